@@ -1,0 +1,51 @@
+import type { Project } from '../lib/finding.ts';
+import type { Progress } from '../lib/ledger/ledger.ts';
+import { groupBy, unique } from '../lib/lists.ts';
+import { SCAN_WINDOW, type Scan } from '../lib/polaris/scans.ts';
+
+export interface ScanPlan {
+  /** Scans whose new findings count, each tool's oldest first. */
+  unhandled: Scan[];
+  /** Each tool's last handled scan, which can gain findings after it ends. */
+  lastHandled: string[];
+  next: Pick<Progress, 'branchIds' | 'handled' | 'horizon' | 'latest'>;
+}
+
+/** One tool's scans, oldest first: by their links to each other where they have them, else by when they ended. */
+function inOrder(scans: Scan[]): Scan[] {
+  const byId = new Map(scans.map((scan) => [scan.id, scan]));
+  const ordered = new Set<Scan>();
+  for (const scan of scans.toSorted((a, b) => a.endedAt - b.endedAt)) {
+    const chain: Scan[] = [];
+    for (let link = byId.get(scan.id); link && !ordered.has(link) && !chain.includes(link); link = byId.get(link.previousId ?? '')) {
+      chain.unshift(link);
+    }
+    for (const link of chain) ordered.add(link);
+  }
+  return [...ordered];
+}
+
+/** Works out which of a project's listed scans are still to be handled, and what to remember once they are. */
+export function planScans(project: Project, listed: Scan[], progress: Progress | undefined): ScanPlan {
+  const handled = new Set(progress?.handled);
+  const branchIds = project.branches.map(({ id }) => id);
+  const isOfWatchedBranch = (tool: string): boolean => branchIds.length === 0 || branchIds.some((id) => tool.startsWith(`${id}/`));
+  const latest = Object.fromEntries(Object.entries(progress?.latest ?? {}).filter(([tool]) => isOfWatchedBranch(tool)));
+  const lastHandled = Object.values(latest);
+
+  const unhandled = [...groupBy(listed.filter(({ counts }) => counts), ({ tool }) => tool)].flatMap(([tool, scans]) => {
+    const fresh = inOrder(scans.filter((scan) => !handled.has(scan.id) && scan.endedAt >= (progress?.horizon ?? 0)));
+    const last = fresh.at(-1);
+    if (!last) return [];
+    latest[tool] = last.id;
+    const wasWatched = progress && (branchIds.length === 0 || progress.branchIds.includes(last.branchId ?? ''));
+    // On first contact with a project or a branch, what came before its latest scan is history.
+    return wasWatched ? fresh : fresh.filter((scan) => scan === last || scan.endedAt > (progress?.savedAt ?? Infinity));
+  });
+
+  // Ids that drop out of the window must not come back as unhandled when a comment lifts their scan to the top.
+  const remembered = unique([...listed.map(({ id }) => id), ...handled]);
+  const horizon = remembered.length >= SCAN_WINDOW ? Math.min(...listed.map(({ startedAt }) => startedAt)) : 0;
+  const next = { branchIds, latest, handled: remembered.slice(0, SCAN_WINDOW), horizon: listed.length > 0 ? horizon : (progress?.horizon ?? 0) };
+  return { unhandled, lastHandled, next };
+}

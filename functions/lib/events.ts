@@ -1,0 +1,27 @@
+import type { Change } from './policy/change.ts';
+
+/** Work that one rule caused, and the conditions that matched. */
+interface Caused {
+  project: string;
+  rule: string;
+  reason: string;
+  findings: string[];
+}
+
+export type ProblemKind = 'unreadable-finding' | 'triage-refused' | 'ticket-refused' | 'held';
+
+/** What the functions tell the world: logs and metrics on AWS, progress and a summary on one machine. */
+export type Event =
+  | { type: 'polled'; pass: string; projects: number }
+  | { type: 'evaluated'; project: string; projectId: string; pass: string; scans: number; findings: number }
+  | ({ type: 'wanted'; action: string; dryRun: boolean } & Caused)
+  | ({ type: 'triaged'; change: Change['kind']; pending: boolean } & Caused)
+  | ({ type: 'ticket-opened'; key: string; url: string; summary: string } & Caused)
+  | { type: 'ticket-changed'; project: string; key: string; change: 'joined'; detail: string }
+  | { type: 'tickets-adopted'; project: string; tickets: number }
+  | { type: 'warning'; project?: string; message: string }
+  | { type: 'problem'; kind: ProblemKind; project: string; message: string }
+  | { type: 'deferred'; messageId: string; projectId: string; waitMs: number; failed: boolean; message: string }
+  | { type: 'credentials-rejected'; message: string };
+
+export type Report = (event: Event) => void;

@@ -1,0 +1,101 @@
+import * as z from 'zod';
+
+export const SEVERITIES = ['critical', 'high', 'medium', 'low', 'informational'] as const;
+export type Severity = (typeof SEVERITIES)[number];
+
+/** 0 is the most severe. A finding without a known severity sorts last. */
+export function severityRank(severity: Severity | undefined): number {
+  return severity === undefined ? SEVERITIES.length : SEVERITIES.indexOf(severity);
+}
+
+export function bySeverity(a: { severity?: Severity }, b: { severity?: Severity }): number {
+  return severityRank(a.severity) - severityRank(b.severity);
+}
+
+const namedSchema = z.object({ id: z.string().min(1), name: z.string() });
+export type Branch = z.infer<typeof namedSchema>;
+
+export const projectSchema = namedSchema.extend({
+  portfolioId: z.string(),
+  application: namedSchema,
+  /** The watched branches, the default one first. A DAST project has none. */
+  branches: z.array(namedSchema),
+});
+export type Project = z.infer<typeof projectSchema>;
+
+export function projectName(project: Project): string {
+  return `${project.application.name}/${project.name}`;
+}
+
+export type TriageField = 'status' | 'owner' | 'fixBy';
+
+export interface Triage {
+  /** `other` is a status that this version does not know. */
+  status: 'not-triaged' | 'to-be-fixed' | 'dismissed' | 'other';
+  statusSetAt?: number;
+  dismissalReason?: string;
+  owner?: string;
+  fixBy?: number;
+  comment?: string;
+  /** Fields that somebody has written, if only to clear them. */
+  touched: TriageField[];
+}
+
+export interface Component {
+  name: string;
+  version?: string;
+  /** The name in its package manager, such as Maven coordinates. */
+  coordinates?: string;
+  nearestUpgrade?: string;
+  latestUpgrade?: string;
+}
+
+/** Long texts, read only when a ticket is written. All but `effect` are Markdown. */
+export interface FindingText {
+  effect?: string;
+  description?: string;
+  technical?: string;
+  solution?: string;
+  workaround?: string;
+  typeDescription?: string;
+  typeRemediation?: string;
+}
+
+/** One finding as one branch shows it. Its identity is the project plus `id`. Times are epoch milliseconds. */
+export interface Finding {
+  id: string;
+  project: Project;
+  branch?: Branch;
+  url: string;
+  tool?: string;
+  severity?: Severity;
+  type?: string;
+  title?: string;
+  cwes: number[];
+  /** Set for SAST only. */
+  path?: string;
+  line?: number;
+  /** Where the tool found it, in the tool's own words. */
+  location?: string;
+  language?: string;
+  component?: Component;
+  vulnerabilities: string[];
+  score?: number;
+  fixAvailable?: boolean;
+  firstDetectedAt?: number;
+  excluded: boolean;
+  /** The scanner's own integration has exported it to a tracker. */
+  exported: boolean;
+  triage: Triage;
+  text?: FindingText;
+}
+
+/** A finding on each watched branch that holds it, the default branch first. */
+export type Sightings = [Finding, ...Finding[]];
+
+/** The most telling short answer to "where?". */
+export function placeOf(finding: Finding): string | undefined {
+  if (finding.component) return [finding.component.name, finding.component.version].filter(Boolean).join(' ');
+  if (finding.path) return finding.line ? `${finding.path}:${finding.line}` : finding.path;
+  return finding.location;
+}

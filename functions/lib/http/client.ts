@@ -1,0 +1,121 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type * as z from 'zod';
+import { CredentialsError, type Service, ServiceError, SetupError } from '../errors.ts';
+import type { SecretName, Secrets } from '../secrets.ts';
+import { oneLine, truncate } from '../text.ts';
+import { type Answer, exchange, jsonOf, retryAfterMs } from './exchange.ts';
+import type { Gate } from './gate.ts';
+
+export interface Credentials {
+  headers: Record<string, string>;
+  /** Every form in which the secret could be echoed. */
+  secretValues: string[];
+}
+
+export interface HttpOptions {
+  service: Service;
+  baseUrl: string;
+  timeoutMs: number;
+  gate: Gate;
+  secrets: Secrets;
+  tokenName: SecretName;
+  credentials(): Promise<Credentials>;
+  /** Whether an answer means that the token is dead. */
+  rejectsToken(answer: Answer): boolean;
+  /** The service's own words in an error body. */
+  explain(body: unknown): string | undefined;
+}
+
+export interface Call<T> {
+  method: 'GET' | 'POST' | 'PUT';
+  path: string;
+  query?: Record<string, string | number | boolean | undefined>;
+  body?: unknown;
+  mediaType?: string;
+  /** Whether sending it twice is harmless. Only then is it sent again after an unknown outcome. */
+  repeatable: boolean;
+  schema: z.ZodType<T>;
+  /** An error status whose body is a result when it fits the schema. */
+  alsoAccept?: number;
+}
+
+export type Http = <T>(call: Call<T>) => Promise<T>;
+
+const ATTEMPTS = 3;
+const BACKOFF_MS = 200;
+/** Longer waits belong to the queue, not to a sleeping function. */
+const MAX_SLEEP_MS = 3000;
+
+function redact(text: string, secretValues: string[]): string {
+  return secretValues.reduce((result, secret) => result.replaceAll(secret, '[secret]'), text);
+}
+
+export function createHttp(options: HttpOptions): Http {
+  const { service, gate, secrets, tokenName } = options;
+  const urlKey = `${service.toLowerCase()}.url`;
+
+  function send<T>(call: Call<T>, credentials: Credentials): Promise<Answer> {
+    const url = new URL(options.baseUrl + call.path);
+    for (const [name, value] of Object.entries(call.query ?? {})) {
+      if (value !== undefined) url.searchParams.set(name, String(value));
+    }
+    const mediaType = call.mediaType ?? 'application/json';
+    const body = call.body === undefined ? undefined : JSON.stringify(call.body);
+    const headers = {
+      ...credentials.headers,
+      accept: mediaType,
+      'user-agent': 'polaris-triage',
+      ...(body !== undefined && { 'content-type': mediaType }),
+    };
+    return gate.run(() => exchange(service, url, { method: call.method, headers, body, timeoutMs: options.timeoutMs }));
+  }
+
+  function interpret<T>(call: Call<T>, answer: Answer, credentials: Credentials): T {
+    const { status } = answer;
+    const what = `${service} answered ${status} to ${call.method} ${call.path}`;
+    if (options.rejectsToken(answer)) {
+      throw new CredentialsError(`${service} rejected ${tokenName}; it may have expired. ${secrets.howToSet(tokenName)}`);
+    }
+    if (status >= 300 && status < 400) {
+      throw new SetupError(`${what}. Redirects are not followed: set ${urlKey} to the service's own address.`);
+    }
+    const body = jsonOf(answer.text);
+    if (status < 300 || status === call.alsoAccept) {
+      const parsed = call.schema.safeParse(body);
+      if (parsed.success) return parsed.data;
+      const at = parsed.error.issues[0]?.path.join('.');
+      if (status < 300) throw new ServiceError(`${what}, but not in the expected form${at ? ` (at ${at})` : ''}. Check ${urlKey}.`);
+    }
+    const words = options.explain(body);
+    const detail = words ? `: ${truncate(oneLine(redact(words, credentials.secretValues)), 500)}` : '.';
+    throw new ServiceError(what + detail, { status, retryAfterMs: retryAfterMs(answer.headers) });
+  }
+
+  /** Sends once more if the token was rejected and another has been stored since. */
+  async function authenticated<T>(call: Call<T>): Promise<T> {
+    const cached = await options.credentials();
+    const answer = await send(call, cached);
+    if (!options.rejectsToken(answer)) return interpret(call, answer, cached);
+    secrets.forget();
+    const fresh = await options.credentials();
+    const rotated = fresh.secretValues.join() !== cached.secretValues.join();
+    return interpret(call, rotated ? await send(call, fresh) : answer, fresh);
+  }
+
+  return async (call) => {
+    for (let attempt = 1; ; attempt++) {
+      try {
+        const result = await authenticated(call);
+        gate.succeeded();
+        return result;
+      } catch (error) {
+        if (!(error instanceof ServiceError)) throw error;
+        if (error.status === 429) gate.easeOff();
+        const mayResend = error.status === 429 || (call.repeatable && !error.refused);
+        const askedMs = error.retryAfterMs ?? 0;
+        if (!mayResend || attempt === ATTEMPTS || askedMs > MAX_SLEEP_MS) throw error;
+        await sleep(askedMs + Math.random() * BACKOFF_MS * 2 ** (attempt - 1));
+      }
+    }
+  };
+}

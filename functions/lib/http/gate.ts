@@ -1,0 +1,31 @@
+import pLimit from 'p-limit';
+import type { Policy } from '../policy/schema.ts';
+
+/** Bounds the requests that one process has under way to one service. */
+export interface Gate {
+  run<T>(request: () => Promise<T>): Promise<T>;
+  /** The service answered 429: halve the concurrency. It grows back as requests succeed. */
+  easeOff(): void;
+  succeeded(): void;
+}
+
+const SUCCESSES_PER_STEP = 20;
+
+export function createGate(maxConcurrency: number): Gate {
+  const limit = pLimit(maxConcurrency);
+  let successes = 0;
+  return {
+    run: (request) => limit(request),
+    easeOff() {
+      successes = 0;
+      limit.concurrency = Math.ceil(limit.concurrency / 2);
+    },
+    succeeded() {
+      if (++successes % SUCCESSES_PER_STEP === 0 && limit.concurrency < maxConcurrency) limit.concurrency += 1;
+    },
+  };
+}
+
+export function createGates(policy: Policy): { polaris: Gate; jira: Gate } {
+  return { polaris: createGate(policy.polaris.concurrency), jira: createGate(policy.jira?.concurrency ?? 1) };
+}

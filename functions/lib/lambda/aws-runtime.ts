@@ -1,0 +1,41 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { DynamoDBClient } from '@aws-sdk/client-dynamodb';
+import { SecretsManagerClient } from '@aws-sdk/client-secrets-manager';
+import { SQSClient } from '@aws-sdk/client-sqs';
+import { createGates } from '../http/gate.ts';
+import { dynamoStore } from '../ledger/dynamo.ts';
+import { openLedger } from '../ledger/ledger.ts';
+import { hashPolicy, policySchema } from '../policy/schema.ts';
+import { QUEUE_NAMES, sqsQueues } from '../queues.ts';
+import type { Runtime } from '../runtime.ts';
+import { POLICY_ASSET, QUEUE_VARIABLES, readEnvironment } from './environment.ts';
+import { storedSecrets } from './stored-secrets.ts';
+import { cloudWatchTelemetry } from './telemetry.ts';
+
+/** The SDK's own default is to wait for ever. */
+const CLIENT_OPTIONS = { requestHandler: { connectionTimeout: 3000, requestTimeout: 10_000, throwOnRequestTimeout: true } };
+
+function create(): Runtime {
+  const environment = readEnvironment(process.env);
+  const policy = policySchema.parse(JSON.parse(readFileSync(join(environment.LAMBDA_TASK_ROOT, POLICY_ASSET), 'utf8')));
+  const queueUrls = Object.fromEntries(QUEUE_NAMES.map((queue) => [queue, environment[QUEUE_VARIABLES[queue]]]));
+  return {
+    policy,
+    policyHash: hashPolicy(policy),
+    now: Date.now,
+    ledger: openLedger(dynamoStore(new DynamoDBClient(CLIENT_OPTIONS), environment.LEDGER_TABLE)),
+    queues: sqsQueues(new SQSClient({ ...CLIENT_OPTIONS, useQueueUrlAsEndpoint: false }), queueUrls),
+    secrets: storedSecrets(new SecretsManagerClient(CLIENT_OPTIONS), environment),
+    gates: createGates(policy),
+    ...cloudWatchTelemetry(environment.DEPLOYMENT_NAME),
+  };
+}
+
+let runtime: Runtime | undefined;
+
+/** Made on the first invocation, so that importing a handler has no effect. */
+export function awsRuntime(): Runtime {
+  runtime ??= create();
+  return runtime;
+}

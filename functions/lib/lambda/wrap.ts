@@ -1,0 +1,27 @@
+import middy from '@middy/core';
+import type { Context } from 'aws-lambda';
+import { CredentialsError } from '../errors.ts';
+import type { Invocation } from '../job.ts';
+import { connectPolaris, type Polaris } from '../polaris/api.ts';
+import type { Runtime } from '../runtime.ts';
+
+/** All that the handlers use of Lambda's context, and so all that another host must supply. */
+export type HostContext = Pick<Context, 'getRemainingTimeInMillis'>;
+export type Handler<Result> = (event: unknown, context: HostContext) => Promise<Result>;
+
+/** What all handlers share: one Polaris connection for the process, and telemetry flushed however the invocation ends. */
+export function wrap<Result>(getRuntime: () => Runtime, handle: (event: unknown, invocation: Invocation) => Promise<Result>): Handler<Result> {
+  let polaris: Polaris | undefined;
+  return middy<unknown, Result, Error, HostContext>((event: unknown, context: HostContext) => {
+    const runtime = getRuntime();
+    polaris ??= connectPolaris(runtime);
+    return handle(event, { runtime, polaris, remainingMs: () => context.getRemainingTimeInMillis() });
+  }).use({
+    after: () => getRuntime().flush(),
+    onError: ({ error }) => {
+      const runtime = getRuntime();
+      if (error instanceof CredentialsError) runtime.report({ type: 'credentials-rejected', message: error.message });
+      runtime.flush();
+    },
+  });
+}

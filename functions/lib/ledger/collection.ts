@@ -1,0 +1,61 @@
+import { randomUUID } from 'node:crypto';
+import type * as z from 'zod';
+import { SetupError } from '../errors.ts';
+import { jsonOf } from '../http/exchange.ts';
+import type { Item, Store } from './store.ts';
+
+export const LEDGER_FORMAT = 1;
+
+export interface Stored<T> {
+  key: string;
+  rev: string;
+  value: T;
+}
+
+/** The items of one partition, checked against their schema as they are read. */
+export interface Collection<T> {
+  get(key: string): Promise<Stored<T> | undefined>;
+  getMany(keys: readonly string[]): Promise<Stored<T>[]>;
+  list(): Promise<Stored<T>[]>;
+  put(key: string, value: T): Promise<void>;
+  putMany(entries: readonly (readonly [string, T])[]): Promise<void>;
+  /** The new state, or undefined if someone else has written since `rev` was read. */
+  swap(key: string, value: T, rev: string | undefined): Promise<Stored<T> | undefined>;
+  delete(keys: readonly string[]): Promise<void>;
+}
+
+/** From here on, reading the whole partition costs less than reading item by item. */
+const LIST_INSTEAD_FROM = 2000;
+
+export function collection<T>(store: Store, pk: string, schema: z.ZodType<T>): Collection<T> {
+  function decode({ sk, rev, format, data }: Item): Stored<T> {
+    if (format > LEDGER_FORMAT) {
+      throw new SetupError(`Ledger item ${pk}/${sk} has format ${format}, written by a newer polaris-triage. Upgrade this one.`);
+    }
+    const parsed = schema.safeParse(jsonOf(data));
+    if (parsed.success) return { key: sk, rev, value: parsed.data };
+    const at = parsed.error.issues[0]?.path.join('.') || 'data';
+    throw new SetupError(`Ledger item ${pk}/${sk} is damaged (at ${at}). Restore it from a backup, or delete it.`);
+  }
+
+  function encode(sk: string, value: T): Item {
+    return { pk, sk, format: LEDGER_FORMAT, rev: randomUUID(), data: JSON.stringify(value) };
+  }
+
+  return {
+    get: async (key) => (await store.get(pk, [key])).map(decode)[0],
+    async getMany(keys) {
+      const wanted = new Set(keys);
+      const items = wanted.size < LIST_INSTEAD_FROM ? await store.get(pk, keys) : await store.list(pk);
+      return items.filter(({ sk }) => wanted.has(sk)).map(decode);
+    },
+    list: async () => (await store.list(pk)).map(decode),
+    put: (key, value) => store.put([encode(key, value)]),
+    putMany: (entries) => store.put(entries.map(([key, value]) => encode(key, value))),
+    async swap(key, value, rev) {
+      const item = encode(key, value);
+      return (await store.swap(item, rev)) ? { key, rev: item.rev, value } : undefined;
+    },
+    delete: (keys) => store.delete(pk, keys),
+  };
+}

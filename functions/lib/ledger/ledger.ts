@@ -1,0 +1,78 @@
+import * as z from 'zod';
+import { projectSchema, SEVERITIES } from '../finding.ts';
+import { madeSchema } from '../policy/change.ts';
+import { type Collection, collection } from './collection.ts';
+import type { Store } from './store.ts';
+import { ticketRecordSchema } from './tickets.ts';
+import { batchSchema, triageTaskSchema } from './work.ts';
+
+const progressSchema = z.object({
+  policyHash: z.string(),
+  savedAt: z.number(),
+  lastFullAt: z.number(),
+  branchIds: z.array(z.string()),
+  /** Ids of the scans handled most recently. */
+  handled: z.array(z.string()),
+  /** Scans that ended before this are too old to be in `handled`, and count as handled. */
+  horizon: z.number(),
+  /** For each tool, its last handled scan. */
+  latest: z.record(z.string(), z.string()),
+});
+export type Progress = z.infer<typeof progressSchema>;
+
+/** Collections with one partition for the whole portfolio. */
+const SHARED = {
+  poll: z.object({ policyHash: z.string(), seen: z.array(z.string()) }),
+  projects: projectSchema,
+  progress: progressSchema,
+  /** A project's dismissals are held for as long as the policy is this one. */
+  holds: z.object({ policyHash: z.string(), since: z.number(), message: z.string() }),
+  adopted: z.object({ at: z.number() }),
+  ticketBudgets: z.object({ day: z.string(), used: z.number() }),
+  dismissalBudgets: z.object({ day: z.string(), used: z.number() }),
+  /** The severities of the tickets that the portfolio's limit kept a project from opening. */
+  demand: z.object({ at: z.number(), severities: z.array(z.enum(SEVERITIES)) }),
+};
+
+/** Collections with a partition for each project. */
+const PER_PROJECT = {
+  work: batchSchema,
+  /** Triage that follows from Jira instead of from the rules. */
+  notes: z.array(triageTaskSchema),
+  /** Triage calls that were sent, until their outcome is recorded. */
+  attempts: z.object({ sentAt: z.number(), tasks: z.array(triageTaskSchema) }),
+  /** By finding id: the changes made to it. */
+  history: z.array(madeSchema),
+  tickets: ticketRecordSchema,
+};
+
+export type CollectionName = keyof typeof SHARED | keyof typeof PER_PROJECT;
+
+/** The partition keys of a collection as an IAM pattern, so that a role can be limited to the collections it writes. */
+export function partitionPattern(name: CollectionName): string {
+  return name in PER_PROJECT ? `${name}#*` : name;
+}
+
+type Opened<S extends Record<string, z.ZodType>> = { [K in keyof S]: Collection<z.infer<S[K]>> };
+export type ProjectLedger = Opened<typeof PER_PROJECT>;
+export type Ledger = Opened<typeof SHARED> & { of(projectId: string): ProjectLedger };
+
+export function openLedger(store: Store): Ledger {
+  return {
+    poll: collection(store, 'poll', SHARED.poll),
+    projects: collection(store, 'projects', SHARED.projects),
+    progress: collection(store, 'progress', SHARED.progress),
+    holds: collection(store, 'holds', SHARED.holds),
+    adopted: collection(store, 'adopted', SHARED.adopted),
+    ticketBudgets: collection(store, 'ticketBudgets', SHARED.ticketBudgets),
+    dismissalBudgets: collection(store, 'dismissalBudgets', SHARED.dismissalBudgets),
+    demand: collection(store, 'demand', SHARED.demand),
+    of: (projectId) => ({
+      work: collection(store, `work#${projectId}`, PER_PROJECT.work),
+      notes: collection(store, `notes#${projectId}`, PER_PROJECT.notes),
+      attempts: collection(store, `attempts#${projectId}`, PER_PROJECT.attempts),
+      history: collection(store, `history#${projectId}`, PER_PROJECT.history),
+      tickets: collection(store, `tickets#${projectId}`, PER_PROJECT.tickets),
+    }),
+  };
+}

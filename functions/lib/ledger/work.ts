@@ -1,0 +1,85 @@
+import { randomUUID } from 'node:crypto';
+import * as z from 'zod';
+import { chunk, groupBy, pack, unique } from '../lists.ts';
+import { intentSchema } from '../policy/change.ts';
+import type { Collection, Stored } from './collection.ts';
+
+/** A finding with work to be done, and what deciding it again needs to know. */
+const waitingSchema = z.object({
+  id: z.string(),
+  isNew: z.boolean(),
+  changing: z.array(z.enum(['status', 'fixBy'])),
+});
+export type Waiting = z.infer<typeof waitingSchema>;
+
+export const triageTaskSchema = intentSchema.extend({
+  /** Triage is shared by all branches, but a call reaches only the findings of one. */
+  branchId: z.string().optional(),
+  findings: z.array(waitingSchema),
+});
+export type TriageTask = z.infer<typeof triageTaskSchema>;
+
+const ticketTaskSchema = z.object({ rule: z.string(), reason: z.string(), findings: z.array(waitingSchema) });
+export type TicketTask = z.infer<typeof ticketTaskSchema>;
+
+const stampSchema = z.object({
+  policyHash: z.string(),
+  decidedAt: z.number(),
+  /** Nothing can be done before `until`, so only a full pass spends calls on it. */
+  parked: z.object({ until: z.number(), why: z.enum(['dry-run', 'ticket-limit', 'dismissal-limit']) }).optional(),
+});
+export type Stamp = z.infer<typeof stampSchema>;
+
+export const batchSchema = z.discriminatedUnion('kind', [
+  stampSchema.extend({ kind: z.literal('triage'), tasks: z.array(triageTaskSchema) }),
+  stampSchema.extend({ kind: z.literal('tickets'), tasks: z.array(ticketTaskSchema) }),
+  /** New findings that could not be read. They stay new until they can be. */
+  stampSchema.extend({ kind: z.literal('recheck'), tasks: z.array(z.object({ findings: z.array(waitingSchema) })) }),
+]);
+export type Batch = z.infer<typeof batchSchema>;
+
+/** The findings of one triage call. */
+export const FINDINGS_PER_TASK = 500;
+const TASKS_PER_BATCH = 100;
+/** An item holds 400 KB. */
+const BATCH_BYTES = 100_000;
+
+/** Merges tasks that differ only in their findings, and splits the result into lists that each fit one ledger item. */
+export function packTasks<T extends { findings: Waiting[] }>(tasks: readonly T[]): T[][] {
+  const alike = groupBy(tasks, (task) => JSON.stringify({ ...task, findings: undefined }));
+  const merged = [...alike.values()].flatMap((group) =>
+    chunk(group.flatMap((task) => task.findings), FINDINGS_PER_TASK).map((findings) => ({ ...group[0], findings })),
+  );
+  return pack(merged, TASKS_PER_BATCH, BATCH_BYTES);
+}
+
+/** New items go in before old ones go out, so a crash repeats work instead of losing it. */
+export async function replace<T>(items: Collection<T>, old: readonly Stored<unknown>[], fresh: readonly T[]): Promise<void> {
+  await items.putMany(fresh.map((value) => [randomUUID(), value]));
+  await items.delete(old.map(({ key }) => key));
+}
+
+export function isParked({ parked }: Stamp, now: number): boolean {
+  return parked !== undefined && now < parked.until;
+}
+
+export function findingsOf(batch: Batch): Waiting[] {
+  return batch.tasks.flatMap((task) => task.findings);
+}
+
+/** One entry for each finding, however many batches it waits in. */
+export function waitingById(batches: readonly Batch[]): Map<string, Waiting> {
+  const merged = new Map<string, Waiting>();
+  for (const [id, entries] of groupBy(batches.flatMap(findingsOf), (entry) => entry.id)) {
+    merged.set(id, { id, isNew: entries.some(({ isNew }) => isNew), changing: unique(entries.flatMap(({ changing }) => changing)) });
+  }
+  return merged;
+}
+
+export function isDismissal(task: TriageTask): boolean {
+  return task.change.kind === 'dismiss';
+}
+
+export function countDismissals(tasks: readonly TriageTask[]): number {
+  return new Set(tasks.filter(isDismissal).flatMap((task) => task.findings.map(({ id }) => id))).size;
+}

@@ -1,0 +1,80 @@
+import { mapConcurrently } from '../concurrent.ts';
+import type { Branch, Project, Sightings } from '../finding.ts';
+import { chunk, groupBy, unique } from '../lists.ts';
+import type { Polaris } from './api.ts';
+import { readAll } from './paging.ts';
+import { idOf, readFinding, type Unreadable } from './read-finding.ts';
+import { filter, is, isIn } from './rsql.ts';
+import type { Scan } from './scans.ts';
+
+export const ISSUES_PATH = '/api/findings/issues';
+export const ISSUES_MEDIA_TYPE = 'application/vnd.polaris.findings.issues-1+json';
+export const ISSUE_ID = 'occurrence:issue-id';
+
+/** Keeps the address under 6 kB. */
+const IDS_PER_READ = 150;
+const CONCURRENT_READS = 4;
+
+const LISTING = { path: ISSUES_PATH, mediaType: ISSUES_MEDIA_TYPE, paging: 'cursor' } as const;
+const INCLUDES = {
+  _includeType: true,
+  _includeOccurrenceProperties: true,
+  _includeTriageProperties: true,
+  _includeFirstDetectedOn: true,
+  _includeContext: true,
+  _includeIssueExclusion: true,
+};
+
+export interface Found {
+  findings: Map<string, Sightings>;
+  /** A finding that is unreadable on any branch is left out of `findings`. */
+  unreadable: Unreadable[];
+}
+
+async function read(polaris: Polaris, project: Project, filters: (string | undefined)[], withText: boolean): Promise<Found> {
+  const branches: (Branch | undefined)[] = project.branches.length > 0 ? project.branches : [undefined];
+  const queries = branches.flatMap((branch) => filters.map((_filter) => ({ branch, _filter })));
+  const texts = withText ? new Map<string, string>() : undefined;
+  const pages = await mapConcurrently(queries, CONCURRENT_READS, ({ branch, _filter }) =>
+    readAll(polaris, {
+      ...LISTING,
+      query: { projectId: project.id, branchId: branch?.id, _filter, ...INCLUDES },
+      read: (row) => readFinding(row, { baseUrl: polaris.baseUrl, project, branch, texts }),
+    }),
+  );
+  const rows = pages.flat();
+  const unreadable = rows.filter((row) => 'why' in row);
+  const findings = groupBy(rows.filter((row) => 'triage' in row), ({ id }) => id);
+  for (const { id } of unreadable) if (id) findings.delete(id);
+  return { findings, unreadable };
+}
+
+/** Everything that each tool's latest scan of each watched branch holds. */
+export function readProject(polaris: Polaris, project: Project): Promise<Found> {
+  return read(polaris, project, [undefined], false);
+}
+
+export function readDue(polaris: Polaris, project: Project): Promise<Found> {
+  return read(polaris, project, [filter(isIn('derived:fix-by-status', ['overdue', 'due-soon']))], false);
+}
+
+/** Those of the given findings that are still there. */
+export function readById(polaris: Polaris, project: Project, ids: Iterable<string>, { withText = false } = {}): Promise<Found> {
+  const filters = chunk(unique(ids), IDS_PER_READ).map((some) => filter(isIn(ISSUE_ID, some)));
+  return read(polaris, project, filters, withText);
+}
+
+/** The ids that differ between a scan and the one before it. The scan goes by id: `latest` is refused with two tools. */
+export async function readDelta(
+  polaris: Polaris,
+  scan: Pick<Scan, 'id' | 'projectId'>,
+  delta: 'new' | 'new-post-test' | 'resolved',
+): Promise<string[]> {
+  const ids = await readAll(polaris, {
+    ...LISTING,
+    query: { projectId: scan.projectId, testId: scan.id, _filter: filter(is('special:delta', delta)) },
+    // A row without an id is reported when the project is read in full.
+    read: idOf,
+  });
+  return ids.filter((id) => id !== undefined);
+}

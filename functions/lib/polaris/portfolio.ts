@@ -1,0 +1,82 @@
+import * as z from 'zod';
+import { ServiceError, SetupError } from '../errors.ts';
+import type { Project } from '../finding.ts';
+import { chunk, groupBy } from '../lists.ts';
+import type { Policy } from '../policy/schema.ts';
+import { inScope, isWatched } from '../policy/scope.ts';
+import type { Polaris } from './api.ts';
+import { readAll } from './paging.ts';
+import { eitherFilter, filter, is, isIn } from './rsql.ts';
+
+const IDS_PER_FILTER = 100;
+
+const named = z.object({ id: z.string(), name: z.string() });
+/** A branch or a DAST profile, with its project and application: one list describes the whole portfolio. */
+const resourceSchema = named.extend({
+  projectSubResourceType: z.string(),
+  default: z.boolean().nullish(),
+  project: named,
+  application: named,
+});
+type Resource = z.infer<typeof resourceSchema>;
+
+export interface Discovery {
+  projects: Project[];
+  /** Rows of the portfolio that could not be read. */
+  unreadable: number;
+}
+
+async function portfolioId(polaris: Polaris): Promise<string> {
+  if (polaris.portfolioId) return polaris.portfolioId;
+  const { _items: [portfolio] = [] } = await polaris.http({
+    method: 'GET',
+    path: '/api/portfolios/',
+    mediaType: 'application/vnd.polaris.portfolios-1+json',
+    repeatable: true,
+    schema: z.object({ _items: z.array(z.object({ id: z.string() })).optional() }),
+  });
+  if (!portfolio) throw new SetupError('Polaris shows no portfolio to POLARIS_API_TOKEN. Give its user access to the applications.');
+  polaris.portfolioId = portfolio.id;
+  return portfolio.id;
+}
+
+async function discover(polaris: Polaris, policy: Policy, filters: (string | undefined)[]): Promise<Discovery> {
+  const portfolio = await portfolioId(polaris);
+  const rows: (Resource | undefined)[] = [];
+  for (const _filter of filters) {
+    const listed = await readAll(polaris, {
+      path: `/api/portfolios/${encodeURIComponent(portfolio)}/project-sub-resources`,
+      mediaType: 'application/vnd.polaris.portfolios.project-sub-resources-1+json',
+      paging: 'offset',
+      query: { _filter },
+      read: (row) => resourceSchema.safeParse(row).data,
+    });
+    for (const row of listed) rows.push(row);
+  }
+  const resources = rows.filter((row) => row !== undefined);
+  if (resources.length === 0 && rows.length > 0) throw new ServiceError('Polaris listed the portfolio in a form that cannot be read.');
+
+  const projects = [...groupBy(resources, (row) => row.project.id).values()].flatMap((group): Project[] => {
+    const [{ project, application }] = group;
+    const branches = group
+      .filter((row) => row.projectSubResourceType === 'BRANCH' && isWatched(policy, { name: row.name, isDefault: row.default === true }))
+      .toSorted((a, b) => Number(b.default === true) - Number(a.default === true) || a.name.localeCompare(b.name))
+      .map(({ id, name }) => ({ id, name }));
+    const isDast = group.some((row) => row.projectSubResourceType === 'PROFILE');
+    const found = { ...project, portfolioId: portfolio, application, branches };
+    return (branches.length > 0 || isDast) && inScope(policy, found) ? [found] : [];
+  });
+  return { projects, unreadable: rows.length - resources.length };
+}
+
+/** Every project in scope. */
+export function discoverProjects(polaris: Polaris, policy: Policy): Promise<Discovery> {
+  // Feature branches can outnumber projects many times over, so they are listed only when some may be watched.
+  const defaultsOnly = eitherFilter(is('default', 'true'), is('projectSubResourceType', 'PROFILE'));
+  return discover(polaris, policy, [policy.scope.branches.length > 0 ? undefined : defaultsOnly]);
+}
+
+/** Those of the given projects that exist and are in scope. */
+export function lookUpProjects(polaris: Polaris, policy: Policy, ids: string[]): Promise<Discovery> {
+  return discover(polaris, policy, chunk(ids, IDS_PER_FILTER).map((some) => filter(isIn('project.id', some))));
+}

@@ -1,0 +1,169 @@
+import * as z from 'zod';
+import { type Branch, type Component, type Finding, type FindingText, type Project, SEVERITIES, type Triage, type TriageField } from '../finding.ts';
+import { isPresent, unique } from '../lists.ts';
+
+export interface Place {
+  baseUrl: string;
+  project: Project;
+  branch?: Branch;
+  /** Given when long texts are wanted. Thousands of findings share a few, so each is kept once. */
+  texts?: Map<string, string>;
+}
+
+export interface Unreadable {
+  id?: string;
+  why: string;
+}
+
+/** Ids go into filters, where a `*` would be a wildcard. */
+const identified = z.object({ id: z.string().regex(/^[\w-]{1,36}$/) });
+
+export function idOf(row: unknown): string | undefined {
+  return identified.safeParse(row).data?.id;
+}
+
+const property = z.object({ key: z.string(), value: z.unknown().optional() });
+
+export const triagePropertySchema = property.extend({
+  author: z.unknown().optional(),
+  timestamp: z.string().nullish(),
+  _links: z.array(z.object({ rel: z.string().optional() })).nullish(),
+});
+type TriageProperty = z.infer<typeof triagePropertySchema>;
+
+/** Strict about what a write depends on, and lenient about the rest: new keys, tools and severities keep appearing. */
+const issueSchema = identified.extend({
+  excluded: z.boolean().nullish(),
+  firstDetectedOn: z.string().nullish(),
+  context: z.object({ toolType: z.string().nullish() }).nullish(),
+  type: z
+    .object({
+      altName: z.string().nullish(),
+      _localized: z.object({ name: z.string().nullish(), otherDetails: z.array(property).nullish() }).nullish(),
+    })
+    .nullish(),
+  occurrenceProperties: z.array(property),
+  triageProperties: z.array(triagePropertySchema).nullish(),
+});
+
+type Lookup = (key: string) => string | undefined;
+
+function lookup(properties: z.infer<typeof property>[] | null | undefined): Lookup {
+  const values = new Map(properties?.map(({ key, value }) => [key, value]));
+  return (key) => {
+    const value = values.get(key);
+    return ['string', 'number', 'boolean'].includes(typeof value) ? String(value).trim() || undefined : undefined;
+  };
+}
+
+function numberOf(text: string | undefined): number | undefined {
+  return Number.isFinite(Number(text)) ? Number(text) : undefined;
+}
+
+export function timeOf(text: string | null | undefined): number | undefined {
+  const at = Date.parse(text ?? '');
+  return Number.isNaN(at) ? undefined : at;
+}
+
+const TRIAGE_KEYS: [TriageField, string][] = [['status', 'status'], ['owner', 'owner'], ['fixBy', 'fix-by']];
+
+function statusOf(get: Lookup): Triage['status'] {
+  const status = get('status') ?? 'not-dismissed';
+  if (status === 'dismissed' || get('is-dismissed') === 'true') return 'dismissed';
+  if (status === 'to-be-fixed') return status;
+  return status === 'not-dismissed' || status === 'not-reviewed' ? 'not-triaged' : 'other';
+}
+
+function readTriage(properties: TriageProperty[]): Triage {
+  const get = lookup(properties);
+  const find = (key: string): TriageProperty | undefined => properties.find((entry) => entry.key === key);
+  const hasAuthor = (entry?: TriageProperty): boolean => isPresent(entry?.author) || entry?._links?.some(({ rel }) => rel === 'author') === true;
+  const status = statusOf(get);
+  return {
+    status,
+    statusSetAt: timeOf(find('status')?.timestamp),
+    dismissalReason: status === 'dismissed' ? get('dismissal-reason') : undefined,
+    owner: get('owner'),
+    fixBy: timeOf(get('fix-by')),
+    comment: get('comment'),
+    // A date that cannot be read is still somebody's date.
+    touched: TRIAGE_KEYS.filter(([field, key]) => hasAuthor(find(key)) || (field === 'fixBy' && get(key))).map(([field]) => field),
+  };
+}
+
+function readComponent(get: Lookup): Component | undefined {
+  const name = get('component-name');
+  if (!name) return undefined;
+  const version = get('component-version-name');
+  const upgrade = (size: string): string | undefined => {
+    const target = get(`${size}-version-upgrade-guidance-version-name`);
+    return target === version ? undefined : target;
+  };
+  return {
+    name,
+    version,
+    coordinates: get('component-origin-external-id'),
+    nearestUpgrade: upgrade('minor') ?? upgrade('major'),
+    latestUpgrade: upgrade('major') ?? upgrade('minor'),
+  };
+}
+
+function readText(own: Lookup, ofType: Lookup, texts: Map<string, string>): FindingText {
+  const shared = (find: Lookup): Lookup => (key) => {
+    const text = find(key);
+    if (text !== undefined && !texts.has(text)) texts.set(text, text);
+    return text && texts.get(text);
+  };
+  const [get, typeDetail] = [shared(own), shared(ofType)];
+  return {
+    effect: get('local-effect'),
+    description: get('description'),
+    technical: get('technical-description'),
+    solution: get('solution'),
+    workaround: get('workaround'),
+    typeDescription: typeDetail('description'),
+    typeRemediation: typeDetail('remediation'),
+  };
+}
+
+export function findingUrl({ baseUrl, project, branch }: Place, id: string): string {
+  const steps = ['portfolio', 'portfolios', project.portfolioId, 'portfolio-items', project.application.id, 'projects', project.id, 'issues', id];
+  return `${baseUrl}/${steps.map(encodeURIComponent).join('/')}${branch ? `?branchId=${encodeURIComponent(branch.id)}` : ''}`;
+}
+
+export function readFinding(row: unknown, place: Place): Finding | Unreadable {
+  const parsed = issueSchema.safeParse(row);
+  if (!parsed.success) {
+    return { id: idOf(row), why: `its ${parsed.error.issues[0]?.path.join('.') || 'entry'} is not in the documented form` };
+  }
+  const issue = parsed.data;
+  const get = lookup(issue.occurrenceProperties);
+  const tool = issue.context?.toolType?.toLowerCase();
+  const component = readComponent(get);
+  const location = get('location');
+  const triageProperties = issue.triageProperties ?? [];
+  return {
+    id: issue.id,
+    project: place.project,
+    branch: place.branch,
+    url: findingUrl(place, issue.id),
+    tool,
+    severity: SEVERITIES.find((severity) => severity === get('severity')?.toLowerCase()),
+    type: issue.type?._localized?.name || issue.type?.altName || undefined,
+    title: get('title'),
+    cwes: unique(get('cwe')?.match(/\d+/g)?.map(Number) ?? []),
+    path: tool === 'sast' ? location : undefined,
+    line: numberOf(get('line-number')),
+    location,
+    language: get('language'),
+    component,
+    vulnerabilities: unique([get('vulnerability-id'), get('linked-vulnerability-id')].filter(isPresent)),
+    score: numberOf(get('overall-score')),
+    fixAvailable: component && Boolean(component.nearestUpgrade ?? get('vendor-fix-date')),
+    firstDetectedAt: timeOf(issue.firstDetectedOn),
+    excluded: issue.excluded === true,
+    exported: lookup(triageProperties)('bts-export-status') !== undefined,
+    triage: readTriage(triageProperties),
+    text: place.texts && readText(get, lookup(issue.type?._localized?.otherDetails), place.texts),
+  };
+}

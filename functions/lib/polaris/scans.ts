@@ -1,0 +1,94 @@
+import * as z from 'zod';
+import { ServiceError } from '../errors.ts';
+import type { Project } from '../finding.ts';
+import type { Polaris } from './api.ts';
+import { readAll } from './paging.ts';
+import { type Condition, filter, is, isIn } from './rsql.ts';
+
+export interface Scan {
+  id: string;
+  projectId: string;
+  branchId?: string;
+  /** Branch, assessment type and scan mode: only scans of one tool can be compared. */
+  tool: string;
+  /** In lower case, as findings name it: `sast`, `sca`, `dast`. */
+  assessment: string;
+  startedAt: number;
+  endedAt: number;
+  previousId?: string;
+  /** False for IDE and preflight runs, which say nothing about a branch. */
+  counts: boolean;
+}
+
+export interface ScanList {
+  /** The most recently updated first. */
+  scans: Scan[];
+  /** False when the list was cut off before it reached known scans. */
+  complete: boolean;
+}
+
+/** How many scans are listed at most, and so how many ids are worth remembering. */
+export const SCAN_WINDOW = 1000;
+/** A comment moves an old scan to the top, so one known scan does not prove that the rest are known. A run of them does. */
+const KNOWN_RUN = 10;
+const MAX_BRANCH_IDS = 100;
+
+const optionalText = z.string().nullish().transform((value) => value ?? undefined);
+const testSchema = z.object({
+  id: z.string(),
+  projectId: z.string(),
+  branchId: optionalText,
+  assessmentType: optionalText,
+  scanMode: optionalText,
+  testMode: optionalText,
+  prevTestId: optionalText,
+  state: z.object({ name: z.string() }),
+  startDate: z.string().transform(Date.parse).pipe(z.number()),
+  testDuration: z.number().nullish(),
+});
+
+function readScan(row: unknown): Scan | undefined {
+  const test = testSchema.safeParse(row).data;
+  if (!test) return undefined;
+  const assessment = test.assessmentType?.toLowerCase() ?? '';
+  return {
+    id: test.id,
+    projectId: test.projectId,
+    branchId: test.branchId,
+    tool: [test.branchId, assessment, test.scanMode].join('/'),
+    assessment,
+    startedAt: test.startDate,
+    endedAt: test.startDate + (test.testDuration ?? 0),
+    previousId: test.prevTestId,
+    counts: test.state.name === 'Completed' && !/^IDE$|PREFLIGHT/.test(test.testMode ?? ''),
+  };
+}
+
+/** Tests cannot be filtered by "since", so this reads from the most recently updated until it meets known ones. */
+async function listCompleted(polaris: Polaris, known: ReadonlySet<string>, scope?: Condition): Promise<ScanList> {
+  const reachedKnown = (rows: (Scan | undefined)[]): boolean => rows.slice(-KNOWN_RUN).every((scan) => !scan || known.has(scan.id));
+  const rows = await readAll(polaris, {
+    path: '/api/tests',
+    mediaType: 'application/vnd.polaris.tests.tests-list-1+json',
+    paging: 'offset',
+    query: { _filter: filter(is('state', 'COMPLETED'), scope), _sort: 'updatedDate|desc' },
+    read: readScan,
+    enough: (sofar) => sofar.length >= SCAN_WINDOW || reachedKnown(sofar),
+  });
+  const scans = rows.filter((scan) => scan !== undefined);
+  if (scans.length === 0 && rows.length > 0) throw new ServiceError('Polaris listed its tests in a form that cannot be read.');
+  return { scans, complete: scans.length === rows.length && (rows.length < SCAN_WINDOW || reachedKnown(rows)) };
+}
+
+export function listPortfolioScans(polaris: Polaris, known: ReadonlySet<string>): Promise<ScanList> {
+  return listCompleted(polaris, known);
+}
+
+/** The completed scans of a project's watched branches. */
+export async function listProjectScans(polaris: Polaris, project: Project, known: ReadonlySet<string>): Promise<ScanList> {
+  const branchIds = project.branches.map(({ id }) => id);
+  const byBranch = branchIds.length > 0 && branchIds.length <= MAX_BRANCH_IDS;
+  const { scans, complete } = await listCompleted(polaris, known, byBranch ? isIn('branchId', branchIds) : is('projectId', project.id));
+  const isWatched = (scan: Scan): boolean => branchIds.length === 0 || branchIds.includes(scan.branchId ?? '');
+  return { scans: scans.map((scan) => ({ ...scan, counts: scan.counts && scan.projectId === project.id && isWatched(scan) })), complete };
+}

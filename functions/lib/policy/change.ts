@@ -1,0 +1,74 @@
+import * as z from 'zod';
+import { dayOf, formatDuration } from '../time.ts';
+import { DISMISSAL_REASONS } from './rule.ts';
+
+const comment = z.string().optional();
+
+/** One write to a finding's triage. Findings with equal changes share a call. */
+export const changeSchema = z.discriminatedUnion('kind', [
+  z.object({ kind: z.literal('status'), comment }),
+  z.object({ kind: z.literal('owner'), owner: z.string(), comment }),
+  z.object({ kind: z.literal('fixBy'), fixBy: z.number(), comment }),
+  z.object({
+    kind: z.literal('dismiss'),
+    reason: z.enum(DISMISSAL_REASONS),
+    comment: z.string(),
+    /** The status that the finding must still have. */
+    from: z.enum(['not-triaged', 'to-be-fixed']),
+    expiresAfterMs: z.number().optional(),
+  }),
+  z.object({ kind: z.literal('withdraw'), comment: z.string() }),
+  z.object({ kind: z.literal('comment'), comment: z.string() }),
+  z.object({ kind: z.literal('link'), ticketId: z.string(), comment: z.string() }),
+]);
+export type Change = z.infer<typeof changeSchema>;
+
+export const intentSchema = z.object({
+  change: changeSchema,
+  rule: z.string(),
+  reason: z.string(),
+  /** Later rules whose comment lost to this one. They do not post it on a later pass either. */
+  silences: z.array(z.string()).optional(),
+});
+export type Intent = z.infer<typeof intentSchema>;
+
+/** A change that was made. Policy never makes it again, so a person's reversal stands. */
+export const madeSchema = intentSchema.extend({
+  at: z.number(),
+  /** The finding was new when the change was made. */
+  wasNew: z.boolean(),
+  /** Polaris accepted it but did not show it, as under an approval workflow. */
+  pending: z.boolean().optional(),
+  /** A person may have made the same change at the same moment, so it is treated as theirs. */
+  contested: z.boolean().optional(),
+});
+export type Made = z.infer<typeof madeSchema>;
+
+export function lastMade(history: readonly Made[], kind: Change['kind']): Made | undefined {
+  return history.findLast((made) => made.change.kind === kind);
+}
+
+/** A rule comments once. Rewording the comment or renaming the rule does not make it comment again. */
+export function hasCommented(history: readonly Made[], rule: string, text: string): boolean {
+  return history.some(
+    (made) =>
+      made.change.comment === text ||
+      made.silences?.includes(rule) ||
+      (made.rule === rule && made.change.comment !== undefined && made.change.kind !== 'link'),
+  );
+}
+
+export function alreadyMade(history: readonly Made[], { change, rule }: Intent): boolean {
+  if (change.kind === 'comment') return hasCommented(history, rule, change.comment);
+  if (change.kind === 'link') return history.some((made) => made.change.kind === 'link' && made.change.ticketId === change.ticketId);
+  return lastMade(history, change.kind) !== undefined;
+}
+
+export function describeChange(change: Change, timeZone: string): string {
+  if (change.kind === 'owner') return `set owner ${change.owner}`;
+  if (change.kind === 'fixBy') return `fix by ${dayOf(change.fixBy, timeZone)}`;
+  if (change.kind === 'dismiss') {
+    return `dismiss as ${change.reason}${change.expiresAfterMs ? ` for ${formatDuration(change.expiresAfterMs)}` : ''}`;
+  }
+  return { status: 'mark to-be-fixed', withdraw: 'end expired dismissal', comment: 'comment', link: 'link to ticket' }[change.kind];
+}

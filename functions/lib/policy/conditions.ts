@@ -1,0 +1,97 @@
+import type { Finding } from '../finding.ts';
+import { DAY_MS, formatDuration } from '../time.ts';
+import { matchesName, matchesPath } from './globs.ts';
+import type { SimpleConditions, When } from './when.ts';
+
+export interface Subject {
+  finding: Finding;
+  isNew: boolean;
+  now: number;
+}
+
+/** Undefined is "unknown": the finding lacks the value that was asked about. */
+export type Truth = boolean | undefined;
+
+type Wanted = Required<SimpleConditions>;
+type Key = keyof Wanted;
+
+const DUE_SOON_MS = 7 * DAY_MS;
+
+export function fixByStatus(fixBy: number | undefined, now: number): Wanted['fixByStatus'][number] {
+  if (fixBy === undefined) return 'not-set';
+  if (fixBy < now) return 'overdue';
+  return fixBy - now <= DUE_SOON_MS ? 'due-soon' : 'on-track';
+}
+
+function ifKnown<T>(value: T | undefined, test: (value: T) => boolean): Truth {
+  return value === undefined ? undefined : test(value);
+}
+
+function oneOf(wanted: readonly string[], value: string | undefined): Truth {
+  return ifKnown(value, (known) => wanted.includes(known));
+}
+
+function named(patterns: string[], ...values: (string | undefined)[]): Truth {
+  const known = values.filter((value) => value !== undefined);
+  return known.length === 0 ? undefined : matchesName(patterns, known);
+}
+
+const TESTS: { [K in Key]: (wanted: Wanted[K], subject: Subject) => Truth } = {
+  delta: (wanted, { isNew }) => oneOf(wanted, isNew ? 'new' : 'common'),
+  fixByStatus: (wanted, { finding, now }) => oneOf(wanted, fixByStatus(finding.triage.fixBy, now)),
+  severity: (wanted, { finding }) => oneOf(wanted, finding.severity),
+  tool: (wanted, { finding }) => oneOf(wanted, finding.tool),
+  status: (wanted, { finding }) => oneOf(wanted, finding.triage.status),
+  cwe: (wanted, { finding }) => (finding.cwes.length === 0 ? undefined : finding.cwes.some((cwe) => wanted.includes(cwe))),
+  path: (wanted, { finding }) => ifKnown(finding.path, (path) => matchesPath(wanted, [path])),
+  type: (wanted, { finding }) => named(wanted, finding.type),
+  language: (wanted, { finding }) => named(wanted, finding.language),
+  component: (wanted, { finding: { component } }) =>
+    named(wanted, component?.name, component?.version && `${component.name} ${component.version}`, component?.coordinates),
+  vulnerability: (wanted, { finding }) => named(wanted, ...finding.vulnerabilities),
+  application: (wanted, { finding }) => named(wanted, finding.project.application.name),
+  project: (wanted, { finding }) => named(wanted, finding.project.name),
+  branch: (wanted, { finding }) => named(wanted, finding.branch?.name),
+  minScore: (wanted, { finding }) => ifKnown(finding.score, (score) => score >= wanted),
+  olderThan: (wanted, { finding, now }) => ifKnown(finding.firstDetectedAt, (at) => now - at > wanted),
+  fixAvailable: (wanted, { finding }) => ifKnown(finding.fixAvailable, (available) => available === wanted),
+};
+
+const PHRASES: { [K in Key]?: (wanted: Wanted[K]) => string } = {
+  cwe: (wanted) => `weakness is ${wanted.map((cwe) => `CWE-${cwe}`).join(' or ')}`,
+  delta: (wanted) => `finding is ${wanted.join(' or ')}`,
+  fixByStatus: (wanted) => `deadline is ${wanted.join(' or ')}`,
+  minScore: (wanted) => `score is at least ${wanted}`,
+  olderThan: (wanted) => `older than ${formatDuration(wanted)}`,
+  fixAvailable: (wanted) => `${wanted ? 'a' : 'no'} fix is available`,
+};
+
+function keysOf(when: When): Key[] {
+  return Object.keys(when).filter((key): key is Key => key in TESTS);
+}
+
+function test<K extends Key>(key: K, when: Partial<Wanted>, subject: Subject): Truth {
+  const wanted: Wanted[K] | undefined = when[key];
+  return wanted === undefined ? true : TESTS[key](wanted, subject);
+}
+
+/** Three-valued: one false condition decides, and otherwise one unknown makes the whole unknown, under `not` too. */
+export function holds(when: When, subject: Subject): Truth {
+  const results = keysOf(when).map((key) => test(key, when, subject));
+  if (when.not) results.push(ifKnown(holds(when.not, subject), (held) => !held));
+  if (results.includes(false)) return false;
+  return results.includes(undefined) ? undefined : true;
+}
+
+function phrase<K extends Key>(key: K, when: Partial<Wanted>): string[] {
+  const wanted: Wanted[K] | undefined = when[key];
+  if (wanted === undefined) return [];
+  return [PHRASES[key]?.(wanted) ?? `${key} is ${[wanted].flat().join(' or ')}`];
+}
+
+/** The conditions in words: the reason that goes with each action. */
+export function describe(when: When): string {
+  const phrases = keysOf(when).flatMap((key) => phrase(key, when));
+  if (when.not) phrases.push(`not (${describe(when.not)})`);
+  return phrases.join(', ') || 'applies to every finding';
+}

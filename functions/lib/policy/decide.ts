@@ -1,0 +1,164 @@
+import type { Finding, Sightings, Triage } from '../finding.ts';
+import { type Change, hasCommented, type Intent, lastMade, type Made } from './change.ts';
+import { describe, holds } from './conditions.ts';
+import { deadline } from './deadline.ts';
+import { awaitsApproval, isUnset, statusStillFrom } from './ownership.ts';
+import type { Rule } from './rule.ts';
+import type { Policy } from './schema.ts';
+import { resolveTicket, type TicketWish } from './ticket.ts';
+
+/** Triage fields that conditions can read and rules can write. */
+export type Visible = 'status' | 'fixBy';
+
+export interface Case {
+  sightings: Sightings;
+  isNew: boolean;
+  history: readonly Made[];
+  /** The rule that put the finding on a ticket, if it is on one. */
+  ticketedBy?: string;
+  /** Fields that an earlier decision, whose work still waits, set out to change. That must not unmatch its rules. */
+  changing: readonly Visible[];
+  /** The policy's own dismissal, when it has expired and no person has made it theirs. */
+  expired?: Made;
+}
+
+export interface Decision {
+  intents: Intent[];
+  ticket?: TicketWish;
+  /** The deadline once the intents are carried out. */
+  fixBy?: number;
+  /** Dismissing rules that matched and did not apply. */
+  skipped: { rule: string; why: string }[];
+}
+
+/** The state of one top-to-bottom reading of the rules. */
+interface Reading {
+  policy: Policy;
+  subject: Case;
+  now: number;
+  isNew: boolean;
+  /** The triage as later rules see it. */
+  triage: Triage;
+  intents: Intent[];
+  ticketRules: Rule[];
+}
+
+function matchingSightings(rule: Rule, { subject, triage, isNew, now }: Reading): Finding[] {
+  const views = [triage];
+  if (subject.changing.length > 0) {
+    const status = subject.changing.includes('status') ? 'not-triaged' : triage.status;
+    views.push({ ...triage, status, fixBy: subject.changing.includes('fixBy') ? undefined : triage.fixBy });
+  }
+  return subject.sightings.filter((finding) =>
+    views.some((view) => holds(rule.when, { finding: { ...finding, triage: view }, isNew, now })),
+  );
+}
+
+/** Why this dismissing rule must not apply, if there is a reason. */
+function dismissalObstacle(rule: Rule, matching: Finding[], reading: Reading): string | undefined {
+  const { policy, subject, triage, intents, now } = reading;
+  const { history, sightings, ticketedBy } = subject;
+  // A rule that has since been renamed or removed counts as earlier, so that no edit unleashes dismissals by accident.
+  const standsBefore = (name: string): boolean => policy.rules.findIndex((other) => other.name === name) < policy.rules.indexOf(rule);
+
+  if (subject.expired || lastMade(history, 'withdraw')) return 'its dismissal has expired';
+  const dismissal = lastMade(history, 'dismiss');
+  if (dismissal) return awaitsApproval(dismissal, now) && triage.status !== 'other' ? undefined : 'its dismissal was reversed or never approved';
+  if (matching.length < sightings.length) return 'the rule does not match on every watched branch';
+  if (reading.ticketRules.length > 0 || (ticketedBy !== undefined && standsBefore(ticketedBy))) return 'an earlier rule gave it a ticket';
+  const status = lastMade(history, 'status');
+  if (intents.some(({ change }) => change.kind === 'status') || (status && standsBefore(status.rule))) return 'an earlier rule gave it a status';
+  const isOurs = status ? triage.status === 'to-be-fixed' && statusStillFrom(status, triage) : isUnset('status', triage, history);
+  return isOurs ? undefined : 'a person set its status';
+}
+
+/** The changes of a rule that nobody has made yet. Later rules see them. */
+function takeChanges(rule: Rule, reading: Reading): Change[] {
+  const { policy, subject, triage, now } = reading;
+  const { status, owner, fixBy, dismiss, comment, expires } = rule.triage ?? {};
+  const changes: Change[] = [];
+  if (dismiss && comment && !lastMade(subject.history, 'dismiss')) {
+    const from = triage.status === 'to-be-fixed' ? 'to-be-fixed' : 'not-triaged';
+    changes.push({ kind: 'dismiss', reason: dismiss, comment, from, expiresAfterMs: expires });
+  }
+  const justWithdrawn = subject.expired && triage.status === 'not-triaged' && !lastMade(subject.history, 'status');
+  if (status && (justWithdrawn || isUnset('status', triage, subject.history))) {
+    changes.push({ kind: 'status' });
+    triage.status = status;
+  }
+  if (owner && isUnset('owner', triage, subject.history)) {
+    changes.push({ kind: 'owner', owner });
+    triage.owner = owner;
+  }
+  const due = isUnset('fixBy', triage, subject.history) ? deadline(policy, fixBy, subject.sightings, now) : undefined;
+  if (due !== undefined) {
+    changes.push({ kind: 'fixBy', fixBy: due });
+    triage.fixBy = due;
+  }
+  return changes;
+}
+
+/** A comment explains its rule's change and travels with it. Only a rule with nothing else to change posts one alone. */
+function addComment(rule: Rule, changes: Change[], { subject, triage, intents }: Reading): Change[] {
+  const { comment, ...others } = rule.triage ?? {};
+  if (!comment || others.dismiss || triage.comment === comment || hasCommented(subject.history, rule.name, comment)) return changes;
+  const [first, ...rest] = changes;
+  if (!first && Object.keys(others).length > 0) return changes;
+  const winner = intents.find(({ change }) => change.comment !== undefined && change.kind !== 'withdraw');
+  if (winner) {
+    winner.silences = [...(winner.silences ?? []), rule.name];
+    return changes;
+  }
+  return [first ? { ...first, comment } : { kind: 'comment', comment }, ...rest];
+}
+
+function withdrawal({ rule }: Made): Intent {
+  const comment = `The dismissal by polaris-triage rule "${rule}" has expired.`;
+  return { change: { kind: 'withdraw', comment }, rule, reason: 'its dismissal has expired' };
+}
+
+/** What the policy wants done to one finding that has not been done yet, and why. */
+export function decide(policy: Policy, subject: Case, now: number): Decision {
+  const [finding] = subject.sightings;
+  const { expired, history } = subject;
+  if (subject.sightings.every(({ excluded }) => excluded) || (finding.triage.status === 'dismissed' && !expired)) {
+    return { intents: [], skipped: [] };
+  }
+  const dismissal = lastMade(history, 'dismiss');
+  const reading: Reading = {
+    policy,
+    subject,
+    now,
+    // A dismissal that never took effect has not used up the finding's newness.
+    isNew: subject.isNew || (dismissal?.pending === true && dismissal.wasNew && !expired && !lastMade(history, 'withdraw')),
+    triage: { ...finding.triage, ...(expired && { status: 'not-triaged' }) },
+    intents: expired ? [withdrawal(expired)] : [],
+    ticketRules: [],
+  };
+  const skipped: Decision['skipped'] = [];
+  let ticketed: Finding | undefined;
+
+  for (const rule of policy.rules) {
+    const matching = rule.enabled ? matchingSightings(rule, reading) : [];
+    if (matching.length === 0) continue;
+    const why = rule.triage?.dismiss && dismissalObstacle(rule, matching, reading);
+    if (why) {
+      skipped.push({ rule: rule.name, why });
+      continue;
+    }
+    const changes = addComment(rule, takeChanges(rule, reading), reading);
+    reading.intents.push(...changes.map((change) => ({ change, rule: rule.name, reason: describe(rule.when) })));
+    if (rule.ticket) {
+      reading.ticketRules.push(rule);
+      ticketed ??= matching[0];
+    }
+    if (rule.stop || rule.triage?.dismiss) break;
+  }
+
+  const { intents, triage, ticketRules, isNew } = reading;
+  const ticket =
+    ticketed && subject.ticketedBy === undefined
+      ? resolveTicket(policy, ticketRules, { finding: { ...ticketed, triage }, isNew, now })
+      : undefined;
+  return { intents, ticket, fixBy: triage.fixBy, skipped };
+}

@@ -1,0 +1,36 @@
+import type { Triage, TriageField } from '../finding.ts';
+import { DAY_MS, MINUTE_MS } from '../time.ts';
+import { lastMade, type Made } from './change.ts';
+
+/** Polaris's clock and ours may differ, and a write is recorded a little after it lands. */
+export const CLOCK_SLACK_MS = 5 * MINUTE_MS;
+const APPROVAL_WAIT_MS = 7 * DAY_MS;
+
+/** Whether nobody, person or policy, has ever set this field. */
+export function isUnset(field: TriageField, triage: Triage, history: readonly Made[]): boolean {
+  if (lastMade(history, field)) return false;
+  if (field !== 'status') return triage[field] === undefined && !triage.touched.includes(field);
+  if (triage.status !== 'not-triaged') return false;
+  const withdrawal = lastMade(history, 'withdraw');
+  if (withdrawal) return statusStillFrom(withdrawal, triage);
+  const dismissal = lastMade(history, 'dismiss');
+  // A dismissal that was in effect and no longer is was reversed by a person.
+  return !triage.touched.includes('status') && (!dismissal || dismissal.pending === true);
+}
+
+/** Whether the status has not been written since this change, as far as Polaris says. */
+export function statusStillFrom(made: Made, triage: Triage): boolean {
+  return !made.contested && (triage.statusSetAt ?? made.at) <= made.at + CLOCK_SLACK_MS;
+}
+
+export function awaitsApproval(dismissal: Made, now: number): boolean {
+  return dismissal.pending === true && now - dismissal.at < APPROVAL_WAIT_MS;
+}
+
+/** The policy's own dismissal of this finding, if its time is up and it has not been withdrawn yet. */
+export function expiredDismissal(triage: Triage, history: readonly Made[], now: number): Made | undefined {
+  const made = lastMade(history, 'dismiss');
+  if (made?.change.kind !== 'dismiss' || made.contested || lastMade(history, 'withdraw')) return undefined;
+  const expired = now >= made.at + (made.change.expiresAfterMs ?? Infinity);
+  return expired && triage.status === 'dismissed' && triage.dismissalReason === made.change.reason ? made : undefined;
+}

@@ -1,0 +1,67 @@
+import * as z from 'zod';
+import { digest } from '../text.ts';
+import { DAY_MS, MINUTE_MS, SECOND_MS } from '../time.ts';
+import { bySeveritySection, ruleSchema, ticketSettings } from './rule.ts';
+import { duration, flag, oneOrMore, section, serviceUrl, text, timeZone, wholeNumber } from './values.ts';
+import { glob, whenSchema } from './when.ts';
+
+export const MAX_RULES = 500;
+
+const connection = {
+  url: serviceUrl,
+  concurrency: wholeNumber(1, 64).default(8),
+  timeout: duration.refine((ms) => ms > 0 && ms <= 60 * SECOND_MS, 'must be above 0 and at most 60s').prefault('30s'),
+};
+
+const jiraSchema = section({
+  ...connection,
+  ...ticketSettings,
+  deployment: z.literal('cloud').default('cloud'),
+  issueType: text.default('Bug'),
+  priorities: bySeveritySection(text).prefault({ critical: 'Highest', high: 'High', medium: 'Medium', low: 'Low' }),
+  searchLag: duration.prefault('5m'),
+  linkBack: flag.default(true),
+});
+export type JiraPolicy = z.infer<typeof jiraSchema>;
+
+const interval = duration.refine((ms) => ms >= MINUTE_MS && ms <= DAY_MS && ms % MINUTE_MS === 0, 'must be whole minutes, from 1m to 1d');
+
+export const policySchema = section({
+  dryRun: flag.default(true),
+  timeZone: timeZone.default('UTC'),
+  grace: duration.prefault('7d'),
+  polaris: section(connection),
+  jira: jiraSchema.optional(),
+  scope: section({
+    applications: oneOrMore(glob).default(['*']),
+    projects: oneOrMore(glob).default(['*']),
+    branches: oneOrMore(glob, 0).default([]),
+  }).prefault({}),
+  schedule: section({ poll: interval.prefault('5m'), sweep: interval.prefault('1h') }).prefault({}),
+  limits: section({
+    ticketsPerProjectPerDay: wholeNumber(0).default(50),
+    ticketsPerDay: wholeNumber(0).default(500),
+    dismissalsPerProjectPerPass: wholeNumber(0).default(500),
+    dismissalsPerDay: wholeNumber(0).default(5000),
+  }).prefault({}),
+  rules: z.array(ruleSchema).max(MAX_RULES),
+  routes: z.array(section({ when: whenSchema.default({}), ...ticketSettings })).max(MAX_RULES).default([]),
+}).superRefine((policy, context) => {
+  const hasFallbackProject = policy.jira?.project ?? policy.routes.some((route) => route.project && Object.keys(route.when).length === 0);
+  for (const [index, rule] of policy.rules.entries()) {
+    const refuse = (key: string, message: string): void => context.addIssue({ code: 'custom', path: ['rules', index, key], message });
+    if (policy.rules.findIndex((other) => other.name === rule.name) < index) {
+      refuse('name', `repeats "${rule.name}". The ledger knows rules by name, so give each its own`);
+    }
+    if (!rule.enabled || !rule.ticket) continue;
+    if (!policy.jira) refuse('ticket', 'needs a "jira" section with "url" and "project"');
+    else if (!rule.ticket.project && !hasFallbackProject) refuse('ticket', 'has no Jira project to go to. Set "jira.project"');
+  }
+});
+
+/** Durations are in milliseconds. */
+export type Policy = z.infer<typeof policySchema>;
+
+export function hashPolicy(policy: Policy): string {
+  return digest([JSON.stringify(policy)], 16);
+}

@@ -1,0 +1,54 @@
+import type { Finding } from '../finding.ts';
+import { describe, holds, type Subject } from './conditions.ts';
+import type { Rule, TicketSettings } from './rule.ts';
+import type { Policy } from './schema.ts';
+
+export interface TicketWish {
+  rule: string;
+  reason: string;
+  /** The finding on the branch where the rule matched, with the triage that the policy gives it. */
+  finding: Finding;
+  /** Findings of one project with the same group share a ticket. */
+  group: string;
+  settings: TicketSettings & { project: string; issueType: string };
+}
+
+/** Ticket identities are built on these strings, so they must never change. */
+function groupOf(groupBy: TicketSettings['groupBy'] = 'component', { id, component, type, path }: Finding): string {
+  if (groupBy === 'component' && component) return JSON.stringify(['component', component.name, component.version ?? '']);
+  if (groupBy === 'type' && type) return JSON.stringify(['type', type]);
+  if (groupBy === 'file' && path) return JSON.stringify(['file', path]);
+  return JSON.stringify(['finding', id]);
+}
+
+/** Each setting comes from the first to give it: the matching rules in order, the matching routes in order, then `jira`. */
+export function resolveTicket({ jira, routes }: Policy, rules: Rule[], subject: Subject): TicketWish | undefined {
+  const [rule] = rules;
+  if (!jira || !rule) return undefined;
+  const { finding } = subject;
+  const layers: TicketSettings[] = [
+    ...rules.flatMap(({ ticket }) => ticket ?? []),
+    ...routes.filter((route) => holds(route.when, subject)),
+    jira,
+  ];
+  const first = <K extends keyof TicketSettings>(key: K): TicketSettings[K] => layers.find((layer) => layer[key] !== undefined)?.[key];
+  const project = first('project');
+  if (!project) throw new Error(`Rule "${rule.name}" has no Jira project, which the policy schema should have refused.`);
+  return {
+    rule: rule.name,
+    reason: describe(rule.when),
+    finding,
+    group: groupOf(first('groupBy'), finding),
+    settings: {
+      project,
+      issueType: first('issueType') ?? jira.issueType,
+      summary: first('summary'),
+      priority: first('priority') ?? (finding.severity && jira.priorities[finding.severity]),
+      assignee: first('assignee'),
+      labels: first('labels'),
+      components: first('components'),
+      parent: first('parent'),
+      fields: Object.fromEntries(layers.toReversed().flatMap((layer) => Object.entries(layer.fields ?? {}))),
+    },
+  };
+}

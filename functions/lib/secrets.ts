@@ -1,0 +1,28 @@
+import { CredentialsError } from './errors.ts';
+
+export type SecretName = 'POLARIS_API_TOKEN' | 'JIRA_EMAIL' | 'JIRA_API_TOKEN';
+
+export interface Secrets {
+  /** The value as it was stored, or undefined. */
+  read(name: SecretName): Promise<string | undefined>;
+  /** Drops cached values, so that a rotated token is picked up. */
+  forget(): void;
+  /** A sentence that tells an operator where this secret goes. */
+  howToSet(name: SecretName): string;
+}
+
+export async function optionalSecret(secrets: Secrets, name: SecretName): Promise<string | undefined> {
+  const value = (await secrets.read(name))?.trim();
+  if (!value) return undefined;
+  // fetch would refuse such a header with an error that quotes it.
+  if (/[^\x20-\x7E]/.test(value)) {
+    throw new CredentialsError(`${name} holds a line break or a character outside ASCII. ${secrets.howToSet(name)}`);
+  }
+  return value;
+}
+
+export async function requiredSecret(secrets: Secrets, name: SecretName): Promise<string> {
+  const value = await optionalSecret(secrets, name);
+  if (value === undefined) throw new CredentialsError(`${name} is not set. ${secrets.howToSet(name)}`);
+  return value;
+}

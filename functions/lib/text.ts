@@ -1,0 +1,33 @@
+import { createHash } from 'node:crypto';
+
+/** A short, stable digest. Ticket labels are built on it, so its output must never change. */
+export function digest(parts: readonly (string | number)[], length: number): string {
+  return createHash('sha256').update(JSON.stringify(parts)).digest('hex').slice(0, length);
+}
+
+/** Replaces what no reader should be sent: control characters but tab and newline, direction overrides, broken surrogates. */
+export function printable(text: string): string {
+  return text.replace(/\r\n?/g, '\n').replace(/[^\P{Cc}\n\t]|\p{Cs}|[\u202A-\u202E\u2066-\u2069\uFFFE\uFFFF]/gu, '\uFFFD');
+}
+
+export function oneLine(text: string): string {
+  return printable(text).replace(/[\s\u0085]+/g, ' ').trim();
+}
+
+/** Cuts to `maxLength` UTF-16 units, the ellipsis included, without splitting a character. */
+export function truncate(text: string, maxLength: number): string {
+  if (text.length <= maxLength) return text;
+  return `${text.slice(0, Math.max(0, maxLength - 1)).replace(/[\uD800-\uDBFF]$/, '').trimEnd()}…`;
+}
+
+export function plural(count: number, noun: string, nouns = `${noun}s`): string {
+  return `${count.toLocaleString('en-US')} ${count === 1 ? noun : nouns}`;
+}
+
+export function capitalize(text: string): string {
+  return text.charAt(0).toUpperCase() + text.slice(1);
+}
+
+export function sameText(a: string, b: string): boolean {
+  return a.toLowerCase() === b.toLowerCase();
+}

@@ -1,0 +1,35 @@
+import { bySeverity, type Finding } from '../finding.ts';
+import { groupBy, isPresent, type NonEmpty, unique } from '../lists.ts';
+import type { TicketWish } from '../policy/ticket.ts';
+import { dayOf } from '../time.ts';
+
+/** The most severe first, then the highest score, then the earliest deadline. */
+export function byUrgency(a: Finding, b: Finding): number {
+  const deadline = (finding: Finding): number => finding.triage.fixBy ?? Number.MAX_SAFE_INTEGER;
+  return bySeverity(a, b) || (b.score ?? 0) - (a.score ?? 0) || deadline(a) - deadline(b) || a.id.localeCompare(b.id);
+}
+
+/** The wishes that share a ticket. Groups, and the wishes in each, come most urgent first. */
+export function groupWishes(wishes: TicketWish[]): NonEmpty<TicketWish>[] {
+  return [...groupBy(wishes.toSorted((a, b) => byUrgency(a.finding, b.finding)), ({ group }) => group).values()];
+}
+
+export function findingsOf([first, ...rest]: NonEmpty<TicketWish>): NonEmpty<Finding> {
+  return [first.finding, ...rest.map(({ finding }) => finding)];
+}
+
+/** The value that all findings share, if they do. */
+export function shared<T>(findings: Finding[], valueOf: (finding: Finding) => T): T | undefined {
+  const values = unique(findings.map(valueOf));
+  return values.length === 1 ? values[0] : undefined;
+}
+
+export function dueDateOf(findings: Finding[], timeZone: string): string | undefined {
+  const deadlines = findings.map(({ triage }) => triage.fixBy).filter(isPresent);
+  return deadlines.length > 0 ? dayOf(Math.min(...deadlines), timeZone) : undefined;
+}
+
+/** One CVE can come as several findings, one for each weakness and package. */
+export function vulnerabilitiesOf(findings: Finding[]): NonEmpty<Finding>[] {
+  return [...groupBy(findings, (finding) => finding.vulnerabilities[0] ?? finding.id).values()];
+}

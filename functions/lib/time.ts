@@ -1,0 +1,29 @@
+import { TZDate } from '@date-fns/tz';
+
+export const SECOND_MS = 1000;
+export const MINUTE_MS = 60 * SECOND_MS;
+export const HOUR_MS = 60 * MINUTE_MS;
+export const DAY_MS = 24 * HOUR_MS;
+
+/** The calendar day in a time zone, as `YYYY-MM-DD`. */
+export function dayOf(at: number, timeZone: string): string {
+  return new TZDate(at, timeZone).toISOString().slice(0, 10);
+}
+
+/** The last second of the day on which a period ends. Whole days follow the calendar, so a clock change shifts nothing. */
+export function endOfDayAfter(start: number, periodMs: number, timeZone: string): number {
+  const from = new TZDate(start + (periodMs % DAY_MS), timeZone);
+  const dayAfter = from.getDate() + Math.floor(periodMs / DAY_MS) + 1;
+  return new TZDate(from.getFullYear(), from.getMonth(), dayAfter, timeZone).getTime() - SECOND_MS;
+}
+
+export function startOfTomorrow(now: number, timeZone: string): number {
+  return endOfDayAfter(now, 0, timeZone) + SECOND_MS;
+}
+
+/** A duration as a policy spells it: `30d`, `5m`. */
+export function formatDuration(ms: number): string {
+  const units = [['d', DAY_MS], ['h', HOUR_MS], ['m', MINUTE_MS]] as const;
+  const [unit, size] = units.find(([, unitMs]) => ms > 0 && ms % unitMs === 0) ?? ['s', SECOND_MS];
+  return `${Math.ceil(ms / size)}${unit}`;
+}

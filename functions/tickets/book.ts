@@ -1,0 +1,36 @@
+import { RetryLater } from '../lib/errors.ts';
+import type { Collection } from '../lib/ledger/collection.ts';
+import type { TicketRecord } from '../lib/ledger/tickets.ts';
+import { SECOND_MS } from '../lib/time.ts';
+
+/** One project's ticket records. Every write is conditional on what was read, which is what makes a claim exclusive. */
+export interface Book {
+  get(identity: string): TicketRecord | undefined;
+  entries(): [identity: string, record: TicketRecord][];
+  /** False if another worker has written this record since it was read. */
+  trySave(identity: string, record: TicketRecord): Promise<boolean>;
+  save(identity: string, record: TicketRecord): Promise<void>;
+}
+
+export function contention(): RetryLater {
+  return new RetryLater("Another worker is handling this project's tickets.", 5 * SECOND_MS);
+}
+
+export async function openBook(tickets: Collection<TicketRecord>): Promise<Book> {
+  const records = new Map((await tickets.list()).map((stored) => [stored.key, stored]));
+
+  async function trySave(identity: string, record: TicketRecord): Promise<boolean> {
+    const stored = await tickets.swap(identity, record, records.get(identity)?.rev);
+    if (stored) records.set(identity, stored);
+    return stored !== undefined;
+  }
+
+  return {
+    get: (identity) => records.get(identity)?.value,
+    entries: () => [...records].map(([identity, { value }]) => [identity, value]),
+    trySave,
+    async save(identity, record) {
+      if (!(await trySave(identity, record))) throw contention();
+    },
+  };
+}

@@ -1,0 +1,35 @@
+import { connectJira, type Jira } from '../lib/jira/api.ts';
+import { cachedScreens, type Screens } from '../lib/jira/screens.ts';
+import type { Job } from '../lib/job.ts';
+import type { Runtime } from '../lib/runtime.ts';
+import type { Book } from './book.ts';
+
+/** The connection to Jira, which lasts as long as the process. */
+export interface Site {
+  jira: Jira;
+  screens: Screens;
+  /** Reports a warning unless this process already has. */
+  warnOnce(message: string): void;
+}
+
+/** Everything at hand while one project's tickets are worked on. */
+export interface Desk extends Job, Site {
+  book: Book;
+}
+
+/** Ledger writes that one project has under way. */
+export const LEDGER_CONCURRENCY = 8;
+
+export function connectSite(runtime: Runtime): Site | undefined {
+  if (!runtime.policy.jira) return undefined;
+  const jira = connectJira(runtime, runtime.policy.jira);
+  const warned = new Set<string>();
+  return {
+    jira,
+    screens: cachedScreens(jira, () => runtime.now()),
+    warnOnce(message) {
+      if (!warned.has(message)) runtime.report({ type: 'warning', message });
+      warned.add(message);
+    },
+  };
+}

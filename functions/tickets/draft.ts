@@ -1,0 +1,36 @@
+import { fillScreen } from '../lib/jira/create-fields.ts';
+import type { NewIssue } from '../lib/jira/create.ts';
+import { identityLabel, PRODUCT_LABEL, projectLabel } from '../lib/jira/marks.ts';
+import type { Refusal } from '../lib/jira/screens.ts';
+import { unique } from '../lib/lists.ts';
+import { descriptionOf } from '../lib/ticket/description.ts';
+import { dueDateOf, findingsOf } from '../lib/ticket/group.ts';
+import { summaryOf } from '../lib/ticket/summary.ts';
+import type { Desk } from './desk.ts';
+import type { Placed } from './placement.ts';
+
+export interface Draft extends Placed, NewIssue {
+  summary: string;
+}
+
+/** Writes a ticket for its create screen. The most urgent finding's settings decide, and every finding's labels apply. */
+export async function draft(desk: Desk, { identity, wishes }: Placed): Promise<Draft | Refusal> {
+  const { project, policy } = desk;
+  const [lead] = wishes;
+  const screen = await desk.screens(lead.settings.project, lead.settings.issueType);
+  if ('refused' in screen) return screen;
+
+  const findings = findingsOf(wishes);
+  const summary = summaryOf(findings, lead.rule, lead.settings.summary);
+  const filled = fillScreen(screen, {
+    settings: lead.settings,
+    summary,
+    description: descriptionOf(findings, lead, policy.timeZone),
+    labels: unique([PRODUCT_LABEL, projectLabel(project.id), identityLabel(identity), ...wishes.flatMap(({ settings }) => settings.labels ?? [])]),
+    dueDate: dueDateOf(findings, policy.timeZone),
+  });
+  if ('refused' in filled) return filled;
+  for (const warning of filled.warnings) desk.warnOnce(warning);
+  const coverage = { identity, projectId: project.id, rule: lead.rule, findings: findings.map(({ id }) => id) };
+  return { identity, wishes, summary, fields: filled.fields, coverage };
+}

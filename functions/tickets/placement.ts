@@ -1,0 +1,43 @@
+import { identityOf, MAX_MEMBERS } from '../lib/jira/marks.ts';
+import { type Cohort, membersOf, type Ticket, type TicketRecord } from '../lib/ledger/tickets.ts';
+import { chunk, groupBy, isNonEmpty, type NonEmpty } from '../lib/lists.ts';
+import type { TicketWish } from '../lib/policy/ticket.ts';
+import type { Book } from './book.ts';
+
+export interface Placed {
+  identity: string;
+  wishes: NonEmpty<TicketWish>;
+}
+
+/** Bounds the ticket's ledger item. */
+const MAX_COHORTS = 200;
+
+export function cohortsOf(wishes: TicketWish[]): Cohort[] {
+  return [...groupBy(wishes, ({ rule, finding }) => JSON.stringify([rule, finding.branch?.id])).values()].map((alike) => ({
+    ids: alike.map(({ finding }) => finding.id),
+    rule: alike[0].rule,
+    branchId: alike[0].finding.branch?.id,
+  }));
+}
+
+/** A group's newest ticket or claim, and the generation that its next ticket would have. */
+export function newestOf(book: Pick<Book, 'get'>, projectId: string, group: string): { identity?: string; record?: TicketRecord; next: number } {
+  let newest = {};
+  for (let generation = 0; ; generation++) {
+    const identity = identityOf(projectId, group, generation);
+    const record = book.get(identity);
+    if (!record || record.state === 'void') return { ...newest, next: generation };
+    newest = { identity, record };
+  }
+}
+
+export function hasRoom(ticket: Ticket, count: number): boolean {
+  return ticket.cohorts.length < MAX_COHORTS && membersOf(ticket).length + count <= MAX_MEMBERS;
+}
+
+/** The new tickets of a group: one, unless it has more findings than a ticket can name. */
+export function newTickets(projectId: string, wishes: NonEmpty<TicketWish>, generation: number): Placed[] {
+  return chunk(wishes, MAX_MEMBERS)
+    .filter(isNonEmpty)
+    .map((some, index) => ({ identity: identityOf(projectId, wishes[0].group, generation + index), wishes: some }));
+}
