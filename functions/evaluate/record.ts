@@ -9,12 +9,14 @@ import { type Tasks, tasksOf } from './tasks.ts';
 
 /** Whether this project's dismissals are held. The hold is in place before any worker can see the work. */
 async function checkDismissalLimit(job: Job, { triage }: Tasks, kept: Batch[]): Promise<boolean> {
-  const count = countDismissals(triage) + countDismissals(kept.flatMap((batch) => (batch.kind === 'triage' ? batch.tasks : [])));
+  const count =
+    countDismissals(triage) + countDismissals(kept.flatMap((batch) => (batch.kind === 'triage' ? batch.tasks : [])));
   if (count === 0 || job.policy.dryRun) return false;
   const standing = await dismissalHold(job);
   const limit = job.policy.limits.dismissalsPerProjectPerPass;
   if (standing) job.problem('held', standing);
-  else if (count > limit) await holdDismissals(job, `${plural(count, 'dismissal')} in one pass`, 'dismissalsPerProjectPerPass');
+  else if (count > limit)
+    await holdDismissals(job, `${plural(count, 'dismissal')} in one pass`, 'dismissalsPerProjectPerPass');
   return standing !== undefined || count > limit;
 }
 
@@ -24,7 +26,15 @@ function reportWanted({ report, name: project, policy }: Job, batches: Batch[]):
     for (const task of batch.tasks) {
       const action = 'change' in task ? describeChange(task.change, policy.timeZone) : 'ticket';
       const findings = task.findings.map(({ id }) => id);
-      report({ type: 'wanted', project, action, rule: task.rule, reason: task.reason, findings, dryRun: policy.dryRun });
+      report({
+        type: 'wanted',
+        project,
+        action,
+        rule: task.rule,
+        reason: task.reason,
+        findings,
+        dryRun: policy.dryRun,
+      });
     }
   }
 }
@@ -38,12 +48,24 @@ export async function recordWork(job: Job, { assessed, unseenNew, reviewed, kept
   const now = job.now();
   // A policy change and the daily read are full passes, which take up parked work whatever its date.
   const parked = (why: NonNullable<Stamp['parked']>['why']): Stamp['parked'] => ({ why, until: now + 2 * DAY_MS });
-  const stamp: Stamp = { policyHash: job.policyHash, decidedAt: now, parked: job.policy.dryRun ? parked('dry-run') : undefined };
+  const stamp: Stamp = {
+    policyHash: job.policyHash,
+    decidedAt: now,
+    parked: job.policy.dryRun ? parked('dry-run') : undefined,
+  };
   const dismissalStamp = held ? { ...stamp, parked: parked('dismissal-limit') } : stamp;
   const rechecks = unseenNew.map((id) => ({ findings: [{ id, isNew: true, changing: [] }] }));
   const batches: Batch[] = [
-    ...packTasks(tasks.triage.filter(isDismissal)).map((some) => ({ kind: 'triage' as const, ...dismissalStamp, tasks: some })),
-    ...packTasks(tasks.triage.filter((task) => !isDismissal(task))).map((some) => ({ kind: 'triage' as const, ...stamp, tasks: some })),
+    ...packTasks(tasks.triage.filter(isDismissal)).map((some) => ({
+      kind: 'triage' as const,
+      ...dismissalStamp,
+      tasks: some,
+    })),
+    ...packTasks(tasks.triage.filter((task) => !isDismissal(task))).map((some) => ({
+      kind: 'triage' as const,
+      ...stamp,
+      tasks: some,
+    })),
     ...packTasks(tasks.tickets).map((some) => ({ kind: 'tickets' as const, ...stamp, tasks: some })),
     ...packTasks(rechecks).map((some) => ({ kind: 'recheck' as const, ...stamp, tasks: some })),
   ];

@@ -17,7 +17,11 @@ function inOrder(scans: Scan[]): Scan[] {
   const ordered = new Set<Scan>();
   for (const scan of scans.toSorted((a, b) => a.endedAt - b.endedAt)) {
     const chain: Scan[] = [];
-    for (let link = byId.get(scan.id); link && !ordered.has(link) && !chain.includes(link); link = byId.get(link.previousId ?? '')) {
+    for (
+      let link = byId.get(scan.id);
+      link && !ordered.has(link) && !chain.includes(link);
+      link = byId.get(link.previousId ?? '')
+    ) {
       chain.unshift(link);
     }
     for (const link of chain) ordered.add(link);
@@ -29,11 +33,17 @@ function inOrder(scans: Scan[]): Scan[] {
 export function planScans(project: Project, listed: Scan[], progress: Progress | undefined): ScanPlan {
   const handled = new Set(progress?.handled);
   const branchIds = project.branches.map(({ id }) => id);
-  const isOfWatchedBranch = (tool: string): boolean => branchIds.length === 0 || branchIds.some((id) => tool.startsWith(`${id}/`));
+  const isOfWatchedBranch = (tool: string): boolean =>
+    branchIds.length === 0 || branchIds.some((id) => tool.startsWith(`${id}/`));
   const latest = Object.fromEntries(Object.entries(progress?.latest ?? {}).filter(([tool]) => isOfWatchedBranch(tool)));
   const lastHandled = Object.values(latest);
 
-  const unhandled = [...groupBy(listed.filter(({ counts }) => counts), ({ tool }) => tool)].flatMap(([tool, scans]) => {
+  const unhandled = [
+    ...groupBy(
+      listed.filter(({ counts }) => counts),
+      ({ tool }) => tool,
+    ),
+  ].flatMap(([tool, scans]) => {
     const fresh = inOrder(scans.filter((scan) => !handled.has(scan.id) && scan.endedAt >= (progress?.horizon ?? 0)));
     const last = fresh.at(-1);
     if (!last) return [];
@@ -46,6 +56,11 @@ export function planScans(project: Project, listed: Scan[], progress: Progress |
   // Ids that drop out of the window must not come back as unhandled when a comment lifts their scan to the top.
   const remembered = unique([...listed.map(({ id }) => id), ...handled]);
   const horizon = remembered.length >= SCAN_WINDOW ? Math.min(...listed.map(({ startedAt }) => startedAt)) : 0;
-  const next = { branchIds, latest, handled: remembered.slice(0, SCAN_WINDOW), horizon: listed.length > 0 ? horizon : (progress?.horizon ?? 0) };
+  const next = {
+    branchIds,
+    latest,
+    handled: remembered.slice(0, SCAN_WINDOW),
+    horizon: listed.length > 0 ? horizon : (progress?.horizon ?? 0),
+  };
   return { unhandled, lastHandled, next };
 }

@@ -8,7 +8,6 @@ import { type TicketRecord, ticketedFindings } from '../lib/ledger/tickets.ts';
 import { type Batch, findingsOf, isParked, waitingById } from '../lib/ledger/work.ts';
 import { isPresent } from '../lib/lists.ts';
 import { type Found, readById, readDelta, readDue, readProject } from '../lib/polaris/findings.ts';
-import type { Unreadable } from '../lib/polaris/read-finding.ts';
 import { listProjectScans } from '../lib/polaris/scans.ts';
 import type { Pass } from '../lib/queues.ts';
 import { DAY_MS } from '../lib/time.ts';
@@ -20,7 +19,6 @@ export interface Survey {
   progress: Progress | undefined;
   scans: ScanPlan;
   assessed: Assessed[];
-  unreadable: Unreadable[];
   /** New findings that could not be seen this time and may yet be there. */
   unseenNew: string[];
   /** Waiting work that has been decided again, and work that stays as it is. */
@@ -44,13 +42,20 @@ function firstRead({ polaris, project }: Job, pass: Pass): Promise<Found> | Foun
 }
 
 async function readNew(job: Job, { unhandled, lastHandled }: ScanPlan): Promise<Set<string>> {
-  const queries = [...unhandled.map(({ id }) => ({ id, delta: 'new' as const })), ...lastHandled.map((id) => ({ id, delta: 'new-post-test' as const }))];
+  const queries = [
+    ...unhandled.map(({ id }) => ({ id, delta: 'new' as const })),
+    ...lastHandled.map((id) => ({ id, delta: 'new-post-test' as const })),
+  ];
   const lists = await mapConcurrently(queries, CONCURRENT_SCANS, async ({ id, delta }) => {
     try {
       return await readDelta(job.polaris, { id, projectId: job.project.id }, delta);
     } catch (error) {
       if (delta === 'new' || !(error instanceof ServiceError) || error.status !== 404) throw error;
-      job.report({ type: 'warning', project: job.name, message: `Polaris no longer has scan ${id}, so it cannot gain findings.` });
+      job.report({
+        type: 'warning',
+        project: job.name,
+        message: `Polaris no longer has scan ${id}, so it cannot gain findings.`,
+      });
       return [];
     }
   });
@@ -59,7 +64,11 @@ async function readNew(job: Job, { unhandled, lastHandled }: ScanPlan): Promise<
 
 export async function survey(job: Job, asked: Pass): Promise<Survey> {
   const { polaris, project, own } = job;
-  const [stored, work, tickets] = await Promise.all([job.ledger.progress.get(project.id), own.work.list(), own.tickets.list()]);
+  const [stored, work, tickets] = await Promise.all([
+    job.ledger.progress.get(project.id),
+    own.work.list(),
+    own.tickets.list(),
+  ]);
   const progress = stored?.value;
   const pass = passToMake(job, asked, progress);
   const reviewed = work.filter(({ value }) => pass === 'full' || !isParked(value, job.now()));
@@ -68,26 +77,48 @@ export async function survey(job: Job, asked: Pass): Promise<Survey> {
   const first = await firstRead(job, pass);
   const listed = await listProjectScans(polaris, project, new Set(progress?.handled));
   if (progress && !listed.complete) {
-    job.report({ type: 'warning', project: job.name, message: 'Some scans could not be listed. What they found first does not count as new.' });
+    job.report({
+      type: 'warning',
+      project: job.name,
+      message: 'Some scans could not be listed. What they found first does not count as new.',
+    });
   }
   const scans = planScans(project, listed.scans, progress);
   const reportedNew = await readNew(job, scans);
 
   const wanted = new Set([...reportedNew, ...reviewed.flatMap(({ value }) => findingsOf(value).map(({ id }) => id))]);
-  const second = await readById(polaris, project, [...wanted].filter((id) => !first.findings.has(id)));
+  const second = await readById(
+    polaris,
+    project,
+    [...wanted].filter((id) => !first.findings.has(id)),
+  );
   const findings = new Map([...first.findings, ...second.findings]);
-  const unreadable = [...new Map([...first.unreadable, ...second.unreadable].map((row) => [row.id ?? row, row])).values()];
+  const unreadable = [
+    ...new Map([...first.unreadable, ...second.unreadable].map((row) => [row.id ?? row, row])).values(),
+  ];
+  for (const { id, why } of unreadable)
+    job.problem('unreadable-finding', `Finding ${id ?? 'without an id'} was left out: ${why}.`);
 
   const waiting = waitingById(work.map(({ value }) => value));
   const unreadableIds = new Set(unreadable.map(({ id }) => id).filter(isPresent));
   // Only a full read that holds something shows that a finding is gone. Until then a new one keeps its place.
   const absenceCounts = pass === 'full' && findings.size > 0;
   const unseenNew = [...wanted].filter(
-    (id) => !findings.has(id) && (reportedNew.has(id) || waiting.get(id)?.isNew) && (!absenceCounts || unreadableIds.has(id)),
+    (id) =>
+      !findings.has(id) && (reportedNew.has(id) || waiting.get(id)?.isNew) && (!absenceCounts || unreadableIds.has(id)),
   );
 
   const histories = await readHistories(job, project, findings.keys());
   const ticketed = ticketedFindings(tickets.map(({ value }) => value));
   const assessed = await assess(job, polaris, findings.values(), { histories, waiting, ticketed, reportedNew });
-  return { pass, progress, scans, assessed, unreadable, unseenNew, reviewed, kept: work.filter((batch) => !reviewed.includes(batch)), tickets };
+  return {
+    pass,
+    progress,
+    scans,
+    assessed,
+    unseenNew,
+    reviewed,
+    kept: work.filter((batch) => !reviewed.includes(batch)),
+    tickets,
+  };
 }

@@ -8,7 +8,9 @@ export interface Tasks {
 }
 
 function waitingOf({ subject, decision }: Assessed): Waiting {
-  const changing = decision.intents.flatMap(({ change: { kind } }) => (kind === 'status' || kind === 'fixBy' ? [kind] : []));
+  const changing = decision.intents.flatMap(({ change: { kind } }) =>
+    kind === 'status' || kind === 'fixBy' ? [kind] : [],
+  );
   return { id: subject.sightings[0].id, isNew: subject.isNew, changing: unique([...subject.changing, ...changing]) };
 }
 

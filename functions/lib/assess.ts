@@ -37,7 +37,12 @@ async function isStillOurs(polaris: Polaris, [finding]: Sightings, dismissal: Ma
 }
 
 /** Puts what the ledger knows beside each finding, and asks the policy. */
-export async function assess(runtime: Runtime, polaris: Polaris, findings: Iterable<Sightings>, known: Knowledge): Promise<Assessed[]> {
+export async function assess(
+  runtime: Runtime,
+  polaris: Polaris,
+  findings: Iterable<Sightings>,
+  known: Knowledge,
+): Promise<Assessed[]> {
   const now = runtime.now();
   const subjects = [...findings].map((sightings): Case => {
     const [{ id, triage }] = sightings;
@@ -56,7 +61,8 @@ export async function assess(runtime: Runtime, polaris: Polaris, findings: Itera
     subjects.filter(({ expired }) => expired),
     runtime.policy.polaris.concurrency,
     async (subject) => {
-      if (subject.expired && !(await isStillOurs(polaris, subject.sightings, subject.expired))) subject.expired = undefined;
+      if (subject.expired && !(await isStillOurs(polaris, subject.sightings, subject.expired)))
+        subject.expired = undefined;
     },
   );
   return subjects.map((subject) => ({ subject, decision: decide(runtime.policy, subject, now) }));

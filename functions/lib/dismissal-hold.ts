@@ -6,7 +6,11 @@ export async function dismissalHold({ ledger, project, policyHash }: Job): Promi
   return hold?.policyHash === policyHash ? hold.message : undefined;
 }
 
-export async function holdDismissals(job: Job, excess: string, limit: 'dismissalsPerProjectPerPass' | 'dismissalsPerDay'): Promise<void> {
+export async function holdDismissals(
+  job: Job,
+  excess: string,
+  limit: 'dismissalsPerProjectPerPass' | 'dismissalsPerDay',
+): Promise<void> {
   const message =
     `Dismissals are held: ${excess} would pass limits.${limit} (${job.policy.limits[limit]}). ` +
     'Check them with "polaris-triage plan", then correct the rule or raise the limit.';

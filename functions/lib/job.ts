@@ -22,7 +22,7 @@ export interface Job extends Runtime {
 export interface Invocation {
   runtime: Runtime;
   polaris: Polaris;
-  remainingMs(): number;
+  remainingMs: () => number;
 }
 
 /** Time for one request at the longest timeout, and for recording its outcome. */
@@ -38,7 +38,8 @@ export function jobFor({ runtime, polaris, remainingMs }: Invocation, project: P
     polaris,
     problem: (kind, message) => runtime.report({ type: 'problem', kind, project: name, message }),
     checkTime() {
-      if (remainingMs() < STEP_MS) throw new RetryLater('The function is near its time limit; the next invocation goes on.', 0);
+      if (remainingMs() < STEP_MS)
+        throw new RetryLater('The function is near its time limit; the next invocation goes on.', 0);
     },
   };
 }

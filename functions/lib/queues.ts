@@ -50,7 +50,8 @@ function serialize(message: Prompt): string {
 export function sqsQueues(client: SQSClient, urls: Partial<Record<QueueName, string>>): Queues {
   function urlOf(queue: QueueName): string {
     const url = urls[queue];
-    if (!url) throw new SetupError(`This function was given no address for the ${queue} queue. Deploy the stack again.`);
+    if (!url)
+      throw new SetupError(`This function was given no address for the ${queue} queue. Deploy the stack again.`);
     return url;
   }
 
@@ -63,11 +64,15 @@ export function sqsQueues(client: SQSClient, urls: Partial<Record<QueueName, str
       MessageDeduplicationId: randomUUID(),
     }));
     for (let attempt = 1; ; attempt++) {
-      const { Failed = [] } = await client.send(new SendMessageBatchCommand({ QueueUrl: urlOf(queue), Entries: entries }));
+      const { Failed = [] } = await client.send(
+        new SendMessageBatchCommand({ QueueUrl: urlOf(queue), Entries: entries }),
+      );
       const [first] = Failed;
       if (!first) return;
       if (attempt === SEND_ATTEMPTS) {
-        throw new Error(`SQS refused ${Failed.length} messages for the ${queue} queue: ${first.Code} ${first.Message ?? ''}`);
+        throw new Error(
+          `SQS refused ${Failed.length} messages for the ${queue} queue: ${first.Code} ${first.Message ?? ''}`,
+        );
       }
       entries = entries.filter((entry) => Failed.some((failure) => failure.Id === entry.Id));
     }
@@ -79,7 +84,9 @@ export function sqsQueues(client: SQSClient, urls: Partial<Record<QueueName, str
     },
     async delay(queue, receiptHandle, waitMs) {
       const VisibilityTimeout = Math.ceil(Math.min(waitMs, MAX_DELAY_MS) / SECOND_MS);
-      await client.send(new ChangeMessageVisibilityCommand({ QueueUrl: urlOf(queue), ReceiptHandle: receiptHandle, VisibilityTimeout }));
+      await client.send(
+        new ChangeMessageVisibilityCommand({ QueueUrl: urlOf(queue), ReceiptHandle: receiptHandle, VisibilityTimeout }),
+      );
     },
   };
 }

@@ -10,7 +10,7 @@ export interface Runtime {
   policy: Policy;
   /** Changes whenever the policy's meaning does. */
   policyHash: string;
-  now(): number;
+  now: () => number;
   ledger: Ledger;
   queues: Queues;
   secrets: Secrets;

@@ -7,17 +7,24 @@ export function digest(parts: readonly (string | number)[], length: number): str
 
 /** Replaces what no reader should be sent: control characters but tab and newline, direction overrides, broken surrogates. */
 export function printable(text: string): string {
-  return text.replace(/\r\n?/g, '\n').replace(/[^\P{Cc}\n\t]|\p{Cs}|[\u202A-\u202E\u2066-\u2069\uFFFE\uFFFF]/gu, '\uFFFD');
+  return text
+    .replace(/\r\n?/g, '\n')
+    .replace(/[^\P{Cc}\n\t]|\p{Cs}|[\u202A-\u202E\u2066-\u2069\uFFFE\uFFFF]/gu, '\uFFFD');
 }
 
 export function oneLine(text: string): string {
-  return printable(text).replace(/[\s\u0085]+/g, ' ').trim();
+  return printable(text)
+    .replace(/[\s\u0085]+/g, ' ')
+    .trim();
 }
 
 /** Cuts to `maxLength` UTF-16 units, the ellipsis included, without splitting a character. */
 export function truncate(text: string, maxLength: number): string {
   if (text.length <= maxLength) return text;
-  return `${text.slice(0, Math.max(0, maxLength - 1)).replace(/[\uD800-\uDBFF]$/, '').trimEnd()}…`;
+  return `${text
+    .slice(0, Math.max(0, maxLength - 1))
+    .replace(/[\uD800-\uDBFF]$/, '')
+    .trimEnd()}…`;
 }
 
 export function plural(count: number, noun: string, nouns = `${noun}s`): string {
@@ -30,4 +37,11 @@ export function capitalize(text: string): string {
 
 export function sameText(a: string, b: string): boolean {
   return a.toLowerCase() === b.toLowerCase();
+}
+
+/** A file's text. UTF-16 shows in its byte-order mark or, without one, in the zero half of its first ASCII character. */
+export function decodeText(bytes: Uint8Array): string {
+  const [first, second] = bytes;
+  if ((first === 0xfe && second === 0xff) || first === 0) return new TextDecoder('utf-16be').decode(bytes);
+  return new TextDecoder((first === 0xff && second === 0xfe) || second === 0 ? 'utf-16le' : 'utf-8').decode(bytes);
 }

@@ -23,7 +23,11 @@ export function startOfTomorrow(now: number, timeZone: string): number {
 
 /** A duration as a policy spells it: `30d`, `5m`. */
 export function formatDuration(ms: number): string {
-  const units = [['d', DAY_MS], ['h', HOUR_MS], ['m', MINUTE_MS]] as const;
+  const units = [
+    ['d', DAY_MS],
+    ['h', HOUR_MS],
+    ['m', MINUTE_MS],
+  ] as const;
   const [unit, size] = units.find(([, unitMs]) => ms > 0 && ms % unitMs === 0) ?? ['s', SECOND_MS];
   return `${Math.ceil(ms / size)}${unit}`;
 }

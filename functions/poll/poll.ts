@@ -10,7 +10,10 @@ const STATE_KEY = 'state';
 
 function projectsOf({ runtime }: Invocation, { projects, unreadable }: Discovery): Project[] {
   if (unreadable > 0) {
-    runtime.report({ type: 'warning', message: `${plural(unreadable, 'branch', 'branches')} in Polaris's portfolio could not be read.` });
+    runtime.report({
+      type: 'warning',
+      message: `${plural(unreadable, 'branch', 'branches')} in Polaris's portfolio could not be read.`,
+    });
   }
   return projects;
 }
@@ -19,7 +22,10 @@ export async function wholeScope(invocation: Invocation): Promise<Project[]> {
   const { policy, report } = invocation.runtime;
   const projects = projectsOf(invocation, await discoverProjects(invocation.polaris, policy));
   if (projects.length === 0) {
-    report({ type: 'warning', message: 'No project is in scope. Check the globs under "scope", and what POLARIS_API_TOKEN may see.' });
+    report({
+      type: 'warning',
+      message: 'No project is in scope. Check the globs under "scope", and what POLARIS_API_TOKEN may see.',
+    });
   }
   return projects;
 }
@@ -45,12 +51,21 @@ export async function poll(invocation: Invocation, pass: Pass): Promise<void> {
 
   const projects =
     pass === 'poll' && complete && !policyChanged
-      ? await scannedProjects(invocation, unseen.filter(({ counts }) => counts))
+      ? await scannedProjects(
+          invocation,
+          unseen.filter(({ counts }) => counts),
+        )
       : await wholeScope(invocation);
-  await queues.send('projects', projects.map((project) => ({ ...prompt(project.id), pass, project, sentAt: now() })));
+  await queues.send(
+    'projects',
+    projects.map((project) => ({ ...prompt(project.id), pass, project, sentAt: now() })),
+  );
 
   if (policyChanged || unseen.length > 0) {
-    await ledger.poll.put(STATE_KEY, { policyHash, seen: unique([...scans.map(({ id }) => id), ...seen]).slice(0, SCAN_WINDOW) });
+    await ledger.poll.put(STATE_KEY, {
+      policyHash,
+      seen: unique([...scans.map(({ id }) => id), ...seen]).slice(0, SCAN_WINDOW),
+    });
   }
   report({ type: 'polled', pass, projects: projects.length });
 }

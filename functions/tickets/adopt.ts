@@ -9,7 +9,9 @@ import { type Desk, LEDGER_CONCURRENCY } from './desk.ts';
 export async function adoptByLabels(desk: Desk, labels: string[]): Promise<number> {
   const found = [...byIdentity(await findByLabels(desk.jira, labels))];
   const unknown = found.filter(([identity]) => (desk.book.get(identity)?.state ?? 'void') === 'void');
-  await mapConcurrently(unknown, LEDGER_CONCURRENCY, ([identity, issue]) => desk.book.save(identity, adoptedTicket(issue, desk.now())));
+  await mapConcurrently(unknown, LEDGER_CONCURRENCY, ([identity, issue]) =>
+    desk.book.save(identity, adoptedTicket(issue, desk.now())),
+  );
   if (unknown.length > 0) desk.report({ type: 'tickets-adopted', project: desk.name, tickets: unknown.length });
   return unknown.length;
 }

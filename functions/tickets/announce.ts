@@ -22,9 +22,24 @@ export async function announce(desk: Desk, identity: string, ticket: Ticket): Pr
     if (!announcement || posted.has(announcement) || !isNonEmpty(findings)) continue;
     const reason = describe(policy.rules.find(({ name }) => name === rule)?.when ?? {});
     await addComment(jira, ticket.id, joinedComment(findings, { rule, reason }, policy.timeZone), announcement);
-    desk.report({ type: 'ticket-changed', project: desk.name, key: ticket.key, change: 'joined', detail: `gained ${plural(ids.length, 'finding')}` });
+    desk.report({
+      type: 'ticket-changed',
+      project: desk.name,
+      key: ticket.key,
+      change: 'joined',
+      detail: `gained ${plural(ids.length, 'finding')}`,
+    });
   }
-  await writeCoverage(jira, ticket.id, { identity, projectId: project.id, rule: ticket.cohorts[0]?.rule ?? '', findings: membersOf(ticket) });
+  await writeCoverage(jira, ticket.id, {
+    identity,
+    projectId: project.id,
+    rule: ticket.cohorts[0]?.rule ?? '',
+    findings: membersOf(ticket),
+  });
   await linkBack(desk, [{ ...ticket, cohorts: joined }]);
-  await desk.book.save(identity, { ...ticket, commenting: undefined, cohorts: ticket.cohorts.map((cohort) => ({ ...cohort, announcement: undefined })) });
+  await desk.book.save(identity, {
+    ...ticket,
+    commenting: undefined,
+    cohorts: ticket.cohorts.map((cohort) => ({ ...cohort, announcement: undefined })),
+  });
 }

@@ -19,7 +19,9 @@ function budgets({ ledger, policy, project }: Desk, at: number): Record<'project
 
 /** How many of the leading tickets fit, if room is kept for more severe ones that other projects wait to open. */
 function countFitting(severities: (Severity | undefined)[], room: number, demand: Severity[]): number {
-  const firstOut = severities.findIndex((severity, index) => index + demand.filter((other) => severityRank(other) < severityRank(severity)).length >= room);
+  const firstOut = severities.findIndex(
+    (severity, index) => index + demand.filter((other) => severityRank(other) < severityRank(severity)).length >= room,
+  );
   return firstOut < 0 ? severities.length : firstOut;
 }
 
@@ -27,12 +29,16 @@ function countFitting(severities: (Severity | undefined)[], room: number, demand
 export async function reserveTickets(desk: Desk, severities: (Severity | undefined)[]): Promise<Grant> {
   const { limits } = desk.policy;
   const { project, portfolio } = budgets(desk, desk.now());
-  const ofProject = await spend(project, (used) => Math.max(0, Math.min(severities.length, limits.ticketsPerProjectPerDay - used)));
+  const ofProject = await spend(project, (used) =>
+    Math.max(0, Math.min(severities.length, limits.ticketsPerProjectPerDay - used)),
+  );
   if (ofProject === 0) return { count: 0, portfolioFull: false };
   const demand = (await desk.ledger.demand.list())
     .filter(({ key, value }) => key !== desk.project.id && desk.now() - value.at < DEMAND_LASTS_MS)
     .flatMap(({ value }) => value.severities);
-  const count = await spend(portfolio, (used) => countFitting(severities.slice(0, ofProject), limits.ticketsPerDay - used, demand));
+  const count = await spend(portfolio, (used) =>
+    countFitting(severities.slice(0, ofProject), limits.ticketsPerDay - used, demand),
+  );
   await refund(project, ofProject - count);
   return { count, portfolioFull: count < ofProject };
 }
@@ -42,8 +48,13 @@ export async function refundTickets(desk: Desk, count: number, reservedAt: numbe
 }
 
 /** Tells other projects which tickets the portfolio's limit kept this one from opening. */
-export async function declareDemand({ ledger, project, policy, now }: Desk, severities: (Severity | undefined)[]): Promise<void> {
-  const rated = severities.filter((severity) => severity !== undefined).slice(0, Math.min(policy.limits.ticketsPerProjectPerDay, 1000));
+export async function declareDemand(
+  { ledger, project, policy, now }: Desk,
+  severities: (Severity | undefined)[],
+): Promise<void> {
+  const rated = severities
+    .filter((severity) => severity !== undefined)
+    .slice(0, Math.min(policy.limits.ticketsPerProjectPerDay, 1000));
   if (rated.length > 0) await ledger.demand.put(project.id, { at: now(), severities: rated });
   else await ledger.demand.delete([project.id]);
 }

@@ -26,7 +26,10 @@ export function openClaims({ book }: Desk): Claimed[] {
 
 /** Turns claims into tickets. The link back is queued first: a crash in between leaves the claim, which brings us here again. */
 export async function recordOpened(desk: Desk, opened: Opened[]): Promise<void> {
-  await linkBack(desk, opened.map(({ id, key, claim }) => ({ id, key, cohorts: claim.cohorts })));
+  await linkBack(
+    desk,
+    opened.map(({ id, key, claim }) => ({ id, key, cohorts: claim.cohorts })),
+  );
   await mapConcurrently(opened, LEDGER_CONCURRENCY, async ({ identity, claim, id, key, summary }) => {
     const { cohorts, reason, claimedAt } = claim;
     await desk.book.save(identity, { state: 'created', id, key, createdAt: claimedAt, cohorts, reason });
@@ -38,7 +41,8 @@ export async function recordOpened(desk: Desk, opened: Opened[]): Promise<void> 
 /** Gives up claims that are known to have created nothing. */
 export async function voidClaims(desk: Desk, claims: Claimed[]): Promise<void> {
   await mapConcurrently(claims, LEDGER_CONCURRENCY, ({ identity }) => desk.book.save(identity, { state: 'void' }));
-  for (const [claimedAt, some] of groupBy(claims, ({ claim }) => claim.claimedAt)) await refundTickets(desk, some.length, claimedAt);
+  for (const [claimedAt, some] of groupBy(claims, ({ claim }) => claim.claimedAt))
+    await refundTickets(desk, some.length, claimedAt);
 }
 
 /** Looks for the tickets of creates whose outcome is unknown. Not finding one means something only after the search lag. */
@@ -46,7 +50,12 @@ export async function settleClaims(desk: Desk): Promise<void> {
   const claims = openClaims(desk);
   if (claims.length === 0) return;
   const searchedAt = desk.now();
-  const found = byIdentity(await findByLabels(desk.jira, claims.map(({ identity }) => identityLabel(identity))));
+  const found = byIdentity(
+    await findByLabels(
+      desk.jira,
+      claims.map(({ identity }) => identityLabel(identity)),
+    ),
+  );
   await recordOpened(
     desk,
     claims.flatMap((claimed) => {
@@ -54,7 +63,9 @@ export async function settleClaims(desk: Desk): Promise<void> {
       return issue ? [{ ...claimed, id: issue.id, key: issue.key, summary: issue.summary }] : [];
     }),
   );
-  const lapsed = claims.filter(({ identity, claim }) => !found.has(identity) && searchedAt >= claim.claimedAt + desk.jira.policy.searchLag);
+  const lapsed = claims.filter(
+    ({ identity, claim }) => !found.has(identity) && searchedAt >= claim.claimedAt + desk.jira.policy.searchLag,
+  );
   if (lapsed.length === 0) return;
   await proveSignedIn(desk.jira);
   await voidClaims(desk, lapsed);

@@ -32,12 +32,17 @@ async function claimAndCreate(desk: Desk, drafts: Draft[], refuse: Refuse): Prom
   const results = creations.flatMap((creation, index) => (ours[index] ? [{ ...ours[index], ...creation }] : []));
   const failed = results.filter((result) => result.outcome === 'failed');
   const refused = results.filter((result) => result.outcome === 'refused');
-  await recordOpened(desk, results.filter((result) => result.outcome === 'created'));
+  await recordOpened(
+    desk,
+    results.filter((result) => result.outcome === 'created'),
+  );
   await voidClaims(desk, [...refused, ...failed.filter(({ error }) => wasRefused(error))]);
   for (const { summary, why } of refused) refuse(summary, why);
   // The search lag runs from the last moment at which Jira may have acted.
-  await mapConcurrently(failed.filter(({ error }) => !wasRefused(error)), LEDGER_CONCURRENCY, ({ identity, claim }) =>
-    desk.book.save(identity, { ...claim, claimedAt: desk.now() }),
+  await mapConcurrently(
+    failed.filter(({ error }) => !wasRefused(error)),
+    LEDGER_CONCURRENCY,
+    ({ identity, claim }) => desk.book.save(identity, { ...claim, claimedAt: desk.now() }),
   );
   if (failed[0]) throw failed[0].error;
   if (ours.length < drafts.length) throw contention();
@@ -61,7 +66,10 @@ function severityOf({ wishes }: Placed): Severity | undefined {
 async function notInJira(desk: Desk, reserved: Draft[]): Promise<Draft[]> {
   let free: Draft[] = [];
   try {
-    await adoptByLabels(desk, reserved.map(({ identity }) => identityLabel(identity)));
+    await adoptByLabels(
+      desk,
+      reserved.map(({ identity }) => identityLabel(identity)),
+    );
     free = reserved.filter(({ identity }) => desk.book.get(identity)?.state !== 'created');
     return free;
   } finally {
@@ -96,7 +104,9 @@ export async function createTickets(desk: Desk, wanted: Placed[]): Promise<Place
     return await createInRounds(desk, wanted, (summary, why) => refusals.push({ summary, why }));
   } finally {
     for (const [why, [{ summary }, ...others]] of groupBy(refusals, (refusal) => refusal.why)) {
-      const what = summary ? `"${summary}"${others.length > 0 ? ` and ${others.length} more` : ''}` : plural(others.length + 1, 'ticket');
+      const what = summary
+        ? `"${summary}"${others.length > 0 ? ` and ${others.length} more` : ''}`
+        : plural(others.length + 1, 'ticket');
       desk.problem('ticket-refused', `Could not open ${what}; the next sweep tries again. ${why}`);
     }
   }

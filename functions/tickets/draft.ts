@@ -26,7 +26,12 @@ export async function draft(desk: Desk, { identity, wishes }: Placed): Promise<D
     settings: lead.settings,
     summary,
     description: descriptionOf(findings, lead, policy.timeZone),
-    labels: unique([PRODUCT_LABEL, projectLabel(project.id), identityLabel(identity), ...wishes.flatMap(({ settings }) => settings.labels ?? [])]),
+    labels: unique([
+      PRODUCT_LABEL,
+      projectLabel(project.id),
+      identityLabel(identity),
+      ...wishes.flatMap(({ settings }) => settings.labels ?? []),
+    ]),
     dueDate: dueDateOf(findings, policy.timeZone),
   });
   if ('refused' in filled) return filled;

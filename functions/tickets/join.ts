@@ -15,7 +15,10 @@ function join(desk: Desk, identity: string, ticket: Ticket, wishes: TicketWish[]
 /** Adds findings to their group's ticket where that is still open, and returns the groups that need a new one. */
 export async function joinOpenTickets(desk: Desk, groups: NonEmpty<TicketWish>[]): Promise<Placed[]> {
   const located = groups.map((wishes) => ({ wishes, ...newestOf(desk.book, desk.project.id, wishes[0].group) }));
-  const issues = await fetchIssues(desk.jira, located.flatMap(({ record }) => (record?.state === 'created' ? [record.id] : [])));
+  const issues = await fetchIssues(
+    desk.jira,
+    located.flatMap(({ record }) => (record?.state === 'created' ? [record.id] : [])),
+  );
   const homeless: Placed[] = [];
   for (const { wishes, identity, record, next } of located) {
     if (record?.state === 'claimed') continue;
@@ -29,8 +32,12 @@ export async function joinOpenTickets(desk: Desk, groups: NonEmpty<TicketWish>[]
       await desk.book.save(identity, { ...record, cohorts: cohortsOf(wishes) });
     } else if (issue?.identity !== identity) {
       const why = 'It may only have been restricted, and a new ticket would publish the findings that belong on it.';
-      desk.problem('held', `${browseUrl(desk.jira, record.key)} cannot be seen. ${why} Give the token's user access to it.`);
-    } else if (issue.done || !hasRoom(record, wishes.length)) homeless.push(...newTickets(desk.project.id, wishes, next));
+      desk.problem(
+        'held',
+        `${browseUrl(desk.jira, record.key)} cannot be seen. ${why} Give the token's user access to it.`,
+      );
+    } else if (issue.done || !hasRoom(record, wishes.length))
+      homeless.push(...newTickets(desk.project.id, wishes, next));
     else await join(desk, identity, record, wishes);
   }
   return homeless;

@@ -13,15 +13,21 @@ export interface Placed {
 const MAX_COHORTS = 200;
 
 export function cohortsOf(wishes: TicketWish[]): Cohort[] {
-  return [...groupBy(wishes, ({ rule, finding }) => JSON.stringify([rule, finding.branch?.id])).values()].map((alike) => ({
-    ids: alike.map(({ finding }) => finding.id),
-    rule: alike[0].rule,
-    branchId: alike[0].finding.branch?.id,
-  }));
+  return [...groupBy(wishes, ({ rule, finding }) => JSON.stringify([rule, finding.branch?.id])).values()].map(
+    (alike) => ({
+      ids: alike.map(({ finding }) => finding.id),
+      rule: alike[0].rule,
+      branchId: alike[0].finding.branch?.id,
+    }),
+  );
 }
 
 /** A group's newest ticket or claim, and the generation that its next ticket would have. */
-export function newestOf(book: Pick<Book, 'get'>, projectId: string, group: string): { identity?: string; record?: TicketRecord; next: number } {
+export function newestOf(
+  book: Pick<Book, 'get'>,
+  projectId: string,
+  group: string,
+): { identity?: string; record?: TicketRecord; next: number } {
   let newest = {};
   for (let generation = 0; ; generation++) {
     const identity = identityOf(projectId, group, generation);

@@ -1,6 +1,15 @@
 import { assess, readHistories } from '../lib/assess.ts';
 import { membersOf, ticketedFindings } from '../lib/ledger/tickets.ts';
-import { type Batch, isParked, packTasks, replace, type Stamp, type TicketTask, type Waiting, waitingById } from '../lib/ledger/work.ts';
+import {
+  type Batch,
+  isParked,
+  packTasks,
+  replace,
+  type Stamp,
+  type TicketTask,
+  type Waiting,
+  waitingById,
+} from '../lib/ledger/work.ts';
 import { readById } from '../lib/polaris/findings.ts';
 import type { TicketWish } from '../lib/policy/ticket.ts';
 import { groupWishes } from '../lib/ticket/group.ts';
@@ -34,7 +43,9 @@ function batchesOf(tasks: TicketTask[], keep: (id: string) => boolean, stamp: St
 /** Gives a ticket to each finding that waits for one. What gets none keeps waiting, for evaluate to decide again. */
 export async function openWanted(desk: Desk): Promise<void> {
   const { policyHash, own } = desk;
-  const stored = (await own.work.list()).filter(({ value }) => value.kind === 'tickets' && value.policyHash === policyHash && !isParked(value, desk.now()));
+  const stored = (await own.work.list()).filter(
+    ({ value }) => value.kind === 'tickets' && value.policyHash === policyHash && !isParked(value, desk.now()),
+  );
   if (stored.length === 0) return;
   const batches = stored.map(({ value }) => value);
 

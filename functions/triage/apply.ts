@@ -13,7 +13,11 @@ export async function apply(job: Job, call: Call, reached: Reached): Promise<voi
   let ids = call.ids;
   for (const guard of guardsFor(change)) {
     const count = await sendTriage(job.polaris, scope, ids, change, guard);
-    if (count > ids.length) job.problem('triage-refused', `Polaris reports ${count} changes for a call that named ${plural(ids.length, 'finding')}.`);
+    if (count > ids.length)
+      job.problem(
+        'triage-refused',
+        `Polaris reports ${count} changes for a call that named ${plural(ids.length, 'finding')}.`,
+      );
     // Dismissals are always read back: whether one is in effect decides how a later "not dismissed" is understood.
     if (count >= ids.length && change.kind !== 'dismiss') {
       for (const id of ids) reached.set(id, {});
@@ -21,7 +25,9 @@ export async function apply(job: Job, call: Call, reached: Reached): Promise<voi
     }
     const current = [...(await readTriage(job, call, ids))];
     const showing = current.filter(([, triage]) => shows(change, triage));
-    const unchanged = current.filter(([, triage]) => !shows(change, triage) && stillOpenTo(change, triage)).map(([id]) => id);
+    const unchanged = current
+      .filter(([, triage]) => !shows(change, triage) && stillOpenTo(change, triage))
+      .map(([id]) => id);
     if (count > 0) for (const [id] of showing) reached.set(id, showing.length > count ? { contested: true } : {});
     if (unchanged.length <= Math.max(0, count - showing.length)) {
       for (const id of unchanged) reached.set(id, { pending: true });
@@ -30,5 +36,8 @@ export async function apply(job: Job, call: Call, reached: Reached): Promise<voi
     ids = unchanged;
   }
   const action = describeChange(change, job.policy.timeZone);
-  job.problem('triage-refused', `Polaris did not apply "${action}" to ${plural(ids.length, 'finding')}, such as ${ids[0]}. The next sweep tries again.`);
+  job.problem(
+    'triage-refused',
+    `Polaris did not apply "${action}" to ${plural(ids.length, 'finding')}, such as ${ids[0]}. The next sweep tries again.`,
+  );
 }

@@ -22,12 +22,21 @@ export function callsFor({ project }: Job, tasks: TriageTask[]): Call[] {
   return [...groupBy(tasks, ({ change, branchId }) => JSON.stringify([change, branchId])).values()].flatMap((alike) => {
     const [{ change, branchId }] = alike;
     const ids = unique(alike.flatMap((task) => task.findings.map(({ id }) => id)));
-    return chunk(ids, FINDINGS_PER_TASK).map((some) => ({ change, scope: { projectId: project.id, branchId }, ids: some, tasks: alike }));
+    return chunk(ids, FINDINGS_PER_TASK).map((some) => ({
+      change,
+      scope: { projectId: project.id, branchId },
+      ids: some,
+      tasks: alike,
+    }));
   });
 }
 
 /** The current triage of those findings that the call's branch still holds. */
-export async function readTriage({ polaris, project }: Job, { scope }: Call, ids: string[]): Promise<Map<string, Triage>> {
+export async function readTriage(
+  { polaris, project }: Job,
+  { scope }: Call,
+  ids: string[],
+): Promise<Map<string, Triage>> {
   const branches = scope.branchId ? [{ id: scope.branchId, name: '' }] : [];
   const { findings } = await readById(polaris, { ...project, branches }, ids);
   return new Map([...findings].map(([id, [finding]]) => [id, finding.triage]));

@@ -14,8 +14,11 @@ export async function payForDismissals(job: Job, tasks: TriageTask[], stillToCom
   const count = countDismissals(tasks);
   if (count === 0) return true;
   if (await dismissalHold(job)) return false;
-  const paid = await spend(budgetAt(job, job.now()), (used) => (used + count + stillToCome <= job.policy.limits.dismissalsPerDay ? count : 0));
-  if (paid === 0) await holdDismissals(job, `${plural(count + stillToCome, 'more dismissal')} today`, 'dismissalsPerDay');
+  const paid = await spend(budgetAt(job, job.now()), (used) =>
+    used + count + stillToCome <= job.policy.limits.dismissalsPerDay ? count : 0,
+  );
+  if (paid === 0)
+    await holdDismissals(job, `${plural(count + stillToCome, 'more dismissal')} today`, 'dismissalsPerDay');
   return paid > 0;
 }
 

@@ -16,12 +16,21 @@ type Results = Map<Call, Reached>;
 type Histories = Map<string, Made[]>;
 
 async function historiesFor(job: Job, tasks: TriageTask[]): Promise<Histories> {
-  return new Map(await readHistories(job, job.project, tasks.flatMap((task) => task.findings.map(({ id }) => id))));
+  return new Map(
+    await readHistories(
+      job,
+      job.project,
+      tasks.flatMap((task) => task.findings.map(({ id }) => id)),
+    ),
+  );
 }
 
 function notYetMade(tasks: TriageTask[], histories: Histories): TriageTask[] {
   return tasks
-    .map((task) => ({ ...task, findings: task.findings.filter(({ id }) => !alreadyMade(histories.get(id) ?? [], task)) }))
+    .map((task) => ({
+      ...task,
+      findings: task.findings.filter(({ id }) => !alreadyMade(histories.get(id) ?? [], task)),
+    }))
     .filter((task) => task.findings.length > 0);
 }
 
@@ -40,7 +49,16 @@ async function record(job: Job, results: Results, histories: Histories, at: numb
       }
       for (const pending of [false, true]) {
         const ids = done.filter((id) => Boolean(reached.get(id)?.pending) === pending);
-        if (ids.length > 0) events.push({ type: 'triaged', project: job.name, change: change.kind, rule, reason, findings: ids, pending });
+        if (ids.length > 0)
+          events.push({
+            type: 'triaged',
+            project: job.name,
+            change: change.kind,
+            rule,
+            reason,
+            findings: ids,
+            pending,
+          });
       }
     }
   }
@@ -53,7 +71,11 @@ export async function settleAttempts(job: Job): Promise<void> {
   for (const { key, value } of await job.own.attempts.list()) {
     const histories = await historiesFor(job, value.tasks);
     const calls = callsFor(job, notYetMade(value.tasks, histories));
-    const recovered = await mapConcurrently(calls, job.policy.polaris.concurrency, async (call) => [call, await recover(job, call, value.sentAt)] as const);
+    const recovered = await mapConcurrently(
+      calls,
+      job.policy.polaris.concurrency,
+      async (call) => [call, await recover(job, call, value.sentAt)] as const,
+    );
     await record(job, new Map(recovered), histories, value.sentAt);
     await job.own.attempts.delete([key]);
     await refundDismissals(job, notYetMade(value.tasks, histories), value.sentAt);
@@ -69,7 +91,10 @@ async function makeCall(job: Job, call: Call, results: Results): Promise<void> {
   } catch (error) {
     if (!isPermanent(error)) throw error;
     const action = describeChange(call.change, job.policy.timeZone);
-    job.problem('triage-refused', `Could not ${action} for ${plural(call.ids.length, 'finding')} (rule "${call.tasks[0]?.rule}"). ${error.message}`);
+    job.problem(
+      'triage-refused',
+      `Could not ${action} for ${plural(call.ids.length, 'finding')} (rule "${call.tasks[0]?.rule}"). ${error.message}`,
+    );
   }
 }
 

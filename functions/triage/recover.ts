@@ -1,6 +1,6 @@
 import { mapConcurrently } from '../lib/concurrent.ts';
 import type { Job } from '../lib/job.ts';
-import { historyHolds, shows } from '../lib/polaris/triage.ts';
+import { shows, traceOf } from '../lib/polaris/triage.ts';
 import { CLOCK_SLACK_MS } from '../lib/policy/ownership.ts';
 import { type Call, type Reached, readTriage } from './call.ts';
 
@@ -17,10 +17,8 @@ export async function recover(job: Job, call: Call, sentAt: number): Promise<Rea
 
   // The change may also await approval, or have been reversed or commented over. Only the history shows that.
   const check = async (id: string): Promise<void> => {
-    if (await historyHolds(job.polaris, scope, id, change, sentAt - CLOCK_SLACK_MS)) {
-      const reversed = current.some(([other, triage]) => other === id && triage.touched.includes('status'));
-      reached.set(id, reversed ? {} : { pending: true });
-    }
+    const trace = await traceOf(job.polaris, scope, id, change, sentAt - CLOCK_SLACK_MS);
+    if (trace !== 'none') reached.set(id, change.kind === 'dismiss' && trace === 'sent' ? { pending: true } : {});
   };
   const [sample, ...rest] = current.map(([id]) => id).filter((id) => !reached.has(id));
   if (sample) await check(sample);

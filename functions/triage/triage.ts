@@ -20,11 +20,17 @@ async function doBatch(job: Job, stored: Stored<TriageBatch>, stillToCome: numbe
 
 /** A note waits for as long as Polaris refuses it, but not for a finding that is gone. */
 async function stillThere(job: Job, tasks: TriageTask[]): Promise<TriageTask[]> {
-  const { findings } = await readById(job.polaris, job.project, tasks.flatMap((task) => task.findings.map(({ id }) => id)));
+  const { findings } = await readById(
+    job.polaris,
+    job.project,
+    tasks.flatMap((task) => task.findings.map(({ id }) => id)),
+  );
   return tasks.flatMap((task) =>
     task.findings.flatMap((waiting) => {
       const finding = findings.get(waiting.id)?.[0];
-      return finding && stillOpenTo(task.change, finding.triage) ? [{ ...task, branchId: finding.branch?.id, findings: [waiting] }] : [];
+      return finding && stillOpenTo(task.change, finding.triage)
+        ? [{ ...task, branchId: finding.branch?.id, findings: [waiting] }]
+        : [];
     }),
   );
 }
@@ -37,7 +43,10 @@ export async function triage({ projectId }: Prompt, invocation: Invocation): Pro
   await settleAttempts(job);
 
   const batches = (await job.own.work.list()).flatMap(({ value, ...stored }) =>
-    value.kind === 'triage' && value.policyHash === job.policyHash && !isParked(value, job.now()) && job.now() - value.decidedAt <= FRESH_MS
+    value.kind === 'triage' &&
+    value.policyHash === job.policyHash &&
+    !isParked(value, job.now()) &&
+    job.now() - value.decidedAt <= FRESH_MS
       ? [{ ...stored, value }]
       : [],
   );

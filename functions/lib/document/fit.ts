@@ -36,12 +36,19 @@ function cutText(node: TextNode, room: number): TextNode | undefined {
 
 function cutBlock(block: Block, room: number): Block | undefined {
   const inner = room - sizeOf({ ...block, content: [] });
-  const unlessEmpty = <T extends Block & { content: unknown[] }>(cut: T): T | undefined => (cut.content.length > 0 ? cut : undefined);
+  const unlessEmpty = <T extends Block & { content: unknown[] }>(cut: T): T | undefined =>
+    cut.content.length > 0 ? cut : undefined;
   if (block.type === 'paragraph') {
-    return unlessEmpty({ ...block, content: take<Inline>(block.content, inner, (node, left) => (node.type === 'text' ? cutText(node, left) : undefined)) });
+    return unlessEmpty({
+      ...block,
+      content: take<Inline>(block.content, inner, (node, left) =>
+        node.type === 'text' ? cutText(node, left) : undefined,
+      ),
+    });
   }
   if (block.type === 'codeBlock') return unlessEmpty({ ...block, content: take(block.content, inner, cutText) });
-  if (block.type === 'bulletList' || block.type === 'orderedList') return unlessEmpty({ ...block, content: take(block.content, inner, () => undefined) });
+  if (block.type === 'bulletList' || block.type === 'orderedList')
+    return unlessEmpty({ ...block, content: take(block.content, inner, () => undefined) });
   return undefined;
 }
 

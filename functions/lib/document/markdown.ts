@@ -1,11 +1,30 @@
 import { Lexer, type MarkedToken, type Token, type Tokens } from 'marked';
 import { truncate } from '../text.ts';
-import { type Block, codeBlock, type Inline, joined, linkMarks, type ListItem, listItem, type Mark, paragraph, text } from './nodes.ts';
+import {
+  type Block,
+  codeBlock,
+  type Inline,
+  joined,
+  linkMarks,
+  type ListItem,
+  listItem,
+  type Mark,
+  paragraph,
+  text,
+} from './nodes.ts';
 
 /** More would not fit a ticket, and the lexer's time grows faster than its input. */
 const MAX_SOURCE_LENGTH = 12_000;
 const MAX_DEPTH = 6;
-const ENTITIES: Record<string, string> = { '&amp;': '&', '&lt;': '<', '&gt;': '>', '&quot;': '"', '&apos;': "'", '&#39;': "'", '&nbsp;': ' ' };
+const ENTITIES: Record<string, string> = {
+  '&amp;': '&',
+  '&lt;': '<',
+  '&gt;': '>',
+  '&quot;': '"',
+  '&apos;': "'",
+  '&#39;': "'",
+  '&nbsp;': ' ',
+};
 
 /** The lexer has no extensions here, so every token is one of its own. */
 function isOwn(token: Token): token is MarkedToken {
@@ -15,7 +34,8 @@ function isOwn(token: Token): token is MarkedToken {
 function inlinesOf(tokens: Token[], marks: Mark[] = []): Inline[] {
   return tokens.filter(isOwn).flatMap((token): Inline[] => {
     if (marks.length > MAX_DEPTH) return text(token.raw, marks);
-    if (token.type === 'strong' || token.type === 'em') return inlinesOf(token.tokens, [...marks, { type: token.type }]);
+    if (token.type === 'strong' || token.type === 'em')
+      return inlinesOf(token.tokens, [...marks, { type: token.type }]);
     if (token.type === 'del') return inlinesOf(token.tokens, [...marks, { type: 'strike' }]);
     if (token.type === 'link') return inlinesOf(token.tokens, [...marks, ...linkMarks(token.href)]);
     // An embedded image would tell its host who reads the ticket.
@@ -46,12 +66,25 @@ function blocksOf(tokens: Token[], depth: number): ListItem['content'] {
     if (token.type === 'paragraph' || token.type === 'text') return [paragraph(inlinesOf(token.tokens ?? [token]))];
     if (token.type === 'html') return [codeBlock(token.raw.trim())];
     if (token.type === 'table') {
-      const row = (cells: Tokens.TableCell[], marks: Mark[]): Inline[] => joined(cells.map((cell) => inlinesOf(cell.tokens, marks)), ' | ');
-      return [paragraph(joined([row(token.header, [{ type: 'strong' }]), ...token.rows.map((cells) => row(cells, []))], '\n'))];
+      const row = (cells: Tokens.TableCell[], marks: Mark[]): Inline[] =>
+        joined(
+          cells.map((cell) => inlinesOf(cell.tokens, marks)),
+          ' | ',
+        );
+      return [
+        paragraph(
+          joined([row(token.header, [{ type: 'strong' }]), ...token.rows.map((cells) => row(cells, []))], '\n'),
+        ),
+      ];
     }
     if (token.type !== 'code') return [paragraph(token.raw)];
     // Polaris indents some bullet lists by four spaces, which Markdown takes for code.
-    const isList = token.codeBlockStyle === 'indented' && token.text.trim().split(/\n+/).every((line) => /^\s*[*-] /.test(line));
+    const isList =
+      token.codeBlockStyle === 'indented' &&
+      token.text
+        .trim()
+        .split(/\n+/)
+        .every((line) => /^\s*[*-] /.test(line));
     return isList ? blocksOf(Lexer.lex(token.text.trimStart()), depth + 1) : [codeBlock(token.text)];
   });
 }

@@ -9,7 +9,12 @@ export type Paragraph = { type: 'paragraph'; content: Inline[] };
 export type CodeBlock = { type: 'codeBlock'; content: TextNode[] };
 export type ListItem = { type: 'listItem'; content: (Paragraph | CodeBlock | List)[] };
 export type List = { type: 'bulletList' | 'orderedList'; attrs?: { order: number }; content: ListItem[] };
-export type Block = Paragraph | CodeBlock | List | { type: 'heading'; attrs: { level: number }; content: Inline[] } | { type: 'rule' };
+export type Block =
+  | Paragraph
+  | CodeBlock
+  | List
+  | { type: 'heading'; attrs: { level: number }; content: Inline[] }
+  | { type: 'rule' };
 export type Document = { type: 'doc'; version: 1; content: Block[] };
 
 /** A string among the parts is always plain text. */
@@ -20,7 +25,11 @@ const MAX_URL_LENGTH = 1000;
 export function text(value: string, marks: Mark[] = []): Inline[] {
   // Code combines with a link and with nothing else.
   const isCode = marks.some(({ type }) => type === 'code');
-  const allowed = [...new Map(marks.filter(({ type }) => !isCode || type === 'code' || type === 'link').map((mark) => [mark.type, mark])).values()];
+  const allowed = [
+    ...new Map(
+      marks.filter(({ type }) => !isCode || type === 'code' || type === 'link').map((mark) => [mark.type, mark]),
+    ).values(),
+  ];
   return printable(value)
     .split('\n')
     .flatMap((line, index): Inline[] => [
@@ -40,7 +49,9 @@ export function code(value: string): Inline[] {
 /** No mark unless the address is a web address: the schema would accept `javascript:`. */
 export function linkMarks(href: string): Mark[] {
   const url = URL.canParse(href) ? new URL(href) : undefined;
-  return url && /^https?:$/.test(url.protocol) && url.href.length <= MAX_URL_LENGTH ? [{ type: 'link', attrs: { href: url.href } }] : [];
+  return url && /^https?:$/.test(url.protocol) && url.href.length <= MAX_URL_LENGTH
+    ? [{ type: 'link', attrs: { href: url.href } }]
+    : [];
 }
 
 export function link(value: string, href: string): Inline[] {
@@ -70,7 +81,10 @@ export function codeBlock(value: string): CodeBlock {
 
 export function listItem(content: ListItem['content']): ListItem {
   const first = content[0]?.type;
-  return { type: 'listItem', content: first === 'paragraph' || first === 'codeBlock' ? content : [paragraph(), ...content] };
+  return {
+    type: 'listItem',
+    content: first === 'paragraph' || first === 'codeBlock' ? content : [paragraph(), ...content],
+  };
 }
 
 export function bullets(items: Inline[][]): Block[] {

@@ -74,7 +74,9 @@ export function createHttp(options: HttpOptions): Http {
     const { status } = answer;
     const what = `${service} answered ${status} to ${call.method} ${call.path}`;
     if (options.rejectsToken(answer)) {
-      throw new CredentialsError(`${service} rejected ${tokenName}; it may have expired. ${secrets.howToSet(tokenName)}`);
+      throw new CredentialsError(
+        `${service} rejected ${tokenName}; it may have expired. ${secrets.howToSet(tokenName)}`,
+      );
     }
     if (status >= 300 && status < 400) {
       throw new SetupError(`${what}. Redirects are not followed: set ${urlKey} to the service's own address.`);
@@ -84,7 +86,8 @@ export function createHttp(options: HttpOptions): Http {
       const parsed = call.schema.safeParse(body);
       if (parsed.success) return parsed.data;
       const at = parsed.error.issues[0]?.path.join('.');
-      if (status < 300) throw new ServiceError(`${what}, but not in the expected form${at ? ` (at ${at})` : ''}. Check ${urlKey}.`);
+      if (status < 300)
+        throw new ServiceError(`${what}, but not in the expected form${at ? ` (at ${at})` : ''}. Check ${urlKey}.`);
     }
     const words = options.explain(body);
     const detail = words ? `: ${truncate(oneLine(redact(words, credentials.secretValues)), 500)}` : '.';

@@ -32,10 +32,14 @@ export function connectJira({ secrets, gates }: Runtime, policy: JiraPolicy): Ji
       const token = await requiredSecret(secrets, 'JIRA_API_TOKEN');
       const email = await optionalSecret(secrets, 'JIRA_EMAIL');
       const basic = email && Buffer.from(`${email}:${token}`).toString('base64');
-      return { headers: { authorization: basic ? `Basic ${basic}` : `Bearer ${token}` }, secretValues: basic ? [basic, token] : [token] };
+      return {
+        headers: { authorization: basic ? `Basic ${basic}` : `Bearer ${token}` },
+        secretValues: basic ? [basic, token] : [token],
+      };
     },
     // Jira serves a dead token as anonymous: searches come back empty and issues as 404.
-    rejectsToken: ({ status, headers }) => status === 401 || /AUTHENTICATED_FAILED|AUTHENTICATION_DENIED/.test(headers.get('x-seraph-loginreason') ?? ''),
+    rejectsToken: ({ status, headers }) =>
+      status === 401 || /AUTHENTICATED_FAILED|AUTHENTICATION_DENIED/.test(headers.get('x-seraph-loginreason') ?? ''),
     explain(body) {
       const errors = errorCollectionSchema.safeParse(body).data;
       return errors && explainErrors(errors);

@@ -4,7 +4,9 @@ import { issuePath, type Jira } from './api.ts';
 import { PRODUCT_LABEL } from './marks.ts';
 import { readOffsetPages } from './offset-pages.ts';
 
-const commentSchema = z.object({ properties: z.array(z.object({ key: z.string(), value: z.unknown().optional() })).nullish() });
+const commentSchema = z.object({
+  properties: z.array(z.object({ key: z.string(), value: z.unknown().optional() })).nullish(),
+});
 const markSchema = z.object({ mark: z.string() });
 
 /** The mark names the event that the comment is about, so that it can be found after a lost answer. */
@@ -19,7 +21,9 @@ export async function addComment(jira: Jira, id: string, body: Document, mark: s
 }
 
 export async function commentMarks(jira: Jira, id: string): Promise<Set<string>> {
-  const comments = await readOffsetPages(jira, `${issuePath(jira, id)}/comment`, ['comments'], commentSchema, { expand: 'properties' });
+  const comments = await readOffsetPages(jira, `${issuePath(jira, id)}/comment`, ['comments'], commentSchema, {
+    expand: 'properties',
+  });
   const ours = comments.flatMap(({ properties }) => properties ?? []).filter(({ key }) => key === PRODUCT_LABEL);
   return new Set(ours.flatMap(({ value }) => markSchema.safeParse(value).data?.mark ?? []));
 }

@@ -29,14 +29,25 @@ function misfit(field: Field, value: unknown): string | undefined {
 }
 
 /** Fits a ticket to the create screen. A nicety that does not fit is dropped; anything else refuses the ticket. */
-export function fillScreen(screen: Screen, { settings, summary, description, labels, dueDate }: TicketContent): Filled | Refusal {
+export function fillScreen(
+  screen: Screen,
+  { settings, summary, description, labels, dueDate }: TicketContent,
+): Filled | Refusal {
   const where = `the create screen of ${settings.project} ${settings.issueType}`;
   const absent = ESSENTIAL.find((id) => !findField(screen.fields, id));
-  if (absent) return { refused: `The field "${absent}" is not on ${where}, and tickets need it. Ask a Jira administrator to add it.` };
+  if (absent)
+    return {
+      refused: `The field "${absent}" is not on ${where}, and tickets need it. Ask a Jira administrator to add it.`,
+    };
 
   const fields: Record<string, unknown> = {};
   const warnings: string[] = [];
-  const niceties = { priority: settings.priority, duedate: dueDate, assignee: settings.assignee, components: settings.components };
+  const niceties = {
+    priority: settings.priority,
+    duedate: dueDate,
+    assignee: settings.assignee,
+    components: settings.components,
+  };
   for (const [id, value] of Object.entries(niceties)) {
     if (value === undefined) continue;
     const field = findField(screen.fields, id);
@@ -49,7 +60,8 @@ export function fillScreen(screen: Screen, { settings, summary, description, lab
   for (const [name, value] of Object.entries(settings.fields ?? {})) {
     const field = findField(screen.fields, name);
     const problem = field ? misfit(field, value) : `"${name}" is missing`;
-    if (!field || problem) return { refused: `On ${where}, ${problem}. Correct it under "fields" in the policy, or change the screen.` };
+    if (!field || problem)
+      return { refused: `On ${where}, ${problem}. Correct it under "fields" in the policy, or change the screen.` };
     fields[field.fieldId] = fieldValue(field, value);
   }
 
@@ -63,7 +75,10 @@ export function fillScreen(screen: Screen, { settings, summary, description, lab
     description,
     labels: [...labels, ...moreLabels],
   };
-  const unset = screen.fields.filter(({ fieldId, required, hasDefaultValue }) => required && !hasDefaultValue && !(fieldId in all) && !IMPLIED.includes(fieldId));
+  const unset = screen.fields.filter(
+    ({ fieldId, required, hasDefaultValue }) =>
+      required && !hasDefaultValue && !(fieldId in all) && !IMPLIED.includes(fieldId),
+  );
   if (unset.length === 0) return { fields: all, warnings };
   const names = unset.map(({ name, fieldId }) => `"${name}" (${fieldId})`).join(' and ');
   return { refused: `Jira requires ${names} on ${where}. Set it under "fields" in the policy.` };

@@ -18,7 +18,15 @@ export type Creation =
 
 const answerSchema = z.object({
   issues: z.array(z.object({ id: z.string(), key: z.string() })).default([]),
-  errors: z.array(z.object({ failedElementNumber: z.int(), status: z.int().optional(), elementErrors: errorCollectionSchema.optional() })).optional(),
+  errors: z
+    .array(
+      z.object({
+        failedElementNumber: z.int(),
+        status: z.int().optional(),
+        elementErrors: errorCollectionSchema.optional(),
+      }),
+    )
+    .optional(),
 });
 
 function creationsOf({ issues, errors = [] }: z.infer<typeof answerSchema>, count: number): Creation[] {
@@ -29,7 +37,9 @@ function creationsOf({ issues, errors = [] }: z.infer<typeof answerSchema>, coun
     const issue = failure ? undefined : successes.shift();
     if (!failure) return issue && { outcome: 'created', ...issue };
     const why = explainErrors(failure.elementErrors ?? {});
-    const error = new ServiceError(`Jira answered ${failure.status} for one ticket: ${why}`, { status: failure.status ?? 400 });
+    const error = new ServiceError(`Jira answered ${failure.status} for one ticket: ${why}`, {
+      status: failure.status ?? 400,
+    });
     return error.permanent ? { outcome: 'refused', why } : { outcome: 'failed', error };
   }).filter((creation) => creation !== undefined);
   // Successes carry no position, so they can be matched to requests only if the counts add up.
@@ -43,7 +53,9 @@ export async function createIssues(jira: Jira, issues: NewIssue[]): Promise<Crea
     const answer = await jira.http({
       method: 'POST',
       path: `${jira.api}/issue/bulk`,
-      body: { issueUpdates: issues.map(({ fields, coverage }) => ({ fields, properties: coverageProperties(coverage) })) },
+      body: {
+        issueUpdates: issues.map(({ fields, coverage }) => ({ fields, properties: coverageProperties(coverage) })),
+      },
       repeatable: false,
       alsoAccept: 400,
       schema: answerSchema.refine(({ issues: created, errors }) => created.length > 0 || errors !== undefined),
@@ -51,7 +63,8 @@ export async function createIssues(jira: Jira, issues: NewIssue[]): Promise<Crea
     return creationsOf(answer, issues.length);
   } catch (error) {
     if (!isPermanent(error)) return issues.map(() => ({ outcome: 'failed', error }));
-    if (issues.length === 1 || (error.status !== 400 && error.status !== 413)) return issues.map(() => ({ outcome: 'refused', why: error.message }));
+    if (issues.length === 1 || (error.status !== 400 && error.status !== 413))
+      return issues.map(() => ({ outcome: 'refused', why: error.message }));
     // Jira refused the whole request without naming the culprit: halve it until the others get through.
     const half = Math.ceil(issues.length / 2);
     return [...(await createIssues(jira, issues.slice(0, half))), ...(await createIssues(jira, issues.slice(half)))];

@@ -9,11 +9,16 @@ export function findField(fields: readonly Field[], nameOrId: string): Field | u
 /** The allowed value with this name or id. */
 export function allowedValue(field: Field, wanted: string): NonNullable<Field['allowedValues']>[number] | undefined {
   const allowed = field.allowedValues ?? [];
-  return allowed.find(({ name, value }) => sameText(name ?? value ?? '', wanted)) ?? allowed.find(({ id }) => id === wanted);
+  return (
+    allowed.find(({ name, value }) => sameText(name ?? value ?? '', wanted)) ?? allowed.find(({ id }) => id === wanted)
+  );
 }
 
 export function allowedNames(field: Field): string {
-  return (field.allowedValues ?? []).slice(0, 20).map(({ name, value, id }) => name ?? value ?? id).join(', ');
+  return (field.allowedValues ?? [])
+    .slice(0, 20)
+    .map(({ name, value, id }) => name ?? value ?? id)
+    .join(', ');
 }
 
 function isRichText({ schema }: Field): boolean {
@@ -28,7 +33,8 @@ function singleValue(field: Field, type: string | undefined, value: unknown): un
   if (type === 'option' || type === 'option-with-child') return { value: text };
   if (type === 'user') return { accountId: text };
   if (type === 'issuelink' || type === 'project') return { key: text };
-  if (['component', 'version', 'group', 'priority', 'resolution', 'securitylevel'].includes(type ?? '')) return { name: text };
+  if (['component', 'version', 'group', 'priority', 'resolution', 'securitylevel'].includes(type ?? ''))
+    return { name: text };
   if (type === 'number' && Number.isFinite(Number(value))) return Number(value);
   if (type === 'string') return isRichText(field) ? document([paragraph(text)]) : text;
   return value;

@@ -48,17 +48,22 @@ function quote(text: string): string {
 async function search(jira: Jira, jql: string): Promise<Issue[]> {
   const issues: Issue[] = [];
   const tokens = new Set<string>();
-  for (let nextPageToken: string | undefined; ; ) {
+  for (let nextPageToken: string | undefined; ;) {
     const page = await jira.http({
       method: 'POST',
       path: `${jira.api}/search/jql`,
       body: { jql, fields: FIELDS, properties: PROPERTY_KEYS, maxResults: PER_CALL, nextPageToken },
       repeatable: true,
-      schema: z.object({ issues: z.array(issueSchema), nextPageToken: z.string().nullish(), isLast: z.boolean().optional() }),
+      schema: z.object({
+        issues: z.array(issueSchema),
+        nextPageToken: z.string().nullish(),
+        isLast: z.boolean().optional(),
+      }),
     });
     issues.push(...page.issues);
     if (!page.nextPageToken || page.isLast) return issues;
-    if (tokens.has(page.nextPageToken)) throw new RetryLater("Jira's search repeats its pages, so the result may be incomplete.", 30 * SECOND_MS);
+    if (tokens.has(page.nextPageToken))
+      throw new RetryLater("Jira's search repeats its pages, so the result may be incomplete.", 30 * SECOND_MS);
     nextPageToken = page.nextPageToken;
     tokens.add(nextPageToken);
   }
@@ -69,7 +74,9 @@ export async function findByLabels(jira: Jira, labels: readonly string[]): Promi
   const pages = await mapConcurrently(chunk(labels, PER_CALL), jira.policy.concurrency, (some) =>
     search(jira, `labels in (${some.map(quote).join(', ')}) ORDER BY created ASC`),
   );
-  return [...new Map(pages.flat().map((issue) => [issue.id, issue])).values()].toSorted((a, b) => Number(a.id) - Number(b.id));
+  return [...new Map(pages.flat().map((issue) => [issue.id, issue])).values()].toSorted(
+    (a, b) => Number(a.id) - Number(b.id),
+  );
 }
 
 /** The current state of issues, by id. One that is deleted or hidden from the token is left out. */
@@ -83,12 +90,19 @@ export async function fetchIssues(jira: Jira, ids: readonly string[]): Promise<M
       schema: z.object({ issues: z.array(issueSchema), issueErrors: z.array(z.unknown()).nullish() }),
     }),
   );
-  if (pages.some(({ issueErrors }) => issueErrors?.length)) throw new RetryLater('Jira could not return some tickets just now.', 30 * SECOND_MS);
+  if (pages.some(({ issueErrors }) => issueErrors?.length))
+    throw new RetryLater('Jira could not return some tickets just now.', 30 * SECOND_MS);
   return new Map(pages.flatMap(({ issues }) => issues).map((issue) => [issue.id, issue]));
 }
 
 export async function writeCoverage(jira: Jira, id: string, coverage: Coverage): Promise<void> {
   for (const { key, value } of coverageProperties(coverage)) {
-    await jira.http({ method: 'PUT', path: `${issuePath(jira, id)}/properties/${key}`, body: value, repeatable: true, schema: z.unknown() });
+    await jira.http({
+      method: 'PUT',
+      path: `${issuePath(jira, id)}/properties/${key}`,
+      body: value,
+      repeatable: true,
+      schema: z.unknown(),
+    });
   }
 }

@@ -8,7 +8,13 @@ const IDENTITY_LABEL = /^pt-id-([0-9a-f]{16})$/;
 
 /** A property holds 32 KB, and a search returns five. */
 const IDS_PER_PROPERTY = 800;
-export const PROPERTY_KEYS = ['polaris-triage', 'polaris-triage.2', 'polaris-triage.3', 'polaris-triage.4', 'polaris-triage.5'];
+export const PROPERTY_KEYS = [
+  'polaris-triage',
+  'polaris-triage.2',
+  'polaris-triage.3',
+  'polaris-triage.4',
+  'polaris-triage.5',
+];
 export const MAX_MEMBERS = IDS_PER_PROPERTY * PROPERTY_KEYS.length;
 
 /** A group's second ticket, opened after its first was closed, is generation 1. */
@@ -41,7 +47,10 @@ export type Coverage = Omit<z.infer<typeof propertySchema>, 'format'>;
 
 export function coverageProperties(coverage: Coverage): { key: string; value: z.infer<typeof propertySchema> }[] {
   const parts = chunk(coverage.findings, IDS_PER_PROPERTY);
-  return PROPERTY_KEYS.slice(0, parts.length).map((key, index) => ({ key, value: { format: 1, ...coverage, findings: parts[index] ?? [] } }));
+  return PROPERTY_KEYS.slice(0, parts.length).map((key, index) => ({
+    key,
+    value: { format: 1, ...coverage, findings: parts[index] ?? [] },
+  }));
 }
 
 export function readCoverage(properties: Record<string, unknown>): Coverage | undefined {

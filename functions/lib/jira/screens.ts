@@ -9,8 +9,17 @@ export const fieldSchema = z.object({
   name: z.string(),
   required: z.boolean(),
   hasDefaultValue: z.boolean().optional(),
-  schema: z.object({ type: z.string(), items: z.string().optional(), system: z.string().optional(), custom: z.string().optional() }).optional(),
-  allowedValues: z.array(z.object({ id: z.string().optional(), name: z.string().optional(), value: z.string().optional() }).catch({})).optional(),
+  schema: z
+    .object({
+      type: z.string(),
+      items: z.string().optional(),
+      system: z.string().optional(),
+      custom: z.string().optional(),
+    })
+    .optional(),
+  allowedValues: z
+    .array(z.object({ id: z.string().optional(), name: z.string().optional(), value: z.string().optional() }).catch({}))
+    .optional(),
 });
 export type Field = z.infer<typeof fieldSchema> & { fieldId: string };
 
@@ -30,20 +39,37 @@ export type Screens = (project: string, issueType: string) => Promise<Screen | R
 async function readScreen(jira: Jira, project: string, issueType: string): Promise<Screen | Refusal> {
   const path = `${jira.api}/issue/createmeta/${encodeURIComponent(project)}/issuetypes`;
   try {
-    const types = await readOffsetPages(jira, path, ['issueTypes', 'createMetaIssueType', 'values'], z.object({ id: z.string(), name: z.string() }));
+    const types = await readOffsetPages(
+      jira,
+      path,
+      ['issueTypes', 'createMetaIssueType', 'values'],
+      z.object({ id: z.string(), name: z.string() }),
+    );
     const type = types.find(({ id, name }) => id === issueType || sameText(name, issueType));
     if (!type && types.length > 0) {
-      return { refused: `Jira project ${project} has no issue type "${issueType}". Set "issueType" to one of: ${types.map(({ name }) => name).join(', ')}.` };
+      return {
+        refused: `Jira project ${project} has no issue type "${issueType}". Set "issueType" to one of: ${types.map(({ name }) => name).join(', ')}.`,
+      };
     }
     if (type) {
       const row = fieldSchema.extend({ fieldId: z.string() });
-      return { issueTypeId: type.id, fields: await readOffsetPages(jira, `${path}/${encodeURIComponent(type.id)}`, ['fields', 'results', 'values'], row) };
+      return {
+        issueTypeId: type.id,
+        fields: await readOffsetPages(
+          jira,
+          `${path}/${encodeURIComponent(type.id)}`,
+          ['fields', 'results', 'values'],
+          row,
+        ),
+      };
     }
   } catch (error) {
     if (!isPermanent(error)) throw error;
   }
   await proveSignedIn(jira);
-  return { refused: `Jira project ${project} does not exist, or the token's user may not create issues in it. Check the key and the Create Issues permission.` };
+  return {
+    refused: `Jira project ${project} does not exist, or the token's user may not create issues in it. Check the key and the Create Issues permission.`,
+  };
 }
 
 const CACHE_MS = 10 * MINUTE_MS;

@@ -14,7 +14,9 @@ import { storedSecrets } from './stored-secrets.ts';
 import { cloudWatchTelemetry } from './telemetry.ts';
 
 /** The SDK's own default is to wait for ever. */
-const CLIENT_OPTIONS = { requestHandler: { connectionTimeout: 3000, requestTimeout: 10_000, throwOnRequestTimeout: true } };
+const CLIENT_OPTIONS = {
+  requestHandler: { connectionTimeout: 3000, requestTimeout: 10_000, throwOnRequestTimeout: true },
+};
 
 function create(): Runtime {
   const environment = readEnvironment(process.env);

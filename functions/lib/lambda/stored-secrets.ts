@@ -6,7 +6,11 @@ import type { SecretName, Secrets } from '../secrets.ts';
 import { MINUTE_MS } from '../time.ts';
 import { type Environment, SECRET_VARIABLES, type SecretGroup } from './environment.ts';
 
-const GROUPS: Record<SecretName, SecretGroup> = { POLARIS_API_TOKEN: 'polaris', JIRA_EMAIL: 'jira', JIRA_API_TOKEN: 'jira' };
+const GROUPS: Record<SecretName, SecretGroup> = {
+  POLARIS_API_TOKEN: 'polaris',
+  JIRA_EMAIL: 'jira',
+  JIRA_API_TOKEN: 'jira',
+};
 const CACHE_MS = 5 * MINUTE_MS;
 const valuesSchema = z.record(z.string(), z.string());
 
@@ -19,7 +23,8 @@ export function storedSecrets(client: SecretsManagerClient, environment: Environ
     try {
       const { SecretString = '' } = await client.send(new GetSecretValueCommand({ SecretId }));
       const values = valuesSchema.safeParse(jsonOf(SecretString)).data;
-      if (!values) throw new CredentialsError(`The secret ${SecretId} must be a JSON object of texts, such as {"NAME": "value"}.`);
+      if (!values)
+        throw new CredentialsError(`The secret ${SecretId} must be a JSON object of texts, such as {"NAME": "value"}.`);
       return values;
     } catch (error) {
       cache.delete(SecretId);
@@ -41,6 +46,7 @@ export function storedSecrets(client: SecretsManagerClient, environment: Environ
       return (await entry.values)[name];
     },
     forget: () => cache.clear(),
-    howToSet: (name) => `Store it under the key ${name} in the Secrets Manager secret ${secretIdOf(name) ?? 'of this stack'}.`,
+    howToSet: (name) =>
+      `Store it under the key ${name} in the Secrets Manager secret ${secretIdOf(name) ?? 'of this stack'}.`,
   };
 }

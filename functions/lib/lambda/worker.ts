@@ -26,7 +26,9 @@ const recordShape = z.object({
   body: z.string(),
   attributes: z.object({ ApproximateReceiveCount: z.string(), MessageGroupId: z.string() }),
 });
-const eventSchema = z.object({ Records: z.array(z.custom<SQSRecord>((record) => recordShape.safeParse(record).success)) });
+const eventSchema = z.object({
+  Records: z.array(z.custom<SQSRecord>((record) => recordShape.safeParse(record).success)),
+});
 
 interface Outcome extends SQSBatchResponse {
   error?: unknown;
@@ -36,11 +38,17 @@ function readMessage<Message>(schema: z.ZodType<Message>, record: SQSRecord): Me
   const parsed = schema.safeParse(jsonOf(record.body));
   if (parsed.success) return parsed.data;
   const at = parsed.error.issues[0]?.path.join('.') || 'its body';
-  throw new UnreadableMessage(`Message ${record.messageId} is not one that this version reads (at ${at}). It will end in the dead-letter queue.`);
+  throw new UnreadableMessage(
+    `Message ${record.messageId} is not one that this version reads (at ${at}). It will end in the dead-letter queue.`,
+  );
 }
 
 /** Handles one project's records in order. After a failure, the rest of them go back to the queue unhandled. */
-async function handleGroup<Message>(worker: Worker<Message>, records: SQSRecord[], invocation: Invocation): Promise<Outcome> {
+async function handleGroup<Message>(
+  worker: Worker<Message>,
+  records: SQSRecord[],
+  invocation: Invocation,
+): Promise<Outcome> {
   const { queues, report } = invocation.runtime;
   const processor = new SqsFifoPartialProcessorAsync();
   const { batchItemFailures } = await processPartialResponse(
@@ -49,24 +57,41 @@ async function handleGroup<Message>(worker: Worker<Message>, records: SQSRecord[
     processor,
     { skipGroupOnError: true, throwOnFullBatchFailure: false },
   );
-  const failed = records.filter(({ messageId }) => batchItemFailures.some(({ itemIdentifier }) => itemIdentifier === messageId));
+  const failed = records.filter(({ messageId }) =>
+    batchItemFailures.some(({ itemIdentifier }) => itemIdentifier === messageId),
+  );
   const [error] = processor.errors;
   const waitMs = backoffMs(error, Number(failed[0]?.attributes.ApproximateReceiveCount));
   for (const { messageId, receiptHandle, attributes } of failed) {
     const projectId = attributes.MessageGroupId ?? '';
-    report({ type: 'deferred', messageId, projectId, waitMs, failed: !(error instanceof RetryLater), message: messageOf(error) });
+    report({
+      type: 'deferred',
+      messageId,
+      projectId,
+      waitMs,
+      failed: !(error instanceof RetryLater),
+      message: messageOf(error),
+    });
     await queues.delay(worker.queue, receiptHandle, waitMs).catch((cause: unknown) => {
-      report({ type: 'warning', message: `Message ${messageId} waits for its full visibility timeout: ${messageOf(cause)}` });
+      report({
+        type: 'warning',
+        message: `Message ${messageId} waits for its full visibility timeout: ${messageOf(cause)}`,
+      });
     });
   }
   return { batchItemFailures, error };
 }
 
 /** The handler of a function that a FIFO queue feeds. */
-export function workerHandler<Message extends Prompt>(getRuntime: () => Runtime, worker: Worker<Message>): Handler<SQSBatchResponse> {
+export function workerHandler<Message extends Prompt>(
+  getRuntime: () => Runtime,
+  worker: Worker<Message>,
+): Handler<SQSBatchResponse> {
   return wrap(getRuntime, async (event, invocation) => {
     const groups = groupBy(eventSchema.parse(event).Records, (record) => record.attributes.MessageGroupId);
-    const outcomes = await mapConcurrently([...groups.values()], CONCURRENT_PROJECTS, (records) => handleGroup(worker, records, invocation));
+    const outcomes = await mapConcurrently([...groups.values()], CONCURRENT_PROJECTS, (records) =>
+      handleGroup(worker, records, invocation),
+    );
     // Reported batch failures do not count as Lambda errors, and a dead token must not pass quietly.
     for (const { error } of outcomes) if (error instanceof CredentialsError) throw error;
     return { batchItemFailures: outcomes.flatMap((outcome) => outcome.batchItemFailures) };

@@ -10,7 +10,10 @@ export type HostContext = Pick<Context, 'getRemainingTimeInMillis'>;
 export type Handler<Result> = (event: unknown, context: HostContext) => Promise<Result>;
 
 /** What all handlers share: one Polaris connection for the process, and telemetry flushed however the invocation ends. */
-export function wrap<Result>(getRuntime: () => Runtime, handle: (event: unknown, invocation: Invocation) => Promise<Result>): Handler<Result> {
+export function wrap<Result>(
+  getRuntime: () => Runtime,
+  handle: (event: unknown, invocation: Invocation) => Promise<Result>,
+): Handler<Result> {
   let polaris: Polaris | undefined;
   return middy<unknown, Result, Error, HostContext>((event: unknown, context: HostContext) => {
     const runtime = getRuntime();

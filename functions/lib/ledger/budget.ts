@@ -13,13 +13,17 @@ export interface Budget {
 const ATTEMPTS = 30;
 
 /** Adds `amount(used so far)` to the day's count, safely among concurrent workers, and returns what it added. */
-export async function spend({ counters, key, day }: Budget, amount: (used: number, countedDay: string) => number): Promise<number> {
+export async function spend(
+  { counters, key, day }: Budget,
+  amount: (used: number, countedDay: string) => number,
+): Promise<number> {
   for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
     const stored = await counters.get(key);
     // A worker that began before midnight must not reset the new day's count.
     const current = stored && stored.value.day >= day ? stored.value : { day, used: 0 };
     const added = amount(current.used, current.day);
-    if (added === 0 || (await counters.swap(key, { day: current.day, used: current.used + added }, stored?.rev))) return added;
+    if (added === 0 || (await counters.swap(key, { day: current.day, used: current.used + added }, stored?.rev)))
+      return added;
     await sleep(Math.random() * 10 * attempt);
   }
   throw new RetryLater('Many workers are counting against the same daily limit.', 5 * SECOND_MS);

@@ -30,7 +30,9 @@ const LIST_INSTEAD_FROM = 2000;
 export function collection<T>(store: Store, pk: string, schema: z.ZodType<T>): Collection<T> {
   function decode({ sk, rev, format, data }: Item): Stored<T> {
     if (format > LEDGER_FORMAT) {
-      throw new SetupError(`Ledger item ${pk}/${sk} has format ${format}, written by a newer polaris-triage. Upgrade this one.`);
+      throw new SetupError(
+        `Ledger item ${pk}/${sk} has format ${format}, written by a newer polaris-triage. Upgrade this one.`,
+      );
     }
     const parsed = schema.safeParse(jsonOf(data));
     if (parsed.success) return { key: sk, rev, value: parsed.data };

@@ -44,7 +44,7 @@ function unmarshal(items: Attributes[] = []): Item[] {
 /** A batch call can succeed and leave part of its work undone. */
 async function untilProcessed<T>(requests: T[], send: (requests: T[]) => Promise<T[] | undefined>): Promise<void> {
   let left = requests;
-  for (let stalls = 0; stalls < STALLED_ATTEMPTS; ) {
+  for (let stalls = 0; stalls < STALLED_ATTEMPTS;) {
     const unprocessed = (await send(left)) ?? [];
     if (unprocessed.length === 0) return;
     if (unprocessed.length === left.length) stalls++;
@@ -70,7 +70,9 @@ export function dynamoStore(client: DynamoDBClient, table: string): Store {
       const keys = unique(sks).map((sk) => keyOf(pk, sk));
       await mapConcurrently(chunk(keys, KEYS_PER_GET), CONCURRENCY, (batch) =>
         untilProcessed(batch, async (Keys) => {
-          const answer = await client.send(new BatchGetItemCommand({ RequestItems: { [table]: { Keys, ConsistentRead: true } } }));
+          const answer = await client.send(
+            new BatchGetItemCommand({ RequestItems: { [table]: { Keys, ConsistentRead: true } } }),
+          );
           items.push(...unmarshal(answer.Responses?.[table]));
           return answer.UnprocessedKeys?.[table]?.Keys;
         }),
@@ -109,7 +111,10 @@ export function dynamoStore(client: DynamoDBClient, table: string): Store {
             Item: marshal(item),
             // The SDK resends a write whose answer was lost; finding our own revision is a success.
             ConditionExpression: `${expectedRev ? 'rev = :expected' : 'attribute_not_exists(pk)'} OR rev = :own`,
-            ExpressionAttributeValues: { ':own': { S: item.rev }, ...(expectedRev && { ':expected': { S: expectedRev } }) },
+            ExpressionAttributeValues: {
+              ':own': { S: item.rev },
+              ...(expectedRev && { ':expected': { S: expectedRev } }),
+            },
           }),
         );
         return true;

@@ -29,7 +29,11 @@ const ticketSchema = z.object({
 export type Ticket = z.infer<typeof ticketSchema>;
 
 /** Stored under the ticket's identity. `void` is a claim that is known to have created nothing. */
-export const ticketRecordSchema = z.discriminatedUnion('state', [claimSchema, ticketSchema, z.object({ state: z.literal('void') })]);
+export const ticketRecordSchema = z.discriminatedUnion('state', [
+  claimSchema,
+  ticketSchema,
+  z.object({ state: z.literal('void') }),
+]);
 export type TicketRecord = z.infer<typeof ticketRecordSchema>;
 
 export function membersOf({ cohorts }: Pick<Ticket, 'cohorts'>): string[] {
@@ -44,5 +48,8 @@ export function ticketedFindings(records: readonly TicketRecord[]): Map<string, 
 
 /** Whether a step was begun on this ticket and not finished. */
 export function isUnsettled(record: TicketRecord): boolean {
-  return record.state === 'claimed' || (record.state === 'created' && record.cohorts.some(({ announcement }) => announcement));
+  return (
+    record.state === 'claimed' ||
+    (record.state === 'created' && record.cohorts.some(({ announcement }) => announcement))
+  );
 }

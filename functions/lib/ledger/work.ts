@@ -48,13 +48,20 @@ const BATCH_BYTES = 100_000;
 export function packTasks<T extends { findings: Waiting[] }>(tasks: readonly T[]): T[][] {
   const alike = groupBy(tasks, (task) => JSON.stringify({ ...task, findings: undefined }));
   const merged = [...alike.values()].flatMap((group) =>
-    chunk(group.flatMap((task) => task.findings), FINDINGS_PER_TASK).map((findings) => ({ ...group[0], findings })),
+    chunk(
+      group.flatMap((task) => task.findings),
+      FINDINGS_PER_TASK,
+    ).map((findings) => ({ ...group[0], findings })),
   );
   return pack(merged, TASKS_PER_BATCH, BATCH_BYTES);
 }
 
 /** New items go in before old ones go out, so a crash repeats work instead of losing it. */
-export async function replace<T>(items: Collection<T>, old: readonly Stored<unknown>[], fresh: readonly T[]): Promise<void> {
+export async function replace<T>(
+  items: Collection<T>,
+  old: readonly Stored<unknown>[],
+  fresh: readonly T[],
+): Promise<void> {
   await items.putMany(fresh.map((value) => [randomUUID(), value]));
   await items.delete(old.map(({ key }) => key));
 }
@@ -71,7 +78,11 @@ export function findingsOf(batch: Batch): Waiting[] {
 export function waitingById(batches: readonly Batch[]): Map<string, Waiting> {
   const merged = new Map<string, Waiting>();
   for (const [id, entries] of groupBy(batches.flatMap(findingsOf), (entry) => entry.id)) {
-    merged.set(id, { id, isNew: entries.some(({ isNew }) => isNew), changing: unique(entries.flatMap(({ changing }) => changing)) });
+    merged.set(id, {
+      id,
+      isNew: entries.some(({ isNew }) => isNew),
+      changing: unique(entries.flatMap(({ changing }) => changing)),
+    });
   }
   return merged;
 }

@@ -31,7 +31,12 @@ export interface Found {
   unreadable: Unreadable[];
 }
 
-async function read(polaris: Polaris, project: Project, filters: (string | undefined)[], withText: boolean): Promise<Found> {
+async function read(
+  polaris: Polaris,
+  project: Project,
+  filters: (string | undefined)[],
+  withText: boolean,
+): Promise<Found> {
   const branches: (Branch | undefined)[] = project.branches.length > 0 ? project.branches : [undefined];
   const queries = branches.flatMap((branch) => filters.map((_filter) => ({ branch, _filter })));
   const texts = withText ? new Map<string, string>() : undefined;
@@ -44,7 +49,10 @@ async function read(polaris: Polaris, project: Project, filters: (string | undef
   );
   const rows = pages.flat();
   const unreadable = rows.filter((row) => 'why' in row);
-  const findings = groupBy(rows.filter((row) => 'triage' in row), ({ id }) => id);
+  const findings = groupBy(
+    rows.filter((row) => 'triage' in row),
+    ({ id }) => id,
+  );
   for (const { id } of unreadable) if (id) findings.delete(id);
   return { findings, unreadable };
 }
@@ -59,7 +67,12 @@ export function readDue(polaris: Polaris, project: Project): Promise<Found> {
 }
 
 /** Those of the given findings that are still there. */
-export function readById(polaris: Polaris, project: Project, ids: Iterable<string>, { withText = false } = {}): Promise<Found> {
+export function readById(
+  polaris: Polaris,
+  project: Project,
+  ids: Iterable<string>,
+  { withText = false } = {},
+): Promise<Found> {
   const filters = chunk(unique(ids), IDS_PER_READ).map((some) => filter(isIn(ISSUE_ID, some)));
   return read(polaris, project, filters, withText);
 }

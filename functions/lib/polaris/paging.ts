@@ -35,7 +35,9 @@ async function readOnce<T>(polaris: Polaris, listing: Listing<T>): Promise<T[] |
   for (;;) {
     const [beforeLast, last] = tail;
     const position =
-      listing.paging === 'cursor' ? { _first: size, _cursor: beforeLast?._cursor } : { _limit: size, _offset: Math.max(0, rows.length - 1) };
+      listing.paging === 'cursor'
+        ? { _first: size, _cursor: beforeLast?._cursor }
+        : { _limit: size, _offset: Math.max(0, rows.length - 1) };
     const { path, mediaType } = listing;
     const query = { ...listing.query, ...position };
     const page = await polaris.http({ method: 'GET', path, mediaType, query, repeatable: true, schema: pageSchema });

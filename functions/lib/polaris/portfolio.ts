@@ -35,7 +35,8 @@ async function portfolioId(polaris: Polaris): Promise<string> {
     repeatable: true,
     schema: z.object({ _items: z.array(z.object({ id: z.string() })).optional() }),
   });
-  if (!portfolio) throw new SetupError('Polaris shows no portfolio to POLARIS_API_TOKEN. Give its user access to the applications.');
+  if (!portfolio)
+    throw new SetupError('Polaris shows no portfolio to POLARIS_API_TOKEN. Give its user access to the applications.');
   polaris.portfolioId = portfolio.id;
   return portfolio.id;
 }
@@ -54,12 +55,17 @@ async function discover(polaris: Polaris, policy: Policy, filters: (string | und
     for (const row of listed) rows.push(row);
   }
   const resources = rows.filter((row) => row !== undefined);
-  if (resources.length === 0 && rows.length > 0) throw new ServiceError('Polaris listed the portfolio in a form that cannot be read.');
+  if (resources.length === 0 && rows.length > 0)
+    throw new ServiceError('Polaris listed the portfolio in a form that cannot be read.');
 
   const projects = [...groupBy(resources, (row) => row.project.id).values()].flatMap((group): Project[] => {
     const [{ project, application }] = group;
     const branches = group
-      .filter((row) => row.projectSubResourceType === 'BRANCH' && isWatched(policy, { name: row.name, isDefault: row.default === true }))
+      .filter(
+        (row) =>
+          row.projectSubResourceType === 'BRANCH' &&
+          isWatched(policy, { name: row.name, isDefault: row.default === true }),
+      )
       .toSorted((a, b) => Number(b.default === true) - Number(a.default === true) || a.name.localeCompare(b.name))
       .map(({ id, name }) => ({ id, name }));
     const isDast = group.some((row) => row.projectSubResourceType === 'PROFILE');
@@ -78,5 +84,9 @@ export function discoverProjects(polaris: Polaris, policy: Policy): Promise<Disc
 
 /** Those of the given projects that exist and are in scope. */
 export function lookUpProjects(polaris: Polaris, policy: Policy, ids: string[]): Promise<Discovery> {
-  return discover(polaris, policy, chunk(ids, IDS_PER_FILTER).map((some) => filter(isIn('project.id', some))));
+  return discover(
+    polaris,
+    policy,
+    chunk(ids, IDS_PER_FILTER).map((some) => filter(isIn('project.id', some))),
+  );
 }

@@ -1,5 +1,14 @@
 import * as z from 'zod';
-import { type Branch, type Component, type Finding, type FindingText, type Project, SEVERITIES, type Triage, type TriageField } from '../finding.ts';
+import {
+  type Branch,
+  type Component,
+  type Finding,
+  type FindingText,
+  type Project,
+  SEVERITIES,
+  type Triage,
+  type TriageField,
+} from '../finding.ts';
 import { isPresent, unique } from '../lists.ts';
 
 export interface Place {
@@ -65,7 +74,11 @@ export function timeOf(text: string | null | undefined): number | undefined {
   return Number.isNaN(at) ? undefined : at;
 }
 
-const TRIAGE_KEYS: [TriageField, string][] = [['status', 'status'], ['owner', 'owner'], ['fixBy', 'fix-by']];
+const TRIAGE_KEYS: [TriageField, string][] = [
+  ['status', 'status'],
+  ['owner', 'owner'],
+  ['fixBy', 'fix-by'],
+];
 
 function statusOf(get: Lookup): Triage['status'] {
   const status = get('status') ?? 'not-dismissed';
@@ -77,7 +90,8 @@ function statusOf(get: Lookup): Triage['status'] {
 function readTriage(properties: TriageProperty[]): Triage {
   const get = lookup(properties);
   const find = (key: string): TriageProperty | undefined => properties.find((entry) => entry.key === key);
-  const hasAuthor = (entry?: TriageProperty): boolean => isPresent(entry?.author) || entry?._links?.some(({ rel }) => rel === 'author') === true;
+  const hasAuthor = (entry?: TriageProperty): boolean =>
+    isPresent(entry?.author) || entry?._links?.some(({ rel }) => rel === 'author') === true;
   const status = statusOf(get);
   return {
     status,
@@ -87,7 +101,9 @@ function readTriage(properties: TriageProperty[]): Triage {
     fixBy: timeOf(get('fix-by')),
     comment: get('comment'),
     // A date that cannot be read is still somebody's date.
-    touched: TRIAGE_KEYS.filter(([field, key]) => hasAuthor(find(key)) || (field === 'fixBy' && get(key))).map(([field]) => field),
+    touched: TRIAGE_KEYS.filter(([field, key]) => hasAuthor(find(key)) || (field === 'fixBy' && get(key))).map(
+      ([field]) => field,
+    ),
   };
 }
 
@@ -109,11 +125,13 @@ function readComponent(get: Lookup): Component | undefined {
 }
 
 function readText(own: Lookup, ofType: Lookup, texts: Map<string, string>): FindingText {
-  const shared = (find: Lookup): Lookup => (key) => {
-    const text = find(key);
-    if (text !== undefined && !texts.has(text)) texts.set(text, text);
-    return text && texts.get(text);
-  };
+  const shared =
+    (find: Lookup): Lookup =>
+    (key) => {
+      const text = find(key);
+      if (text !== undefined && !texts.has(text)) texts.set(text, text);
+      return text && texts.get(text);
+    };
   const [get, typeDetail] = [shared(own), shared(ofType)];
   return {
     effect: get('local-effect'),
@@ -127,14 +145,27 @@ function readText(own: Lookup, ofType: Lookup, texts: Map<string, string>): Find
 }
 
 export function findingUrl({ baseUrl, project, branch }: Place, id: string): string {
-  const steps = ['portfolio', 'portfolios', project.portfolioId, 'portfolio-items', project.application.id, 'projects', project.id, 'issues', id];
+  const steps = [
+    'portfolio',
+    'portfolios',
+    project.portfolioId,
+    'portfolio-items',
+    project.application.id,
+    'projects',
+    project.id,
+    'issues',
+    id,
+  ];
   return `${baseUrl}/${steps.map(encodeURIComponent).join('/')}${branch ? `?branchId=${encodeURIComponent(branch.id)}` : ''}`;
 }
 
 export function readFinding(row: unknown, place: Place): Finding | Unreadable {
   const parsed = issueSchema.safeParse(row);
   if (!parsed.success) {
-    return { id: idOf(row), why: `its ${parsed.error.issues[0]?.path.join('.') || 'entry'} is not in the documented form` };
+    return {
+      id: idOf(row),
+      why: `its ${parsed.error.issues[0]?.path.join('.') || 'entry'} is not in the documented form`,
+    };
   }
   const issue = parsed.data;
   const get = lookup(issue.occurrenceProperties);

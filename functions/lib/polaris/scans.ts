@@ -33,7 +33,10 @@ export const SCAN_WINDOW = 1000;
 const KNOWN_RUN = 10;
 const MAX_BRANCH_IDS = 100;
 
-const optionalText = z.string().nullish().transform((value) => value ?? undefined);
+const optionalText = z
+  .string()
+  .nullish()
+  .transform((value) => value ?? undefined);
 const testSchema = z.object({
   id: z.string(),
   projectId: z.string(),
@@ -66,7 +69,8 @@ function readScan(row: unknown): Scan | undefined {
 
 /** Tests cannot be filtered by "since", so this reads from the most recently updated until it meets known ones. */
 async function listCompleted(polaris: Polaris, known: ReadonlySet<string>, scope?: Condition): Promise<ScanList> {
-  const reachedKnown = (rows: (Scan | undefined)[]): boolean => rows.slice(-KNOWN_RUN).every((scan) => !scan || known.has(scan.id));
+  const reachedKnown = (rows: (Scan | undefined)[]): boolean =>
+    rows.slice(-KNOWN_RUN).every((scan) => !scan || known.has(scan.id));
   const rows = await readAll(polaris, {
     path: '/api/tests',
     mediaType: 'application/vnd.polaris.tests.tests-list-1+json',
@@ -76,7 +80,8 @@ async function listCompleted(polaris: Polaris, known: ReadonlySet<string>, scope
     enough: (sofar) => sofar.length >= SCAN_WINDOW || reachedKnown(sofar),
   });
   const scans = rows.filter((scan) => scan !== undefined);
-  if (scans.length === 0 && rows.length > 0) throw new ServiceError('Polaris listed its tests in a form that cannot be read.');
+  if (scans.length === 0 && rows.length > 0)
+    throw new ServiceError('Polaris listed its tests in a form that cannot be read.');
   return { scans, complete: scans.length === rows.length && (rows.length < SCAN_WINDOW || reachedKnown(rows)) };
 }
 
@@ -85,10 +90,21 @@ export function listPortfolioScans(polaris: Polaris, known: ReadonlySet<string>)
 }
 
 /** The completed scans of a project's watched branches. */
-export async function listProjectScans(polaris: Polaris, project: Project, known: ReadonlySet<string>): Promise<ScanList> {
+export async function listProjectScans(
+  polaris: Polaris,
+  project: Project,
+  known: ReadonlySet<string>,
+): Promise<ScanList> {
   const branchIds = project.branches.map(({ id }) => id);
   const byBranch = branchIds.length > 0 && branchIds.length <= MAX_BRANCH_IDS;
-  const { scans, complete } = await listCompleted(polaris, known, byBranch ? isIn('branchId', branchIds) : is('projectId', project.id));
+  const { scans, complete } = await listCompleted(
+    polaris,
+    known,
+    byBranch ? isIn('branchId', branchIds) : is('projectId', project.id),
+  );
   const isWatched = (scan: Scan): boolean => branchIds.length === 0 || branchIds.includes(scan.branchId ?? '');
-  return { scans: scans.map((scan) => ({ ...scan, counts: scan.counts && scan.projectId === project.id && isWatched(scan) })), complete };
+  return {
+    scans: scans.map((scan) => ({ ...scan, counts: scan.counts && scan.projectId === project.id && isWatched(scan) })),
+    complete,
+  };
 }

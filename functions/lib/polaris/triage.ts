@@ -21,7 +21,8 @@ const UNTRIAGED = [is('triage:status', 'not-dismissed'), isNull('triage:status')
 /** The guards to try in turn. A later one is used only on findings that a fresh read shows unchanged. */
 export function guardsFor(change: Change): Guard[] {
   if (change.kind === 'status') return UNTRIAGED;
-  if (change.kind === 'dismiss') return change.from === 'to-be-fixed' ? [is('triage:status', 'to-be-fixed')] : UNTRIAGED;
+  if (change.kind === 'dismiss')
+    return change.from === 'to-be-fixed' ? [is('triage:status', 'to-be-fixed')] : UNTRIAGED;
   if (change.kind === 'withdraw') return [is('triage:status', 'dismissed')];
   if (change.kind === 'fixBy') return [is('derived:fix-by-status', 'not-set')];
   // A filter on the owner is documented but has not been seen to work in a triage call.
@@ -59,7 +60,13 @@ function mainProperty(change: Change): { key: string; value: string } {
 }
 
 /** Applies one change to the given findings, and returns how many Polaris says it reached. */
-export async function sendTriage(polaris: Polaris, scope: Scope, ids: string[], change: Change, guard: Guard): Promise<number> {
+export async function sendTriage(
+  polaris: Polaris,
+  scope: Scope,
+  ids: string[],
+  change: Change,
+  guard: Guard,
+): Promise<number> {
   if (ids.length === 0) return 0;
   const main = mainProperty(change);
   const comment = main.key !== 'comment' && change.comment ? [{ key: 'comment', value: change.comment }] : [];
@@ -91,15 +98,32 @@ async function writtenSince(polaris: Polaris, scope: Scope, id: string, since: n
     .flatMap(({ triageProperties }) => triageProperties.map(({ key, value }) => ({ key, value })));
 }
 
-/** Whether the finding's triage history holds this change, though something else may have followed it. */
-export async function historyHolds(polaris: Polaris, scope: Scope, id: string, change: Change, since: number): Promise<boolean> {
+/** What the triage history says of a change: nothing, that it was sent, or that the status was then set to something else. */
+export async function traceOf(
+  polaris: Polaris,
+  scope: Scope,
+  id: string,
+  change: Change,
+  since: number,
+): Promise<'none' | 'sent' | 'reversed'> {
   const main = mainProperty(change);
-  const same = (value: unknown): boolean => value === main.value || (change.kind === 'fixBy' && timeOf(String(value)) === change.fixBy);
-  return (await writtenSince(polaris, scope, id, since)).some(({ key, value }) => key === main.key && same(value));
+  const same = (value: unknown): boolean =>
+    value === main.value || (change.kind === 'fixBy' && timeOf(String(value)) === change.fixBy);
+  const written = await writtenSince(polaris, scope, id, since);
+  if (!written.some(({ key, value }) => key === main.key && same(value))) return 'none';
+  const undone =
+    change.kind === 'dismiss' && written.some(({ key, value }) => key === 'status' && value !== 'dismissed');
+  return undone ? 'reversed' : 'sent';
 }
 
 /** Whether someone has taken the finding out of dismissal since then, or dismissed it anew. An approval is one dismissal. */
-export async function redismissedSince(polaris: Polaris, scope: Scope, id: string, since: number, approvals: number): Promise<boolean> {
+export async function redismissedSince(
+  polaris: Polaris,
+  scope: Scope,
+  id: string,
+  since: number,
+  approvals: number,
+): Promise<boolean> {
   const statuses = (await writtenSince(polaris, scope, id, since)).filter(({ key }) => key === 'status');
   return statuses.length > approvals || statuses.some(({ value }) => value !== 'dismissed');
 }

@@ -60,7 +60,8 @@ export function hasCommented(history: readonly Made[], rule: string, text: strin
 
 export function alreadyMade(history: readonly Made[], { change, rule }: Intent): boolean {
   if (change.kind === 'comment') return hasCommented(history, rule, change.comment);
-  if (change.kind === 'link') return history.some((made) => made.change.kind === 'link' && made.change.ticketId === change.ticketId);
+  if (change.kind === 'link')
+    return history.some((made) => made.change.kind === 'link' && made.change.ticketId === change.ticketId);
   return lastMade(history, change.kind) !== undefined;
 }
 
@@ -70,5 +71,7 @@ export function describeChange(change: Change, timeZone: string): string {
   if (change.kind === 'dismiss') {
     return `dismiss as ${change.reason}${change.expiresAfterMs ? ` for ${formatDuration(change.expiresAfterMs)}` : ''}`;
   }
-  return { status: 'mark to-be-fixed', withdraw: 'end expired dismissal', comment: 'comment', link: 'link to ticket' }[change.kind];
+  return { status: 'mark to-be-fixed', withdraw: 'end expired dismissal', comment: 'comment', link: 'link to ticket' }[
+    change.kind
+  ];
 }

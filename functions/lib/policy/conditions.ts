@@ -23,8 +23,8 @@ export function fixByStatus(fixBy: number | undefined, now: number): Wanted['fix
   return fixBy - now <= DUE_SOON_MS ? 'due-soon' : 'on-track';
 }
 
-function ifKnown<T>(value: T | undefined, test: (value: T) => boolean): Truth {
-  return value === undefined ? undefined : test(value);
+function ifKnown<T>(value: T | undefined, check: (value: T) => boolean): Truth {
+  return value === undefined ? undefined : check(value);
 }
 
 function oneOf(wanted: readonly string[], value: string | undefined): Truth {
@@ -42,12 +42,18 @@ const TESTS: { [K in Key]: (wanted: Wanted[K], subject: Subject) => Truth } = {
   severity: (wanted, { finding }) => oneOf(wanted, finding.severity),
   tool: (wanted, { finding }) => oneOf(wanted, finding.tool),
   status: (wanted, { finding }) => oneOf(wanted, finding.triage.status),
-  cwe: (wanted, { finding }) => (finding.cwes.length === 0 ? undefined : finding.cwes.some((cwe) => wanted.includes(cwe))),
+  cwe: (wanted, { finding }) =>
+    finding.cwes.length === 0 ? undefined : finding.cwes.some((cwe) => wanted.includes(cwe)),
   path: (wanted, { finding }) => ifKnown(finding.path, (path) => matchesPath(wanted, [path])),
   type: (wanted, { finding }) => named(wanted, finding.type),
   language: (wanted, { finding }) => named(wanted, finding.language),
   component: (wanted, { finding: { component } }) =>
-    named(wanted, component?.name, component?.version && `${component.name} ${component.version}`, component?.coordinates),
+    named(
+      wanted,
+      component?.name,
+      component?.version && `${component.name} ${component.version}`,
+      component?.coordinates,
+    ),
   vulnerability: (wanted, { finding }) => named(wanted, ...finding.vulnerabilities),
   application: (wanted, { finding }) => named(wanted, finding.project.application.name),
   project: (wanted, { finding }) => named(wanted, finding.project.name),

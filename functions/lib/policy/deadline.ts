@@ -9,7 +9,12 @@ function periodFor(fixBy: RuleTriage['fixBy'], { severity }: Finding): number | 
 }
 
 /** Counted from first detection on any watched branch, but never sooner than the grace period allows. */
-export function deadline(policy: Policy, fixBy: RuleTriage['fixBy'], sightings: Sightings, now: number): number | undefined {
+export function deadline(
+  policy: Policy,
+  fixBy: RuleTriage['fixBy'],
+  sightings: Sightings,
+  now: number,
+): number | undefined {
   const periodMs = periodFor(fixBy, sightings[0]);
   if (periodMs === undefined) return undefined;
   const detectedAt = Math.min(...sightings.map((finding) => finding.firstDetectedAt ?? now));

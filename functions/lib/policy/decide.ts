@@ -59,16 +59,24 @@ function dismissalObstacle(rule: Rule, matching: Finding[], reading: Reading): s
   const { policy, subject, triage, intents, now } = reading;
   const { history, sightings, ticketedBy } = subject;
   // A rule that has since been renamed or removed counts as earlier, so that no edit unleashes dismissals by accident.
-  const standsBefore = (name: string): boolean => policy.rules.findIndex((other) => other.name === name) < policy.rules.indexOf(rule);
+  const standsBefore = (name: string): boolean =>
+    policy.rules.findIndex((other) => other.name === name) < policy.rules.indexOf(rule);
 
   if (subject.expired || lastMade(history, 'withdraw')) return 'its dismissal has expired';
   const dismissal = lastMade(history, 'dismiss');
-  if (dismissal) return awaitsApproval(dismissal, now) && triage.status !== 'other' ? undefined : 'its dismissal was reversed or never approved';
+  if (dismissal)
+    return awaitsApproval(dismissal, now) && triage.status !== 'other'
+      ? undefined
+      : 'its dismissal was reversed or never approved';
   if (matching.length < sightings.length) return 'the rule does not match on every watched branch';
-  if (reading.ticketRules.length > 0 || (ticketedBy !== undefined && standsBefore(ticketedBy))) return 'an earlier rule gave it a ticket';
+  if (reading.ticketRules.length > 0 || (ticketedBy !== undefined && standsBefore(ticketedBy)))
+    return 'an earlier rule gave it a ticket';
   const status = lastMade(history, 'status');
-  if (intents.some(({ change }) => change.kind === 'status') || (status && standsBefore(status.rule))) return 'an earlier rule gave it a status';
-  const isOurs = status ? triage.status === 'to-be-fixed' && statusStillFrom(status, triage) : isUnset('status', triage, history);
+  if (intents.some(({ change }) => change.kind === 'status') || (status && standsBefore(status.rule)))
+    return 'an earlier rule gave it a status';
+  const isOurs = status
+    ? triage.status === 'to-be-fixed' && statusStillFrom(status, triage)
+    : isUnset('status', triage, history);
   return isOurs ? undefined : 'a person set its status';
 }
 
@@ -101,7 +109,8 @@ function takeChanges(rule: Rule, reading: Reading): Change[] {
 /** A comment explains its rule's change and travels with it. Only a rule with nothing else to change posts one alone. */
 function addComment(rule: Rule, changes: Change[], { subject, triage, intents }: Reading): Change[] {
   const { comment, ...others } = rule.triage ?? {};
-  if (!comment || others.dismiss || triage.comment === comment || hasCommented(subject.history, rule.name, comment)) return changes;
+  if (!comment || others.dismiss || triage.comment === comment || hasCommented(subject.history, rule.name, comment))
+    return changes;
   const [first, ...rest] = changes;
   if (!first && Object.keys(others).length > 0) return changes;
   const winner = intents.find(({ change }) => change.comment !== undefined && change.kind !== 'withdraw');
@@ -130,7 +139,8 @@ export function decide(policy: Policy, subject: Case, now: number): Decision {
     subject,
     now,
     // A dismissal that never took effect has not used up the finding's newness.
-    isNew: subject.isNew || (dismissal?.pending === true && dismissal.wasNew && !expired && !lastMade(history, 'withdraw')),
+    isNew:
+      subject.isNew || (dismissal?.pending === true && dismissal.wasNew && !expired && !lastMade(history, 'withdraw')),
     triage: { ...finding.triage, ...(expired && { status: 'not-triaged' }) },
     intents: expired ? [withdrawal(expired)] : [],
     ticketRules: [],

@@ -37,8 +37,10 @@ function problemOf(issue: z.core.$ZodIssue): string {
   }
   if (issue.code === 'invalid_type' && issue.input === undefined) return 'is missing. Add it.';
   if (issue.code === 'invalid_type' && issue.input === null) return 'is empty. Give it a value or remove it.';
-  if (issue.code === 'invalid_type' && issue.message.startsWith('Invalid input')) return `must be ${KINDS[issue.expected] ?? issue.expected}.`;
-  if (issue.code === 'too_small') return issue.origin === 'number' ? `must be at least ${issue.minimum}.` : 'is empty. Give it a value or remove it.';
+  if (issue.code === 'invalid_type' && issue.message.startsWith('Invalid input'))
+    return `must be ${KINDS[issue.expected] ?? issue.expected}.`;
+  if (issue.code === 'too_small')
+    return issue.origin === 'number' ? `must be at least ${issue.minimum}.` : 'is empty. Give it a value or remove it.';
   if (issue.code === 'too_big') {
     return `must be at most ${issue.maximum}${SIZE_UNITS[issue.origin] ?? ''}.`;
   }
@@ -57,7 +59,9 @@ export function explainIssue(issue: z.core.$ZodIssue, parent: PropertyKey[] = []
   }
   if (issue.code === 'invalid_union') {
     // The alternative that accepted the value's type is the one that was meant.
-    const meant = issue.errors.find((issues) => issues.some((inner) => inner.code !== 'invalid_type' || inner.path.length > 0));
+    const meant = issue.errors.find((issues) =>
+      issues.some((inner) => inner.code !== 'invalid_type' || inner.path.length > 0),
+    );
     return (meant ?? issue.errors[0] ?? []).flatMap((inner) => explainIssue(inner, path));
   }
   // A single value stands for a list of one, and its index would only confuse.

@@ -6,7 +6,10 @@ type Matcher = (value: string) => boolean;
 const ORDINARY = '\uE000';
 const OPTIONS = { dot: true, nocase: true, noextglob: true, nonegate: true, windows: false };
 
-function compile(patterns: readonly string[], prepare: (text: string) => string): (values: readonly string[]) => boolean {
+function compile(
+  patterns: readonly string[],
+  prepare: (text: string) => string,
+): (values: readonly string[]) => boolean {
   const matcher = (pattern: string): Matcher => {
     // Names such as "API (legacy)" and "C++" are text, though picomatch reads them as regular expressions.
     const matches = picomatch(prepare(pattern).replace(/[()|+"]/g, '[$&]'), OPTIONS);
@@ -20,7 +23,9 @@ function compile(patterns: readonly string[], prepare: (text: string) => string)
   };
 }
 
-function cachedMatcher(prepare: (text: string) => string): (patterns: readonly string[], values: readonly string[]) => boolean {
+function cachedMatcher(
+  prepare: (text: string) => string,
+): (patterns: readonly string[], values: readonly string[]) => boolean {
   const compiled = new WeakMap<readonly string[], ReturnType<typeof compile>>();
   return (patterns, values) => {
     const matches = compiled.get(patterns) ?? compile(patterns, prepare);
@@ -34,5 +39,8 @@ export const matchesName = cachedMatcher((text) => text.replace(/[/\\\n\r\u2028\
 
 /** The same for paths, where `*` stops at a slash and `**` does not. */
 export const matchesPath = cachedMatcher((text) =>
-  text.replaceAll('\\', '/').replace(/^\.?\//, '').replace(/[\n\r\u2028\u2029]/g, ORDINARY),
+  text
+    .replaceAll('\\', '/')
+    .replace(/^\.?\//, '')
+    .replace(/[\n\r\u2028\u2029]/g, ORDINARY),
 );

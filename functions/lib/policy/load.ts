@@ -1,6 +1,7 @@
 import { readFileSync, statSync } from 'node:fs';
 import { type Document, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, visit, type YAMLError } from 'yaml';
 import { messageOf } from '../errors.ts';
+import { decodeText } from '../text.ts';
 import { explainIssue } from './explain-issue.ts';
 import { type Policy, policySchema } from './schema.ts';
 
@@ -28,13 +29,12 @@ const YAML_HINTS: Partial<Record<YAMLError['code'], string>> = {
 const UNQUOTED_STAR = 'YAML reads a leading "*" as an alias, and no anchor has this name. Put a glob in quotes.';
 
 function decode(bytes: Buffer, file: string): string {
-  // UTF-16 shows in its byte-order mark or, without one, in the zero half of the first ASCII character.
-  const littleEndian = (bytes[0] === 0xff && bytes[1] === 0xfe) || (bytes[0] !== 0 && bytes[1] === 0);
-  const bigEndian = (bytes[0] === 0xfe && bytes[1] === 0xff) || bytes[0] === 0;
-  const encoding = (littleEndian && 'utf-16le') || (bigEndian && 'utf-16be') || 'utf-8';
-  const text = new TextDecoder(encoding).decode(bytes).replace(/\r\n?/g, '\n');
+  const text = decodeText(bytes).replace(/\r\n?/g, '\n');
   const broken = text.split('\n').findIndex((line) => line.includes('\uFFFD') || line.includes('\0'));
-  if (broken >= 0) throw new PolicyError(`${file}:${broken + 1}: This line is not valid ${encoding.toUpperCase()}. Save the file as UTF-8.`);
+  if (broken >= 0)
+    throw new PolicyError(
+      `${file}:${broken + 1}: This line has characters in an unknown encoding. Save the file as UTF-8.`,
+    );
   return text.normalize('NFC');
 }
 
@@ -60,7 +60,10 @@ function syntaxMistakes(document: Document): [number, string][] {
     },
   });
   for (const error of [...document.errors, ...document.warnings]) {
-    mistakes.push([error.pos[0], YAML_HINTS[error.code] ?? `This is not valid YAML: ${error.message}. Check the indentation and the quotes.`]);
+    mistakes.push([
+      error.pos[0],
+      YAML_HINTS[error.code] ?? `This is not valid YAML: ${error.message}. Check the indentation and the quotes.`,
+    ]);
   }
   // One slip in YAML makes everything after it look wrong.
   return mistakes.toSorted((a, b) => a[0] - b[0]).slice(0, 1);
@@ -84,11 +87,17 @@ export function parsePolicy(text: string, file: string): LoadedPolicy {
     // Through JSON, as the functions get it. That also refuses an alias that contains itself.
     source = JSON.parse(JSON.stringify(document.toJS({ maxAliasCount: MAX_ALIAS_COUNT }) ?? {}));
   } catch (error) {
-    throw refusal([[0, `Its aliases cannot be expanded (${messageOf(error).split('\n')[0]}). Write the repeated parts out.`]]);
+    throw refusal([
+      [0, `Its aliases cannot be expanded (${messageOf(error).split('\n')[0]}). Write the repeated parts out.`],
+    ]);
   }
   const parsed = policySchema.safeParse(source, { reportInput: true });
   if (parsed.success) return { policy: parsed.data, source };
-  throw refusal(parsed.error.issues.flatMap((issue) => explainIssue(issue)).map(({ path, message }) => [offsetOf(document, path), message]));
+  throw refusal(
+    parsed.error.issues
+      .flatMap((issue) => explainIssue(issue))
+      .map(({ path, message }) => [offsetOf(document, path), message]),
+  );
 }
 
 function readBytes(file: string): Buffer {
@@ -97,7 +106,9 @@ function readBytes(file: string): Buffer {
   } catch (error) {
     throw new PolicyError(`${file}: The policy file cannot be read (${messageOf(error)}). Check its path.`);
   }
-  throw new PolicyError(`${file}: A policy file may hold at most ${MAX_FILE_BYTES / 1024} KiB. Merge rules by using lists and globs.`);
+  throw new PolicyError(
+    `${file}: A policy file may hold at most ${MAX_FILE_BYTES / 1024} KiB. Merge rules by using lists and globs.`,
+  );
 }
 
 export function loadPolicy(file: string): LoadedPolicy {

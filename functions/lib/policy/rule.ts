@@ -4,7 +4,20 @@ import { duration, flag, notSupported, oneOrMore, readBooleanWord, section, text
 import { whenSchema } from './when.ts';
 
 export const DISMISSAL_REASONS = ['false-positive', 'intentional', 'other'] as const;
-export const SUMMARY_FIELDS = ['severity', 'title', 'type', 'location', 'file', 'component', 'vulnerability', 'count', 'application', 'project', 'branch', 'rule'] as const;
+export const SUMMARY_FIELDS = [
+  'severity',
+  'title',
+  'type',
+  'location',
+  'file',
+  'component',
+  'vulnerability',
+  'count',
+  'application',
+  'project',
+  'branch',
+  'rule',
+] as const;
 export type SummaryField = (typeof SUMMARY_FIELDS)[number];
 export const PLACEHOLDER = /\{\{?\s*(\w+)\s*\}\}?/g;
 
@@ -13,7 +26,10 @@ export function bySeveritySection<T>(value: z.ZodType<T>): z.ZodType<Partial<Rec
     input && typeof input === 'object' && !Array.isArray(input)
       ? Object.fromEntries(Object.entries(input).map(([key, member]) => [key.toLowerCase(), member]))
       : input;
-  return z.preprocess(lowerKeys, section(Object.fromEntries(SEVERITIES.map((severity) => [severity, value.optional()]))));
+  return z.preprocess(
+    lowerKeys,
+    section(Object.fromEntries(SEVERITIES.map((severity) => [severity, value.optional()]))),
+  );
 }
 
 const triageSchema = section({
@@ -26,14 +42,24 @@ const triageSchema = section({
 });
 export type RuleTriage = z.infer<typeof triageSchema>;
 
-export const label = text.pipe(z.string().max(255).regex(/^\S+$/, 'must not contain a space, which Jira refuses in a label'));
+export const label = text.pipe(
+  z.string().max(255).regex(/^\S+$/, 'must not contain a space, which Jira refuses in a label'),
+);
 
-export const projectKey = text.pipe(z.string().toUpperCase().regex(/^[A-Z][A-Z0-9_]*$/, 'must be a Jira project key such as SEC'));
+export const projectKey = text.pipe(
+  z
+    .string()
+    .toUpperCase()
+    .regex(/^[A-Z][A-Z0-9_]*$/, 'must be a Jira project key such as SEC'),
+);
 
 const summary = text.superRefine((template, context) => {
   for (const [, name] of template.matchAll(PLACEHOLDER)) {
     if (!SUMMARY_FIELDS.some((field) => field === name)) {
-      context.addIssue({ code: 'custom', message: `has the unknown placeholder {${name}}. Use any of ${SUMMARY_FIELDS.join(', ')}` });
+      context.addIssue({
+        code: 'custom',
+        message: `has the unknown placeholder {${name}}. Use any of ${SUMMARY_FIELDS.join(', ')}`,
+      });
     }
   }
 });
@@ -74,7 +100,8 @@ export const ruleSchema = section({
   if (Object.keys(rule.triage ?? {}).length === 0 && !rule.ticket && !rule.stop) {
     refuse([], 'does nothing. Give it "triage", "ticket" or "stop: true"');
   }
-  if (expires !== undefined && !dismiss) refuse(['triage', 'expires'], 'applies to a dismissal. Add "dismiss" or remove it');
+  if (expires !== undefined && !dismiss)
+    refuse(['triage', 'expires'], 'applies to a dismissal. Add "dismiss" or remove it');
   if (!dismiss) return;
   if (Object.keys(rule.when).length === 0) refuse([], 'would dismiss every finding. Give it a condition under "when"');
   if (!comment) refuse(['triage'], 'dismisses without saying why. Add a "comment"');

@@ -24,7 +24,10 @@ const jiraSchema = section({
 });
 export type JiraPolicy = z.infer<typeof jiraSchema>;
 
-const interval = duration.refine((ms) => ms >= MINUTE_MS && ms <= DAY_MS && ms % MINUTE_MS === 0, 'must be whole minutes, from 1m to 1d');
+const interval = duration.refine(
+  (ms) => ms >= MINUTE_MS && ms <= DAY_MS && ms % MINUTE_MS === 0,
+  'must be whole minutes, from 1m to 1d',
+);
 
 export const policySchema = section({
   dryRun: flag.default(true),
@@ -45,17 +48,23 @@ export const policySchema = section({
     dismissalsPerDay: wholeNumber(0).default(5000),
   }).prefault({}),
   rules: z.array(ruleSchema).max(MAX_RULES),
-  routes: z.array(section({ when: whenSchema.default({}), ...ticketSettings })).max(MAX_RULES).default([]),
+  routes: z
+    .array(section({ when: whenSchema.default({}), ...ticketSettings }))
+    .max(MAX_RULES)
+    .default([]),
 }).superRefine((policy, context) => {
-  const hasFallbackProject = policy.jira?.project ?? policy.routes.some((route) => route.project && Object.keys(route.when).length === 0);
+  const hasFallbackProject =
+    policy.jira?.project ?? policy.routes.some((route) => route.project && Object.keys(route.when).length === 0);
   for (const [index, rule] of policy.rules.entries()) {
-    const refuse = (key: string, message: string): void => context.addIssue({ code: 'custom', path: ['rules', index, key], message });
+    const refuse = (key: string, message: string): void =>
+      context.addIssue({ code: 'custom', path: ['rules', index, key], message });
     if (policy.rules.findIndex((other) => other.name === rule.name) < index) {
       refuse('name', `repeats "${rule.name}". The ledger knows rules by name, so give each its own`);
     }
     if (!rule.enabled || !rule.ticket) continue;
     if (!policy.jira) refuse('ticket', 'needs a "jira" section with "url" and "project"');
-    else if (!rule.ticket.project && !hasFallbackProject) refuse('ticket', 'has no Jira project to go to. Set "jira.project"');
+    else if (!rule.ticket.project && !hasFallbackProject)
+      refuse('ticket', 'has no Jira project to go to. Set "jira.project"');
   }
 });
 

@@ -15,7 +15,8 @@ export interface TicketWish {
 
 /** Ticket identities are built on these strings, so they must never change. */
 function groupOf(groupBy: TicketSettings['groupBy'] = 'component', { id, component, type, path }: Finding): string {
-  if (groupBy === 'component' && component) return JSON.stringify(['component', component.name, component.version ?? '']);
+  if (groupBy === 'component' && component)
+    return JSON.stringify(['component', component.name, component.version ?? '']);
   if (groupBy === 'type' && type) return JSON.stringify(['type', type]);
   if (groupBy === 'file' && path) return JSON.stringify(['file', path]);
   return JSON.stringify(['finding', id]);
@@ -31,9 +32,11 @@ export function resolveTicket({ jira, routes }: Policy, rules: Rule[], subject: 
     ...routes.filter((route) => holds(route.when, subject)),
     jira,
   ];
-  const first = <K extends keyof TicketSettings>(key: K): TicketSettings[K] => layers.find((layer) => layer[key] !== undefined)?.[key];
+  const first = <K extends keyof TicketSettings>(key: K): TicketSettings[K] =>
+    layers.find((layer) => layer[key] !== undefined)?.[key];
   const project = first('project');
-  if (!project) throw new Error(`Rule "${rule.name}" has no Jira project, which the policy schema should have refused.`);
+  if (!project)
+    throw new Error(`Rule "${rule.name}" has no Jira project, which the policy schema should have refused.`);
   return {
     rule: rule.name,
     reason: describe(rule.when),

@@ -20,7 +20,14 @@ export const duration = z.string(DURATION_HINT).transform((input, context) => {
   return z.NEVER;
 });
 
-const BOOLEAN_WORDS = new Map([['true', true], ['yes', true], ['on', true], ['false', false], ['no', false], ['off', false]]);
+const BOOLEAN_WORDS = new Map([
+  ['true', true],
+  ['yes', true],
+  ['on', true],
+  ['false', false],
+  ['no', false],
+  ['off', false],
+]);
 
 export function readBooleanWord(input: unknown): unknown {
   return typeof input === 'string' ? (BOOLEAN_WORDS.get(input.trim().toLowerCase()) ?? input) : input;
@@ -29,7 +36,10 @@ export function readBooleanWord(input: unknown): unknown {
 export const flag = z.preprocess(readBooleanWord, z.boolean());
 
 /** YAML reads an unquoted `2024` as a number; where a name is wanted it is one. */
-export const text = z.preprocess((input) => (typeof input === 'number' ? String(input) : input), z.string().trim().min(1));
+export const text = z.preprocess(
+  (input) => (typeof input === 'number' ? String(input) : input),
+  z.string().trim().min(1),
+);
 
 function readNumber(input: unknown): unknown {
   return typeof input === 'string' && /^\s*\d+(\.\d+)?\s*$/.test(input) ? Number(input) : input;
@@ -43,12 +53,24 @@ export const score = z.preprocess(readNumber, z.number().min(0).max(10));
 
 /** One of some fixed words, in any case, with spaces or underscores for hyphens. */
 export function word<const T extends readonly [string, ...string[]]>(words: T): z.ZodType<T[number]> {
-  return z.preprocess((input) => (typeof input === 'string' ? input.trim().toLowerCase().replace(/[\s_]+/g, '-') : input), z.enum(words));
+  return z.preprocess(
+    (input) =>
+      typeof input === 'string'
+        ? input
+            .trim()
+            .toLowerCase()
+            .replace(/[\s_]+/g, '-')
+        : input,
+    z.enum(words),
+  );
 }
 
 /** A list, or a single value that stands for a list of one. */
 export function oneOrMore<T>(item: z.ZodType<T>, minLength = 1): z.ZodType<T[]> {
-  return z.preprocess((input) => (Array.isArray(input) || input === undefined ? input : [input]), z.array(item).min(minLength));
+  return z.preprocess(
+    (input) => (Array.isArray(input) || input === undefined ? input : [input]),
+    z.array(item).min(minLength),
+  );
 }
 
 /** A set of keys. Unknown ones are refused, and the error carries the known ones so that a spelling can be suggested. */

@@ -44,5 +44,7 @@ export const whenSchema: z.ZodType<When> = section({
   ...simpleConditions,
   standard: notSupported,
   filter: notSupported,
-  not: z.lazy(() => whenSchema.refine((when) => Object.keys(when).length > 0, 'needs at least one condition')).optional(),
+  not: z
+    .lazy(() => whenSchema.refine((when) => Object.keys(when).length > 0, 'needs at least one condition'))
+    .optional(),
 });

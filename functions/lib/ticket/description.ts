@@ -1,10 +1,23 @@
 import { fitSections, MAX_DOCUMENT_SIZE, sizeOf } from '../document/fit.ts';
 import { markdown } from '../document/markdown.ts';
-import { type Block, bullets, code, type Document, document, heading, inlines, joined, link, paragraph, type Part, strong } from '../document/nodes.ts';
+import {
+  type Block,
+  bullets,
+  code,
+  type Document,
+  document,
+  heading,
+  inlines,
+  joined,
+  link,
+  paragraph,
+  type Part,
+  strong,
+} from '../document/nodes.ts';
 import { type Finding, placeOf } from '../finding.ts';
 import { groupBy, isPresent, type NonEmpty, unique } from '../lists.ts';
 import { plural } from '../text.ts';
-import { brief, describeFinding, factsOf, findingLink, listFindings, vulnerabilityLink } from './facts.ts';
+import { brief, describeFinding, factsOf, listFindings, vulnerabilityLink } from './facts.ts';
 
 export interface Cause {
   rule: string;
@@ -19,7 +32,13 @@ const MAX_NAMED_TOPICS = 30;
 /** What Polaris says when it has no advice. */
 const NO_ADVICE = /^unspecified( remediation)?\.?$/i;
 
-function titleOf([{ vulnerabilities: [id], title, type }]: Topic): Part[] {
+function titleOf([
+  {
+    vulnerabilities: [id],
+    title,
+    type,
+  },
+]: Topic): Part[] {
   const name = title ?? type;
   return [id && vulnerabilityLink(id), name && brief(name)];
 }
@@ -27,7 +46,11 @@ function titleOf([{ vulnerabilities: [id], title, type }]: Topic): Part[] {
 function problemOf(topic: Topic): Block[] {
   const [{ text = {} }] = topic;
   const effects = unique(topic.map((finding) => finding.text?.effect).filter(isPresent)).slice(0, 3);
-  return [...markdown(text.description ?? text.typeDescription), ...markdown(text.technical), ...effects.map((effect) => paragraph(effect))];
+  return [
+    ...markdown(text.description ?? text.typeDescription),
+    ...markdown(text.technical),
+    ...effects.map((effect) => paragraph(strong('Impact: '), effect)),
+  ];
 }
 
 function adviceOf([{ text = {}, component }]: Topic): Block[] {
@@ -43,13 +66,20 @@ function upgradeAdvice(findings: Finding[]): Block[] {
     return target ? [`Upgrade ${brief(placeOf(finding) ?? '')} to ${brief(target)}.`] : [];
   });
   if (steps.length === 0) return [];
-  return [paragraph(`${unique(steps).slice(0, MAX_TOPICS).join(' ')} If another dependency brings it in, upgrade that one or override the version.`)];
+  return [
+    paragraph(
+      `${unique(steps).slice(0, MAX_TOPICS).join(' ')} If another dependency brings it in, upgrade that one or override the version.`,
+    ),
+  ];
 }
 
 function perTopic(topics: Topic[], blocksOf: (topic: Topic) => Block[], isTitled: boolean): Block[] {
-  return topics.slice(0, MAX_TOPICS).flatMap((topic) => {
-    const blocks = blocksOf(topic);
-    return isTitled && blocks.length > 0 ? [heading(4, joined(titleOf(topic), ': ')), ...blocks] : blocks;
+  const written = topics.slice(0, MAX_TOPICS).map((topic) => ({ topic, blocks: blocksOf(topic) }));
+  // Several vulnerabilities of one component often have the very same text.
+  return [...groupBy(written, ({ blocks }) => JSON.stringify(blocks)).values()].flatMap((alike) => {
+    const [{ blocks }] = alike;
+    const titles = alike.map(({ topic }) => joined(titleOf(topic), ': '));
+    return isTitled && blocks.length > 0 ? [heading(4, joined(titles, '; ')), ...blocks] : blocks;
   });
 }
 
@@ -68,25 +98,45 @@ function sectionsOf(findings: NonEmpty<Finding>, timeZone: string): Block[][] {
   ];
   const advice = [...upgradeAdvice(findings), ...perTopic(topics, adviceOf, topics.length > 1)];
   const [cwe] = lead.cwes;
-  const fallback = cwe === undefined ? [] : [paragraph('Polaris gives no advice for this finding. See ', link(`the mitigations for CWE-${cwe}`, `https://cwe.mitre.org/data/definitions/${cwe}.html#Potential_Mitigations`), '.')];
+  const fallback =
+    cwe === undefined
+      ? []
+      : [
+          paragraph(
+            'Polaris gives no advice for this finding. See ',
+            link(
+              `the mitigations for CWE-${cwe}`,
+              `https://cwe.mitre.org/data/definitions/${cwe}.html#Potential_Mitigations`,
+            ),
+            '.',
+          ),
+        ];
   return [
     factsOf(findings, timeZone),
     section('What is wrong', problem),
     section('How to fix it', advice.length > 0 || lead.component ? advice : fallback),
-    findings.length > 1 ? section(`${plural(findings.length, 'finding')} in Polaris`, listFindings(findings, describeFinding)) : [],
+    findings.length > 1
+      ? section(`${plural(findings.length, 'finding')} in Polaris`, listFindings(findings, describeFinding))
+      : [],
   ];
 }
 
 /** A document of bounded size in which `opening` and `closing` always survive. */
-function compose(opening: Block[], findings: NonEmpty<Finding>, timeZone: string, { rule, reason }: Cause, verb: string): Document {
+function compose(
+  opening: Block[],
+  findings: NonEmpty<Finding>,
+  timeZone: string,
+  { rule, reason }: Cause,
+  verb: string,
+): Document {
   const closing: Block[] = [
     { type: 'rule' },
     paragraph(
-      findings.length === 1 ? inlines('Polaris finding ', findingLink(findings[0])) : link('Open the most urgent finding in Polaris', findings[0].url),
-      `. ${verb} by polaris-triage, rule `,
-      code(rule),
-      ` (${brief(reason)}).`,
+      link(findings.length === 1 ? 'Open it in Polaris' : 'Open the most urgent finding in Polaris', findings[0].url),
+      findings.length === 1 ? inlines(' (finding ', code(findings[0].id), ')') : undefined,
+      '. If it is a false positive, dismiss it there.',
     ),
+    paragraph(`${verb} by polaris-triage, rule `, code(rule), ` (${brief(reason)}).`),
   ];
   const room = MAX_DOCUMENT_SIZE - sizeOf(document([...opening, ...closing]));
   return document([...opening, ...fitSections(sectionsOf(findings, timeZone), room), ...closing]);
@@ -99,5 +149,11 @@ export function descriptionOf(findings: NonEmpty<Finding>, cause: Cause, timeZon
 
 /** The comment that introduces findings which join a ticket later. */
 export function joinedComment(findings: NonEmpty<Finding>, cause: Cause, timeZone: string): Document {
-  return compose([paragraph(`This ticket now also covers ${plural(findings.length, 'more finding')}.`)], findings, timeZone, cause, 'Added');
+  return compose(
+    [paragraph(`This ticket now also covers ${plural(findings.length, 'more finding')}.`)],
+    findings,
+    timeZone,
+    cause,
+    'Added',
+  );
 }

@@ -11,7 +11,12 @@ export function byUrgency(a: Finding, b: Finding): number {
 
 /** The wishes that share a ticket. Groups, and the wishes in each, come most urgent first. */
 export function groupWishes(wishes: TicketWish[]): NonEmpty<TicketWish>[] {
-  return [...groupBy(wishes.toSorted((a, b) => byUrgency(a.finding, b.finding)), ({ group }) => group).values()];
+  return [
+    ...groupBy(
+      wishes.toSorted((a, b) => byUrgency(a.finding, b.finding)),
+      ({ group }) => group,
+    ).values(),
+  ];
 }
 
 export function findingsOf([first, ...rest]: NonEmpty<TicketWish>): NonEmpty<Finding> {

@@ -14,9 +14,13 @@ function baseName(place: string | undefined): string | undefined {
 function componentHeadline(findings: NonEmpty<Finding>, component: string): string {
   const [lead] = findings;
   const count = vulnerabilitiesOf(findings).length;
-  const what = count === 1 ? (lead.vulnerabilities[0] ?? lead.type ?? 'a vulnerability') : plural(count, 'vulnerability', 'vulnerabilities');
+  const what =
+    count === 1
+      ? (lead.vulnerabilities[0] ?? lead.type ?? 'a vulnerability')
+      : plural(count, 'vulnerability', 'vulnerabilities');
   const target = lead.component?.nearestUpgrade;
-  return target ? `Upgrade ${component} to ${target} to fix ${what}` : `${component} has ${what}`;
+  // Polaris recommends a version for the component as a whole, and does not promise that it fixes each vulnerability.
+  return target ? `Upgrade ${component} to ${target}: ${what}` : `${component} has ${what}`;
 }
 
 function headline(findings: NonEmpty<Finding>): string {
@@ -58,5 +62,10 @@ export function summaryOf(findings: NonEmpty<Finding>, rule: string, template?: 
   if (custom) return truncate(custom, MAX_LENGTH);
   const [{ severity, project }] = findings;
   const suffix = ` (${truncate(oneLine(project.name), MAX_PROJECT_LENGTH)})`;
-  return truncate(oneLine(`${severity ? `[${capitalize(severity)}] ` : ''}${headline(findings)}`), MAX_LENGTH - suffix.length) + suffix;
+  return (
+    truncate(
+      oneLine(`${severity ? `[${capitalize(severity)}] ` : ''}${headline(findings)}`),
+      MAX_LENGTH - suffix.length,
+    ) + suffix
+  );
 }

@@ -1,0 +1,40 @@
+import type { Store } from '../../functions/lib/ledger/store.ts';
+import type { Policy } from '../../functions/lib/policy/schema.ts';
+import { requiredSecret, type Secrets } from '../../functions/lib/secrets.ts';
+import { ledgerStore, startDynamo } from '../local/ledger.ts';
+import { environmentSecrets } from '../local/secrets.ts';
+
+export interface CommonOptions {
+  config: string;
+  state: string;
+  json?: boolean;
+}
+
+/** 0: done. 1: something failed, is held for a person, or is left to the next run. 2: bad usage or policy. */
+export type ExitCode = 0 | 1 | 2;
+
+export class UsageError extends Error {
+  override name = 'UsageError';
+}
+
+export function exitCodeOf({ problems }: { problems: string[] }): ExitCode {
+  return problems.length > 0 ? 1 : 0;
+}
+
+/** The environment's secrets, once it is clear that those a pass needs are there. */
+export async function checkedSecrets(policy: Policy, { writes }: { writes: boolean }): Promise<Secrets> {
+  const secrets = environmentSecrets(process.env);
+  await requiredSecret(secrets, 'POLARIS_API_TOKEN');
+  if (writes && policy.jira) await requiredSecret(secrets, 'JIRA_API_TOKEN');
+  return secrets;
+}
+
+/** Runs with the ledger in `stateDir`, or with an empty one in memory. */
+export async function withLedger<T>(stateDir: string | undefined, work: (store: Store) => Promise<T>): Promise<T> {
+  const dynamo = await startDynamo(stateDir);
+  try {
+    return await work(await ledgerStore(dynamo));
+  } finally {
+    await dynamo.close();
+  }
+}

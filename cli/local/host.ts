@@ -1,0 +1,99 @@
+import { evaluateHandler } from '../../functions/evaluate/handler.ts';
+import { messageOf } from '../../functions/lib/errors.ts';
+import type { Report } from '../../functions/lib/events.ts';
+import { createGates } from '../../functions/lib/http/gate.ts';
+import { openLedger } from '../../functions/lib/ledger/ledger.ts';
+import type { Store } from '../../functions/lib/ledger/store.ts';
+import { hashPolicy, type Policy } from '../../functions/lib/policy/schema.ts';
+import { type Pass, type Queues, sqsQueues } from '../../functions/lib/queues.ts';
+import type { Runtime } from '../../functions/lib/runtime.ts';
+import type { Secrets } from '../../functions/lib/secrets.ts';
+import { POLL_TIMEOUT_SECONDS, WORKER_NAMES, WORKERS } from '../../functions/lib/topology.ts';
+import { pollHandler } from '../../functions/poll/handler.ts';
+import { ticketsHandler } from '../../functions/tickets/handler.ts';
+import { triageHandler } from '../../functions/triage/handler.ts';
+import { contextFor, type Mapping, pump } from './pump.ts';
+import { createWorkerQueue, startSqs } from './sqs.ts';
+import { type Unfinished, watchRetries } from './retries.ts';
+
+export interface HostOptions {
+  policy: Policy;
+  secrets: Secrets;
+  store: Store;
+  report: Report;
+  now?: () => number;
+  /** How long one message may be waited for. The default is a minute. */
+  patienceMs?: number;
+}
+
+/** The functions of the stack, in this process. */
+export interface Host {
+  runtime: Runtime;
+  startPass(pass: Pass): Promise<void>;
+  /** Works until the queues are empty and `stayUp` is false, and returns what would have needed a longer wait. */
+  drain(stayUp?: () => boolean): Promise<Unfinished[]>;
+  close(): Promise<void>;
+}
+
+const HANDLERS = { evaluate: evaluateHandler, triage: triageHandler, tickets: ticketsHandler };
+const CONCURRENT_PROJECTS = 8;
+
+export function localRuntime({ policy, secrets, store, report, now = Date.now }: HostOptions, queues: Queues): Runtime {
+  return {
+    policy,
+    policyHash: hashPolicy(policy),
+    now,
+    ledger: openLedger(store),
+    queues,
+    secrets,
+    gates: createGates(policy),
+    report,
+    flush() {},
+  };
+}
+
+export async function startHost(options: HostOptions): Promise<Host> {
+  const sqs = await startSqs();
+  const workers = await Promise.all(
+    WORKER_NAMES.map(async (name) => ({ name, ...WORKERS[name], queueUrl: await createWorkerQueue(sqs, name) })),
+  );
+  const retries = watchRetries(options.patienceMs ?? 60_000);
+  const report: Report = (event) => {
+    if (event.type === 'deferred') retries.deferred(event);
+    options.report(event);
+  };
+  const queues = sqsQueues(sqs.client, Object.fromEntries(workers.map(({ queue, queueUrl }) => [queue, queueUrl])));
+  const runtime = localRuntime({ ...options, report }, queues);
+  const poll = pollHandler(() => runtime);
+  const mappings = workers.map(({ name, queueUrl, timeoutSeconds }): Mapping => ({
+    queueUrl,
+    timeoutSeconds,
+    handler: HANDLERS[name](() => runtime),
+    batchSize: 1,
+    concurrency: CONCURRENT_PROJECTS,
+  }));
+  return {
+    runtime,
+    startPass: (pass) => poll({ pass }, contextFor(POLL_TIMEOUT_SECONDS)),
+    async drain(stayUp = () => false) {
+      await pump(sqs.client, mappings, {
+        keepWaiting: () => stayUp() || retries.anyDueSoon(),
+        delivering: (ids) => retries.delivering(ids),
+        crashed: (error, ids) => retries.crashed(messageOf(error), ids),
+      });
+      return retries.unfinished();
+    },
+    close: () => sqs.close(),
+  };
+}
+
+/** One pass, until the queues are empty. */
+export async function runPass(options: HostOptions, pass: Pass): Promise<Unfinished[]> {
+  const host = await startHost(options);
+  try {
+    await host.startPass(pass);
+    return await host.drain();
+  } finally {
+    await host.close();
+  }
+}

@@ -1,0 +1,30 @@
+#!/usr/bin/env node
+import { CommanderError } from 'commander';
+import { messageOf, RetryLater, ServiceError, SetupError } from '../functions/lib/errors.ts';
+import { PolicyError } from '../functions/lib/policy/load.ts';
+import { type ExitCode, UsageError } from './commands/options.ts';
+import { printError } from './output/terminal.ts';
+import { createProgram } from './program.ts';
+
+function fail(error: unknown): ExitCode {
+  if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
+  const isUsage = error instanceof PolicyError || error instanceof UsageError;
+  const isExpected =
+    isUsage || error instanceof SetupError || error instanceof ServiceError || error instanceof RetryLater;
+  printError(!isExpected && error instanceof Error && error.stack ? error.stack : messageOf(error));
+  return isUsage ? 2 : 1;
+}
+
+// The SDK's notice about Node 20 concerns its later versions, and this one is bundled.
+process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED = 'true';
+
+// A reader such as `head` may close the pipe early.
+process.stdout.on('error', (error: NodeJS.ErrnoException) => {
+  if (error.code !== 'EPIPE') throw error;
+});
+
+try {
+  await createProgram().parseAsync();
+} catch (error) {
+  process.exitCode = fail(error);
+}

@@ -1,0 +1,122 @@
+import type { Event, Report } from '../functions/lib/events.ts';
+import { projectName } from '../functions/lib/finding.ts';
+import { type Ledger, openLedger } from '../functions/lib/ledger/ledger.ts';
+import type { Batch } from '../functions/lib/ledger/work.ts';
+import { groupBy, unique } from '../functions/lib/lists.ts';
+import type { Change } from '../functions/lib/policy/change.ts';
+import type { Pass } from '../functions/lib/queues.ts';
+import { type HostOptions, runPass } from './local/host.ts';
+import type { Unfinished } from './local/retries.ts';
+
+export type Action = Change['kind'] | 'ticket';
+
+/** What a pass did. `run --json` prints it as it is. */
+export interface Outcome {
+  dryRun: boolean;
+  projects: number;
+  findingsRead: number;
+  /** Findings changed, by kind of change. */
+  triaged: Partial<Record<Change['kind'], number>>;
+  awaitingApproval: number;
+  ticketsOpened: { key: string; url: string; summary: string; project: string; rule: string; findings: number }[];
+  ticketsChanged: { key: string; project: string; change: string; detail: string }[];
+  ticketsAdopted: number;
+  /** Findings whose work is left in the ledger. */
+  waiting: { why: string; action: Action; findings: number }[];
+  warnings: string[];
+  /** Any of these makes the exit code 1. */
+  problems: string[];
+}
+
+function ofType<T extends Event['type']>(events: Event[], type: T): Extract<Event, { type: T }>[] {
+  return events.filter((event): event is Extract<Event, { type: T }> => event.type === type);
+}
+
+function sum<T>(items: T[], count: (item: T) => number): number {
+  return items.reduce((total, item) => total + count(item), 0);
+}
+
+export function about({ project, message }: { project?: string; message: string }): string {
+  return project ? `${project}: ${message}` : message;
+}
+
+function waitingIn(batch: Batch): Outcome['waiting'] {
+  if (batch.kind === 'recheck') return [];
+  const why = batch.parked?.why ?? 'next-pass';
+  return batch.tasks.map((task) => ({
+    why,
+    action: 'change' in task ? task.change.kind : 'ticket',
+    findings: task.findings.length,
+  }));
+}
+
+async function readWaiting(ledger: Ledger, projectIds: string[]): Promise<Outcome['waiting']> {
+  const entries: Outcome['waiting'] = [];
+  for (const id of projectIds)
+    entries.push(...(await ledger.of(id).work.list()).flatMap(({ value }) => waitingIn(value)));
+  const groups = groupBy(entries, ({ why, action }) => `${why} ${action}`);
+  return [...groups.values()].map((group) => ({ ...group[0], findings: sum(group, ({ findings }) => findings) }));
+}
+
+async function describeUnfinished(ledger: Ledger, unfinished: Unfinished[]): Promise<string[]> {
+  const projects = await ledger.projects.getMany(unfinished.flatMap(({ projectId }) => projectId ?? []));
+  const names = new Map(projects.map(({ key, value }) => [key, projectName(value)]));
+  return [...groupBy(unfinished, ({ message }) => message)].map(([message, alike]) => {
+    const [first, ...others] = unique(alike.flatMap(({ projectId }) => names.get(projectId ?? '') ?? projectId ?? []));
+    const project = first && (others.length > 0 ? `${first} and ${others.length} more` : first);
+    return about({ project, message: `${message} The work is kept for the next run.` });
+  });
+}
+
+export async function outcomeOf(
+  { policy, store }: HostOptions,
+  events: Event[],
+  unfinished: Unfinished[],
+): Promise<Outcome> {
+  const ledger = openLedger(store);
+  const evaluated = ofType(events, 'evaluated');
+  const projectIds = unique(evaluated.map(({ projectId }) => projectId));
+  const triaged = ofType(events, 'triaged');
+  const count = (some: typeof triaged): number => sum(some, ({ findings }) => findings.length);
+  const byChange = groupBy(
+    triaged.filter(({ pending }) => !pending),
+    ({ change }) => change,
+  );
+  return {
+    dryRun: policy.dryRun,
+    projects: projectIds.length,
+    findingsRead: sum(evaluated, ({ findings }) => findings),
+    triaged: Object.fromEntries([...byChange].map(([change, some]) => [change, count(some)])),
+    awaitingApproval: count(triaged.filter(({ pending }) => pending)),
+    ticketsOpened: ofType(events, 'ticket-opened')
+      .map(({ key, url, summary, project, rule, findings }) => ({
+        key,
+        url,
+        summary,
+        project,
+        rule,
+        findings: findings.length,
+      }))
+      .toSorted((a, b) => a.key.localeCompare(b.key, 'en', { numeric: true })),
+    ticketsChanged: ofType(events, 'ticket-changed').map(({ key, project, change, detail }) => ({
+      key,
+      project,
+      change,
+      detail,
+    })),
+    ticketsAdopted: sum(ofType(events, 'tickets-adopted'), ({ tickets }) => tickets),
+    waiting: await readWaiting(ledger, projectIds),
+    warnings: unique(ofType(events, 'warning').map(about)),
+    problems: [...unique(ofType(events, 'problem').map(about)), ...(await describeUnfinished(ledger, unfinished))],
+  };
+}
+
+/** Runs one pass and sums it up. */
+export async function passOutcome(options: HostOptions, pass: Pass): Promise<Outcome> {
+  const events: Event[] = [];
+  const report: Report = (event) => {
+    if (event.type !== 'wanted') events.push(event);
+    options.report(event);
+  };
+  return outcomeOf(options, events, await runPass({ ...options, report }, pass));
+}

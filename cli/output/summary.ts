@@ -1,0 +1,95 @@
+import { groupBy } from '../../functions/lib/lists.ts';
+import { oneLine, plural, truncate } from '../../functions/lib/text.ts';
+import type { Action, Outcome } from '../outcome.ts';
+import { styled } from './terminal.ts';
+
+const MAX_LINES = 10;
+
+const PHRASES: Record<Action, string> = {
+  dismiss: 'dismissed',
+  withdraw: 'no longer dismissed',
+  fixBy: 'given a deadline',
+  status: 'marked to-be-fixed',
+  owner: 'given an owner',
+  comment: 'commented on',
+  link: 'linked to a ticket',
+  ticket: 'put on a ticket',
+};
+
+const WAITS: Record<string, string> = {
+  'dry-run': 'With "dryRun: false", findings would be',
+  'ticket-limit': 'Over a daily ticket limit, to follow on later days',
+  'dismissal-limit': 'Held by a dismissal limit',
+};
+
+function counted(counts: Partial<Record<string, number>>, infix = ''): string {
+  return Object.entries(PHRASES)
+    .flatMap(([action, phrase]) =>
+      counts[action] ? [`${counts[action].toLocaleString('en-US')} ${infix}${phrase}`] : [],
+    )
+    .join(', ');
+}
+
+function firstOf(lines: string[], maxLines: number): string[] {
+  return lines.length <= maxLines
+    ? lines
+    : [...lines.slice(0, maxLines), styled('dim', `and ${lines.length - maxLines} more`)];
+}
+
+/** What was written to Polaris and Jira, in a few lines. */
+export function changeLines(
+  { triaged, awaitingApproval, ticketsOpened, ticketsChanged, ticketsAdopted }: Outcome,
+  maxLines = MAX_LINES,
+): string[] {
+  const inPolaris = [counted(triaged), awaitingApproval && `${awaitingApproval} awaiting approval`]
+    .filter(Boolean)
+    .join(', ');
+  const inJira = [
+    ticketsOpened.length && `${plural(ticketsOpened.length, 'ticket')} opened`,
+    ticketsChanged.length && `${plural(new Set(ticketsChanged.map(({ key }) => key)).size, 'ticket')} updated`,
+    ticketsAdopted && `${plural(ticketsAdopted, 'existing ticket')} adopted`,
+  ]
+    .filter(Boolean)
+    .join(', ');
+  const tickets = [
+    ...ticketsOpened.map(({ key, summary }) => [key, summary]),
+    ...ticketsChanged.map(({ key, detail }) => [key, detail]),
+  ];
+  const ticketLines = tickets.map(
+    ([key = '', text = '']) => `${oneLine(key).padEnd(7)} ${truncate(oneLine(text), 100)}`,
+  );
+  return [
+    ...(inPolaris ? [`${styled('bold', 'Polaris')}  ${inPolaris}`] : []),
+    ...(inJira ? [`${styled('bold', 'Jira')}     ${inJira}`] : []),
+    ...firstOf(ticketLines, maxLines).map((line) => `         ${line}`),
+  ];
+}
+
+export function noticeLines({ warnings, problems }: Pick<Outcome, 'warnings' | 'problems'>): string[] {
+  return [
+    ...firstOf(
+      warnings.map((warning) => styled('yellow', `Warning: ${warning}`)),
+      MAX_LINES,
+    ),
+    ...firstOf(
+      problems.map((problem) => styled('red', `Problem: ${problem}`)),
+      MAX_LINES,
+    ),
+  ];
+}
+
+export function summaryLines(outcome: Outcome, maxLines = MAX_LINES): string[] {
+  const changes = changeLines(outcome, maxLines);
+  const waiting = [...groupBy(outcome.waiting, ({ why }) => why)].map(([why, entries]) => {
+    const counts = Object.fromEntries(entries.map(({ action, findings }) => [action, findings]));
+    return `${WAITS[why] ?? 'Left for the next pass'}: ${counted(counts, why === 'dry-run' ? '' : 'to be ')}.`;
+  });
+  const isQuiet = changes.length + waiting.length + outcome.problems.length === 0;
+  return [
+    `Read ${plural(outcome.findingsRead, 'finding')} in ${plural(outcome.projects, 'project')}.${outcome.dryRun ? ' This is a dry run: nothing was written.' : ''}`,
+    ...changes,
+    ...waiting,
+    ...(isQuiet ? ['Nothing to change.'] : []),
+    ...noticeLines(outcome),
+  ];
+}

@@ -1,0 +1,29 @@
+import { styleText } from 'node:util';
+import { oneLine } from '../../functions/lib/text.ts';
+
+type Style = 'bold' | 'dim' | 'red' | 'yellow' | 'green';
+
+/** One line that is safe on a terminal, whatever a finding or a service put in it. */
+export function styled(style: Style, text: string, stream: NodeJS.WriteStream = process.stdout): string {
+  const coloured = stream.isTTY && !process.env.NO_COLOR && process.env.TERM !== 'dumb';
+  return coloured ? styleText(style, oneLine(text), { validateStream: false }) : oneLine(text);
+}
+
+export function print(lines: string[]): void {
+  process.stdout.write(`${lines.join('\n')}\n`);
+}
+
+/** JSON.stringify leaves the C1 controls and direction overrides raw. */
+export function printJson(value: unknown): void {
+  const escape = (char: string): string => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`;
+  print([JSON.stringify(value, undefined, 2).replace(/[\u007F-\u009F\u202A-\u202E\u2066-\u2069]/g, escape)]);
+}
+
+export function printError(message: string): void {
+  process.stderr.write(
+    `${message
+      .split('\n')
+      .map((line) => styled('red', line, process.stderr))
+      .join('\n')}\n`,
+  );
+}

@@ -1,0 +1,110 @@
+import { survey } from '../functions/evaluate/survey.ts';
+import { mapConcurrently } from '../functions/lib/concurrent.ts';
+import { CredentialsError, messageOf } from '../functions/lib/errors.ts';
+import { projectName } from '../functions/lib/finding.ts';
+import { connectJira } from '../functions/lib/jira/api.ts';
+import { type Invocation, jobFor } from '../functions/lib/job.ts';
+import { groupBy, unique } from '../functions/lib/lists.ts';
+import { connectPolaris } from '../functions/lib/polaris/api.ts';
+import type { Queues } from '../functions/lib/queues.ts';
+import { optionalSecret } from '../functions/lib/secrets.ts';
+import { plural } from '../functions/lib/text.ts';
+import { wholeScope } from '../functions/poll/poll.ts';
+import { type HostOptions, localRuntime } from './local/host.ts';
+import { about } from './outcome.ts';
+import { type Step, stepsOf } from './plan-steps.ts';
+
+/** `plan --json` prints it as it is. */
+export interface Plan {
+  projects: number;
+  findingsRead: number;
+  totals: { dismissals: number; otherChanges: number; tickets: number };
+  steps: Step[];
+  warnings: string[];
+  problems: string[];
+}
+
+const CONCURRENT_PROJECTS = 4;
+const refuse = (): never => {
+  throw new Error('A plan must not use the queues.');
+};
+const NO_QUEUES: Queues = { send: refuse, delay: refuse };
+
+function totalsOf(steps: Step[]): Plan['totals'] {
+  const count = (kinds: Step['kind'][]): number =>
+    steps.reduce((total, { kind, findings }) => total + (kinds.includes(kind) ? findings.length : 0), 0);
+  return {
+    dismissals: count(['dismiss']),
+    otherChanges: count(['status', 'owner', 'fixBy', 'comment', 'withdraw']),
+    tickets: steps.filter(({ kind }) => kind === 'ticket').length,
+  };
+}
+
+function limitWarnings({ limits }: HostOptions['policy'], steps: Step[]): string[] {
+  const scopes = [
+    ...[...groupBy(steps, ({ project }) => project)].map(([project, own]) => ({
+      project,
+      own,
+      keys: ['ticketsPerProjectPerDay', 'dismissalsPerProjectPerPass'] as const,
+    })),
+    { project: undefined, own: steps, keys: ['ticketsPerDay', 'dismissalsPerDay'] as const },
+  ];
+  return scopes.flatMap(({ project, own, keys: [ticketKey, dismissalKey] }) => {
+    const { tickets, dismissals } = totalsOf(own);
+    return [
+      tickets > limits[ticketKey] &&
+        `${plural(tickets, 'ticket')} would pass limits.${ticketKey} (${limits[ticketKey]}). The rest follow on later days.`,
+      dismissals > limits[dismissalKey] &&
+        `${plural(dismissals, 'dismissal')} would pass limits.${dismissalKey} (${limits[dismissalKey]}), and be held for a person.`,
+    ].flatMap((message) => (message ? [about({ project, message })] : []));
+  });
+}
+
+/** Makes the survey of a full pass, as `evaluate` does, and describes it instead of recording it. */
+export async function makePlan(options: HostOptions): Promise<Plan> {
+  const warnings: string[] = [];
+  const problems: string[] = [];
+  const report: HostOptions['report'] = (event) => {
+    if (event.type === 'warning') warnings.push(about(event));
+    if (event.type === 'problem') problems.push(about(event));
+    options.report(event);
+  };
+  const runtime = localRuntime({ ...options, report }, NO_QUEUES);
+  const { policy, secrets } = runtime;
+  const invocation: Invocation = { runtime, polaris: connectPolaris(runtime), remainingMs: () => Infinity };
+  const jira =
+    policy.jira && (await optionalSecret(secrets, 'JIRA_API_TOKEN')) ? connectJira(runtime, policy.jira) : undefined;
+  const projects = (await wholeScope(invocation)).toSorted((a, b) => projectName(a).localeCompare(projectName(b)));
+  report({ type: 'polled', pass: 'full', projects: projects.length });
+
+  let findingsRead = 0;
+  const planned = await mapConcurrently(projects, CONCURRENT_PROJECTS, async (project) => {
+    const job = jobFor(invocation, project);
+    try {
+      const found = await survey(job, 'full');
+      findingsRead += found.assessed.length;
+      report({
+        type: 'evaluated',
+        project: job.name,
+        projectId: project.id,
+        pass: 'full',
+        scans: 0,
+        findings: found.assessed.length,
+      });
+      return await stepsOf(job, found, jira);
+    } catch (error) {
+      if (error instanceof CredentialsError) throw error;
+      problems.push(`${job.name}: ${messageOf(error)}`);
+      return [];
+    }
+  });
+  const steps = planned.flat();
+  return {
+    projects: projects.length,
+    findingsRead,
+    totals: totalsOf(steps),
+    steps,
+    warnings: [...unique(warnings), ...limitWarnings(policy, steps)],
+    problems,
+  };
+}

@@ -1,0 +1,52 @@
+import { Command, Option } from 'commander';
+import { DEFAULT_POLICY_FILE } from '../functions/lib/policy/load.ts';
+import { PASSES } from '../functions/lib/queues.ts';
+import manifest from '../package.json' with { type: 'json' };
+import { demo } from './commands/demo.ts';
+import type { ExitCode } from './commands/options.ts';
+import { plan } from './commands/plan.ts';
+import { run } from './commands/run.ts';
+import { validate } from './commands/validate.ts';
+
+export function createProgram(): Command {
+  const program = new Command('polaris-triage')
+    .description(manifest.description)
+    .version(manifest.version)
+    .showHelpAfterError('Add --help to see the usage.')
+    .exitOverride();
+
+  function command<Options>(
+    name: string,
+    description: string,
+    example: string,
+    action: (options: Options) => ExitCode | Promise<ExitCode>,
+  ): Command {
+    return program
+      .command(name)
+      .description(description)
+      .addHelpText('after', `\nExample:\n  polaris-triage ${example}`)
+      .option('--json', 'print the result as JSON')
+      .action(async (options: Options) => {
+        process.exitCode = await action(options);
+      });
+  }
+  const withPolicy = (subcommand: Command): Command =>
+    subcommand
+      .option('--config <file>', 'the policy', DEFAULT_POLICY_FILE)
+      .option('--state <dir>', 'the local ledger', '.polaris-triage');
+
+  command(
+    'demo',
+    'run against a stand-in Polaris and Jira, with no account',
+    'demo --findings issues.json',
+    demo,
+  ).option('--findings <file>', 'run one pass on a saved Polaris issue list instead');
+  withPolicy(command('validate', 'check the policy, offline', 'validate --config policies/prod.yaml', validate));
+  withPolicy(command('plan', 'show what a pass would do and why, without writing', 'plan', plan));
+  withPolicy(command('run', 'make one pass on this machine', 'run --pass sweep', run)).addOption(
+    new Option('--pass <pass>', 'poll: projects with a new scan; sweep: also deadlines; full: every finding')
+      .choices(PASSES)
+      .default('full'),
+  );
+  return program;
+}

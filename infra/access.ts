@@ -1,0 +1,34 @@
+import type { SecretGroup } from '../functions/lib/lambda/environment.ts';
+import type { CollectionName } from '../functions/lib/ledger/ledger.ts';
+import type { QueueName } from '../functions/lib/queues.ts';
+import type { FunctionName } from '../functions/lib/topology.ts';
+
+export interface Access {
+  reads: CollectionName[];
+  writes: CollectionName[];
+  sendsTo: QueueName[];
+  secrets: SecretGroup[];
+}
+
+/** All that each function may touch, besides its own queue and log group. It may read what it writes. */
+export const ACCESS: Record<FunctionName, Access> = {
+  poll: { reads: [], writes: ['poll'], sendsTo: ['projects'], secrets: ['polaris'] },
+  evaluate: {
+    reads: ['history', 'tickets', 'notes', 'attempts'],
+    writes: ['projects', 'progress', 'holds', 'work'],
+    sendsTo: ['triage', 'tickets'],
+    secrets: ['polaris'],
+  },
+  triage: {
+    reads: ['projects'],
+    writes: ['work', 'notes', 'attempts', 'history', 'holds', 'dismissalBudgets'],
+    sendsTo: [],
+    secrets: ['polaris'],
+  },
+  tickets: {
+    reads: ['projects', 'history'],
+    writes: ['work', 'notes', 'tickets', 'adopted', 'ticketBudgets', 'demand'],
+    sendsTo: ['triage'],
+    secrets: ['polaris', 'jira'],
+  },
+};

@@ -1,0 +1,85 @@
+import { Duration, RemovalPolicy, Stack, Validations } from 'aws-cdk-lib';
+import type { ITable } from 'aws-cdk-lib/aws-dynamodb';
+import { PolicyStatement, Role, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
+import { Architecture, type Code, Function as LambdaFunction, Runtime } from 'aws-cdk-lib/aws-lambda';
+import { LogGroup, type RetentionDays } from 'aws-cdk-lib/aws-logs';
+import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
+import type { IQueue } from 'aws-cdk-lib/aws-sqs';
+import type { Construct } from 'constructs';
+import { QUEUE_VARIABLES, SECRET_VARIABLES, type SecretGroup } from '../functions/lib/lambda/environment.ts';
+import { type CollectionName, partitionPattern } from '../functions/lib/ledger/ledger.ts';
+import type { QueueName } from '../functions/lib/queues.ts';
+import { capitalize } from '../functions/lib/text.ts';
+import type { FunctionName } from '../functions/lib/topology.ts';
+import { ACCESS, type Access } from './access.ts';
+
+export interface Resources {
+  ledger: ITable;
+  queues: Record<QueueName, IQueue>;
+  secrets: Record<SecretGroup, ISecret>;
+  logRetention: RetentionDays;
+  code(name: FunctionName): Code;
+}
+
+function statementsFor(access: Access, { ledger, queues, secrets }: Resources): PolicyStatement[] {
+  const onLedger = (actions: string[], collections: CollectionName[]): PolicyStatement =>
+    new PolicyStatement({
+      actions,
+      resources: [ledger.tableArn],
+      conditions: { 'ForAllValues:StringLike': { 'dynamodb:LeadingKeys': collections.map(partitionPattern) } },
+    });
+  return [
+    onLedger(['dynamodb:BatchGetItem', 'dynamodb:Query'], [...access.reads, ...access.writes]),
+    onLedger(['dynamodb:BatchWriteItem', 'dynamodb:PutItem'], access.writes),
+    ...access.sendsTo.map(
+      (queue) => new PolicyStatement({ actions: ['sqs:SendMessage'], resources: [queues[queue].queueArn] }),
+    ),
+    ...access.secrets.map(
+      (group) =>
+        new PolicyStatement({ actions: ['secretsmanager:GetSecretValue'], resources: [secrets[group].secretArn] }),
+    ),
+  ];
+}
+
+/** One function, with a log group and a role of its own. */
+export function createFunction(
+  scope: Construct,
+  name: FunctionName,
+  timeoutSeconds: number,
+  resources: Resources,
+): LambdaFunction {
+  const id = capitalize(name);
+  const access = ACCESS[name];
+  const logGroup = new LogGroup(scope, `${id}Logs`, {
+    retention: resources.logRetention,
+    removalPolicy: RemovalPolicy.RETAIN_ON_UPDATE_OR_DELETE,
+  });
+  const role = new Role(scope, `${id}Role`, { assumedBy: new ServicePrincipal('lambda.amazonaws.com') });
+  logGroup.grantWrite(role);
+  for (const statement of statementsFor(access, resources)) role.addToPolicy(statement);
+  const created = new LambdaFunction(scope, id, {
+    description: `polaris-triage ${name}`,
+    runtime: Runtime.NODEJS_24_X,
+    architecture: Architecture.ARM_64,
+    handler: 'index.handler',
+    code: resources.code(name),
+    memorySize: name === 'evaluate' || name === 'tickets' ? 1024 : 512,
+    timeout: Duration.seconds(timeoutSeconds),
+    role,
+    logGroup,
+    environment: {
+      LEDGER_TABLE: resources.ledger.tableName,
+      DEPLOYMENT_NAME: Stack.of(scope).stackName,
+      ...Object.fromEntries(access.sendsTo.map((queue) => [QUEUE_VARIABLES[queue], resources.queues[queue].queueUrl])),
+      ...Object.fromEntries(
+        access.secrets.map((group) => [SECRET_VARIABLES[group], resources.secrets[group].secretArn]),
+      ),
+    },
+  });
+  Validations.of(created).acknowledge({
+    id: 'AwsSolutions-L1',
+    reason:
+      'The bundles are built for and tested on Node.js 24, a supported long-term release. The runtime moves when the tests do.',
+  });
+  return created;
+}

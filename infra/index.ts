@@ -1,0 +1,1 @@
+export { PolarisTriage, type PolarisTriageProps } from './polaris-triage.ts';

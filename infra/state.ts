@@ -1,0 +1,48 @@
+/** The resources that hold something. Their construct ids must never change: that would replace them on an upgrade. */
+import { Duration, RemovalPolicy, Validations } from 'aws-cdk-lib';
+import { AttributeType, BillingMode, Table } from 'aws-cdk-lib/aws-dynamodb';
+import { CfnSecret, type ISecret, Secret } from 'aws-cdk-lib/aws-secretsmanager';
+import { DeduplicationScope, FifoThroughputLimit, Queue, QueueEncryption } from 'aws-cdk-lib/aws-sqs';
+import type { Construct } from 'constructs';
+import { capitalize } from '../functions/lib/text.ts';
+import { MAX_RECEIVES, visibilitySeconds, type WorkerName, WORKERS } from '../functions/lib/topology.ts';
+
+export function createLedger(scope: Construct): Table {
+  return new Table(scope, 'Ledger', {
+    partitionKey: { name: 'pk', type: AttributeType.STRING },
+    sortKey: { name: 'sk', type: AttributeType.STRING },
+    billingMode: BillingMode.PAY_PER_REQUEST,
+    pointInTimeRecoverySpecification: { pointInTimeRecoveryEnabled: true },
+    removalPolicy: RemovalPolicy.RETAIN,
+  });
+}
+
+const QUEUE_BASICS = { encryption: QueueEncryption.SQS_MANAGED, enforceSSL: true, retentionPeriod: Duration.days(14) };
+
+export function createDeadLetterQueue(scope: Construct, id: string, fifo?: true): Queue {
+  return new Queue(scope, id, { ...QUEUE_BASICS, fifo });
+}
+
+export function createWorkerQueue(scope: Construct, worker: WorkerName): Queue {
+  const name = capitalize(WORKERS[worker].queue);
+  return new Queue(scope, `${name}Queue`, {
+    ...QUEUE_BASICS,
+    fifo: true,
+    deduplicationScope: DeduplicationScope.MESSAGE_GROUP,
+    fifoThroughputLimit: FifoThroughputLimit.PER_MESSAGE_GROUP_ID,
+    visibilityTimeout: Duration.seconds(visibilitySeconds(worker)),
+    deadLetterQueue: { queue: createDeadLetterQueue(scope, `${name}DeadLetters`, true), maxReceiveCount: MAX_RECEIVES },
+  });
+}
+
+/** A secret without a value. A generated one would overwrite the operator's whenever its settings changed. */
+export function createEmptySecret(scope: Construct, id: string, description: string): ISecret {
+  const resource = new CfnSecret(scope, id, { description });
+  resource.applyRemovalPolicy(RemovalPolicy.RETAIN_ON_UPDATE_OR_DELETE);
+  Validations.of(resource).acknowledge({
+    id: 'AwsSolutions-SMG4',
+    reason:
+      'The values are shared with Polaris, Jira or CI and are issued there, so Secrets Manager cannot rotate them.',
+  });
+  return Secret.fromSecretCompleteArn(scope, `${id}Reference`, resource.ref);
+}

@@ -1,0 +1,55 @@
+# The policy. docs/policy.md describes every key; `polaris-triage validate` checks this file.
+
+# While this is true, passes decide and report, and write nothing to Polaris or Jira.
+# Read `polaris-triage plan` before you set it to false.
+dryRun: true
+
+timeZone: UTC # for deadlines, due dates and daily limits
+grace: 7d # the least notice that a new deadline gives
+
+polaris:
+  url: https://polaris.blackduck.com # or eu.polaris..., ksa.polaris..., poc.polaris...
+
+jira: # leave this out if no rule opens tickets
+  url: https://example.atlassian.net
+  project: SEC
+  issueType: Bug
+  priorities: { critical: Highest, high: High, medium: Medium, low: Low }
+
+scope: # globs; a leading ! excludes
+  applications: ['*']
+  projects: ['*', '!playground-*']
+
+schedule:
+  poll: 5m # projects with a new scan
+  sweep: 1h # every project, for deadlines and new CVEs
+
+limits: # a wrong rule stops here
+  ticketsPerProjectPerDay: 50
+  ticketsPerDay: 500
+  dismissalsPerProjectPerPass: 500
+  dismissalsPerDay: 5000
+
+# Read top to bottom for each finding. Every rule that matches applies; where two set the same thing, the earlier wins.
+rules:
+  - name: test-code
+    when: { tool: sast, path: '**/test/**' }
+    triage: { dismiss: intentional, comment: Test code does not ship. }
+
+  - name: deadlines
+    triage: { fixBy: { critical: 7d, high: 30d, medium: 90d } }
+
+  - name: new-and-serious
+    when: { delta: new, severity: [critical, high] }
+    triage: { status: to-be-fixed }
+    ticket: true
+
+  - name: overdue
+    when: { fixByStatus: overdue }
+    ticket: { labels: [sla-breach] }
+
+# Routes send tickets elsewhere than `jira` says.
+# routes:
+#   - when: { application: payments }
+#     project: PAY
+#     fields: { Team: Payments }

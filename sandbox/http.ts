@@ -1,0 +1,47 @@
+import type { IncomingHttpHeaders } from 'node:http';
+
+export interface Request {
+  method: string;
+  path: string;
+  query: URLSearchParams;
+  headers: IncomingHttpHeaders;
+  body: unknown;
+}
+
+export interface Reply {
+  status: number;
+  headers?: Record<string, string>;
+  /** A string is sent as it is, anything else as JSON. */
+  body?: unknown;
+}
+
+export type App = (request: Request) => Reply;
+
+/** Thrown by a route to answer with an error. */
+export class Rejection extends Error {
+  readonly reply: Reply;
+
+  constructor(reply: Reply) {
+    super(`Rejected with ${reply.status}`);
+    this.reply = reply;
+  }
+}
+
+export interface Route<Handle> {
+  method: string;
+  /** `:name` matches one segment. */
+  path: string;
+  handle: Handle;
+}
+
+export function findRoute<R extends Route<unknown>>(
+  routes: R[],
+  method: string,
+  path: string,
+): { route: R; params: string[] } | undefined {
+  for (const route of routes) {
+    const match = route.method === method ? new RegExp(`^${route.path.replace(/:\w+/g, '([^/]+)')}$`).exec(path) : null;
+    if (match) return { route, params: match.slice(1).map(decodeURIComponent) };
+  }
+  return undefined;
+}

@@ -1,0 +1,22 @@
+import { type App, findRoute } from '../http.ts';
+import { findingsRoutes } from './findings-routes.ts';
+import { portfolioRoutes } from './portfolio-routes.ts';
+import { problem } from './protocol.ts';
+import type { Tenant } from './tenant.ts';
+
+const routes = [...portfolioRoutes, ...findingsRoutes];
+
+/** A stand-in for Polaris's current API. The retired paths are gone. */
+export function polarisApp(tenant: Tenant): App {
+  return (request) => {
+    if (request.headers['api-token'] !== tenant.token) throw problem(401, 'Operation is not permitted');
+    const found = findRoute(routes, request.method, request.path);
+    if (!found) throw problem(404, 'Requested resource is not found');
+    const { mediaType, handle } = found.route;
+    if (![mediaType, 'application/json', '*/*'].includes(request.headers.accept ?? '*/*'))
+      throw problem(406, `This resource is ${mediaType}.`);
+    if (request.body !== undefined && request.headers['content-type'] !== mediaType)
+      throw problem(415, `The body must be ${mediaType}.`);
+    return { status: 200, headers: { 'content-type': mediaType }, body: handle(tenant, request, found.params) };
+  };
+}

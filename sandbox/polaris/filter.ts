@@ -1,0 +1,49 @@
+import { type ComparisonNode, type ExpressionNode, isComparisonNode } from '@rsql/ast';
+import { parse } from '@rsql/parser';
+import { problem } from './protocol.ts';
+
+/** A row's values for a key: null when it has none, undefined when Polaris does not know the key. */
+export type Values<Row> = (row: Row, key: string) => string[] | null | undefined;
+
+export interface Filter<Row> {
+  keys: string[];
+  matches(row: Row): boolean;
+}
+
+function comparisons(node: ExpressionNode): ComparisonNode[] {
+  return isComparisonNode(node) ? [node] : [...comparisons(node.left), ...comparisons(node.right)];
+}
+
+function compile<Row>(node: ExpressionNode, valuesOf: Values<Row>): (row: Row) => boolean {
+  if (!isComparisonNode(node)) {
+    const [left, right] = [compile(node.left, valuesOf), compile(node.right, valuesOf)];
+    return node.operator === ';' || node.operator === 'and'
+      ? (row) => left(row) && right(row)
+      : (row) => left(row) || right(row);
+  }
+  const operator: string = node.operator;
+  if (operator === '=like=') throw problem(500, 'Internal server error');
+  if (!['==', '!=', '=in=', '=out=', '=null='].includes(operator))
+    throw problem(400, `The operator ${operator} is not supported.`);
+  const wanted = new Set([node.right.value].flat());
+  return (row) => {
+    const values = valuesOf(row, node.left.selector);
+    // An unknown key gives an empty result, not an error.
+    if (values === undefined) return false;
+    if (operator === '=null=') return wanted.has(String(values === null));
+    return values !== null && values.some((value) => wanted.has(value)) === (operator === '==' || operator === '=in=');
+  };
+}
+
+export function readFilter<Row>(text: string | null | undefined, valuesOf: Values<Row>): Filter<Row> {
+  if (!text) return { keys: [], matches: () => true };
+  let tree: ExpressionNode;
+  try {
+    tree = parse(text);
+  } catch (error) {
+    throw problem(400, `The filter is not RSQL: ${String(error)}`);
+  }
+  const keys = comparisons(tree).map(({ left }) => left.selector);
+  if (keys.length > 2) throw problem(500, 'Internal server error');
+  return { keys, matches: compile(tree, valuesOf) };
+}

@@ -1,0 +1,83 @@
+import { DAY_MS } from '../clock.ts';
+import type { Request } from '../http.ts';
+import { readFilter } from './filter.ts';
+import type { Issue } from './issues.ts';
+import type { Project, Scan } from './project.ts';
+import { problem } from './protocol.ts';
+import type { Tenant } from './tenant.ts';
+
+export interface Row {
+  scan: Scan;
+  issue: Issue;
+  /** In the scan before this one only. */
+  resolved: boolean;
+}
+
+export interface Scope {
+  project: Project;
+  scans: Scan[];
+}
+
+export function scopeOf(tenant: Tenant, { query }: Request): Scope {
+  if (!query.has('projectId') || query.has('applicationId'))
+    throw problem(400, 'The sandbox needs projectId, without applicationId.');
+  const project = tenant.projects.find(({ id }) => id === query.get('projectId'));
+  if (!project) throw problem(404, 'The project does not exist.');
+  if (project.forbidden) throw problem(403, 'Access to the project is denied.');
+  const branch = query.has('branchId')
+    ? project.branches.find(({ id }) => id === query.get('branchId'))
+    : project.defaultBranch;
+  if (query.has('branchId') && !branch) throw problem(404, 'The branch does not exist.');
+  const testId = query.get('testId') ?? 'latest';
+  if (testId === 'latest') return { project, scans: project.latestScans(branch) };
+  const scan = project.scans.find(({ id }) => id === testId);
+  if (!scan) throw problem(404, 'The test does not exist.');
+  return { project, scans: scan.state === 'Completed' ? [scan] : [] };
+}
+
+function deltaOf({ scan, issue, resolved }: Row): string[] {
+  if (resolved) return ['resolved'];
+  if (scan.previous?.issues.has(issue.id)) return ['common'];
+  return ['new', scan.late.has(issue.id) ? 'new-post-test' : 'new-in-test'];
+}
+
+function fixByStatus(fixBy: unknown, now: number): string {
+  if (typeof fixBy !== 'string') return 'not-set';
+  const left = Date.parse(fixBy) - now;
+  if (left < 0) return 'overdue';
+  return left <= 7 * DAY_MS ? 'due-soon' : 'on-track';
+}
+
+function valuesOf(tenant: Tenant, row: Row, key: string): string[] | null | undefined {
+  const { scan, issue } = row;
+  if (key === 'occurrence:issue-id') return [issue.id];
+  if (key === 'special:delta') return deltaOf(row);
+  if (key === 'context:tool-type') return [scan.assessment.toLowerCase()];
+  const triage = scan.project.triage.current(issue.id);
+  if (key === 'derived:fix-by-status') return [fixByStatus(triage['fix-by'], tenant.clock.now())];
+  if (key === 'triage:status' && !triage.status)
+    return tenant.quirks.untriagedStatus === 'null' ? null : ['not-dismissed'];
+  if (key === 'triage:owner' && !tenant.quirks.ownerFilter) return undefined;
+  const [family, name = ''] = key.split(':');
+  if (family !== 'triage' && family !== 'occurrence') return undefined;
+  const value =
+    family === 'triage' ? triage[name] : issue.occurrenceProperties.find((property) => property.key === name)?.value;
+  return value === undefined || value === null ? null : [typeof value === 'string' ? value : JSON.stringify(value)];
+}
+
+/** The issues in a request's scope that match a filter, each once. */
+export function select(tenant: Tenant, { scans }: Scope, filterText: string | null | undefined): Row[] {
+  const filter = readFilter<Row>(filterText, (row, key) => valuesOf(tenant, row, key));
+  const compares = filter.keys.includes('special:delta');
+  if (compares && scans.length > 1)
+    throw problem(400, 'special:delta cannot be used when "latest" means several tests.');
+  const rows = new Map<string, Row>();
+  for (const scan of scans) {
+    const gone = compares ? [...(scan.previous?.issues.values() ?? [])].filter(({ id }) => !scan.issues.has(id)) : [];
+    for (const issue of [...scan.issues.values(), ...gone]) {
+      const row = { scan, issue, resolved: !scan.issues.has(issue.id) };
+      if (filter.matches(row)) rows.set(issue.id, row);
+    }
+  }
+  return [...rows.values()];
+}

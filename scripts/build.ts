@@ -1,0 +1,58 @@
+/** Builds `dist/`: one bundle for each function, the command, the construct and the CDK app. */
+import { build, type BuildOptions, type Plugin } from 'esbuild';
+import { FUNCTION_NAMES } from '../functions/lib/topology.ts';
+
+const common: BuildOptions = {
+  bundle: true,
+  platform: 'node',
+  format: 'esm',
+  // The SDK's ES modules can be tree-shaken. Its CommonJS ones cannot.
+  mainFields: ['module', 'main'],
+  logLevel: 'warning',
+};
+
+/** CommonJS dependencies call `require` for Node's own modules. */
+const banner = {
+  js: "import { createRequire as __createRequire } from 'node:module'; const require = __createRequire(import.meta.url);",
+};
+
+/** fauxqs imports `node:sqlite`, which Node 20 lacks, for a persistence feature that stays off. */
+const withoutSqlite: Plugin = {
+  name: 'without-sqlite',
+  setup(builder) {
+    builder.onResolve({ filter: /^node:sqlite$/ }, ({ path }) => ({ path, namespace: 'absent' }));
+    builder.onLoad({ filter: /./, namespace: 'absent' }, () => ({
+      contents: 'export const DatabaseSync = undefined;',
+    }));
+  },
+};
+
+await Promise.all([
+  build({
+    ...common,
+    entryPoints: Object.fromEntries(FUNCTION_NAMES.map((name) => [`${name}/index`, `functions/${name}/handler.ts`])),
+    outdir: 'dist/functions',
+    outExtension: { '.js': '.mjs' },
+    target: 'node24',
+    minify: true,
+    alias: { '@aws-sdk/credential-provider-node': './functions/lib/lambda/role-credentials.ts' },
+    banner,
+  }),
+  build({
+    ...common,
+    entryPoints: { cli: 'cli/main.ts' },
+    outdir: 'dist',
+    target: 'node20',
+    external: ['dynalite', 'level'],
+    plugins: [withoutSqlite],
+    banner,
+  }),
+  build({
+    ...common,
+    entryPoints: ['infra/index.ts', 'infra/app.ts'],
+    outdir: 'dist',
+    target: 'node20',
+    external: ['aws-cdk-lib', 'constructs', 'cdk-nag'],
+    banner,
+  }),
+]);

@@ -1,0 +1,158 @@
+import { beforeAll, describe, expect, test } from 'vitest';
+import { dast, sast, sca } from '../sandbox/polaris/issues.ts';
+import { scanSavedFindings } from '../sandbox/saved-findings.ts';
+import { loadSpec } from './support/openapi.ts';
+import { adfErrors, readReference, REFERENCE } from './support/reference.ts';
+import { createWorld, DAY, many } from './support/world.ts';
+
+/** Drives every operation that the clients have, and returns the exchanges. */
+async function exercise(deployment) {
+  const triage = {
+    status: 'to-be-fixed',
+    owner: '7bcceca3-fa5a-46c9-867c-a1bd8e266107',
+    fixBy: '30d',
+    comment: 'Please fix.',
+  };
+  const world = await createWorld({
+    jira: { deployment, fields: { Team: 'Payments', Notes: 'From Polaris' }, components: 'Backend' },
+    rules: [
+      {
+        name: 'tests',
+        when: { path: 'test/**' },
+        triage: { dismiss: 'other', comment: 'Not shipped.', expires: '1d' },
+      },
+      { name: 'serious', when: { severity: 'high' }, triage, ticket: true },
+    ],
+  });
+  const exchanges = [];
+  const pass = async (name) => {
+    await world.attempt(name);
+    exchanges.push(...world.polaris.log, ...world.jira.log);
+  };
+  const cves = [1, 2].map((number) =>
+    sca('Lib', '1.0', `CVE-2099-${number}`, { upgradeTo: '1.1', solution: '* **Upgrade** to `1.1`' }),
+  );
+  const code = [sast('src/A.java'), sast('test/B.java'), ...many(500, { severity: 'low' })];
+  world.project.scan('SAST', code);
+  world.project.scan('SCA', [cves[0]]);
+  world.tenant.addProject('shop', 'site', { dast: true }).scan('DAST', [dast('https://shop.example.com/')]);
+  world.polaris.faults.push({ match: /_actions\/triage/, answer: 'drop' });
+  await pass('full');
+  await pass('sweep');
+  world.project.scan('SCA', cves);
+  world.jira.faults.push({ match: /POST .*comment/, answer: 'drop', afterEffect: true });
+  await pass('poll');
+  world.clock.advance(2 * DAY);
+  await pass('sweep');
+  return exchanges.filter(({ reply }) => reply);
+}
+
+describe.skipIf(!REFERENCE)("the vendors' specs", () => {
+  let specs;
+  const specOf = (request) => specs.find((spec) => spec.operationOf(request));
+  beforeAll(() => {
+    specs = [
+      loadSpec('polaris-findings.yaml'),
+      loadSpec('polaris-tests.yaml'),
+      loadSpec('polaris-portfolio.yaml', '/api/portfolios'),
+      loadSpec('jira-cloud.json'),
+    ];
+  });
+
+  test('hold for every request of the clients and every answer of the sandbox', async () => {
+    const exchanges = await exercise('cloud');
+    expect(
+      [
+        ...new Set(
+          exchanges.map(({ request }) => specOf(request)?.operationOf(request).name ?? `unknown ${request.path}`),
+        ),
+      ].toSorted(),
+    ).toEqual([
+      'GET /api/findings/issues',
+      'GET /api/findings/issues/{id}/triage-history',
+      'GET /api/portfolios/',
+      'GET /api/portfolios/{portfolioId}/project-sub-resources',
+      'GET /api/tests',
+      'GET /rest/api/3/issue/createmeta/{projectIdOrKey}/issuetypes',
+      'GET /rest/api/3/issue/createmeta/{projectIdOrKey}/issuetypes/{issueTypeId}',
+      'GET /rest/api/3/issue/{issueIdOrKey}/comment',
+      'GET /rest/api/3/myself',
+      'POST /api/findings/issues/_actions/triage',
+      'POST /rest/api/3/issue/bulk',
+      'POST /rest/api/3/issue/bulkfetch',
+      'POST /rest/api/3/issue/{issueIdOrKey}/comment',
+      'POST /rest/api/3/search/jql',
+      'PUT /rest/api/3/issue/{issueIdOrKey}/properties/{propertyKey}',
+    ]);
+    expect(exchanges.flatMap(({ request }) => specOf(request).checkRequest(request))).toEqual([]);
+    expect(exchanges.flatMap(({ request, reply }) => specOf(request).checkReply(request, reply))).toEqual([]);
+
+    // The spec's list of tests nests its item schema one level too deep, so it would accept anything.
+    const scans = exchanges
+      .filter(({ request }) => request.path === '/api/tests')
+      .flatMap(({ reply }) => reply.body._items);
+    expect(scans.length).toBeGreaterThan(0);
+    expect(scans.flatMap((scan) => specs[1].checkSchema('tests-v2', scan))).toEqual([]);
+
+    const documents = exchanges
+      .flatMap(({ request: { body } }) => [
+        body?.body,
+        ...(body?.issueUpdates ?? []).flatMap(({ fields }) => [fields.description, fields.customfield_10002]),
+      ])
+      .filter(Boolean);
+    expect(documents.length).toBeGreaterThan(5);
+    expect(documents.flatMap(adfErrors)).toEqual([]);
+  });
+
+  test.each([
+    ['a deprecated path', { path: '/api/specialization-layer-service/issue-families/_actions/list' }, /is deprecated/],
+    ['an unknown parameter', { query: new URLSearchParams('_offset=100') }, /_offset is unknown/],
+    ['a page that is too large', { query: new URLSearchParams('_first=501') }, /must be <= 500/],
+    ['another media type', { headers: { accept: 'text/csv' } }, /does not produce/],
+  ])('refuse %s', (_, change, message) => {
+    const request = {
+      method: 'GET',
+      path: '/api/findings/issues',
+      query: new URLSearchParams(),
+      headers: { accept: 'application/vnd.polaris.findings.issues-1+json' },
+    };
+    expect(specs[0].checkRequest(request)).toEqual([]);
+    expect(specs[0].checkRequest({ ...request, ...change }).join()).toMatch(message);
+  });
+
+  test('refuse an empty text node', () => {
+    expect(
+      adfErrors({ type: 'doc', version: 1, content: [{ type: 'paragraph', content: [{ type: 'text', text: '' }] }] }),
+    ).not.toEqual([]);
+  });
+});
+
+describe.skipIf(!REFERENCE)('a real scan of WebGoat', () => {
+  async function webGoat(settings) {
+    const world = await createWorld(settings);
+    scanSavedFindings(world.project, JSON.parse(readReference('recorded/polaris-webgoat-issues.json'))._items);
+    return world;
+  }
+
+  test('gives 17 dismissals and 21 valid tickets under the example rules', async () => {
+    const world = await webGoat();
+    expect((await world.run()).triaged.dismiss).toBe(17);
+    expect(world.tickets).toHaveLength(21);
+    expect(world.tickets.flatMap(({ fields }) => adfErrors(fields.description))).toEqual([]);
+    expect(await world.furtherWrites()).toEqual([]);
+  });
+
+  test.each([
+    ['component', 77],
+    ['type', 28],
+    ['file', 57],
+  ])('gives valid tickets for all its findings, grouped by %s', async (groupBy, count) => {
+    const world = await webGoat({
+      limits: { ticketsPerProjectPerDay: 100 },
+      rules: [{ name: 'all', ticket: { groupBy } }],
+    });
+    await world.run();
+    expect(world.tickets).toHaveLength(count);
+    expect(world.tickets.flatMap(({ fields }) => adfErrors(fields.description))).toEqual([]);
+  });
+});

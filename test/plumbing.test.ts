@@ -1,0 +1,141 @@
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { localRuntime } from '../cli/local/host.ts';
+import { contextFor } from '../cli/local/pump.ts';
+import { jobFor } from '../functions/lib/job.ts';
+import { readEnvironment } from '../functions/lib/lambda/environment.ts';
+import { workerHandler } from '../functions/lib/lambda/worker.ts';
+import { dynamoStore } from '../functions/lib/ledger/dynamo.ts';
+import { prompt, promptSchema, sqsQueues } from '../functions/lib/queues.ts';
+import { serve } from '../sandbox/server.ts';
+import { finding } from './support/findings.ts';
+import { createWorld } from './support/world.ts';
+
+const record = (messageId, group, body = JSON.stringify(prompt(group))) => ({
+  messageId,
+  receiptHandle: `receipt-${messageId}`,
+  body,
+  attributes: { ApproximateReceiveCount: '1', MessageGroupId: group },
+});
+
+async function workerWith(work) {
+  const world = await createWorld();
+  const delayed = [];
+  const runtime = localRuntime(world.options(), {
+    delay: async (_, receipt, waitMs) => void delayed.push([receipt, waitMs]),
+  });
+  return { delayed, handler: workerHandler(() => runtime, { queue: 'triage', schema: promptSchema, work }) };
+}
+
+describe('a FIFO batch', () => {
+  test('returns a failed message and those behind it in its group, and no other', async () => {
+    const handled = [];
+    const { handler, delayed } = await workerWith(async ({ projectId }) => {
+      if (handled.push(projectId) && handled.filter((id) => id === 'a').length === 2 && projectId === 'a')
+        throw new Error('Boom');
+    });
+    const Records = [
+      record('a1', 'a'),
+      record('b1', 'b'),
+      record('a2', 'a'),
+      record('a3', 'a'),
+      record('b2', 'b'),
+      record('c1', 'c', '{"format":2}'),
+    ];
+    const { batchItemFailures } = await handler({ Records }, contextFor(300));
+    expect(batchItemFailures.map(({ itemIdentifier }) => itemIdentifier)).toEqual(['a2', 'a3', 'c1']);
+    expect(handled.toSorted()).toEqual(['a', 'a', 'b', 'b']);
+    // Left alone, they would block their project for the whole visibility timeout.
+    expect(
+      delayed
+        .filter(([, waitMs]) => waitMs <= 4000)
+        .map(([receipt]) => receipt)
+        .toSorted(),
+    ).toEqual(['receipt-a2', 'receipt-a3', 'receipt-c1']);
+  });
+
+  test('is handed back at once by a worker that is near its deadline', async () => {
+    const { handler, delayed } = await workerWith(async (_, invocation) =>
+      jobFor(invocation, finding().project).checkTime(),
+    );
+    expect(await handler({ Records: [record('a1', 'a')] }, contextFor(30))).toEqual({
+      batchItemFailures: [{ itemIdentifier: 'a1' }],
+    });
+    expect(delayed).toEqual([['receipt-a1', 0]]);
+  });
+});
+
+describe('sending to SQS', () => {
+  test('repeats only the failed entries, within the limits on ids and characters', async () => {
+    const sent = [];
+    const client = {
+      send: async ({ input }) =>
+        sent.push(input.Entries) === 1 ? { Failed: [{ Id: '1', Code: 'InternalError' }] } : {},
+    };
+    const messages = Array.from({ length: 12 }, () => ({ ...prompt('p'), name: 'odd \uFFFF name' }));
+    await sqsQueues(client, { triage: 'url' }).send('triage', messages);
+    expect(sent.map((entries) => entries.length)).toEqual([10, 1, 2]);
+    expect(new Set(sent.flat().map(({ MessageDeduplicationId }) => MessageDeduplicationId)).size).toBe(12);
+    const [{ MessageBody, MessageDeduplicationId }] = sent[0];
+    expect(MessageDeduplicationId).toMatch(/^[\x21-\x7E]{1,128}$/);
+    expect([MessageBody.includes('\uFFFF'), JSON.parse(MessageBody)]).toEqual([false, messages[0]]);
+  });
+
+  test('fails when an entry keeps failing', async () => {
+    const client = { send: async () => ({ Failed: [{ Id: '0', Code: 'InternalError' }] }) };
+    await expect(sqsQueues(client, { triage: 'url' }).send('triage', [prompt('p')])).rejects.toThrow(
+      'SQS refused 1 messages',
+    );
+  });
+});
+
+describe('the ledger', () => {
+  test('finishes a batch that DynamoDB handles one item at a time', async () => {
+    const written = [];
+    const client = {
+      async send({ input }) {
+        const [first, ...rest] = input.RequestItems.t;
+        written.push(first.PutRequest.Item.sk.S);
+        return { UnprocessedItems: { t: rest } };
+      },
+    };
+    const keys = 'abcdefghijkl'.split('');
+    await dynamoStore(client, 't').put(keys.map((sk) => ({ pk: 'p', sk, format: 1, rev: 'r', data: '{}' })));
+    expect(written).toEqual(keys);
+  });
+
+  test.each([
+    [{ format: 2, data: '{}' }, 'written by a newer polaris-triage'],
+    [{ format: 1, data: '{"policyHash":1}' }, 'poll/state is damaged (at policyHash)'],
+  ])('refuses the item %j instead of guessing', async (item, message) => {
+    const world = await createWorld();
+    await world.store.put([{ pk: 'poll', sk: 'state', rev: 'r', ...item }]);
+    await expect(world.attempt()).rejects.toThrow(message);
+  });
+});
+
+describe('requests', () => {
+  test('follow no redirect, so the token goes nowhere else', async () => {
+    const world = await createWorld();
+    const elsewhere = await serve(() => ({ status: 200 }));
+    onTestFinished(() => elsewhere.close());
+    world.polaris.faults.push({ match: /./, answer: { status: 302, headers: { location: elsewhere.url } } });
+    await expect(world.attempt()).rejects.toThrow('Redirects are not followed');
+    expect(elsewhere.log).toEqual([]);
+  });
+
+  test.each([
+    [{ status: 400, body: { detail: 'Bad token sandbox-polaris-token' } }, /: Bad token \[secret\]$/],
+    [{ status: 200, body: '<html>Sign in</html>' }, /not in the expected form/],
+    [{ status: 200, body: 'x'.repeat(33 * 1024 * 1024) }, /larger than 32 MiB/],
+  ])('fail clearly on a bad answer (%#)', async (answer, message) => {
+    const world = await createWorld();
+    world.polaris.faults.push({ match: /./, times: 3, answer });
+    await expect(world.attempt()).rejects.toThrow(message);
+  });
+});
+
+test("a function's missing environment variables are named", () => {
+  expect(() =>
+    readEnvironment({ LAMBDA_TASK_ROOT: '/var/task', DEPLOYMENT_NAME: 'a', TRIAGE_QUEUE_URL: 'nope' }),
+  ).toThrow(/LEDGER_TABLE, TRIAGE_QUEUE_URL/);
+});

@@ -1,0 +1,88 @@
+import { statSync } from 'node:fs';
+import { beforeAll, expect, test } from 'vitest';
+import { FUNCTION_NAMES } from '../../functions/lib/topology.ts';
+import { synthesize } from '../support/synthesize.ts';
+
+const polaris = { url: 'https://polaris.example.com' };
+let ofType;
+beforeAll(async () => {
+  ({ ofType } = await synthesize({ polaris, rules: [], schedule: { poll: '1m', sweep: '2h' } }));
+});
+
+test('a bad policy fails synthesis with its line', async () => {
+  await expect(synthesize({ polaris, rules: [], dryrun: true })).rejects.toMatchObject({
+    code: 2,
+    stderr: expect.stringMatching(/policy\.yaml:4: Unknown key "dryrun"/),
+  });
+});
+
+test('resources that hold something keep their logical ids, so that an upgrade replaces none', () => {
+  const types = ['AWS::DynamoDB::Table', 'AWS::SQS::Queue', 'AWS::SecretsManager::Secret', 'AWS::Logs::LogGroup'];
+  expect(types.flatMap(ofType).map(({ id }) => id)).toEqual(
+    expect.arrayContaining([
+      'TriageLedgerDD8E3C5B',
+      'TriagePolarisSecretD17A956F',
+      'TriageJiraSecret968FD09F',
+      'TriageProjectsDeadLettersEC2016C8',
+      'TriageProjectsQueueB8588A41',
+      'TriageTriageDeadLettersEE71B03D',
+      'TriageTriageQueue3A78B42C',
+      'TriageTicketsDeadLetters9BE66715',
+      'TriageTicketsQueueEE01B735',
+      'TriagePollLogsA934D027',
+      'TriageEvaluateLogsFB2707D7',
+      'TriageTriageLogs0FDBA51F',
+      'TriageTicketsLogs34CBD5BD',
+      'TriageScheduleDeadLettersF0148BAB',
+    ]),
+  );
+});
+
+test('the ledger is retained and can be restored to a point in time', () => {
+  expect(ofType('AWS::DynamoDB::Table')).toMatchObject([
+    {
+      resource: { DeletionPolicy: 'Retain', UpdateReplacePolicy: 'Retain' },
+      PointInTimeRecoverySpecification: { PointInTimeRecoveryEnabled: true },
+    },
+  ]);
+});
+
+test('the schedules follow the policy', () => {
+  expect(
+    ofType('AWS::Scheduler::Schedule').map(({ ScheduleExpression, Target }) => [ScheduleExpression, Target.Input]),
+  ).toEqual([
+    ['rate(1 minute)', '{"pass":"poll"}'],
+    ['rate(120 minutes)', '{"pass":"sweep"}'],
+  ]);
+});
+
+test('each worker has a FIFO queue with a dead-letter queue, and six times its timeout to handle a message', () => {
+  const mappings = ofType('AWS::Lambda::EventSourceMapping');
+  expect(mappings).toHaveLength(3);
+  for (const { EventSourceArn, FunctionName } of mappings) {
+    const queue = ofType('AWS::SQS::Queue').find(({ id }) => id === EventSourceArn['Fn::GetAtt'][0]);
+    const { Timeout } = ofType('AWS::Lambda::Function').find(({ id }) => id === FunctionName.Ref);
+    expect(queue).toMatchObject({
+      FifoQueue: true,
+      VisibilityTimeout: 6 * Timeout,
+      RedrivePolicy: { maxReceiveCount: 8 },
+    });
+  }
+});
+
+test('secrets have no value that a deploy could write over', () => {
+  expect(
+    new Set(ofType('AWS::SecretsManager::Secret').flatMap(({ resource }) => Object.keys(resource.Properties))),
+  ).toEqual(new Set(['Description']));
+});
+
+test('logs expire, and no role has a wildcard or a managed policy', () => {
+  expect(new Set(ofType('AWS::Logs::LogGroup').map(({ RetentionInDays }) => RetentionInDays))).toEqual(new Set([90]));
+  const statements = ofType('AWS::IAM::Policy').flatMap(({ PolicyDocument }) => PolicyDocument.Statement);
+  expect(JSON.stringify(statements.map(({ Action, Resource }) => [Action, Resource]))).not.toContain('*');
+  expect(ofType('AWS::IAM::Role').flatMap(({ ManagedPolicyArns }) => ManagedPolicyArns ?? [])).toEqual([]);
+});
+
+test.each(FUNCTION_NAMES)('the %s bundle is at most 600 KiB', (name) => {
+  expect(statSync(`dist/functions/${name}/index.mjs`).size).toBeLessThanOrEqual(600 * 1024);
+});

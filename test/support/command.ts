@@ -1,0 +1,34 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { writeFileSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+import { onTestFinished } from 'vitest';
+import { stringify } from 'yaml';
+import { scratch } from './synthesize.ts';
+import { createWorld, START } from './world.ts';
+
+const CLI = resolve('dist/cli.js');
+
+/** Starts the built command with no environment but `env`. */
+export function start(args, { cwd = scratch(), env = {} } = {}) {
+  const child = spawn(process.execPath, [CLI, ...args], { cwd, env });
+  const running = { child, stdout: '', stderr: '' };
+  for (const stream of ['stdout', 'stderr']) child[stream].on('data', (data) => (running[stream] += data));
+  onTestFinished(() => void child.kill('SIGKILL'));
+  return Object.assign(running, {
+    ended: once(child, 'close').then(([code]) => ({ code, stdout: running.stdout, stderr: running.stderr })),
+  });
+}
+
+/** A world on the real clock, with a directory that holds its policy. */
+export async function createDesktop(settings) {
+  const world = await createWorld(settings);
+  world.clock.advance(Date.now() - START);
+  const cwd = scratch();
+  const launch = (args, env = world.secrets) => {
+    writeFileSync(join(cwd, 'polaris-triage.yaml'), stringify(world.source));
+    world.polaris.log.length = world.jira.log.length = 0;
+    return start(args, { cwd, env });
+  };
+  return Object.assign(world, { cwd, launch, command: (args, env) => launch(args, env).ended });
+}

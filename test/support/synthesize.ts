@@ -1,0 +1,26 @@
+import { execFile } from 'node:child_process';
+import { mkdtempSync, readFileSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
+import { stringify } from 'yaml';
+
+export function scratch() {
+  return mkdtempSync(join(tmpdir(), 'polaris-triage-'));
+}
+
+/** Runs the app behind cdk.json, with its context, on a policy. */
+export async function synthesize(source) {
+  const outdir = scratch();
+  const policy = join(outdir, 'policy.yaml');
+  writeFileSync(policy, stringify(source));
+  const { app, context } = JSON.parse(readFileSync('cdk.json', 'utf8'));
+  const env = { ...process.env, CDK_OUTDIR: outdir, CDK_CONTEXT_JSON: JSON.stringify({ ...context, policy }) };
+  await promisify(execFile)(process.execPath, app.split(' ').slice(1), { env });
+  const template = JSON.parse(readFileSync(join(outdir, 'PolarisTriage.template.json'), 'utf8'));
+  const ofType = (type) =>
+    Object.entries(template.Resources)
+      .filter(([, { Type }]) => Type === type)
+      .map(([id, resource]) => ({ id, resource, ...resource.Properties }));
+  return { outdir, template, ofType };
+}

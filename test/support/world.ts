@@ -1,0 +1,143 @@
+import { expect, onTestFinished } from 'vitest';
+import { EXAMPLE_RULES } from '../../cli/demo/policy.ts';
+import { ledgerStore, startDynamo } from '../../cli/local/ledger.ts';
+import { environmentSecrets } from '../../cli/local/secrets.ts';
+import { passOutcome } from '../../cli/outcome.ts';
+import { openLedger } from '../../functions/lib/ledger/ledger.ts';
+import { policySchema } from '../../functions/lib/policy/schema.ts';
+import { createClock } from '../../sandbox/clock.ts';
+import { sast } from '../../sandbox/polaris/issues.ts';
+import { startSandbox } from '../../sandbox/sandbox.ts';
+
+export const MINUTE = 60_000;
+export const DAY = 24 * 60 * MINUTE;
+/** A Monday morning. */
+export const START = Date.parse('2026-03-02T09:00:00Z');
+
+export const TICKET_NEW = { name: 'new', when: { delta: 'new' }, ticket: true };
+export const DISMISS_TESTS = EXAMPLE_RULES[0];
+export const NO_LIMITS = {
+  ticketsPerProjectPerDay: 1e6,
+  ticketsPerDay: 1e6,
+  dismissalsPerProjectPerPass: 1e6,
+  dismissalsPerDay: 1e6,
+};
+
+export function many(count, details = {}, folder = 'src') {
+  return Array.from({ length: count }, (_, index) => sast(`${folder}/File${index}.java`, details));
+}
+
+export function isWrite({ request }) {
+  return request.method !== 'GET' && !/\/(search|search\/jql|bulkfetch)$/.test(request.path);
+}
+
+/** The text of an ADF document or of wiki markup. */
+export function textOf(node) {
+  if (typeof node === 'string') return node;
+  if (node.type === 'hardBreak') return '\n';
+  return (
+    node.text ?? (node.content ?? []).map(textOf).join(node.type === 'paragraph' || node.type === 'heading' ? '' : '\n')
+  );
+}
+
+export function coveredBy(ticket) {
+  return Object.values(ticket.properties).flatMap((property) => property.findings);
+}
+
+async function emptyStore() {
+  const dynamo = await startDynamo();
+  onTestFinished(() => dynamo.close());
+  return ledgerStore(dynamo);
+}
+
+/** A sandbox with one project, an empty ledger, and a live policy that `settings` amend. */
+export async function createWorld(settings = {}) {
+  const sandbox = await startSandbox({ clock: createClock(START), deployment: settings.jira?.deployment });
+  onTestFinished(() => sandbox.close());
+  const world = {
+    ...sandbox,
+    project: sandbox.tenant.addProject('shop', 'api'),
+    store: await emptyStore(),
+    settings,
+    events: [],
+
+    get source() {
+      const { polaris, jira, ...rest } = world.settings;
+      return {
+        dryRun: false,
+        rules: EXAMPLE_RULES,
+        ...rest,
+        polaris: { url: sandbox.polaris.url, ...polaris },
+        jira: { url: sandbox.jira.url, project: 'SEC', ...jira },
+      };
+    },
+    get ledger() {
+      return openLedger(world.store);
+    },
+    get tickets() {
+      return sandbox.site.issues;
+    },
+    /** By default nothing is waited for, so that a failed message shows as a problem at once. */
+    options(more = {}) {
+      const report = (event) => world.events.push(event);
+      const secrets = environmentSecrets(sandbox.secrets);
+      return {
+        policy: policySchema.parse(world.source),
+        secrets,
+        store: world.store,
+        report,
+        now: () => sandbox.clock.now(),
+        patienceMs: 0,
+        ...more,
+      };
+    },
+    /** One pass. The servers' logs then hold its requests alone. */
+    attempt(pass = 'full', more = {}) {
+      sandbox.polaris.log.length = 0;
+      sandbox.jira.log.length = 0;
+      return passOutcome(world.options(more), pass);
+    },
+    /** One pass that must have no problem. */
+    async run(pass = 'full', more = {}) {
+      const outcome = await world.attempt(pass, more);
+      expect(outcome.problems).toEqual([]);
+      return outcome;
+    },
+    writes() {
+      return [...sandbox.polaris.log, ...sandbox.jira.log]
+        .filter(isWrite)
+        .map(({ request }) => `${request.method} ${request.path}`);
+    },
+    /** What one more pass of each kind writes. */
+    async furtherWrites() {
+      const writes = [];
+      for (const pass of ['poll', 'sweep', 'full']) {
+        await world.attempt(pass);
+        writes.push(...world.writes());
+      }
+      return writes;
+    },
+    triageOf: (issue, project = world.project) => project.triage.current(issue.id),
+    ticketsOf: (issue) => world.tickets.filter((ticket) => coveredBy(ticket).includes(issue.id)),
+    async loseLedger() {
+      world.store = await emptyStore();
+    },
+  };
+  return world;
+}
+
+/** A store whose first writes to the matching partitions fail, as if the process had died there. */
+export function crashing(store, matches, times = 1) {
+  let left = times;
+  const guard = (items) => {
+    if (left > 0 && items.some(matches)) {
+      left--;
+      throw new Error('Crashed');
+    }
+  };
+  return {
+    ...store,
+    put: async (items) => (guard(items), store.put(items)),
+    swap: async (item, rev) => (guard([item]), store.swap(item, rev)),
+  };
+}
