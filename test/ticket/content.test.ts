@@ -123,8 +123,8 @@ describe('Markdown', () => {
   });
 });
 
-test('any text gives a valid, bounded ticket', () => {
-  fc.assert(
+test('any text gives a valid, bounded ticket', async () => {
+  await fc.assert(
     fc.property(awkwardText, awkwardText, fc.integer({ min: 1, max: 400 }), (short, long, repeats) => {
       const text = { description: long.repeat(repeats), effect: short, solution: long, workaround: short };
       const findings = [
