@@ -53,3 +53,9 @@ rules:
 #   - when: { application: payments }
 #     project: PAY
 #     fields: { Team: Payments }
+
+# Tickets close when their findings are fixed or dismissed, and reopen when one returns. See docs/lifecycle.md.
+lifecycle:
+  onOverdue: { labels: [overdue] }
+  # Lets anyone who can close a ticket dismiss its findings in Polaris:
+  # resolutions: { False Positive: false-positive }

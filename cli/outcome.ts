@@ -5,7 +5,7 @@ import type { Batch } from '../functions/lib/ledger/work.ts';
 import { groupBy, unique } from '../functions/lib/lists.ts';
 import type { Change } from '../functions/lib/policy/change.ts';
 import type { Pass } from '../functions/lib/queues.ts';
-import { type HostOptions, runPass } from './local/host.ts';
+import { type Host, type HostOptions, runUntilEmpty } from './local/host.ts';
 import type { Unfinished } from './local/retries.ts';
 
 export type Action = Change['kind'] | 'ticket';
@@ -68,11 +68,7 @@ async function describeUnfinished(ledger: Ledger, unfinished: Unfinished[]): Pro
   });
 }
 
-export async function outcomeOf(
-  { policy, store }: HostOptions,
-  events: Event[],
-  unfinished: Unfinished[],
-): Promise<Outcome> {
+async function sumUp({ policy, store }: HostOptions, events: Event[], unfinished: Unfinished[]): Promise<Outcome> {
   const ledger = openLedger(store);
   const evaluated = ofType(events, 'evaluated');
   const projectIds = unique(evaluated.map(({ projectId }) => projectId));
@@ -111,12 +107,16 @@ export async function outcomeOf(
   };
 }
 
-/** Runs one pass and sums it up. */
-export async function passOutcome(options: HostOptions, pass: Pass): Promise<Outcome> {
+/** Does all the work that `start` queues, and sums it up. */
+export async function outcomeOf(options: HostOptions, start: (host: Host) => Promise<unknown>): Promise<Outcome> {
   const events: Event[] = [];
   const report: Report = (event) => {
     if (event.type !== 'wanted') events.push(event);
     options.report(event);
   };
-  return outcomeOf(options, events, await runPass({ ...options, report }, pass));
+  return sumUp(options, events, await runUntilEmpty({ ...options, report }, start));
+}
+
+export function passOutcome(options: HostOptions, pass: Pass): Promise<Outcome> {
+  return outcomeOf(options, (host) => host.startPass(pass));
 }

@@ -1,36 +1,16 @@
 import type { Survey } from '../functions/evaluate/survey.ts';
-import { type Finding, placeOf } from '../functions/lib/finding.ts';
 import { type Jira, proveSignedIn } from '../functions/lib/jira/api.ts';
 import { adoptedTicket, byIdentity } from '../functions/lib/jira/identify.ts';
 import { findByLabels } from '../functions/lib/jira/issues.ts';
 import { projectLabel } from '../functions/lib/jira/marks.ts';
 import type { Job } from '../functions/lib/job.ts';
-import { ticketedFindings, type TicketRecord } from '../functions/lib/ledger/tickets.ts';
-import { groupBy, type NonEmpty } from '../functions/lib/lists.ts';
+import { isTicket, ticketedFindings, type TicketRecord } from '../functions/lib/ledger/tickets.ts';
+import { groupBy } from '../functions/lib/lists.ts';
 import { describeChange } from '../functions/lib/policy/change.ts';
 import { findingsOf, groupWishes } from '../functions/lib/ticket/group.ts';
 import { newestOf } from '../functions/tickets/placement.ts';
-import type { Action } from './outcome.ts';
-
-export interface Step {
-  project: string;
-  kind: Action | 'join' | 'skip';
-  action: string;
-  rule: string;
-  reason: string;
-  findings: string[];
-  /** The first finding, in words. */
-  example: string;
-}
-
-function step(job: Job, what: Omit<Step, 'project' | 'findings' | 'example'>, findings: NonEmpty<Finding>): Step {
-  const [first] = findings;
-  const place = first.path ? placeOf(first)?.split('/').at(-1) : placeOf(first);
-  const example = [first.severity, first.vulnerabilities[0] ?? first.type, place && `in ${place}`]
-    .filter(Boolean)
-    .join(' ');
-  return { project: job.name, ...what, findings: findings.map(({ id }) => id), example };
-}
+import { lifecycleSteps } from './plan-lifecycle.ts';
+import { type Step, step } from './plan-step.ts';
 
 function triageSteps(job: Job, { assessed }: Survey): Step[] {
   const single = assessed.flatMap(
@@ -47,10 +27,10 @@ function triageSteps(job: Job, { assessed }: Survey): Step[] {
         rule,
         reason,
       })),
-      ...decision.skipped.map(({ rule, why }) => ({
+      ...decision.skipped.map(({ rule, action, why }) => ({
         finding,
         kind: 'skip' as const,
-        action: 'do not dismiss',
+        action: `do not ${action}`,
         rule,
         reason: why,
       })),
@@ -63,33 +43,21 @@ function triageSteps(job: Job, { assessed }: Survey): Step[] {
 
 /** The ledger's tickets and, before first contact, those that would be adopted. */
 async function knownTickets(job: Job, found: Survey, jira: Jira | undefined): Promise<Map<string, TicketRecord>> {
-  const records = new Map(found.tickets.map(({ key, value }) => [key, value]));
-  if (await job.ledger.adopted.get(job.project.id)) return records;
-  if (!jira) {
-    job.report({
-      type: 'warning',
-      message: 'JIRA_API_TOKEN is not set, so tickets that this ledger does not know were not looked for.',
-    });
-    return records;
-  }
+  const records = new Map(found.memory.tickets.map(({ key, value }) => [key, value]));
+  if (found.memory.adoption || !jira) return records;
   const issues = byIdentity(await findByLabels(jira, [projectLabel(job.project.id)]));
   await proveSignedIn(jira);
-  return new Map([
-    ...[...issues].map(([identity, issue]) => [identity, adoptedTicket(issue, job.now())] as const),
-    ...records,
-  ]);
+  return new Map([...[...issues].map(([identity, issue]) => [identity, adoptedTicket(issue)] as const), ...records]);
 }
 
-async function ticketSteps(job: Job, found: Survey, jira: Jira | undefined): Promise<Step[]> {
+function ticketSteps(job: Job, found: Survey, tickets: Map<string, TicketRecord>): Step[] {
   const wishes = found.assessed.flatMap(({ decision }) => decision.ticket ?? []);
-  if (wishes.length === 0) return [];
-  const tickets = await knownTickets(job, found, jira);
   const ticketed = ticketedFindings([...tickets.values()]);
   return groupWishes(wishes.filter(({ finding }) => !ticketed.has(finding.id))).map((group) => {
     const [{ rule, reason, settings, group: name }] = group;
     const { record } = newestOf(tickets, job.project.id, name);
     const what =
-      record?.state === 'created'
+      isTicket(record) && !record.closed && !record.retired
         ? { kind: 'join' as const, action: `add to ${record.key}` }
         : { kind: 'ticket' as const, action: `open ticket in ${settings.project}` };
     return step(job, { ...what, rule, reason }, findingsOf(group));
@@ -98,5 +66,10 @@ async function ticketSteps(job: Job, found: Survey, jira: Jira | undefined): Pro
 
 /** A project's survey as the steps that a live pass would take. */
 export async function stepsOf(job: Job, found: Survey, jira: Jira | undefined): Promise<Step[]> {
-  return [...triageSteps(job, found), ...(await ticketSteps(job, found, jira))];
+  if (!job.policy.jira) return triageSteps(job, found);
+  if (!jira)
+    job.report({ type: 'warning', message: 'JIRA_API_TOKEN is not set, so existing tickets were not looked at.' });
+  const tickets = await knownTickets(job, found, jira);
+  const lifecycle = jira ? await lifecycleSteps(job, found, jira, [...tickets.values()].filter(isTicket)) : [];
+  return [...triageSteps(job, found), ...ticketSteps(job, found, tickets), ...lifecycle];
 }

@@ -12,13 +12,14 @@ import { plural } from '../functions/lib/text.ts';
 import { wholeScope } from '../functions/poll/poll.ts';
 import { type HostOptions, localRuntime } from './local/host.ts';
 import { about } from './outcome.ts';
-import { type Step, stepsOf } from './plan-steps.ts';
+import type { Step } from './plan-step.ts';
+import { stepsOf } from './plan-steps.ts';
 
 /** `plan --json` prints it as it is. */
 export interface Plan {
   projects: number;
   findingsRead: number;
-  totals: { dismissals: number; otherChanges: number; tickets: number };
+  totals: { dismissals: number; otherChanges: number; tickets: number; ticketChanges: number };
   steps: Step[];
   warnings: string[];
   problems: string[];
@@ -37,6 +38,9 @@ function totalsOf(steps: Step[]): Plan['totals'] {
     dismissals: count(['dismiss']),
     otherChanges: count(['status', 'owner', 'fixBy', 'comment', 'withdraw']),
     tickets: steps.filter(({ kind }) => kind === 'ticket').length,
+    ticketChanges: steps.filter(({ kind }) =>
+      ['join', 'close', 'reopen', 'announce', 'refresh', 'escalate'].includes(kind),
+    ).length,
   };
 }
 

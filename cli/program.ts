@@ -1,12 +1,19 @@
-import { Command, Option } from 'commander';
+import { Command, InvalidArgumentError, Option, type OptionValues } from 'commander';
 import { DEFAULT_POLICY_FILE } from '../functions/lib/policy/load.ts';
 import { PASSES } from '../functions/lib/queues.ts';
 import manifest from '../package.json' with { type: 'json' };
 import { demo } from './commands/demo.ts';
 import type { ExitCode } from './commands/options.ts';
 import { plan } from './commands/plan.ts';
+import { release } from './commands/release.ts';
 import { run } from './commands/run.ts';
+import { serve } from './commands/serve.ts';
 import { validate } from './commands/validate.ts';
+
+function readPort(text: string): number {
+  if (/^\d+$/.test(text) && Number(text) <= 65_535) return Number(text);
+  throw new InvalidArgumentError('It must be a number from 0 to 65535.');
+}
 
 export function createProgram(): Command {
   const program = new Command('polaris-triage')
@@ -15,19 +22,19 @@ export function createProgram(): Command {
     .showHelpAfterError('Add --help to see the usage.')
     .exitOverride();
 
-  function command<Options>(
+  function command<Options extends OptionValues>(
     name: string,
     description: string,
     example: string,
-    action: (options: Options) => ExitCode | Promise<ExitCode>,
+    action: (options: Options, args: string[]) => ExitCode | Promise<ExitCode>,
   ): Command {
     return program
       .command(name)
       .description(description)
       .addHelpText('after', `\nExample:\n  polaris-triage ${example}`)
       .option('--json', 'print the result as JSON')
-      .action(async (options: Options) => {
-        process.exitCode = await action(options);
+      .action(async function () {
+        process.exitCode = await action(this.opts<Options>(), this.args);
       });
   }
   const withPolicy = (subcommand: Command): Command =>
@@ -48,5 +55,18 @@ export function createProgram(): Command {
       .choices(PASSES)
       .default('full'),
   );
+  withPolicy(command('serve', 'run the schedules and the webhooks on this machine', 'serve --port 8080', serve))
+    .option('--port <number>', 'the port of the webhooks', readPort, 8787)
+    .option('--host <address>', 'the address to listen on', '127.0.0.1');
+  withPolicy(
+    command(
+      'release',
+      "let a project's held dismissals, closes and vanished tickets go ahead",
+      'release payments/checkout-api',
+      release,
+    ),
+  )
+    .argument('<project>', 'its name, "application/name" or id')
+    .option('--stack <name>', "use a deployed stack's ledger");
   return program;
 }

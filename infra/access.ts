@@ -13,21 +13,27 @@ export interface Access {
 /** All that each function may touch, besides its own queue and log group. It may read what it writes. */
 export const ACCESS: Record<FunctionName, Access> = {
   poll: { reads: [], writes: ['poll'], sendsTo: ['projects'], secrets: ['polaris'] },
+  webhook: {
+    reads: ['issues'],
+    writes: ['deletions'],
+    sendsTo: ['projects', 'tickets'],
+    secrets: ['polaris', 'webhooks'],
+  },
   evaluate: {
-    reads: ['history', 'tickets', 'notes', 'attempts'],
-    writes: ['projects', 'progress', 'holds', 'work'],
+    reads: ['history', 'tickets', 'notes', 'attempts', 'adopted', 'releases'],
+    writes: ['projects', 'progress', 'holds', 'work', 'absences'],
     sendsTo: ['triage', 'tickets'],
     secrets: ['polaris'],
   },
   triage: {
-    reads: ['projects'],
+    reads: ['projects', 'releases'],
     writes: ['work', 'notes', 'attempts', 'history', 'holds', 'dismissalBudgets'],
     sendsTo: [],
     secrets: ['polaris'],
   },
   tickets: {
-    reads: ['projects', 'history'],
-    writes: ['work', 'notes', 'tickets', 'adopted', 'ticketBudgets', 'demand'],
+    reads: ['projects', 'history', 'progress', 'absences', 'deletions', 'releases'],
+    writes: ['work', 'notes', 'tickets', 'issues', 'adopted', 'ticketBudgets', 'demand'],
     sendsTo: ['triage'],
     secrets: ['polaris', 'jira'],
   },

@@ -1,8 +1,8 @@
-import { Duration, RemovalPolicy, Stack, Validations } from 'aws-cdk-lib';
+import { Duration, Stack, Validations } from 'aws-cdk-lib';
 import type { ITable } from 'aws-cdk-lib/aws-dynamodb';
 import { PolicyStatement, Role, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
 import { Architecture, type Code, Function as LambdaFunction, Runtime } from 'aws-cdk-lib/aws-lambda';
-import { LogGroup, type RetentionDays } from 'aws-cdk-lib/aws-logs';
+import type { RetentionDays } from 'aws-cdk-lib/aws-logs';
 import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
 import type { IQueue } from 'aws-cdk-lib/aws-sqs';
 import type { Construct } from 'constructs';
@@ -12,6 +12,7 @@ import type { QueueName } from '../functions/lib/queues.ts';
 import { capitalize } from '../functions/lib/text.ts';
 import type { FunctionName } from '../functions/lib/topology.ts';
 import { ACCESS, type Access } from './access.ts';
+import { createLogGroup } from './state.ts';
 
 export interface Resources {
   ledger: ITable;
@@ -50,10 +51,7 @@ export function createFunction(
 ): LambdaFunction {
   const id = capitalize(name);
   const access = ACCESS[name];
-  const logGroup = new LogGroup(scope, `${id}Logs`, {
-    retention: resources.logRetention,
-    removalPolicy: RemovalPolicy.RETAIN_ON_UPDATE_OR_DELETE,
-  });
+  const logGroup = createLogGroup(scope, `${id}Logs`, resources.logRetention);
   const role = new Role(scope, `${id}Role`, { assumedBy: new ServicePrincipal('lambda.amazonaws.com') });
   logGroup.grantWrite(role);
   for (const statement of statementsFor(access, resources)) role.addToPolicy(statement);

@@ -7,11 +7,18 @@ import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
 import { Construct } from 'constructs';
 import { QUEUE_VARIABLES } from '../functions/lib/lambda/environment.ts';
 import { DEFAULT_POLICY_FILE, loadPolicy } from '../functions/lib/policy/load.ts';
-import { POLL_TIMEOUT_SECONDS, type WorkerName, WORKERS } from '../functions/lib/topology.ts';
+import {
+  POLL_TIMEOUT_SECONDS,
+  WEBHOOK_PATHS,
+  WEBHOOK_TIMEOUT_SECONDS,
+  type WorkerName,
+  WORKERS,
+} from '../functions/lib/topology.ts';
 import { functionCode, PACKAGED_BUNDLES } from './code.ts';
 import { createFunction, type Resources } from './function.ts';
 import { schedulePasses } from './schedules.ts';
 import { createEmptySecret, createLedger, createWorkerQueue } from './state.ts';
+import { createWebhookApi } from './webhook-api.ts';
 
 export interface PolarisTriageProps {
   /**
@@ -36,8 +43,9 @@ export interface PolarisTriageProps {
 /** Polls Black Duck Polaris, triages findings and opens Jira tickets, as a policy file says. */
 export class PolarisTriage extends Construct {
   readonly ledger: ITable;
-  readonly secrets: Readonly<Record<'polaris' | 'jira', ISecret>>;
-  readonly functions: Readonly<Record<'poll' | 'evaluate' | 'triage' | 'tickets', LambdaFunction>>;
+  readonly webhookUrls: Readonly<Record<'scan' | 'jira', string>>;
+  readonly secrets: Readonly<Record<'polaris' | 'jira' | 'webhooks', ISecret>>;
+  readonly functions: Readonly<Record<'poll' | 'webhook' | 'evaluate' | 'triage' | 'tickets', LambdaFunction>>;
 
   constructor(scope: Construct, id: string, props: PolarisTriageProps = {}) {
     super(scope, id);
@@ -47,6 +55,11 @@ export class PolarisTriage extends Construct {
     this.secrets = {
       polaris: createEmptySecret(this, 'PolarisSecret', 'polaris-triage: JSON with the key POLARIS_API_TOKEN'),
       jira: createEmptySecret(this, 'JiraSecret', 'polaris-triage: JSON with the keys JIRA_EMAIL and JIRA_API_TOKEN'),
+      webhooks: createEmptySecret(
+        this,
+        'WebhooksSecret',
+        'polaris-triage: JSON with the keys SCAN_WEBHOOK_SECRET and JIRA_WEBHOOK_SECRET',
+      ),
     };
     const resources: Resources = {
       ledger: this.ledger,
@@ -75,15 +88,21 @@ export class PolarisTriage extends Construct {
     };
     this.functions = {
       poll: createFunction(this, 'poll', POLL_TIMEOUT_SECONDS, resources),
+      webhook: createFunction(this, 'webhook', WEBHOOK_TIMEOUT_SECONDS, resources),
       evaluate: worker('evaluate'),
       triage: worker('triage'),
       tickets: worker('tickets'),
     };
     schedulePasses(this, this.functions.poll, policy.schedule);
+    const endpoint = createWebhookApi(this, this.functions.webhook, resources.logRetention);
+    this.webhookUrls = { scan: endpoint + WEBHOOK_PATHS.scan, jira: endpoint + WEBHOOK_PATHS.jira };
 
     const outputs = {
       PolarisSecretArn: this.secrets.polaris.secretArn,
       JiraSecretArn: this.secrets.jira.secretArn,
+      WebhooksSecretArn: this.secrets.webhooks.secretArn,
+      ScanWebhookUrl: this.webhookUrls.scan,
+      JiraWebhookUrl: this.webhookUrls.jira,
       LedgerTable: this.ledger.tableName,
     };
     for (const [name, value] of Object.entries(outputs)) new CfnOutput(this, name, { value });

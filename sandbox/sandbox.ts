@@ -17,9 +17,12 @@ export interface Sandbox {
 }
 
 /** Starts an empty Polaris, and a Jira with the project SEC, on loopback. */
-export async function startSandbox({ clock = createClock() } = {}): Promise<Sandbox> {
+export async function startSandbox({
+  clock = createClock(),
+  deployment = 'cloud',
+}: { clock?: Clock; deployment?: Site['deployment'] } = {}): Promise<Sandbox> {
   const tenant = new Tenant(clock);
-  const site = new Site(clock);
+  const site = new Site(clock, deployment);
   site.addProject('SEC');
   const [polaris, jira] = await Promise.all([serve(polarisApp(tenant)), serve(jiraApp(site))]);
   return {
@@ -27,8 +30,12 @@ export async function startSandbox({ clock = createClock() } = {}): Promise<Sand
     tenant,
     site,
     polaris,
-    jira,
-    secrets: { POLARIS_API_TOKEN: tenant.token, JIRA_EMAIL: site.email, JIRA_API_TOKEN: site.token },
+    jira: Object.assign(jira, { url: jira.url + site.basePath }),
+    secrets: {
+      POLARIS_API_TOKEN: tenant.token,
+      ...(site.isCloud && { JIRA_EMAIL: site.email }),
+      JIRA_API_TOKEN: site.token,
+    },
     async close() {
       await Promise.all([polaris.close(), jira.close()]);
     },

@@ -9,10 +9,13 @@ import { scratch } from './support/synthesize.ts';
 import { coveredBy, many, TICKET_NEW } from './support/world.ts';
 
 describe('demo', () => {
-  test('triages and opens tickets with no account', async () => {
+  test('tells the whole story on one screen, with no account', async () => {
     const { code, stdout, stderr } = await start(['demo']).ended;
     expect([code, stderr]).toEqual([0, '']);
-    expect(stdout).toMatch(/6 dismissed[^]*3 tickets opened[^]*SQL Injection in RefundRepository\.java:88/);
+    expect(stdout).toMatch(
+      /6 dismissed[^]*3 tickets opened[^]*SQL Injection in RefundRepository\.java:88[^]*escalated[^]*SEC-2 +closed[^]*SEC-2 +reopened[^]*Nothing to change/,
+    );
+    expect(stdout.split('\n').length).toBeLessThanOrEqual(26);
   });
 
   test.skipIf(!REFERENCE)('runs on a real scan', async () => {
@@ -82,7 +85,7 @@ test('plan shows what run then does, and a second run writes nothing', async () 
   expect(plan.stdout).toMatch(
     /open ticket in SEC +high SQL Injection in RefundRepository\.java:88 +new-and-serious: finding is new, severity is critical or high/,
   );
-  expect(plan.stdout).toContain('would dismiss 6, make 9 other triage changes and open 3 tickets');
+  expect(plan.stdout).toContain('would dismiss 6, make 9 other triage changes, open 3 tickets and change 0');
   expect([plan.code, desktop.writes(), existsSync(join(desktop.cwd, '.polaris-triage'))]).toEqual([0, [], false]);
 
   const first = await desktop.command(['run']);
@@ -100,6 +103,30 @@ test('plan shows what run then does, and a second run writes nothing', async () 
   for (const state of ['.polaris-triage', 'elsewhere']) {
     expect(JSON.parse((await desktop.command(['plan', '--json', '--state', state])).stdout).steps).toEqual([]);
   }
+});
+
+test('plan shows what would happen to existing tickets, and release lets held work go', async () => {
+  const desktop = await createDesktop({ rules: [TICKET_NEW] });
+  desktop.project.scan('SAST', many(3));
+  await desktop.command(['run']);
+  expect(await desktop.command(['release', 'api'])).toMatchObject({
+    code: 0,
+    stdout: 'Nothing is held in shop/api.\n',
+  });
+  expect(await desktop.command(['release', 'apy'])).toMatchObject({
+    code: 2,
+    stderr: expect.stringContaining('Did you mean "shop/api"?'),
+  });
+
+  const [[fixed], [deleted]] = many(2).map(desktop.ticketsOf);
+  desktop.project.scan('SAST', many(3).slice(1));
+  expect((await desktop.command(['plan'])).stdout).toMatch(new RegExp(`close ${fixed.key} .*lifecycle: fixed`));
+  expect(desktop.writes()).toEqual([]);
+
+  desktop.site.delete(deleted);
+  expect((await desktop.command(['run'])).code).toBe(1);
+  expect((await desktop.command(['release', 'shop/api'])).stdout).toContain(`${deleted.key} will be replaced`);
+  expect(await desktop.command(['run'])).toMatchObject({ code: 0, stdout: expect.stringContaining('1 ticket opened') });
 });
 
 test('a dry run needs no Jira token, exits 0 and says what waits', async () => {

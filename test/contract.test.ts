@@ -3,7 +3,7 @@ import { dast, sast, sca } from '../sandbox/polaris/issues.ts';
 import { scanSavedFindings } from '../sandbox/saved-findings.ts';
 import { loadSpec } from './support/openapi.ts';
 import { adfErrors, readReference, REFERENCE } from './support/reference.ts';
-import { createWorld, DAY, many } from './support/world.ts';
+import { createWorld, DAY, many, MINUTE } from './support/world.ts';
 
 /** Drives every operation that the clients have, and returns the exchanges. */
 async function exercise(deployment) {
@@ -14,7 +14,13 @@ async function exercise(deployment) {
     comment: 'Please fix.',
   };
   const world = await createWorld({
-    jira: { deployment, fields: { Team: 'Payments', Notes: 'From Polaris' }, components: 'Backend' },
+    lifecycle: { onOverdue: { labels: 'overdue', priority: 'Highest' } },
+    jira: {
+      deployment,
+      assignee: '5b10ac8d82e05b22cc7d4ef5',
+      fields: { Team: 'Payments', Notes: 'From Polaris' },
+      components: 'Backend',
+    },
     rules: [
       {
         name: 'tests',
@@ -38,13 +44,32 @@ async function exercise(deployment) {
   world.tenant.addProject('shop', 'site', { dast: true }).scan('DAST', [dast('https://shop.example.com/')]);
   world.polaris.faults.push({ match: /_actions\/triage/, answer: 'drop' });
   await pass('full');
+  world.clock.advance(MINUTE);
   await pass('sweep');
   world.project.scan('SCA', cves);
   world.jira.faults.push({ match: /POST .*comment/, answer: 'drop', afterEffect: true });
   await pass('poll');
-  world.clock.advance(2 * DAY);
+  world.clock.advance(32 * DAY);
   await pass('sweep');
+  for (const found of [[], cves]) {
+    world.project.scan('SCA', found);
+    await pass('poll');
+  }
   return exchanges.filter(({ reply }) => reply);
+}
+
+/** Where the generated Data Center spec contradicts its own prose and examples. */
+function mendDataCenter({ paths, components: { schemas } }) {
+  // Java's `Object` came out as "object", though a summary is a string.
+  schemas.IssueUpdateBean.properties.fields.additionalProperties = true;
+  // "Fields will only be returned if `expand=transitions.fields`."
+  paths['/api/2/issue/{issueIdOrKey}/transitions'].get.parameters.push({
+    name: 'expand',
+    in: 'query',
+    schema: { type: 'string' },
+  });
+  // A string of the format "json" is the body's own text.
+  paths['/api/2/issue/{issueIdOrKey}/properties/{propertyKey}'].put.requestBody.content['application/json'].schema = {};
 }
 
 describe.skipIf(!REFERENCE)("the vendors' specs", () => {
@@ -75,13 +100,19 @@ describe.skipIf(!REFERENCE)("the vendors' specs", () => {
       'GET /api/tests',
       'GET /rest/api/3/issue/createmeta/{projectIdOrKey}/issuetypes',
       'GET /rest/api/3/issue/createmeta/{projectIdOrKey}/issuetypes/{issueTypeId}',
+      'GET /rest/api/3/issue/{issueIdOrKey}',
       'GET /rest/api/3/issue/{issueIdOrKey}/comment',
+      'GET /rest/api/3/issue/{issueIdOrKey}/editmeta',
+      'GET /rest/api/3/issue/{issueIdOrKey}/transitions',
       'GET /rest/api/3/myself',
       'POST /api/findings/issues/_actions/triage',
+      'POST /rest/api/3/comment/list',
       'POST /rest/api/3/issue/bulk',
       'POST /rest/api/3/issue/bulkfetch',
       'POST /rest/api/3/issue/{issueIdOrKey}/comment',
+      'POST /rest/api/3/issue/{issueIdOrKey}/transitions',
       'POST /rest/api/3/search/jql',
+      'PUT /rest/api/3/issue/{issueIdOrKey}',
       'PUT /rest/api/3/issue/{issueIdOrKey}/properties/{propertyKey}',
     ]);
     expect(exchanges.flatMap(({ request }) => specOf(request).checkRequest(request))).toEqual([]);
@@ -97,11 +128,47 @@ describe.skipIf(!REFERENCE)("the vendors' specs", () => {
     const documents = exchanges
       .flatMap(({ request: { body } }) => [
         body?.body,
+        body?.fields?.description,
         ...(body?.issueUpdates ?? []).flatMap(({ fields }) => [fields.description, fields.customfield_10002]),
       ])
       .filter(Boolean);
     expect(documents.length).toBeGreaterThan(5);
     expect(documents.flatMap(adfErrors)).toEqual([]);
+  });
+
+  test("hold for every request to Data Center, whose spec's answers cannot be relied on", async () => {
+    const spec = loadSpec('jira-datacenter.json', '/jira/rest', mendDataCenter);
+    const requests = (await exercise('datacenter'))
+      .map(({ request }) => request)
+      .filter(({ path }) => path.startsWith('/jira'));
+    expect(
+      [
+        ...new Set(
+          requests.map((request) =>
+            spec
+              .operationOf(request)
+              ?.name.replace('/jira/rest/api/2', '')
+              .replaceAll(/\{\w+\}/g, '*'),
+          ),
+        ),
+      ].toSorted(),
+    ).toEqual([
+      'GET /comment/*/properties/*',
+      'GET /issue/*',
+      'GET /issue/*/comment',
+      'GET /issue/*/editmeta',
+      'GET /issue/*/transitions',
+      'GET /issue/createmeta/*/issuetypes',
+      'GET /issue/createmeta/*/issuetypes/*',
+      'GET /myself',
+      'POST /issue/*/comment',
+      'POST /issue/*/transitions',
+      'POST /issue/bulk',
+      'POST /search',
+      'PUT /issue/*',
+      'PUT /issue/*/properties/*',
+    ]);
+    expect(requests.flatMap((request) => spec.checkRequest(request))).toEqual([]);
   });
 
   test.each([

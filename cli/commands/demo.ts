@@ -1,36 +1,64 @@
 import { parse } from 'node:path';
-import type { Pass } from '../../functions/lib/queues.ts';
-import { addPortfolio } from '../../sandbox/portfolio.ts';
-import { startSandbox } from '../../sandbox/sandbox.ts';
+import { type Sandbox, startSandbox } from '../../sandbox/sandbox.ts';
 import { scanSavedFindings } from '../../sandbox/saved-findings.ts';
 import { demoPolicy } from '../demo/policy.ts';
 import { readSavedFindings } from '../demo/saved.ts';
+import { type Chapter, tellStory } from '../demo/story.ts';
+import type { HostOptions } from '../local/host.ts';
 import { environmentSecrets } from '../local/secrets.ts';
-import { type Outcome, passOutcome } from '../outcome.ts';
-import { summaryLines } from '../output/summary.ts';
+import { passOutcome } from '../outcome.ts';
+import { changeLines, noticeLines, summaryLines } from '../output/summary.ts';
 import { print, printJson, styled } from '../output/terminal.ts';
 import { type ExitCode, exitCodeOf, withLedger } from './options.ts';
 
 const MAX_TICKET_LINES = 30;
 
-export async function demo({ findings, json }: { findings?: string; json?: boolean }): Promise<ExitCode> {
+function ticketsOf({ site }: Sandbox): object[] {
+  return site.issues.map(({ key, status, fields, comments }) => ({
+    key,
+    status,
+    ...fields,
+    comments: comments.map(({ body }) => body),
+  }));
+}
+
+async function story(sandbox: Sandbox, options: HostOptions, json: boolean): Promise<ExitCode> {
+  const chapters: Chapter[] = [];
+  for await (const chapter of tellStory(sandbox, options)) {
+    chapters.push(chapter);
+    const lines = [...changeLines(chapter.outcome), ...noticeLines(chapter.outcome)];
+    if (!json)
+      print([
+        '',
+        styled('green', chapter.title),
+        ...(lines.length > 0 ? lines : ['Nothing to change.']).map((line) => `  ${line}`),
+      ]);
+  }
+  if (json) printJson({ chapters, tickets: ticketsOf(sandbox) });
+  return exitCodeOf({ problems: chapters.flatMap(({ outcome }) => outcome.problems) });
+}
+
+async function onePass(sandbox: Sandbox, options: HostOptions, json: boolean): Promise<ExitCode> {
+  const outcome = await passOutcome(options, 'full');
+  if (json) printJson({ ...outcome, tickets: ticketsOf(sandbox) });
+  else print(summaryLines(outcome, MAX_TICKET_LINES));
+  return exitCodeOf(outcome);
+}
+
+export async function demo({ findings, json = false }: { findings?: string; json?: boolean }): Promise<ExitCode> {
   const saved =
     findings === undefined ? undefined : { name: parse(findings).name, entries: readSavedFindings(findings) };
   const sandbox = await startSandbox();
   try {
     if (saved) scanSavedFindings(sandbox.tenant.addProject('demo', saved.name), saved.entries);
-    else addPortfolio(sandbox.tenant);
-    const options = { policy: demoPolicy(sandbox), secrets: environmentSecrets(sandbox.secrets), report(): void {} };
-    const pass = (name: Pass): Promise<Outcome> =>
-      withLedger(undefined, (store) => passOutcome({ ...options, store }, name));
-    const outcome = await pass('full');
-    if (json) printJson({ ...outcome, tickets: sandbox.site.issues.map(({ key, fields }) => ({ key, ...fields })) });
-    else
-      print([
-        styled('dim', 'Polaris and Jira are stand-ins on this machine. No account is used.'),
-        ...summaryLines(outcome, MAX_TICKET_LINES),
-      ]);
-    return exitCodeOf(outcome);
+    if (!json) print([styled('dim', 'Polaris and Jira are stand-ins on this machine. No account is used.')]);
+    const options = {
+      policy: demoPolicy(sandbox),
+      secrets: environmentSecrets(sandbox.secrets),
+      now: () => sandbox.clock.now(),
+      report(): void {},
+    };
+    return await withLedger(undefined, (store) => (saved ? onePass : story)(sandbox, { ...options, store }, json));
   } finally {
     await sandbox.close();
   }

@@ -1,7 +1,8 @@
+import { existsSync } from 'node:fs';
 import type { Store } from '../../functions/lib/ledger/store.ts';
 import type { Policy } from '../../functions/lib/policy/schema.ts';
 import { requiredSecret, type Secrets } from '../../functions/lib/secrets.ts';
-import { ledgerStore, startDynamo } from '../local/ledger.ts';
+import { ledgerPath, ledgerStore, startDynamo } from '../local/ledger.ts';
 import { environmentSecrets } from '../local/secrets.ts';
 
 export interface CommonOptions {
@@ -27,6 +28,11 @@ export async function checkedSecrets(policy: Policy, { writes }: { writes: boole
   await requiredSecret(secrets, 'POLARIS_API_TOKEN');
   if (writes && policy.jira) await requiredSecret(secrets, 'JIRA_API_TOKEN');
   return secrets;
+}
+
+/** For commands that have no business creating a ledger. */
+export function existingState(stateDir: string): string | undefined {
+  return existsSync(ledgerPath(stateDir)) ? stateDir : undefined;
 }
 
 /** Runs with the ledger in `stateDir`, or with an empty one in memory. */

@@ -1,16 +1,14 @@
-import { existsSync } from 'node:fs';
 import { loadPolicy } from '../../functions/lib/policy/load.ts';
-import { ledgerPath } from '../local/ledger.ts';
 import { planLines } from '../output/plan-table.ts';
 import { withProgress } from '../output/progress.ts';
 import { print, printJson } from '../output/terminal.ts';
 import { makePlan } from '../plan.ts';
-import { checkedSecrets, type CommonOptions, type ExitCode, exitCodeOf, withLedger } from './options.ts';
+import { checkedSecrets, type CommonOptions, existingState, type ExitCode, exitCodeOf, withLedger } from './options.ts';
 
 export async function plan({ config, state, json }: CommonOptions): Promise<ExitCode> {
   const { policy } = loadPolicy(config);
   const secrets = await checkedSecrets(policy, { writes: false });
-  const result = await withLedger(existsSync(ledgerPath(state)) ? state : undefined, (store) =>
+  const result = await withLedger(existingState(state), (store) =>
     withProgress((report) => makePlan({ policy, secrets, store, report })),
   );
   if (json) printJson(result);

@@ -24,5 +24,6 @@ export function demoPolicy({ polaris, jira }: Sandbox): Policy {
     polaris: { url: polaris.url },
     jira: { url: jira.url, project: 'SEC' },
     rules: EXAMPLE_RULES,
+    lifecycle: { onOverdue: { labels: ['overdue'], priority: 'Highest' } },
   });
 }

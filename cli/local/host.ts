@@ -8,10 +8,12 @@ import { hashPolicy, type Policy } from '../../functions/lib/policy/schema.ts';
 import { type Pass, type Queues, sqsQueues } from '../../functions/lib/queues.ts';
 import type { Runtime } from '../../functions/lib/runtime.ts';
 import type { Secrets } from '../../functions/lib/secrets.ts';
-import { POLL_TIMEOUT_SECONDS, WORKER_NAMES, WORKERS } from '../../functions/lib/topology.ts';
+import { POLL_TIMEOUT_SECONDS, WEBHOOK_TIMEOUT_SECONDS, WORKER_NAMES, WORKERS } from '../../functions/lib/topology.ts';
 import { pollHandler } from '../../functions/poll/handler.ts';
 import { ticketsHandler } from '../../functions/tickets/handler.ts';
 import { triageHandler } from '../../functions/triage/handler.ts';
+import { webhookHandler } from '../../functions/webhook/handler.ts';
+import type { Answer } from '../../functions/webhook/http.ts';
 import { contextFor, type Mapping, pump } from './pump.ts';
 import { createWorkerQueue, startSqs } from './sqs.ts';
 import { type Unfinished, watchRetries } from './retries.ts';
@@ -30,6 +32,8 @@ export interface HostOptions {
 export interface Host {
   runtime: Runtime;
   startPass(pass: Pass): Promise<void>;
+  /** Takes an HTTP API event. */
+  webhook(event: unknown): Promise<Answer>;
   /** Works until the queues are empty and `stayUp` is false, and returns what would have needed a longer wait. */
   drain(stayUp?: () => boolean): Promise<Unfinished[]>;
   close(): Promise<void>;
@@ -65,6 +69,7 @@ export async function startHost(options: HostOptions): Promise<Host> {
   const queues = sqsQueues(sqs.client, Object.fromEntries(workers.map(({ queue, queueUrl }) => [queue, queueUrl])));
   const runtime = localRuntime({ ...options, report }, queues);
   const poll = pollHandler(() => runtime);
+  const webhook = webhookHandler(() => runtime);
   const mappings = workers.map(({ name, queueUrl, timeoutSeconds }): Mapping => ({
     queueUrl,
     timeoutSeconds,
@@ -75,6 +80,7 @@ export async function startHost(options: HostOptions): Promise<Host> {
   return {
     runtime,
     startPass: (pass) => poll({ pass }, contextFor(POLL_TIMEOUT_SECONDS)),
+    webhook: (event) => webhook(event, contextFor(WEBHOOK_TIMEOUT_SECONDS)),
     async drain(stayUp = () => false) {
       await pump(sqs.client, mappings, {
         keepWaiting: () => stayUp() || retries.anyDueSoon(),
@@ -87,11 +93,14 @@ export async function startHost(options: HostOptions): Promise<Host> {
   };
 }
 
-/** One pass, until the queues are empty. */
-export async function runPass(options: HostOptions, pass: Pass): Promise<Unfinished[]> {
+/** Starts a host, has `start` queue something on it, and works until the queues are empty. */
+export async function runUntilEmpty(
+  options: HostOptions,
+  start: (host: Host) => Promise<unknown>,
+): Promise<Unfinished[]> {
   const host = await startHost(options);
   try {
-    await host.startPass(pass);
+    await start(host);
     return await host.drain();
   } finally {
     await host.close();

@@ -1,7 +1,7 @@
 import Table from 'cli-table3';
 import { groupBy } from '../../functions/lib/lists.ts';
 import { oneLine, plural, truncate } from '../../functions/lib/text.ts';
-import type { Step } from '../plan-steps.ts';
+import type { Step } from '../plan-step.ts';
 import type { Plan } from '../plan.ts';
 import { noticeLines } from './summary.ts';
 import { styled } from './terminal.ts';
@@ -62,7 +62,7 @@ export function planLines(plan: Plan): string[] {
   return [
     ...[...groupBy(plan.steps, ({ project }) => project)].flatMap(([project, steps]) => projectLines(project, steps)),
     `Read ${plural(findingsRead, 'finding')} in ${plural(projects, 'project')}. The policy would dismiss ${totals.dismissals}, ` +
-      `make ${plural(totals.otherChanges, 'other triage change')} and open ${plural(totals.tickets, 'ticket')}. Nothing was written.`,
+      `make ${plural(totals.otherChanges, 'other triage change')}, open ${plural(totals.tickets, 'ticket')} and change ${totals.ticketChanges}. Nothing was written.`,
     ...noticeLines(plan),
   ];
 }

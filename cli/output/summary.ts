@@ -5,7 +5,7 @@ import { styled } from './terminal.ts';
 
 const MAX_LINES = 10;
 
-const PHRASES: Record<Action, string> = {
+export const PHRASES: Record<Action, string> = {
   dismiss: 'dismissed',
   withdraw: 'no longer dismissed',
   fixBy: 'given a deadline',
@@ -46,7 +46,7 @@ export function changeLines(
     .join(', ');
   const inJira = [
     ticketsOpened.length && `${plural(ticketsOpened.length, 'ticket')} opened`,
-    ticketsChanged.length && `${plural(new Set(ticketsChanged.map(({ key }) => key)).size, 'ticket')} updated`,
+    ticketsChanged.length && `${plural(new Set(ticketsChanged.map(({ key }) => key)).size, 'ticket')} changed`,
     ticketsAdopted && `${plural(ticketsAdopted, 'existing ticket')} adopted`,
   ]
     .filter(Boolean)

@@ -14,9 +14,9 @@ export function print(lines: string[]): void {
 }
 
 /** JSON.stringify leaves the C1 controls and direction overrides raw. */
-export function printJson(value: unknown): void {
+export function printJson(value: unknown, indent = 2): void {
   const escape = (char: string): string => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`;
-  print([JSON.stringify(value, undefined, 2).replace(/[\u007F-\u009F\u202A-\u202E\u2066-\u2069]/g, escape)]);
+  print([JSON.stringify(value, undefined, indent).replace(/[\u007F-\u009F\u202A-\u202E\u2066-\u2069]/g, escape)]);
 }
 
 export function printError(message: string): void {

@@ -1,13 +1,12 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Project } from '../lib/finding.ts';
 import { type Invocation, type Job, jobFor } from '../lib/job.ts';
-import { isUnsettled } from '../lib/ledger/tickets.ts';
 import type { Batch } from '../lib/ledger/work.ts';
 import { lookUpProjects } from '../lib/polaris/portfolio.ts';
 import { inScope } from '../lib/policy/scope.ts';
 import { prompt, type Visit } from '../lib/queues.ts';
 import { MINUTE_MS } from '../lib/time.ts';
-import { recordWork } from './record.ts';
+import { recordAbsences, recordWork } from './record.ts';
 import { type Survey, survey } from './survey.ts';
 
 /** How long a message's description of its project is believed. */
@@ -19,28 +18,33 @@ async function currentProject({ runtime, polaris }: Invocation, visit: Visit): P
   return (await lookUpProjects(polaris, runtime.policy, [visit.projectId])).projects[0];
 }
 
-async function promptWorkers(job: Job, { pass, tickets }: Survey, batches: Batch[]): Promise<void> {
+async function markHandled(
+  { ledger, project, policyHash }: Job,
+  { pass, startedAt, memory: { progress }, scans, fixes, doubted }: Survey,
+): Promise<void> {
+  const lastFullAt = pass === 'full' || !progress ? startedAt : progress.lastFullAt;
+  const next = { ...scans.next, suspects: fixes.suspects, doubted, policyHash, lastFullAt };
+  if (!isDeepStrictEqual(progress, { ...next, savedAt: progress?.savedAt }))
+    await ledger.progress.put(project.id, { ...next, savedAt: startedAt });
+}
+
+async function promptWorkers(job: Job, { pass, memory, scans }: Survey, batches: Batch[]): Promise<void> {
   if (job.policy.dryRun) return;
   const has = (kind: Batch['kind']): boolean => batches.some((batch) => batch.kind === kind && !batch.parked);
   // What a lost message left undone.
   const leftOver =
     pass !== 'poll' &&
     (await Promise.all([job.own.notes.list(), job.own.attempts.list()])).some((items) => items.length > 0);
-  const unsettled = tickets.some(({ value }) => isUnsettled(value));
   if (has('triage') || leftOver) await job.queues.send('triage', [prompt(job.project.id)]);
-  if (has('tickets') || unsettled) await job.queues.send('tickets', [prompt(job.project.id)]);
+
+  // Tickets fall out of line through a scan, and through time and people, which a sweep stands for.
+  const mayHaveDrifted =
+    (pass !== 'poll' || scans.unhandled.length > 0) && memory.tickets.some(({ value }) => value.state !== 'void');
+  if (job.policy.jira && (has('tickets') || mayHaveDrifted || !memory.adoption))
+    await job.queues.send('tickets', [prompt(job.project.id)]);
 }
 
-async function markHandled(
-  { ledger, project, policyHash, now }: Job,
-  { pass, progress, scans }: Survey,
-): Promise<void> {
-  const next = { ...scans.next, policyHash, lastFullAt: pass === 'full' || !progress ? now() : progress.lastFullAt };
-  if (!isDeepStrictEqual(progress, { ...next, savedAt: progress?.savedAt }))
-    await ledger.progress.put(project.id, { ...next, savedAt: now() });
-}
-
-/** Reads one project, records and queues what the policy wants, and only then marks its scans handled. */
+/** Reads one project and records what the policy wants. Only then are its scans handled, and the workers told. */
 export async function evaluate(visit: Visit, invocation: Invocation): Promise<void> {
   const project = await currentProject(invocation, visit);
   if (!project) return;
@@ -50,8 +54,10 @@ export async function evaluate(visit: Visit, invocation: Invocation): Promise<vo
     await job.ledger.projects.put(project.id, project);
 
   const found = await survey(job, visit.pass);
-  await promptWorkers(job, found, await recordWork(job, found));
+  const batches = await recordWork(job, found);
+  await recordAbsences(job, found);
   await markHandled(job, found);
+  await promptWorkers(job, found, batches);
   const counts = { scans: found.scans.unhandled.length, findings: found.assessed.length };
   job.report({ type: 'evaluated', project: job.name, projectId: project.id, pass: found.pass, ...counts });
 }

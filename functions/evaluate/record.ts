@@ -1,8 +1,8 @@
-import { dismissalHold, holdDismissals } from '../lib/dismissal-hold.ts';
+import { isDeepStrictEqual } from 'node:util';
+import { clearDismissals } from '../lib/dismissal-hold.ts';
 import type { Job } from '../lib/job.ts';
 import { type Batch, countDismissals, isDismissal, packTasks, replace, type Stamp } from '../lib/ledger/work.ts';
 import { describeChange } from '../lib/policy/change.ts';
-import { plural } from '../lib/text.ts';
 import { DAY_MS } from '../lib/time.ts';
 import type { Survey } from './survey.ts';
 import { type Tasks, tasksOf } from './tasks.ts';
@@ -11,13 +11,7 @@ import { type Tasks, tasksOf } from './tasks.ts';
 async function checkDismissalLimit(job: Job, { triage }: Tasks, kept: Batch[]): Promise<boolean> {
   const count =
     countDismissals(triage) + countDismissals(kept.flatMap((batch) => (batch.kind === 'triage' ? batch.tasks : [])));
-  if (count === 0 || job.policy.dryRun) return false;
-  const standing = await dismissalHold(job);
-  const limit = job.policy.limits.dismissalsPerProjectPerPass;
-  if (standing) job.problem('held', standing);
-  else if (count > limit)
-    await holdDismissals(job, `${plural(count, 'dismissal')} in one pass`, 'dismissalsPerProjectPerPass');
-  return standing !== undefined || count > limit;
+  return count > 0 && !job.policy.dryRun && (await clearDismissals(job, count)) === 'held';
 }
 
 function reportWanted({ report, name: project, policy }: Job, batches: Batch[]): void {
@@ -72,4 +66,11 @@ export async function recordWork(job: Job, { assessed, unseenNew, reviewed, kept
   await replace(job.own.work, reviewed, batches);
   reportWanted(job, batches);
   return batches;
+}
+
+export async function recordAbsences({ own }: Job, { memory, fixes }: Survey): Promise<void> {
+  await own.absences.delete([...memory.absences.keys()].filter((id) => !fixes.absences.has(id)));
+  await own.absences.putMany(
+    [...fixes.absences].filter(([id, absence]) => !isDeepStrictEqual(absence, memory.absences.get(id))),
+  );
 }

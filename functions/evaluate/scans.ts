@@ -1,5 +1,5 @@
 import type { Project } from '../lib/finding.ts';
-import type { Progress } from '../lib/ledger/ledger.ts';
+import type { Progress } from '../lib/ledger/scans.ts';
 import { groupBy, unique } from '../lib/lists.ts';
 import { SCAN_WINDOW, type Scan } from '../lib/polaris/scans.ts';
 
@@ -8,6 +8,8 @@ export interface ScanPlan {
   unhandled: Scan[];
   /** Each tool's last handled scan, which can gain findings after it ends. */
   lastHandled: string[];
+  /** Those of the unhandled scans that are a tool's first on a branch other than the default one. */
+  opensBranch: Scan[];
   next: Pick<Progress, 'branchIds' | 'handled' | 'horizon' | 'latest'>;
 }
 
@@ -36,7 +38,7 @@ export function planScans(project: Project, listed: Scan[], progress: Progress |
   const isOfWatchedBranch = (tool: string): boolean =>
     branchIds.length === 0 || branchIds.some((id) => tool.startsWith(`${id}/`));
   const latest = Object.fromEntries(Object.entries(progress?.latest ?? {}).filter(([tool]) => isOfWatchedBranch(tool)));
-  const lastHandled = Object.values(latest);
+  const lastHandled = Object.values(latest).map(({ id }) => id);
 
   const unhandled = [
     ...groupBy(
@@ -47,7 +49,13 @@ export function planScans(project: Project, listed: Scan[], progress: Progress |
     const fresh = inOrder(scans.filter((scan) => !handled.has(scan.id) && scan.endedAt >= (progress?.horizon ?? 0)));
     const last = fresh.at(-1);
     if (!last) return [];
-    latest[tool] = last.id;
+    latest[tool] = {
+      id: last.id,
+      branchId: last.branchId,
+      assessment: last.assessment,
+      scanMode: last.scanMode,
+      startedAt: last.startedAt,
+    };
     const wasWatched = progress && (branchIds.length === 0 || progress.branchIds.includes(last.branchId ?? ''));
     // On first contact with a project or a branch, what came before its latest scan is history.
     return wasWatched ? fresh : fresh.filter((scan) => scan === last || scan.endedAt > (progress?.savedAt ?? Infinity));
@@ -62,5 +70,10 @@ export function planScans(project: Project, listed: Scan[], progress: Progress |
     handled: remembered.slice(0, SCAN_WINDOW),
     horizon: listed.length > 0 ? horizon : (progress?.horizon ?? 0),
   };
-  return { unhandled, lastHandled, next };
+  const isFirst = (scan: Scan): boolean =>
+    !scan.previousId &&
+    !progress?.latest[scan.tool] &&
+    !listed.some((other) => other.counts && other.tool === scan.tool && other.endedAt < scan.endedAt);
+  const opensBranch = unhandled.filter((scan) => branchIds.slice(1).includes(scan.branchId ?? '') && isFirst(scan));
+  return { unhandled, lastHandled, opensBranch, next };
 }

@@ -1,37 +1,70 @@
 import { assess, type Assessed, readHistories } from '../lib/assess.ts';
-import { mapConcurrently } from '../lib/concurrent.ts';
-import { ServiceError } from '../lib/errors.ts';
 import type { Job } from '../lib/job.ts';
 import type { Stored } from '../lib/ledger/collection.ts';
-import type { Progress } from '../lib/ledger/ledger.ts';
-import { type TicketRecord, ticketedFindings } from '../lib/ledger/tickets.ts';
+import type { Absence, Progress } from '../lib/ledger/scans.ts';
+import { isTicket, membersOf, type TicketRecord, ticketedFindings } from '../lib/ledger/tickets.ts';
 import { type Batch, findingsOf, isParked, waitingById } from '../lib/ledger/work.ts';
+import { isFixed } from '../lib/lifecycle/members.ts';
 import { isPresent } from '../lib/lists.ts';
-import { type Found, readById, readDelta, readDue, readProject } from '../lib/polaris/findings.ts';
+import { type Found, readById, readDue, readProject } from '../lib/polaris/findings.ts';
 import { listProjectScans } from '../lib/polaris/scans.ts';
 import type { Pass } from '../lib/queues.ts';
 import { DAY_MS } from '../lib/time.ts';
+import { findFixes, type Fixes } from './fixes.ts';
+import { deltasOf, readNew } from './novelty.ts';
 import { planScans, type ScanPlan } from './scans.ts';
+
+/** What the ledger holds of a project before it is looked at. */
+interface Memory {
+  progress: Progress | undefined;
+  work: Stored<Batch>[];
+  tickets: Stored<TicketRecord>[];
+  absences: Map<string, Absence>;
+  releasedAt: number | undefined;
+  adoption: { at: number; tickets: number } | undefined;
+}
 
 /** What one look at a project found. Making it writes nothing. */
 export interface Survey {
   pass: Pass;
-  progress: Progress | undefined;
+  startedAt: number;
+  memory: Memory;
   scans: ScanPlan;
   assessed: Assessed[];
+  unreadable: Set<string>;
+  fixes: Fixes;
+  doubted: string[];
   /** New findings that could not be seen this time and may yet be there. */
   unseenNew: string[];
   /** Waiting work that has been decided again, and work that stays as it is. */
   reviewed: Stored<Batch>[];
   kept: Stored<Batch>[];
-  tickets: Stored<TicketRecord>[];
 }
 
-const CONCURRENT_SCANS = 4;
+async function recall({ ledger, own, project }: Job): Promise<Memory> {
+  const [progress, release, adoption, work, tickets, absences] = await Promise.all([
+    ledger.progress.get(project.id),
+    ledger.releases.get(project.id),
+    ledger.adopted.get(project.id),
+    own.work.list(),
+    own.tickets.list(),
+    own.absences.list(),
+  ]);
+  const byId = new Map(absences.map(({ key, value }) => [key, value]));
+  return {
+    progress: progress?.value,
+    releasedAt: release?.value.at,
+    adoption: adoption?.value,
+    work,
+    tickets,
+    absences: byId,
+  };
+}
 
-function passToMake(job: Job, asked: Pass, progress: Progress | undefined): Pass {
+function passToMake(job: Job, asked: Pass, { progress, releasedAt = 0, adoption }: Memory): Pass {
   if (progress?.policyHash !== job.policyHash) return 'full';
   if (progress.branchIds.join() !== job.project.branches.map(({ id }) => id).join()) return 'full';
+  if (Math.max(releasedAt, adoption?.tickets ? adoption.at : 0) > progress.lastFullAt) return 'full';
   // The daily full read waits for a sweep, so that the poll after a scan stays small.
   return asked === 'sweep' && job.now() - progress.lastFullAt >= DAY_MS ? 'full' : asked;
 }
@@ -41,37 +74,35 @@ function firstRead({ polaris, project }: Job, pass: Pass): Promise<Found> | Foun
   return pass === 'sweep' ? readDue(polaris, project) : { findings: new Map(), unreadable: [] };
 }
 
-async function readNew(job: Job, { unhandled, lastHandled }: ScanPlan): Promise<Set<string>> {
-  const queries = [
-    ...unhandled.map(({ id }) => ({ id, delta: 'new' as const })),
-    ...lastHandled.map((id) => ({ id, delta: 'new-post-test' as const })),
-  ];
-  const lists = await mapConcurrently(queries, CONCURRENT_SCANS, async ({ id, delta }) => {
-    try {
-      return await readDelta(job.polaris, { id, projectId: job.project.id }, delta);
-    } catch (error) {
-      if (delta === 'new' || !(error instanceof ServiceError) || error.status !== 404) throw error;
-      job.report({
-        type: 'warning',
-        project: job.name,
-        message: `Polaris no longer has scan ${id}, so it cannot gain findings.`,
-      });
-      return [];
-    }
-  });
-  return new Set(lists.flat());
+/** Reads those of `ids` that the first read lacks, and reports what cannot be read. */
+async function completeRead(
+  job: Job,
+  first: Found,
+  ids: Iterable<string>,
+): Promise<{ findings: Found['findings']; unreadable: Set<string> }> {
+  const second = await readById(
+    job.polaris,
+    job.project,
+    [...ids].filter((id) => !first.findings.has(id)),
+  );
+  const unreadable = new Map([...first.unreadable, ...second.unreadable].map((row) => [row.id, row.why]));
+  for (const [id, why] of unreadable)
+    job.problem('unreadable-finding', `Finding ${id ?? 'without an id'} was left out: ${why}.`);
+  return {
+    findings: new Map([...first.findings, ...second.findings]),
+    unreadable: new Set([...unreadable.keys()].filter(isPresent)),
+  };
 }
 
 export async function survey(job: Job, asked: Pass): Promise<Survey> {
-  const { polaris, project, own } = job;
-  const [stored, work, tickets] = await Promise.all([
-    job.ledger.progress.get(project.id),
-    own.work.list(),
-    own.tickets.list(),
-  ]);
-  const progress = stored?.value;
-  const pass = passToMake(job, asked, progress);
-  const reviewed = work.filter(({ value }) => pass === 'full' || !isParked(value, job.now()));
+  const { polaris, project } = job;
+  const startedAt = job.now();
+  const memory = await recall(job);
+  const { progress, work, absences, releasedAt } = memory;
+  const { suspects = [] } = progress ?? {};
+  const records = memory.tickets.map(({ value }) => value);
+  const pass = passToMake(job, asked, memory);
+  const reviewed = work.filter(({ value }) => pass === 'full' || !isParked(value, startedAt));
 
   // Findings before scans: whatever this read holds, the scan that brought it is in the list, so it cannot pass for old.
   const first = await firstRead(job, pass);
@@ -84,41 +115,65 @@ export async function survey(job: Job, asked: Pass): Promise<Survey> {
     });
   }
   const scans = planScans(project, listed.scans, progress);
-  const reportedNew = await readNew(job, scans);
+  const deltas = deltasOf(job, scans);
+  const reported = await readNew(deltas, scans, progress ?? {}, records.filter(isTicket));
 
-  const wanted = new Set([...reportedNew, ...reviewed.flatMap(({ value }) => findingsOf(value).map(({ id }) => id))]);
-  const second = await readById(
-    polaris,
-    project,
-    [...wanted].filter((id) => !first.findings.has(id)),
-  );
-  const findings = new Map([...first.findings, ...second.findings]);
-  const unreadable = [
-    ...new Map([...first.unreadable, ...second.unreadable].map((row) => [row.id ?? row, row])).values(),
-  ];
-  for (const { id, why } of unreadable)
-    job.problem('unreadable-finding', `Finding ${id ?? 'without an id'} was left out: ${why}.`);
+  // Only a scan fixes a finding, and one that is fixed comes back only by being reported new.
+  const tickets = pass === 'full' || scans.unhandled.length > 0 ? records.filter(isTicket) : [];
+  const members = tickets.flatMap(membersOf).filter((id) => !isFixed(absences.get(id)) || reported.cameBack.has(id));
+  const waitingIds = reviewed.flatMap(({ value }) => findingsOf(value).map(({ id }) => id));
+  const wanted = new Set([...reported.isNew, ...waitingIds]);
+  const { findings, unreadable } = await completeRead(job, first, [
+    ...wanted,
+    ...reported.inherited.keys(),
+    ...members,
+  ]);
+  for (const [id, branchId] of reported.inherited) {
+    if (findings.get(id)?.every(({ branch }) => branch?.id === branchId)) reported.isNew.add(id);
+  }
+
+  const resolvedIn = (scanId: string): Promise<string[]> => deltas(scanId, 'resolved');
+  const fixes = await findFixes(job, {
+    tickets,
+    findings,
+    unreadable,
+    absences,
+    suspects,
+    scans,
+    listed: listed.scans,
+    isFull: pass === 'full',
+    releasedAt,
+    resolvedIn,
+  });
+  for (const { message } of fixes.suspects) job.problem('held', message);
 
   const waiting = waitingById(work.map(({ value }) => value));
-  const unreadableIds = new Set(unreadable.map(({ id }) => id).filter(isPresent));
-  // Only a full read that holds something shows that a finding is gone. Until then a new one keeps its place.
-  const absenceCounts = pass === 'full' && findings.size > 0;
+  // Only a full read that holds something and is not in doubt shows that a finding is gone. Until then a new one keeps its place.
+  const absenceCounts = pass === 'full' && findings.size > 0 && fixes.suspects.length === 0;
   const unseenNew = [...wanted].filter(
     (id) =>
-      !findings.has(id) && (reportedNew.has(id) || waiting.get(id)?.isNew) && (!absenceCounts || unreadableIds.has(id)),
+      !findings.has(id) && (reported.isNew.has(id) || waiting.get(id)?.isNew) && (!absenceCounts || unreadable.has(id)),
   );
 
   const histories = await readHistories(job, project, findings.keys());
-  const ticketed = ticketedFindings(tickets.map(({ value }) => value));
-  const assessed = await assess(job, polaris, findings.values(), { histories, waiting, ticketed, reportedNew });
+  const assessed = await assess(job, polaris, findings.values(), {
+    histories,
+    waiting,
+    ticketed: ticketedFindings(records),
+    reportedNew: reported.isNew,
+  });
+  const kept = work.filter((batch) => !reviewed.includes(batch));
   return {
     pass,
-    progress,
+    startedAt,
+    memory,
     scans,
     assessed,
+    unreadable,
+    fixes,
+    doubted: reported.doubted,
     unseenNew,
     reviewed,
-    kept: work.filter((batch) => !reviewed.includes(batch)),
-    tickets,
+    kept,
   };
 }

@@ -2,10 +2,11 @@ import { mapConcurrently } from './concurrent.ts';
 import type { Project, Sightings } from './finding.ts';
 import type { Waiting } from './ledger/work.ts';
 import type { Polaris } from './polaris/api.ts';
-import { redismissedSince } from './polaris/triage.ts';
+import { readTrail } from './polaris/trail.ts';
 import type { Made } from './policy/change.ts';
 import { type Case, decide, type Decision } from './policy/decide.ts';
-import { CLOCK_SLACK_MS, expiredDismissal } from './policy/ownership.ts';
+import { expiredDismissal } from './policy/ownership.ts';
+import { needsTrail, withTrail } from './policy/trail.ts';
 import type { Runtime } from './runtime.ts';
 
 export type Histories = ReadonlyMap<string, Made[]>;
@@ -13,8 +14,9 @@ export type Histories = ReadonlyMap<string, Made[]>;
 export interface Knowledge {
   histories: Histories;
   waiting: ReadonlyMap<string, Waiting>;
-  /** By finding id: the rule that gave it a ticket. */
+  /** By finding id: the rule that gave it a ticket, or one that it has lost. */
   ticketed: ReadonlyMap<string, string>;
+  orphaned?: ReadonlyMap<string, string>;
   reportedNew?: ReadonlySet<string>;
 }
 
@@ -28,12 +30,19 @@ export async function readHistories({ ledger }: Runtime, project: Project, ids: 
   return new Map(stored.map(({ key, value }) => [key, value]));
 }
 
-/** An expired dismissal is withdrawn only while it is still the policy's: a person may have dismissed the finding again. */
-async function isStillOurs(polaris: Polaris, [finding]: Sightings, dismissal: Made): Promise<boolean> {
-  const since = dismissal.at + CLOCK_SLACK_MS;
-  if ((finding.triage.statusSetAt ?? Infinity) <= since) return true;
-  const scope = { projectId: finding.project.id, branchId: finding.branch?.id };
-  return !(await redismissedSince(polaris, scope, finding.id, since, dismissal.pending ? 1 : 0));
+function caseOf(sightings: Sightings, known: Knowledge, now: number): Case {
+  const [{ id, triage }] = sightings;
+  const history = known.histories.get(id) ?? [];
+  const waiting = known.waiting.get(id);
+  return {
+    sightings,
+    history,
+    isNew: waiting?.isNew === true || known.reportedNew?.has(id) === true,
+    changing: waiting?.changing ?? [],
+    ticketedBy: known.ticketed.get(id),
+    orphanedBy: known.orphaned?.get(id),
+    expired: expiredDismissal(triage, history, now),
+  };
 }
 
 /** Puts what the ledger knows beside each finding, and asks the policy. */
@@ -43,27 +52,19 @@ export async function assess(
   findings: Iterable<Sightings>,
   known: Knowledge,
 ): Promise<Assessed[]> {
+  const { policy } = runtime;
   const now = runtime.now();
-  const subjects = [...findings].map((sightings): Case => {
-    const [{ id, triage }] = sightings;
-    const history = known.histories.get(id) ?? [];
-    const waiting = known.waiting.get(id);
-    return {
-      sightings,
-      history,
-      isNew: waiting?.isNew === true || known.reportedNew?.has(id) === true,
-      changing: waiting?.changing ?? [],
-      ticketedBy: known.ticketed.get(id),
-      expired: expiredDismissal(triage, history, now),
-    };
+  const assessed = [...findings].map((sightings): Assessed => {
+    const subject = caseOf(sightings, known, now);
+    return { subject, decision: decide(policy, subject, now) };
   });
   await mapConcurrently(
-    subjects.filter(({ expired }) => expired),
-    runtime.policy.polaris.concurrency,
-    async (subject) => {
-      if (subject.expired && !(await isStillOurs(polaris, subject.sightings, subject.expired)))
-        subject.expired = undefined;
+    assessed.filter(({ subject, decision }) => needsTrail(subject, decision, now)),
+    policy.polaris.concurrency,
+    async (entry) => {
+      entry.subject = withTrail(entry.subject, await readTrail(polaris, entry.subject.sightings[0]));
+      entry.decision = decide(policy, entry.subject, now);
     },
   );
-  return subjects.map((subject) => ({ subject, decision: decide(runtime.policy, subject, now) }));
+  return assessed;
 }

@@ -10,6 +10,8 @@ interface Caused {
 
 export type ProblemKind = 'unreadable-finding' | 'triage-refused' | 'ticket-refused' | 'held';
 
+export type TicketChange = 'joined' | 'updated' | 'escalated' | 'closed' | 'reopened' | 'declined' | 'deleted';
+
 /** What the functions tell the world: logs and metrics on AWS, progress and a summary on one machine. */
 export type Event =
   | { type: 'polled'; pass: string; projects: number }
@@ -17,11 +19,12 @@ export type Event =
   | ({ type: 'wanted'; action: string; dryRun: boolean } & Caused)
   | ({ type: 'triaged'; change: Change['kind']; pending: boolean } & Caused)
   | ({ type: 'ticket-opened'; key: string; url: string; summary: string } & Caused)
-  | { type: 'ticket-changed'; project: string; key: string; change: 'joined'; detail: string }
+  | { type: 'ticket-changed'; project: string; key: string; change: TicketChange; detail: string }
   | { type: 'tickets-adopted'; project: string; tickets: number }
   | { type: 'warning'; project?: string; message: string }
   | { type: 'problem'; kind: ProblemKind; project: string; message: string }
   | { type: 'deferred'; messageId: string; projectId: string; waitMs: number; failed: boolean; message: string }
+  | { type: 'webhook-failed'; message: string }
   | { type: 'credentials-rejected'; message: string };
 
 export type Report = (event: Event) => void;

@@ -41,6 +41,12 @@ export interface Triage {
   touched: TriageField[];
 }
 
+/** One change in a finding's triage history. */
+export interface TrailEntry extends Pick<Triage, 'dismissalReason' | 'owner' | 'fixBy' | 'comment'> {
+  at: number;
+  status?: string;
+}
+
 export interface Component {
   name: string;
   version?: string;
@@ -68,6 +74,7 @@ export interface Finding {
   branch?: Branch;
   url: string;
   tool?: string;
+  scanMode?: string;
   severity?: Severity;
   type?: string;
   title?: string;
@@ -92,6 +99,15 @@ export interface Finding {
 
 /** A finding on each watched branch that holds it, the default branch first. */
 export type Sightings = [Finding, ...Finding[]];
+
+/** Whether a scan is by the tool that reports this finding. */
+export function scannedBy(
+  finding: Finding,
+  scan: { branchId?: string; assessment: string; scanMode?: string },
+): boolean {
+  const sameMode = finding.scanMode === undefined || finding.scanMode === scan.scanMode;
+  return finding.branch?.id === (finding.branch && scan.branchId) && finding.tool === scan.assessment && sameMode;
+}
 
 /** The most telling short answer to "where?". */
 export function placeOf(finding: Finding): string | undefined {

@@ -20,10 +20,14 @@ export type Prompt = z.infer<typeof promptSchema>;
 export const visitSchema = promptSchema.extend({ pass: passSchema, project: projectSchema, sentAt: z.number() });
 export type Visit = z.infer<typeof visitSchema>;
 
+/** With `issueId`, only that ticket has changed. */
+export const ticketPromptSchema = promptSchema.extend({ issueId: z.string().optional() });
+export type TicketPrompt = z.infer<typeof ticketPromptSchema>;
+
 interface Messages {
   projects: Visit;
   triage: Prompt;
-  tickets: Prompt;
+  tickets: TicketPrompt;
 }
 
 export interface Queues {

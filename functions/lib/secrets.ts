@@ -1,6 +1,11 @@
 import { CredentialsError } from './errors.ts';
 
-export type SecretName = 'POLARIS_API_TOKEN' | 'JIRA_EMAIL' | 'JIRA_API_TOKEN';
+export type SecretName =
+  | 'POLARIS_API_TOKEN'
+  | 'JIRA_EMAIL'
+  | 'JIRA_API_TOKEN'
+  | 'SCAN_WEBHOOK_SECRET'
+  | 'JIRA_WEBHOOK_SECRET';
 
 export interface Secrets {
   /** The value as it was stored, or undefined. */

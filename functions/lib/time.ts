@@ -31,3 +31,8 @@ export function formatDuration(ms: number): string {
   const [unit, size] = units.find(([, unitMs]) => ms > 0 && ms % unitMs === 0) ?? ['s', SECOND_MS];
   return `${Math.ceil(ms / size)}${unit}`;
 }
+
+export function timeOf(text: string | null | undefined): number | undefined {
+  const at = Date.parse(text ?? '');
+  return Number.isNaN(at) ? undefined : at;
+}

@@ -9,10 +9,13 @@ export const WORKERS = {
 export type WorkerName = keyof typeof WORKERS;
 export const WORKER_NAMES: WorkerName[] = ['evaluate', 'triage', 'tickets'];
 
-export type FunctionName = 'poll' | WorkerName;
-export const FUNCTION_NAMES: FunctionName[] = ['poll', ...WORKER_NAMES];
+export type FunctionName = 'poll' | 'webhook' | WorkerName;
+export const FUNCTION_NAMES: FunctionName[] = ['poll', 'webhook', ...WORKER_NAMES];
 
 export const POLL_TIMEOUT_SECONDS = 240;
+/** An HTTP API gives up after 30. */
+export const WEBHOOK_TIMEOUT_SECONDS = 25;
+export const WEBHOOK_PATHS = { scan: '/webhooks/scan', jira: '/webhooks/jira' } as const;
 
 /** Deliveries of one message before it goes to the dead-letter queue. Waiting for a search or a rate limit uses some. */
 export const MAX_RECEIVES = 8;

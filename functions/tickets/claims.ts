@@ -6,7 +6,7 @@ import { identityLabel } from '../lib/jira/marks.ts';
 import { type Claim, membersOf } from '../lib/ledger/tickets.ts';
 import { groupBy } from '../lib/lists.ts';
 import { refundTickets } from './budget.ts';
-import { type Desk, LEDGER_CONCURRENCY } from './desk.ts';
+import { type Desk, indexIssues, LEDGER_CONCURRENCY } from './desk.ts';
 import { linkBack } from './link-back.ts';
 
 export interface Claimed {
@@ -30,9 +30,14 @@ export async function recordOpened(desk: Desk, opened: Opened[]): Promise<void> 
     desk,
     opened.map(({ id, key, claim }) => ({ id, key, cohorts: claim.cohorts })),
   );
+  await indexIssues(
+    desk,
+    opened.map(({ id }) => id),
+  );
   await mapConcurrently(opened, LEDGER_CONCURRENCY, async ({ identity, claim, id, key, summary }) => {
-    const { cohorts, reason, claimedAt } = claim;
-    await desk.book.save(identity, { state: 'created', id, key, createdAt: claimedAt, cohorts, reason });
+    const { claimedAt, ...contents } = claim;
+    const { cohorts, reason } = contents;
+    await desk.book.save(identity, { ...contents, state: 'created', id, key, createdAt: claimedAt });
     const caused = { project: desk.name, rule: cohorts[0]?.rule ?? '', reason, findings: membersOf(claim) };
     desk.report({ type: 'ticket-opened', key, url: browseUrl(desk.jira, key), summary, ...caused });
   });

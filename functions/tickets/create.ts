@@ -12,7 +12,7 @@ import { declareDemand, refundTickets, reserveTickets } from './budget.ts';
 import { type Claimed, recordOpened, voidClaims } from './claims.ts';
 import { type Desk, LEDGER_CONCURRENCY } from './desk.ts';
 import { draft, type Draft } from './draft.ts';
-import { cohortsOf, type Placed } from './placement.ts';
+import type { Placed } from './placement.ts';
 
 /** The tickets of one label search. */
 const ROUND_SIZE = 2 * BULK_SIZE;
@@ -22,7 +22,7 @@ type Refuse = (summary: string | undefined, why: string) => void;
 async function claimAndCreate(desk: Desk, drafts: Draft[], refuse: Refuse): Promise<void> {
   const claimedAt = desk.now();
   const attempts = await mapConcurrently(drafts, LEDGER_CONCURRENCY, async (one): Promise<(Draft & Claimed)[]> => {
-    const claim: Claim = { state: 'claimed', claimedAt, cohorts: cohortsOf(one.wishes), reason: one.wishes[0].reason };
+    const claim: Claim = { state: 'claimed', claimedAt, ...one.record };
     return (await desk.book.trySave(one.identity, claim)) ? [{ ...one, claim }] : [];
   });
   const ours = attempts.flat();

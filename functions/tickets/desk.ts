@@ -33,3 +33,8 @@ export function connectSite(runtime: Runtime): Site | undefined {
     },
   };
 }
+
+/** Lets the webhook tell our tickets from other people's without asking Jira. */
+export function indexIssues({ ledger, project }: Desk, ids: string[]): Promise<void> {
+  return ledger.issues.putMany(ids.map((id) => [id, { projectId: project.id }]));
+}

@@ -1,16 +1,21 @@
+import { fingerprint } from '../lib/document/fingerprint.ts';
 import { fillScreen } from '../lib/jira/create-fields.ts';
 import type { NewIssue } from '../lib/jira/create.ts';
 import { identityLabel, PRODUCT_LABEL, projectLabel } from '../lib/jira/marks.ts';
 import type { Refusal } from '../lib/jira/screens.ts';
+import type { Claim } from '../lib/ledger/tickets.ts';
+import { membersDigest } from '../lib/lifecycle/next-move.ts';
 import { unique } from '../lib/lists.ts';
 import { descriptionOf } from '../lib/ticket/description.ts';
 import { dueDateOf, findingsOf } from '../lib/ticket/group.ts';
 import { summaryOf } from '../lib/ticket/summary.ts';
 import type { Desk } from './desk.ts';
-import type { Placed } from './placement.ts';
+import { cohortsOf, type Placed } from './placement.ts';
 
 export interface Draft extends Placed, NewIssue {
   summary: string;
+  /** What the ledger keeps of it. */
+  record: Omit<Claim, 'state' | 'claimedAt'>;
 }
 
 /** Writes a ticket for its create screen. The most urgent finding's settings decide, and every finding's labels apply. */
@@ -22,7 +27,11 @@ export async function draft(desk: Desk, { identity, wishes }: Placed): Promise<D
 
   const findings = findingsOf(wishes);
   const summary = summaryOf(findings, lead.rule, lead.settings.summary);
-  const filled = fillScreen(screen, {
+  const dueDate = dueDateOf(findings, policy.timeZone);
+  // A ticket that is overdue from the start has its escalation built in, without a comment.
+  const escalated = findings.some(({ triage }) => (triage.fixBy ?? Infinity) < desk.now());
+  const onOverdue = escalated ? policy.lifecycle.onOverdue : undefined;
+  const filled = fillScreen(desk.jira, screen, {
     settings: lead.settings,
     summary,
     description: descriptionOf(findings, lead, policy.timeZone),
@@ -31,11 +40,27 @@ export async function draft(desk: Desk, { identity, wishes }: Placed): Promise<D
       projectLabel(project.id),
       identityLabel(identity),
       ...wishes.flatMap(({ settings }) => settings.labels ?? []),
+      ...(onOverdue?.labels ?? []),
     ]),
-    dueDate: dueDateOf(findings, policy.timeZone),
+    dueDate,
+    atLeast: onOverdue?.priority,
   });
   if ('refused' in filled) return filled;
   for (const warning of filled.warnings) desk.warnOnce(warning);
   const coverage = { identity, projectId: project.id, rule: lead.rule, findings: findings.map(({ id }) => id) };
-  return { identity, wishes, summary, fields: filled.fields, coverage };
+  const written = {
+    members: membersDigest(coverage.findings),
+    dueDate,
+    priority: lead.settings.priority,
+    summary: fingerprint(summary),
+    description: fingerprint(filled.fields.description),
+  };
+  const record = {
+    cohorts: cohortsOf(wishes),
+    reason: lead.reason,
+    summaryTemplate: lead.settings.summary,
+    written,
+    escalated,
+  };
+  return { identity, wishes, summary, fields: filled.fields, coverage, record };
 }

@@ -2,7 +2,7 @@ import type { SQSBatchResponse } from 'aws-lambda';
 import { awsRuntime } from '../lib/lambda/aws-runtime.ts';
 import { workerHandler } from '../lib/lambda/worker.ts';
 import type { Handler } from '../lib/lambda/wrap.ts';
-import { promptSchema } from '../lib/queues.ts';
+import { ticketPromptSchema } from '../lib/queues.ts';
 import type { Runtime } from '../lib/runtime.ts';
 import { connectSite, type Site } from './desk.ts';
 import { tickets } from './tickets.ts';
@@ -11,7 +11,7 @@ export function ticketsHandler(getRuntime: () => Runtime): Handler<SQSBatchRespo
   let site: Site | undefined;
   return workerHandler(getRuntime, {
     queue: 'tickets',
-    schema: promptSchema,
+    schema: ticketPromptSchema,
     work(message, invocation) {
       site ??= connectSite(invocation.runtime);
       return tickets(message, invocation, site);

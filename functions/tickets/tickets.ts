@@ -1,17 +1,26 @@
 import { RetryLater } from '../lib/errors.ts';
 import { type Invocation, writingJob } from '../lib/job.ts';
-import { isUnsettled } from '../lib/ledger/tickets.ts';
-import type { Prompt } from '../lib/queues.ts';
+import { isTicket, orphanedFindings } from '../lib/ledger/tickets.ts';
+import type { TicketPrompt } from '../lib/queues.ts';
 import { plural } from '../lib/text.ts';
 import { adoptOnFirstContact } from './adopt.ts';
-import { announce } from './announce.ts';
 import { openBook } from './book.ts';
 import { openClaims, settleClaims } from './claims.ts';
 import type { Desk, Site } from './desk.ts';
+import { syncTickets } from './sync.ts';
+import { retireDeleted } from './vanished.ts';
 import { openWanted } from './wanted.ts';
 
+function countOrphans({ book }: Desk): number {
+  return orphanedFindings(book.entries().map(([, record]) => record)).size;
+}
+
 /** Does the Jira work that waits for one project. */
-export async function tickets({ projectId }: Prompt, invocation: Invocation, site: Site | undefined): Promise<void> {
+export async function tickets(
+  { projectId, issueId }: TicketPrompt,
+  invocation: Invocation,
+  site: Site | undefined,
+): Promise<void> {
   const job = await writingJob(invocation, projectId);
   if (!job || !site) return;
   job.checkTime();
@@ -19,10 +28,22 @@ export async function tickets({ projectId }: Prompt, invocation: Invocation, sit
 
   await adoptOnFirstContact(desk);
   await settleClaims(desk);
+  await retireDeleted(desk);
+  // Tickets opened from here on are true to their findings already.
+  const existing = desk.book.entries().flatMap(([identity, record]) => (isTicket(record) ? [identity] : []));
   await openWanted(desk);
-  for (const [identity, record] of desk.book.entries()) {
-    if (record.state === 'created' && isUnsettled(record)) await announce(desk, identity, record);
-  }
+
+  const orphans = countOrphans(desk);
+  // A webhook is about one ticket, so a storm of them costs little.
+  const isAsked = (identity: string): boolean => {
+    const record = desk.book.get(identity);
+    return (
+      !issueId ||
+      (isTicket(record) && (record.id === issueId || record.cohorts.some(({ announcement }) => announcement)))
+    );
+  };
+  await syncTickets(desk, existing.filter(isAsked));
+  if (countOrphans(desk) > orphans) await openWanted(desk);
 
   const waits = openClaims(desk).map(({ claim }) => claim.claimedAt + site.jira.policy.searchLag - desk.now());
   if (waits.length > 0) {

@@ -1,5 +1,5 @@
 import { assess, readHistories } from '../lib/assess.ts';
-import { membersOf, ticketedFindings } from '../lib/ledger/tickets.ts';
+import { membersOf, orphanedFindings, ticketedFindings } from '../lib/ledger/tickets.ts';
 import {
   type Batch,
   isParked,
@@ -27,11 +27,17 @@ function ticketed({ book }: Desk): Map<string, string> {
 async function currentWishes(desk: Desk, waiting: Map<string, Waiting>): Promise<TicketWish[]> {
   const onTickets = ticketed(desk);
   const claimed = new Set(openClaims(desk).flatMap(({ claim }) => membersOf(claim)));
-  const ids = [...waiting.keys()].filter((id) => !onTickets.has(id) && !claimed.has(id));
+  const orphaned = orphanedFindings(desk.book.entries().map(([, record]) => record));
+  const ids = [...waiting.keys(), ...orphaned.keys()].filter((id) => !onTickets.has(id) && !claimed.has(id));
   // The ledger before Polaris: a deadline that triage sets in between is then either still wanted or already visible.
   const histories = await readHistories(desk, desk.project, ids);
   const { findings } = await readById(desk.polaris, desk.project, ids, { withText: true });
-  const assessed = await assess(desk, desk.polaris, findings.values(), { histories, waiting, ticketed: onTickets });
+  const assessed = await assess(desk, desk.polaris, findings.values(), {
+    histories,
+    waiting,
+    ticketed: onTickets,
+    orphaned,
+  });
   return assessed.flatMap(({ decision }) => decision.ticket ?? []);
 }
 
@@ -40,13 +46,12 @@ function batchesOf(tasks: TicketTask[], keep: (id: string) => boolean, stamp: St
   return packTasks(kept).map((some) => ({ kind: 'tickets', ...stamp, tasks: some }));
 }
 
-/** Gives a ticket to each finding that waits for one. What gets none keeps waiting, for evaluate to decide again. */
+/** Gives a ticket to each finding that waits for one or has lost its own. What gets none keeps waiting, for evaluate to decide again. */
 export async function openWanted(desk: Desk): Promise<void> {
   const { policyHash, own } = desk;
   const stored = (await own.work.list()).filter(
     ({ value }) => value.kind === 'tickets' && value.policyHash === policyHash && !isParked(value, desk.now()),
   );
-  if (stored.length === 0) return;
   const batches = stored.map(({ value }) => value);
 
   const wishes = await currentWishes(desk, waitingById(batches));

@@ -1,4 +1,4 @@
-import type { Triage } from '../lib/finding.ts';
+import type { Finding } from '../lib/finding.ts';
 import type { Job } from '../lib/job.ts';
 import { FINDINGS_PER_TASK, type TriageTask } from '../lib/ledger/work.ts';
 import { chunk, groupBy, unique } from '../lib/lists.ts';
@@ -31,13 +31,9 @@ export function callsFor({ project }: Job, tasks: TriageTask[]): Call[] {
   });
 }
 
-/** The current triage of those findings that the call's branch still holds. */
-export async function readTriage(
-  { polaris, project }: Job,
-  { scope }: Call,
-  ids: string[],
-): Promise<Map<string, Triage>> {
-  const branches = scope.branchId ? [{ id: scope.branchId, name: '' }] : [];
-  const { findings } = await readById(polaris, { ...project, branches }, ids);
-  return new Map([...findings].map(([id, [finding]]) => [id, finding.triage]));
+/** Those of the findings that the call's branch still holds, or any watched branch if that one is gone. */
+export async function readAgain({ polaris, project }: Job, { scope }: Call, ids: string[]): Promise<Finding[]> {
+  const branch = project.branches.find(({ id }) => id === scope.branchId);
+  const { findings } = await readById(polaris, branch ? { ...project, branches: [branch] } : project, ids);
+  return [...findings.values()].map(([finding]) => finding);
 }

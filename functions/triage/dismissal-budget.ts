@@ -1,8 +1,7 @@
-import { dismissalHold, holdDismissals } from '../lib/dismissal-hold.ts';
+import { clearDismissals, holdDismissals } from '../lib/dismissal-hold.ts';
 import type { Job } from '../lib/job.ts';
 import { type Budget, refund, spend } from '../lib/ledger/budget.ts';
 import { countDismissals, type TriageTask } from '../lib/ledger/work.ts';
-import { plural } from '../lib/text.ts';
 import { dayOf } from '../lib/time.ts';
 
 function budgetAt({ ledger, policy }: Job, at: number): Budget {
@@ -13,12 +12,14 @@ function budgetAt({ ledger, policy }: Job, at: number): Budget {
 export async function payForDismissals(job: Job, tasks: TriageTask[], stillToCome: number): Promise<boolean> {
   const count = countDismissals(tasks);
   if (count === 0) return true;
-  if (await dismissalHold(job)) return false;
-  const paid = await spend(budgetAt(job, job.now()), (used) =>
-    used + count + stillToCome <= job.policy.limits.dismissalsPerDay ? count : 0,
-  );
-  if (paid === 0)
-    await holdDismissals(job, `${plural(count + stillToCome, 'more dismissal')} today`, 'dismissalsPerDay');
+  const clearance = await clearDismissals(job, count + stillToCome);
+  if (clearance === 'held') return false;
+  const fits = (used: number): boolean =>
+    clearance === 'released' || used + count + stillToCome <= job.policy.limits.dismissalsPerDay;
+  const paid = await spend(budgetAt(job, job.now()), (used) => (fits(used) ? count : 0));
+  if (paid === 0) await holdDismissals(job, count + stillToCome, 'dismissalsPerDay');
+  // A release is used up with the last of the dismissals that it freed.
+  if (clearance === 'released' && stillToCome === 0) await job.ledger.holds.delete([job.project.id]);
   return paid > 0;
 }
 

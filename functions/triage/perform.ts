@@ -5,9 +5,10 @@ import { isPermanent } from '../lib/errors.ts';
 import type { Event } from '../lib/events.ts';
 import type { Job } from '../lib/job.ts';
 import type { TriageTask } from '../lib/ledger/work.ts';
+import { unique } from '../lib/lists.ts';
 import { alreadyMade, describeChange, type Made } from '../lib/policy/change.ts';
 import { plural } from '../lib/text.ts';
-import { apply } from './apply.ts';
+import { apply, Unsent } from './apply.ts';
 import { type Call, callsFor, type Reached } from './call.ts';
 import { payForDismissals, refundDismissals } from './dismissal-budget.ts';
 import { recover } from './recover.ts';
@@ -82,18 +83,21 @@ export async function settleAttempts(job: Job): Promise<void> {
   }
 }
 
-async function makeCall(job: Job, call: Call, results: Results): Promise<void> {
+async function makeCall(job: Job, call: Call, results: Results, unknown: Set<Call>): Promise<void> {
   job.checkTime();
   const reached: Reached = new Map();
   results.set(call, reached);
   try {
     await apply(job, call, reached);
   } catch (error) {
-    if (!isPermanent(error)) throw error;
+    // A failed read-back follows a write that did happen.
+    if (!(error instanceof Unsent)) unknown.add(call);
+    const cause = error instanceof Unsent ? error.cause : error;
+    if (unknown.has(call) || !isPermanent(cause)) throw cause;
     const action = describeChange(call.change, job.policy.timeZone);
     job.problem(
       'triage-refused',
-      `Could not ${action} for ${plural(call.ids.length, 'finding')} (rule "${call.tasks[0]?.rule}"). ${error.message}`,
+      `Could not ${action} for ${plural(call.ids.length, 'finding')} (rule "${call.tasks[0]?.rule}"). ${cause.message}`,
     );
   }
 }
@@ -109,18 +113,28 @@ export async function perform(job: Job, wanted: TriageTask[], dismissalsToCome =
   const sentAt = job.now();
   await job.own.attempts.put(attempt, { sentAt, tasks });
   const results: Results = new Map();
+  const unknown = new Set<Call>();
   const calls = callsFor(job, tasks);
   try {
     // A status can be set only once an expired dismissal is out of its way.
     for (const withdrawals of [true, false]) {
       const step = calls.filter(({ change }) => (change.kind === 'withdraw') === withdrawals);
-      await mapConcurrently(step, job.policy.polaris.concurrency, (call) => makeCall(job, call, results));
+      await mapConcurrently(step, job.policy.polaris.concurrency, (call) => makeCall(job, call, results, unknown));
     }
   } finally {
     await record(job, results, histories, job.now());
+    const inDoubt = unique([...unknown].flatMap((call) => call.tasks));
+    if (inDoubt.length > 0)
+      await job.own.attempts.put(attempt, { sentAt: job.now(), tasks: notYetMade(inDoubt, histories) });
+    else await job.own.attempts.delete([attempt]);
+    await refundDismissals(
+      job,
+      notYetMade(
+        tasks.filter((task) => !inDoubt.includes(task)),
+        histories,
+      ),
+      sentAt,
+    );
   }
-  await job.own.attempts.delete([attempt]);
-  const left = notYetMade(tasks, histories);
-  await refundDismissals(job, left, sentAt);
-  return left;
+  return notYetMade(tasks, histories);
 }

@@ -1,28 +1,64 @@
 import { mapConcurrently } from '../lib/concurrent.ts';
+import { isPermanent, RetryLater } from '../lib/errors.ts';
+import type { Finding, TrailEntry } from '../lib/finding.ts';
 import type { Job } from '../lib/job.ts';
-import { shows, traceOf } from '../lib/polaris/triage.ts';
+import { readTrail } from '../lib/polaris/trail.ts';
+import { shows } from '../lib/polaris/triage.ts';
+import type { Change } from '../lib/policy/change.ts';
 import { CLOCK_SLACK_MS } from '../lib/policy/ownership.ts';
-import { type Call, type Reached, readTriage } from './call.ts';
+import { SECOND_MS } from '../lib/time.ts';
+import { type Call, type Reached, readAgain } from './call.ts';
+
+/** Polaris may still be at work on a call that a proxy or a timeout gave up on. */
+const LANDING_MS = 45 * SECOND_MS;
+
+function records(change: Change, entry: TrailEntry): boolean {
+  if (change.kind === 'status') return entry.status === 'to-be-fixed';
+  if (change.kind === 'dismiss') return entry.dismissalReason === change.reason;
+  if (change.kind === 'fixBy') return entry.fixBy === change.fixBy;
+  return change.kind === 'owner' ? entry.owner === change.owner : entry.comment === change.comment;
+}
+
+/** The change may await approval, or have been reversed or commented over. Only the trail shows that. */
+async function traceOne(job: Job, change: Change, finding: Finding, sentAt: number, reached: Reached): Promise<void> {
+  try {
+    const trail = (await readTrail(job.polaris, finding)).filter(({ at }) => at >= sentAt - CLOCK_SLACK_MS);
+    const index = trail.findIndex((entry) => records(change, entry));
+    const isPending =
+      change.kind === 'dismiss' &&
+      trail.slice(index + 1).every(({ status }) => (status ?? 'dismissed') === 'dismissed');
+    if (index >= 0) reached.set(finding.id, isPending ? { pending: true } : {});
+  } catch (error) {
+    if (!isPermanent(error)) throw error;
+    job.problem(
+      'triage-refused',
+      `Whether a ${change.kind} change reached finding ${finding.id} cannot be told, so it is not sent again. ${error.message}`,
+    );
+    reached.set(finding.id, { contested: true });
+  }
+}
 
 /** Finds out what a call did whose answer was never recorded, so that it is neither repeated nor forgotten. */
 export async function recover(job: Job, call: Call, sentAt: number): Promise<Reached> {
-  const { change, scope } = call;
-  const current = [...(await readTriage(job, call, call.ids))];
+  const { change } = call;
+  const current = await readAgain(job, call, call.ids);
   const reached: Reached = new Map();
-  for (const [id, triage] of current) {
+  for (const { id, triage } of current) {
     // A status that a person set looks the same as ours, unless the comment tells them apart.
-    const contested = change.kind === 'status' || (change.kind === 'dismiss' && triage.comment !== change.comment);
-    if (shows(change, triage)) reached.set(id, contested ? { contested } : {});
+    const isOurs = change.comment !== undefined && triage.comment === change.comment;
+    if (shows(change, triage))
+      reached.set(id, !isOurs && (change.kind === 'status' || change.kind === 'dismiss') ? { contested: true } : {});
   }
+  const [sample, ...rest] = current.filter(({ id }) => !reached.has(id));
+  if (sample) await traceOne(job, change, sample, sentAt, reached);
+  if (reached.size > 0)
+    await mapConcurrently(rest, job.policy.polaris.concurrency, (finding) =>
+      traceOne(job, change, finding, sentAt, reached),
+    );
 
-  // The change may also await approval, or have been reversed or commented over. Only the history shows that.
-  const check = async (id: string): Promise<void> => {
-    const trace = await traceOf(job.polaris, scope, id, change, sentAt - CLOCK_SLACK_MS);
-    if (trace !== 'none') reached.set(id, change.kind === 'dismiss' && trace === 'sent' ? { pending: true } : {});
-  };
-  const [sample, ...rest] = current.map(([id]) => id).filter((id) => !reached.has(id));
-  if (sample) await check(sample);
-  // With no trace on any finding, the call never landed.
-  if (reached.size > 0) await mapConcurrently(rest, job.policy.polaris.concurrency, check);
+  // With no trace on any finding, the call has not landed.
+  const waitMs = sentAt + LANDING_MS - job.now();
+  if (reached.size === 0 && waitMs > 0)
+    throw new RetryLater('A triage call went unanswered and may still take effect.', waitMs);
   return reached;
 }

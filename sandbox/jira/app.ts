@@ -1,16 +1,19 @@
 import { type App, findRoute, Rejection, type Reply, type Request } from '../http.ts';
+import { commentRoutes } from './comment-routes.ts';
 import { createRoutes } from './create-routes.ts';
 import { issueRoutes } from './issue-routes.ts';
 import { refusal } from './protocol.ts';
-import { searchRoutes } from './search-routes.ts';
+import { cloudSearchRoutes, dataCenterSearchRoutes } from './search-routes.ts';
 import type { Site } from './site.ts';
+import { transitionRoutes } from './transition-routes.ts';
 
-const routes = [...createRoutes, ...searchRoutes, ...issueRoutes];
+const shared = [...createRoutes, ...issueRoutes, ...commentRoutes, ...transitionRoutes];
+const ROUTES = { cloud: [...shared, ...cloudSearchRoutes], datacenter: [...shared, ...dataCenterSearchRoutes] };
 
 function route(site: Site, request: Request, signedIn: boolean): Reply {
-  const prefix = '/rest/api/3';
+  const prefix = `${site.basePath}/rest/api/${site.isCloud ? 3 : 2}`;
   const found = request.path.startsWith(prefix)
-    ? findRoute(routes, request.method, request.path.slice(prefix.length))
+    ? findRoute(ROUTES[site.deployment], request.method, request.path.slice(prefix.length))
     : undefined;
   try {
     if (!found) throw refusal(404, `No endpoint ${request.method} ${request.path}.`);
@@ -26,8 +29,11 @@ function route(site: Site, request: Request, signedIn: boolean): Reply {
 export function jiraApp(site: Site): App {
   return (request) => {
     const { authorization } = request.headers;
-    const signedIn = authorization === `Basic ${btoa(`${site.email}:${site.token}`)}`;
+    const signedIn =
+      authorization === (site.isCloud ? `Basic ${btoa(`${site.email}:${site.token}`)}` : `Bearer ${site.token}`);
     const reply = route(site, request, signedIn);
+    // Data Center's rate limiter sends this with every answer.
+    if (!site.isCloud) reply.headers = { ...reply.headers, 'retry-after': '0' };
     if (signedIn || !authorization || !site.reportsLoginFailure) return reply;
     return { ...reply, headers: { ...reply.headers, 'x-seraph-loginreason': 'AUTHENTICATED_FAILED' } };
   };

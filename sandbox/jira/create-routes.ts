@@ -59,7 +59,7 @@ export const createRoutes: JiraRoute[] = [
     handle: (call) =>
       offsetPage(
         call,
-        'issueTypes',
+        call.site.isCloud ? 'issueTypes' : 'values',
         projectOf(call).issueTypes.map((name, index) => ({ id: String(index + 1), name, subtask: false })),
       ),
   },
@@ -69,7 +69,7 @@ export const createRoutes: JiraRoute[] = [
     handle(call) {
       const project = projectOf(call);
       if (!project.issueTypes[Number(call.params[1]) - 1]) throw refusal(400, 'Issue type with this id was not found.');
-      return offsetPage(call, 'fields', project.fields.map(fieldToWire));
+      return offsetPage(call, call.site.isCloud ? 'fields' : 'values', project.fields.map(fieldToWire));
     },
   },
   {

@@ -13,11 +13,12 @@ const referenceSchema = z
 type Checked = { value: unknown } | { error: string };
 
 /** Checks a description, a comment or a multi-line field. Bad ADF gets an error that names nothing. */
-export function checkRichText(value: unknown): Checked {
-  if (typeof value !== 'object')
+export function checkRichText({ isCloud }: Site, value: unknown): Checked {
+  if (!isCloud && typeof value !== 'string') return { error: 'Operation value must be a string' };
+  if (isCloud && typeof value !== 'object')
     return { error: 'Operation value must be an Atlassian Document (see the Atlassian Document Format)' };
-  if (!isAdf(value)) throw refusal(400, 'INVALID_INPUT');
-  const tooLong = JSON.stringify(value).length > MAX_TEXT_LENGTH;
+  if (isCloud && !isAdf(value)) throw refusal(400, 'INVALID_INPUT');
+  const tooLong = (typeof value === 'string' ? value : JSON.stringify(value)).length > MAX_TEXT_LENGTH;
   return tooLong
     ? { error: 'The entered text is too long. It exceeds the allowed limit of 32,767 characters.' }
     : { value };
@@ -34,17 +35,16 @@ function checkString({ id }: Field, value: unknown): Checked {
 
 function checkOne(site: Site, field: Field, value: unknown): Checked {
   const type = field.items ?? field.type;
-  if (field.id === 'description' || field.custom === 'textarea') return checkRichText(value);
+  if (field.id === 'description' || field.custom === 'textarea') return checkRichText(site, value);
   if (type === 'string') return checkString(field, value);
   if (type === 'number') return typeof value === 'number' ? { value } : { error: 'Operation value must be a number' };
   if (type === 'date')
     return z.iso.date().safeParse(value).success ? { value } : { error: 'Error parsing date string' };
   const reference = referenceSchema.safeParse(value).data;
   if (!reference) return { error: `Specify the value for ${field.name} in an object` };
+  const user = site.isCloud ? reference.accountId : reference.name;
   if (type === 'user')
-    return site.users.includes(reference.accountId ?? '')
-      ? { value: reference.accountId }
-      : { error: 'Specify a valid value for assignee' };
+    return site.users.includes(user ?? '') ? { value: user } : { error: 'Specify a valid value for assignee' };
   if (type === 'issuelink')
     return site.issues.some(({ key }) => key === reference.key)
       ? { value: reference.key }

@@ -1,24 +1,13 @@
 import * as z from 'zod';
-import { checkRichText } from './fields.ts';
-import {
-  bodyOf,
-  type Call,
-  issueOf,
-  type JiraRoute,
-  MAX_PROPERTY_BYTES,
-  offsetPage,
-  propertiesSchema,
-  refusal,
-} from './protocol.ts';
-import type { Issue } from './site.ts';
+import { readFields } from './fields.ts';
+import { issueToWire } from './issue-wire.ts';
+import { fieldsById } from './project.ts';
+import { bodyOf, editableIssueOf, issueOf, type JiraRoute, MAX_PROPERTY_BYTES, refusal } from './protocol.ts';
 
-function editableIssueOf(call: Call): Issue {
-  const issue = issueOf(call);
-  const { closedIsReadOnly, statuses } = issue.project.workflow;
-  if (closedIsReadOnly && statuses[issue.status] === 'done')
-    throw refusal(400, 'You do not have permission to edit issues in this status.');
-  return issue;
-}
+const editSchema = z.strictObject({
+  fields: z.record(z.string(), z.unknown()).default({}),
+  update: z.strictObject({ labels: z.array(z.strictObject({ add: z.string() })).optional() }).default({}),
+});
 
 export const issueRoutes: JiraRoute[] = [
   {
@@ -31,27 +20,43 @@ export const issueRoutes: JiraRoute[] = [
   },
   {
     method: 'GET',
-    path: '/issue/:id/comment',
+    path: '/issue/:id',
     handle(call) {
-      const expanded = call.request.query.get('expand') === 'properties';
-      return offsetPage(
-        call,
-        'comments',
-        issueOf(call).comments.map(({ id, body, properties }) => ({ id, body, ...(expanded && { properties }) })),
-      );
+      const asked = (name: string): string[] | undefined => call.request.query.get(name)?.split(',');
+      return { status: 200, body: issueToWire(issueOf(call), asked('fields'), asked('properties')) };
     },
   },
   {
-    method: 'POST',
-    path: '/issue/:id/comment',
+    method: 'GET',
+    path: '/issue/:id/editmeta',
+    handle(call) {
+      const {
+        project: { fields, workflow },
+        status,
+      } = issueOf(call);
+      const isReadOnly = workflow.closedIsReadOnly && workflow.statuses[status] === 'done';
+      return { status: 200, body: { fields: fieldsById(isReadOnly ? [] : fields) } };
+    },
+  },
+  {
+    method: 'PUT',
+    path: '/issue/:id',
     handle(call) {
       const issue = editableIssueOf(call);
-      const { body, properties } = bodyOf(call, z.strictObject({ body: z.json(), properties: propertiesSchema }));
-      const checked = checkRichText(body);
-      if ('error' in checked) throw refusal(400, { comment: checked.error });
-      const id = `${issue.id}${issue.comments.length}`;
-      issue.comments.push({ id, body, properties });
-      return { status: 201, body: { id, body } };
+      const { fields, update } = bodyOf(call, editSchema);
+      const labels = update.labels && {
+        labels: [...new Set([issue.fields.labels ?? [], update.labels.map(({ add }) => add)].flat())],
+      };
+      const screen = issue.project.fields;
+      const { values, errors } = readFields(
+        call.site,
+        screen,
+        { ...fields, ...labels },
+        screen.map(({ id }) => id),
+      );
+      if (Object.keys(errors).length > 0) throw refusal(400, errors);
+      Object.assign(issue.fields, values);
+      return { status: 204 };
     },
   },
   {

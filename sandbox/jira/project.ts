@@ -65,6 +65,10 @@ export function standardProject(key: string): JiraProject {
   };
 }
 
+export function fieldsById(fields: Field[] = []): object {
+  return Object.fromEntries(fields.map((field) => [field.id, { ...fieldToWire(field), fieldId: undefined }]));
+}
+
 export function fieldToWire(field: Field): object {
   const { id, name, type, items, custom, required = false, allowed } = field;
   const origin = custom ? { custom: `com.atlassian.jira.plugin.system.customfieldtypes:${custom}` } : { system: id };

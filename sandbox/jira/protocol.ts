@@ -36,10 +36,18 @@ export function issueOf(call: Call): Issue {
   return issue;
 }
 
+export function editableIssueOf(call: Call): Issue {
+  const issue = issueOf(call);
+  const { closedIsReadOnly, statuses } = issue.project.workflow;
+  if (closedIsReadOnly && statuses[issue.status] === 'done')
+    throw refusal(400, 'You do not have permission to edit issues in this status.');
+  return issue;
+}
+
 /** Pages are smaller than asked for, as Jira's may be. */
 export function offsetPage({ request: { query } }: Call, member: string, rows: unknown[], maxSize = 50): Reply {
   const startAt = Number(query.get('startAt') ?? 0);
-  const maxResults = Math.min(Number(query.get('maxResults') ?? 50), maxSize);
+  const maxResults = Math.min(Number(query.get('maxResults') ?? maxSize), maxSize);
   return {
     status: 200,
     body: { startAt, maxResults, total: rows.length, [member]: rows.slice(startAt, startAt + maxResults) },

@@ -9,25 +9,55 @@ const LABEL_QUERY = new RegExp(
   'i',
 );
 
-/** Understands `labels in (...)` alone, and finds only what the index has caught up with. */
-function runJql(call: Call, jql: string): Issue[] {
+const ID_QUERY = /^id in \((\d+(?:, ?\d+)*)\)(?: ORDER BY created (ASC|DESC))?$/i;
+
+/** Understands `labels in (...)` and `id in (...)` alone, and finds only what the index has caught up with. */
+function runJql(call: Call, jql: string, validates = false): Issue[] {
   if (/^\s*(order by|$)/i.test(jql))
     throw refusal(400, 'Unbounded JQL queries are not allowed here. Please add a search restriction to your query.');
-  const [, list, order] = LABEL_QUERY.exec(jql) ?? [];
-  if (!list) throw refusal(400, 'Error in the JQL Query: the sandbox understands only labels in ("...").');
+  const [, labels, labelOrder] = LABEL_QUERY.exec(jql) ?? [];
+  const [, idList, idOrder] = ID_QUERY.exec(jql) ?? [];
+  if (!labels && !idList)
+    throw refusal(400, 'Error in the JQL Query: the sandbox understands only labels in ("...") and id in (...).');
+  const ids = idList?.split(/, ?/) ?? [];
+  const visible = visibleIssues(call);
+  const absent = ids.find((id) => !visible.some((issue) => issue.id === id));
+  if (validates && absent) throw refusal(400, `A value with ID '${absent}' does not exist for the field 'id'.`);
   const wanted = new Set<unknown>(
-    list.match(new RegExp(STRING, 'g'))?.map((quoted) => quoted.slice(1, -1).replace(/\\(.)/g, '$1')),
+    labels?.match(new RegExp(STRING, 'g'))?.map((quoted) => quoted.slice(1, -1).replace(/\\(.)/g, '$1')),
   );
   const indexedUntil = call.site.clock.now() - call.site.searchLagMs;
-  const found = visibleIssues(call).filter(
-    ({ createdAt, fields }) => createdAt <= indexedUntil && [fields.labels].flat().some((label) => wanted.has(label)),
+  const found = visible.filter(
+    ({ id, createdAt, fields }) =>
+      createdAt <= indexedUntil && (ids.includes(id) || [fields.labels].flat().some((label) => wanted.has(label))),
   );
-  return order?.toUpperCase() === 'ASC' ? found : found.toReversed();
+  return (labelOrder ?? idOrder)?.toUpperCase() === 'ASC' ? found : found.toReversed();
 }
 
 const selection = { fields: z.array(z.string()).optional(), properties: z.array(z.string()).max(5).optional() };
 
-export const searchRoutes: JiraRoute[] = [
+/** Data Center has neither tokens nor a bulk read, and its search returns no properties. */
+export const dataCenterSearchRoutes: JiraRoute[] = [
+  {
+    method: 'POST',
+    path: '/search',
+    handle(call) {
+      const schema = z.strictObject({
+        jql: z.string(),
+        fields: selection.fields,
+        startAt: z.int().default(0),
+        maxResults: z.int().default(50),
+        validateQuery: z.boolean().default(true),
+      });
+      const { jql, fields, startAt, maxResults, validateQuery } = bodyOf(call, schema);
+      const found = runJql(call, jql, validateQuery);
+      const issues = found.slice(startAt, startAt + maxResults).map((issue) => issueToWire(issue, fields));
+      return { status: 200, body: { startAt, maxResults, total: found.length, issues } };
+    },
+  },
+];
+
+export const cloudSearchRoutes: JiraRoute[] = [
   ...['GET', 'POST'].map((method) => ({
     method,
     path: '/search',

@@ -29,6 +29,9 @@ export interface Issue {
 /** The stand-in Jira's state. Tests and the demo drive it as people would. */
 export class Site {
   readonly clock: Clock;
+  readonly deployment: 'cloud' | 'datacenter';
+  /** Where the API lives. A scoped Cloud token needs `/ex/jira/<cloud id>`. */
+  basePath: string;
   readonly projects = new Map<string, JiraProject>();
   issues: Issue[] = [];
   email = 'triage@example.com';
@@ -38,11 +41,17 @@ export class Site {
   searchLagMs = 0;
   /** Whether answers to a dead token carry `X-Seraph-LoginReason`. */
   reportsLoginFailure = true;
-  #issueCount = 0;
+  nextId = 10_000;
   readonly #keyCounts = new Map<string, number>();
 
-  constructor(clock: Clock) {
+  constructor(clock: Clock, deployment: Site['deployment'] = 'cloud') {
     this.clock = clock;
+    this.deployment = deployment;
+    this.basePath = this.isCloud ? '' : '/jira';
+  }
+
+  get isCloud(): boolean {
+    return this.deployment === 'cloud';
   }
 
   addProject(key: string): JiraProject {
@@ -54,7 +63,7 @@ export class Site {
   add(project: JiraProject, fields: Issue['fields'], properties: Issue['properties'] = {}): Issue {
     const [status = 'To Do'] = Object.keys(project.workflow.statuses);
     const now = this.clock.now();
-    const identity = { id: String(10_000 + this.#issueCount++), key: this.#nextKey(project) };
+    const identity = { id: String(this.nextId++), key: this.#nextKey(project) };
     const issue = {
       ...identity,
       project,

@@ -107,18 +107,21 @@ describe('nothing is missed', () => {
     expect((await world.run('sweep')).triaged).toEqual({ status: 600 });
   });
 
-  test('an empty answer does not cost a finding its newness', async () => {
-    const world = await acquainted();
-    world.project.scan('SAST', [a]);
-    world.polaris.faults.push({
-      match: /issue-id=in=/,
-      answer: { status: 200, body: { _collection: { itemCount: 0 } } },
-    });
-    await world.run('poll');
-    expect(world.tickets).toEqual([]);
-    await world.run('sweep');
-    expect(covered(world)).toEqual(ids(a));
-  });
+  test.each([/issue-id=in=/, /special:delta==new&/])(
+    'an empty answer to %s does not cost a finding its newness',
+    async (match) => {
+      const world = await acquainted();
+      world.project.scan('SAST', [a]);
+      world.polaris.faults.push({
+        match,
+        answer: { status: 200, body: { _collection: { itemCount: 0 } } },
+      });
+      await world.run('poll');
+      expect(world.tickets).toEqual([]);
+      await world.run('sweep');
+      expect(covered(world)).toEqual(ids(a));
+    },
+  );
 
   test('a malformed finding is reported, holds up no other, and is handled once it can be read', async () => {
     const world = await acquainted();

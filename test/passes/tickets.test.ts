@@ -26,7 +26,7 @@ test('labels never change, since tickets outlive releases', () => {
   ]);
 });
 
-describe.each(['cloud'])('on Jira %s', (deployment) => {
+describe.each(['cloud', 'datacenter'])('on Jira %s', (deployment) => {
   async function worldWith(issues, { jira, ...settings } = {}, tool = 'SAST') {
     const world = await createWorld({ rules: [TICKET_NEW], ...settings, jira: { deployment, ...jira } });
     world.project.scan(tool, issues);

@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { releaseProject } from '../../cli/release.ts';
 import { sast } from '../../sandbox/polaris/issues.ts';
 import { crashing, createWorld, DAY, DISMISS_TESTS, many, MINUTE, TICKET_NEW } from '../support/world.ts';
 
@@ -122,6 +123,63 @@ test('a dismissal under approval is sent once, and counts as reversed after seve
   expect([approved, ignored].map((issue) => world.ticketsOf(issue).length)).toEqual([0, 1]);
 });
 
+describe('when Polaris does not say who set a field', () => {
+  async function anonymous(rules) {
+    const world = await createWorld({ rules });
+    world.tenant.quirks.authors = false;
+    world.project.scan('SAST', tests(1));
+    return world;
+  }
+  const [noise] = tests(1);
+
+  test('an approved dismissal that a person reverses stays reversed, and later rules apply at once', async () => {
+    const world = await anonymous([DISMISS_TESTS, { name: 'rest', triage: { status: 'to-be-fixed' }, ticket: true }]);
+    world.project.triage.needsApproval = true;
+    await world.run();
+    world.clock.advance(DAY);
+    world.project.triage.approve(noise.id);
+    world.project.triage.set(noise.id, { status: 'not-dismissed' });
+    await world.run();
+    world.clock.advance(8 * DAY);
+    expect([world.tickets.length, await world.furtherWrites()]).toEqual([1, []]);
+  });
+
+  test('a dismissal is remembered although it could not be read back', async () => {
+    const world = await anonymous([{ ...DISMISS_TESTS, triage: { ...DISMISS_TESTS.triage, expires: '1d' } }]);
+    world.polaris.faults.push({
+      match: /GET .*issue-id=in=/,
+      answer: { status: 200, body: { _collection: { itemCount: 0 } } },
+    });
+    await world.run();
+    world.clock.advance(2 * DAY);
+    expect((await world.run('sweep')).triaged).toEqual({ withdraw: 1 });
+  });
+
+  test.each([
+    ['a reversal stands', [DISMISS_TESTS], { status: 'not-dismissed' }],
+    ['a comment is not repeated', [{ name: 'note', triage: { comment: 'Seen.' } }], { comment: 'A person' }],
+    ['a finding with a ticket is not dismissed', [TICKET_NEW, { ...DISMISS_TESTS, when: { delta: 'common' } }], {}],
+  ])('%s after the ledger is lost', async (_, rules, change) => {
+    const world = await anonymous(rules);
+    await world.run();
+    world.project.triage.set(noise.id, change);
+    world.project.scan('SAST', [noise]);
+    await world.loseLedger();
+    expect(await world.furtherWrites()).toEqual([]);
+  });
+});
+
+test('a guard that Polaris refuses, and the status not-reviewed, do not stop triage', async () => {
+  const world = await createWorld({ rules: [EVERYTHING] });
+  const [issue] = many(1);
+  world.project.scan('SAST', [issue]);
+  world.tenant.quirks.authors = false;
+  world.project.triage.set(issue.id, { status: 'not-reviewed' });
+  world.polaris.faults.push({ match: ({ body }) => body?.filter?.includes('triage:owner'), answer: { status: 400 } });
+  await world.run();
+  expect(world.triageOf(issue)).toMatchObject({ status: 'to-be-fixed', owner: OWNER });
+});
+
 test('of two comments the earlier wins, on later passes too', async () => {
   const world = await createWorld({
     rules: [
@@ -146,8 +204,34 @@ describe('a call whose outcome is unknown', () => {
     world.polaris.faults.push({ match: TRIAGE_CALL, answer: 'drop', afterEffect });
     expect((await world.attempt()).problems).toHaveLength(1);
     world.project.triage.set(issues[0].id, { comment: 'A person' });
+    world.clock.advance(MINUTE);
     await world.run('sweep');
     expect(issues.map((issue) => comments(world, issue).filter((text) => text === 'Seen.').length)).toEqual([1, 1, 1]);
+  });
+
+  test('is not sent again while it may still land', async () => {
+    const world = await createWorld({ rules });
+    const [issue] = many(1);
+    world.project.scan('SAST', [issue]);
+    world.polaris.faults.push({ match: TRIAGE_CALL, answer: { status: 504 } });
+    await world.attempt();
+    await world.attempt('sweep');
+    world.project.triage.request(issue.id, { comment: 'Seen.' });
+    await world.run('sweep');
+    expect(comments(world, issue)).toEqual(['Seen.']);
+  });
+
+  test('does not stop later triage when its branch has been deleted', async () => {
+    const world = await createWorld({ rules, scope: { branches: 'release' } });
+    const [onRelease, onMain] = many(2);
+    world.project.scan('SAST', [onRelease], { branch: 'release' });
+    world.polaris.faults.push({ match: TRIAGE_CALL, answer: 'html' });
+    await world.attempt();
+    world.project.branches.pop();
+    world.clock.advance(MINUTE);
+    world.project.scan('SAST', [onMain]);
+    await world.run('sweep');
+    expect(comments(world, onMain)).toEqual(['Seen.']);
   });
 
   test('is not repeated over a reversal, after a crash before it was recorded', async () => {
@@ -212,11 +296,27 @@ describe('over a dismissal limit', () => {
     },
   );
 
+  test.each(['dismissalsPerProjectPerPass', 'dismissalsPerDay'])(
+    'a release frees what %s held, and no more',
+    async (limit) => {
+      const world = await createWorld({ limits: { [limit]: 3 }, rules: [DISMISS_TESTS] });
+      world.project.scan('SAST', tests(5));
+      await world.attempt();
+      expect((await releaseProject(world.ledger, 'api', world.clock.now())).released).toEqual([
+        '5 dismissals will be made',
+      ]);
+      expect((await world.run('sweep')).triaged).toEqual({ dismiss: 5 });
+      world.project.scan('SAST', tests(9));
+      expect(await world.furtherWrites()).toEqual([]);
+    },
+  );
+
   test('failed calls do not use up the day', async () => {
     const world = await createWorld({ limits: { dismissalsPerDay: 3 }, rules: [DISMISS_TESTS] });
     world.project.scan('SAST', tests(3));
     world.polaris.faults.push({ match: TRIAGE_CALL, answer: 'html' });
     await world.attempt();
+    world.clock.advance(MINUTE);
     expect((await world.run('sweep')).triaged).toEqual({ dismiss: 3 });
   });
 });

@@ -46,6 +46,16 @@ describe('rules', () => {
   });
 });
 
+test('waiting work does not blind later rules, or a dismissing one, to the changes that went with it', () => {
+  const rules = [
+    { triage: { fixBy: '30d' } },
+    { ...DISMISS, when: { fixByStatus: 'not-set' } },
+    { when: { fixByStatus: 'not-set' }, ticket: true },
+  ];
+  expect(kinds(decision(rules, finding(), { changing: ['fixBy'] }))).toEqual(['fixBy']);
+  expect(kinds(decision(rules, finding({ triage: { fixBy: NOW + DAY } }), { changing: ['fixBy'] }))).toEqual([]);
+});
+
 describe('people win', () => {
   const everything = [
     {
@@ -101,7 +111,7 @@ describe('a dismissal', () => {
     ['its dismissal has expired', [DISMISS], {}, { history: [made('dismiss'), made('withdraw')] }],
   ])('is skipped when %s, and later rules apply', (why, rules, changes, subject) => {
     const result = decision([...rules, { triage: { fixBy: '30d' } }], finding(changes), subject);
-    expect(result.skipped).toEqual([{ rule: 'dismiss', why }]);
+    expect(result.skipped).toEqual([{ rule: 'dismiss', action: 'dismiss', why }]);
     expect(kinds(result)).toContain('fixBy');
     expect(kinds(result)).not.toContain('dismiss');
   });

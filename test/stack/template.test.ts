@@ -20,6 +20,9 @@ test('resources that hold something keep their logical ids, so that an upgrade r
   const types = ['AWS::DynamoDB::Table', 'AWS::SQS::Queue', 'AWS::SecretsManager::Secret', 'AWS::Logs::LogGroup'];
   expect(types.flatMap(ofType).map(({ id }) => id)).toEqual(
     expect.arrayContaining([
+      'TriageWebhooksSecretE4BEBD46',
+      'TriageWebhookLogs615A870A',
+      'TriageWebhookAccessLogs09BFDD9E',
       'TriageLedgerDD8E3C5B',
       'TriagePolarisSecretD17A956F',
       'TriageJiraSecret968FD09F',
@@ -68,6 +71,12 @@ test('each worker has a FIFO queue with a dead-letter queue, and six times its t
       RedrivePolicy: { maxReceiveCount: 8 },
     });
   }
+});
+
+test('the webhooks are throttled, and their access log holds no header', () => {
+  const [{ DefaultRouteSettings, AccessLogSettings }] = ofType('AWS::ApiGatewayV2::Stage');
+  expect(DefaultRouteSettings).toMatchObject({ ThrottlingRateLimit: 20, ThrottlingBurstLimit: 100 });
+  expect(AccessLogSettings.Format).toMatch(/^(?!.*header).*\$context\.status/i);
 });
 
 test('secrets have no value that a deploy could write over', () => {

@@ -45,7 +45,7 @@ export async function deploy({ template, outdir, ofType }) {
     ofType('AWS::IAM::Policy')
       .filter(({ Roles }) => Roles.some(({ Ref }) => Ref === roleId))
       .flatMap(({ PolicyDocument }) => resolve(PolicyDocument.Statement));
-  const stack = { secrets: new Map(), denied: [], calls: new Set(), logs: [], sqs, resolve, statementsOf };
+  const stack = { secrets: new Map(), denied: [], calls: new Set(), logs: [], sqs, dynamo, resolve, statementsOf };
 
   function authorize(roleId, need) {
     stack.calls.add(need.action);
@@ -153,6 +153,23 @@ export async function deploy({ template, outdir, ofType }) {
         crashed: (error) => errors.push(error.message),
       });
       return errors;
+    },
+    /** Sends a request through the template's HTTP API: its route, its integration and the permission to invoke. */
+    async call(event) {
+      const route = ofType('AWS::ApiGatewayV2::Route').find(({ RouteKey }) => RouteKey === event.routeKey);
+      const integration = ofType('AWS::ApiGatewayV2::Integration').find(
+        ({ id }) => resolve(route.Target) === `integrations/${arnOf(id)}`,
+      );
+      const target = resolve(integration.IntegrationUri);
+      const permitted = ofType('AWS::Lambda::Permission').some(
+        ({ FunctionName, Principal, SourceArn }) =>
+          resolve(FunctionName) === target &&
+          Principal === 'apigateway.amazonaws.com' &&
+          resolve(SourceArn).endsWith(event.routeKey.split(' ')[1]),
+      );
+      if (!permitted || integration.PayloadFormatVersion !== '2.0')
+        throw new Error(`The API cannot invoke the function for ${event.routeKey}.`);
+      return (await functions.get(target).invoke(event)).statusCode;
     },
     async fire(pass) {
       const { Target } = ofType('AWS::Scheduler::Schedule').find(({ Description }) =>

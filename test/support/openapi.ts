@@ -13,9 +13,10 @@ function modernize(_, value) {
 }
 
 /** Holds exchanges to one OpenAPI document. `prefix` is the part of each path that the document leaves out. */
-export function loadSpec(file, prefix = '') {
+export function loadSpec(file, prefix = '', mend = () => {}) {
   const text = readReference(`specs/${file}`);
   const spec = file.endsWith('.json') ? JSON.parse(text, modernize) : parse(text, { maxAliasCount: -1 });
+  mend(spec);
   const ajv = new Ajv2020({ strict: false, logger: false, validateSchema: false });
   addFormats(ajv, ['uuid', 'date-time']);
   ajv.addSchema(spec, 'spec');
@@ -62,6 +63,7 @@ export function loadSpec(file, prefix = '') {
       if (!parameter || parameter.node.deprecated) return [`${name}: the parameter ${key} is unknown or deprecated`];
       const schema = at(['schema'], parameter.pointer);
       const value = ['integer', 'number', 'boolean'].includes(schema.node.type) ? JSON.parse(raw) : raw;
+      if (schema.node.type === 'array') return errors(`${name} ?${key}`, schema, raw.split(','));
       return errors(`${name} ?${key}`, schema, value);
     });
     const body =

@@ -8,6 +8,7 @@ import { policySchema } from '../../functions/lib/policy/schema.ts';
 import { createClock } from '../../sandbox/clock.ts';
 import { sast } from '../../sandbox/polaris/issues.ts';
 import { startSandbox } from '../../sandbox/sandbox.ts';
+import { WEBHOOK_SECRETS } from './webhooks.ts';
 
 export const MINUTE = 60_000;
 export const DAY = 24 * 60 * MINUTE;
@@ -28,7 +29,7 @@ export function many(count, details = {}, folder = 'src') {
 }
 
 export function isWrite({ request }) {
-  return request.method !== 'GET' && !/\/(search|search\/jql|bulkfetch)$/.test(request.path);
+  return request.method !== 'GET' && !/\/(search|search\/jql|bulkfetch|comment\/list)$/.test(request.path);
 }
 
 /** The text of an ADF document or of wiki markup. */
@@ -41,7 +42,9 @@ export function textOf(node) {
 }
 
 export function coveredBy(ticket) {
-  return Object.values(ticket.properties).flatMap((property) => property.findings);
+  return Object.values(ticket.properties).flatMap(
+    (value) => (typeof value === 'string' ? JSON.parse(value) : value).findings,
+  );
 }
 
 async function emptyStore() {
@@ -54,6 +57,7 @@ async function emptyStore() {
 export async function createWorld(settings = {}) {
   const sandbox = await startSandbox({ clock: createClock(START), deployment: settings.jira?.deployment });
   onTestFinished(() => sandbox.close());
+  Object.assign(sandbox.secrets, WEBHOOK_SECRETS);
   const world = {
     ...sandbox,
     project: sandbox.tenant.addProject('shop', 'api'),

@@ -1,12 +1,17 @@
 import { truncate } from '../text.ts';
 import { type Block, type Inline, paragraph, text, type TextNode } from './nodes.ts';
+import { escapeWiki, escapeWikiUrl } from './wiki.ts';
 
 /** Jira's limit of 32,767 may be counted on the serialized document. */
 export const MAX_DOCUMENT_SIZE = 29_000;
 const NOTICE = paragraph(text('Shortened. Polaris has the rest.', [{ type: 'em' }]));
 
+/** At least the size that nodes take both as ADF and as wiki markup. */
 export function sizeOf(value: unknown): number {
-  return JSON.stringify(value).length;
+  return JSON.stringify(value, (key, member: unknown) => {
+    if (typeof member !== 'string') return member;
+    return key === 'href' ? escapeWikiUrl(member) : escapeWiki(member);
+  }).length;
 }
 
 /** The leading nodes that fit, then as much of the next as `cut` can save. */

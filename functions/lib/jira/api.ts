@@ -3,8 +3,9 @@ import { createHttp, type Http } from '../http/client.ts';
 import type { JiraPolicy } from '../policy/schema.ts';
 import type { Runtime } from '../runtime.ts';
 import { optionalSecret, requiredSecret } from '../secrets.ts';
+import type { Dialect } from './dialect.ts';
 
-export interface Jira {
+export interface Jira extends Dialect {
   http: Http;
   policy: JiraPolicy;
   /** The REST API's path prefix. */
@@ -23,7 +24,7 @@ export function explainErrors({ errorMessages = [], errors = {} }: z.infer<typeo
 export function connectJira({ secrets, gates }: Runtime, policy: JiraPolicy): Jira {
   const http = createHttp({
     service: 'Jira',
-    baseUrl: policy.url,
+    baseUrl: policy.apiUrl ?? policy.url,
     timeoutMs: policy.timeout,
     gate: gates.jira,
     secrets,
@@ -45,7 +46,8 @@ export function connectJira({ secrets, gates }: Runtime, policy: JiraPolicy): Ji
       return errors && explainErrors(errors);
     },
   });
-  return { http, policy, api: '/rest/api/3' };
+  const isCloud = policy.deployment === 'cloud';
+  return { http, policy, isCloud, api: `/rest/api/${isCloud ? 3 : 2}` };
 }
 
 /** Call this after an answer whose emptiness is about to be believed: the header that betrays a dead token is not guaranteed. */

@@ -1,6 +1,7 @@
 import type { Document } from '../document/nodes.ts';
 import type { TicketWish } from '../policy/ticket.ts';
-import { allowedNames, allowedValue, fieldValue, findField } from './field-values.ts';
+import { type Dialect, richText } from './dialect.ts';
+import { allowedNames, allowedValue, fieldValue, findField, isHigher, unsetRequired } from './field-values.ts';
 import type { Field, Refusal, Screen } from './screens.ts';
 
 export interface TicketContent {
@@ -9,6 +10,8 @@ export interface TicketContent {
   description: Document;
   labels: string[];
   dueDate?: string;
+  /** A priority to use instead if it is the higher one. */
+  atLeast?: string;
 }
 
 export interface Filled {
@@ -19,8 +22,6 @@ export interface Filled {
 
 /** Without these a ticket is useless, or could not be found again. */
 const ESSENTIAL = ['summary', 'description', 'labels'];
-/** Jira fills these in, or they are always sent. */
-const IMPLIED = ['project', 'issuetype', 'reporter'];
 
 function misfit(field: Field, value: unknown): string | undefined {
   const words = [value].flat().filter((item) => typeof item === 'string');
@@ -30,8 +31,9 @@ function misfit(field: Field, value: unknown): string | undefined {
 
 /** Fits a ticket to the create screen. A nicety that does not fit is dropped; anything else refuses the ticket. */
 export function fillScreen(
+  dialect: Dialect,
   screen: Screen,
-  { settings, summary, description, labels, dueDate }: TicketContent,
+  { settings, summary, description, labels, dueDate, atLeast }: TicketContent,
 ): Filled | Refusal {
   const where = `the create screen of ${settings.project} ${settings.issueType}`;
   const absent = ESSENTIAL.find((id) => !findField(screen.fields, id));
@@ -42,18 +44,16 @@ export function fillScreen(
 
   const fields: Record<string, unknown> = {};
   const warnings: string[] = [];
-  const niceties = {
-    priority: settings.priority,
-    duedate: dueDate,
-    assignee: settings.assignee,
-    components: settings.components,
-  };
+  const priorityField = findField(screen.fields, 'priority');
+  const priority =
+    atLeast && priorityField && isHigher(priorityField, atLeast, settings.priority) ? atLeast : settings.priority;
+  const niceties = { priority, duedate: dueDate, assignee: settings.assignee, components: settings.components };
   for (const [id, value] of Object.entries(niceties)) {
     if (value === undefined) continue;
     const field = findField(screen.fields, id);
     const problem = field ? misfit(field, value) : `"${id}" is missing`;
     if (problem) warnings.push(`On ${where}, ${problem}. Tickets are made without it.`);
-    else if (field) fields[field.fieldId] = fieldValue(field, value);
+    else if (field) fields[field.fieldId] = fieldValue(dialect, field, value);
   }
 
   // One of these may be a security level, so none is ever dropped.
@@ -62,7 +62,7 @@ export function fillScreen(
     const problem = field ? misfit(field, value) : `"${name}" is missing`;
     if (!field || problem)
       return { refused: `On ${where}, ${problem}. Correct it under "fields" in the policy, or change the screen.` };
-    fields[field.fieldId] = fieldValue(field, value);
+    fields[field.fieldId] = fieldValue(dialect, field, value);
   }
 
   const moreLabels: unknown[] = Array.isArray(fields.labels) ? fields.labels : [];
@@ -72,14 +72,12 @@ export function fillScreen(
     project: { key: settings.project },
     issuetype: { id: screen.issueTypeId },
     summary,
-    description,
+    description: richText(dialect, description),
     labels: [...labels, ...moreLabels],
   };
-  const unset = screen.fields.filter(
-    ({ fieldId, required, hasDefaultValue }) =>
-      required && !hasDefaultValue && !(fieldId in all) && !IMPLIED.includes(fieldId),
-  );
-  if (unset.length === 0) return { fields: all, warnings };
-  const names = unset.map(({ name, fieldId }) => `"${name}" (${fieldId})`).join(' and ');
-  return { refused: `Jira requires ${names} on ${where}. Set it under "fields" in the policy.` };
+  // Jira fills in the reporter.
+  const unset = unsetRequired(screen.fields, [...Object.keys(all), 'reporter']);
+  return unset
+    ? { refused: `Jira requires ${unset} on ${where}. Set it under "fields" in the policy.` }
+    : { fields: all, warnings };
 }

@@ -1,6 +1,7 @@
 import * as z from 'zod';
 import { isPermanent, ServiceError } from '../errors.ts';
 import { errorCollectionSchema, explainErrors, type Jira } from './api.ts';
+import { inlineProperty } from './dialect.ts';
 import { type Coverage, coverageProperties } from './marks.ts';
 
 export const BULK_SIZE = 50;
@@ -54,7 +55,10 @@ export async function createIssues(jira: Jira, issues: NewIssue[]): Promise<Crea
       method: 'POST',
       path: `${jira.api}/issue/bulk`,
       body: {
-        issueUpdates: issues.map(({ fields, coverage }) => ({ fields, properties: coverageProperties(coverage) })),
+        issueUpdates: issues.map(({ fields, coverage }) => ({
+          fields,
+          properties: coverageProperties(coverage).map((property) => inlineProperty(jira, property)),
+        })),
       },
       repeatable: false,
       alsoAccept: 400,

@@ -1,98 +1,70 @@
 import * as z from 'zod';
 import { mapConcurrently } from '../concurrent.ts';
-import { RetryLater } from '../errors.ts';
-import { chunk } from '../lists.ts';
+import { RetryLater, ServiceError } from '../errors.ts';
+import { chunk, isPresent } from '../lists.ts';
 import { SECOND_MS } from '../time.ts';
 import { issuePath, type Jira } from './api.ts';
-import { type Coverage, coverageProperties, identityIn, PROPERTY_KEYS, readCoverage } from './marks.ts';
+import { type Issue, ISSUE_FIELDS, issueSchema } from './issue.ts';
+import { type Coverage, coverageProperties, PROPERTY_KEYS } from './marks.ts';
+import { PAGE_SIZE, quoteJql, search } from './search.ts';
 
-export interface Issue {
-  id: string;
-  key: string;
-  identity?: string;
-  coverage?: Coverage;
-  summary: string;
-  done: boolean;
-}
-
-const PER_CALL = 100;
-const FIELDS = ['summary', 'labels', 'status'];
-
-const issueSchema = z
-  .object({
-    id: z.string().regex(/^\d+$/),
-    key: z.string(),
-    fields: z.object({
-      summary: z.string().nullish(),
-      labels: z.array(z.string()).nullish(),
-      status: z.object({ statusCategory: z.object({ key: z.string() }) }),
-    }),
-    properties: z.record(z.string(), z.unknown()).nullish(),
-  })
-  .transform(({ id, key, fields, properties }): Issue => {
-    const coverage = readCoverage(properties ?? {});
-    return {
-      id,
-      key,
-      identity: coverage?.identity ?? identityIn(fields.labels ?? []),
-      coverage,
-      summary: fields.summary ?? '',
-      done: fields.status.statusCategory.key === 'done',
-    };
-  });
-
-function quote(text: string): string {
-  return `"${text.replace(/["\\]/g, '\\$&')}"`;
-}
-
-async function search(jira: Jira, jql: string): Promise<Issue[]> {
-  const issues: Issue[] = [];
-  const tokens = new Set<string>();
-  for (let nextPageToken: string | undefined; ;) {
-    const page = await jira.http({
-      method: 'POST',
-      path: `${jira.api}/search/jql`,
-      body: { jql, fields: FIELDS, properties: PROPERTY_KEYS, maxResults: PER_CALL, nextPageToken },
-      repeatable: true,
-      schema: z.object({
-        issues: z.array(issueSchema),
-        nextPageToken: z.string().nullish(),
-        isLast: z.boolean().optional(),
-      }),
-    });
-    issues.push(...page.issues);
-    if (!page.nextPageToken || page.isLast) return issues;
-    if (tokens.has(page.nextPageToken))
-      throw new RetryLater("Jira's search repeats its pages, so the result may be incomplete.", 30 * SECOND_MS);
-    nextPageToken = page.nextPageToken;
-    tokens.add(nextPageToken);
+/** One issue as it is now, with its description. Undefined if it is deleted or hidden from the token. */
+export async function getIssue(jira: Jira, id: string): Promise<Issue | undefined> {
+  const query = { fields: [...ISSUE_FIELDS, 'description'].join(), properties: PROPERTY_KEYS.join() };
+  try {
+    return await jira.http({ method: 'GET', path: issuePath(jira, id), query, repeatable: true, schema: issueSchema });
+  } catch (error) {
+    // Data Center answers 403 where Cloud answers 404.
+    if (error instanceof ServiceError && (error.status === 404 || error.status === 403)) return undefined;
+    throw error;
   }
+}
+
+async function getEach(jira: Jira, ids: string[]): Promise<Issue[]> {
+  return (await mapConcurrently(ids, jira.policy.concurrency, (id) => getIssue(jira, id))).filter(isPresent);
 }
 
 /** The issues with any of these labels, oldest first. The search index trails writes, so the newest may be missing. */
 export async function findByLabels(jira: Jira, labels: readonly string[]): Promise<Issue[]> {
-  const pages = await mapConcurrently(chunk(labels, PER_CALL), jira.policy.concurrency, (some) =>
-    search(jira, `labels in (${some.map(quote).join(', ')}) ORDER BY created ASC`),
+  const pages = await mapConcurrently(chunk(labels, PAGE_SIZE), jira.policy.concurrency, (some) =>
+    search(jira, `labels in (${some.map(quoteJql).join(', ')})`),
   );
-  return [...new Map(pages.flat().map((issue) => [issue.id, issue])).values()].toSorted(
-    (a, b) => Number(a.id) - Number(b.id),
-  );
+  const found = new Map(pages.flat().map((issue) => [issue.id, issue]));
+  if (!jira.isCloud) for (const issue of await getEach(jira, [...found.keys()])) found.set(issue.id, issue);
+  return [...found.values()].toSorted((a, b) => Number(a.id) - Number(b.id));
 }
 
-/** The current state of issues, by id. One that is deleted or hidden from the token is left out. */
+async function bulkFetch(jira: Jira, issueIdsOrKeys: string[]): Promise<Issue[]> {
+  const { issues, issueErrors } = await jira.http({
+    method: 'POST',
+    path: `${jira.api}/issue/bulkfetch`,
+    body: { issueIdsOrKeys, fields: ISSUE_FIELDS, properties: PROPERTY_KEYS },
+    repeatable: true,
+    schema: z.object({ issues: z.array(issueSchema), issueErrors: z.array(z.unknown()).nullish() }),
+  });
+  if (issueErrors?.length) throw new RetryLater('Jira could not return some tickets just now.', 30 * SECOND_MS);
+  return issues;
+}
+
+/** Data Center has no bulk read. Its search serves for most, and the rest are read one by one. */
+async function searchThenGet(jira: Jira, ids: string[]): Promise<Issue[]> {
+  const found = (await search(jira, `id in (${ids.map(Number).join(', ')})`)).filter(({ identity }) => identity);
+  return [
+    ...found,
+    ...(await getEach(
+      jira,
+      ids.filter((id) => !found.some((issue) => issue.id === id)),
+    )),
+  ];
+}
+
+/** Issues by id, without those that are deleted or hidden. On Data Center they can be a little out of date. */
 export async function fetchIssues(jira: Jira, ids: readonly string[]): Promise<Map<string, Issue>> {
-  const pages = await mapConcurrently(chunk(ids, PER_CALL), jira.policy.concurrency, (issueIdsOrKeys) =>
-    jira.http({
-      method: 'POST',
-      path: `${jira.api}/issue/bulkfetch`,
-      body: { issueIdsOrKeys, fields: FIELDS, properties: PROPERTY_KEYS },
-      repeatable: true,
-      schema: z.object({ issues: z.array(issueSchema), issueErrors: z.array(z.unknown()).nullish() }),
-    }),
+  const pages = await mapConcurrently(chunk(ids, PAGE_SIZE), jira.policy.concurrency, (some) =>
+    // A single issue is what a webhook has just told of, and must not come from an index that trails.
+    jira.isCloud ? bulkFetch(jira, some) : (some.length === 1 ? getEach : searchThenGet)(jira, some),
   );
-  if (pages.some(({ issueErrors }) => issueErrors?.length))
-    throw new RetryLater('Jira could not return some tickets just now.', 30 * SECOND_MS);
-  return new Map(pages.flatMap(({ issues }) => issues).map((issue) => [issue.id, issue]));
+  return new Map(pages.flat().map((issue) => [issue.id, issue]));
 }
 
 export async function writeCoverage(jira: Jira, id: string, coverage: Coverage): Promise<void> {

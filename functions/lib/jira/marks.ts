@@ -2,12 +2,13 @@
 import * as z from 'zod';
 import { chunk } from '../lists.ts';
 import { digest } from '../text.ts';
+import { propertyValue } from './dialect.ts';
 
 export const PRODUCT_LABEL = 'polaris-triage';
 const IDENTITY_LABEL = /^pt-id-([0-9a-f]{16})$/;
 
 /** A property holds 32 KB, and a search returns five. */
-const IDS_PER_PROPERTY = 800;
+const IDS_PER_PROPERTY = 750;
 export const PROPERTY_KEYS = [
   'polaris-triage',
   'polaris-triage.2',
@@ -54,6 +55,6 @@ export function coverageProperties(coverage: Coverage): { key: string; value: z.
 }
 
 export function readCoverage(properties: Record<string, unknown>): Coverage | undefined {
-  const parts = PROPERTY_KEYS.flatMap((key) => propertySchema.safeParse(properties[key]).data ?? []);
+  const parts = PROPERTY_KEYS.flatMap((key) => propertyValue(propertySchema).safeParse(properties[key]).data ?? []);
   return parts[0] && { ...parts[0], findings: parts.flatMap(({ findings }) => findings) };
 }

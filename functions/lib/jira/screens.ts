@@ -5,7 +5,7 @@ import { MINUTE_MS } from '../time.ts';
 import { type Jira, proveSignedIn } from './api.ts';
 import { readOffsetPages } from './offset-pages.ts';
 
-export const fieldSchema = z.object({
+const fieldSchema = z.object({
   name: z.string(),
   required: z.boolean(),
   hasDefaultValue: z.boolean().optional(),
@@ -22,6 +22,11 @@ export const fieldSchema = z.object({
     .optional(),
 });
 export type Field = z.infer<typeof fieldSchema> & { fieldId: string };
+
+/** Edit and transition screens list their fields by id. */
+export const fieldMapSchema = z
+  .record(z.string(), fieldSchema)
+  .transform((fields): Field[] => Object.entries(fields).map(([fieldId, field]) => ({ ...field, fieldId })));
 
 /** The fields that can be set when an issue of one type is created in one project. */
 export interface Screen {

@@ -11,7 +11,11 @@ export const QUEUE_VARIABLES = {
   tickets: 'TICKETS_QUEUE_URL',
 } as const satisfies Record<QueueName, string>;
 
-export const SECRET_VARIABLES = { polaris: 'POLARIS_SECRET_ID', jira: 'JIRA_SECRET_ID' } as const;
+export const SECRET_VARIABLES = {
+  polaris: 'POLARIS_SECRET_ID',
+  jira: 'JIRA_SECRET_ID',
+  webhooks: 'WEBHOOKS_SECRET_ID',
+} as const;
 export type SecretGroup = keyof typeof SECRET_VARIABLES;
 
 const name = z.string().min(1);
@@ -26,6 +30,7 @@ const environmentSchema = z.object({
   TICKETS_QUEUE_URL: z.url().optional(),
   POLARIS_SECRET_ID: name,
   JIRA_SECRET_ID: name.optional(),
+  WEBHOOKS_SECRET_ID: name.optional(),
 });
 export type Environment = z.infer<typeof environmentSchema>;
 

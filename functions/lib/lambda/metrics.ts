@@ -1,4 +1,4 @@
-import type { Event, ProblemKind } from '../events.ts';
+import type { Event, ProblemKind, TicketChange } from '../events.ts';
 
 export const METRIC_NAMESPACE = 'PolarisTriage';
 
@@ -9,6 +9,9 @@ export type MetricName =
   | 'FindingsDismissed'
   | 'TicketsOpened'
   | 'TicketsChanged'
+  | 'TicketsClosed'
+  | 'TicketsDeclined'
+  | 'WebhooksFailed'
   | 'UnreadableFindings'
   | 'TriageRefused'
   | 'TicketsRefused'
@@ -23,6 +26,11 @@ const PROBLEM_METRICS: Record<ProblemKind, MetricName> = {
   held: 'HeldForPerson',
 };
 
+const CHANGE_METRICS: Partial<Record<TicketChange, MetricName>> = {
+  closed: 'TicketsClosed',
+  declined: 'TicketsDeclined',
+};
+
 export function metricsOf(event: Event): [MetricName, number][] {
   if (event.type === 'polled') return [['Polls', 1]];
   if (event.type === 'evaluated' && event.scans > 0) return [['ScansHandled', event.scans]];
@@ -30,7 +38,8 @@ export function metricsOf(event: Event): [MetricName, number][] {
     return [[event.change === 'dismiss' ? 'FindingsDismissed' : 'FindingsTriaged', event.findings.length]];
   }
   if (event.type === 'ticket-opened') return [['TicketsOpened', 1]];
-  if (event.type === 'ticket-changed') return [['TicketsChanged', 1]];
+  if (event.type === 'ticket-changed') return [[CHANGE_METRICS[event.change] ?? 'TicketsChanged', 1]];
+  if (event.type === 'webhook-failed') return [['WebhooksFailed', 1]];
   if (event.type === 'problem') return [[PROBLEM_METRICS[event.kind], 1]];
   if (event.type === 'deferred' && event.failed) return [['MessagesFailed', 1]];
   return event.type === 'credentials-rejected' ? [['CredentialsRejected', 1]] : [];

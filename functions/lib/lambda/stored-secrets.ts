@@ -10,6 +10,8 @@ const GROUPS: Record<SecretName, SecretGroup> = {
   POLARIS_API_TOKEN: 'polaris',
   JIRA_EMAIL: 'jira',
   JIRA_API_TOKEN: 'jira',
+  SCAN_WEBHOOK_SECRET: 'webhooks',
+  JIRA_WEBHOOK_SECRET: 'webhooks',
 };
 const CACHE_MS = 5 * MINUTE_MS;
 const valuesSchema = z.record(z.string(), z.string());

@@ -5,7 +5,8 @@ import { METRIC_NAMESPACE, metricsOf } from './metrics.ts';
 
 function levelOf(event: Event): 'info' | 'warn' | 'error' {
   if (event.type === 'deferred') return event.failed ? 'error' : 'warn';
-  if (event.type === 'problem' || event.type === 'credentials-rejected') return 'error';
+  if (event.type === 'problem' || event.type === 'webhook-failed' || event.type === 'credentials-rejected')
+    return 'error';
   return event.type === 'warning' ? 'warn' : 'info';
 }
 

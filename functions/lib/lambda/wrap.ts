@@ -13,6 +13,8 @@ export type Handler<Result> = (event: unknown, context: HostContext) => Promise<
 export function wrap<Result>(
   getRuntime: () => Runtime,
   handle: (event: unknown, invocation: Invocation) => Promise<Result>,
+  /** Makes the answer to a failure, for a caller that cannot take an exception. */
+  answerTo?: (error: unknown) => Result,
 ): Handler<Result> {
   let polaris: Polaris | undefined;
   return middy<unknown, Result, Error, HostContext>((event: unknown, context: HostContext) => {
@@ -21,9 +23,11 @@ export function wrap<Result>(
     return handle(event, { runtime, polaris, remainingMs: () => context.getRemainingTimeInMillis() });
   }).use({
     after: () => getRuntime().flush(),
-    onError: ({ error }) => {
+    onError: (request) => {
+      const { error } = request;
       const runtime = getRuntime();
       if (error instanceof CredentialsError) runtime.report({ type: 'credentials-rejected', message: error.message });
+      if (answerTo) request.response = answerTo(error);
       runtime.flush();
     },
   });

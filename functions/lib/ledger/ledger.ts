@@ -2,23 +2,10 @@ import * as z from 'zod';
 import { projectSchema, SEVERITIES } from '../finding.ts';
 import { madeSchema } from '../policy/change.ts';
 import { type Collection, collection } from './collection.ts';
+import { absenceSchema, progressSchema } from './scans.ts';
 import type { Store } from './store.ts';
 import { ticketRecordSchema } from './tickets.ts';
 import { batchSchema, triageTaskSchema } from './work.ts';
-
-const progressSchema = z.object({
-  policyHash: z.string(),
-  savedAt: z.number(),
-  lastFullAt: z.number(),
-  branchIds: z.array(z.string()),
-  /** Ids of the scans handled most recently. */
-  handled: z.array(z.string()),
-  /** Scans that ended before this are too old to be in `handled`, and count as handled. */
-  horizon: z.number(),
-  /** For each tool, its last handled scan. */
-  latest: z.record(z.string(), z.string()),
-});
-export type Progress = z.infer<typeof progressSchema>;
 
 /** Collections with one partition for the whole portfolio. */
 const SHARED = {
@@ -26,8 +13,18 @@ const SHARED = {
   projects: projectSchema,
   progress: progressSchema,
   /** A project's dismissals are held for as long as the policy is this one. */
-  holds: z.object({ policyHash: z.string(), since: z.number(), message: z.string() }),
-  adopted: z.object({ at: z.number() }),
+  holds: z.object({
+    policyHash: z.string(),
+    since: z.number(),
+    count: z.number(),
+    limit: z.enum(['dismissalsPerProjectPerPass', 'dismissalsPerDay']),
+    message: z.string(),
+  }),
+  /** A person has let go of what was held in a project up to this time. */
+  releases: z.object({ at: z.number() }),
+  /** By Jira's id: the project that a ticket belongs to. */
+  issues: z.object({ projectId: z.string() }),
+  adopted: z.object({ at: z.number(), tickets: z.number() }),
   ticketBudgets: z.object({ day: z.string(), used: z.number() }),
   dismissalBudgets: z.object({ day: z.string(), used: z.number() }),
   /** The severities of the tickets that the portfolio's limit kept a project from opening. */
@@ -38,12 +35,16 @@ const SHARED = {
 const PER_PROJECT = {
   work: batchSchema,
   /** Triage that follows from Jira instead of from the rules. */
-  notes: z.array(triageTaskSchema),
+  notes: z.object({ decidedAt: z.number(), tasks: z.array(triageTaskSchema) }),
   /** Triage calls that were sent, until their outcome is recorded. */
   attempts: z.object({ sentAt: z.number(), tasks: z.array(triageTaskSchema) }),
   /** By finding id: the changes made to it. */
   history: z.array(madeSchema),
   tickets: ticketRecordSchema,
+  /** By finding id. */
+  absences: absenceSchema,
+  /** By Jira's id: tickets whose deletion Jira has signed. */
+  deletions: z.object({ at: z.number() }),
 };
 
 export type CollectionName = keyof typeof SHARED | keyof typeof PER_PROJECT;
@@ -63,6 +64,8 @@ export function openLedger(store: Store): Ledger {
     projects: collection(store, 'projects', SHARED.projects),
     progress: collection(store, 'progress', SHARED.progress),
     holds: collection(store, 'holds', SHARED.holds),
+    releases: collection(store, 'releases', SHARED.releases),
+    issues: collection(store, 'issues', SHARED.issues),
     adopted: collection(store, 'adopted', SHARED.adopted),
     ticketBudgets: collection(store, 'ticketBudgets', SHARED.ticketBudgets),
     dismissalBudgets: collection(store, 'dismissalBudgets', SHARED.dismissalBudgets),
@@ -73,6 +76,8 @@ export function openLedger(store: Store): Ledger {
       attempts: collection(store, `attempts#${projectId}`, PER_PROJECT.attempts),
       history: collection(store, `history#${projectId}`, PER_PROJECT.history),
       tickets: collection(store, `tickets#${projectId}`, PER_PROJECT.tickets),
+      absences: collection(store, `absences#${projectId}`, PER_PROJECT.absences),
+      deletions: collection(store, `deletions#${projectId}`, PER_PROJECT.deletions),
     }),
   };
 }

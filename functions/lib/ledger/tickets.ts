@@ -3,18 +3,58 @@ import * as z from 'zod';
 /** Findings that came onto a ticket together. */
 const cohortSchema = z.object({
   ids: z.array(z.string()),
-  /** The rule that put them there. Empty for a ticket that was adopted without one. */
+  /** The rule that put them there. */
   rule: z.string(),
   branchId: z.string().optional(),
-  /** For findings that joined later: the mark of the comment that introduces them, until it is posted. */
-  announcement: z.string().optional(),
+  /** For findings that joined later, until Jira has been told: the mark of that comment, and the priority they call for. */
+  announcement: z.object({ mark: z.string(), priority: z.string().optional() }).optional(),
+  /** The ticket was deleted, or closed as they joined, so they are owed another. */
+  orphaned: z.boolean().optional(),
 });
 export type Cohort = z.infer<typeof cohortSchema>;
 
-const contents = { cohorts: z.array(cohortSchema), reason: z.string() };
+/** What was last written to Jira, so that a person's edit can be told from it. Texts are fingerprints. */
+const writtenSchema = z.object({
+  members: z.string(),
+  dueDate: z.string().optional(),
+  priority: z.string().optional(),
+  summary: z.string().optional(),
+  description: z.string().optional(),
+});
+
+const contents = {
+  cohorts: z.array(cohortSchema),
+  reason: z.string(),
+  /** The template that the summary was made from. */
+  summaryTemplate: z.string().optional(),
+  written: writtenSchema.optional(),
+  escalated: z.boolean().optional(),
+};
 
 const claimSchema = z.object({ state: z.literal('claimed'), claimedAt: z.number(), ...contents });
 export type Claim = z.infer<typeof claimSchema>;
+
+const closureSchema = z.object({
+  by: z.enum(['policy', 'person']),
+  at: z.number(),
+  resolution: z.string().optional(),
+  status: z.string(),
+  /** The findings that were dismissed at the time. */
+  dismissed: z.array(z.string()),
+});
+export type Closure = z.infer<typeof closureSchema>;
+
+/** A close or a reopening that has begun. */
+const stepSchema = z.object({
+  kind: z.enum(['close', 'reopen']),
+  /** Of its one comment. */
+  mark: z.string(),
+  /** The last transition may have been sent. */
+  arriving: z.object({ resolution: z.string().optional() }).optional(),
+  /** The policy under which no way through the workflow was found. */
+  stuck: z.string().optional(),
+});
+export type Step = z.infer<typeof stepSchema>;
 
 const ticketSchema = z.object({
   state: z.literal('created'),
@@ -23,8 +63,13 @@ const ticketSchema = z.object({
   key: z.string(),
   createdAt: z.number(),
   ...contents,
-  /** A comment may have been posted without the ledger learning of it. */
-  commenting: z.boolean().optional(),
+  closed: closureSchema.optional(),
+  step: stepSchema.optional(),
+  /** A person reopened it although its findings are resolved. */
+  keptOpen: z.boolean().optional(),
+  missingSince: z.number().optional(),
+  /** Known to be deleted, or given up by a release. */
+  retired: z.boolean().optional(),
 });
 export type Ticket = z.infer<typeof ticketSchema>;
 
@@ -36,20 +81,29 @@ export const ticketRecordSchema = z.discriminatedUnion('state', [
 ]);
 export type TicketRecord = z.infer<typeof ticketRecordSchema>;
 
+export function isTicket(record: TicketRecord | undefined): record is Ticket {
+  return record?.state === 'created';
+}
+
 export function membersOf({ cohorts }: Pick<Ticket, 'cohorts'>): string[] {
-  return cohorts.flatMap(({ ids }) => ids);
+  return cohorts.flatMap(({ ids, orphaned }) => (orphaned ? [] : ids));
+}
+
+function rulesById(records: readonly TicketRecord[], orphans: boolean): Map<string, string> {
+  const cohorts = records.filter(isTicket).flatMap((ticket) => ticket.cohorts);
+  return new Map(
+    cohorts.flatMap(({ ids, rule, orphaned = false }) =>
+      orphaned === orphans ? ids.map((id) => [id, rule] as const) : [],
+    ),
+  );
 }
 
 /** For each finding that is on a ticket, the rule that put it there. */
 export function ticketedFindings(records: readonly TicketRecord[]): Map<string, string> {
-  const cohorts = records.flatMap((record) => (record.state === 'created' ? record.cohorts : []));
-  return new Map(cohorts.flatMap(({ ids, rule }) => ids.map((id) => [id, rule] as const)));
+  return rulesById(records, false);
 }
 
-/** Whether a step was begun on this ticket and not finished. */
-export function isUnsettled(record: TicketRecord): boolean {
-  return (
-    record.state === 'claimed' ||
-    (record.state === 'created' && record.cohorts.some(({ announcement }) => announcement))
-  );
+/** The same for findings that lost their ticket. Some may have another by now. */
+export function orphanedFindings(records: readonly TicketRecord[]): Map<string, string> {
+  return rulesById(records, true);
 }

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import * as z from 'zod';
 import { chunk, groupBy, pack, unique } from '../lists.ts';
 import { intentSchema } from '../policy/change.ts';
+import { MINUTE_MS } from '../time.ts';
 import type { Collection, Stored } from './collection.ts';
 
 /** A finding with work to be done, and what deciding it again needs to know. */
@@ -68,6 +69,16 @@ export async function replace<T>(
 
 export function isParked({ parked }: Stamp, now: number): boolean {
   return parked !== undefined && now < parked.until;
+}
+
+/** An older decision is not acted on: the next pass over the project makes it again. */
+export function isFresh({ decidedAt }: { decidedAt: number }, now: number): boolean {
+  return now - decidedAt <= 15 * MINUTE_MS;
+}
+
+/** Whether triage may act on a batch as it stands. */
+export function isActionable(stamp: Stamp, { policyHash, now }: { policyHash: string; now: () => number }): boolean {
+  return stamp.policyHash === policyHash && !isParked(stamp, now()) && isFresh(stamp, now());
 }
 
 export function findingsOf(batch: Batch): Waiting[] {

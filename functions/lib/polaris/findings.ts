@@ -1,3 +1,4 @@
+import * as z from 'zod';
 import { mapConcurrently } from '../concurrent.ts';
 import type { Branch, Project, Sightings } from '../finding.ts';
 import { chunk, groupBy, unique } from '../lists.ts';
@@ -90,4 +91,16 @@ export async function readDelta(
     read: idOf,
   });
   return ids.filter((id) => id !== undefined);
+}
+
+export async function hasFindings(polaris: Polaris, scan: Pick<Scan, 'id' | 'projectId'>): Promise<boolean> {
+  const { _items } = await polaris.http({
+    method: 'GET',
+    path: ISSUES_PATH,
+    mediaType: ISSUES_MEDIA_TYPE,
+    query: { projectId: scan.projectId, testId: scan.id, _first: 1 },
+    repeatable: true,
+    schema: z.object({ _items: z.array(z.unknown()).nullish() }),
+  });
+  return Boolean(_items?.length);
 }

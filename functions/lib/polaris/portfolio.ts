@@ -4,6 +4,7 @@ import type { Project } from '../finding.ts';
 import { chunk, groupBy } from '../lists.ts';
 import type { Policy } from '../policy/schema.ts';
 import { inScope, isWatched } from '../policy/scope.ts';
+import { sameText } from '../text.ts';
 import type { Polaris } from './api.ts';
 import { readAll } from './paging.ts';
 import { eitherFilter, filter, is, isIn } from './rsql.ts';
@@ -88,5 +89,21 @@ export function lookUpProjects(polaris: Polaris, policy: Policy, ids: string[]):
     polaris,
     policy,
     chunk(ids, IDS_PER_FILTER).map((some) => filter(isIn('project.id', some))),
+  );
+}
+
+/** The project that CI knows by these names, if it is in scope. */
+export async function findProject(
+  polaris: Polaris,
+  policy: Policy,
+  names: { application: string; project: string },
+): Promise<Project | undefined> {
+  if (!inScope(policy, { name: names.project, application: { id: '', name: names.application } })) return undefined;
+  const { projects } = await discover(polaris, policy, [
+    filter(is('project.name', names.project), is('application.name', names.application)),
+  ]);
+  // Polaris may read a `*` in a name as a wildcard.
+  return projects.find(
+    ({ name, application }) => sameText(name, names.project) && sameText(application.name, names.application),
   );
 }

@@ -10,6 +10,7 @@ import {
   type TriageField,
 } from '../finding.ts';
 import { isPresent, unique } from '../lists.ts';
+import { timeOf } from '../time.ts';
 
 export interface Place {
   baseUrl: string;
@@ -44,7 +45,7 @@ type TriageProperty = z.infer<typeof triagePropertySchema>;
 const issueSchema = identified.extend({
   excluded: z.boolean().nullish(),
   firstDetectedOn: z.string().nullish(),
-  context: z.object({ toolType: z.string().nullish() }).nullish(),
+  context: z.object({ toolType: z.string().nullish(), scanMode: z.string().nullish() }).nullish(),
   type: z
     .object({
       altName: z.string().nullish(),
@@ -57,7 +58,7 @@ const issueSchema = identified.extend({
 
 type Lookup = (key: string) => string | undefined;
 
-function lookup(properties: z.infer<typeof property>[] | null | undefined): Lookup {
+export function lookup(properties: z.infer<typeof property>[] | null | undefined): Lookup {
   const values = new Map(properties?.map(({ key, value }) => [key, value]));
   return (key) => {
     const value = values.get(key);
@@ -67,11 +68,6 @@ function lookup(properties: z.infer<typeof property>[] | null | undefined): Look
 
 function numberOf(text: string | undefined): number | undefined {
   return Number.isFinite(Number(text)) ? Number(text) : undefined;
-}
-
-export function timeOf(text: string | null | undefined): number | undefined {
-  const at = Date.parse(text ?? '');
-  return Number.isNaN(at) ? undefined : at;
 }
 
 const TRIAGE_KEYS: [TriageField, string][] = [
@@ -179,6 +175,7 @@ export function readFinding(row: unknown, place: Place): Finding | Unreadable {
     branch: place.branch,
     url: findingUrl(place, issue.id),
     tool,
+    scanMode: issue.context?.scanMode ?? undefined,
     severity: SEVERITIES.find((severity) => severity === get('severity')?.toLowerCase()),
     type: issue.type?._localized?.name || issue.type?.altName || undefined,
     title: get('title'),
@@ -193,7 +190,8 @@ export function readFinding(row: unknown, place: Place): Finding | Unreadable {
     fixAvailable: component && Boolean(component.nearestUpgrade ?? get('vendor-fix-date')),
     firstDetectedAt: timeOf(issue.firstDetectedOn),
     excluded: issue.excluded === true,
-    exported: lookup(triageProperties)('bts-export-status') !== undefined,
+    // The values are not documented, so any counts that does not plainly say otherwise.
+    exported: !/^$|fail|error|^not|^none$|^unset$/i.test(lookup(triageProperties)('bts-export-status') ?? ''),
     triage: readTriage(triageProperties),
     text: place.texts && readText(get, lookup(issue.type?._localized?.otherDetails), place.texts),
   };

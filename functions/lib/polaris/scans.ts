@@ -13,6 +13,7 @@ export interface Scan {
   tool: string;
   /** In lower case, as findings name it: `sast`, `sca`, `dast`. */
   assessment: string;
+  scanMode?: string;
   startedAt: number;
   endedAt: number;
   previousId?: string;
@@ -60,6 +61,7 @@ function readScan(row: unknown): Scan | undefined {
     branchId: test.branchId,
     tool: [test.branchId, assessment, test.scanMode].join('/'),
     assessment,
+    scanMode: test.scanMode,
     startedAt: test.startDate,
     endedAt: test.startDate + (test.testDuration ?? 0),
     previousId: test.prevTestId,

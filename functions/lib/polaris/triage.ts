@@ -3,8 +3,6 @@ import type { Triage } from '../finding.ts';
 import type { Change } from '../policy/change.ts';
 import type { Polaris } from './api.ts';
 import { ISSUE_ID, ISSUES_MEDIA_TYPE, ISSUES_PATH } from './findings.ts';
-import { readAll } from './paging.ts';
-import { timeOf, triagePropertySchema } from './read-finding.ts';
 import { type Condition, filter, is, isIn, isNull } from './rsql.ts';
 
 export interface Scope {
@@ -15,8 +13,8 @@ export interface Scope {
 /** Narrows a write to findings that nobody has changed since they were read. Undefined is no guard. */
 export type Guard = Condition | undefined;
 
-/** Whether an untriaged finding has the status `not-dismissed` or none at all is not documented. */
-const UNTRIAGED = [is('triage:status', 'not-dismissed'), isNull('triage:status')];
+/** Whether an untriaged finding has a status at all is not documented, and the spec spells it in two ways. */
+const UNTRIAGED = [is('triage:status', 'not-dismissed'), isNull('triage:status'), is('triage:status', 'not-reviewed')];
 
 /** The guards to try in turn. A later one is used only on findings that a fresh read shows unchanged. */
 export function guardsFor(change: Change): Guard[] {
@@ -80,50 +78,4 @@ export async function sendTriage(
     schema: z.object({ count: z.int() }),
   });
   return count;
-}
-
-const transactionSchema = z.object({ latestTimestamp: z.string(), triageProperties: z.array(triagePropertySchema) });
-type Written = { key: string; value: unknown };
-
-async function writtenSince(polaris: Polaris, scope: Scope, id: string, since: number): Promise<Written[]> {
-  const transactions = await readAll(polaris, {
-    path: `${ISSUES_PATH}/${encodeURIComponent(id)}/triage-history`,
-    mediaType: ISSUES_MEDIA_TYPE,
-    paging: 'cursor',
-    query: { projectId: scope.projectId, branchId: scope.branchId },
-    read: (row) => transactionSchema.parse(row),
-  });
-  return transactions
-    .filter(({ latestTimestamp }) => (timeOf(latestTimestamp) ?? Infinity) >= since)
-    .flatMap(({ triageProperties }) => triageProperties.map(({ key, value }) => ({ key, value })));
-}
-
-/** What the triage history says of a change: nothing, that it was sent, or that the status was then set to something else. */
-export async function traceOf(
-  polaris: Polaris,
-  scope: Scope,
-  id: string,
-  change: Change,
-  since: number,
-): Promise<'none' | 'sent' | 'reversed'> {
-  const main = mainProperty(change);
-  const same = (value: unknown): boolean =>
-    value === main.value || (change.kind === 'fixBy' && timeOf(String(value)) === change.fixBy);
-  const written = await writtenSince(polaris, scope, id, since);
-  if (!written.some(({ key, value }) => key === main.key && same(value))) return 'none';
-  const undone =
-    change.kind === 'dismiss' && written.some(({ key, value }) => key === 'status' && value !== 'dismissed');
-  return undone ? 'reversed' : 'sent';
-}
-
-/** Whether someone has taken the finding out of dismissal since then, or dismissed it anew. An approval is one dismissal. */
-export async function redismissedSince(
-  polaris: Polaris,
-  scope: Scope,
-  id: string,
-  since: number,
-  approvals: number,
-): Promise<boolean> {
-  const statuses = (await writtenSince(polaris, scope, id, since)).filter(({ key }) => key === 'status');
-  return statuses.length > approvals || statuses.some(({ value }) => value !== 'dismissed');
 }

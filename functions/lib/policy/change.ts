@@ -4,6 +4,9 @@ import { DISMISSAL_REASONS } from './rule.ts';
 
 const comment = z.string().optional();
 
+/** How the comment that links a finding to its ticket begins. */
+export const LINK_PREFIX = 'Tracked in Jira as ';
+
 /** One write to a finding's triage. Findings with equal changes share a call. */
 export const changeSchema = z.discriminatedUnion('kind', [
   z.object({ kind: z.literal('status'), comment }),
@@ -16,6 +19,8 @@ export const changeSchema = z.discriminatedUnion('kind', [
     /** The status that the finding must still have. */
     from: z.enum(['not-triaged', 'to-be-fixed']),
     expiresAfterMs: z.number().optional(),
+    /** The closing of a ticket that asked for it, when no rule did. */
+    closure: z.string().optional(),
   }),
   z.object({ kind: z.literal('withdraw'), comment: z.string() }),
   z.object({ kind: z.literal('comment'), comment: z.string() }),
@@ -62,6 +67,9 @@ export function alreadyMade(history: readonly Made[], { change, rule }: Intent):
   if (change.kind === 'comment') return hasCommented(history, rule, change.comment);
   if (change.kind === 'link')
     return history.some((made) => made.change.kind === 'link' && made.change.ticketId === change.ticketId);
+  if (change.kind === 'dismiss' && change.closure) {
+    return history.some((made) => made.change.kind === 'dismiss' && made.change.closure === change.closure);
+  }
   return lastMade(history, change.kind) !== undefined;
 }
 
@@ -74,4 +82,9 @@ export function describeChange(change: Change, timeZone: string): string {
   return { status: 'mark to-be-fixed', withdraw: 'end expired dismissal', comment: 'comment', link: 'link to ticket' }[
     change.kind
   ];
+}
+
+export function withdrawalOf({ rule }: Made): Intent {
+  const comment = `The dismissal by polaris-triage rule "${rule}" has expired.`;
+  return { change: { kind: 'withdraw', comment }, rule, reason: 'its dismissal has expired' };
 }

@@ -1,11 +1,11 @@
 import type { Finding, Sightings, Triage } from '../finding.ts';
-import { type Change, hasCommented, type Intent, lastMade, type Made } from './change.ts';
+import { type Change, hasCommented, type Intent, lastMade, type Made, withdrawalOf } from './change.ts';
 import { describe, holds } from './conditions.ts';
 import { deadline } from './deadline.ts';
-import { awaitsApproval, isUnset, statusStillFrom } from './ownership.ts';
+import { awaitsApproval, isUnset, statusIsFree } from './ownership.ts';
 import type { Rule } from './rule.ts';
 import type { Policy } from './schema.ts';
-import { resolveTicket, type TicketWish } from './ticket.ts';
+import { resolveTicket, ruleNamed, type TicketWish } from './ticket.ts';
 
 /** Triage fields that conditions can read and rules can write. */
 export type Visible = 'status' | 'fixBy';
@@ -16,10 +16,15 @@ export interface Case {
   history: readonly Made[];
   /** The rule that put the finding on a ticket, if it is on one. */
   ticketedBy?: string;
+  /** The rule that put it on a ticket which has since been deleted. It is owed another, whatever the rules now say. */
+  orphanedBy?: string;
   /** Fields that an earlier decision, whose work still waits, set out to change. That must not unmatch its rules. */
   changing: readonly Visible[];
   /** The policy's own dismissal, when it has expired and no person has made it theirs. */
   expired?: Made;
+  /** From the finding's trail, where that was read: its comments, and whether one links to a ticket. */
+  comments?: string[];
+  wasLinked?: boolean;
 }
 
 export interface Decision {
@@ -27,8 +32,8 @@ export interface Decision {
   ticket?: TicketWish;
   /** The deadline once the intents are carried out. */
   fixBy?: number;
-  /** Dismissing rules that matched and did not apply. */
-  skipped: { rule: string; why: string }[];
+  /** Rules that matched and did not apply. */
+  skipped: { rule: string; action: 'dismiss' | 'ticket'; why: string }[];
 }
 
 /** The state of one top-to-bottom reading of the rules. */
@@ -39,15 +44,17 @@ interface Reading {
   isNew: boolean;
   /** The triage as later rules see it. */
   triage: Triage;
+  /** Of the fields that waiting work is changing, those whose rule has not been passed yet. */
+  masked: Set<Visible>;
   intents: Intent[];
   ticketRules: Rule[];
 }
 
-function matchingSightings(rule: Rule, { subject, triage, isNew, now }: Reading): Finding[] {
+function matchingSightings(rule: Rule, { subject, triage, masked, isNew, now }: Reading): Finding[] {
   const views = [triage];
-  if (subject.changing.length > 0) {
-    const status = subject.changing.includes('status') ? 'not-triaged' : triage.status;
-    views.push({ ...triage, status, fixBy: subject.changing.includes('fixBy') ? undefined : triage.fixBy });
+  if (masked.size > 0 && !rule.triage?.dismiss) {
+    const status = masked.has('status') ? 'not-triaged' : triage.status;
+    views.push({ ...triage, status, fixBy: masked.has('fixBy') ? undefined : triage.fixBy });
   }
   return subject.sightings.filter((finding) =>
     views.some((view) => holds(rule.when, { finding: { ...finding, triage: view }, isNew, now })),
@@ -65,19 +72,17 @@ function dismissalObstacle(rule: Rule, matching: Finding[], reading: Reading): s
   if (subject.expired || lastMade(history, 'withdraw')) return 'its dismissal has expired';
   const dismissal = lastMade(history, 'dismiss');
   if (dismissal)
-    return awaitsApproval(dismissal, now) && triage.status !== 'other'
+    return awaitsApproval(dismissal, triage, now) && triage.status !== 'other'
       ? undefined
       : 'its dismissal was reversed or never approved';
   if (matching.length < sightings.length) return 'the rule does not match on every watched branch';
-  if (reading.ticketRules.length > 0 || (ticketedBy !== undefined && standsBefore(ticketedBy)))
+  const ticketRule = ticketedBy ?? (subject.wasLinked ? policy.rules.find(({ ticket }) => ticket)?.name : undefined);
+  if (reading.ticketRules.length > 0 || (ticketRule !== undefined && standsBefore(ticketRule)))
     return 'an earlier rule gave it a ticket';
   const status = lastMade(history, 'status');
   if (intents.some(({ change }) => change.kind === 'status') || (status && standsBefore(status.rule)))
     return 'an earlier rule gave it a status';
-  const isOurs = status
-    ? triage.status === 'to-be-fixed' && statusStillFrom(status, triage)
-    : isUnset('status', triage, history);
-  return isOurs ? undefined : 'a person set its status';
+  return statusIsFree(triage, history) ? undefined : 'a person set its status';
 }
 
 /** The changes of a rule that nobody has made yet. Later rules see them. */
@@ -98,8 +103,11 @@ function takeChanges(rule: Rule, reading: Reading): Change[] {
     changes.push({ kind: 'owner', owner });
     triage.owner = owner;
   }
-  const due = isUnset('fixBy', triage, subject.history) ? deadline(policy, fixBy, subject.sightings, now) : undefined;
-  if (due !== undefined) {
+  const mayMatter = triage.fixBy === undefined || reading.masked.has('fixBy');
+  const due = mayMatter ? deadline(policy, fixBy, subject.sightings, now) : undefined;
+  if (status) reading.masked.delete('status');
+  if (due !== undefined) reading.masked.delete('fixBy');
+  if (due !== undefined && isUnset('fixBy', triage, subject.history)) {
     changes.push({ kind: 'fixBy', fixBy: due });
     triage.fixBy = due;
   }
@@ -109,7 +117,11 @@ function takeChanges(rule: Rule, reading: Reading): Change[] {
 /** A comment explains its rule's change and travels with it. Only a rule with nothing else to change posts one alone. */
 function addComment(rule: Rule, changes: Change[], { subject, triage, intents }: Reading): Change[] {
   const { comment, ...others } = rule.triage ?? {};
-  if (!comment || others.dismiss || triage.comment === comment || hasCommented(subject.history, rule.name, comment))
+  if (!comment || others.dismiss) return changes;
+  if (
+    [triage.comment, ...(subject.comments ?? [])].includes(comment) ||
+    hasCommented(subject.history, rule.name, comment)
+  )
     return changes;
   const [first, ...rest] = changes;
   if (!first && Object.keys(others).length > 0) return changes;
@@ -119,11 +131,6 @@ function addComment(rule: Rule, changes: Change[], { subject, triage, intents }:
     return changes;
   }
   return [first ? { ...first, comment } : { kind: 'comment', comment }, ...rest];
-}
-
-function withdrawal({ rule }: Made): Intent {
-  const comment = `The dismissal by polaris-triage rule "${rule}" has expired.`;
-  return { change: { kind: 'withdraw', comment }, rule, reason: 'its dismissal has expired' };
 }
 
 /** What the policy wants done to one finding that has not been done yet, and why. */
@@ -142,8 +149,9 @@ export function decide(policy: Policy, subject: Case, now: number): Decision {
     isNew:
       subject.isNew || (dismissal?.pending === true && dismissal.wasNew && !expired && !lastMade(history, 'withdraw')),
     triage: { ...finding.triage, ...(expired && { status: 'not-triaged' }) },
-    intents: expired ? [withdrawal(expired)] : [],
+    intents: expired ? [withdrawalOf(expired)] : [],
     ticketRules: [],
+    masked: new Set(subject.changing),
   };
   const skipped: Decision['skipped'] = [];
   let ticketed: Finding | undefined;
@@ -153,7 +161,7 @@ export function decide(policy: Policy, subject: Case, now: number): Decision {
     if (matching.length === 0) continue;
     const why = rule.triage?.dismiss && dismissalObstacle(rule, matching, reading);
     if (why) {
-      skipped.push({ rule: rule.name, why });
+      skipped.push({ rule: rule.name, action: 'dismiss', why });
       continue;
     }
     const changes = addComment(rule, takeChanges(rule, reading), reading);
@@ -166,9 +174,21 @@ export function decide(policy: Policy, subject: Case, now: number): Decision {
   }
 
   const { intents, triage, ticketRules, isNew } = reading;
-  const ticket =
-    ticketed && subject.ticketedBy === undefined
-      ? resolveTicket(policy, ticketRules, { finding: { ...ticketed, triage }, isNew, now })
-      : undefined;
-  return { intents, ticket, fixBy: triage.fixBy, skipped };
+  const decision = { intents, fixBy: triage.fixBy, skipped };
+  const { ticketedBy, orphanedBy } = subject;
+  if (ticketedBy !== undefined) return decision;
+  const isBeingDismissed = intents.some(({ change }) => change.kind === 'dismiss');
+  const rules =
+    orphanedBy === undefined || isBeingDismissed ? ticketRules : [ruleNamed(policy, orphanedBy), ...ticketRules];
+  const [first] = rules;
+  if (first && finding.exported && policy.jira?.skipExported && orphanedBy === undefined) {
+    return {
+      ...decision,
+      skipped: [...skipped, { rule: first.name, action: 'ticket', why: "Polaris's own integration has exported it" }],
+    };
+  }
+  return {
+    ...decision,
+    ticket: resolveTicket(policy, rules, { finding: { ...(ticketed ?? finding), triage }, isNew, now }),
+  };
 }

@@ -11,11 +11,17 @@ export function isUnset(field: TriageField, triage: Triage, history: readonly Ma
   if (lastMade(history, field)) return false;
   if (field !== 'status') return triage[field] === undefined && !triage.touched.includes(field);
   if (triage.status !== 'not-triaged') return false;
-  const withdrawal = lastMade(history, 'withdraw');
-  if (withdrawal) return statusStillFrom(withdrawal, triage);
-  const dismissal = lastMade(history, 'dismiss');
+  const last = history.findLast(({ change }) => change.kind === 'dismiss' || change.kind === 'withdraw');
+  if (last?.change.kind === 'withdraw') return statusStillFrom(last, triage);
   // A dismissal that was in effect and no longer is was reversed by a person.
-  return !triage.touched.includes('status') && (!dismissal || dismissal.pending === true);
+  return !triage.touched.includes('status') && (!last || last.pending === true);
+}
+
+/** Whether the status is untouched or the policy's own, so that a dismissal would overrule nobody. */
+export function statusIsFree(triage: Triage, history: readonly Made[]): boolean {
+  const last = history.findLast(({ change }) => ['status', 'dismiss', 'withdraw'].includes(change.kind));
+  if (last?.change.kind === 'status') return triage.status === 'to-be-fixed' && statusStillFrom(last, triage);
+  return isUnset('status', triage, history);
 }
 
 /** Whether the status has not been written since this change, as far as Polaris says. */
@@ -23,8 +29,8 @@ export function statusStillFrom(made: Made, triage: Triage): boolean {
   return !made.contested && (triage.statusSetAt ?? made.at) <= made.at + CLOCK_SLACK_MS;
 }
 
-export function awaitsApproval(dismissal: Made, now: number): boolean {
-  return dismissal.pending === true && now - dismissal.at < APPROVAL_WAIT_MS;
+export function awaitsApproval(dismissal: Made, triage: Triage, now: number): boolean {
+  return dismissal.pending === true && statusStillFrom(dismissal, triage) && now - dismissal.at < APPROVAL_WAIT_MS;
 }
 
 /** The policy's own dismissal of this finding, if its time is up and it has not been withdrawn yet. */

@@ -81,10 +81,13 @@ export const ticketSettings = {
 const ticketSettingsSchema = section(ticketSettings);
 export type TicketSettings = z.infer<typeof ticketSettingsSchema>;
 
-function readTicket(input: unknown): unknown {
-  const value = readBooleanWord(input);
-  if (typeof value !== 'boolean') return value;
-  return value ? {} : undefined;
+/** A section that can also be `true`, for its defaults, or `false`. */
+export function switchable<T>(settings: z.ZodType<T>): z.ZodType<T | undefined> {
+  return z.preprocess((input) => {
+    const value = readBooleanWord(input);
+    if (typeof value !== 'boolean') return value;
+    return value ? {} : undefined;
+  }, settings.optional());
 }
 
 export const ruleSchema = section({
@@ -92,7 +95,7 @@ export const ruleSchema = section({
   enabled: flag.default(true),
   when: whenSchema.default({}),
   triage: triageSchema.optional(),
-  ticket: z.preprocess(readTicket, ticketSettingsSchema.optional()).optional(),
+  ticket: switchable(ticketSettingsSchema).optional(),
   stop: flag.default(false),
 }).superRefine((rule, context) => {
   const refuse = (path: string[], message: string): void => context.addIssue({ code: 'custom', path, message });

@@ -1,8 +1,9 @@
 import * as z from 'zod';
 import { digest } from '../text.ts';
 import { DAY_MS, MINUTE_MS, SECOND_MS } from '../time.ts';
+import { lifecycleSchema } from './lifecycle.ts';
 import { bySeveritySection, ruleSchema, ticketSettings } from './rule.ts';
-import { duration, flag, oneOrMore, section, serviceUrl, text, timeZone, wholeNumber } from './values.ts';
+import { duration, flag, oneOrMore, section, serviceUrl, text, timeZone, wholeNumber, word } from './values.ts';
 import { glob, whenSchema } from './when.ts';
 
 export const MAX_RULES = 500;
@@ -16,11 +17,19 @@ const connection = {
 const jiraSchema = section({
   ...connection,
   ...ticketSettings,
-  deployment: z.literal('cloud').default('cloud'),
+  /** Where requests go, when that is not `url`: a scoped Cloud token works only at api.atlassian.com. */
+  apiUrl: serviceUrl.optional(),
+  deployment: z
+    .preprocess(
+      (input) => (typeof input === 'string' ? input.replace(/[\s_-]/g, '') : input),
+      word(['cloud', 'datacenter']),
+    )
+    .default('cloud'),
   issueType: text.default('Bug'),
   priorities: bySeveritySection(text).prefault({ critical: 'Highest', high: 'High', medium: 'Medium', low: 'Low' }),
   searchLag: duration.prefault('5m'),
   linkBack: flag.default(true),
+  skipExported: flag.default(true),
 });
 export type JiraPolicy = z.infer<typeof jiraSchema>;
 
@@ -47,6 +56,7 @@ export const policySchema = section({
     dismissalsPerProjectPerPass: wholeNumber(0).default(500),
     dismissalsPerDay: wholeNumber(0).default(5000),
   }).prefault({}),
+  lifecycle: lifecycleSchema.prefault({}),
   rules: z.array(ruleSchema).max(MAX_RULES),
   routes: z
     .array(section({ when: whenSchema.default({}), ...ticketSettings }))

@@ -1,3 +1,4 @@
+import { SetupError } from '../errors.ts';
 import type { Finding } from '../finding.ts';
 import { describe, holds, type Subject } from './conditions.ts';
 import type { Rule, TicketSettings } from './rule.ts';
@@ -22,6 +23,15 @@ function groupOf(groupBy: TicketSettings['groupBy'] = 'component', { id, compone
   return JSON.stringify(['finding', id]);
 }
 
+export function isAlone({ group, finding }: TicketWish): boolean {
+  return group === groupOf('finding', finding);
+}
+
+/** A rule that the ledger names. If the policy no longer has it, it stands for a ticket with no settings of its own. */
+export function ruleNamed({ rules }: Policy, name: string): Rule {
+  return rules.find((rule) => rule.name === name) ?? { name, enabled: false, when: {}, stop: false };
+}
+
 /** Each setting comes from the first to give it: the matching rules in order, the matching routes in order, then `jira`. */
 export function resolveTicket({ jira, routes }: Policy, rules: Rule[], subject: Subject): TicketWish | undefined {
   const [rule] = rules;
@@ -36,7 +46,9 @@ export function resolveTicket({ jira, routes }: Policy, rules: Rule[], subject: 
     layers.find((layer) => layer[key] !== undefined)?.[key];
   const project = first('project');
   if (!project)
-    throw new Error(`Rule "${rule.name}" has no Jira project, which the policy schema should have refused.`);
+    throw new SetupError(
+      `A ticket of the former rule "${rule.name}" has no Jira project to go to. Set "jira.project".`,
+    );
   return {
     rule: rule.name,
     reason: describe(rule.when),

@@ -1,0 +1,82 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { messageOf } from '../../functions/lib/errors.ts';
+import type { Report } from '../../functions/lib/events.ts';
+import { loadPolicy } from '../../functions/lib/policy/load.ts';
+import { optionalSecret } from '../../functions/lib/secrets.ts';
+import { formatDuration } from '../../functions/lib/time.ts';
+import { WEBHOOK_PATHS } from '../../functions/lib/topology.ts';
+import { type Host, startHost } from '../local/host.ts';
+import { startWebhookServer } from '../local/webhook-server.ts';
+import { journalLine } from '../output/journal.ts';
+import { print, printError, printJson } from '../output/terminal.ts';
+import { checkedSecrets, type CommonOptions, type ExitCode, withLedger } from './options.ts';
+
+interface ServeOptions extends CommonOptions {
+  port: number;
+  host: string;
+}
+
+function reporter(json: boolean | undefined): Report {
+  return (event) => {
+    const time = new Date().toISOString();
+    const line = journalLine(event);
+    if (json) printJson({ time, ...event }, 0);
+    else if (line) print([`${time.slice(0, 19)}Z ${line}`]);
+  };
+}
+
+/** Sweeps at once, which takes up whatever an earlier process left, and then keeps to the policy's schedule. */
+async function keepSchedule(host: Host, signal: AbortSignal): Promise<void> {
+  const { schedule } = host.runtime.policy;
+  const due = { sweep: 0, poll: 0 };
+  while (!signal.aborted) {
+    const pass = Date.now() >= due.sweep ? 'sweep' : 'poll';
+    due.poll = Date.now() + schedule.poll;
+    due[pass] = Date.now() + schedule[pass];
+    await host.startPass(pass).catch((error: unknown) => printError(`The ${pass} pass failed: ${messageOf(error)}`));
+    await sleep(Math.max(0, Math.min(due.poll, due.sweep) - Date.now()), undefined, { signal }).catch(
+      (error: unknown) => {
+        if (!signal.aborted) throw error;
+      },
+    );
+  }
+}
+
+async function banner({ runtime: { policy, secrets } }: Host, url: string): Promise<string> {
+  const routes = [
+    [WEBHOOK_PATHS.scan, 'SCAN_WEBHOOK_SECRET'],
+    [WEBHOOK_PATHS.jira, 'JIRA_WEBHOOK_SECRET'],
+  ] as const;
+  const lines = [
+    `Polling every ${formatDuration(policy.schedule.poll)} and sweeping every ${formatDuration(policy.schedule.sweep)}${policy.dryRun ? ', as a dry run' : ''}. Ctrl-C stops.`,
+  ];
+  for (const [path, name] of routes)
+    lines.push(
+      `POST ${url}${path}${(await optionalSecret(secrets, name)) ? '' : ` refuses everyone until ${name} is set`}`,
+    );
+  return `${lines.join('\n')}\n`;
+}
+
+export async function serve({ config, state, json, port, host: address }: ServeOptions): Promise<ExitCode> {
+  const { policy } = loadPolicy(config);
+  const secrets = await checkedSecrets(policy, { writes: !policy.dryRun });
+  const stop = new AbortController();
+  // Only once: a second signal ends the process at once, which is safe too.
+  for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => stop.abort());
+
+  await withLedger(state, async (store) => {
+    const host = await startHost({ policy, secrets, store, report: reporter(json), patienceMs: 0 });
+    try {
+      const server = await startWebhookServer(host, port, address);
+      const schedule = async (): Promise<void> => {
+        process.stderr.write(await banner(host, server.url));
+        await keepSchedule(host, stop.signal);
+      };
+      const closing = schedule().finally(() => server.close());
+      await Promise.all([closing, host.drain(() => !stop.signal.aborted)]).finally(() => stop.abort());
+    } finally {
+      await host.close();
+    }
+  });
+  return 0;
+}

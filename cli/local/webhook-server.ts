@@ -1,0 +1,58 @@
+import { once } from 'node:events';
+import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
+import { messageOf, SetupError } from '../../functions/lib/errors.ts';
+import { MAX_BODY_BYTES } from '../../functions/webhook/http.ts';
+import type { Host } from './host.ts';
+import { listen } from './loopback.ts';
+
+export interface WebhookServer {
+  url: string;
+  close(): Promise<void>;
+}
+
+/** Keeps just enough of an oversized body for the handler to refuse it. */
+async function readBody(request: AsyncIterable<Buffer>): Promise<Buffer> {
+  const chunks: Buffer[] = [];
+  let bytes = 0;
+  for await (const chunk of request) {
+    if (bytes <= MAX_BODY_BYTES) chunks.push(chunk);
+    bytes += chunk.length;
+  }
+  return Buffer.concat(chunks);
+}
+
+/** Hands a request to the webhook function as an HTTP API would. */
+async function forward(host: Host, request: IncomingMessage, response: ServerResponse): Promise<void> {
+  const answer = await host.webhook({
+    routeKey: `${request.method} ${request.url?.split('?')[0]}`,
+    headers: Object.fromEntries(
+      Object.entries(request.headers).map(([name, value]) => [name, [value].flat().join(',')]),
+    ),
+    body: (await readBody(request)).toString('base64'),
+    isBase64Encoded: true,
+  });
+  response
+    .writeHead(answer.statusCode ?? 200, { 'content-type': String(answer.headers?.['content-type']) })
+    .end(answer.body);
+}
+
+export async function startWebhookServer(host: Host, port = 0, address = '127.0.0.1'): Promise<WebhookServer> {
+  const server = createServer({ requestTimeout: 30_000, headersTimeout: 10_000 }, (request, response) => {
+    forward(host, request, response).catch((error: unknown) => {
+      host.runtime.report({ type: 'warning', message: `A webhook request broke off: ${messageOf(error)}` });
+      response.destroy();
+    });
+  });
+  const url = await listen(server, port, address).catch((error: unknown) => {
+    throw new SetupError(
+      `Cannot listen on ${address} port ${port} (${messageOf(error)}). Choose another with --port or --host.`,
+    );
+  });
+  return {
+    url,
+    async close() {
+      server.close().closeAllConnections();
+      await once(server, 'close');
+    },
+  };
+}

@@ -1,0 +1,38 @@
+import { CloudFormationClient, DescribeStacksCommand } from '@aws-sdk/client-cloudformation';
+import { DynamoDBClient } from '@aws-sdk/client-dynamodb';
+import { messageOf, SetupError } from '../functions/lib/errors.ts';
+import { dynamoStore } from '../functions/lib/ledger/dynamo.ts';
+import type { Store } from '../functions/lib/ledger/store.ts';
+
+async function ledgerTableOf(StackName: string): Promise<string> {
+  const { Stacks: [stack] = [] } = await new CloudFormationClient({})
+    .send(new DescribeStacksCommand({ StackName }))
+    .catch((error: unknown) => {
+      throw new SetupError(
+        `The stack ${StackName} cannot be read (${messageOf(error)}). Check its name, AWS_PROFILE and AWS_REGION.`,
+      );
+    });
+  // CDK puts the construct's path before an output's name and a hash after it.
+  const [table, ...others] = (stack?.Outputs ?? []).filter(({ OutputKey = '' }) =>
+    /LedgerTable[0-9A-F]{8}$/.test(OutputKey),
+  );
+  if (!table?.OutputValue || others.length > 0)
+    throw new SetupError(`The stack ${StackName} must hold exactly one PolarisTriage construct.`);
+  return table.OutputValue;
+}
+
+/** Runs with a deployed stack's ledger, signed in as the AWS SDK's usual settings say. */
+export async function withStackLedger<T>(stackName: string, work: (store: Store) => Promise<T>): Promise<T> {
+  const table = await ledgerTableOf(stackName);
+  const client = new DynamoDBClient({});
+  try {
+    return await work(dynamoStore(client, table));
+  } catch (error) {
+    if (!(error instanceof Error) || error.name !== 'AccessDeniedException') throw error;
+    throw new SetupError(
+      `Access to the ledger ${table} was denied (${error.message}). It needs dynamodb:Query, BatchGetItem and BatchWriteItem.`,
+    );
+  } finally {
+    client.destroy();
+  }
+}

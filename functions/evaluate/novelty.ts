@@ -1,0 +1,78 @@
+import { mapConcurrently } from '../lib/concurrent.ts';
+import { ServiceError } from '../lib/errors.ts';
+import type { Job } from '../lib/job.ts';
+import type { Progress } from '../lib/ledger/scans.ts';
+import { membersOf, type Ticket } from '../lib/ledger/tickets.ts';
+import { unique } from '../lib/lists.ts';
+import { readDelta } from '../lib/polaris/findings.ts';
+import type { Scan } from '../lib/polaris/scans.ts';
+import { MASS_CLOSE_TICKETS } from './fixes.ts';
+import type { ScanPlan } from './scans.ts';
+
+const CONCURRENT_SCANS = 4;
+
+export type Deltas = (scanId: string, delta: Parameters<typeof readDelta>[2]) => Promise<string[]>;
+
+/** Reads each delta once. A scan that was handled earlier may have been purged since, and then has none. */
+export function deltasOf(job: Job, { unhandled }: ScanPlan): Deltas {
+  const isUnhandled = (id: string): boolean => unhandled.some((scan) => scan.id === id);
+  const cache = new Map<string, Promise<string[]>>();
+  const read: Deltas = async (id, delta) => {
+    try {
+      return await readDelta(job.polaris, { id, projectId: job.project.id }, delta);
+    } catch (error) {
+      if (isUnhandled(id) || !(error instanceof ServiceError) || error.status !== 404) throw error;
+      job.report({ type: 'warning', project: job.name, message: `Polaris no longer has scan ${id}.` });
+      return [];
+    }
+  };
+  return (id, delta) => {
+    const ids = cache.get(`${id} ${delta}`) ?? read(id, delta);
+    cache.set(`${id} ${delta}`, ids);
+    return ids;
+  };
+}
+
+export interface Reported {
+  isNew: Set<string>;
+  /** Reported new only because a broken scan had lost them. */
+  cameBack: Set<string>;
+  /** Reported new only by the first scan of another branch than the default one, which reports all that it holds. */
+  inherited: Map<string, string | undefined>;
+  doubted: string[];
+}
+
+/** The findings that Polaris reports new since the last look. */
+export async function readNew(
+  deltas: Deltas,
+  { unhandled, lastHandled, opensBranch }: ScanPlan,
+  { suspects = [], doubted = [] }: Partial<Progress>,
+  tickets: Ticket[],
+): Promise<Reported> {
+  const reported: Reported = { isNew: new Set(), cameBack: new Set(), inherited: new Map(), doubted: [] };
+
+  /** The scans before this one that were held, or would have been had a pass come between. */
+  function brokenBefore(scan: Scan, ids: string[]): string[] {
+    const returned = new Set(ids);
+    const revived = tickets.filter((ticket) => !ticket.closed && membersOf(ticket).some((id) => returned.has(id)));
+    const held = suspects.filter(({ tool }) => tool === scan.tool).map(({ scanId }) => scanId);
+    const earlier = unhandled.slice(0, unhandled.indexOf(scan)).filter(({ tool }) => tool === scan.tool);
+    return held.length > 0 || revived.length > MASS_CLOSE_TICKETS ? [...held, ...earlier.map(({ id }) => id)] : [];
+  }
+
+  await mapConcurrently(unhandled, CONCURRENT_SCANS, async (scan) => {
+    const ids = await deltas(scan.id, 'new');
+    const lost = new Set((await mapConcurrently(brokenBefore(scan, ids), 1, (id) => deltas(id, 'resolved'))).flat());
+    if (ids.length === 0) reported.doubted.push(scan.id);
+    for (const id of ids) {
+      if (lost.has(id)) reported.cameBack.add(id);
+      else if (opensBranch.includes(scan)) reported.inherited.set(id, scan.branchId);
+      else reported.isNew.add(id);
+    }
+  });
+  const late = await mapConcurrently(unique([...lastHandled, ...doubted]), CONCURRENT_SCANS, (id) =>
+    deltas(id, doubted.includes(id) ? 'new' : 'new-post-test'),
+  );
+  for (const id of late.flat()) reported.isNew.add(id);
+  return reported;
+}

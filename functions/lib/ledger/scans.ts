@@ -1,0 +1,40 @@
+import * as z from 'zod';
+
+const handledScanSchema = z.object({
+  id: z.string(),
+  branchId: z.string().optional(),
+  assessment: z.string(),
+  scanMode: z.string().optional(),
+  startedAt: z.number(),
+});
+export type HandledScan = z.infer<typeof handledScanSchema>;
+
+/** A scan that would have closed suspiciously many tickets. */
+const suspectSchema = z.object({ tool: z.string(), scanId: z.string(), since: z.number(), message: z.string() });
+export type Suspect = z.infer<typeof suspectSchema>;
+
+export const progressSchema = z.object({
+  policyHash: z.string(),
+  savedAt: z.number(),
+  lastFullAt: z.number(),
+  branchIds: z.array(z.string()),
+  /** Ids of the scans handled most recently. */
+  handled: z.array(z.string()),
+  /** Scans that ended before this are too old to be in `handled`, and count as handled. */
+  horizon: z.number(),
+  /** For each tool, its last handled scan. */
+  latest: z.record(z.string(), handledScanSchema),
+  /** Scans that reported nothing new. An empty answer can be a fault, so they are asked once more. */
+  doubted: z.array(z.string()),
+  suspects: z.array(suspectSchema),
+});
+export type Progress = z.infer<typeof progressSchema>;
+
+/** A finding that is on a ticket and on no watched branch. */
+export const absenceSchema = z.object({
+  /** The completed scan that reported it resolved. Without one, its absence proves nothing. */
+  fixedBy: z.object({ scanId: z.string(), tool: z.string() }).optional(),
+  /** That tool's evidence is not believed yet. */
+  held: z.boolean().optional(),
+});
+export type Absence = z.infer<typeof absenceSchema>;

@@ -1,0 +1,52 @@
+import type { Assessed } from '../assess.ts';
+import { type Finding, scannedBy, type Sightings } from '../finding.ts';
+import type { Absence, HandledScan } from '../ledger/scans.ts';
+import { isPresent } from '../lists.ts';
+import type { Case } from '../policy/decide.ts';
+
+/** Where one finding of a ticket stands. `unknown` is absent without proof of a fix, unreadable or excluded. */
+export type Member =
+  | { id: string; state: 'open'; finding: Finding; subject: Case; scannedAt: number | undefined }
+  | { id: string; state: 'dismissed'; finding: Finding }
+  | { id: string; state: 'fixed' | 'unknown' };
+
+export type OpenMember = Extract<Member, { state: 'open' }>;
+
+export interface Evidence {
+  assessed: ReadonlyMap<string, Assessed>;
+  unreadable: ReadonlySet<string>;
+  absences: ReadonlyMap<string, Absence>;
+  latestScans: HandledScan[];
+}
+
+export function isFixed(absence: Absence | undefined): boolean {
+  return absence?.fixedBy !== undefined && !absence.held;
+}
+
+/** When the newest scan that still finds it started. Where several tools might be the one, the earliest counts. */
+function scannedAt(sightings: Sightings, latestScans: HandledScan[]): number | undefined {
+  const starts = sightings.map((finding) => {
+    const candidates = latestScans.filter((scan) => scannedBy({ ...finding, scanMode: undefined }, scan));
+    const exact = candidates.filter((scan) => scannedBy(finding, scan));
+    const scans = exact.length > 0 ? exact : candidates;
+    return scans.length > 0 ? Math.min(...scans.map(({ startedAt }) => startedAt)) : undefined;
+  });
+  const known = starts.filter(isPresent);
+  return known.length > 0 ? Math.max(...known) : undefined;
+}
+
+export function memberOf(id: string, { assessed, unreadable, absences, latestScans }: Evidence): Member {
+  const entry = assessed.get(id);
+  if (!entry) return { id, state: !unreadable.has(id) && isFixed(absences.get(id)) ? 'fixed' : 'unknown' };
+  const { subject, decision } = entry;
+  const [finding] = subject.sightings;
+  if (finding.triage.status === 'dismissed' && !subject.expired) return { id, state: 'dismissed', finding };
+  if (subject.sightings.every(({ excluded }) => excluded)) return { id, state: 'unknown' };
+  // The deadline may be one that triage is setting at this moment.
+  const withDeadline = { ...finding, triage: { ...finding.triage, fixBy: decision.fixBy } };
+  return { id, state: 'open', finding: withDeadline, subject, scannedAt: scannedAt(subject.sightings, latestScans) };
+}
+
+export function openOf(members: Member[]): OpenMember[] {
+  return members.filter((member) => member.state === 'open');
+}

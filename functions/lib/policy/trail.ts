@@ -1,0 +1,57 @@
+/** A finding's current triage can hide what a person did earlier. Its trail shows it, at the cost of a call. */
+import type { Finding, TrailEntry } from '../finding.ts';
+import { lastMade, LINK_PREFIX, withdrawalOf } from './change.ts';
+import type { Case, Decision } from './decide.ts';
+import { awaitsApproval, CLOCK_SLACK_MS } from './ownership.ts';
+
+export function needsTrail(
+  { sightings: [{ triage }], history, expired }: Case,
+  { intents }: Decision,
+  now: number,
+): boolean {
+  const wants = (...kinds: string[]): boolean => intents.some(({ change }) => kinds.includes(change.kind));
+  // A person may have dismissed it anew.
+  if (expired) return (triage.statusSetAt ?? Infinity) > expired.at + CLOCK_SLACK_MS;
+  // It may have been approved and then reversed.
+  const dismissal = lastMade(history, 'dismiss');
+  if (dismissal?.pending)
+    return (
+      triage.status !== 'dismissed' &&
+      triage.statusSetAt === undefined &&
+      (awaitsApproval(dismissal, triage, now) || wants('status'))
+    );
+  // Somebody has been here whom this ledger does not know: a person, or an earlier ledger.
+  return history.length === 0 && triage.comment !== undefined && wants('dismiss', 'comment');
+}
+
+export function withTrail(subject: Case, trail: TrailEntry[]): Case {
+  const {
+    expired,
+    sightings: [first, ...others],
+  } = subject;
+  const statuses = trail.filter(({ status }) => status !== undefined);
+  if (expired) {
+    const later = statuses.filter(({ at }) => at > expired.at + CLOCK_SLACK_MS);
+    // Triage may have withdrawn it since the finding was read.
+    const withdrawal = later.findIndex(({ comment }) => comment === withdrawalOf(expired).change.comment);
+    if (withdrawal >= 0) later.splice(withdrawal);
+    // An approval is one later dismissal.
+    const isStillOurs =
+      later.length <= (expired.pending ? 1 : 0) && later.every(({ status }) => status === 'dismissed');
+    return isStillOurs ? subject : { ...subject, expired: undefined };
+  }
+  const last = statuses.at(-1);
+  const { triage } = first;
+  const status =
+    last && last.status !== 'dismissed'
+      ? { statusSetAt: last.at, touched: [...triage.touched, 'status' as const] }
+      : {};
+  const comments = trail.flatMap(({ comment }) => comment ?? []);
+  const amend = (finding: Finding): Finding => ({ ...finding, triage: { ...triage, ...status } });
+  return {
+    ...subject,
+    sightings: [amend(first), ...others.map(amend)],
+    comments,
+    wasLinked: comments.some((comment) => comment.startsWith(LINK_PREFIX)),
+  };
+}

@@ -1,0 +1,74 @@
+import { fit, MAX_DOCUMENT_SIZE } from '../document/fit.ts';
+import {
+  type Block,
+  code,
+  type Document,
+  document,
+  type Inline,
+  inlines,
+  paragraph,
+  strong,
+} from '../document/nodes.ts';
+import type { Finding } from '../finding.ts';
+import type { Member } from '../lifecycle/members.ts';
+import { capitalize, plural } from '../text.ts';
+import { brief, describeFinding, listFindings } from './facts.ts';
+
+function comment(headline: string, explanation: string, details: Block[]): Document {
+  return document(
+    fit([paragraph(strong(`${capitalize(headline)}.`), ` ${explanation}`), ...details], MAX_DOCUMENT_SIZE - 100),
+  );
+}
+
+function dismissalOf({ triage }: Finding): string {
+  return `dismissed${triage.dismissalReason ? ` as ${brief(triage.dismissalReason)}` : ''}`;
+}
+
+function outcomeLine(member: Member): Inline[] {
+  if (member.state === 'open') return inlines(describeFinding(member.finding), ' (open)');
+  if (member.state !== 'dismissed') return inlines(code(member.id), ': fixed');
+  const { comment: why } = member.finding.triage;
+  return inlines(describeFinding(member.finding), ` (${dismissalOf(member.finding)}${why ? `: ${brief(why)}` : ''})`);
+}
+
+/** How a ticket's findings ended, such as "fixed" or "2 fixed, 1 dismissed". */
+export function tally(members: Member[]): string {
+  const [only] = members;
+  if (only && members.length === 1) return only.state === 'dismissed' ? dismissalOf(only.finding) : only.state;
+  const counts = (['open', 'fixed', 'dismissed'] as const).map(
+    (state) => [members.filter((member) => member.state === state).length, state] as const,
+  );
+  return counts
+    .filter(([count]) => count > 0)
+    .map(([count, state]) => `${count} ${state}`)
+    .join(', ');
+}
+
+export function resolvedComment(members: Member[]): Document {
+  const scanned = members.some(({ state }) => state === 'fixed')
+    ? ' What is fixed was gone from a completed scan.'
+    : '';
+  return comment(
+    tally(members),
+    `Polaris shows nothing left to do on this ticket.${scanned}`,
+    listFindings(members, outcomeLine),
+  );
+}
+
+export function progressComment(members: Member[]): Document {
+  const openFirst = members.toSorted((a, b) => Number(b.state === 'open') - Number(a.state === 'open'));
+  return comment(
+    tally(members),
+    "This is where the ticket's findings stand now.",
+    listFindings(openFirst, outcomeLine),
+  );
+}
+
+export function reopenedComment(why: string, findings: Finding[]): Document {
+  return comment('open again', `${capitalize(why)}.`, listFindings(findings, describeFinding));
+}
+
+export function overdueComment(dueDate: string, findings: Finding[]): Document {
+  const explanation = `${plural(findings.length, 'finding')} should have been fixed by ${dueDate}. To agree on a later date, change the fix-by date in Polaris.`;
+  return comment('overdue', explanation, listFindings(findings, describeFinding));
+}

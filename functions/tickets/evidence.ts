@@ -1,0 +1,52 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { assess, readHistories } from '../lib/assess.ts';
+import { membersOf, type Ticket, ticketedFindings } from '../lib/ledger/tickets.ts';
+import { type Batch, isActionable, isDismissal, waitingById } from '../lib/ledger/work.ts';
+import { type Evidence, isFixed } from '../lib/lifecycle/members.ts';
+import { isPresent } from '../lib/lists.ts';
+import { readById } from '../lib/polaris/findings.ts';
+import type { Desk } from './desk.ts';
+
+const TRIAGE_WAIT = { attempts: 20, intervalMs: 250 };
+
+/**
+ * Gives triage a few seconds to make the dismissals that would close these tickets. It cannot prompt this function
+ * afterwards, as that would make a cycle of the queues, so a slower one is left to the next pass.
+ */
+async function workAfterDismissals(desk: Desk, members: ReadonlyMap<string, string>): Promise<Batch[]> {
+  for (let attempt = 1; ; attempt++) {
+    const batches = (await desk.own.work.list()).map(({ value }) => value);
+    const tasks = batches.flatMap((batch) => (batch.kind === 'triage' && isActionable(batch, desk) ? batch.tasks : []));
+    const isBusy = tasks.some((task) => isDismissal(task) && task.findings.some(({ id }) => members.has(id)));
+    if (!isBusy || attempt === TRIAGE_WAIT.attempts) return batches;
+    await sleep(TRIAGE_WAIT.intervalMs);
+  }
+}
+
+/** Reads where the findings of some tickets stand now. */
+export async function gatherEvidence(desk: Desk, tickets: Ticket[]): Promise<Evidence> {
+  const { ledger, own, polaris, project } = desk;
+  // The ledger before Polaris, so that what is read there is never older than what is known here.
+  const ticketed = ticketedFindings(tickets);
+  const work = await workAfterDismissals(desk, ticketed);
+  const [progress, stored] = await Promise.all([ledger.progress.get(project.id), own.absences.list()]);
+  const absences = new Map(stored.map(({ key, value }) => [key, value]));
+  // A fix is checked once more before it closes a ticket. After that, evaluate notices a return.
+  const ids = tickets.flatMap((ticket) =>
+    membersOf(ticket).filter((id) => !ticket.closed || !isFixed(absences.get(id))),
+  );
+  const histories = await readHistories(desk, project, ids);
+  const { findings, unreadable } = await readById(polaris, project, ids, { withText: true });
+  const known = {
+    histories,
+    waiting: waitingById(work),
+    ticketed,
+  };
+  const assessed = await assess(desk, polaris, findings.values(), known);
+  return {
+    assessed: new Map(assessed.map((entry) => [entry.subject.sightings[0].id, entry])),
+    unreadable: new Set(unreadable.map(({ id }) => id).filter(isPresent)),
+    absences,
+    latestScans: Object.values(progress?.value.latest ?? {}),
+  };
+}

@@ -1,0 +1,117 @@
+import { fingerprint } from '../lib/document/fingerprint.ts';
+import { commentMarks } from '../lib/jira/comments.ts';
+import { richText } from '../lib/jira/dialect.ts';
+import { getIssue, writeCoverage } from '../lib/jira/issues.ts';
+import { type Cohort, membersOf } from '../lib/ledger/tickets.ts';
+import { type OpenMember, openOf } from '../lib/lifecycle/members.ts';
+import type { Move } from '../lib/lifecycle/next-move.ts';
+import { isNonEmpty } from '../lib/lists.ts';
+import { describe } from '../lib/policy/conditions.ts';
+import { ruleNamed } from '../lib/policy/ticket.ts';
+import { plural } from '../lib/text.ts';
+import { overdueComment, progressComment, tally } from '../lib/ticket/comments.ts';
+import { descriptionOf, joinedComment } from '../lib/ticket/description.ts';
+import { byUrgency, dueDateOf } from '../lib/ticket/group.ts';
+import { summaryOf } from '../lib/ticket/summary.ts';
+import { linkBack } from './link-back.ts';
+import { commentOnce, edit, save, tell, type Tending } from './tending.ts';
+
+/** Tells Jira and Polaris of the findings that have joined the ticket. */
+export async function announce(tending: Tending, joined: Cohort[]): Promise<void> {
+  const { desk, identity, ticket, members } = tending;
+  const { policy, project } = desk;
+  for (const { ids, rule, announcement } of joined) {
+    const findings = openOf(members)
+      .flatMap(({ id, finding }) => (ids.includes(id) ? [finding] : []))
+      .toSorted(byUrgency);
+    if (!announcement || !isNonEmpty(findings)) continue;
+    // Only findings more severe than the earlier ones overrule a priority that a person lowered.
+    const raisePriority = announcement.priority
+      ? { to: announcement.priority, above: ticket.written?.priority }
+      : undefined;
+    const raised =
+      announcement.priority !== ticket.written?.priority && (await edit(tending, { raisePriority })).length > 0;
+    if (raised) tending.issue = { ...tending.issue, priority: announcement.priority };
+    const reason = describe(ruleNamed(policy, rule).when);
+    await commentOnce(tending, announcement.mark, joinedComment(findings, { rule, reason }, policy.timeZone));
+    if (raised && ticket.written)
+      await save(tending, { written: { ...ticket.written, priority: announcement.priority } });
+    tell(tending, 'joined', `gained ${plural(findings.length, 'finding')}`);
+  }
+  await writeCoverage(desk.jira, ticket.id, {
+    identity,
+    projectId: project.id,
+    rule: ticket.cohorts[0]?.rule ?? '',
+    findings: membersOf(ticket),
+  });
+  await linkBack(desk, [{ ...ticket, cohorts: joined }]);
+  await save(tending, {
+    cohorts: ticket.cohorts.map((cohort) =>
+      joined.includes(cohort) ? { ...cohort, announcement: undefined } : cohort,
+    ),
+  });
+}
+
+/** The summary and description for the findings that are open now. */
+function textsOf({ desk, ticket, members }: Tending): Record<'summary' | 'description', unknown> | undefined {
+  const findings = openOf(members)
+    .map(({ finding }) => finding)
+    .toSorted(byUrgency);
+  if (!isNonEmpty(findings)) return undefined;
+  const rule = ticket.cohorts[0]?.rule ?? '';
+  const description = descriptionOf(findings, { rule, reason: ticket.reason }, desk.policy.timeZone);
+  return { summary: summaryOf(findings, rule, ticket.summaryTemplate), description: richText(desk.jira, description) };
+}
+
+/** Brings the due date and the text in line with the open findings, except where a person has edited them. */
+export async function refresh(
+  tending: Tending,
+  { dueDate, members }: Extract<Move, { kind: 'refresh' }>,
+): Promise<void> {
+  const { desk, ticket } = tending;
+  const issue = (await getIssue(desk.jira, ticket.id)) ?? tending.issue;
+  const written = { ...ticket.written, dueDate, members };
+  const set: Record<string, unknown> = {};
+  if (issue.dueDate === ticket.written?.dueDate && issue.dueDate !== dueDate) set.duedate = dueDate ?? null;
+  const texts = textsOf(tending);
+  for (const field of ['summary', 'description'] as const) {
+    const [shown, wanted] = [fingerprint(issue[field]), fingerprint(texts?.[field])];
+    if (texts && shown === ticket.written?.[field] && shown !== wanted) set[field] = texts[field];
+    if (field in set || shown === wanted) written[field] = wanted;
+  }
+  const changed = await edit(tending, { set });
+
+  const isDescribed =
+    changed.includes('description') || fingerprint(issue.description) === fingerprint(texts?.description);
+  const hasResolved = tending.members.some(({ state }) => state !== 'open');
+  const needsComment = !isDescribed && hasResolved && members !== ticket.written?.members;
+  const mark = `progress-${ticket.written?.members}-${members}`;
+  if (needsComment) await commentOnce(tending, mark, progressComment(tending.members));
+  await save(tending, { written });
+  const details = [
+    members !== ticket.written?.members && tally(tending.members),
+    changed.includes('duedate') && (dueDate ? `due ${dueDate}` : 'no due date'),
+  ];
+  if (changed.length > 0 || needsComment)
+    tell(tending, 'updated', `updated: ${details.filter(Boolean).join(', ') || 'its text'}`);
+}
+
+export async function escalate(tending: Tending, overdue: OpenMember[]): Promise<void> {
+  const {
+    lifecycle: { onOverdue },
+    timeZone,
+  } = tending.desk.policy;
+  const findings = overdue.map(({ finding }) => finding).toSorted(byUrgency);
+  const dueDate = dueDateOf(findings, timeZone) ?? '';
+  // A new ledger would make the same mark. The comment goes last, so that it proves the whole was done.
+  const mark = `overdue-${dueDate}`;
+  if (!(await commentMarks(tending.desk.jira, tending.ticket.id)).has(mark)) {
+    await edit(tending, {
+      addLabels: onOverdue.labels,
+      raisePriority: onOverdue.priority ? { to: onOverdue.priority } : undefined,
+    });
+    await commentOnce(tending, mark, overdueComment(dueDate, findings), { isFresh: true });
+    tell(tending, 'escalated', `escalated: overdue since ${dueDate}`);
+  }
+  await save(tending, { escalated: true });
+}

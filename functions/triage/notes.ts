@@ -1,0 +1,40 @@
+import type { Job } from '../lib/job.ts';
+import { countDismissals, isDismissal, isFresh, packTasks, replace, type TriageTask } from '../lib/ledger/work.ts';
+import { readById } from '../lib/polaris/findings.ts';
+import { perform } from './perform.ts';
+
+/** A link waits for as long as Polaris refuses it, but not for a finding that is gone. */
+async function stillThere(job: Job, tasks: TriageTask[]): Promise<TriageTask[]> {
+  const { findings } = await readById(
+    job.polaris,
+    job.project,
+    tasks.flatMap((task) => task.findings.map(({ id }) => id)),
+  );
+  return tasks.flatMap((task) =>
+    task.findings.flatMap((waiting) => {
+      const finding = findings.get(waiting.id)?.[0];
+      return finding ? [{ ...task, branchId: finding.branch?.id, findings: [waiting] }] : [];
+    }),
+  );
+}
+
+/** Carries out the triage that follows from Jira. A dismissal never waits here: each sweep asks anew while its ticket is closed. */
+export async function doNotes(job: Job): Promise<void> {
+  const notes = await job.own.notes.list();
+  const dismissals = packTasks(
+    notes.flatMap(({ value }) => (isFresh(value, job.now()) ? value.tasks.filter(isDismissal) : [])),
+  );
+  for (const [index, tasks] of dismissals.entries())
+    await perform(job, tasks, countDismissals(dismissals.slice(index + 1).flat()));
+  for (const note of notes) {
+    const left = await perform(
+      job,
+      note.value.tasks.filter((task) => !isDismissal(task)),
+    );
+    await replace(
+      job.own.notes,
+      [note],
+      packTasks(await stillThere(job, left)).map((tasks) => ({ ...note.value, tasks })),
+    );
+  }
+}

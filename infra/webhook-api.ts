@@ -1,0 +1,46 @@
+import { Validations } from 'aws-cdk-lib';
+import { AccessLogFormat } from 'aws-cdk-lib/aws-apigateway';
+import { HttpApi, HttpMethod, LogGroupLogDestination } from 'aws-cdk-lib/aws-apigatewayv2';
+import { HttpLambdaIntegration } from 'aws-cdk-lib/aws-apigatewayv2-integrations';
+import type { IFunction } from 'aws-cdk-lib/aws-lambda';
+import type { RetentionDays } from 'aws-cdk-lib/aws-logs';
+import type { Construct } from 'constructs';
+import { WEBHOOK_PATHS } from '../functions/lib/topology.ts';
+import { createLogGroup } from './state.ts';
+
+/** No header is logged: two of them are the credentials. */
+const ACCESS_LOG_FIELDS = {
+  time: '$context.requestTime',
+  requestId: '$context.requestId',
+  sourceIp: '$context.identity.sourceIp',
+  route: '$context.routeKey',
+  status: '$context.status',
+  latencyMs: '$context.responseLatency',
+  error: '$context.integrationErrorMessage',
+};
+
+/** Puts the webhook function behind an HTTP API, and returns its address. */
+export function createWebhookApi(scope: Construct, webhook: IFunction, logRetention: RetentionDays): string {
+  const api = new HttpApi(scope, 'WebhookApi', { description: 'polaris-triage webhooks', createDefaultStage: false });
+  api.addStage('Stage', {
+    stageName: '$default',
+    autoDeploy: true,
+    // An HTTP API cannot have a WAF. The burst is for a bulk edit in Jira.
+    throttle: { rateLimit: 20, burstLimit: 100 },
+    accessLogSettings: {
+      destination: new LogGroupLogDestination(createLogGroup(scope, 'WebhookAccessLogs', logRetention)),
+      format: AccessLogFormat.custom(JSON.stringify(ACCESS_LOG_FIELDS)),
+    },
+  });
+  const integration = new HttpLambdaIntegration('Webhook', webhook);
+  for (const path of Object.values(WEBHOOK_PATHS)) {
+    for (const route of api.addRoutes({ path, methods: [HttpMethod.POST], integration })) {
+      Validations.of(route).acknowledge({
+        id: 'AwsSolutions-APIG4',
+        reason:
+          "The function authenticates each request itself: Jira's signature covers the body, which an authorizer never sees.",
+      });
+    }
+  }
+  return api.apiEndpoint;
+}

@@ -1,0 +1,171 @@
+import { describe, expect, test } from 'vitest';
+import { releaseProject } from '../../cli/release.ts';
+import { sast, sca } from '../../sandbox/polaris/issues.ts';
+import { cve, DEPLOYMENTS, RULES, ticketed } from '../support/lifecycle.ts';
+import { deliver, scanCall } from '../support/webhooks.ts';
+import { DAY, many } from '../support/world.ts';
+
+const [a, b] = many(2);
+const CALL = scanCall({ application: 'shop', project: 'api' });
+const closedCount = (world) => world.tickets.filter(({ status }) => status === 'Done').length;
+
+describe.each(DEPLOYMENTS)('on Jira %s', (deployment) => {
+  describe('nothing closes', () => {
+    test('when only SCA ran', async () => {
+      const world = await ticketed(deployment, [a]);
+      world.project.scan('SCA', [cve(1)]);
+      await world.run('poll');
+      world.project.scan('SCA', []);
+      await world.run('poll');
+      expect([a, cve(1)].map((one) => world.ticketsOf(one)[0].status)).toEqual(['To Do', 'Done']);
+    });
+
+    test('when CI calls while the scan runs, or after it has failed', async () => {
+      const world = await ticketed(deployment, [a]);
+      const scan = world.project.startScan('SAST', []);
+      expect([(await deliver(world, CALL)).statuses, world.writes()]).toEqual([[202], []]);
+      world.project.finishScan(scan, 'Failed');
+      expect([(await deliver(world, CALL)).statuses, world.writes()]).toEqual([[202], []]);
+      await world.expectQuiet();
+    });
+
+    test('when page two of a list fails', async () => {
+      const rest = many(600, { severity: 'informational' }, 'other');
+      const world = await ticketed(deployment, [...rest, a], {
+        rules: [{ name: 'high', when: { severity: 'high' }, ticket: true }],
+      });
+      world.project.scan('SAST', [...rest, a]);
+      world.polaris.faults.push({ match: /_cursor=/, answer: 'html', times: 3 });
+      expect([(await world.attempt('full')).problems.length, world.writes()]).toEqual([1, []]);
+      await world.expectQuiet();
+    });
+
+    test('when Polaris answers every list with nothing', async () => {
+      const world = await ticketed(deployment, [a]);
+      world.project.scan('SAST', [a]);
+      world.polaris.faults.push({
+        match: /GET \/api\/findings\/issues\?/,
+        times: Infinity,
+        answer: { status: 200, body: { _collection: { itemCount: 0 } } },
+      });
+      await world.expectQuiet();
+      world.polaris.faults.length = 0;
+      await world.expectQuiet();
+    });
+
+    test.each([{ rules: [] }, { scope: { projects: 'other' } }])('when the policy becomes %j', async (settings) => {
+      const world = await ticketed(deployment, [a]);
+      Object.assign(world.settings, settings);
+      world.project.scan('SAST', [a]);
+      await world.expectQuiet();
+    });
+
+    test('when the finding is excluded, or cannot be read', async () => {
+      const world = await ticketed(deployment, [a, b]);
+      world.project.scan('SAST', [
+        { ...a, excluded: true },
+        { ...b, corrupt: { occurrenceProperties: 7 } },
+      ]);
+      await world.expectQuiet();
+    });
+  });
+
+  describe('with extra branches', () => {
+    const scope = { branches: ['release/*'] };
+
+    test('a finding has one ticket, which closes when it is gone from all of them', async () => {
+      const world = await ticketed(deployment, [a], { scope });
+      await world.scanned([a, b], { branch: 'release/1' });
+      expect([world.tickets.length, world.triageOf(b).status]).toEqual([2, 'to-be-fixed']);
+      world.project.scan('SAST', []);
+      await world.expectQuiet();
+      await world.scanned([b], { branch: 'release/1' });
+      expect([a, b].map((one) => world.ticketsOf(one)[0].status)).toEqual(['Done', 'To Do']);
+
+      world.settings.scope = {};
+      world.project.scan('SAST', []);
+      await world.expectQuiet();
+    });
+
+    test("a new branch's first scan does not make the backlog new", async () => {
+      const world = await ticketed(deployment, [], { scope, rules: [] });
+      await world.scanned([a]);
+      await world.scanned([a]);
+      world.settings.rules = [RULES[1]];
+      await world.scanned([a, b], { branch: 'release/1' });
+      expect([a, b].map((one) => world.ticketsOf(one).length)).toEqual([0, 1]);
+    });
+  });
+
+  describe('a scan that would close more than 20 tickets and more than half', () => {
+    const serious = many(22);
+    const old = sast('src/Old.java');
+
+    /** 22 SAST tickets, 30 SCA tickets, and an old finding without one. */
+    async function busy() {
+      const world = await ticketed(deployment, [old], { rules: [], jira: { linkBack: false } });
+      world.settings.rules = [{ name: 'new', when: { delta: 'new' }, ticket: true }];
+      world.project.scan(
+        'SCA',
+        Array.from({ length: 30 }, (_, index) => sca(`Lib${index}`, '1', 'CVE-2099-1')),
+      );
+      await world.scanned([old, ...serious]);
+      return world;
+    }
+
+    async function held(world, found) {
+      world.project.scan('SAST', found);
+      expect((await world.attempt('poll')).problems).toEqual([
+        expect.stringMatching(/SAST scan .* would close 2\d of its 22 open tickets/),
+      ]);
+      await world.expectQuiet();
+    }
+
+    test('is held through more empty scans and other tools, and what comes back is not new', async () => {
+      const world = await busy();
+      await held(world, []);
+      world.clock.advance(2 * DAY);
+      world.project.scan('SCA', [...world.project.scans[1].issues.values()]);
+      await held(world, []);
+      await world.scanned([old, ...serious.slice(1)]);
+      expect([world.tickets.length, closedCount(world)]).toEqual([52, 1]);
+      await world.expectQuiet();
+    });
+
+    test("goes ahead when the same tool's next scan agrees", async () => {
+      const world = await busy();
+      await held(world, [serious[0]]);
+      await world.scanned([serious[0]]);
+      expect(closedCount(world)).toBe(21);
+      await world.expectQuiet();
+    });
+
+    test('goes ahead after a release', async () => {
+      const world = await busy();
+      await held(world, []);
+      await releaseProject(world.ledger, 'shop/api', world.clock.now());
+      await world.run('sweep');
+      expect(closedCount(world)).toBe(22);
+      await world.expectQuiet();
+    });
+
+    test('changes nothing when it and the scan that mends it fall between two polls', async () => {
+      const world = await busy();
+      world.project.scan('SAST', []);
+      world.project.scan('SAST', [old, ...serious]);
+      await world.expectQuiet();
+    });
+
+    test('is not one that closes exactly 20', async () => {
+      const world = await busy();
+      await world.scanned(serious.slice(20));
+      expect(closedCount(world)).toBe(20);
+    });
+
+    test('is not one that closes exactly half', async () => {
+      const world = await ticketed(deployment, many(44), { jira: { linkBack: false } });
+      await world.scanned(many(22));
+      expect(closedCount(world)).toBe(22);
+    });
+  });
+});

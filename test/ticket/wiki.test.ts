@@ -1,0 +1,61 @@
+import { parse } from '@rsql/parser';
+import * as fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { markdown } from '../../functions/lib/document/markdown.ts';
+import { codeBlock, document, paragraph } from '../../functions/lib/document/nodes.ts';
+import { toWiki } from '../../functions/lib/document/wiki.ts';
+import { quoteJql } from '../../functions/lib/jira/search.ts';
+import { filter, is } from '../../functions/lib/polaris/rsql.ts';
+import { printable } from '../../functions/lib/text.ts';
+import { descriptionOf } from '../../functions/lib/ticket/description.ts';
+import { finding } from '../support/findings.ts';
+import { awkwardText } from '../support/texts.ts';
+
+const wiki = (...blocks) => toWiki(document(blocks));
+const ESCAPE = /\\([_+\-*^~|[\]{}(?!&])|&#(\d+);/g;
+
+test('Markdown becomes wiki markup', () => {
+  expect(
+    wiki(...markdown('Use **this** `a_b`:\n\n1. [*one*](https://example.com/a|b)\n   * two\n\n```\nx {code} y\n```')),
+  ).toBe(
+    'Use *this* {{a\\_b}}:\n\n# [_one_|https://example.com/a%7Cb]\n#* two\n\n{noformat}\nx {\u200Bcode} y\n{noformat}',
+  );
+});
+
+test('mentions, embeds and macros in text are escaped', () => {
+  expect(wiki(paragraph('[~admin] !a.png! {html} C:\\x\nh1. # :)'))).toBe(
+    '\\[\\~admin\\] \\!a.png\\! \\{html\\} C:&#92;x\nh1&#46; &#35; &#58;)',
+  );
+});
+
+test('any text is inert in wiki markup, and reads as it was written', async () => {
+  await fc.assert(
+    fc.property(awkwardText, (text) => {
+      const markup = wiki(paragraph(text));
+      expect(markup.replace(ESCAPE, ' ')).not.toMatch(/[_+\-*^~|[\]{}(?!&\\#]|^\s*(h[1-6]|bq)\.|:\/|[:;]\)/m);
+      expect(markup.replace(ESCAPE, (_, char, code) => char ?? String.fromCharCode(code))).toBe(printable(text));
+      expect(wiki(codeBlock(text)).match(/\{(noformat|code)/g)).toHaveLength(2);
+    }),
+    { numRuns: 1000 },
+  );
+});
+
+test('a description stays within the limit after escaping has made it longer', () => {
+  const text = { description: `\`${'\\'.repeat(11_000)}\``, solution: '#:/'.repeat(5000) };
+  expect(toWiki(descriptionOf([finding({ text })], { rule: 'r', reason: 'why' }, 'UTC')).length).toBeLessThan(30_000);
+});
+
+test('any text is one value in RSQL and in JQL', async () => {
+  await fc.assert(
+    fc.property(awkwardText, (text) => {
+      expect(parse(filter(is('project.name', text)))).toMatchObject({
+        operator: '==',
+        left: { selector: 'project.name' },
+        right: { value: text },
+      });
+      const [, inner] = /^"((?:[^"\\\n\r]|\\["\\nr])*)"$/.exec(quoteJql(text));
+      expect(inner.replace(/\\(.)/g, (_, char) => ({ n: '\n', r: '\r' })[char] ?? char)).toBe(text);
+    }),
+    { numRuns: 1000 },
+  );
+});
