@@ -85,6 +85,6 @@ export function describeChange(change: Change, timeZone: string): string {
 }
 
 export function withdrawalOf({ rule }: Made): Intent {
-  const comment = `The dismissal by polaris-triage rule "${rule}" has expired.`;
-  return { change: { kind: 'withdraw', comment }, rule, reason: 'its dismissal has expired' };
+  const text = `The dismissal by polaris-triage rule "${rule}" has expired.`;
+  return { change: { kind: 'withdraw', comment: text }, rule, reason: 'its dismissal has expired' };
 }
