@@ -102,7 +102,7 @@ async function sumUp({ policy, store }: HostOptions, events: Event[], unfinished
     })),
     ticketsAdopted: sum(ofType(events, 'tickets-adopted'), ({ tickets }) => tickets),
     waiting: await readWaiting(ledger, projectIds),
-    warnings: unique(ofType(events, 'warning').map(about)),
+    warnings: unique([...ofType(events, 'warning'), ...ofType(events, 'duplicate')].map(about)),
     problems: [...unique(ofType(events, 'problem').map(about)), ...(await describeUnfinished(ledger, unfinished))],
   };
 }

@@ -8,6 +8,8 @@ import { isTicket, ticketedFindings, type TicketRecord } from '../functions/lib/
 import { groupBy } from '../functions/lib/lists.ts';
 import { describeChange } from '../functions/lib/policy/change.ts';
 import { findingsOf, groupWishes } from '../functions/lib/ticket/group.ts';
+import type { Site } from '../functions/tickets/desk.ts';
+import { draft } from '../functions/tickets/draft.ts';
 import { newestOf } from '../functions/tickets/placement.ts';
 import { lifecycleSteps } from './plan-lifecycle.ts';
 import { type Step, step } from './plan-step.ts';
@@ -50,26 +52,42 @@ async function knownTickets(job: Job, found: Survey, jira: Jira | undefined): Pr
   return new Map([...[...issues].map(([identity, issue]) => [identity, adoptedTicket(issue)] as const), ...records]);
 }
 
-function ticketSteps(job: Job, found: Survey, tickets: Map<string, TicketRecord>): Step[] {
-  const wishes = found.assessed.flatMap(({ decision }) => decision.ticket ?? []);
+async function ticketSteps(
+  job: Job,
+  found: Survey,
+  tickets: Map<string, TicketRecord>,
+  site: Site | undefined,
+): Promise<Step[]> {
   const ticketed = ticketedFindings([...tickets.values()]);
-  return groupWishes(wishes.filter(({ finding }) => !ticketed.has(finding.id))).map((group) => {
+  const wishes = found.assessed
+    .flatMap(({ decision }) => decision.ticket ?? [])
+    .filter(({ finding }) => !ticketed.has(finding.id));
+  const steps: Step[] = [];
+  for (const group of groupWishes(wishes)) {
     const [{ rule, reason, settings, group: name }] = group;
     const { record } = newestOf(tickets, job.project.id, name);
-    const what =
-      isTicket(record) && !record.closed && !record.retired
-        ? { kind: 'join' as const, action: `add to ${record.key}` }
-        : { kind: 'ticket' as const, action: `open ticket in ${settings.project}` };
-    return step(job, { ...what, rule, reason }, findingsOf(group));
-  });
+    if (isTicket(record) && !record.closed && !record.retired) {
+      steps.push(step(job, { kind: 'join', action: `add to ${record.key}`, rule, reason }, findingsOf(group)));
+      continue;
+    }
+    const drafted = site && (await draft({ ...job, ...site }, { identity: '', wishes: group }));
+    if (drafted && 'refused' in drafted) job.problem('ticket-refused', `Jira would refuse tickets. ${drafted.refused}`);
+    steps.push(
+      step(job, { kind: 'ticket', action: `open ticket in ${settings.project}`, rule, reason }, findingsOf(group)),
+    );
+  }
+  return steps;
 }
 
 /** A project's survey as the steps that a live pass would take. */
-export async function stepsOf(job: Job, found: Survey, jira: Jira | undefined): Promise<Step[]> {
+export async function stepsOf(job: Job, found: Survey, site: Site | undefined): Promise<Step[]> {
   if (!job.policy.jira) return triageSteps(job, found);
-  if (!jira)
-    job.report({ type: 'warning', message: 'JIRA_API_TOKEN is not set, so existing tickets were not looked at.' });
-  const tickets = await knownTickets(job, found, jira);
-  const lifecycle = jira ? await lifecycleSteps(job, found, jira, [...tickets.values()].filter(isTicket)) : [];
-  return [...triageSteps(job, found), ...ticketSteps(job, found, tickets), ...lifecycle];
+  if (!site)
+    job.report({
+      type: 'warning',
+      message: 'JIRA_API_TOKEN is not set, so existing tickets and create screens were not looked at.',
+    });
+  const tickets = await knownTickets(job, found, site?.jira);
+  const lifecycle = site ? await lifecycleSteps(job, found, site.jira, tickets) : [];
+  return [...triageSteps(job, found), ...(await ticketSteps(job, found, tickets, site)), ...lifecycle];
 }

@@ -1,8 +1,7 @@
 import { survey } from '../functions/evaluate/survey.ts';
 import { mapConcurrently } from '../functions/lib/concurrent.ts';
-import { CredentialsError, messageOf } from '../functions/lib/errors.ts';
+import { messageOf, SetupError } from '../functions/lib/errors.ts';
 import { projectName } from '../functions/lib/finding.ts';
-import { connectJira } from '../functions/lib/jira/api.ts';
 import { type Invocation, jobFor } from '../functions/lib/job.ts';
 import { groupBy, unique } from '../functions/lib/lists.ts';
 import { connectPolaris } from '../functions/lib/polaris/api.ts';
@@ -10,6 +9,7 @@ import type { Queues } from '../functions/lib/queues.ts';
 import { optionalSecret } from '../functions/lib/secrets.ts';
 import { plural } from '../functions/lib/text.ts';
 import { wholeScope } from '../functions/poll/poll.ts';
+import { connectSite } from '../functions/tickets/desk.ts';
 import { type HostOptions, localRuntime } from './local/host.ts';
 import { about } from './outcome.ts';
 import type { Step } from './plan-step.ts';
@@ -21,6 +21,8 @@ export interface Plan {
   findingsRead: number;
   totals: { dismissals: number; otherChanges: number; tickets: number; ticketChanges: number };
   steps: Step[];
+  /** Rules that no open finding reached and matched. */
+  unmatchedRules: string[];
   warnings: string[];
   problems: string[];
 }
@@ -76,8 +78,8 @@ export async function makePlan(options: HostOptions): Promise<Plan> {
   const runtime = localRuntime({ ...options, report }, NO_QUEUES);
   const { policy, secrets } = runtime;
   const invocation: Invocation = { runtime, polaris: connectPolaris(runtime), remainingMs: () => Infinity };
-  const jira =
-    policy.jira && (await optionalSecret(secrets, 'JIRA_API_TOKEN')) ? connectJira(runtime, policy.jira) : undefined;
+  const site = (await optionalSecret(secrets, 'JIRA_API_TOKEN')) ? connectSite(runtime) : undefined;
+  const unmatched = new Set(policy.rules.filter(({ enabled }) => enabled).map(({ name }) => name));
   const projects = (await wholeScope(invocation)).toSorted((a, b) => projectName(a).localeCompare(projectName(b)));
   report({ type: 'polled', pass: 'full', projects: projects.length });
 
@@ -86,6 +88,7 @@ export async function makePlan(options: HostOptions): Promise<Plan> {
     const job = jobFor(invocation, project);
     try {
       const found = await survey(job, 'full');
+      for (const { decision } of found.assessed) for (const name of decision.matched) unmatched.delete(name);
       findingsRead += found.assessed.length;
       report({
         type: 'evaluated',
@@ -95,9 +98,9 @@ export async function makePlan(options: HostOptions): Promise<Plan> {
         scans: 0,
         findings: found.assessed.length,
       });
-      return await stepsOf(job, found, jira);
+      return await stepsOf(job, found, site);
     } catch (error) {
-      if (error instanceof CredentialsError) throw error;
+      if (error instanceof SetupError) throw error;
       problems.push(`${job.name}: ${messageOf(error)}`);
       return [];
     }
@@ -109,6 +112,7 @@ export async function makePlan(options: HostOptions): Promise<Plan> {
     totals: totalsOf(steps),
     steps,
     warnings: [...unique(warnings), ...limitWarnings(policy, steps)],
-    problems,
+    problems: unique(problems),
+    unmatchedRules: [...unmatched],
   };
 }

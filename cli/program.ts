@@ -49,7 +49,10 @@ export function createProgram(): Command {
     demo,
   ).option('--findings <file>', 'run one pass on a saved Polaris issue list instead');
   withPolicy(command('validate', 'check the policy, offline', 'validate --config policies/prod.yaml', validate));
-  withPolicy(command('plan', 'show what a pass would do and why, without writing', 'plan', plan));
+  withPolicy(command('plan', 'show what a pass would do and why, without writing', 'plan --all', plan)).option(
+    '--all',
+    'list every finding, with its whole path',
+  );
   withPolicy(command('run', 'make one pass on this machine', 'run --pass sweep', run)).addOption(
     new Option('--pass <pass>', 'poll: projects with a new scan; sweep: also deadlines; full: every finding')
       .choices(PASSES)

@@ -12,13 +12,12 @@ async function ledgerTableOf(StackName: string): Promise<string> {
         `The stack ${StackName} cannot be read (${messageOf(error)}). Check its name, AWS_PROFILE and AWS_REGION.`,
       );
     });
-  // CDK puts the construct's path before an output's name and a hash after it.
-  const [table, ...others] = (stack?.Outputs ?? []).filter(({ OutputKey = '' }) =>
-    /LedgerTable[0-9A-F]{8}$/.test(OutputKey),
-  );
-  if (!table?.OutputValue || others.length > 0)
-    throw new SetupError(`The stack ${StackName} must hold exactly one PolarisTriage construct.`);
-  return table.OutputValue;
+  const table = stack?.Outputs?.find(({ OutputKey }) => OutputKey === 'LedgerTable')?.OutputValue;
+  if (!table)
+    throw new SetupError(
+      `The stack ${StackName} has no output LedgerTable, so it holds no PolarisTriage construct. Check its name.`,
+    );
+  return table;
 }
 
 /** Runs with a deployed stack's ledger, signed in as the AWS SDK's usual settings say. */

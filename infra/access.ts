@@ -26,7 +26,7 @@ export const ACCESS: Record<FunctionName, Access> = {
     secrets: ['polaris'],
   },
   triage: {
-    reads: ['projects', 'releases'],
+    reads: ['projects', 'releases', 'tickets'],
     writes: ['work', 'notes', 'attempts', 'history', 'holds', 'dismissalBudgets'],
     sendsTo: [],
     secrets: ['polaris'],

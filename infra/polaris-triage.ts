@@ -105,6 +105,6 @@ export class PolarisTriage extends Construct {
       JiraWebhookUrl: this.webhookUrls.jira,
       LedgerTable: this.ledger.tableName,
     };
-    for (const [name, value] of Object.entries(outputs)) new CfnOutput(this, name, { value });
+    for (const [name, value] of Object.entries(outputs)) new CfnOutput(this, name, { key: name, value });
   }
 }

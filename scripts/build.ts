@@ -1,4 +1,7 @@
 /** Builds `dist/`: one bundle for each function, the command, the construct and the CDK app. */
+import { execFileSync } from 'node:child_process';
+import { renameSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
 import { build, type BuildOptions, type Plugin } from 'esbuild';
 import { FUNCTION_NAMES } from '../functions/lib/topology.ts';
 
@@ -56,3 +59,17 @@ await Promise.all([
     banner,
   }),
 ]);
+
+// The construct's declaration names only CDK types, so it is all that the package needs.
+const tsc = fileURLToPath(new URL('bin/tsc', import.meta.resolve('typescript/package.json')));
+const flags = [
+  '--ignoreConfig',
+  '--declaration',
+  '--emitDeclarationOnly',
+  '--noCheck',
+  '--noResolve',
+  '--outDir',
+  'dist',
+];
+execFileSync(process.execPath, [tsc, ...flags, 'infra/polaris-triage.ts'], { stdio: 'inherit' });
+renameSync('dist/polaris-triage.d.ts', 'dist/index.d.ts');

@@ -83,7 +83,7 @@ test('plan shows what run then does, and a second run writes nothing', async () 
 
   const plan = await desktop.command(['plan']);
   expect(plan.stdout).toMatch(
-    /open ticket in SEC +high SQL Injection in RefundRepository\.java:88 +new-and-serious: finding is new, severity is critical or high/,
+    /open ticket in SEC +high SQL Injection in …\/checkout\/RefundRepository\.java:88 +new-and-serious: finding is new, severity is critical or high/,
   );
   expect(plan.stdout).toContain('would dismiss 6, make 9 other triage changes, open 3 tickets and change 0');
   expect([plan.code, desktop.writes(), existsSync(join(desktop.cwd, '.polaris-triage'))]).toEqual([0, [], false]);
@@ -124,9 +124,44 @@ test('plan shows what would happen to existing tickets, and release lets held wo
   expect(desktop.writes()).toEqual([]);
 
   desktop.site.delete(deleted);
-  expect((await desktop.command(['run'])).code).toBe(1);
+  for (const name of ['plan', 'run'])
+    expect(await desktop.command([name])).toMatchObject({ code: 1, stdout: expect.stringContaining('has vanished') });
   expect((await desktop.command(['release', 'shop/api'])).stdout).toContain(`${deleted.key} will be replaced`);
   expect(await desktop.command(['run'])).toMatchObject({ code: 0, stdout: expect.stringContaining('1 ticket opened') });
+});
+
+test('plan names what a live run would trip over, and can list every finding', async () => {
+  const desktop = await createDesktop({
+    jira: { issueType: 'Story' },
+    rules: [
+      { name: 'typo', when: { path: 'test/*' }, stop: true },
+      { ...TICKET_NEW, triage: { status: 'to-be-fixed' } },
+    ],
+  });
+  desktop.project.scan('SAST', many(3, {}, 'a/rather/long/way/down/the/source/tree'));
+  const { code, stdout } = await desktop.command(['plan', '--all']);
+  expect([code, stdout.match(/ in a\/rather\/long\S+java:1/g).length]).toEqual([1, 6]);
+  expect(stdout).toMatch(
+    /match no open finding: typo\.\nProblem: shop\/api: Jira would refuse tickets\. .* no issue type "Story"/,
+  );
+});
+
+test.each([
+  [
+    'plan',
+    (desktop) => ({ polaris: { url: `${desktop.polaris.url}/portfolio` } }),
+    {},
+    /Polaris has no API at .*\/portfolio .*polaris\.url/,
+  ],
+  ['plan', () => ({ jira: { deployment: 'datacenter' } }), {}, /Jira has no API at .*jira\.deployment/],
+  ['plan', () => ({}), { JIRA_EMAIL: '' }, /JIRA_EMAIL is not set, so it was sent as a bearer token/],
+  ['serve', () => ({}), { POLARIS_API_TOKEN: 'wrong' }, /Polaris rejected POLARIS_API_TOKEN/],
+])('%s ends on a wrong setting, and names it (%#)', async (name, settings, env, message) => {
+  const desktop = await createDesktop();
+  Object.assign(desktop.settings, settings(desktop));
+  Object.assign(desktop.secrets, env);
+  const launched = desktop.launch(name === 'serve' ? [name, '--port', '0'] : [name]);
+  expect(await launched.ended).toMatchObject({ code: 1, stderr: expect.stringMatching(message) });
 });
 
 test('a dry run needs no Jira token, exits 0 and says what waits', async () => {

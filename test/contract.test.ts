@@ -53,6 +53,7 @@ async function exercise(deployment) {
   await pass('sweep');
   for (const found of [[], cves]) {
     world.project.scan('SCA', found);
+    world.project.scan('SCA', found);
     await pass('poll');
   }
   return exchanges.filter(({ reply }) => reply);
@@ -94,6 +95,7 @@ describe.skipIf(!REFERENCE)("the vendors' specs", () => {
       ].toSorted(),
     ).toEqual([
       'GET /api/findings/issues',
+      'GET /api/findings/issues/{id}/detection-history',
       'GET /api/findings/issues/{id}/triage-history',
       'GET /api/portfolios/',
       'GET /api/portfolios/{portfolioId}/project-sub-resources',

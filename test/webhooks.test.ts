@@ -111,7 +111,13 @@ describe.each(DEPLOYMENTS)('on Jira %s', (deployment) => {
       changelog: { items: [{ field: 'summary' }] },
     };
     world.events.length = 0;
-    const { statuses } = await deliver(world, ...others, ...[...bare, renamed].map((body) => jiraCall(body)));
+    const { statuses } = await deliver(
+      world,
+      ...others,
+      ...[...bare, renamed, { ...renamed, changelog: undefined, issue_event_type_name: 'issue_commented' }].map(
+        (body) => jiraCall(body),
+      ),
+    );
     expect([new Set(statuses), upstreamCalls(world), world.events]).toEqual([new Set([200]), 0, []]);
   });
 

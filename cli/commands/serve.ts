@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { messageOf } from '../../functions/lib/errors.ts';
+import { CredentialsError, messageOf } from '../../functions/lib/errors.ts';
 import type { Report } from '../../functions/lib/events.ts';
 import { loadPolicy } from '../../functions/lib/policy/load.ts';
 import { optionalSecret } from '../../functions/lib/secrets.ts';
@@ -33,7 +33,11 @@ async function keepSchedule(host: Host, signal: AbortSignal): Promise<void> {
     const pass = Date.now() >= due.sweep ? 'sweep' : 'poll';
     due.poll = Date.now() + schedule.poll;
     due[pass] = Date.now() + schedule[pass];
-    await host.startPass(pass).catch((error: unknown) => printError(`The ${pass} pass failed: ${messageOf(error)}`));
+    await host.startPass(pass).catch((error: unknown) => {
+      // No new value of an environment variable can reach this process.
+      if (error instanceof CredentialsError) throw error;
+      printError(`The ${pass} pass failed: ${messageOf(error)}`);
+    });
     await sleep(Math.max(0, Math.min(due.poll, due.sweep) - Date.now()), undefined, { signal }).catch(
       (error: unknown) => {
         if (!signal.aborted) throw error;
@@ -72,8 +76,13 @@ export async function serve({ config, state, json, port, host: address }: ServeO
         process.stderr.write(await banner(host, server.url));
         await keepSchedule(host, stop.signal);
       };
-      const closing = schedule().finally(() => server.close());
-      await Promise.all([closing, host.drain(() => !stop.signal.aborted)]).finally(() => stop.abort());
+      const closing = schedule().finally(() => {
+        stop.abort();
+        return server.close();
+      });
+      const draining = host.drain(() => !stop.signal.aborted).finally(() => stop.abort());
+      for (const result of await Promise.allSettled([closing, draining]))
+        if (result.status === 'rejected') throw result.reason;
     } finally {
       await host.close();
     }

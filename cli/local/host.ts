@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { evaluateHandler } from '../../functions/evaluate/handler.ts';
 import { messageOf } from '../../functions/lib/errors.ts';
 import type { Report } from '../../functions/lib/events.ts';
@@ -47,6 +48,7 @@ export function localRuntime({ policy, secrets, store, report, now = Date.now }:
     policy,
     policyHash: hashPolicy(policy),
     now,
+    sleep,
     ledger: openLedger(store),
     queues,
     secrets,

@@ -29,7 +29,7 @@ async function checkOpens(path: string, stateDir: string): Promise<void> {
     const cause = error instanceof Error && error.cause instanceof Error ? error.cause : error;
     if (cause instanceof Error && 'code' in cause && cause.code === 'LEVEL_LOCKED') {
       throw new SetupError(
-        `Another polaris-triage is using ${stateDir}. Wait for it to end, or choose another directory with --state.`,
+        `Another polaris-triage is using ${stateDir}. Wait for it to end or, if it is "serve", stop it.`,
       );
     }
     throw new SetupError(

@@ -21,7 +21,7 @@ export function journalLine(event: Event): string | undefined {
   if (event.type === 'ticket-changed') return oneLine(`${event.project}: ${event.key} ${event.detail}`);
   if (event.type === 'deferred')
     return styled('yellow', `Trying again in ${formatDuration(event.waitMs)}: ${event.message}`);
-  if (event.type === 'warning') return styled('yellow', `Warning: ${about(event)}`);
+  if (event.type === 'warning' || event.type === 'duplicate') return styled('yellow', `Warning: ${about(event)}`);
   return event.type === 'problem' || event.type === 'webhook-failed'
     ? styled('red', `Problem: ${about(event)}`)
     : undefined;

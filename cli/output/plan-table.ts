@@ -1,4 +1,4 @@
-import Table from 'cli-table3';
+import stringWidth from 'string-width';
 import { groupBy } from '../../functions/lib/lists.ts';
 import { oneLine, plural, truncate } from '../../functions/lib/text.ts';
 import type { Step } from '../plan-step.ts';
@@ -7,62 +7,64 @@ import { noticeLines } from './summary.ts';
 import { styled } from './terminal.ts';
 
 const MAX_ROWS_PER_PROJECT = 40;
-const NO_BORDERS = Object.fromEntries(
-  [
-    'top',
-    'top-mid',
-    'top-left',
-    'top-right',
-    'bottom',
-    'bottom-mid',
-    'bottom-left',
-    'bottom-right',
-    'left',
-    'left-mid',
-    'mid',
-    'mid-mid',
-    'right',
-    'right-mid',
-    'middle',
-  ].map((part) => [part, '']),
-);
+const MAX_PLACE_LENGTH = 36;
 
+/** Plain columns. They are as wide as their widest cell shows on a terminal. */
 function tableLines(head: string[], rows: string[][]): string[] {
-  const table = new Table({
-    head,
-    chars: NO_BORDERS,
-    style: { head: [], border: [], 'padding-left': 2, 'padding-right': 0, compact: true },
-  });
-  table.push(...rows.map((row) => row.map(oneLine)));
-  return table
-    .toString()
-    .split('\n')
-    .map((line) => line.trimEnd());
+  const cells = [head, ...rows].map((row) => row.map(oneLine));
+  const widths = head.map((_, column) =>
+    cells.reduce((widest, row) => Math.max(widest, stringWidth(row[column] ?? '')), 0),
+  );
+  return cells.map((row) =>
+    row
+      .map((cell, column) => `  ${cell}${' '.repeat((widths[column] ?? 0) - stringWidth(cell))}`)
+      .join('')
+      .trimEnd(),
+  );
 }
 
-function findingsCell({ findings, example }: Step): string {
-  return truncate(example, 60) + (findings.length > 1 ? ` and ${findings.length - 1} more` : '');
+function describe({ what, where }: Step['findings'][number], isWhole: boolean): string {
+  if (!where) return what;
+  if (isWhole) return `${what} in ${where}`;
+  return `${truncate(what, 40)} in ${where.length <= MAX_PLACE_LENGTH ? where : `…${where.slice(-MAX_PLACE_LENGTH).replace(/^[^/]*(?=\/)/, '')}`}`;
 }
 
-function projectLines(project: string, steps: Step[]): string[] {
-  const rows = steps
-    .slice(0, MAX_ROWS_PER_PROJECT)
-    .map((step) => [step.action, findingsCell(step), `${step.rule}: ${step.reason}`]);
-  const more = steps.length - rows.length;
+function rowsOf({ action, rule, reason, findings }: Step, showsAll: boolean): string[][] {
+  const more = !showsAll && findings.length > 1 ? ` and ${findings.length - 1} more` : '';
+  return findings
+    .slice(0, showsAll ? undefined : 1)
+    .map((finding, index) =>
+      index === 0
+        ? [action, describe(finding, showsAll) + more, `${rule}: ${reason}`]
+        : ['', describe(finding, showsAll), ''],
+    );
+}
+
+function projectLines(project: string, steps: Step[], showsAll: boolean): string[] {
+  const shown = showsAll ? steps : steps.slice(0, MAX_ROWS_PER_PROJECT);
+  const more = steps.length > shown.length ? [`  and ${steps.length - shown.length} more, which --all lists`] : [];
   return [
     styled('bold', project),
-    ...tableLines(['ACTION', 'FINDINGS', 'WHY'], rows),
-    ...(more > 0 ? [`  and ${more} more, which --json lists`] : []),
+    ...tableLines(
+      ['ACTION', 'FINDINGS', 'WHY'],
+      shown.flatMap((step) => rowsOf(step, showsAll)),
+    ),
+    ...more,
     '',
   ];
 }
 
-export function planLines(plan: Plan): string[] {
+export function planLines(plan: Plan, showsAll = false): string[] {
   const { findingsRead, projects, totals } = plan;
   return [
-    ...[...groupBy(plan.steps, ({ project }) => project)].flatMap(([project, steps]) => projectLines(project, steps)),
+    ...[...groupBy(plan.steps, ({ project }) => project)].flatMap(([project, steps]) =>
+      projectLines(project, steps, showsAll),
+    ),
     `Read ${plural(findingsRead, 'finding')} in ${plural(projects, 'project')}. The policy would dismiss ${totals.dismissals}, ` +
       `make ${plural(totals.otherChanges, 'other triage change')}, open ${plural(totals.tickets, 'ticket')} and change ${totals.ticketChanges}. Nothing was written.`,
+    ...(plan.unmatchedRules.length > 0
+      ? [oneLine(`Rules that match no open finding: ${plan.unmatchedRules.join(', ')}.`)]
+      : []),
     ...noticeLines(plan),
   ];
 }

@@ -25,10 +25,12 @@ export async function withProgress<T>(work: (report: Report) => Promise<T>): Pro
       if (event.type === 'ticket-opened') counts.tickets++;
       const text = `${counts.read} of ${plural(counts.projects, 'project')} read, ${plural(counts.changes, 'change')}, ${plural(counts.tickets, 'ticket')}`;
       const isShortWait = event.type === 'deferred' && event.waitMs < 60_000;
-      show(
-        isShortWait ? `${text}. Trying again in ${formatDuration(event.waitMs)}: ${oneLine(event.message)}` : text,
-        isShortWait || event.type === 'polled',
-      );
+      if (event.type === 'polled') show(`Reading ${plural(event.projects, 'project')}`, true);
+      else
+        show(
+          isShortWait ? `${text}. Trying again in ${formatDuration(event.waitMs)}: ${oneLine(event.message)}` : text,
+          isShortWait,
+        );
     });
   } finally {
     spinner?.stop();

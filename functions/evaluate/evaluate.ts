@@ -41,7 +41,7 @@ async function promptWorkers(job: Job, { pass, memory, scans }: Survey, batches:
   const mayHaveDrifted =
     (pass !== 'poll' || scans.unhandled.length > 0) && memory.tickets.some(({ value }) => value.state !== 'void');
   if (job.policy.jira && (has('tickets') || mayHaveDrifted || !memory.adoption))
-    await job.queues.send('tickets', [prompt(job.project.id)]);
+    await job.queues.send('tickets', [{ ...prompt(job.project.id), isSweep: pass !== 'poll' }]);
 }
 
 /** Reads one project and records what the policy wants. Only then are its scans handled, and the workers told. */

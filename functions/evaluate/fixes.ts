@@ -1,60 +1,18 @@
 import { type Sightings, scannedBy } from '../lib/finding.ts';
-import type { Job } from '../lib/job.ts';
+import { type Job, releaseCommand } from '../lib/job.ts';
 import type { Absence, Suspect } from '../lib/ledger/scans.ts';
-import { membersOf, type Ticket } from '../lib/ledger/tickets.ts';
+import { membersOf } from '../lib/ledger/tickets.ts';
 import { hasFindings } from '../lib/polaris/findings.ts';
 import type { Scan } from '../lib/polaris/scans.ts';
-import { HOUR_MS } from '../lib/time.ts';
 import type { ScanPlan } from './scans.ts';
+import { type Look, LOOK_BACK_SCANS, trace, unexplained } from './trace.ts';
 
 /** A scan that would close more tickets than this, and more than half of its tool's, is not believed by itself. */
 export const MASS_CLOSE_TICKETS = 20;
-/** How many handled scans are searched for a fix that was not noticed at the time. */
-const LOOK_BACK_SCANS = 30;
-
-export interface Look {
-  /** The tickets whose findings were all asked for. */
-  tickets: Ticket[];
-  findings: ReadonlyMap<string, Sightings>;
-  unreadable: ReadonlySet<string>;
-  absences: ReadonlyMap<string, Absence>;
-  suspects: Suspect[];
-  scans: ScanPlan;
-  listed: Scan[];
-  isFull: boolean;
-  releasedAt: number | undefined;
-  resolvedIn(scanId: string): Promise<string[]>;
-}
 
 export interface Fixes {
   absences: Map<string, Absence>;
   suspects: Suspect[];
-}
-
-/** Finds, for each absent finding without one, the completed scan that reported it resolved. */
-async function trace(look: Look, absences: Map<string, Absence>): Promise<Map<Scan, Set<string>>> {
-  const absent = new Map<string, Ticket>();
-  for (const ticket of look.tickets) {
-    for (const id of membersOf(ticket))
-      if (!look.findings.has(id) && !look.unreadable.has(id) && !absences.get(id)?.fixedBy) absent.set(id, ticket);
-  }
-  const { unhandled } = look.scans;
-  const looksBack = look.isFull || [...absent.keys()].some((id) => !absences.has(id));
-  const earlier = look.listed
-    .filter((scan) => looksBack && scan.counts && !unhandled.includes(scan))
-    .toSorted((a, b) => b.endedAt - a.endedAt);
-  const found = new Map<Scan, Set<string>>();
-  for (const scan of [...unhandled.toReversed(), ...earlier.slice(0, LOOK_BACK_SCANS)]) {
-    // A scan from before the ticket says nothing of it. The hour allows for one that ended as the ticket was made.
-    const couldExplain = (ticket: Ticket | undefined): boolean =>
-      ticket !== undefined && scan.endedAt >= ticket.createdAt - HOUR_MS;
-    if (![...absent.values()].some(couldExplain)) continue;
-    const ids = (await look.resolvedIn(scan.id)).filter((id) => couldExplain(absent.get(id)));
-    for (const id of ids) absent.delete(id);
-    if (ids.length > 0) found.set(scan, new Set(ids));
-  }
-  for (const id of absent.keys()) absences.set(id, {});
-  return found;
 }
 
 /** How many open tickets a scan's fixes would close, and how many its tool has open in all. */
@@ -87,12 +45,20 @@ async function isConfirmed(
   );
 }
 
-function suspectOf(scan: Scan, closing: number, open: number, since: number): Suspect {
+function suspectOf(
+  job: Job,
+  scan: Scan,
+  { closing, open }: ReturnType<typeof impactOf>,
+  { unhandled }: ScanPlan,
+): Suspect {
   const tool = scan.assessment.toUpperCase();
   const message =
     `${tool} scan ${scan.id} would close ${closing} of its ${open} open tickets, as a broken build would. None is closed ` +
-    `until the next ${tool} scan agrees, or someone runs "polaris-triage release".`;
-  return { tool: scan.tool, scanId: scan.id, since, message };
+    `until the next ${tool} scan agrees, or someone runs ${releaseCommand(job)}.`;
+  const laterScanIds = unhandled
+    .filter((other) => other.tool === scan.tool && other.endedAt > scan.endedAt)
+    .map(({ id }) => id);
+  return { tool: scan.tool, scanId: scan.id, laterScanIds, since: job.now(), message };
 }
 
 /** Works out which findings on tickets are fixed, and holds the fixes of a scan that closes suspiciously many. */
@@ -105,18 +71,25 @@ export async function findFixes(job: Job, look: Look): Promise<Fixes> {
   );
   const suspects: Suspect[] = [];
   for (const suspect of look.suspects) {
+    const later = look.scans.unhandled.filter(({ tool }) => tool === suspect.tool).map(({ id }) => id);
     const isReleased = (look.releasedAt ?? 0) >= suspect.since;
     const isWatched = suspect.tool in look.scans.next.latest;
-    if (!isReleased && !(await isConfirmed(job, suspect, look.scans)) && isWatched) suspects.push(suspect);
-    else {
-      for (const [id, { fixedBy, held }] of absences) {
-        if (held && fixedBy?.tool === suspect.tool) absences.set(id, isWatched ? { fixedBy } : {});
-      }
+    if (!isReleased && isWatched && !(await isConfirmed(job, suspect, look.scans))) {
+      suspects.push({ ...suspect, laterScanIds: [...suspect.laterScanIds, ...later].slice(-LOOK_BACK_SCANS) });
+      continue;
+    }
+    for (const [id, { fixedBy, held }] of absences) {
+      if (!held || fixedBy?.tool !== suspect.tool) continue;
+      // With several later scans, one may have brought the finding back and another lost it again.
+      if (isWatched && later.length <= 1) absences.set(id, { fixedBy });
+      else absences.delete(id);
     }
   }
 
-  const traced = [...(await trace(look, absences))].toSorted(([a], [b]) => a.endedAt - b.endedAt);
-  for (const [scan, ids] of traced) {
+  const absent = unexplained(look, absences);
+  const traced = await trace(job, look, absent, look.isFull || [...absent.keys()].some((id) => !absences.has(id)));
+  for (const id of absent.keys()) absences.set(id, {});
+  for (const [scan, ids] of [...traced].toSorted(([a], [b]) => a.endedAt - b.endedAt)) {
     let held = suspects.some(({ tool }) => tool === scan.tool);
     const { closing, open } = impactOf(scan, ids, look);
     if (
@@ -125,10 +98,12 @@ export async function findFixes(job: Job, look: Look): Promise<Fixes> {
       closing > open / 2 &&
       !(await isConfirmed(job, { tool: scan.tool, scanId: scan.id }, look.scans))
     ) {
-      suspects.push(suspectOf(scan, closing, open, job.now()));
+      suspects.push(suspectOf(job, scan, { closing, open }, look.scans));
       held = true;
     }
-    for (const id of ids) absences.set(id, { fixedBy: { scanId: scan.id, tool: scan.tool }, ...(held && { held }) });
+    for (const id of ids)
+      if (!absences.get(id)?.held)
+        absences.set(id, { fixedBy: { scanId: scan.id, tool: scan.tool }, ...(held && { held }) });
   }
   return { absences, suspects };
 }

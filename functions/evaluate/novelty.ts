@@ -46,7 +46,7 @@ export interface Reported {
 export async function readNew(
   deltas: Deltas,
   { unhandled, lastHandled, opensBranch }: ScanPlan,
-  { suspects = [], doubted = [] }: Partial<Progress>,
+  { suspects = [], doubted = [], latest = {} }: Partial<Progress>,
   tickets: Ticket[],
 ): Promise<Reported> {
   const reported: Reported = { isNew: new Set(), cameBack: new Set(), inherited: new Map(), doubted: [] };
@@ -55,9 +55,13 @@ export async function readNew(
   function brokenBefore(scan: Scan, ids: string[]): string[] {
     const returned = new Set(ids);
     const revived = tickets.filter((ticket) => !ticket.closed && membersOf(ticket).some((id) => returned.has(id)));
-    const held = suspects.filter(({ tool }) => tool === scan.tool).map(({ scanId }) => scanId);
+    const held = suspects
+      .filter(({ tool }) => tool === scan.tool)
+      .flatMap(({ scanId, laterScanIds }) => [scanId, ...laterScanIds]);
     const earlier = unhandled.slice(0, unhandled.indexOf(scan)).filter(({ tool }) => tool === scan.tool);
-    return held.length > 0 || revived.length > MASS_CLOSE_TICKETS ? [...held, ...earlier.map(({ id }) => id)] : [];
+    if (held.length === 0 && revived.length <= MASS_CLOSE_TICKETS) return [];
+    const handled = held.length > 0 ? held : [latest[scan.tool]?.id ?? []].flat();
+    return [...handled, ...earlier.map(({ id }) => id)];
   }
 
   await mapConcurrently(unhandled, CONCURRENT_SCANS, async (scan) => {

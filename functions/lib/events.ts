@@ -24,6 +24,7 @@ export type Event =
   | { type: 'warning'; project?: string; message: string }
   | { type: 'problem'; kind: ProblemKind; project: string; message: string }
   | { type: 'deferred'; messageId: string; projectId: string; waitMs: number; failed: boolean; message: string }
+  | { type: 'duplicate'; project: string; message: string }
   | { type: 'webhook-failed'; message: string }
   | { type: 'credentials-rejected'; message: string };
 

@@ -20,8 +20,11 @@ export type Prompt = z.infer<typeof promptSchema>;
 export const visitSchema = promptSchema.extend({ pass: passSchema, project: projectSchema, sentAt: z.number() });
 export type Visit = z.infer<typeof visitSchema>;
 
-/** With `issueId`, only that ticket has changed. */
-export const ticketPromptSchema = promptSchema.extend({ issueId: z.string().optional() });
+/** With `issueId`, only that ticket has changed. A sweep also looks for duplicates. */
+export const ticketPromptSchema = promptSchema.extend({
+  issueId: z.string().optional(),
+  isSweep: z.boolean().optional(),
+});
 export type TicketPrompt = z.infer<typeof ticketPromptSchema>;
 
 interface Messages {

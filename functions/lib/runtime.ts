@@ -11,6 +11,7 @@ export interface Runtime {
   /** Changes whenever the policy's meaning does. */
   policyHash: string;
   now: () => number;
+  sleep: (ms: number) => Promise<void>;
   ledger: Ledger;
   queues: Queues;
   secrets: Secrets;

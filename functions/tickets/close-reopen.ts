@@ -3,6 +3,7 @@ import type { Step } from '../lib/ledger/tickets.ts';
 import { fittingResolutions } from '../lib/lifecycle/closure.ts';
 import type { OpenMember } from '../lib/lifecycle/members.ts';
 import { closureOf } from '../lib/lifecycle/next-move.ts';
+import { sameText } from '../lib/text.ts';
 import { reopenedComment, resolvedComment, tally } from '../lib/ticket/comments.ts';
 import { commentOnce, save, tell, type Tending } from './tending.ts';
 import { walk } from './walk.ts';
@@ -23,24 +24,27 @@ export async function close(tending: Tending): Promise<boolean> {
   const { step, isFresh } = await begin(tending, 'close');
   // The comment goes first: a closed ticket may be read-only.
   if (!step.stuck) await commentOnce(tending, step.mark, resolvedComment(members), { isFresh });
-  const obstacle = await walk(
-    tending,
-    step,
-    { done: true, status, via },
-    { resolutions: fittingResolutions(lifecycle, members), fields },
-  );
+  const resolutions = fittingResolutions(lifecycle, members);
+  const obstacle = await walk(tending, step, { done: true, status, via }, { resolutions, fields });
 
   const { issue } = tending;
   if (obstacle && !issue.done) {
-    if (step.stuck !== desk.policyHash)
+    if (step.stuck?.policyHash !== desk.policyHash)
       desk.problem(
         'ticket-refused',
-        `${issue.key} cannot be closed: ${obstacle}. Set "lifecycle.close", or close it by hand.`,
+        `${issue.key} cannot be closed: ${obstacle.why}. Set "lifecycle.close", or close it by hand.`,
       );
-    await save(tending, { step: { ...step, arriving: undefined, stuck: desk.policyHash } });
+    await save(tending, { step: { ...step, arriving: undefined, stuck: obstacle.stuck } });
     return false;
   }
-  if (obstacle) desk.warnOnce(`Some tickets stop at "${issue.status.name}": ${obstacle}.`);
+  if (obstacle) desk.warnOnce(`Some tickets stop at "${issue.status.name}": ${obstacle.why}.`);
+  if (!resolutions.some((name) => sameText(name, issue.resolution ?? ''))) {
+    const fix =
+      'Put Resolution on the screen of the transition, and name its values under "lifecycle.close.resolution".';
+    desk.warnOnce(
+      `Some tickets are closed as "${issue.resolution ?? 'Unresolved'}" where "${resolutions[0]}" would fit. ${fix}`,
+    );
+  }
   await save(tending, { step: undefined, closed: closureOf(tending, 'policy', desk.now()) });
   tell(tending, 'closed', `closed${issue.resolution ? ` as ${issue.resolution}` : ''}: ${tally(members)}`);
   return true;
@@ -66,13 +70,13 @@ export async function reopen(tending: Tending, members: OpenMember[]): Promise<b
   const obstacle = tending.issue.done
     ? await walk(tending, step, { done: false, status, via }, { resolutions: [], fields })
     : undefined;
-  if (tending.issue.done) {
+  if (obstacle && tending.issue.done) {
     // Its finding has no open ticket, so this is said at every pass.
     desk.problem(
       'held',
-      `${tending.issue.key} cannot be reopened: ${obstacle}. Set "lifecycle.reopen", or reopen it by hand.`,
+      `${tending.issue.key} cannot be reopened: ${obstacle.why}. Set "lifecycle.reopen", or reopen it by hand.`,
     );
-    await save(tending, { step: { ...step, stuck: desk.policyHash } });
+    await save(tending, { step: { ...step, stuck: obstacle.stuck } });
     return false;
   }
   const why = causeOf(tending, members);

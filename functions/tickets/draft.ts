@@ -3,13 +3,14 @@ import { fillScreen } from '../lib/jira/create-fields.ts';
 import type { NewIssue } from '../lib/jira/create.ts';
 import { identityLabel, PRODUCT_LABEL, projectLabel } from '../lib/jira/marks.ts';
 import type { Refusal } from '../lib/jira/screens.ts';
+import type { Job } from '../lib/job.ts';
 import type { Claim } from '../lib/ledger/tickets.ts';
 import { membersDigest } from '../lib/lifecycle/next-move.ts';
 import { unique } from '../lib/lists.ts';
 import { descriptionOf } from '../lib/ticket/description.ts';
 import { dueDateOf, findingsOf } from '../lib/ticket/group.ts';
 import { summaryOf } from '../lib/ticket/summary.ts';
-import type { Desk } from './desk.ts';
+import type { Site } from './desk.ts';
 import { cohortsOf, type Placed } from './placement.ts';
 
 export interface Draft extends Placed, NewIssue {
@@ -19,7 +20,7 @@ export interface Draft extends Placed, NewIssue {
 }
 
 /** Writes a ticket for its create screen. The most urgent finding's settings decide, and every finding's labels apply. */
-export async function draft(desk: Desk, { identity, wishes }: Placed): Promise<Draft | Refusal> {
+export async function draft(desk: Job & Site, { identity, wishes }: Placed): Promise<Draft | Refusal> {
   const { project, policy } = desk;
   const [lead] = wishes;
   const screen = await desk.screens(lead.settings.project, lead.settings.issueType);

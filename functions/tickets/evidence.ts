@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { assess, readHistories } from '../lib/assess.ts';
 import { membersOf, type Ticket, ticketedFindings } from '../lib/ledger/tickets.ts';
 import { type Batch, isActionable, isDismissal, waitingById } from '../lib/ledger/work.ts';
@@ -19,7 +18,7 @@ async function workAfterDismissals(desk: Desk, members: ReadonlyMap<string, stri
     const tasks = batches.flatMap((batch) => (batch.kind === 'triage' && isActionable(batch, desk) ? batch.tasks : []));
     const isBusy = tasks.some((task) => isDismissal(task) && task.findings.some(({ id }) => members.has(id)));
     if (!isBusy || attempt === TRIAGE_WAIT.attempts) return batches;
-    await sleep(TRIAGE_WAIT.intervalMs);
+    await desk.sleep(TRIAGE_WAIT.intervalMs);
   }
 }
 
@@ -33,7 +32,7 @@ export async function gatherEvidence(desk: Desk, tickets: Ticket[]): Promise<Evi
   const absences = new Map(stored.map(({ key, value }) => [key, value]));
   // A fix is checked once more before it closes a ticket. After that, evaluate notices a return.
   const ids = tickets.flatMap((ticket) =>
-    membersOf(ticket).filter((id) => !ticket.closed || !isFixed(absences.get(id))),
+    membersOf(ticket).filter((id) => !ticket.closed?.resolved || !isFixed(absences.get(id))),
   );
   const histories = await readHistories(desk, project, ids);
   const { findings, unreadable } = await readById(polaris, project, ids, { withText: true });

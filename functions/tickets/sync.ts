@@ -11,7 +11,7 @@ import { gatherEvidence } from './evidence.ts';
 import { sendNotes } from './link-back.ts';
 import { dismissalsFor } from './resolutions.ts';
 import { save, tell, type Tending } from './tending.ts';
-import { announce, escalate, refresh } from './upkeep.ts';
+import { announce, disown, escalate, refresh } from './upkeep.ts';
 import { holdVanished, wasDeclined } from './vanished.ts';
 
 /** More than the longest run of moves: note a closing, reopen, announce, refresh, escalate and their notes. */
@@ -22,6 +22,7 @@ async function make(tending: Tending, move: Move): Promise<boolean> {
   if (move.kind === 'close') return close(tending);
   if (move.kind === 'reopen') return reopen(tending, move.members);
   if (move.kind === 'announce') await announce(tending, move.cohorts);
+  if (move.kind === 'disown') await disown(tending, move.cohorts);
   if (move.kind === 'refresh') await refresh(tending, move);
   if (move.kind === 'escalate') await escalate(tending, move.members);
   if (move.kind !== 'note') return true;
@@ -29,8 +30,6 @@ async function make(tending: Tending, move: Move): Promise<boolean> {
   const { closed } = move.changes;
   if (closed && wasDeclined(tending.desk, tending.ticket))
     tell(tending, 'declined', `was closed by a person as ${closed.resolution ?? closed.status}, and stays closed`);
-  const stillOn = new Set(membersOf(tending.ticket));
-  tending.members = tending.members.filter(({ id }) => stillOn.has(id));
   return true;
 }
 
@@ -68,7 +67,7 @@ export async function syncTickets(desk: Desk, identities: string[]): Promise<voi
   );
   const live = all
     .map((entry) => ({ ...entry, members: membersOf(entry.ticket).map((id) => memberOf(id, evidence)) }))
-    .filter(({ ticket, members }) => !ticket.closed || openOf(members).length > 0);
+    .filter(({ ticket, members }) => !ticket.closed?.resolved || openOf(members).length > 0);
   const issues = await fetchIssues(
     desk.jira,
     live.map(({ ticket }) => ticket.id),

@@ -7,6 +7,7 @@ import { adoptOnFirstContact } from './adopt.ts';
 import { openBook } from './book.ts';
 import { openClaims, settleClaims } from './claims.ts';
 import type { Desk, Site } from './desk.ts';
+import { reportDuplicates } from './duplicates.ts';
 import { syncTickets } from './sync.ts';
 import { retireDeleted } from './vanished.ts';
 import { openWanted } from './wanted.ts';
@@ -17,7 +18,7 @@ function countOrphans({ book }: Desk): number {
 
 /** Does the Jira work that waits for one project. */
 export async function tickets(
-  { projectId, issueId }: TicketPrompt,
+  { projectId, issueId, isSweep }: TicketPrompt,
   invocation: Invocation,
   site: Site | undefined,
 ): Promise<void> {
@@ -44,6 +45,7 @@ export async function tickets(
   };
   await syncTickets(desk, existing.filter(isAsked));
   if (countOrphans(desk) > orphans) await openWanted(desk);
+  if (isSweep && existing.length > 0) await reportDuplicates(desk);
 
   const waits = openClaims(desk).map(({ claim }) => claim.claimedAt + site.jira.policy.searchLag - desk.now());
   if (waits.length > 0) {

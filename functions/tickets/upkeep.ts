@@ -1,8 +1,9 @@
 import { fingerprint } from '../lib/document/fingerprint.ts';
+import { isPermanent } from '../lib/errors.ts';
 import { commentMarks } from '../lib/jira/comments.ts';
 import { richText } from '../lib/jira/dialect.ts';
 import { getIssue, writeCoverage } from '../lib/jira/issues.ts';
-import { type Cohort, membersOf } from '../lib/ledger/tickets.ts';
+import { type Cohort, membersOf, type Ticket } from '../lib/ledger/tickets.ts';
 import { type OpenMember, openOf } from '../lib/lifecycle/members.ts';
 import type { Move } from '../lib/lifecycle/next-move.ts';
 import { isNonEmpty } from '../lib/lists.ts';
@@ -16,10 +17,39 @@ import { summaryOf } from '../lib/ticket/summary.ts';
 import { linkBack } from './link-back.ts';
 import { commentOnce, edit, save, tell, type Tending } from './tending.ts';
 
+function recordCoverage({ desk, identity }: Tending, { id, cohorts }: Pick<Ticket, 'id' | 'cohorts'>): Promise<void> {
+  return writeCoverage(desk.jira, id, {
+    identity,
+    projectId: desk.project.id,
+    rule: cohorts[0]?.rule ?? '',
+    findings: membersOf({ cohorts }),
+  });
+}
+
+/** A closing speaks only for findings that its maker could see. Those that were joining and had no comment yet are owed another ticket. */
+export async function disown(tending: Tending, joining: Cohort[]): Promise<void> {
+  const { desk, ticket } = tending;
+  const marks = await commentMarks(desk.jira, ticket.id);
+  const seen = joining.filter(({ announcement }) => marks.has(announcement?.mark ?? ''));
+  const cohorts = ticket.cohorts.map((cohort) =>
+    joining.includes(cohort) ? { ...cohort, announcement: undefined, orphaned: !seen.includes(cohort) } : cohort,
+  );
+  if (seen.length > 0) {
+    await linkBack(desk, [{ ...ticket, cohorts: seen }]);
+    await recordCoverage(tending, { ...ticket, cohorts }).catch((error: unknown) => {
+      if (!isPermanent(error)) throw error;
+      desk.warnOnce(`${ticket.key} is read-only, so only the ledger knows of its latest findings.`);
+    });
+  }
+  await save(tending, { cohorts });
+  const stillOn = new Set(membersOf({ cohorts }));
+  tending.members = tending.members.filter(({ id }) => stillOn.has(id));
+}
+
 /** Tells Jira and Polaris of the findings that have joined the ticket. */
 export async function announce(tending: Tending, joined: Cohort[]): Promise<void> {
-  const { desk, identity, ticket, members } = tending;
-  const { policy, project } = desk;
+  const { desk, ticket, members } = tending;
+  const { policy } = desk;
   for (const { ids, rule, announcement } of joined) {
     const findings = openOf(members)
       .flatMap(({ id, finding }) => (ids.includes(id) ? [finding] : []))
@@ -38,12 +68,7 @@ export async function announce(tending: Tending, joined: Cohort[]): Promise<void
       await save(tending, { written: { ...ticket.written, priority: announcement.priority } });
     tell(tending, 'joined', `gained ${plural(findings.length, 'finding')}`);
   }
-  await writeCoverage(desk.jira, ticket.id, {
-    identity,
-    projectId: project.id,
-    rule: ticket.cohorts[0]?.rule ?? '',
-    findings: membersOf(ticket),
-  });
+  await recordCoverage(tending, ticket);
   await linkBack(desk, [{ ...ticket, cohorts: joined }]);
   await save(tending, {
     cohorts: ticket.cohorts.map((cohort) =>

@@ -1,23 +1,27 @@
-import { browseUrl, proveSignedIn } from '../lib/jira/api.ts';
+import { browseUrl, type Jira, proveSignedIn } from '../lib/jira/api.ts';
 import { getIssue } from '../lib/jira/issues.ts';
+import { type Job, releaseCommand } from '../lib/job.ts';
 import { isTicket, type Ticket } from '../lib/ledger/tickets.ts';
 import { isDeclined } from '../lib/lifecycle/closure.ts';
 import type { Desk } from './desk.ts';
 
 /** Whether a person closed it in a way that asks for no other ticket. */
-export function wasDeclined({ policy }: Desk, { closed }: Ticket): boolean {
+export function wasDeclined({ policy }: Job, { closed }: Ticket): boolean {
   return closed !== undefined && isDeclined(policy.lifecycle, closed);
+}
+
+export function vanishedMessage(job: Job, jira: Jira, { key }: Ticket): string {
+  return (
+    `${browseUrl(jira, key)} has vanished. It may only have been restricted, and a copy would publish its findings again. Give the ` +
+    `token's user access to it or, if it was deleted or jira.url now names another site, run ${releaseCommand(job)}.`
+  );
 }
 
 /** Notes that a ticket which is needed cannot be seen, and asks for a person. */
 export async function holdVanished(desk: Desk, identity: string, ticket: Ticket): Promise<void> {
   await proveSignedIn(desk.jira);
   if (ticket.missingSince === undefined) await desk.book.save(identity, { ...ticket, missingSince: desk.now() });
-  desk.problem(
-    'held',
-    `${browseUrl(desk.jira, ticket.key)} has vanished. It may only have been restricted, and a copy would publish its findings again. ` +
-      'Give the token\'s user access to it or, if it was deleted, run "polaris-triage release".',
-  );
+  desk.problem('held', vanishedMessage(desk, desk.jira, ticket));
 }
 
 /** Gives up tickets whose deletion Jira has signed or a person has confirmed. Their findings are then owed another. */

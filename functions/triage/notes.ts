@@ -1,5 +1,7 @@
 import type { Job } from '../lib/job.ts';
+import { isTicket } from '../lib/ledger/tickets.ts';
 import { countDismissals, isDismissal, isFresh, packTasks, replace, type TriageTask } from '../lib/ledger/work.ts';
+import { closureId } from '../lib/lifecycle/closure.ts';
 import { readById } from '../lib/polaris/findings.ts';
 import { perform } from './perform.ts';
 
@@ -18,19 +20,29 @@ async function stillThere(job: Job, tasks: TriageTask[]): Promise<TriageTask[]> 
   );
 }
 
+/** The ticket may have been reopened while its dismissal waited. */
+async function stillClosed({ own }: Job, dismissals: TriageTask[]): Promise<TriageTask[]> {
+  if (dismissals.length === 0) return [];
+  const tickets = (await own.tickets.list()).map(({ value }) => value).filter(isTicket);
+  const closures = new Set(tickets.flatMap((ticket) => (ticket.closed ? [closureId(ticket, ticket.closed)] : [])));
+  return dismissals.filter(({ change }) => change.kind === 'dismiss' && closures.has(change.closure ?? ''));
+}
+
 /** Carries out the triage that follows from Jira. A dismissal never waits here: each sweep asks anew while its ticket is closed. */
 export async function doNotes(job: Job): Promise<void> {
   const notes = await job.own.notes.list();
+  const fresh = notes.map(({ value }) => value).filter((note) => isFresh(note, job.now()));
   const dismissals = packTasks(
-    notes.flatMap(({ value }) => (isFresh(value, job.now()) ? value.tasks.filter(isDismissal) : [])),
-  );
-  for (const [index, tasks] of dismissals.entries())
-    await perform(job, tasks, countDismissals(dismissals.slice(index + 1).flat()));
-  for (const note of notes) {
-    const left = await perform(
+    await stillClosed(
       job,
-      note.value.tasks.filter((task) => !isDismissal(task)),
-    );
+      fresh.flatMap(({ tasks }) => tasks.filter(isDismissal)),
+    ),
+  );
+  const decidedAt = Math.min(...fresh.map((note) => note.decidedAt));
+  for (const [index, tasks] of dismissals.entries())
+    await perform(job, { tasks, decidedAt }, countDismissals(dismissals.slice(index + 1).flat()));
+  for (const note of notes) {
+    const left = await perform(job, { ...note.value, tasks: note.value.tasks.filter((task) => !isDismissal(task)) });
     await replace(
       job.own.notes,
       [note],

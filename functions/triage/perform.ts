@@ -11,6 +11,7 @@ import { plural } from '../lib/text.ts';
 import { apply, Unsent } from './apply.ts';
 import { type Call, callsFor, type Reached } from './call.ts';
 import { payForDismissals, refundDismissals } from './dismissal-budget.ts';
+import { notOvertaken } from './recheck.ts';
 import { recover } from './recover.ts';
 
 type Results = Map<Call, Reached>;
@@ -103,10 +104,15 @@ async function makeCall(job: Job, call: Call, results: Results, unknown: Set<Cal
 }
 
 /** Makes the changes that have not been made, and returns the tasks that are still not done. */
-export async function perform(job: Job, wanted: TriageTask[], dismissalsToCome = 0): Promise<TriageTask[]> {
+export async function perform(
+  job: Job,
+  { tasks: wanted, decidedAt }: { tasks: TriageTask[]; decidedAt: number },
+  dismissalsToCome = 0,
+): Promise<TriageTask[]> {
   const histories = await historiesFor(job, wanted);
-  const tasks = notYetMade(wanted, histories);
-  if (tasks.length === 0 || !(await payForDismissals(job, tasks, dismissalsToCome))) return tasks;
+  const tasks = await notOvertaken(job, notYetMade(wanted, histories), histories, decidedAt);
+  if (tasks.length === 0 || !(await payForDismissals(job, tasks, dismissalsToCome)))
+    return notYetMade(wanted, histories);
 
   // Noted before any call is sent, and removed only once every outcome is recorded.
   const attempt = randomUUID();
@@ -136,5 +142,5 @@ export async function perform(job: Job, wanted: TriageTask[], dismissalsToCome =
       sentAt,
     );
   }
-  return notYetMade(tasks, histories);
+  return notYetMade(wanted, histories);
 }

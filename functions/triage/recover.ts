@@ -44,8 +44,11 @@ export async function recover(job: Job, call: Call, sentAt: number): Promise<Rea
   const current = await readAgain(job, call, call.ids);
   const reached: Reached = new Map();
   for (const { id, triage } of current) {
-    // A status that a person set looks the same as ours, unless the comment tells them apart.
-    const isOurs = change.comment !== undefined && triage.comment === change.comment;
+    // A status that a person set looks the same as ours, unless the comment or the moment tells them apart.
+    const isOurs =
+      change.comment === undefined
+        ? Math.abs((triage.statusSetAt ?? 0) - sentAt) <= 2 * LANDING_MS
+        : triage.comment === change.comment;
     if (shows(change, triage))
       reached.set(id, !isOurs && (change.kind === 'status' || change.kind === 'dismiss') ? { contested: true } : {});
   }

@@ -8,7 +8,7 @@ import { perform, settleAttempts } from './perform.ts';
 type TriageBatch = Extract<Batch, { kind: 'triage' }>;
 
 async function doBatch(job: Job, stored: Stored<TriageBatch>, stillToCome: number): Promise<void> {
-  const left = await perform(job, stored.value.tasks, stillToCome);
+  const left = await perform(job, stored.value, stillToCome);
   // What is left keeps its findings new until evaluate has decided it again.
   await replace(job.own.work, [stored], left.length > 0 ? [{ ...stored.value, decidedAt: 0, tasks: left }] : []);
 }

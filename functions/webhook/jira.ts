@@ -6,6 +6,7 @@ import { type Answer, problem, readBody, type Request, success } from './http.ts
 /** Anything that is missing or odd makes the event one that is not ours, not an error. */
 const eventSchema = z.object({
   webhookEvent: z.string().optional().catch(undefined),
+  issue_event_type_name: z.string().optional().catch(undefined),
   issue: z
     .object({ id: z.union([z.string(), z.number().transform(String)]).pipe(z.string().regex(/^\d{1,20}$/)) })
     .optional()
@@ -18,9 +19,11 @@ const eventSchema = z.object({
 
 const FIELDS_THAT_MATTER = new Set(['status', 'resolution', 'key', 'project', 'security']);
 
-function matters({ webhookEvent, changelog }: z.infer<typeof eventSchema>): boolean {
+function matters({ webhookEvent, issue_event_type_name: kind = '', changelog }: z.infer<typeof eventSchema>): boolean {
   if (webhookEvent !== 'jira:issue_updated') return webhookEvent === 'jira:issue_deleted';
-  return changelog?.items.some(({ field }) => FIELDS_THAT_MATTER.has(field.toLowerCase())) ?? true;
+  return (
+    changelog?.items.some(({ field }) => FIELDS_THAT_MATTER.has(field.toLowerCase())) ?? !/comment|worklog/.test(kind)
+  );
 }
 
 /** Deliveries are unordered and repeated, so the issue is read again. Only a deletion is taken from the event itself. */

@@ -44,6 +44,10 @@ function prepare(
     return { properties: 'The value is too long.' };
   const { values, errors } = readFields(site, project.fields, sent, ['project', 'issuetype']);
   if (Object.keys(errors).length > 0) return errors;
+  if (site.refusals > 0) {
+    site.refusals--;
+    return { summary: 'A workflow validator refused the issue.' };
+  }
   return () =>
     site.add(
       project,

@@ -41,6 +41,8 @@ export class Site {
   searchLagMs = 0;
   /** Whether answers to a dead token carry `X-Seraph-LoginReason`. */
   reportsLoginFailure = true;
+  /** How many of the next issues to refuse, each by itself within its bulk request. */
+  refusals = 0;
   nextId = 10_000;
   readonly #keyCounts = new Map<string, number>();
 

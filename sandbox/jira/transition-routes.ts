@@ -43,7 +43,7 @@ export const transitionRoutes: JiraRoute[] = [
       const {
         values: { resolution, ...values },
         errors,
-      } = readFields(call.site, transition.fields ?? [], body.fields, []);
+      } = readFields(call.site, transition.fields ?? [], body.fields, Object.keys(issue.fields));
       if (Object.keys(errors).length > 0) throw refusal(400, errors);
       Object.assign(issue.fields, values);
       call.site.setStatus(issue, transition.to, typeof resolution === 'string' ? resolution : issue.resolution);

@@ -1,7 +1,8 @@
 import * as z from 'zod';
 import type { Request } from '../http.ts';
+import type { Scan } from './project.ts';
 import { cursorPage, type PolarisRoute, problem } from './protocol.ts';
-import { type Row, scopeOf, select } from './selection.ts';
+import { type Row, type Scope, scopeOf, select } from './selection.ts';
 import type { Tenant } from './tenant.ts';
 import type { Transaction, TriageValues } from './triage-log.ts';
 
@@ -68,14 +69,42 @@ function readTriageBody(body: unknown): { filter?: string; values: TriageValues 
   return { filter: parsed.data.filter, values };
 }
 
+/** When a finding came and went on the branch of a request's scope, newest first. */
+function detectionHistory({ project, scans: [latest] }: Scope, id: string): object[] {
+  const events = project.scans
+    .filter(
+      (scan) =>
+        scan.state === 'Completed' &&
+        scan.branch === latest?.branch &&
+        scan.issues.has(id) !== Boolean(scan.previous?.issues.has(id)),
+    )
+    .toSorted((a, b) => (a.endedAt ?? 0) - (b.endedAt ?? 0));
+  if (events.length === 0) throw problem(404, 'The issue does not exist in this scope.');
+  const typeOf = (scan: Scan, index: number): string =>
+    scan.issues.has(id) ? (index === 0 ? 'FIRST_DETECTED' : 'DETECTED_AGAIN') : 'ABSENT';
+  return events
+    .map((scan, index) => ({ eventType: typeOf(scan, index), date: new Date(scan.endedAt ?? 0).toISOString() }))
+    .toReversed();
+}
+
 export const findingsRoutes: PolarisRoute[] = [
+  {
+    method: 'GET',
+    path: '/api/findings/issues/:id/detection-history',
+    mediaType,
+    handle: (tenant, request, [id = '']) => ({
+      _type: 'detection-history-events',
+      _links: [],
+      history: detectionHistory(scopeOf(tenant, request), id),
+    }),
+  },
   {
     method: 'GET',
     path: '/api/findings/issues',
     mediaType,
     handle(tenant, request) {
       const rows = select(tenant, scopeOf(tenant, request), request.query.get('_filter'));
-      return cursorPage(request, rows, (row) => issueToWire(tenant, request, row));
+      return cursorPage(request, rows, (row) => issueToWire(tenant, request, row), tenant.maxPageSize);
     },
   },
   {

@@ -38,8 +38,8 @@ function cursorAt(position: number): string {
 }
 
 /** A cursor is a position, `_offset` is ignored, and an empty page has no `_items`. */
-export function cursorPage<T>(request: Request, rows: T[], toWire: (row: T) => object): unknown {
-  const first = sizeParameter(request, '_first', 500);
+export function cursorPage<T>(request: Request, rows: T[], toWire: (row: T) => object, maxSize = 500): unknown {
+  const first = Math.min(sizeParameter(request, '_first', 500), maxSize);
   const cursor = Buffer.from(request.query.get('_cursor') ?? cursorAt(0), 'base64');
   if (cursor.length !== 4) throw problem(400, 'The cursor is not valid.');
   const start = cursor.readUInt32BE();

@@ -17,6 +17,8 @@ export class Tenant {
   readonly projects: Project[] = [];
   readonly quirks: Quirks = { untriagedStatus: 'implied', authors: true, ownerFilter: false };
   readonly clock: Clock;
+  /** A smaller value makes short lists page. */
+  maxPageSize = 500;
   token = 'sandbox-polaris-token';
 
   constructor(clock: Clock) {

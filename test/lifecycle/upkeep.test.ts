@@ -88,6 +88,15 @@ describe.each(DEPLOYMENTS)('on Jira %s', (deployment) => {
       expect([world.tickets.length, world.ticket.resolution]).toEqual([1, "Won't Do"]);
     });
 
+    test('with an excluded member follows the others, and does not close', async () => {
+      const world = await ticketed(deployment, [mild, cve(2)], { tool: 'SCA' });
+      const excluded = { ...cve(2), excluded: true };
+      await world.scanned([mild, excluded]);
+      expect(world.ticket.fields.duedate).toBe('2026-05-31');
+      await world.scanned([excluded]);
+      expect(world.ticket.status).toBe('To Do');
+    });
+
     test('whose text a person has edited keeps it, and gets a comment instead', async () => {
       const world = await ticketed(deployment, [mild, cve(2)], { tool: 'SCA' });
       const edits = { summary: 'Bump Lib', description: 'Our plan' };
@@ -204,6 +213,19 @@ describe.each(DEPLOYMENTS)('on Jira %s', (deployment) => {
 
       await world.scanned([cve(1), cve(2), cve(3)]);
       expect([world.triageOf(cve(3)).status, world.ticketsOf(cve(3))[0].key]).toEqual(['to-be-fixed', 'SEC-2']);
+    });
+
+    test('that is taken back while its dismissal waits dismisses nothing', async () => {
+      const world = await ticketed(deployment, [a], { lifecycle });
+      world.site.setStatus(world.ticket, 'Done', 'False Positive');
+      world.polaris.faults.push({
+        match: /_actions\/triage/,
+        answer: { status: 429, headers: { 'retry-after': '120' } },
+      });
+      await deliver(world, issueEvent(world.ticket));
+      world.site.setStatus(world.ticket, 'In Progress');
+      await deliver(world, issueEvent(world.ticket));
+      await world.expectQuiet();
     });
 
     test('dismisses nothing by default', async () => {

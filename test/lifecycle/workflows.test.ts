@@ -67,7 +67,7 @@ describe.each(DEPLOYMENTS)('on Jira %s', (deployment) => {
       });
       world.project.scan('SAST', []);
       expect((await world.attempt('poll')).problems).toEqual([
-        expect.stringContaining('SEC-1 cannot be closed: the move to "Done" needs "Root Cause"'),
+        expect.stringMatching(/SEC-1 cannot be closed: the move to "Done" was refused.*Root Cause is required/),
       ]);
       await world.run('sweep');
       await world.expectQuiet();
@@ -141,6 +141,42 @@ describe.each(DEPLOYMENTS)('on Jira %s', (deployment) => {
         expect([world.ticket.trail, world.ticket.comments.length]).toEqual([expected, expected.length - 1]);
         world.project.triage.set(a.id, { status: 'not-dismissed' });
       }
+    });
+
+    test('puts the ticket back when the last move is refused, and does not send that again', async () => {
+      const workflow = steps(
+        'To Do > In Progress',
+        'In Progress > To Do',
+        'In Progress > Review',
+        'In Progress > Done',
+      );
+      workflow.transitions[3].fields = [ROOT_CAUSE];
+      const world = await ticketed(deployment, [a], { workflow });
+      world.project.scan('SAST', []);
+      expect((await world.attempt('poll')).problems).toHaveLength(1);
+      expect(world.ticket.trail).toEqual(['To Do', 'In Progress', 'To Do']);
+      await world.expectQuiet();
+    });
+
+    test('leaves a required field that has a value, fills a resolution on the way, and warns of one that does not fit', async () => {
+      const workflow = steps('To Do > Review', 'Review > Done');
+      workflow.transitions[0].fields = [{ ...RESOLUTION, required: true }];
+      workflow.transitions[1].fields = [{ id: 'summary', name: 'Summary', type: 'string', required: true }];
+      const world = await ticketed(deployment, [a], { workflow });
+      world.project.triage.set(a.id, { 'dismissal-reason': 'intentional' });
+      expect((await world.run('sweep')).warnings).toEqual([
+        expect.stringContaining('closed as "Done" where "Won\'t Do" would fit'),
+      ]);
+      expect(world.ticket.status).toBe('Done');
+    });
+
+    test('closes a ticket that a person closed and reopened before the fix, with no webhook', async () => {
+      const world = await ticketed(deployment, [a]);
+      world.site.setStatus(world.ticket, 'Done');
+      await world.run('sweep');
+      world.site.setStatus(world.ticket, 'In Progress');
+      await world.scanned([]);
+      expect(world.ticket.status).toBe('Done');
     });
 
     test('can be turned off, as can reopening', async () => {
@@ -238,6 +274,28 @@ describe.each(DEPLOYMENTS)('on Jira %s', (deployment) => {
       for (const found of [[], [a]]) await world.scanned(found);
       await world.expectQuiet();
       expect([world.tickets.length, world.ticket.status, world.triageOf(a).status]).toEqual([1, status, 'to-be-fixed']);
+    });
+
+    test('one that a person corrects from Done to Cancelled stays closed', async () => {
+      const world = await ticketed(deployment, [a], { workflow: { statuses: STATUSES } });
+      for (const status of ['Done', 'Cancelled']) {
+        world.site.setStatus(world.ticket, status);
+        await world.run('sweep');
+      }
+      world.clock.advance(MINUTE);
+      world.project.scan('SAST', [a]);
+      await world.expectQuiet();
+    });
+
+    test('a withdrawn dismissal reopens a ticket that an earlier ledger closed', async () => {
+      const world = await ticketed(deployment, [a]);
+      world.project.triage.set(a.id, { 'dismissal-reason': 'intentional' });
+      await world.run('sweep');
+      await world.loseLedger();
+      expect((await world.run()).ticketsChanged).toEqual([]);
+      world.project.triage.set(a.id, { status: 'not-dismissed' });
+      await world.run('sweep');
+      expect(world.ticket.status).toBe('To Do');
     });
 
     test('a ticket that cannot be reopened is held for a person', async () => {

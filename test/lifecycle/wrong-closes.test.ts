@@ -53,6 +53,28 @@ describe.each(DEPLOYMENTS)('on Jira %s', (deployment) => {
       await world.expectQuiet();
     });
 
+    test.each([
+      ['returned', {}, [[[]], [[a]]]],
+      [
+        'is fixed on another branch only',
+        { branches: 'release' },
+        [
+          [[a], { branch: 'release' }],
+          [[], { branch: 'release' }],
+        ],
+      ],
+    ])('when the current lists are empty, and a finding that was once resolved %s', async (_, scope, scans) => {
+      const world = await ticketed(deployment, [a], { scope });
+      for (const [found, options] of scans) await world.scanned(found, options);
+      const match = ({ path, query }) => path === '/api/findings/issues' && !query.has('testId');
+      world.polaris.faults.push({
+        match,
+        times: Infinity,
+        answer: { status: 200, body: { _collection: { itemCount: 0 } } },
+      });
+      await world.expectQuiet();
+    });
+
     test.each([{ rules: [] }, { scope: { projects: 'other' } }])('when the policy becomes %j', async (settings) => {
       const world = await ticketed(deployment, [a]);
       Object.assign(world.settings, settings);
@@ -138,6 +160,42 @@ describe.each(DEPLOYMENTS)('on Jira %s', (deployment) => {
       await world.scanned([serious[0]]);
       expect(closedCount(world)).toBe(21);
       await world.expectQuiet();
+    });
+
+    test('is not confirmed by a second broken scan that follows a sound one', async () => {
+      const world = await busy();
+      await held(world, []);
+      world.project.scan('SAST', [old, ...serious]);
+      await held(world, [serious[0]]);
+      expect(closedCount(world)).toBe(0);
+    });
+
+    test('does not make new what an empty scan lost while it was held', async () => {
+      const world = await busy();
+      await held(world, [old]);
+      await held(world, []);
+      await world.scanned([old, ...serious]);
+      expect(world.tickets).toHaveLength(52);
+    });
+
+    test.each([
+      ['release', 'main'],
+      ['main', 'release'],
+    ])('is held when the builds of %s and %s both break, and mends in either order', async (...branches) => {
+      const found = { main: [old, ...many(40)], release: many(20) };
+      const world = await ticketed(deployment, [old], {
+        rules: [],
+        scope: { branches: 'release' },
+        jira: { linkBack: false },
+      });
+      world.settings.rules = [{ name: 'new', when: { delta: 'new' }, ticket: true }];
+      for (const branch of ['main', 'release']) await world.scanned(found[branch], { branch });
+      for (const branch of branches) world.project.scan('SAST', [], { branch });
+      await world.expectQuiet();
+      for (const branch of branches) {
+        world.project.scan('SAST', found[branch], { branch });
+        await world.expectQuiet();
+      }
     });
 
     test('goes ahead after a release', async () => {

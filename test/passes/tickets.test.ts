@@ -216,7 +216,10 @@ describe.each(['cloud', 'datacenter'])('on Jira %s', (deployment) => {
       await world.run();
       world.site.clone(world.tickets[0]);
       await world.loseLedger();
-      expect((await world.run()).ticketsAdopted).toBe(1);
+      expect(await world.run()).toMatchObject({
+        ticketsAdopted: 1,
+        warnings: [expect.stringContaining('SEC-2 is a duplicate or a clone of SEC-1')],
+      });
       expect(world.writes()).toEqual([]);
       expect(await world.ledger.of(world.project.id).tickets.list()).toMatchObject([{ value: { key: 'SEC-1' } }]);
     });

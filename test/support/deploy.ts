@@ -141,7 +141,7 @@ export async function deploy({ template, outdir, ofType }) {
 
   return Object.assign(stack, {
     functions,
-    output: (name) => resolve(Object.entries(template.Outputs).find(([key]) => key.includes(name))[1].Value),
+    output: (name) => resolve(template.Outputs[name].Value),
     queueUrl: (name) => [...created].find(([id]) => id.includes(name))[1].ref,
     /** Delivers messages until none is left and `isDone`, and returns the errors of the invocations that failed. */
     async drain(isDone = () => true) {

@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import type * as z from 'zod';
 import { CredentialsError, type Service, ServiceError, SetupError } from '../errors.ts';
 import type { SecretName, Secrets } from '../secrets.ts';
@@ -10,13 +9,17 @@ export interface Credentials {
   headers: Record<string, string>;
   /** Every form in which the secret could be echoed. */
   secretValues: string[];
+  /** A likelier cause of a rejection than an expired token. */
+  doubt?: string;
 }
 
 export interface HttpOptions {
   service: Service;
   baseUrl: string;
+  addressHint: string;
   timeoutMs: number;
   gate: Gate;
+  sleep: (ms: number) => Promise<void>;
   secrets: Secrets;
   tokenName: SecretName;
   credentials(): Promise<Credentials>;
@@ -37,6 +40,8 @@ export interface Call<T> {
   schema: z.ZodType<T>;
   /** An error status whose body is a result when it fits the schema. */
   alsoAccept?: number;
+  /** The path names no resource that could be missing, so a 404 means a wrong address. */
+  alwaysExists?: boolean;
 }
 
 export type Http = <T>(call: Call<T>) => Promise<T>;
@@ -51,7 +56,7 @@ function redact(text: string, secretValues: string[]): string {
 }
 
 export function createHttp(options: HttpOptions): Http {
-  const { service, gate, secrets, tokenName } = options;
+  const { service, gate, sleep, secrets, tokenName } = options;
   const urlKey = `${service.toLowerCase()}.url`;
 
   function send<T>(call: Call<T>, credentials: Credentials): Promise<Answer> {
@@ -75,11 +80,16 @@ export function createHttp(options: HttpOptions): Http {
     const what = `${service} answered ${status} to ${call.method} ${call.path}`;
     if (options.rejectsToken(answer)) {
       throw new CredentialsError(
-        `${service} rejected ${tokenName}; it may have expired. ${secrets.howToSet(tokenName)}`,
+        `${service} rejected ${tokenName}; ${credentials.doubt ?? 'it may have expired'}. ${secrets.howToSet(tokenName)}`,
       );
     }
     if (status >= 300 && status < 400) {
       throw new SetupError(`${what}. Redirects are not followed: set ${urlKey} to the service's own address.`);
+    }
+    if (call.alwaysExists && (status === 404 || status === 410)) {
+      throw new SetupError(
+        `${service} has no API at ${options.baseUrl} (${status} for ${call.path}). ${options.addressHint}`,
+      );
     }
     const body = jsonOf(answer.text);
     if (status < 300 || status === call.alsoAccept) {

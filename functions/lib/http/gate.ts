@@ -1,7 +1,8 @@
 import pLimit from 'p-limit';
+import pThrottle from 'p-throttle';
 import type { Policy } from '../policy/schema.ts';
 
-/** Bounds the requests that one process has under way to one service. */
+/** Bounds the requests that one process has under way to one service and, if need be, their rate. */
 export interface Gate {
   run<T>(request: () => Promise<T>): Promise<T>;
   /** The service answered 429: halve the concurrency. It grows back as requests succeed. */
@@ -11,11 +12,16 @@ export interface Gate {
 
 const SUCCESSES_PER_STEP = 20;
 
-export function createGate(maxConcurrency: number): Gate {
+export function createGate(maxConcurrency: number, perSecond?: number): Gate {
+  const turn = perSecond && pThrottle({ limit: perSecond, interval: 1000, strict: true })(() => {});
   const limit = pLimit(maxConcurrency);
   let successes = 0;
   return {
-    run: (request) => limit(request),
+    run: (request) =>
+      limit(async () => {
+        if (turn) await turn();
+        return request();
+      }),
     easeOff() {
       successes = 0;
       limit.concurrency = Math.ceil(limit.concurrency / 2);
@@ -27,5 +33,8 @@ export function createGate(maxConcurrency: number): Gate {
 }
 
 export function createGates(policy: Policy): { polaris: Gate; jira: Gate } {
-  return { polaris: createGate(policy.polaris.concurrency), jira: createGate(policy.jira?.concurrency ?? 1) };
+  return {
+    polaris: createGate(policy.polaris.concurrency),
+    jira: createGate(policy.jira?.concurrency ?? 1, policy.jira?.requestsPerSecond),
+  };
 }

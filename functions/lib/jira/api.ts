@@ -21,12 +21,14 @@ export function explainErrors({ errorMessages = [], errors = {} }: z.infer<typeo
   return [...errorMessages, ...Object.entries(errors).map(([field, message]) => `${field}: ${message}`)].join(' ');
 }
 
-export function connectJira({ secrets, gates }: Runtime, policy: JiraPolicy): Jira {
+export function connectJira({ secrets, gates, sleep }: Runtime, policy: JiraPolicy): Jira {
   const http = createHttp({
     service: 'Jira',
     baseUrl: policy.apiUrl ?? policy.url,
+    addressHint: 'Set jira.url to the address of the site, without the path of a page, and check jira.deployment.',
     timeoutMs: policy.timeout,
     gate: gates.jira,
+    sleep,
     secrets,
     tokenName: 'JIRA_API_TOKEN',
     async credentials() {
@@ -36,6 +38,10 @@ export function connectJira({ secrets, gates }: Runtime, policy: JiraPolicy): Ji
       return {
         headers: { authorization: basic ? `Basic ${basic}` : `Bearer ${token}` },
         secretValues: basic ? [basic, token] : [token],
+        doubt:
+          !email && policy.deployment === 'cloud'
+            ? 'JIRA_EMAIL is not set, so it was sent as a bearer token'
+            : undefined,
       };
     },
     // Jira serves a dead token as anonymous: searches come back empty and issues as 404.
@@ -52,7 +58,13 @@ export function connectJira({ secrets, gates }: Runtime, policy: JiraPolicy): Ji
 
 /** Call this after an answer whose emptiness is about to be believed: the header that betrays a dead token is not guaranteed. */
 export async function proveSignedIn(jira: Jira): Promise<void> {
-  await jira.http({ method: 'GET', path: `${jira.api}/myself`, repeatable: true, schema: z.object({}) });
+  await jira.http({
+    method: 'GET',
+    path: `${jira.api}/myself`,
+    alwaysExists: true,
+    repeatable: true,
+    schema: z.object({}),
+  });
 }
 
 export function issuePath(jira: Jira, id: string): string {

@@ -25,13 +25,21 @@ async function getEach(jira: Jira, ids: string[]): Promise<Issue[]> {
 }
 
 /** The issues with any of these labels, oldest first. The search index trails writes, so the newest may be missing. */
-export async function findByLabels(jira: Jira, labels: readonly string[]): Promise<Issue[]> {
+export async function searchByLabels(jira: Jira, labels: readonly string[]): Promise<Issue[]> {
   const pages = await mapConcurrently(chunk(labels, PAGE_SIZE), jira.policy.concurrency, (some) =>
     search(jira, `labels in (${some.map(quoteJql).join(', ')})`),
   );
-  const found = new Map(pages.flat().map((issue) => [issue.id, issue]));
-  if (!jira.isCloud) for (const issue of await getEach(jira, [...found.keys()])) found.set(issue.id, issue);
-  return [...found.values()].toSorted((a, b) => Number(a.id) - Number(b.id));
+  return [...new Map(pages.flat().map((issue) => [issue.id, issue])).values()].toSorted(
+    (a, b) => Number(a.id) - Number(b.id),
+  );
+}
+
+/** The same with their properties, which on Data Center takes a call for each. */
+export async function findByLabels(jira: Jira, labels: readonly string[]): Promise<Issue[]> {
+  const found = await searchByLabels(jira, labels);
+  return jira.isCloud
+    ? found
+    : mapConcurrently(found, jira.policy.concurrency, async (issue) => (await getIssue(jira, issue.id)) ?? issue);
 }
 
 async function bulkFetch(jira: Jira, issueIdsOrKeys: string[]): Promise<Issue[]> {

@@ -22,6 +22,7 @@ async function searchCloud(jira: Jira, jql: string): Promise<Issue[]> {
     const page = await jira.http({
       method: 'POST',
       path: `${jira.api}/search/jql`,
+      alwaysExists: true,
       body: { jql, fields: ISSUE_FIELDS, properties: PROPERTY_KEYS, maxResults: PAGE_SIZE, nextPageToken },
       repeatable: true,
       schema: z.object({
@@ -44,6 +45,7 @@ async function searchDataCenter(jira: Jira, jql: string): Promise<Issue[]> {
     const page = await jira.http({
       method: 'POST',
       path: `${jira.api}/search`,
+      alwaysExists: true,
       // With validation on, one id that no longer exists fails the whole query.
       body: { jql, fields: ISSUE_FIELDS, startAt: issues.length, maxResults: PAGE_SIZE, validateQuery: false },
       repeatable: true,

@@ -1,9 +1,9 @@
 import * as z from 'zod';
 import { issuePath, type Jira } from './api.ts';
 import type { Dialect } from './dialect.ts';
-import { allowedNames, allowedValue, fieldValue, findField, unsetRequired } from './field-values.ts';
+import { allowedValue, fieldValue, findField } from './field-values.ts';
 import { type Status, statusSchema } from './issue.ts';
-import { type Field, fieldMapSchema, type Refusal } from './screens.ts';
+import { type Field, fieldMapSchema } from './screens.ts';
 
 export interface Transition {
   id: string;
@@ -36,21 +36,17 @@ export function fillTransition(
   dialect: Dialect,
   { to, fields: screen }: Transition,
   filling: Filling,
-): { fields: Record<string, unknown> } | Refusal {
+): { fields: Record<string, unknown>; resolution?: string } {
   const fields: Record<string, unknown> = {};
-  const resolutionField = findField(screen, 'resolution');
-  const resolution =
-    resolutionField && filling.resolutions.map((name) => allowedValue(resolutionField, name)).find(Boolean);
+  const field = findField(screen, 'resolution');
+  const isWanted = field && (to.category === 'done' || field.required);
+  const resolution = isWanted ? filling.resolutions.map((name) => allowedValue(field, name)).find(Boolean) : undefined;
   if (resolution) fields.resolution = { id: resolution.id };
-  else if (resolutionField?.required && filling.resolutions.length > 0) {
-    return { refused: `the move to "${to.name}" needs one of the resolutions ${allowedNames(resolutionField)}` };
-  }
   for (const [name, value] of Object.entries(filling.fields)) {
-    const field = findField(screen, name);
-    if (field) fields[field.fieldId] = fieldValue(dialect, field, value);
+    const other = findField(screen, name);
+    if (other) fields[other.fieldId] = fieldValue(dialect, other, value);
   }
-  const unset = unsetRequired(screen, Object.keys(fields));
-  return unset ? { refused: `the move to "${to.name}" needs ${unset}` } : { fields };
+  return { fields, resolution: resolution?.name };
 }
 
 export async function makeTransition(

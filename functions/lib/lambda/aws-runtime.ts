@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { DynamoDBClient } from '@aws-sdk/client-dynamodb';
 import { SecretsManagerClient } from '@aws-sdk/client-secrets-manager';
 import { SQSClient } from '@aws-sdk/client-sqs';
@@ -26,6 +27,7 @@ function create(): Runtime {
     policy,
     policyHash: hashPolicy(policy),
     now: Date.now,
+    sleep,
     ledger: openLedger(dynamoStore(new DynamoDBClient(CLIENT_OPTIONS), environment.LEDGER_TABLE)),
     queues: sqsQueues(new SQSClient({ ...CLIENT_OPTIONS, useQueueUrlAsEndpoint: false }), queueUrls),
     secrets: storedSecrets(new SecretsManagerClient(CLIENT_OPTIONS), environment),

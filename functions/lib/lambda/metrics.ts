@@ -11,6 +11,7 @@ export type MetricName =
   | 'TicketsChanged'
   | 'TicketsClosed'
   | 'TicketsDeclined'
+  | 'DuplicateTickets'
   | 'WebhooksFailed'
   | 'UnreadableFindings'
   | 'TriageRefused'
@@ -39,6 +40,7 @@ export function metricsOf(event: Event): [MetricName, number][] {
   }
   if (event.type === 'ticket-opened') return [['TicketsOpened', 1]];
   if (event.type === 'ticket-changed') return [[CHANGE_METRICS[event.change] ?? 'TicketsChanged', 1]];
+  if (event.type === 'duplicate') return [['DuplicateTickets', 1]];
   if (event.type === 'webhook-failed') return [['WebhooksFailed', 1]];
   if (event.type === 'problem') return [[PROBLEM_METRICS[event.kind], 1]];
   if (event.type === 'deferred' && event.failed) return [['MessagesFailed', 1]];

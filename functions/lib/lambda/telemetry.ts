@@ -7,7 +7,7 @@ function levelOf(event: Event): 'info' | 'warn' | 'error' {
   if (event.type === 'deferred') return event.failed ? 'error' : 'warn';
   if (event.type === 'problem' || event.type === 'webhook-failed' || event.type === 'credentials-rejected')
     return 'error';
-  return event.type === 'warning' ? 'warn' : 'info';
+  return event.type === 'warning' || event.type === 'duplicate' ? 'warn' : 'info';
 }
 
 /** One JSON log line for each event, and embedded metrics whose only dimension is the deployment. */

@@ -10,7 +10,14 @@ const handledScanSchema = z.object({
 export type HandledScan = z.infer<typeof handledScanSchema>;
 
 /** A scan that would have closed suspiciously many tickets. */
-const suspectSchema = z.object({ tool: z.string(), scanId: z.string(), since: z.number(), message: z.string() });
+const suspectSchema = z.object({
+  tool: z.string(),
+  scanId: z.string(),
+  /** The same tool's scans since, none of which settled it. */
+  laterScanIds: z.array(z.string()),
+  since: z.number(),
+  message: z.string(),
+});
 export type Suspect = z.infer<typeof suspectSchema>;
 
 export const progressSchema = z.object({

@@ -41,6 +41,8 @@ const closureSchema = z.object({
   status: z.string(),
   /** The findings that were dismissed at the time. */
   dismissed: z.array(z.string()),
+  /** All its findings have been seen resolved since. */
+  resolved: z.boolean(),
 });
 export type Closure = z.infer<typeof closureSchema>;
 
@@ -51,8 +53,8 @@ const stepSchema = z.object({
   mark: z.string(),
   /** The last transition may have been sent. */
   arriving: z.object({ resolution: z.string().optional() }).optional(),
-  /** The policy under which no way through the workflow was found. */
-  stuck: z.string().optional(),
+  /** No way through the workflow was found under this policy, and Jira refused these transitions. */
+  stuck: z.object({ policyHash: z.string(), refused: z.array(z.string()) }).optional(),
 });
 export type Step = z.infer<typeof stepSchema>;
 

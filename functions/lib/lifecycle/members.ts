@@ -4,11 +4,11 @@ import type { Absence, HandledScan } from '../ledger/scans.ts';
 import { isPresent } from '../lists.ts';
 import type { Case } from '../policy/decide.ts';
 
-/** Where one finding of a ticket stands. `unknown` is absent without proof of a fix, unreadable or excluded. */
+/** Where one finding of a ticket stands. `unknown` is absent without proof of a fix, or unreadable. */
 export type Member =
   | { id: string; state: 'open'; finding: Finding; subject: Case; scannedAt: number | undefined }
   | { id: string; state: 'dismissed'; finding: Finding }
-  | { id: string; state: 'fixed' | 'unknown' };
+  | { id: string; state: 'fixed' | 'excluded' | 'unknown' };
 
 export type OpenMember = Extract<Member, { state: 'open' }>;
 
@@ -41,10 +41,14 @@ export function memberOf(id: string, { assessed, unreadable, absences, latestSca
   const { subject, decision } = entry;
   const [finding] = subject.sightings;
   if (finding.triage.status === 'dismissed' && !subject.expired) return { id, state: 'dismissed', finding };
-  if (subject.sightings.every(({ excluded }) => excluded)) return { id, state: 'unknown' };
+  if (subject.sightings.every(({ excluded }) => excluded)) return { id, state: 'excluded' };
   // The deadline may be one that triage is setting at this moment.
   const withDeadline = { ...finding, triage: { ...finding.triage, fixBy: decision.fixBy } };
   return { id, state: 'open', finding: withDeadline, subject, scannedAt: scannedAt(subject.sightings, latestScans) };
+}
+
+export function allResolved(members: Member[]): boolean {
+  return members.length > 0 && members.every(({ state }) => state === 'fixed' || state === 'dismissed');
 }
 
 export function openOf(members: Member[]): OpenMember[] {

@@ -4,7 +4,8 @@ import type { Policy } from '../policy/schema.ts';
 import { digest } from '../text.ts';
 import { dueDateOf } from '../ticket/group.ts';
 import { toReopenFor } from './closure.ts';
-import { type Member, type OpenMember, openOf } from './members.ts';
+import { allResolved, type Member, type OpenMember, openOf } from './members.ts';
+import { DECLINED } from './route.ts';
 
 /** The next thing to do about a ticket. `note` changes only the ledger. */
 export type Move =
@@ -12,6 +13,7 @@ export type Move =
   | { kind: 'close' }
   | { kind: 'reopen'; members: OpenMember[] }
   | { kind: 'announce'; cohorts: Cohort[] }
+  | { kind: 'disown'; cohorts: Cohort[] }
   | { kind: 'refresh'; dueDate: string | undefined; members: string }
   | { kind: 'escalate'; members: OpenMember[] };
 
@@ -28,7 +30,14 @@ export function membersDigest(ids: string[]): string {
 
 export function closureOf({ issue, members }: Situation, by: Closure['by'], now: number): Closure {
   const dismissed = members.filter(({ state }) => state === 'dismissed').map(({ id }) => id);
-  return { by, at: issue.closedAt ?? now, resolution: issue.resolution, status: issue.status.name, dismissed };
+  return {
+    by,
+    at: issue.closedAt ?? now,
+    resolution: issue.resolution,
+    status: issue.status.name,
+    dismissed,
+    resolved: allResolved(members),
+  };
 }
 
 function note(changes: Partial<Ticket>): Move {
@@ -36,23 +45,31 @@ function note(changes: Partial<Ticket>): Move {
 }
 
 function whenClosed({ lifecycle }: Policy, { ticket, issue, members }: Situation, now: number): Move | undefined {
-  const { closed, step, cohorts } = ticket;
-  if (!closed || closed.resolution !== issue.resolution || closed.at !== (issue.closedAt ?? closed.at)) {
+  const { closed, step } = ticket;
+  const cohorts = ticket.cohorts.filter(({ announcement }) => announcement);
+  if (cohorts.length > 0) return { kind: 'disown', cohorts };
+  const wasDeclinedSince = closed?.status !== issue.status.name && DECLINED.test(issue.status.name);
+  if (
+    !closed ||
+    wasDeclinedSince ||
+    closed.resolution !== issue.resolution ||
+    closed.at !== (issue.closedAt ?? closed.at)
+  ) {
     // A transition whose answer was lost is still ours, unless the resolution says otherwise.
     const isOurs =
       step?.kind === 'close' &&
       step.arriving !== undefined &&
       (step.arriving.resolution ?? issue.resolution) === issue.resolution;
+    // An adopted ticket that is closed with its findings dismissed is what this policy would have left.
+    const looksOurs =
+      !closed && !ticket.written && allResolved(members) && members.some(({ state }) => state === 'dismissed');
     return note({
-      closed: closureOf({ ticket, issue, members }, isOurs ? 'policy' : 'person', now),
+      closed: closureOf({ ticket, issue, members }, isOurs || looksOurs ? 'policy' : 'person', now),
       step: undefined,
       keptOpen: undefined,
-      // A closing speaks only for the findings that its maker could see.
-      cohorts: cohorts.map((cohort) =>
-        cohort.announcement ? { ...cohort, announcement: undefined, orphaned: true } : cohort,
-      ),
     });
   }
+  if (!closed.resolved && allResolved(members)) return note({ closed: { ...closed, resolved: true } });
   const causes = lifecycle.reopen ? toReopenFor(lifecycle, ticket, closed, members, now) : [];
   if (causes.length > 0) return { kind: 'reopen', members: causes };
   return step ? note({ step: undefined }) : undefined;
@@ -86,8 +103,8 @@ function whenOpen(policy: Policy, situation: Situation, now: number): Move | und
   // Finishes a reopening, or takes back a close that was announced and not made.
   if (step && open.length > 0) return { kind: 'reopen', members: open };
   if (step?.kind === 'reopen') return note({ step: undefined, closed: undefined });
-  // A person has reopened it. That stands until there is something new to close it for.
-  if (closed) return note({ closed: undefined, keptOpen: true });
+  // A person has reopened it. If its findings were resolved already, that stands until there is something new to close it for.
+  if (closed) return note({ closed: undefined, keptOpen: closed.resolved });
   if (keptOpen && open.length > 0) return note({ keptOpen: undefined });
   // Findings that cannot be read just now are introduced when they can be.
   const states = new Map(members.map(({ id, state }) => [id, state]));
@@ -96,8 +113,7 @@ function whenOpen(policy: Policy, situation: Situation, now: number): Move | und
   );
   if (cohorts.length > 0) return { kind: 'announce', cohorts };
   if (open.length > 0) return whileUnresolved(policy, situation, now);
-  const isResolved = members.length > 0 && members.every(({ state }) => state !== 'unknown');
-  return isResolved && policy.lifecycle.close && !keptOpen ? { kind: 'close' } : undefined;
+  return allResolved(members) && policy.lifecycle.close && !keptOpen ? { kind: 'close' } : undefined;
 }
 
 /** What brings a ticket one step nearer to its findings, or undefined when it is true to them. */

@@ -12,13 +12,15 @@ export interface Polaris {
 
 const problemSchema = z.object({ title: z.string().optional(), detail: z.string().optional() });
 
-export function connectPolaris({ policy, secrets, gates }: Runtime): Polaris {
+export function connectPolaris({ policy, secrets, gates, sleep }: Runtime): Polaris {
   const { url: baseUrl, timeout } = policy.polaris;
   const http = createHttp({
     service: 'Polaris',
     baseUrl,
+    addressHint: 'Set polaris.url to the address of Polaris itself, without a path.',
     timeoutMs: timeout,
     gate: gates.polaris,
+    sleep,
     secrets,
     tokenName: 'POLARIS_API_TOKEN',
     async credentials() {

@@ -11,6 +11,7 @@ export interface Listing<T> {
   query: Record<string, string | boolean | undefined>;
   /** Called as each page arrives, so that only what is needed of it stays in memory. */
   read(row: unknown): T;
+  alwaysExists?: boolean;
   /** Whether the rows so far are enough. */
   enough?(rows: T[]): boolean;
 }
@@ -38,9 +39,17 @@ async function readOnce<T>(polaris: Polaris, listing: Listing<T>): Promise<T[] |
       listing.paging === 'cursor'
         ? { _first: size, _cursor: beforeLast?._cursor }
         : { _limit: size, _offset: Math.max(0, rows.length - 1) };
-    const { path, mediaType } = listing;
+    const { path, mediaType, alwaysExists } = listing;
     const query = { ...listing.query, ...position };
-    const page = await polaris.http({ method: 'GET', path, mediaType, query, repeatable: true, schema: pageSchema });
+    const page = await polaris.http({
+      method: 'GET',
+      path,
+      mediaType,
+      alwaysExists,
+      query,
+      repeatable: true,
+      schema: pageSchema,
+    });
     const items = page._items ?? [];
     if (last && markSchema.parse(items[0]).id !== last.id) return undefined;
     for (const item of items.slice(last ? 1 : 0)) rows.push(listing.read(item));

@@ -32,6 +32,7 @@ async function portfolioId(polaris: Polaris): Promise<string> {
   const { _items: [portfolio] = [] } = await polaris.http({
     method: 'GET',
     path: '/api/portfolios/',
+    alwaysExists: true,
     mediaType: 'application/vnd.polaris.portfolios-1+json',
     repeatable: true,
     schema: z.object({ _items: z.array(z.object({ id: z.string() })).optional() }),

@@ -77,6 +77,7 @@ async function listCompleted(polaris: Polaris, known: ReadonlySet<string>, scope
     path: '/api/tests',
     mediaType: 'application/vnd.polaris.tests.tests-list-1+json',
     paging: 'offset',
+    alwaysExists: !scope,
     query: { _filter: filter(is('state', 'COMPLETED'), scope), _sort: 'updatedDate|desc' },
     read: readScan,
     enough: (sofar) => sofar.length >= SCAN_WINDOW || reachedKnown(sofar),

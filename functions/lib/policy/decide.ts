@@ -32,6 +32,7 @@ export interface Decision {
   ticket?: TicketWish;
   /** The deadline once the intents are carried out. */
   fixBy?: number;
+  matched: string[];
   /** Rules that matched and did not apply. */
   skipped: { rule: string; action: 'dismiss' | 'ticket'; why: string }[];
 }
@@ -138,7 +139,7 @@ export function decide(policy: Policy, subject: Case, now: number): Decision {
   const [finding] = subject.sightings;
   const { expired, history } = subject;
   if (subject.sightings.every(({ excluded }) => excluded) || (finding.triage.status === 'dismissed' && !expired)) {
-    return { intents: [], skipped: [] };
+    return { intents: [], matched: [], skipped: [] };
   }
   const dismissal = lastMade(history, 'dismiss');
   const reading: Reading = {
@@ -154,11 +155,13 @@ export function decide(policy: Policy, subject: Case, now: number): Decision {
     masked: new Set(subject.changing),
   };
   const skipped: Decision['skipped'] = [];
+  const matched: string[] = [];
   let ticketed: Finding | undefined;
 
   for (const rule of policy.rules) {
     const matching = rule.enabled ? matchingSightings(rule, reading) : [];
     if (matching.length === 0) continue;
+    matched.push(rule.name);
     const why = rule.triage?.dismiss && dismissalObstacle(rule, matching, reading);
     if (why) {
       skipped.push({ rule: rule.name, action: 'dismiss', why });
@@ -174,7 +177,7 @@ export function decide(policy: Policy, subject: Case, now: number): Decision {
   }
 
   const { intents, triage, ticketRules, isNew } = reading;
-  const decision = { intents, fixBy: triage.fixBy, skipped };
+  const decision = { intents, fixBy: triage.fixBy, matched, skipped };
   const { ticketedBy, orphanedBy } = subject;
   if (ticketedBy !== undefined) return decision;
   const isBeingDismissed = intents.some(({ change }) => change.kind === 'dismiss');

@@ -18,6 +18,8 @@ const KINDS: Record<string, string> = {
 
 const SIZE_UNITS: Record<string, string> = { string: ' characters long', array: ' entries long' };
 
+const SECRETS_HINT = 'Secrets stay out of the policy: set POLARIS_API_TOKEN, JIRA_EMAIL and JIRA_API_TOKEN instead.';
+
 function suggest(input: string, known: string[]): string {
   const lowered = known.map((word) => word.toLowerCase());
   const nearest = closest(input.toLowerCase(), lowered);
@@ -54,7 +56,7 @@ export function explainIssue(issue: z.core.$ZodIssue, parent: PropertyKey[] = []
     const where = path.length > 0 ? ` in ${nameOf(path)}` : '';
     return issue.keys.map((key) => ({
       path: [...path, key],
-      message: `Unknown key "${key}"${where}. ${suggest(key, issue.message.split(', '))}`,
+      message: `Unknown key "${key}"${where}. ${/token|secret|password|email/i.test(key) ? SECRETS_HINT : suggest(key, issue.message.split(', '))}`,
     }));
   }
   if (issue.code === 'invalid_union') {

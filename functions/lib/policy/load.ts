@@ -104,7 +104,9 @@ function readBytes(file: string): Buffer {
   try {
     if (statSync(file).size <= MAX_FILE_BYTES) return readFileSync(file);
   } catch (error) {
-    throw new PolicyError(`${file}: The policy file cannot be read (${messageOf(error)}). Check its path.`);
+    throw new PolicyError(
+      `${file}: The policy file cannot be read (${messageOf(error)}). Check its path, or copy the polaris-triage.yaml of the package.`,
+    );
   }
   throw new PolicyError(
     `${file}: A policy file may hold at most ${MAX_FILE_BYTES / 1024} KiB. Merge rules by using lists and globs.`,

@@ -27,6 +27,8 @@ const jiraSchema = section({
     .default('cloud'),
   issueType: text.default('Bug'),
   priorities: bySeveritySection(text).prefault({ critical: 'Highest', high: 'High', medium: 'Medium', low: 'Low' }),
+  /** Jira Cloud allows about 100 for each endpoint, and two instances of the function may run. */
+  requestsPerSecond: wholeNumber(1, 1000).default(50),
   searchLag: duration.prefault('5m'),
   linkBack: flag.default(true),
   skipExported: flag.default(true),

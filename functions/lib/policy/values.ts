@@ -73,14 +73,15 @@ export function oneOrMore<T>(item: z.ZodType<T>, minLength = 1): z.ZodType<T[]> 
   );
 }
 
+export const notSupported = z.never('is not supported by this version. Remove it').optional();
+
 /** A set of keys. Unknown ones are refused, and the error carries the known ones so that a spelling can be suggested. */
 export function section<S extends z.ZodRawShape>(shape: S): z.ZodObject<S, z.core.$strict> {
+  const known = Object.keys(shape).filter((key) => shape[key] !== notSupported);
   return z.strictObject(shape, {
-    error: (issue) => (issue.code === 'unrecognized_keys' ? Object.keys(shape).join(', ') : undefined),
+    error: (issue) => (issue.code === 'unrecognized_keys' ? known.join(', ') : undefined),
   });
 }
-
-export const notSupported = z.never('is not supported by this version. Remove it').optional();
 
 const LOOPBACK = /^(localhost|127(\.\d{1,3}){3}|\[::1\])$/;
 

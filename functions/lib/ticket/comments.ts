@@ -26,7 +26,8 @@ function dismissalOf({ triage }: Finding): string {
 
 function outcomeLine(member: Member): Inline[] {
   if (member.state === 'open') return inlines(describeFinding(member.finding), ' (open)');
-  if (member.state !== 'dismissed') return inlines(code(member.id), ': fixed');
+  if (member.state !== 'dismissed')
+    return inlines(code(member.id), `: ${member.state === 'unknown' ? 'not seen' : member.state}`);
   const { comment: why } = member.finding.triage;
   return inlines(describeFinding(member.finding), ` (${dismissalOf(member.finding)}${why ? `: ${brief(why)}` : ''})`);
 }
@@ -35,7 +36,7 @@ function outcomeLine(member: Member): Inline[] {
 export function tally(members: Member[]): string {
   const [only] = members;
   if (only && members.length === 1) return only.state === 'dismissed' ? dismissalOf(only.finding) : only.state;
-  const counts = (['open', 'fixed', 'dismissed'] as const).map(
+  const counts = (['open', 'fixed', 'dismissed', 'excluded'] as const).map(
     (state) => [members.filter((member) => member.state === state).length, state] as const,
   );
   return counts

@@ -1,0 +1,73 @@
+import { mapConcurrently } from '../lib/concurrent.ts';
+import type { Sightings } from '../lib/finding.ts';
+import type { Job } from '../lib/job.ts';
+import type { Absence, Suspect } from '../lib/ledger/scans.ts';
+import { membersOf, type Ticket } from '../lib/ledger/tickets.ts';
+import { isDetected } from '../lib/polaris/detection.ts';
+import type { Scan } from '../lib/polaris/scans.ts';
+import { HOUR_MS } from '../lib/time.ts';
+import type { ScanPlan } from './scans.ts';
+
+/** How many handled scans are searched for a fix that was not noticed at the time. */
+export const LOOK_BACK_SCANS = 30;
+
+export interface Look {
+  /** The tickets whose findings were all asked for. */
+  tickets: Ticket[];
+  findings: ReadonlyMap<string, Sightings>;
+  unreadable: ReadonlySet<string>;
+  absences: ReadonlyMap<string, Absence>;
+  suspects: Suspect[];
+  scans: ScanPlan;
+  listed: Scan[];
+  isFull: boolean;
+  releasedAt: number | undefined;
+  resolvedIn(scanId: string): Promise<string[]>;
+}
+
+/** The findings on tickets that no watched branch holds and that have no proof of a fix, with their tickets. */
+export function unexplained(look: Look, absences: Map<string, Absence>): Map<string, Ticket> {
+  const isUnexplained = (id: string): boolean =>
+    !look.findings.has(id) && !look.unreadable.has(id) && !absences.get(id)?.fixedBy;
+  return new Map(
+    look.tickets.flatMap((ticket) =>
+      membersOf(ticket)
+        .filter(isUnexplained)
+        .map((id) => [id, ticket] as const),
+    ),
+  );
+}
+
+/** The completed scans that reported absent findings resolved. */
+export async function trace(
+  job: Job,
+  look: Look,
+  absent: Map<string, Ticket>,
+  looksBack: boolean,
+): Promise<Map<Scan, Set<string>>> {
+  const { unhandled } = look.scans;
+  const earlier = look.listed
+    .filter((scan) => looksBack && scan.counts && !unhandled.includes(scan))
+    .toSorted((a, b) => b.endedAt - a.endedAt);
+  const left = new Map(absent);
+  const found = new Map<Scan, Set<string>>();
+  for (const scan of [...unhandled, ...earlier.slice(0, LOOK_BACK_SCANS)]) {
+    const candidates = unhandled.includes(scan) ? absent : left;
+    // A scan from before the ticket says nothing of it. The hour allows for one that ended as the ticket was made.
+    const couldExplain = (ticket: Ticket | undefined): boolean =>
+      ticket !== undefined && scan.endedAt >= ticket.createdAt - HOUR_MS;
+    if (![...candidates.values()].some(couldExplain)) continue;
+    const resolved = (await look.resolvedIn(scan.id)).filter((id) => couldExplain(candidates.get(id)));
+    // A tool's latest scan speaks for its branch. Any other proof leans on an empty answer, so the finding's history must bear it out.
+    const isEnough = look.scans.next.latest[scan.tool]?.id === scan.id && job.project.branches.length <= 1;
+    const ids = isEnough ? resolved : await withoutDetected(job, resolved);
+    for (const id of ids) left.delete(id);
+    if (ids.length > 0) found.set(scan, new Set(ids));
+  }
+  return found;
+}
+
+async function withoutDetected({ polaris, project, policy }: Job, ids: string[]): Promise<string[]> {
+  const detected = await mapConcurrently(ids, policy.polaris.concurrency, (id) => isDetected(polaris, project, id));
+  return ids.filter((_, index) => !detected[index]);
+}

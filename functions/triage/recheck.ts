@@ -1,0 +1,44 @@
+import type { Finding } from '../lib/finding.ts';
+import type { Job } from '../lib/job.ts';
+import type { TriageTask } from '../lib/ledger/work.ts';
+import { readById } from '../lib/polaris/findings.ts';
+import type { Change, Made } from '../lib/policy/change.ts';
+import { isUnset, statusIsFree, statusStillFrom } from '../lib/policy/ownership.ts';
+import { SECOND_MS } from '../lib/time.ts';
+
+/** A guard sees a finding's value, but not that a person has set it and then set it back. That takes longer than this. */
+const TRUSTED_MS = 30 * SECOND_MS;
+
+function stillFree(change: Change, { triage }: Finding, history: Made[], decidedAt: number): boolean {
+  if (triage.status === 'dismissed') {
+    // Only a dismissal that is about to be withdrawn leaves anything to do, and not if it has been made anew.
+    const dismissal = history.findLast((made) => made.change.kind === 'dismiss');
+    return dismissal !== undefined && statusStillFrom({ ...dismissal, at: decidedAt }, triage);
+  }
+  if (change.kind === 'dismiss') return statusIsFree(triage, history);
+  if (change.kind === 'status' || change.kind === 'owner' || change.kind === 'fixBy')
+    return isUnset(change.kind, triage, history);
+  return change.kind === 'comment';
+}
+
+/** Those parts of some tasks that no person has overtaken while they waited. */
+export async function notOvertaken(
+  job: Job,
+  tasks: TriageTask[],
+  histories: ReadonlyMap<string, Made[]>,
+  decidedAt: number,
+): Promise<TriageTask[]> {
+  const ids = tasks.flatMap(({ change, findings }) => (change.kind === 'link' ? [] : findings.map(({ id }) => id)));
+  if (ids.length === 0 || job.now() - decidedAt <= TRUSTED_MS) return tasks;
+  const { findings } = await readById(job.polaris, job.project, ids);
+  const isFree = (change: Change, id: string): boolean => {
+    const finding = findings.get(id)?.[0];
+    return (
+      change.kind === 'link' ||
+      (finding !== undefined && stillFree(change, finding, histories.get(id) ?? [], decidedAt))
+    );
+  };
+  return tasks
+    .map((task) => ({ ...task, findings: task.findings.filter(({ id }) => isFree(task.change, id)) }))
+    .filter((task) => task.findings.length > 0);
+}

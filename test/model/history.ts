@@ -1,0 +1,242 @@
+/** Random histories: what CI, people, time and faults do, and the running of one. */
+import * as fc from 'fast-check';
+import { issueEvent, scanCall } from '../support/webhooks.ts';
+import { DAY, isWrite, MINUTE } from '../support/world.ts';
+import { startMachine } from './machine.ts';
+import { createOracle, POOL } from './oracle.ts';
+
+/** Uniform, where fast-check's integers would crowd at their bounds. */
+const below = (count) => fc.noBias(fc.integer({ min: 0, max: count - 1 }));
+const oneOf = (...values) => fc.noBias(fc.constantFrom(...values));
+const project = oneOf(0, 0, 0, 1);
+const action = (weight, name, fields = {}) => ({ weight, arbitrary: fc.record({ do: fc.constant(name), ...fields }) });
+
+const ANSWERS = {
+  429: { status: 429, headers: { 'retry-after': '1' } },
+  '429 for long': { status: 429, headers: { 'retry-after': '1800' } },
+  500: { status: 500, body: {} },
+  html: 'html',
+  drop: 'drop',
+  hang: 'hang',
+};
+const TARGETS = {
+  'polaris reads': ['polaris', /^GET/],
+  'polaris writes': ['polaris', /^POST/],
+  'jira reads': ['jira', (request) => !isWrite({ request })],
+  'jira creates': ['jira', /issue\/bulk\?/],
+  'jira comments': ['jira', /^POST .*comment\?/],
+  'jira changes': ['jira', /^PUT|^POST .*transitions/],
+};
+
+const change = fc.oneof(
+  action(10, 'scan', {
+    project,
+    tool: oneOf('SAST', 'SCA'),
+    mask: below(1024),
+    fails: oneOf(false, false, false, false, false, true),
+  }),
+  action(2, 'lateCve', { project, finding: below(4) }),
+  action(3, 'wait', { ms: oneOf(MINUTE, 10 * MINUTE, DAY, 9 * DAY, 35 * DAY) }),
+  action(4, 'triage', {
+    project,
+    finding: below(POOL.length),
+    edit: oneOf('dismiss', 'dismiss', 'to-be-fixed', 'fix-by'),
+  }),
+  action(4, 'move', {
+    ticket: below(12),
+    resolution: oneOf('Done', 'Done', "Won't Do", 'False Positive'),
+    tells: fc.boolean(),
+  }),
+  action(1, 'loseLedger'),
+);
+
+const fault = fc.oneof(
+  action(8, 'crash', { in: below(30), after: fc.boolean() }),
+  action(8, 'answer', {
+    target: oneOf(...Object.keys(TARGETS), 'jira creates'),
+    answer: oneOf('429', '429 for long', '500', '500', 'html', 'html', 'drop', 'drop', 'drop', 'hang'),
+    afterEffect: fc.boolean(),
+    skip: oneOf(0, 0, 1, 3),
+    times: oneOf(1, 1, 3),
+  }),
+  action(2, 'partial', { service: oneOf('dynamo', 'sqs', 'jira'), times: oneOf(1, 2, 3) }),
+  action(1, 'shift'),
+  action(3, 'killToken', { service: oneOf('site', 'site', 'site', 'tenant') }),
+);
+
+const work = fc.record({
+  start: oneOf('poll', 'poll', 'sweep', 'sweep', 'webhook', 'nothing'),
+  /** How many messages are delivered before the next round. The others are delayed. */
+  deliveries: oneOf(1, 2, 100, 100, 100, 100),
+  order: below(256),
+  mishap: oneOf('none', 'none', 'none', 'lose', 'repeat'),
+});
+
+export const histories = fc.record({
+  setup: fc.record({
+    deployment: oneOf('cloud', 'cloud', 'datacenter'),
+    searchLagMs: oneOf(0, MINUTE, 4 * MINUTE),
+    reportsLoginFailure: fc.boolean(),
+    quirks: fc.record({ untriagedStatus: oneOf('implied', 'shown', 'null') }),
+  }),
+  rounds: fc.noBias(
+    fc.array(
+      fc.record({
+        changes: fc.array(change, { maxLength: 4, size: 'max' }),
+        faults: fc.array(fault, { maxLength: 2, size: 'max' }),
+        work,
+      }),
+      { maxLength: 16, size: 'max' },
+    ),
+  ),
+});
+
+function actions(machine, oracle) {
+  const { tenant, site, clock, io } = machine;
+  const latest = (target, tool) =>
+    target.latestScans(target.defaultBranch).find(({ assessment }) => assessment === tool);
+  return {
+    scan({ project: index, tool, mask, fails }) {
+      const target = tenant.projects[index];
+      const issues = POOL.filter((entry, bit) => entry.tool === tool && mask & (1 << bit)).map(({ issue }) => issue);
+      const before = latest(target, tool);
+      clock.advance(1000);
+      target.finishScan(target.startScan(tool, issues), fails ? 'Failed' : 'Completed');
+      if (!fails) for (const { id } of issues) if (!before.issues.has(id)) oracle.appeared(target, id);
+    },
+    lateCve({ project: index, finding }) {
+      const target = tenant.projects[index];
+      const { issue } = POOL.filter(({ tool }) => tool === 'SCA')[finding];
+      // A CVE is published once, so it is late only if no scan has had it.
+      if (target.scans.some(({ issues }) => issues.has(issue.id))) return;
+      target.addLate(latest(target, 'SCA'), issue);
+      oracle.appeared(target, issue.id);
+    },
+    wait: ({ ms }) => clock.advance(ms),
+    triage({ project: index, finding, edit }) {
+      const { triage } = tenant.projects[index];
+      const { id } = POOL[finding].issue;
+      clock.advance(6 * MINUTE);
+      if (edit === 'fix-by') triage.set(id, { 'fix-by': new Date(clock.now() + 20 * DAY).toISOString() });
+      else if (triage.current(id).status === 'dismissed')
+        triage.set(id, { status: edit === 'dismiss' ? 'not-dismissed' : edit });
+      else triage.set(id, edit === 'dismiss' ? { 'dismissal-reason': 'other', comment: 'Accepted' } : { status: edit });
+    },
+    async move({ ticket: index, resolution, tells }) {
+      const ticket = site.issues[index % site.issues.length];
+      if (!ticket) return;
+      clock.advance(6 * MINUTE);
+      site.setStatus(ticket, ticket.status === 'Done' ? 'In Progress' : 'Done', resolution);
+      oracle.moved(ticket);
+      if (tells) await machine.webhook(issueEvent(ticket));
+    },
+    loseLedger() {
+      // A ticket that search does not show yet cannot be adopted, and is not promised to be.
+      clock.advance(site.searchLagMs);
+      machine.dynamo.items.clear();
+      oracle.ledgerLost();
+    },
+    crash: (crash) => io.crashes.push({ ...crash }),
+    answer({ target, answer, afterEffect, skip, times }) {
+      const [server, match] = TARGETS[target];
+      machine[server].faults.push({
+        match,
+        answer: ANSWERS[answer],
+        afterEffect: afterEffect && !answer.startsWith('429'),
+        skip,
+        times: answer === 'hang' ? 1 : times,
+      });
+    },
+    partial({ service, times }) {
+      if (service === 'jira') site.refusals = times;
+      else io.partials[service] = times;
+    },
+    shift() {
+      const rotate = ({ issues }) => {
+        const [first] = issues.values();
+        if (first && issues.delete(first.id)) issues.set(first.id, first);
+      };
+      machine.polaris.faults.push({
+        match: /_cursor=/,
+        before: () => tenant.projects.flatMap(({ scans }) => scans).forEach(rotate),
+      });
+    },
+    killToken: ({ service }) => void (machine[service].token = 'expired'),
+  };
+}
+
+async function doWork(machine, oracle, { start, deliveries, order, mishap }) {
+  const { sqs } = machine;
+  if (start === 'webhook') await machine.webhook(scanCall({ application: 'shop', project: 'api' }));
+  else if (start !== 'nothing') await machine.pass(start);
+  for (let turn = 0; turn < deliveries; turn++) {
+    const victim = turn === order % 4 && sqs.messages[order % sqs.messages.length];
+    if (victim && mishap === 'lose') sqs.remove(victim);
+    if (victim && mishap === 'repeat') sqs.add(victim.queue, victim.group, victim.body);
+    // Short waits pass within the round, so that retries meet the search lag.
+    const soon = Math.min(...sqs.heads().map(({ visibleAt }) => visibleAt)) - machine.clock.now();
+    if (soon > 0 && soon < MINUTE) machine.clock.advance(soon);
+    if (!(await machine.deliver(order >> (turn % 8)))) return;
+    oracle.observe();
+  }
+}
+
+/** Only what the schedules do by themselves. The last sweep is on the day after the first, and reads everything. */
+async function settle(machine, oracle) {
+  machine.calm();
+  for (const ms of [0, 60 * MINUTE, DAY]) {
+    await machine.drain();
+    machine.clock.advance(ms);
+    await machine.pass('sweep');
+    await machine.drain();
+    oracle.observe();
+  }
+}
+
+/** Runs a history, lets the faults stop, and returns the promises that were broken. */
+export async function run({ setup, rounds }, tally = {}) {
+  const machine = await startMachine(setup);
+  try {
+    const oracle = createOracle(machine);
+    const act = actions(machine, oracle);
+    for (const name of ['api', 'web']) {
+      const added = machine.tenant.addProject('shop', name);
+      for (const tool of ['SAST', 'SCA']) added.scan(tool, []);
+    }
+    await machine.pass('poll');
+    await machine.drain();
+    oracle.acquainted();
+
+    for (const round of rounds) {
+      for (const step of [...round.changes, ...round.faults]) {
+        await act[step.do](step);
+        oracle.observe();
+      }
+      await doWork(machine, oracle, round.work);
+      machine.site.token = machine.secrets.JIRA_API_TOKEN;
+      machine.tenant.token = machine.secrets.POLARIS_API_TOKEN;
+    }
+    await settle(machine, oracle);
+    const broken = oracle.verdict();
+
+    const exchanges = [...machine.polaris.log, ...machine.jira.log];
+    const count = (name, amount) => (tally[name] = (tally[name] ?? 0) + amount);
+    count('histories', 1);
+    count('requests', exchanges.length);
+    count('faulted answers', exchanges.filter(({ faulted }) => faulted).length);
+    count('crashes', machine.io.struck);
+    count('tickets', machine.site.issues.length);
+    for (const { type, change: kind } of machine.events) if (type === 'ticket-changed') count(kind, 1);
+
+    machine.polaris.log.length = machine.jira.log.length = 0;
+    for (const pass of ['poll', 'full']) {
+      await machine.pass(pass);
+      await machine.drain();
+    }
+    const writes = [...machine.polaris.log, ...machine.jira.log].filter(isWrite);
+    tally.lastEvents = machine.events;
+    return [...broken, ...writes.map(({ request }) => `a further pass wrote ${request.method} ${request.path}`)];
+  } finally {
+    await machine.close();
+  }
+}
