@@ -1,6 +1,8 @@
 import { defineConfig } from 'vitest/config';
+import { mutation } from './test/model/mutations.ts';
 
 export default defineConfig({
+  plugins: process.env.MODEL_MUTATION ? [mutation(process.env.MODEL_MUTATION)] : [],
   test: {
     include: ['test/**/*.test.ts'],
     testTimeout: 60_000,

@@ -20,6 +20,7 @@ export interface Fault {
 }
 
 export interface Exchange {
+  at: number;
   request: Request;
   reply: Reply | undefined;
   /** A fault replaced the answer. */
@@ -103,7 +104,11 @@ export async function serve(app: App, port = 0): Promise<Server> {
       request: { ...request, body: undefined, headers: {}, query: new URLSearchParams() },
       reply: real && { status: real.status },
     };
-    server.log.push({ ...(server.keepBodies ? { request, reply: real } : slim), faulted: fault?.answer !== undefined });
+    server.log.push({
+      ...(server.keepBodies ? { request, reply: real } : slim),
+      at: Date.now(),
+      faulted: fault?.answer !== undefined,
+    });
     const reply = fault?.answer ?? real;
     if (reply === 'drop') response.destroy();
     else if (reply && reply !== 'hang') send(response, reply === 'html' ? HTML_ERROR : reply);

@@ -27,6 +27,7 @@ export interface HostOptions {
   now?: () => number;
   /** How long one message may be waited for. The default is a minute. */
   patienceMs?: number;
+  onDelivery?: () => void;
 }
 
 /** The functions of the stack, in this process. */
@@ -86,7 +87,10 @@ export async function startHost(options: HostOptions): Promise<Host> {
     async drain(stayUp = () => false) {
       await pump(sqs.client, mappings, {
         keepWaiting: () => stayUp() || retries.anyDueSoon(),
-        delivering: (ids) => retries.delivering(ids),
+        delivering(ids) {
+          retries.delivering(ids);
+          options.onDelivery?.();
+        },
         crashed: (error, ids) => retries.crashed(messageOf(error), ids),
       });
       return retries.unfinished();

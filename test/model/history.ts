@@ -193,8 +193,8 @@ async function settle(machine, oracle) {
   }
 }
 
-/** Runs a history, lets the faults stop, and returns the promises that were broken. */
-export async function run({ setup, rounds }, tally = {}) {
+/** Runs a history, lets the faults stop, and returns the promises that were broken. `onEvents` is for debugging. */
+export async function run({ setup, rounds }, tally = {}, onEvents) {
   const machine = await startMachine(setup);
   try {
     const oracle = createOracle(machine);
@@ -234,7 +234,7 @@ export async function run({ setup, rounds }, tally = {}) {
       await machine.drain();
     }
     const writes = [...machine.polaris.log, ...machine.jira.log].filter(isWrite);
-    tally.lastEvents = machine.events;
+    onEvents?.(machine.events);
     return [...broken, ...writes.map(({ request }) => `a further pass wrote ${request.method} ${request.path}`)];
   } finally {
     await machine.close();

@@ -13,8 +13,8 @@ test(
     const property = fc.property(histories, async (history) => {
       expect(await run(history, tally)).toEqual([]);
     });
-    await fc.assert(property, { numRuns, seed });
-    if (process.env.MODEL_RUNS) console.log({ ...tally, lastEvents: undefined });
+    await fc.assert(property, { numRuns, seed, endOnFailure: Boolean(process.env.MODEL_MUTATION) });
+    if (process.env.MODEL_RUNS) console.log(tally);
     // Histories in which nothing happens would pass too.
     for (const name of ['crashes', 'faulted answers', 'tickets', 'closed', 'reopened', 'escalated'])
       expect(tally[name]).toBeGreaterThan(0);

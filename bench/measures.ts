@@ -1,0 +1,212 @@
+import { DAY_MS } from '../sandbox/clock.ts';
+import { runBaseline } from './baseline.ts';
+import { measureBundles, runBundles } from './bundles.ts';
+import { monthlyCost, type Passes } from './cost.ts';
+import { countCalls, type Usage, withPasses } from './metered.ts';
+import { checkEndState, findingsOf, type Shape, times, withPortfolio } from './portfolio.ts';
+
+const USUAL: Shape = { findings: 500, serious: 5, noise: 50 };
+const LATENCY_MS = 50;
+
+function row(...cells: (string | number)[]): string {
+  return `| ${cells.join(' | ')} |`;
+}
+
+function table(head: string[], rows: string[]): string[] {
+  return [row(...head), row(...head.map(() => '---')), ...rows];
+}
+
+/** The first pass over a portfolio, by polaris-triage and by the baseline. */
+async function compare(shapes: Shape[], latencyMs = 0): Promise<[Usage, Awaited<ReturnType<typeof countCalls>>]> {
+  const measure = <T>(run: Parameters<typeof withPortfolio<T>>[1]): Promise<T> =>
+    withPortfolio(shapes, async (sandbox) => {
+      sandbox.polaris.latencyMs = sandbox.jira.latencyMs = latencyMs;
+      const result = await run(sandbox);
+      checkEndState(sandbox, shapes);
+      return result;
+    });
+  return [
+    await measure((sandbox) => withPasses(sandbox, (pass) => pass('full'))),
+    await measure((sandbox) => countCalls(sandbox, () => runBaseline(sandbox))),
+  ];
+}
+
+/** An idle poll, and the poll after a scan that adds ten findings to the first project. */
+function polls(shapes: Shape[]): Promise<{ idle: Usage; afterScan: Usage }> {
+  return withPortfolio(shapes, (sandbox) =>
+    withPasses(sandbox, async (pass) => {
+      await pass('full');
+      const idle = await pass('poll');
+      const [project] = sandbox.tenant.projects;
+      project?.scan('SAST', [
+        ...(project.scans[0]?.issues.values() ?? []),
+        ...findingsOf({ findings: 10, serious: 1, noise: 1 }, 'added'),
+      ]);
+      return { idle, afterScan: await pass('poll') };
+    }),
+  );
+}
+
+async function calls(): Promise<string[]> {
+  const [tickets, plainTickets] = await compare([{ findings: 200, serious: 200, noise: 0 }]);
+  const [triage, plainTriage] = await compare([{ findings: 2000, serious: 0, noise: 0 }]);
+  const [small, large] = [await polls([USUAL]), await polls([{ ...USUAL, findings: 50_000 }])];
+  const wide = await polls(times(1000, { findings: 1, serious: 0, noise: 0 }));
+  const idle = ({ idle: usage }: typeof wide): string =>
+    `${usage.polarisReads + usage.polarisWrites} to Polaris, ${usage.jiraCalls} to Jira`;
+  const reads = ({ afterScan }: typeof wide): string =>
+    `${afterScan.polarisReads} calls, ${afterScan.readUnits} ledger read units`;
+  return table(
+    ['Measure', 'polaris-triage', 'Baseline'],
+    [
+      row('Jira calls per new ticket, at 200 a project', tickets.jiraCalls / 200, plainTickets.jiraCalls / 200),
+      row(
+        'Polaris writes per finding, at 2,000 given the same change',
+        triage.polarisWrites / 2000,
+        plainTriage.polarisWrites / 2000,
+      ),
+      row('A poll that finds nothing, 1 project', idle(small), ''),
+      row('A poll that finds nothing, 1,000 projects', idle(wide), ''),
+      row('Reads of the poll after 10 findings join 500', reads(small), ''),
+      row('Reads of the poll after 10 findings join 50,000', reads(large), ''),
+    ],
+  );
+}
+
+async function wallTime(): Promise<string[]> {
+  const [ours, plain] = await compare(times(10, { findings: 200, serious: 50, noise: 30 }), LATENCY_MS);
+  const line = (name: string, usage: typeof plain): string =>
+    row(name, usage.seconds.toFixed(1), usage.polarisReads, usage.polarisWrites, usage.jiraCalls, usage.jiraPeakRate);
+  const head = [
+    '',
+    'Seconds',
+    'Polaris reads',
+    'Polaris writes',
+    'Jira calls',
+    'Most Jira calls to one endpoint in a second',
+  ];
+  return [
+    ...table(head, [line('polaris-triage', ours), line('Baseline', plain)]),
+    '',
+    `${(plain.seconds / ours.seconds).toFixed(1)} times faster.`,
+  ];
+}
+
+async function scale(): Promise<string[]> {
+  const rows: string[] = [];
+  const seconds: number[] = [];
+  for (const projects of [100, 1000]) {
+    // One project holds a tenth of all findings.
+    const shapes = [
+      { findings: 50 * projects, serious: projects / 2, noise: 5 * projects },
+      ...times(projects - 1, { findings: 451, serious: 5, noise: 45 }),
+    ];
+    const run = await withPortfolio(shapes, async (sandbox) => {
+      const result = await runBundles(sandbox);
+      checkEndState(sandbox, shapes);
+      return { ...result, tickets: sandbox.site.issues.length };
+    });
+    const { poll = 0, evaluate = 0, triage = 0, tickets = 0 } = run.peakMb;
+    seconds.push(run.seconds);
+    rows.push(
+      row(
+        projects,
+        shapes.reduce((sum, { findings }) => sum + findings, 0),
+        50 * projects,
+        run.tickets,
+        run.seconds.toFixed(0),
+        poll,
+        evaluate,
+        triage,
+        tickets,
+      ),
+    );
+  }
+  const head = [
+    'Projects',
+    'Findings',
+    'In the largest',
+    'Tickets',
+    'Seconds',
+    'poll MB',
+    'evaluate MB',
+    'triage MB',
+    'tickets MB',
+  ];
+  return [
+    ...table(head, rows),
+    '',
+    `Ten times the size took ${((seconds[1] ?? 0) / (seconds[0] ?? 1)).toFixed(1)} times as long.`,
+  ];
+}
+
+function bundles(): string[] {
+  const { emptyMs, bundles: measured } = measureBundles();
+  return table(
+    ['Bundle', 'KiB', 'Start and import, ms'],
+    [...measured.map(({ name, kib, ms }) => row(name, kib, ms)), row('An empty process', '', emptyMs)],
+  );
+}
+
+/** What each pass uses for one project with 500 findings and 20 open tickets. */
+function passesOfOneProject(): Promise<Passes & { first: Usage }> {
+  const shape = { ...USUAL, serious: 20 };
+  return withPortfolio([shape], (sandbox) =>
+    withPasses(sandbox, async (pass) => {
+      const first = await pass('full');
+      const idlePoll = await pass('poll');
+      // The scan fixes one ticket's finding, and brings ten new ones, one of them serious.
+      sandbox.tenant.projects[0]?.scan('SAST', [
+        ...findingsOf(shape).slice(1),
+        ...findingsOf({ findings: 10, serious: 1, noise: 1 }, 'added'),
+      ]);
+      const scan = await pass('poll');
+      const sweep = await pass('sweep');
+      sandbox.clock.advance(DAY_MS);
+      return { first, idlePoll, scan, sweep, full: await pass('sweep') };
+    }),
+  );
+}
+
+async function cost(): Promise<string[]> {
+  const passes = await passesOfOneProject();
+  const names = {
+    first: 'First contact',
+    idlePoll: 'Poll, nothing new',
+    scan: 'Poll after a scan',
+    sweep: 'Sweep',
+    full: 'Daily full read',
+  };
+  const usage = (['first', 'idlePoll', 'scan', 'sweep', 'full'] as const).map((key) => {
+    const { polarisReads, polarisWrites, jiraCalls, messages, readUnits, writeUnits } = passes[key];
+    return row(names[key], polarisReads, polarisWrites, jiraCalls, messages, readUnits, writeUnits);
+  });
+  const costs = [100, 1000].map((projects) => monthlyCost(passes, projects));
+  const lines = Object.keys(costs[0] ?? {}).map((item) =>
+    row(item, ...costs.map((one) => (one[item] ?? 0).toFixed(2))),
+  );
+  const total = row(
+    'Total',
+    ...costs.map((one) =>
+      Object.values(one)
+        .reduce((sum, dollars) => sum + dollars)
+        .toFixed(2),
+    ),
+  );
+  return [
+    ...table(
+      ['Pass', 'Polaris reads', 'Polaris writes', 'Jira calls', 'Messages', 'Ledger read units', 'Ledger write units'],
+      usage,
+    ),
+    '',
+    ...table(['US dollars a month', '100 projects', '1,000 projects'], [...lines, total]),
+  ];
+}
+
+export const MEASURES: Record<string, () => string[] | Promise<string[]>> = {
+  bundles,
+  'wall-time': wallTime,
+  calls,
+  cost,
+  scale,
+};
