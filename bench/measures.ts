@@ -16,19 +16,22 @@ function table(head: string[], rows: string[]): string[] {
   return [row(...head), row(...head.map(() => '---')), ...rows];
 }
 
-/** The first pass over a portfolio, by polaris-triage and by the baseline. */
-async function compare(shapes: Shape[], latencyMs = 0): Promise<[Usage, Awaited<ReturnType<typeof countCalls>>]> {
-  const measure = <T>(run: Parameters<typeof withPortfolio<T>>[1]): Promise<T> =>
-    withPortfolio(shapes, async (sandbox) => {
-      sandbox.polaris.latencyMs = sandbox.jira.latencyMs = latencyMs;
-      const result = await run(sandbox);
-      checkEndState(sandbox, shapes);
-      return result;
-    });
-  return [
-    await measure((sandbox) => withPasses(sandbox, (pass) => pass('full'))),
-    await measure((sandbox) => countCalls(sandbox, () => runBaseline(sandbox))),
-  ];
+type Calls = Awaited<ReturnType<typeof countCalls>>;
+
+/** The first pass over a fresh portfolio, checked for having done the work. */
+function firstPass(by: 'polaris-triage' | 'baseline', shapes: Shape[], latencyMs = 0): Promise<Calls> {
+  return withPortfolio(shapes, async (sandbox) => {
+    sandbox.polaris.latencyMs = sandbox.jira.latencyMs = latencyMs;
+    const result = await (by === 'baseline'
+      ? countCalls(sandbox, () => runBaseline(sandbox))
+      : withPasses(sandbox, (pass) => pass('full')));
+    checkEndState(sandbox, shapes);
+    return result;
+  });
+}
+
+async function compare(shapes: Shape[]): Promise<[Calls, Calls]> {
+  return [await firstPass('polaris-triage', shapes), await firstPass('baseline', shapes)];
 }
 
 /** An idle poll, and the poll after a scan that adds ten findings to the first project. */
@@ -74,22 +77,33 @@ async function calls(): Promise<string[]> {
 }
 
 async function wallTime(): Promise<string[]> {
-  const [ours, plain] = await compare(times(10, { findings: 200, serious: 50, noise: 30 }), LATENCY_MS);
-  const line = (name: string, usage: typeof plain): string =>
-    row(name, usage.seconds.toFixed(1), usage.polarisReads, usage.polarisWrites, usage.jiraCalls, usage.jiraPeakRate);
+  const shapes = times(10, { findings: 200, serious: 50, noise: 30 });
+  const ours: Calls[] = [];
+  for (let run = 0; run < 3; run++) ours.push(await firstPass('polaris-triage', shapes, LATENCY_MS));
+  const plain = await firstPass('baseline', shapes, LATENCY_MS);
+  const line = (name: string, usage: Calls): string =>
+    row(
+      name,
+      usage.seconds.toFixed(1),
+      (plain.seconds / usage.seconds).toFixed(1),
+      usage.polarisReads,
+      usage.polarisWrites,
+      usage.jiraCalls,
+      usage.jiraPeakRate,
+    );
   const head = [
     '',
     'Seconds',
+    'Times faster',
     'Polaris reads',
     'Polaris writes',
     'Jira calls',
-    'Most Jira calls to one endpoint in a second',
+    'Most to one Jira endpoint in a second',
   ];
-  return [
-    ...table(head, [line('polaris-triage', ours), line('Baseline', plain)]),
-    '',
-    `${(plain.seconds / ours.seconds).toFixed(1)} times faster.`,
-  ];
+  return table(head, [
+    ...ours.map((usage, index) => line(`polaris-triage, run ${index + 1}`, usage)),
+    line('Baseline', plain),
+  ]);
 }
 
 async function scale(): Promise<string[]> {

@@ -1,11 +1,12 @@
 import { CloudFormationClient, DescribeStacksCommand } from '@aws-sdk/client-cloudformation';
 import { DynamoDBClient } from '@aws-sdk/client-dynamodb';
 import { messageOf, SetupError } from '../functions/lib/errors.ts';
+import { CLIENT_OPTIONS } from '../functions/lib/lambda/aws-runtime.ts';
 import { dynamoStore } from '../functions/lib/ledger/dynamo.ts';
 import type { Store } from '../functions/lib/ledger/store.ts';
 
 async function ledgerTableOf(StackName: string): Promise<string> {
-  const { Stacks: [stack] = [] } = await new CloudFormationClient({})
+  const { Stacks: [stack] = [] } = await new CloudFormationClient(CLIENT_OPTIONS)
     .send(new DescribeStacksCommand({ StackName }))
     .catch((error: unknown) => {
       throw new SetupError(
@@ -23,7 +24,7 @@ async function ledgerTableOf(StackName: string): Promise<string> {
 /** Runs with a deployed stack's ledger, signed in as the AWS SDK's usual settings say. */
 export async function withStackLedger<T>(stackName: string, work: (store: Store) => Promise<T>): Promise<T> {
   const table = await ledgerTableOf(stackName);
-  const client = new DynamoDBClient({});
+  const client = new DynamoDBClient(CLIENT_OPTIONS);
   try {
     return await work(dynamoStore(client, table));
   } catch (error) {

@@ -1,3 +1,4 @@
+import { setTimeout } from 'node:timers/promises';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { localRuntime } from '../cli/local/host.ts';
 import { contextFor } from '../cli/local/pump.ts';
@@ -5,10 +6,12 @@ import { jobFor } from '../functions/lib/job.ts';
 import { readEnvironment } from '../functions/lib/lambda/environment.ts';
 import { workerHandler } from '../functions/lib/lambda/worker.ts';
 import { dynamoStore } from '../functions/lib/ledger/dynamo.ts';
+import { connectPolaris } from '../functions/lib/polaris/api.ts';
+import { listPortfolioScans } from '../functions/lib/polaris/scans.ts';
 import { prompt, promptSchema, sqsQueues } from '../functions/lib/queues.ts';
 import { serve } from '../sandbox/server.ts';
 import { finding } from './support/findings.ts';
-import { createWorld } from './support/world.ts';
+import { createWorld, many } from './support/world.ts';
 
 const record = (messageId, group, body = JSON.stringify(prompt(group))) => ({
   messageId,
@@ -113,7 +116,52 @@ describe('the ledger', () => {
   });
 });
 
+describe('the gate to a service', () => {
+  async function mostAtOnce(gate) {
+    const counts = { now: 0, most: 0 };
+    const request = async () => {
+      counts.most = Math.max(counts.most, ++counts.now);
+      await setTimeout(5);
+      counts.now--;
+    };
+    await Promise.all(Array.from({ length: 20 }, () => gate.run(request)));
+    return counts.most;
+  }
+
+  test('halves its concurrency after a 429, and grows it back', async () => {
+    const world = await createWorld();
+    world.polaris.faults.push({ match: /./, answer: { status: 429 } });
+    const runtime = localRuntime(world.options(), {});
+    expect(await mostAtOnce(runtime.gates.polaris)).toBe(8);
+    await listPortfolioScans(connectPolaris(runtime), new Set());
+    expect(await mostAtOnce(runtime.gates.polaris)).toBe(4);
+    for (let count = 0; count < 200; count++) runtime.gates.polaris.succeeded();
+    expect(await mostAtOnce(runtime.gates.polaris)).toBe(8);
+  });
+
+  test('keeps Jira to its rate', async () => {
+    const world = await createWorld({ jira: { requestsPerSecond: 10 } });
+    const started = Date.now();
+    await mostAtOnce(localRuntime(world.options(), {}).gates.jira);
+    expect(Date.now() - started).toBeGreaterThanOrEqual(990);
+  });
+});
+
 describe('requests', () => {
+  test('to a search whose pages repeat are not taken for a whole result', async () => {
+    const world = await createWorld();
+    world.project.scan('SAST', many(1));
+    world.jira.faults.push({
+      match: /search/,
+      times: 5,
+      answer: { status: 200, body: { issues: [], nextPageToken: 'same' } },
+    });
+    expect([(await world.attempt()).problems, world.tickets]).toEqual([
+      [expect.stringContaining('repeats or shifts its pages')],
+      [],
+    ]);
+  });
+
   test('follow no redirect, so the token goes nowhere else', async () => {
     const world = await createWorld();
     const elsewhere = await serve(() => ({ status: 200 }));

@@ -155,7 +155,7 @@ export async function survey(job: Job, asked: Pass): Promise<Survey> {
       !findings.has(id) && (reported.isNew.has(id) || waiting.get(id)?.isNew) && (!absenceCounts || unreadable.has(id)),
   );
 
-  const histories = await readHistories(job, project, findings.keys());
+  const histories = await readHistories(job, project, pass === 'full' ? 'all' : findings.keys());
   const assessed = await assess(job, polaris, findings.values(), {
     histories,
     waiting,

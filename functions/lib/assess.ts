@@ -25,8 +25,14 @@ export interface Assessed {
   decision: Decision;
 }
 
-export async function readHistories({ ledger }: Runtime, project: Project, ids: Iterable<string>): Promise<Histories> {
-  const stored = await ledger.of(project.id).history.getMany([...ids]);
+/** Of some findings or, at a fraction of the cost for each, of all. */
+export async function readHistories(
+  { ledger }: Runtime,
+  project: Project,
+  ids: Iterable<string> | 'all',
+): Promise<Histories> {
+  const { history } = ledger.of(project.id);
+  const stored = await (ids === 'all' ? history.list() : history.getMany([...ids]));
   return new Map(stored.map(({ key, value }) => [key, value]));
 }
 

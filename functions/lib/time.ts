@@ -10,11 +10,24 @@ export function dayOf(at: number, timeZone: string): string {
   return new TZDate(at, timeZone).toISOString().slice(0, 10);
 }
 
+/** Every time zone's day begins on a quarter of an hour. */
+const QUARTER_HOUR_MS = 15 * MINUTE_MS;
+const MAX_CACHED_DAYS = 10_000;
+const endsOfDays = new Map<string, number>();
+
 /** The last second of the day on which a period ends. Whole days follow the calendar, so a clock change shifts nothing. */
 export function endOfDayAfter(start: number, periodMs: number, timeZone: string): number {
-  const from = new TZDate(start + (periodMs % DAY_MS), timeZone);
-  const dayAfter = from.getDate() + Math.floor(periodMs / DAY_MS) + 1;
-  return new TZDate(from.getFullYear(), from.getMonth(), dayAfter, timeZone).getTime() - SECOND_MS;
+  const [from, days] = [start + (periodMs % DAY_MS), Math.floor(periodMs / DAY_MS)];
+  // Zone arithmetic is slow, and the findings of one scan all ask the same.
+  const key = `${Math.floor(from / QUARTER_HOUR_MS)} ${days} ${timeZone}`;
+  let end = endsOfDays.get(key);
+  if (end === undefined) {
+    const date = new TZDate(from, timeZone);
+    end = new TZDate(date.getFullYear(), date.getMonth(), date.getDate() + days + 1, timeZone).getTime() - SECOND_MS;
+    if (endsOfDays.size === MAX_CACHED_DAYS) endsOfDays.clear();
+    endsOfDays.set(key, end);
+  }
+  return end;
 }
 
 export function startOfTomorrow(now: number, timeZone: string): number {

@@ -3,13 +3,15 @@ import type { Collection } from '../lib/ledger/collection.ts';
 import type { TicketRecord } from '../lib/ledger/tickets.ts';
 import { SECOND_MS } from '../lib/time.ts';
 
-/** One project's ticket records. Every write is conditional on what was read, which is what makes a claim exclusive. */
+/** One project's ticket records. Writes are conditional on what was read, which is what makes a claim exclusive. */
 export interface Book {
   get(identity: string): TicketRecord | undefined;
   entries(): [identity: string, record: TicketRecord][];
   /** False if another worker has written this record since it was read. */
   trySave(identity: string, record: TicketRecord): Promise<boolean>;
   save(identity: string, record: TicketRecord): Promise<void>;
+  /** Unconditional, and so in batches. Only for records that a claim has made ours. */
+  saveClaimed(entries: [identity: string, record: TicketRecord][]): Promise<void>;
 }
 
 export function contention(): RetryLater {
@@ -29,6 +31,9 @@ export async function openBook(tickets: Collection<TicketRecord>): Promise<Book>
     get: (identity) => records.get(identity)?.value,
     entries: () => [...records].map(([identity, { value }]) => [identity, value]),
     trySave,
+    async saveClaimed(entries) {
+      for (const stored of await tickets.putMany(entries)) records.set(stored.key, stored);
+    },
     async save(identity, record) {
       if (!(await trySave(identity, record))) throw contention();
     },

@@ -34,13 +34,21 @@ export async function recordOpened(desk: Desk, opened: Opened[]): Promise<void> 
     desk,
     opened.map(({ id }) => id),
   );
-  await mapConcurrently(opened, LEDGER_CONCURRENCY, async ({ identity, claim, id, key, summary }) => {
-    const { claimedAt, ...contents } = claim;
-    const { cohorts, reason } = contents;
-    await desk.book.save(identity, { ...contents, state: 'created', id, key, createdAt: claimedAt });
-    const caused = { project: desk.name, rule: cohorts[0]?.rule ?? '', reason, findings: membersOf(claim) };
+  await desk.book.saveClaimed(
+    opened.map(({ identity, claim: { claimedAt, ...contents }, id, key }) => [
+      identity,
+      { ...contents, state: 'created', id, key, createdAt: claimedAt },
+    ]),
+  );
+  for (const { claim, key, summary } of opened) {
+    const caused = {
+      project: desk.name,
+      rule: claim.cohorts[0]?.rule ?? '',
+      reason: claim.reason,
+      findings: membersOf(claim),
+    };
     desk.report({ type: 'ticket-opened', key, url: browseUrl(desk.jira, key), summary, ...caused });
-  });
+  }
 }
 
 /** Gives up claims that are known to have created nothing. */

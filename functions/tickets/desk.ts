@@ -18,7 +18,7 @@ export interface Desk extends Job, Site {
 }
 
 /** Ledger writes that one project has under way. */
-export const LEDGER_CONCURRENCY = 8;
+export const LEDGER_CONCURRENCY = 16;
 
 export function connectSite(runtime: Runtime): Site | undefined {
   if (!runtime.policy.jira) return undefined;
@@ -35,6 +35,6 @@ export function connectSite(runtime: Runtime): Site | undefined {
 }
 
 /** Lets the webhook tell our tickets from other people's without asking Jira. */
-export function indexIssues({ ledger, project }: Desk, ids: string[]): Promise<void> {
-  return ledger.issues.putMany(ids.map((id) => [id, { projectId: project.id }]));
+export async function indexIssues({ ledger, project }: Desk, ids: string[]): Promise<void> {
+  await ledger.issues.putMany(ids.map((id) => [id, { projectId: project.id }]));
 }

@@ -138,12 +138,40 @@ describe('nothing is missed', () => {
     expect(covered(world)).toEqual(ids(a, b, odd));
   });
 
-  test('a forbidden project does not hold up the others', async () => {
+  test.each([
+    ['forbidden', 403, (world) => (world.project.forbidden = true)],
+    [
+      'broken',
+      500,
+      (world) =>
+        world.polaris.faults.push({
+          match: new RegExp(`projectId=${world.project.id}`),
+          times: Infinity,
+          answer: { status: 500 },
+        }),
+    ],
+    [
+      'deleted',
+      404,
+      (world) => world.polaris.faults.push({ match: /findings/, before: () => world.tenant.projects.shift() }),
+    ],
+  ])('a %s project does not hold up the others', async (_, status, spoil) => {
     const world = await createWorld({ rules: [TICKET_NEW] });
-    world.project.forbidden = true;
+    spoil(world);
     world.tenant.addProject('shop', 'web').scan('SAST', [a]);
-    expect((await world.attempt()).problems).toEqual([expect.stringMatching(/^shop\/api: Polaris answered 403/)]);
+    expect((await world.attempt()).problems).toEqual([expect.stringContaining(`shop/api: Polaris answered ${status}`)]);
     expect(world.tickets).toHaveLength(1);
+  });
+
+  test('a project that takes long does not hold up the others', async () => {
+    const world = await createWorld({ rules: [TICKET_NEW], polaris: { timeout: '3s' } });
+    world.polaris.faults.push({ match: new RegExp(`projectId=${world.project.id}`), answer: 'hang' });
+    world.tenant.addProject('shop', 'web').scan('SAST', [a]);
+    await world.run();
+    const order = world.events
+      .filter(({ type }) => type === 'evaluated' || type === 'ticket-opened')
+      .map(({ project }) => project);
+    expect(order).toEqual(['shop/web', 'shop/web', 'shop/api']);
   });
 
   test('a finding that goes overdue is ticketed by the sweep', async () => {

@@ -15,7 +15,7 @@ import { storedSecrets } from './stored-secrets.ts';
 import { cloudWatchTelemetry } from './telemetry.ts';
 
 /** The SDK's own default is to wait for ever. */
-const CLIENT_OPTIONS = {
+export const CLIENT_OPTIONS = {
   requestHandler: { connectionTimeout: 3000, requestTimeout: 10_000, throwOnRequestTimeout: true },
 };
 

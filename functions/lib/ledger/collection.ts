@@ -18,7 +18,7 @@ export interface Collection<T> {
   getMany(keys: readonly string[]): Promise<Stored<T>[]>;
   list(): Promise<Stored<T>[]>;
   put(key: string, value: T): Promise<void>;
-  putMany(entries: readonly (readonly [string, T])[]): Promise<void>;
+  putMany(entries: readonly (readonly [string, T])[]): Promise<Stored<T>[]>;
   /** The new state, or undefined if someone else has written since `rev` was read. */
   swap(key: string, value: T, rev: string | undefined): Promise<Stored<T> | undefined>;
   delete(keys: readonly string[]): Promise<void>;
@@ -53,7 +53,11 @@ export function collection<T>(store: Store, pk: string, schema: z.ZodType<T>): C
     },
     list: async () => (await store.list(pk)).map(decode),
     put: (key, value) => store.put([encode(key, value)]),
-    putMany: (entries) => store.put(entries.map(([key, value]) => encode(key, value))),
+    async putMany(entries) {
+      const written = entries.map(([key, value]) => ({ item: encode(key, value), value }));
+      await store.put(written.map(({ item }) => item));
+      return written.map(({ item: { sk, rev }, value }) => ({ key: sk, rev, value }));
+    },
     async swap(key, value, rev) {
       const item = encode(key, value);
       return (await store.swap(item, rev)) ? { key, rev: item.rev, value } : undefined;
