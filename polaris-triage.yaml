@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=dist/policy.schema.json
 # The policy. docs/policy.md describes every key; `polaris-triage validate` checks this file.
 
 # While this is true, passes decide and report, and write nothing to Polaris or Jira.

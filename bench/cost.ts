@@ -11,6 +11,8 @@ const PRICES = {
   logByte: 0.5e-9,
   secret: 0.4,
   metric: 0.3,
+  alarm: 0.1,
+  dashboard: 3,
 };
 const DAYS = 30;
 /** Assumptions, where nothing can be counted without an account. */
@@ -20,6 +22,8 @@ const LOG_BYTES_PER_INVOCATION = 800;
 const IDLE_RECEIVES_PER_QUEUE = 5 * 3 * 60 * 24 * DAYS;
 const SECRETS = 3;
 const METRICS_IN_USE = 7;
+/** An alarm is billed for each metric that it reads. */
+const ALARM_METRICS = 12;
 
 export interface Passes {
   idlePoll: Usage;
@@ -51,5 +55,6 @@ export function monthlyCost({ idlePoll, scan, sweep, full }: Passes, projects: n
       total(({ readUnits }) => readUnits) * PRICES.readUnit + total(({ writeUnits }) => writeUnits) * PRICES.writeUnit,
     Logs: (total(({ logBytes }) => logBytes) + invocations * LOG_BYTES_PER_INVOCATION) * PRICES.logByte,
     'Secrets and metrics': SECRETS * PRICES.secret + METRICS_IN_USE * PRICES.metric,
+    'Alarms and dashboard': ALARM_METRICS * PRICES.alarm + PRICES.dashboard,
   };
 }

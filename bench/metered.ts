@@ -99,7 +99,9 @@ export function withPasses<T>(
   return withLedger(undefined, (store) =>
     work(async (name) => {
       const used = { readUnits: 0, writeUnits: 0, messages: 0, logBytes: 0 };
-      const report = (event: object): void => void (used.logBytes += JSON.stringify(event).length + LOG_LINE_BYTES);
+      const report = (event: object): void => {
+        used.logBytes += JSON.stringify(event).length + LOG_LINE_BYTES;
+      };
       const options = { ...base, store: metered(store, used), report, onDelivery: () => void used.messages++ };
       const calls = await countCalls(sandbox, async () => {
         const { problems } = await passOutcome(options, name);

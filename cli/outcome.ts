@@ -50,7 +50,7 @@ function waitingIn(batch: Batch): Outcome['waiting'] {
   }));
 }
 
-async function readWaiting(ledger: Ledger, projectIds: string[]): Promise<Outcome['waiting']> {
+export async function readWaiting(ledger: Ledger, projectIds: string[]): Promise<Outcome['waiting']> {
   const entries: Outcome['waiting'] = [];
   for (const id of projectIds)
     entries.push(...(await ledger.of(id).work.list()).flatMap(({ value }) => waitingIn(value)));

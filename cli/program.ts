@@ -3,11 +3,17 @@ import { DEFAULT_POLICY_FILE } from '../functions/lib/policy/load.ts';
 import { PASSES } from '../functions/lib/queues.ts';
 import manifest from '../package.json' with { type: 'json' };
 import { demo } from './commands/demo.ts';
+import { doctor } from './commands/doctor.ts';
+import { explain } from './commands/explain.ts';
+import { init } from './commands/init.ts';
 import type { ExitCode } from './commands/options.ts';
 import { plan } from './commands/plan.ts';
+import { redrive } from './commands/redrive.ts';
 import { release } from './commands/release.ts';
 import { run } from './commands/run.ts';
 import { serve } from './commands/serve.ts';
+import { status } from './commands/status.ts';
+import { undo } from './commands/undo.ts';
 import { validate } from './commands/validate.ts';
 
 function readPort(text: string): number {
@@ -42,18 +48,48 @@ export function createProgram(): Command {
       .option('--config <file>', 'the policy', DEFAULT_POLICY_FILE)
       .option('--state <dir>', 'the local ledger', '.polaris-triage');
 
+  const withStack = (subcommand: Command): Command =>
+    withPolicy(subcommand).option('--stack <name>', "use a deployed stack's ledger and queues");
+
   command(
     'demo',
     'run against a stand-in Polaris and Jira, with no account',
     'demo --findings issues.json',
     demo,
   ).option('--findings <file>', 'run one pass on a saved Polaris issue list instead');
+  withPolicy(
+    command(
+      'init',
+      'write a cautious policy, and a CDK app for it',
+      'init --jira-url https://example.atlassian.net --jira-project SEC',
+      init,
+    ),
+  )
+    .option('--polaris-url <url>', 'the address of Polaris')
+    .option('--application <glob>', 'the Polaris applications to start with')
+    .option('--jira-url <url>', 'the address of Jira; without it, no tickets')
+    .option('--jira-project <key>', 'where tickets go');
   withPolicy(command('validate', 'check the policy, offline', 'validate --config policies/prod.yaml', validate));
-  withPolicy(command('plan', 'show what a pass would do and why, without writing', 'plan --all', plan)).option(
+  withPolicy(
+    command('doctor', 'check the policy and the tokens against Polaris and Jira, without writing', 'doctor', doctor),
+  );
+  withStack(command('plan', 'show what a pass would do and why, without writing', 'plan --all', plan)).option(
     '--all',
     'list every finding, with its whole path',
   );
-  withPolicy(command('run', 'make one pass on this machine', 'run --pass sweep', run)).addOption(
+  withStack(
+    command(
+      'explain',
+      'show how the rules see one finding, and what was done to it',
+      'explain 0123456789ABCDEF0123456789ABCDEF',
+      explain,
+    ),
+  )
+    .argument('<finding id>')
+    .option('--project <project>', 'look only in this project');
+  withStack(
+    command('run', 'make one pass; whether it writes is up to "dryRun" in the policy', 'run --pass sweep', run),
+  ).addOption(
     new Option('--pass <pass>', 'poll: projects with a new scan; sweep: also deadlines; full: every finding')
       .choices(PASSES)
       .default('full'),
@@ -61,15 +97,25 @@ export function createProgram(): Command {
   withPolicy(command('serve', 'run the schedules and the webhooks on this machine', 'serve --port 8080', serve))
     .option('--port <number>', 'the port of the webhooks', readPort, 8787)
     .option('--host <address>', 'the address to listen on', '127.0.0.1');
-  withPolicy(
+  withStack(
+    command(
+      'status',
+      'show the last passes, the queues, and what is held or failing',
+      'status --stack PolarisTriage',
+      status,
+    ),
+  );
+  withStack(command('redrive', 'move dead letters back to their queues', 'redrive --stack PolarisTriage', redrive));
+  withStack(
     command(
       'release',
       "let a project's held dismissals, closes and vanished tickets go ahead",
       'release payments/checkout-api',
       release,
     ),
-  )
-    .argument('<project>', 'its name, "application/name" or id')
-    .option('--stack <name>', "use a deployed stack's ledger");
+  ).argument('<project>', 'its name, "application/name" or id');
+  withStack(command('undo', "preview, then take back, a rule's triage changes", 'undo --rule test-code', undo))
+    .requiredOption('--rule <name>', 'the rule, which must have been corrected, turned off or removed')
+    .option('--yes', 'do not ask');
   return program;
 }

@@ -1,11 +1,34 @@
 import { CloudFormationClient, DescribeStacksCommand } from '@aws-sdk/client-cloudformation';
 import { DynamoDBClient } from '@aws-sdk/client-dynamodb';
+import { InvokeCommand, LambdaClient } from '@aws-sdk/client-lambda';
+import { GetQueueAttributesCommand, SQSClient, StartMessageMoveTaskCommand } from '@aws-sdk/client-sqs';
+import * as z from 'zod';
 import { messageOf, SetupError } from '../functions/lib/errors.ts';
+import { jsonOf } from '../functions/lib/http/exchange.ts';
 import { CLIENT_OPTIONS } from '../functions/lib/lambda/aws-runtime.ts';
 import { dynamoStore } from '../functions/lib/ledger/dynamo.ts';
 import type { Store } from '../functions/lib/ledger/store.ts';
+import { type Pass, QUEUE_NAMES, type Queues, sqsQueues } from '../functions/lib/queues.ts';
+import { capitalize } from '../functions/lib/text.ts';
+import { POLL_TIMEOUT_SECONDS } from '../functions/lib/topology.ts';
 
-async function ledgerTableOf(StackName: string): Promise<string> {
+export interface Depth {
+  queue: string;
+  waiting: number;
+  deadLetters: number;
+}
+
+/** A deployed stack, reached with the AWS SDK's usual credentials. */
+export interface DeployedStack {
+  store: Store;
+  queues: Queues;
+  depths(): Promise<Depth[]>;
+  /** Starts SQS's own task that moves dead letters back, and returns the queues that had any. */
+  redrive(): Promise<Depth[]>;
+  startPass(pass: Pass): Promise<void>;
+}
+
+async function outputsOf(StackName: string): Promise<(key: string) => string> {
   const { Stacks: [stack] = [] } = await new CloudFormationClient(CLIENT_OPTIONS)
     .send(new DescribeStacksCommand({ StackName }))
     .catch((error: unknown) => {
@@ -13,26 +36,76 @@ async function ledgerTableOf(StackName: string): Promise<string> {
         `The stack ${StackName} cannot be read (${messageOf(error)}). Check its name, AWS_PROFILE and AWS_REGION.`,
       );
     });
-  const table = stack?.Outputs?.find(({ OutputKey }) => OutputKey === 'LedgerTable')?.OutputValue;
-  if (!table)
-    throw new SetupError(
-      `The stack ${StackName} has no output LedgerTable, so it holds no PolarisTriage construct. Check its name.`,
-    );
-  return table;
+  return (key) => {
+    const value = stack?.Outputs?.find(({ OutputKey }) => OutputKey === key)?.OutputValue;
+    if (!value)
+      throw new SetupError(
+        `The stack ${StackName} has no output ${key}, so it holds no PolarisTriage construct. Check its name.`,
+      );
+    return value;
+  };
 }
 
-/** Runs with a deployed stack's ledger, signed in as the AWS SDK's usual settings say. */
-export async function withStackLedger<T>(stackName: string, work: (store: Store) => Promise<T>): Promise<T> {
-  const table = await ledgerTableOf(stackName);
-  const client = new DynamoDBClient(CLIENT_OPTIONS);
-  try {
-    return await work(dynamoStore(client, table));
-  } catch (error) {
-    if (!(error instanceof Error) || error.name !== 'AccessDeniedException') throw error;
-    throw new SetupError(
-      `Access to the ledger ${table} was denied (${error.message}). It needs dynamodb:Query, BatchGetItem and BatchWriteItem.`,
+async function connect(name: string): Promise<DeployedStack> {
+  const output = await outputsOf(name);
+  const sqs = new SQSClient({ ...CLIENT_OPTIONS, useQueueUrlAsEndpoint: false });
+
+  async function inspect(key: string): Promise<{ arn?: string; count: number }> {
+    const { Attributes = {} } = await sqs.send(
+      new GetQueueAttributesCommand({ QueueUrl: output(key), AttributeNames: ['All'] }),
     );
-  } finally {
-    client.destroy();
+    return {
+      arn: Attributes.QueueArn,
+      count: Number(Attributes.ApproximateNumberOfMessages) + Number(Attributes.ApproximateNumberOfMessagesNotVisible),
+    };
+  }
+  const inspectAll = (): Promise<(Depth & { arn?: string })[]> =>
+    Promise.all(
+      QUEUE_NAMES.map(async (queue) => {
+        const [live, dead] = await Promise.all([
+          inspect(`${capitalize(queue)}QueueUrl`),
+          inspect(`${capitalize(queue)}DeadLettersUrl`),
+        ]);
+        return { queue, waiting: live.count, deadLetters: dead.count, arn: dead.arn };
+      }),
+    );
+
+  return {
+    store: dynamoStore(new DynamoDBClient(CLIENT_OPTIONS), output('LedgerTable')),
+    queues: sqsQueues(
+      sqs,
+      Object.fromEntries(QUEUE_NAMES.map((queue) => [queue, output(`${capitalize(queue)}QueueUrl`)])),
+    ),
+    async depths() {
+      const schedule = { queue: 'schedule', waiting: 0, deadLetters: (await inspect('ScheduleDeadLettersUrl')).count };
+      return [
+        ...(await inspectAll()).map(({ queue, waiting, deadLetters }) => ({ queue, waiting, deadLetters })),
+        schedule,
+      ];
+    },
+    async redrive() {
+      const stuck = (await inspectAll()).filter(({ deadLetters }) => deadLetters > 0);
+      for (const { arn } of stuck) await sqs.send(new StartMessageMoveTaskCommand({ SourceArn: arn }));
+      return stuck.map(({ queue, waiting, deadLetters }) => ({ queue, waiting, deadLetters }));
+    },
+    async startPass(pass) {
+      const requestHandler = { ...CLIENT_OPTIONS.requestHandler, requestTimeout: (POLL_TIMEOUT_SECONDS + 10) * 1000 };
+      const { FunctionError, Payload } = await new LambdaClient({ requestHandler }).send(
+        new InvokeCommand({ FunctionName: output('PollFunction'), Payload: JSON.stringify({ pass }) }),
+      );
+      const failure = z.object({ errorMessage: z.string() }).safeParse(jsonOf(Payload?.transformToString() ?? '')).data;
+      if (FunctionError) throw new SetupError(`The poll function failed: ${failure?.errorMessage ?? FunctionError}`);
+    },
+  };
+}
+
+export async function withStack<T>(name: string, work: (stack: DeployedStack) => Promise<T>): Promise<T> {
+  try {
+    return await work(await connect(name));
+  } catch (error) {
+    if (!(error instanceof Error) || !('$metadata' in error)) throw error;
+    throw new SetupError(
+      `AWS refused a call for the stack ${name} (${error.name}: ${error.message}). docs/command.md lists the permissions.`,
+    );
   }
 }

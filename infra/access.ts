@@ -12,7 +12,7 @@ export interface Access {
 
 /** All that each function may touch, besides its own queue and log group. It may read what it writes. */
 export const ACCESS: Record<FunctionName, Access> = {
-  poll: { reads: [], writes: ['poll'], sendsTo: ['projects'], secrets: ['polaris'] },
+  poll: { reads: [], writes: ['poll', 'passes'], sendsTo: ['projects'], secrets: ['polaris'] },
   webhook: {
     reads: ['issues'],
     writes: ['deletions'],
@@ -21,19 +21,19 @@ export const ACCESS: Record<FunctionName, Access> = {
   },
   evaluate: {
     reads: ['history', 'tickets', 'notes', 'attempts', 'adopted', 'releases'],
-    writes: ['projects', 'progress', 'holds', 'work', 'absences'],
+    writes: ['projects', 'progress', 'holds', 'work', 'absences', 'troubles'],
     sendsTo: ['triage', 'tickets'],
     secrets: ['polaris'],
   },
   triage: {
     reads: ['projects', 'releases', 'tickets'],
-    writes: ['work', 'notes', 'attempts', 'history', 'holds', 'dismissalBudgets'],
+    writes: ['work', 'notes', 'attempts', 'history', 'holds', 'dismissalBudgets', 'troubles'],
     sendsTo: [],
     secrets: ['polaris'],
   },
   tickets: {
     reads: ['projects', 'history', 'progress', 'absences', 'deletions', 'releases'],
-    writes: ['work', 'notes', 'tickets', 'issues', 'adopted', 'ticketBudgets', 'demand'],
+    writes: ['work', 'notes', 'tickets', 'issues', 'adopted', 'ticketBudgets', 'demand', 'troubles'],
     sendsTo: ['triage'],
     secrets: ['polaris', 'jira'],
   },

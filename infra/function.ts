@@ -1,10 +1,17 @@
 import { Duration, Stack, Validations } from 'aws-cdk-lib';
 import type { ITable } from 'aws-cdk-lib/aws-dynamodb';
 import { PolicyStatement, Role, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
-import { Architecture, type Code, Function as LambdaFunction, Runtime } from 'aws-cdk-lib/aws-lambda';
+import type { IKey } from 'aws-cdk-lib/aws-kms';
+import {
+  Architecture,
+  type Code,
+  Function as LambdaFunction,
+  type FunctionOptions,
+  Runtime,
+} from 'aws-cdk-lib/aws-lambda';
 import type { RetentionDays } from 'aws-cdk-lib/aws-logs';
 import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
-import type { IQueue } from 'aws-cdk-lib/aws-sqs';
+import type { Queue } from 'aws-cdk-lib/aws-sqs';
 import type { Construct } from 'constructs';
 import { QUEUE_VARIABLES, SECRET_VARIABLES, type SecretGroup } from '../functions/lib/lambda/environment.ts';
 import { type CollectionName, partitionPattern } from '../functions/lib/ledger/ledger.ts';
@@ -16,13 +23,16 @@ import { createLogGroup } from './state.ts';
 
 export interface Resources {
   ledger: ITable;
-  queues: Record<QueueName, IQueue>;
+  queues: Record<QueueName, Queue>;
   secrets: Record<SecretGroup, ISecret>;
   logRetention: RetentionDays;
+  key?: IKey;
+  /** For the function that calls Jira. */
+  network?: Pick<FunctionOptions, 'vpc' | 'vpcSubnets' | 'securityGroups'>;
   code(name: FunctionName): Code;
 }
 
-function statementsFor(access: Access, { ledger, queues, secrets }: Resources): PolicyStatement[] {
+function statementsFor(access: Access, { ledger, queues }: Resources): PolicyStatement[] {
   const onLedger = (actions: string[], collections: CollectionName[]): PolicyStatement =>
     new PolicyStatement({
       actions,
@@ -35,11 +45,23 @@ function statementsFor(access: Access, { ledger, queues, secrets }: Resources): 
     ...access.sendsTo.map(
       (queue) => new PolicyStatement({ actions: ['sqs:SendMessage'], resources: [queues[queue].queueArn] }),
     ),
-    ...access.secrets.map(
-      (group) =>
-        new PolicyStatement({ actions: ['secretsmanager:GetSecretValue'], resources: [secrets[group].secretArn] }),
-    ),
   ];
+}
+
+function allowNetworkInterfaces(role: Role): void {
+  const verbs = [
+    'CreateNetworkInterface',
+    'DescribeNetworkInterfaces',
+    'DescribeSubnets',
+    'DeleteNetworkInterface',
+    'AssignPrivateIpAddresses',
+    'UnassignPrivateIpAddresses',
+  ];
+  role.addToPolicy(new PolicyStatement({ actions: verbs.map((verb) => `ec2:${verb}`), resources: ['*'] }));
+  Validations.of(role).acknowledge({
+    id: 'AwsSolutions-IAM5[Resource::*]',
+    reason: 'Lambda joins a VPC only if its role has these actions on all resources.',
+  });
 }
 
 /** One function, with a log group and a role of its own. */
@@ -55,6 +77,10 @@ export function createFunction(
   const role = new Role(scope, `${id}Role`, { assumedBy: new ServicePrincipal('lambda.amazonaws.com') });
   logGroup.grantWrite(role);
   for (const statement of statementsFor(access, resources)) role.addToPolicy(statement);
+  for (const group of access.secrets) resources.secrets[group].grantRead(role);
+  resources.key?.grant(role, 'kms:Decrypt', 'kms:GenerateDataKey');
+  const network = name === 'tickets' ? resources.network : undefined;
+  if (network?.vpc) allowNetworkInterfaces(role);
   const created = new LambdaFunction(scope, id, {
     description: `polaris-triage ${name}`,
     runtime: Runtime.NODEJS_24_X,
@@ -64,6 +90,7 @@ export function createFunction(
     memorySize: name === 'evaluate' || name === 'tickets' ? 1024 : 512,
     timeout: Duration.seconds(timeoutSeconds),
     role,
+    ...network,
     logGroup,
     environment: {
       LEDGER_TABLE: resources.ledger.tableName,

@@ -1,12 +1,16 @@
-import { CfnOutput } from 'aws-cdk-lib';
+import { CfnOutput, Stack } from 'aws-cdk-lib';
 import type { ITable } from 'aws-cdk-lib/aws-dynamodb';
+import type { ISecurityGroup, IVpc, SubnetSelection } from 'aws-cdk-lib/aws-ec2';
+import type { IKey } from 'aws-cdk-lib/aws-kms';
 import type { Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
 import { SqsEventSource } from 'aws-cdk-lib/aws-lambda-event-sources';
 import { RetentionDays } from 'aws-cdk-lib/aws-logs';
 import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
+import type { ITopic } from 'aws-cdk-lib/aws-sns';
 import { Construct } from 'constructs';
 import { QUEUE_VARIABLES } from '../functions/lib/lambda/environment.ts';
 import { DEFAULT_POLICY_FILE, loadPolicy } from '../functions/lib/policy/load.ts';
+import { capitalize } from '../functions/lib/text.ts';
 import {
   POLL_TIMEOUT_SECONDS,
   WEBHOOK_PATHS,
@@ -16,6 +20,7 @@ import {
 } from '../functions/lib/topology.ts';
 import { functionCode, PACKAGED_BUNDLES } from './code.ts';
 import { createFunction, type Resources } from './function.ts';
+import { createAlarmTopic, monitor } from './monitoring.ts';
 import { schedulePasses } from './schedules.ts';
 import { createEmptySecret, createLedger, createWorkerQueue } from './state.ts';
 import { createWebhookApi } from './webhook-api.ts';
@@ -38,11 +43,28 @@ export interface PolarisTriageProps {
    * @default 2
    */
   readonly maxConcurrency?: number;
+  /**
+   * An existing secret: one JSON object with all the keys. Each function can then read all of them.
+   * @default three secrets without a value are created
+   */
+  readonly secret?: ISecret;
+  /**
+   * Encrypts the ledger, the queues and the secrets that are created.
+   * @default keys that AWS owns
+   */
+  readonly encryptionKey?: IKey;
+  /** @default a topic is created */
+  readonly alarmTopic?: ITopic;
+  /** Puts the function that calls Jira in a VPC, to reach Data Center. It needs a way out to Polaris and AWS too. */
+  readonly vpc?: IVpc;
+  readonly vpcSubnets?: SubnetSelection;
+  readonly securityGroups?: ISecurityGroup[];
 }
 
 /** Polls Black Duck Polaris, triages findings and opens Jira tickets, as a policy file says. */
 export class PolarisTriage extends Construct {
   readonly ledger: ITable;
+  readonly alarmTopic: ITopic;
   readonly webhookUrls: Readonly<Record<'scan' | 'jira', string>>;
   readonly secrets: Readonly<Record<'polaris' | 'jira' | 'webhooks', ISecret>>;
   readonly functions: Readonly<Record<'poll' | 'webhook' | 'evaluate' | 'triage' | 'tickets', LambdaFunction>>;
@@ -51,24 +73,25 @@ export class PolarisTriage extends Construct {
     super(scope, id);
     const { policy, source } = loadPolicy(props.policyFile ?? DEFAULT_POLICY_FILE);
 
-    this.ledger = createLedger(this);
+    const { encryptionKey: key, vpc, vpcSubnets, securityGroups } = props;
+    const secret = (secretId: string, keys: string): ISecret =>
+      props.secret ?? createEmptySecret(this, secretId, `polaris-triage: JSON with ${keys}`, key);
+    this.ledger = createLedger(this, key);
     this.secrets = {
-      polaris: createEmptySecret(this, 'PolarisSecret', 'polaris-triage: JSON with the key POLARIS_API_TOKEN'),
-      jira: createEmptySecret(this, 'JiraSecret', 'polaris-triage: JSON with the keys JIRA_EMAIL and JIRA_API_TOKEN'),
-      webhooks: createEmptySecret(
-        this,
-        'WebhooksSecret',
-        'polaris-triage: JSON with the keys SCAN_WEBHOOK_SECRET and JIRA_WEBHOOK_SECRET',
-      ),
+      polaris: secret('PolarisSecret', 'the key POLARIS_API_TOKEN'),
+      jira: secret('JiraSecret', 'the keys JIRA_EMAIL and JIRA_API_TOKEN'),
+      webhooks: secret('WebhooksSecret', 'the keys SCAN_WEBHOOK_SECRET and JIRA_WEBHOOK_SECRET'),
     };
     const resources: Resources = {
       ledger: this.ledger,
       secrets: this.secrets,
       queues: {
-        projects: createWorkerQueue(this, 'evaluate'),
-        triage: createWorkerQueue(this, 'triage'),
-        tickets: createWorkerQueue(this, 'tickets'),
+        projects: createWorkerQueue(this, 'evaluate', key),
+        triage: createWorkerQueue(this, 'triage', key),
+        tickets: createWorkerQueue(this, 'tickets', key),
       },
+      key,
+      network: { vpc, vpcSubnets, securityGroups },
       logRetention: props.logRetention ?? RetentionDays.THREE_MONTHS,
       code: (name) => functionCode(this, name, props.bundles ?? PACKAGED_BUNDLES, source),
     };
@@ -93,11 +116,32 @@ export class PolarisTriage extends Construct {
       triage: worker('triage'),
       tickets: worker('tickets'),
     };
-    schedulePasses(this, this.functions.poll, policy.schedule);
+    const scheduleDeadLetters = schedulePasses(this, this.functions.poll, policy.schedule, key);
     const endpoint = createWebhookApi(this, this.functions.webhook, resources.logRetention);
     this.webhookUrls = { scan: endpoint + WEBHOOK_PATHS.scan, jira: endpoint + WEBHOOK_PATHS.jira };
 
+    const queues = Object.entries(resources.queues).map(([name, queue]) => ({
+      name: capitalize(name),
+      queue,
+      deadLetters: queue.deadLetterQueue?.queue ?? queue,
+    }));
+    this.alarmTopic = props.alarmTopic ?? createAlarmTopic(this);
+    monitor(this, {
+      topic: this.alarmTopic,
+      schedule: policy.schedule,
+      queues: queues.map(({ queue }) => queue),
+      deadLetters: [...queues.map(({ deadLetters }) => deadLetters), scheduleDeadLetters],
+      functions: Object.values(this.functions),
+    });
+
+    // The command finds the stack's parts by these names.
     const outputs = {
+      NextStep: `Store {"POLARIS_API_TOKEN": "..."} with: aws secretsmanager put-secret-value --secret-id ${this.secrets.polaris.secretArn} --secret-string file:///dev/stdin ; the same for JiraSecretArn; then: polaris-triage run --stack ${Stack.of(this).stackName}`,
+      AlarmTopicArn: this.alarmTopic.topicArn,
+      PollFunction: this.functions.poll.functionName,
+      ScheduleDeadLettersUrl: scheduleDeadLetters.queueUrl,
+      ...Object.fromEntries(queues.map(({ name, queue }) => [`${name}QueueUrl`, queue.queueUrl])),
+      ...Object.fromEntries(queues.map(({ name, deadLetters }) => [`${name}DeadLettersUrl`, deadLetters.queueUrl])),
       PolarisSecretArn: this.secrets.polaris.secretArn,
       JiraSecretArn: this.secrets.jira.secretArn,
       WebhooksSecretArn: this.secrets.webhooks.secretArn,

@@ -1,9 +1,10 @@
 /** Builds `dist/`: one bundle for each function, the command, the construct and the CDK app. */
 import { execFileSync } from 'node:child_process';
-import { renameSync } from 'node:fs';
+import { renameSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { build, type BuildOptions, type Plugin } from 'esbuild';
 import { FUNCTION_NAMES } from '../functions/lib/topology.ts';
+import { policyJsonSchema } from './policy-schema.ts';
 
 const common: BuildOptions = {
   bundle: true,
@@ -59,6 +60,8 @@ await Promise.all([
     banner,
   }),
 ]);
+
+writeFileSync('dist/policy.schema.json', JSON.stringify(policyJsonSchema(), undefined, 2));
 
 // The construct's declaration names only CDK types, so it is all that the package needs.
 const tsc = fileURLToPath(new URL('bin/tsc', import.meta.resolve('typescript/package.json')));

@@ -1,4 +1,8 @@
 import { beforeAll, describe, expect, test } from 'vitest';
+import { collect } from '../cli/doctor/check.ts';
+import { checkJira } from '../cli/doctor/jira.ts';
+import { lookingInvocation } from '../cli/look.ts';
+import { connectSite } from '../functions/tickets/desk.ts';
 import { dast, sast, sca } from '../sandbox/polaris/issues.ts';
 import { scanSavedFindings } from '../sandbox/saved-findings.ts';
 import { loadSpec } from './support/openapi.ts';
@@ -14,7 +18,7 @@ async function exercise(deployment) {
     comment: 'Please fix.',
   };
   const world = await createWorld({
-    lifecycle: { onOverdue: { labels: 'overdue', priority: 'Highest' } },
+    lifecycle: { onOverdue: { labels: 'overdue', priority: 'Highest' }, resolutions: { Duplicate: 'other' } },
     jira: {
       deployment,
       assignee: '5b10ac8d82e05b22cc7d4ef5',
@@ -56,6 +60,10 @@ async function exercise(deployment) {
     world.project.scan('SCA', found);
     await pass('poll');
   }
+  world.jira.log.length = 0;
+  const invocation = lookingInvocation(world.options());
+  await collect(checkJira(connectSite(invocation.runtime), invocation.runtime.policy));
+  exchanges.push(...world.jira.log);
   return exchanges.filter(({ reply }) => reply);
 }
 
@@ -106,7 +114,9 @@ describe.skipIf(!REFERENCE)("the vendors' specs", () => {
       'GET /rest/api/3/issue/{issueIdOrKey}/comment',
       'GET /rest/api/3/issue/{issueIdOrKey}/editmeta',
       'GET /rest/api/3/issue/{issueIdOrKey}/transitions',
+      'GET /rest/api/3/mypermissions',
       'GET /rest/api/3/myself',
+      'GET /rest/api/3/resolution/search',
       'POST /api/findings/issues/_actions/triage',
       'POST /rest/api/3/comment/list',
       'POST /rest/api/3/issue/bulk',
@@ -162,7 +172,9 @@ describe.skipIf(!REFERENCE)("the vendors' specs", () => {
       'GET /issue/*/transitions',
       'GET /issue/createmeta/*/issuetypes',
       'GET /issue/createmeta/*/issuetypes/*',
+      'GET /mypermissions',
       'GET /myself',
+      'GET /resolution',
       'POST /issue/*/comment',
       'POST /issue/*/transitions',
       'POST /issue/bulk',

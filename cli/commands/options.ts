@@ -4,10 +4,12 @@ import type { Policy } from '../../functions/lib/policy/schema.ts';
 import { requiredSecret, type Secrets } from '../../functions/lib/secrets.ts';
 import { ledgerPath, ledgerStore, startDynamo } from '../local/ledger.ts';
 import { environmentSecrets } from '../local/secrets.ts';
+import { type DeployedStack, withStack } from '../stack.ts';
 
 export interface CommonOptions {
   config: string;
   state: string;
+  stack?: string;
   json?: boolean;
 }
 
@@ -30,11 +32,6 @@ export async function checkedSecrets(policy: Policy, { writes }: { writes: boole
   return secrets;
 }
 
-/** For commands that have no business creating a ledger. */
-export function existingState(stateDir: string): string | undefined {
-  return existsSync(ledgerPath(stateDir)) ? stateDir : undefined;
-}
-
 /** Runs with the ledger in `stateDir`, or with an empty one in memory. */
 export async function withLedger<T>(stateDir: string | undefined, work: (store: Store) => Promise<T>): Promise<T> {
   const dynamo = await startDynamo(stateDir);
@@ -43,4 +40,13 @@ export async function withLedger<T>(stateDir: string | undefined, work: (store: 
   } finally {
     await dynamo.close();
   }
+}
+
+/** Runs with the ledger that the flags name. Where there is none yet, none is created. */
+export function withExistingLedger<T>(
+  { state, stack }: CommonOptions,
+  work: (store: Store, stack?: DeployedStack) => Promise<T>,
+): Promise<T> {
+  if (stack) return withStack(stack, (deployed) => work(deployed.store, deployed));
+  return withLedger(existsSync(ledgerPath(state)) ? state : undefined, work);
 }

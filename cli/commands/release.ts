@@ -1,17 +1,12 @@
 import { openLedger } from '../../functions/lib/ledger/ledger.ts';
-import type { Store } from '../../functions/lib/ledger/store.ts';
 import { oneLine } from '../../functions/lib/text.ts';
+import { releaseProject } from '../operate/release.ts';
 import { print, printJson } from '../output/terminal.ts';
-import { releaseProject } from '../release.ts';
-import { withStackLedger } from '../stack.ts';
-import { type CommonOptions, existingState, type ExitCode, withLedger } from './options.ts';
+import { type CommonOptions, type ExitCode, withExistingLedger } from './options.ts';
 
-export async function release(
-  { state, stack, json }: CommonOptions & { stack?: string },
-  [name = '']: string[],
-): Promise<ExitCode> {
-  const work = (store: Store): ReturnType<typeof releaseProject> => releaseProject(openLedger(store), name, Date.now());
-  const result = await (stack ? withStackLedger(stack, work) : withLedger(existingState(state), work));
+export async function release(options: CommonOptions, [name = '']: string[]): Promise<ExitCode> {
+  const { stack, json } = options;
+  const result = await withExistingLedger(options, (store) => releaseProject(openLedger(store), name, Date.now()));
   const { project, released } = result;
   if (json) printJson(result);
   else if (released.length === 0) print([`Nothing is held in ${oneLine(project)}.`]);

@@ -1,8 +1,8 @@
 import stringWidth from 'string-width';
 import { groupBy } from '../../functions/lib/lists.ts';
 import { oneLine, plural, truncate } from '../../functions/lib/text.ts';
-import type { Step } from '../plan-step.ts';
-import type { Plan } from '../plan.ts';
+import type { Step } from '../plan/step.ts';
+import type { Plan } from '../plan/plan.ts';
 import { noticeLines } from './summary.ts';
 import { styled } from './terminal.ts';
 
@@ -54,12 +54,23 @@ function projectLines(project: string, steps: Step[], showsAll: boolean): string
   ];
 }
 
+function totalLines(title: string, totals: Plan['byRule']): string[] {
+  const rows = Object.entries(totals).map(([name, { dismissals, otherChanges, tickets, ticketChanges }]) =>
+    [name, dismissals, otherChanges, tickets, ticketChanges].map(String),
+  );
+  return rows.length > 0
+    ? [...tableLines([title, 'DISMISSALS', 'OTHER TRIAGE', 'NEW TICKETS', 'TICKET CHANGES'], rows), '']
+    : [];
+}
+
 export function planLines(plan: Plan, showsAll = false): string[] {
   const { findingsRead, projects, totals } = plan;
   return [
     ...[...groupBy(plan.steps, ({ project }) => project)].flatMap(([project, steps]) =>
       projectLines(project, steps, showsAll),
     ),
+    ...totalLines('RULE', plan.byRule),
+    ...totalLines('PROJECT', plan.byProject),
     `Read ${plural(findingsRead, 'finding')} in ${plural(projects, 'project')}. The policy would dismiss ${totals.dismissals}, ` +
       `make ${plural(totals.otherChanges, 'other triage change')}, open ${plural(totals.tickets, 'ticket')} and change ${totals.ticketChanges}. Nothing was written.`,
     ...(plan.unmatchedRules.length > 0

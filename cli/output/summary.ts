@@ -12,6 +12,7 @@ export const PHRASES: Record<Action, string> = {
   status: 'marked to-be-fixed',
   owner: 'given an owner',
   comment: 'commented on',
+  undo: 'undone',
   link: 'linked to a ticket',
   ticket: 'put on a ticket',
 };
@@ -65,25 +66,32 @@ export function changeLines(
   ];
 }
 
-export function noticeLines({ warnings, problems }: Pick<Outcome, 'warnings' | 'problems'>): string[] {
+export function noticeLines(
+  { warnings, problems }: Pick<Outcome, 'warnings' | 'problems'>,
+  maxLines = MAX_LINES,
+): string[] {
   return [
     ...firstOf(
       warnings.map((warning) => styled('yellow', `Warning: ${warning}`)),
-      MAX_LINES,
+      maxLines,
     ),
     ...firstOf(
       problems.map((problem) => styled('red', `Problem: ${problem}`)),
-      MAX_LINES,
+      maxLines,
     ),
   ];
 }
 
-export function summaryLines(outcome: Outcome, maxLines = MAX_LINES): string[] {
-  const changes = changeLines(outcome, maxLines);
-  const waiting = [...groupBy(outcome.waiting, ({ why }) => why)].map(([why, entries]) => {
+export function waitingLines(waiting: Outcome['waiting']): string[] {
+  return [...groupBy(waiting, ({ why }) => why)].map(([why, entries]) => {
     const counts = Object.fromEntries(entries.map(({ action, findings }) => [action, findings]));
     return `${WAITS[why] ?? 'Left for the next pass'}: ${counted(counts, why === 'dry-run' ? '' : 'to be ')}.`;
   });
+}
+
+export function summaryLines(outcome: Outcome, maxLines = MAX_LINES): string[] {
+  const changes = changeLines(outcome, maxLines);
+  const waiting = waitingLines(outcome.waiting);
   const isQuiet = changes.length + waiting.length + outcome.problems.length === 0;
   return [
     `Read ${plural(outcome.findingsRead, 'finding')} in ${plural(outcome.projects, 'project')}.${outcome.dryRun ? ' This is a dry run: nothing was written.' : ''}`,

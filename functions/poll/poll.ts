@@ -6,7 +6,7 @@ import { listPortfolioScans, SCAN_WINDOW, type Scan } from '../lib/polaris/scans
 import { type Pass, prompt } from '../lib/queues.ts';
 import { plural } from '../lib/text.ts';
 
-const STATE_KEY = 'state';
+export const STATE_KEY = 'state';
 
 function projectsOf({ runtime }: Invocation, { projects, unreadable }: Discovery): Project[] {
   if (unreadable > 0) {
@@ -67,5 +67,6 @@ export async function poll(invocation: Invocation, pass: Pass): Promise<void> {
       seen: unique([...scans.map(({ id }) => id), ...seen]).slice(0, SCAN_WINDOW),
     });
   }
+  await ledger.passes.put(pass, { at: now() });
   report({ type: 'polled', pass, projects: projects.length });
 }

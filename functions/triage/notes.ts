@@ -28,7 +28,7 @@ async function stillClosed({ own }: Job, dismissals: TriageTask[]): Promise<Tria
   return dismissals.filter(({ change }) => change.kind === 'dismiss' && closures.has(change.closure ?? ''));
 }
 
-/** Carries out the triage that follows from Jira. A dismissal never waits here: each sweep asks anew while its ticket is closed. */
+/** Carries out the triage that follows from Jira or from `undo`. A dismissal never waits here: each sweep asks anew while its ticket is closed. */
 export async function doNotes(job: Job): Promise<void> {
   const notes = await job.own.notes.list();
   const fresh = notes.map(({ value }) => value).filter((note) => isFresh(note, job.now()));
@@ -46,7 +46,12 @@ export async function doNotes(job: Job): Promise<void> {
     await replace(
       job.own.notes,
       [note],
-      packTasks(await stillThere(job, left)).map((tasks) => ({ ...note.value, tasks })),
+      packTasks(
+        await stillThere(
+          job,
+          left.filter(({ change }) => change.kind === 'link'),
+        ),
+      ).map((tasks) => ({ ...note.value, tasks })),
     );
   }
 }

@@ -7,6 +7,7 @@ import type { Job } from '../lib/job.ts';
 import type { TriageTask } from '../lib/ledger/work.ts';
 import { unique } from '../lib/lists.ts';
 import { alreadyMade, describeChange, type Made } from '../lib/policy/change.ts';
+import { historyAfter } from '../lib/policy/undo.ts';
 import { plural } from '../lib/text.ts';
 import { apply, Unsent } from './apply.ts';
 import { type Call, callsFor, type Reached } from './call.ts';
@@ -45,7 +46,10 @@ async function record(job: Job, results: Results, histories: Histories, at: numb
       for (const { id, isNew } of findings) {
         const history = histories.get(id) ?? [];
         if (!reached.has(id) || alreadyMade(history, { change, rule, reason })) continue;
-        histories.set(id, [...history, { change, rule, reason, silences, at, wasNew: isNew, ...reached.get(id) }]);
+        histories.set(
+          id,
+          historyAfter(history, { change, rule, reason, silences, at, wasNew: isNew, ...reached.get(id) }),
+        );
         changed.add(id);
         done.push(id);
       }

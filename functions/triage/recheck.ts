@@ -2,17 +2,22 @@ import type { Finding } from '../lib/finding.ts';
 import type { Job } from '../lib/job.ts';
 import type { TriageTask } from '../lib/ledger/work.ts';
 import { readById } from '../lib/polaris/findings.ts';
-import type { Change, Made } from '../lib/policy/change.ts';
+import { type Change, lastMade, type Made } from '../lib/policy/change.ts';
 import { isUnset, statusIsFree, statusStillFrom } from '../lib/policy/ownership.ts';
+import { stillStands } from '../lib/policy/undo.ts';
 import { SECOND_MS } from '../lib/time.ts';
 
 /** A guard sees a finding's value, but not that a person has set it and then set it back. That takes longer than this. */
 const TRUSTED_MS = 30 * SECOND_MS;
 
 function stillFree(change: Change, { triage }: Finding, history: Made[], decidedAt: number): boolean {
+  if (change.kind === 'undo') {
+    const made = lastMade(history, change.of);
+    return made !== undefined && stillStands(made, triage);
+  }
   if (triage.status === 'dismissed') {
     // Only a dismissal that is about to be withdrawn leaves anything to do, and not if it has been made anew.
-    const dismissal = history.findLast((made) => made.change.kind === 'dismiss');
+    const dismissal = lastMade(history, 'dismiss');
     return dismissal !== undefined && statusStillFrom({ ...dismissal, at: decidedAt }, triage);
   }
   if (change.kind === 'dismiss') return statusIsFree(triage, history);

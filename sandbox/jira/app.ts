@@ -1,4 +1,5 @@
 import { type App, findRoute, Rejection, type Reply, type Request } from '../http.ts';
+import { accountRoutes } from './account-routes.ts';
 import { commentRoutes } from './comment-routes.ts';
 import { createRoutes } from './create-routes.ts';
 import { issueRoutes } from './issue-routes.ts';
@@ -7,7 +8,7 @@ import { cloudSearchRoutes, dataCenterSearchRoutes } from './search-routes.ts';
 import type { Site } from './site.ts';
 import { transitionRoutes } from './transition-routes.ts';
 
-const shared = [...createRoutes, ...issueRoutes, ...commentRoutes, ...transitionRoutes];
+const shared = [...accountRoutes, ...createRoutes, ...issueRoutes, ...commentRoutes, ...transitionRoutes];
 const ROUTES = { cloud: [...shared, ...cloudSearchRoutes], datacenter: [...shared, ...dataCenterSearchRoutes] };
 
 function route(site: Site, request: Request, signedIn: boolean): Reply {

@@ -31,6 +31,8 @@ export interface JiraProject {
   /** The create and edit screens. */
   fields: Field[];
   workflow: Workflow;
+  /** Permissions that the token's user is said to lack. */
+  denied?: string[];
 }
 
 export const RESOLUTION: Field = {

@@ -2,10 +2,9 @@ import { ReceiveMessageCommand, SendMessageCommand } from '@aws-sdk/client-sqs';
 import { expect, test, vi } from 'vitest';
 import { sca } from '../../sandbox/polaris/issues.ts';
 import { addPortfolio, CHECKOUT_CODE } from '../../sandbox/portfolio.ts';
-import { serve } from '../../sandbox/server.ts';
-import { start } from '../support/command.ts';
 import { deploy } from '../support/deploy.ts';
 import { allows } from '../support/iam.ts';
+import { commandFor } from '../support/stack-command.ts';
 import { synthesize } from '../support/synthesize.ts';
 import { issueEvent, jiraCall, scanCall, WEBHOOK_SECRETS } from '../support/webhooks.ts';
 import { coveredBy, createWorld, many, START } from '../support/world.ts';
@@ -76,7 +75,12 @@ test(
       library.fields.summary,
     ]);
 
-    // A rotated token is picked up, and each limit is met.
+    // A rotated token is picked up, each limit is met, and each side refuses something.
+    world.site.refusals = 1;
+    world.polaris.faults.push({
+      match: ({ body }) => body?.triageProperties?.[0].key === 'fix-by',
+      answer: { status: 403 },
+    });
     world.tenant.token = 'rotated-polaris-token';
     stack.secrets.set(stack.output('PolarisSecretArn'), { POLARIS_API_TOKEN: world.tenant.token });
     world.project.scan('SCA', [sca('A', '1', 'CVE-2099-1'), sca('B', '1', 'CVE-2099-2')]);
@@ -85,29 +89,31 @@ test(
     await stack.fire('poll');
     expect(await stack.drain()).toEqual([]);
     expect(world.tickets).toHaveLength(4);
-    await vi.waitFor(() => expect(logged('problem').map(({ kind }) => kind)).toEqual(['held', 'held']));
-
-    // The command finds the stack's ledger through its outputs.
-    const outputs = Object.entries(synthesized.template.Outputs).map(
-      ([key, { Value }]) =>
-        `<member><OutputKey>${key}</OutputKey><OutputValue>${stack.resolve(Value)}</OutputValue></member>`,
+    await vi.waitFor(() =>
+      expect(new Set(logged('problem').map(({ kind }) => kind))).toEqual(
+        new Set(['held', 'ticket-refused', 'triage-refused']),
+      ),
     );
-    const body = `<DescribeStacksResponse><DescribeStacksResult><Stacks><member><Outputs>${outputs.join('')}</Outputs></member></Stacks></DescribeStacksResult></DescribeStacksResponse>`;
-    const cloudFormation = await serve(() => ({ status: 200, headers: { 'content-type': 'text/xml' }, body }));
-    const env = {
-      AWS_REGION: 'us-east-1',
-      AWS_ACCESS_KEY_ID: 'test',
-      AWS_SECRET_ACCESS_KEY: 'test',
-      AWS_EC2_METADATA_DISABLED: 'true',
-      AWS_ENDPOINT_URL: cloudFormation.url,
-      AWS_ENDPOINT_URL_DYNAMODB: stack.dynamo.endpoint,
-    };
-    expect(await start(['release', 'noisy', '--stack', 'PolarisTriage'], { env }).ended).toMatchObject({
+
+    // The command finds the stack's parts through its outputs.
+    const command = await commandFor(stack, synthesized, world);
+    expect(await command('status')).toMatchObject({
+      code: 1,
+      stdout: expect.stringMatching(/Messages queued: projects 0[^]*shop\/noisy: Dismissals are held/),
+    });
+    expect((await command('plan')).stdout).toContain('would dismiss 9');
+    expect((await command('explain', CHECKOUT_CODE.rest[0].id)).stdout).toMatch(/Z +fix by .*\(deadlines/);
+    expect(await command('undo', '--rule', 'new-and-serious', '--yes')).toMatchObject({
+      code: 0,
+      stdout: expect.stringContaining('queued'),
+    });
+    await stack.drain();
+    expect(checkout.triage.current(coveredBy(library)[0]).status).toBe('not-dismissed');
+    expect(await command('release', 'noisy')).toMatchObject({
       code: 0,
       stdout: expect.stringContaining('6 dismissals will be made'),
     });
-    await cloudFormation.close();
-    await stack.fire('sweep');
+    expect((await command('run', '--pass', 'sweep')).stdout).toContain('Started a sweep pass');
     await stack.drain();
     await vi.waitFor(() => expect(findings('dismiss')).toHaveLength(13));
 
@@ -121,6 +127,11 @@ test(
       }),
     );
     await stack.drain();
+    expect((await command('status')).stdout).toContain('The triage queue has 1 dead letter');
+    expect((await command('redrive')).stdout).toBe('Moving 1 message back to the triage queue.\n');
+    const failures = () => logged('deferred').filter(({ projectId }) => projectId === 'x').length;
+    await stack.drain(() => failures() > 8);
+    expect(failures()).toBeGreaterThan(8);
     const deadLetters = await stack.sqs.client.send(
       new ReceiveMessageCommand({ QueueUrl: stack.queueUrl('TriageDeadLetters') }),
     );
@@ -146,6 +157,20 @@ test(
     expect(metrics.flatMap(({ Metrics }) => Metrics.map(({ Name }) => Name))).toEqual(
       expect.arrayContaining(['Polls', 'FindingsDismissed', 'TicketsOpened', 'HeldForPerson', 'CredentialsRejected']),
     );
+    // Every metric of ours that an alarm reads has been emitted, under that namespace and dimension.
+    const alarms = synthesized.ofType('AWS::CloudWatch::Alarm');
+    const emitted = stack.logs
+      .map((line) => JSON.parse(line))
+      .flatMap((line) =>
+        (line._aws?.CloudWatchMetrics ?? []).flatMap(({ Namespace, Metrics }) =>
+          Metrics.map(({ Name }) => `${Namespace} ${Name} service=${line.service}`),
+        ),
+      );
+    const read = alarms
+      .filter(({ MetricName }) => MetricName)
+      .map(({ Namespace, MetricName, Dimensions: [{ Name, Value }] }) => `${Namespace} ${MetricName} ${Name}=${Value}`);
+    expect(read).toHaveLength(5);
+    expect(emitted).toEqual(expect.arrayContaining(read));
     expect(new Set(metrics.flatMap(({ Dimensions }) => Dimensions.flat()))).toEqual(new Set(['service']));
     for (const secret of [POLARIS_API_TOKEN, JIRA_API_TOKEN, world.tenant.token, ...Object.values(WEBHOOK_SECRETS)])
       expect(stack.logs.join() + JSON.stringify(synthesized.template)).not.toContain(secret);

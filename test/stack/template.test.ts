@@ -1,4 +1,4 @@
-import { statSync } from 'node:fs';
+import { readFileSync, statSync } from 'node:fs';
 import { beforeAll, expect, test } from 'vitest';
 import { FUNCTION_NAMES } from '../../functions/lib/topology.ts';
 import { synthesize } from '../support/synthesize.ts';
@@ -77,6 +77,27 @@ test('the webhooks are throttled, and their access log holds no header', () => {
   const [{ DefaultRouteSettings, AccessLogSettings }] = ofType('AWS::ApiGatewayV2::Stage');
   expect(DefaultRouteSettings).toMatchObject({ ThrottlingRateLimit: 20, ThrottlingBurstLimit: 100 });
   expect(AccessLogSettings.Format).toMatch(/^(?!.*header).*\$context\.status/i);
+});
+
+test("each alarm goes to the topic and names an entry of the runbook, and those on queues read SQS's own metrics", () => {
+  const alarms = ofType('AWS::CloudWatch::Alarm');
+  const headings = [...readFileSync('docs/runbook.md', 'utf8').matchAll(/^## (\w+)$/gm)].map(([, name]) =>
+    name.toLowerCase(),
+  );
+  expect(alarms.map(({ AlarmDescription }) => /runbook\.md#(\w+)/.exec(AlarmDescription)[1])).toEqual(headings);
+  expect(new Set(alarms.map(({ AlarmActions }) => AlarmActions[0].Ref))).toEqual(
+    new Set([ofType('AWS::SNS::Topic')[0].id]),
+  );
+  const onQueues = alarms.flatMap(({ Metrics = [] }) => Metrics.flatMap(({ MetricStat }) => MetricStat?.Metric ?? []));
+  expect(onQueues.map(({ Namespace, MetricName }) => `${Namespace} ${MetricName}`)).toEqual([
+    ...Array(4).fill('AWS/SQS ApproximateNumberOfMessagesVisible'),
+    ...Array(3).fill('AWS/SQS ApproximateAgeOfOldestMessage'),
+  ]);
+  expect(alarms.find(({ MetricName }) => MetricName === 'Polls')).toMatchObject({
+    TreatMissingData: 'breaching',
+    ComparisonOperator: 'LessThanThreshold',
+  });
+  expect(ofType('AWS::CloudWatch::Dashboard')).toHaveLength(1);
 });
 
 test('secrets have no value that a deploy could write over', () => {

@@ -5,6 +5,7 @@ import { createInterface } from 'node:readline';
 import { text } from 'node:stream/consumers';
 import { MessageChannel, Worker } from 'node:worker_threads';
 import { CreateTableCommand } from '@aws-sdk/client-dynamodb';
+import { CreateQueueCommand } from '@aws-sdk/client-sqs';
 import { onTestFinished } from 'vitest';
 import { startDynamo, untilActive } from '../../cli/local/ledger.ts';
 import { listen } from '../../cli/local/loopback.ts';
@@ -32,7 +33,11 @@ export async function deploy({ template, outdir, ofType }) {
     await untilActive(dynamo.client, id);
     created.set(id, { ref: id, arn: `arn:aws:dynamodb:us-east-1:000000000000:table/${id}` });
   }
-  const fifoQueues = ofType('AWS::SQS::Queue').filter(({ FifoQueue }) => FifoQueue);
+  const queues = ofType('AWS::SQS::Queue');
+  for (const { id } of queues.filter(({ FifoQueue }) => !FifoQueue)) {
+    created.set(id, { ref: (await sqs.client.send(new CreateQueueCommand({ QueueName: id }))).QueueUrl });
+  }
+  const fifoQueues = queues.filter(({ FifoQueue }) => FifoQueue);
   for (const { id, RedrivePolicy, VisibilityTimeout = 30 } of fifoQueues.toSorted(
     (a, b) => Boolean(a.RedrivePolicy) - Boolean(b.RedrivePolicy),
   )) {

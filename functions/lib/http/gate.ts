@@ -13,7 +13,7 @@ export interface Gate {
 const SUCCESSES_PER_STEP = 20;
 
 export function createGate(maxConcurrency: number, perSecond?: number): Gate {
-  const turn = perSecond && pThrottle({ limit: perSecond, interval: 1000, strict: true })(() => {});
+  const turn = perSecond && pThrottle({ limit: perSecond, interval: 1000, strict: true })(() => Promise.resolve());
   const limit = pLimit(maxConcurrency);
   let successes = 0;
   return {

@@ -9,6 +9,7 @@ import { groupBy } from '../lists.ts';
 import type { Prompt, QueueName } from '../queues.ts';
 import type { Runtime } from '../runtime.ts';
 import { backoffMs, UnreadableMessage } from './backoff.ts';
+import { notingTroubles } from './troubles.ts';
 import { type Handler, wrap } from './wrap.ts';
 
 export interface Worker<Message> {
@@ -44,7 +45,7 @@ function readMessage<Message>(schema: z.ZodType<Message>, record: SQSRecord): Me
 }
 
 /** Handles one project's records in order. After a failure, the rest of them go back to the queue unhandled. */
-async function handleGroup<Message>(
+async function handleGroup<Message extends Prompt>(
   worker: Worker<Message>,
   records: SQSRecord[],
   invocation: Invocation,
@@ -53,7 +54,10 @@ async function handleGroup<Message>(
   const processor = new SqsFifoPartialProcessorAsync();
   const { batchItemFailures } = await processPartialResponse(
     { Records: records },
-    async (record: SQSRecord) => worker.work(readMessage(worker.schema, record), invocation),
+    async (record: SQSRecord) => {
+      const message = readMessage(worker.schema, record);
+      await notingTroubles(worker.queue, message.projectId, invocation, (noting) => worker.work(message, noting));
+    },
     processor,
     { skipGroupOnError: true, throwOnFullBatchFailure: false },
   );

@@ -10,6 +10,10 @@ import { batchSchema, triageTaskSchema } from './work.ts';
 /** Collections with one partition for the whole portfolio. */
 const SHARED = {
   poll: z.object({ policyHash: z.string(), seen: z.array(z.string()) }),
+  /** By pass: when it last started. */
+  passes: z.object({ at: z.number() }),
+  /** By project and queue: what went wrong the last time. */
+  troubles: z.object({ projectId: z.string(), at: z.number(), messages: z.array(z.string()) }),
   projects: projectSchema,
   progress: progressSchema,
   /** A project's dismissals are held for as long as the policy is this one. */
@@ -61,6 +65,8 @@ export type Ledger = Opened<typeof SHARED> & { of(projectId: string): ProjectLed
 export function openLedger(store: Store): Ledger {
   return {
     poll: collection(store, 'poll', SHARED.poll),
+    passes: collection(store, 'passes', SHARED.passes),
+    troubles: collection(store, 'troubles', SHARED.troubles),
     projects: collection(store, 'projects', SHARED.projects),
     progress: collection(store, 'progress', SHARED.progress),
     holds: collection(store, 'holds', SHARED.holds),

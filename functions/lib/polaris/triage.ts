@@ -22,6 +22,8 @@ export function guardsFor(change: Change): Guard[] {
   if (change.kind === 'dismiss')
     return change.from === 'to-be-fixed' ? [is('triage:status', 'to-be-fixed')] : UNTRIAGED;
   if (change.kind === 'withdraw') return [is('triage:status', 'dismissed')];
+  if (change.kind === 'undo' && change.back)
+    return [is('triage:status', change.of === 'dismiss' ? 'dismissed' : 'to-be-fixed')];
   if (change.kind === 'fixBy') return [is('derived:fix-by-status', 'not-set')];
   // A filter on the owner is documented but has not been seen to work in a triage call.
   if (change.kind === 'owner') return [isNull('triage:owner'), undefined];
@@ -33,6 +35,8 @@ export function stillOpenTo(change: Change, triage: Triage): boolean {
   if (change.kind === 'status') return triage.status === 'not-triaged';
   if (change.kind === 'dismiss') return triage.status === change.from;
   if (change.kind === 'withdraw') return triage.status === 'dismissed';
+  if (change.kind === 'undo' && change.back)
+    return triage.status === (change.of === 'dismiss' ? 'dismissed' : 'to-be-fixed');
   if (change.kind === 'fixBy' || change.kind === 'owner') return triage[change.kind] === undefined;
   return true;
 }
@@ -44,17 +48,23 @@ export function shows(change: Change, triage: Triage): boolean {
   if (change.kind === 'withdraw') return triage.status !== 'dismissed';
   if (change.kind === 'fixBy') return triage.fixBy === change.fixBy;
   if (change.kind === 'owner') return triage.owner === change.owner;
+  if (change.kind === 'undo')
+    return change.of === 'owner' || change.of === 'fixBy'
+      ? triage[change.of] === undefined
+      : triage.status === change.back;
   return triage.comment === change.comment;
 }
 
 /** The key that a change is about, and its value. A dismissal goes without `status`, which Polaris refuses beside a reason. */
-function mainProperty(change: Change): { key: string; value: string } {
+function mainProperty(change: Change): { key: string; value: string | null } {
   if (change.kind === 'status') return { key: 'status', value: 'to-be-fixed' };
   if (change.kind === 'dismiss') return { key: 'dismissal-reason', value: change.reason };
   if (change.kind === 'withdraw') return { key: 'status', value: 'not-dismissed' };
   if (change.kind === 'fixBy') return { key: 'fix-by', value: new Date(change.fixBy).toISOString() };
   if (change.kind === 'owner') return { key: 'owner', value: change.owner };
-  return { key: 'comment', value: change.comment };
+  if (change.kind !== 'undo') return { key: 'comment', value: change.comment };
+  if (change.back) return { key: 'status', value: change.back === 'to-be-fixed' ? change.back : 'not-dismissed' };
+  return { key: change.of === 'owner' ? 'owner' : 'fix-by', value: null };
 }
 
 /** Applies one change to the given findings, and returns how many Polaris says it reached. */

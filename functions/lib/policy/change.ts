@@ -23,6 +23,13 @@ export const changeSchema = z.discriminatedUnion('kind', [
     closure: z.string().optional(),
   }),
   z.object({ kind: z.literal('withdraw'), comment: z.string() }),
+  z.object({
+    kind: z.literal('undo'),
+    of: z.enum(['status', 'dismiss', 'owner', 'fixBy']),
+    /** The status to go back to. Without one, the field is cleared. */
+    back: z.enum(['not-triaged', 'to-be-fixed']).optional(),
+    comment: z.string(),
+  }),
   z.object({ kind: z.literal('comment'), comment: z.string() }),
   z.object({ kind: z.literal('link'), ticketId: z.string(), comment: z.string() }),
 ]);
@@ -59,7 +66,10 @@ export function hasCommented(history: readonly Made[], rule: string, text: strin
     (made) =>
       made.change.comment === text ||
       made.silences?.includes(rule) ||
-      (made.rule === rule && made.change.comment !== undefined && made.change.kind !== 'link'),
+      (made.rule === rule &&
+        made.change.comment !== undefined &&
+        made.change.kind !== 'link' &&
+        made.change.kind !== 'undo'),
   );
 }
 
@@ -67,6 +77,7 @@ export function alreadyMade(history: readonly Made[], { change, rule }: Intent):
   if (change.kind === 'comment') return hasCommented(history, rule, change.comment);
   if (change.kind === 'link')
     return history.some((made) => made.change.kind === 'link' && made.change.ticketId === change.ticketId);
+  if (change.kind === 'undo') return lastMade(history, change.of)?.rule !== rule;
   if (change.kind === 'dismiss' && change.closure) {
     return history.some((made) => made.change.kind === 'dismiss' && made.change.closure === change.closure);
   }
@@ -79,9 +90,13 @@ export function describeChange(change: Change, timeZone: string): string {
   if (change.kind === 'dismiss') {
     return `dismiss as ${change.reason}${change.expiresAfterMs ? ` for ${formatDuration(change.expiresAfterMs)}` : ''}`;
   }
-  return { status: 'mark to-be-fixed', withdraw: 'end expired dismissal', comment: 'comment', link: 'link to ticket' }[
-    change.kind
-  ];
+  return {
+    status: 'mark to-be-fixed',
+    withdraw: 'end expired dismissal',
+    comment: 'comment',
+    undo: 'undo a change',
+    link: 'link to ticket',
+  }[change.kind];
 }
 
 export function withdrawalOf({ rule }: Made): Intent {

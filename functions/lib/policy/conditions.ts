@@ -95,6 +95,19 @@ function phrase<K extends Key>(key: K, when: Partial<Wanted>): string[] {
   return [PHRASES[key]?.(wanted) ?? `${key} is ${[wanted].flat().join(' or ')}`];
 }
 
+export interface Verdict {
+  condition: string;
+  truth: boolean | 'unknown';
+}
+
+/** Each condition by itself, and whether it holds. */
+export function verdicts(when: When, subject: Subject): Verdict[] {
+  return Object.entries(when).map(([key, wanted]) => ({
+    condition: describe({ [key]: wanted }),
+    truth: holds({ [key]: wanted }, subject) ?? 'unknown',
+  }));
+}
+
 /** The conditions in words: the reason that goes with each action. */
 export function describe(when: When): string {
   const phrases = keysOf(when).flatMap((key) => phrase(key, when));

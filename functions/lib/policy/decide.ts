@@ -1,6 +1,6 @@
 import type { Finding, Sightings, Triage } from '../finding.ts';
 import { type Change, hasCommented, type Intent, lastMade, type Made, withdrawalOf } from './change.ts';
-import { describe, holds } from './conditions.ts';
+import { describe, holds, type Subject } from './conditions.ts';
 import { deadline } from './deadline.ts';
 import { awaitsApproval, isUnset, statusIsFree } from './ownership.ts';
 import type { Rule } from './rule.ts';
@@ -134,8 +134,13 @@ function addComment(rule: Rule, changes: Change[], { subject, triage, intents }:
   return [first ? { ...first, comment } : { kind: 'comment', comment }, ...rest];
 }
 
-/** What the policy wants done to one finding that has not been done yet, and why. */
-export function decide(policy: Policy, subject: Case, now: number): Decision {
+/** What the policy wants done to one finding that has not been done yet, and why. `observe` sees each rule that is read. */
+export function decide(
+  policy: Policy,
+  subject: Case,
+  now: number,
+  observe?: (rule: Rule, seen: Subject) => void,
+): Decision {
   const [finding] = subject.sightings;
   const { expired, history } = subject;
   if (subject.sightings.every(({ excluded }) => excluded) || (finding.triage.status === 'dismissed' && !expired)) {
@@ -160,6 +165,7 @@ export function decide(policy: Policy, subject: Case, now: number): Decision {
 
   for (const rule of policy.rules) {
     const matching = rule.enabled ? matchingSightings(rule, reading) : [];
+    observe?.(rule, { finding: { ...(matching[0] ?? finding), triage: reading.triage }, isNew: reading.isNew, now });
     if (matching.length === 0) continue;
     matched.push(rule.name);
     const why = rule.triage?.dismiss && dismissalObstacle(rule, matching, reading);

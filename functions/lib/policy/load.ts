@@ -105,7 +105,7 @@ function readBytes(file: string): Buffer {
     if (statSync(file).size <= MAX_FILE_BYTES) return readFileSync(file);
   } catch (error) {
     throw new PolicyError(
-      `${file}: The policy file cannot be read (${messageOf(error)}). Check its path, or copy the polaris-triage.yaml of the package.`,
+      `${file}: The policy file cannot be read (${messageOf(error)}). Check its path, or write one with "polaris-triage init".`,
     );
   }
   throw new PolicyError(

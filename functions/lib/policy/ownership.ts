@@ -9,19 +9,31 @@ const APPROVAL_WAIT_MS = 7 * DAY_MS;
 /** Whether nobody, person or policy, has ever set this field. */
 export function isUnset(field: TriageField, triage: Triage, history: readonly Made[]): boolean {
   if (lastMade(history, field)) return false;
-  if (field !== 'status') return triage[field] === undefined && !triage.touched.includes(field);
+  if (field !== 'status') {
+    const wasUndone = history.some(({ change }) => change.kind === 'undo' && change.of === field);
+    return triage[field] === undefined && (wasUndone || !triage.touched.includes(field));
+  }
   if (triage.status !== 'not-triaged') return false;
-  const last = history.findLast(({ change }) => change.kind === 'dismiss' || change.kind === 'withdraw');
-  if (last?.change.kind === 'withdraw') return statusStillFrom(last, triage);
+  const last = lastStatusChange(history);
+  if (last && last.change.kind !== 'dismiss') return statusStillFrom(last, triage);
   // A dismissal that was in effect and no longer is was reversed by a person.
   return !triage.touched.includes('status') && (!last || last.pending === true);
 }
 
+function lastStatusChange(history: readonly Made[]): Made | undefined {
+  return history.findLast(({ change }) =>
+    change.kind === 'undo' ? change.back : ['status', 'dismiss', 'withdraw'].includes(change.kind),
+  );
+}
+
 /** Whether the status is untouched or the policy's own, so that a dismissal would overrule nobody. */
 export function statusIsFree(triage: Triage, history: readonly Made[]): boolean {
-  const last = history.findLast(({ change }) => ['status', 'dismiss', 'withdraw'].includes(change.kind));
-  if (last?.change.kind === 'status') return triage.status === 'to-be-fixed' && statusStillFrom(last, triage);
-  return isUnset('status', triage, history);
+  const last = lastStatusChange(history);
+  const setToBeFixed =
+    last?.change.kind === 'status' || (last?.change.kind === 'undo' && last.change.back === 'to-be-fixed');
+  return last && setToBeFixed
+    ? triage.status === 'to-be-fixed' && statusStillFrom(last, triage)
+    : isUnset('status', triage, history);
 }
 
 /** Whether the status has not been written since this change, as far as Polaris says. */

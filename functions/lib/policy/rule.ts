@@ -83,11 +83,14 @@ export type TicketSettings = z.infer<typeof ticketSettingsSchema>;
 
 /** A section that can also be `true`, for its defaults, or `false`. */
 export function switchable<T>(settings: z.ZodType<T>): z.ZodType<T | undefined> {
-  return z.preprocess((input) => {
-    const value = readBooleanWord(input);
-    if (typeof value !== 'boolean') return value;
-    return value ? {} : undefined;
-  }, settings.optional());
+  return z.preprocess(
+    (input) => {
+      const value = readBooleanWord(input);
+      if (typeof value !== 'boolean') return value;
+      return value ? {} : undefined;
+    },
+    settings.meta({ orElse: 'boolean' }).optional(),
+  );
 }
 
 export const ruleSchema = section({

@@ -2,7 +2,7 @@ import { SetupError } from '../errors.ts';
 import type { Finding } from '../finding.ts';
 import { describe, holds, type Subject } from './conditions.ts';
 import type { Rule, TicketSettings } from './rule.ts';
-import type { Policy } from './schema.ts';
+import type { JiraPolicy, Policy } from './schema.ts';
 
 export interface TicketWish {
   rule: string;
@@ -32,38 +32,46 @@ export function ruleNamed({ rules }: Policy, name: string): Rule {
   return rules.find((rule) => rule.name === name) ?? { name, enabled: false, when: {}, stop: false };
 }
 
-/** Each setting comes from the first to give it: the matching rules in order, the matching routes in order, then `jira`. */
+/** Each setting comes from the first layer to give it, and `jira` is the last. Undefined if none names a project. */
+export function mergeSettings(jira: JiraPolicy, own: TicketSettings[]): TicketWish['settings'] | undefined {
+  const layers: TicketSettings[] = [...own, jira];
+  const first = <K extends keyof TicketSettings>(key: K): TicketSettings[K] =>
+    layers.find((layer) => layer[key] !== undefined)?.[key];
+  const project = first('project');
+  if (!project) return undefined;
+  return {
+    project,
+    issueType: first('issueType') ?? jira.issueType,
+    groupBy: first('groupBy'),
+    summary: first('summary'),
+    priority: first('priority'),
+    assignee: first('assignee'),
+    labels: first('labels'),
+    components: first('components'),
+    parent: first('parent'),
+    fields: Object.fromEntries(layers.toReversed().flatMap((layer) => Object.entries(layer.fields ?? {}))),
+  };
+}
+
+/** The ticket that some matching rules want: their settings in order, then those of the matching routes in order. */
 export function resolveTicket({ jira, routes }: Policy, rules: Rule[], subject: Subject): TicketWish | undefined {
   const [rule] = rules;
   if (!jira || !rule) return undefined;
   const { finding } = subject;
-  const layers: TicketSettings[] = [
+  const settings = mergeSettings(jira, [
     ...rules.flatMap(({ ticket }) => ticket ?? []),
     ...routes.filter((route) => holds(route.when, subject)),
-    jira,
-  ];
-  const first = <K extends keyof TicketSettings>(key: K): TicketSettings[K] =>
-    layers.find((layer) => layer[key] !== undefined)?.[key];
-  const project = first('project');
-  if (!project)
+  ]);
+  if (!settings)
     throw new SetupError(
       `A ticket of the former rule "${rule.name}" has no Jira project to go to. Set "jira.project".`,
     );
+  const priority = settings.priority ?? (finding.severity && jira.priorities[finding.severity]);
   return {
     rule: rule.name,
     reason: describe(rule.when),
     finding,
-    group: groupOf(first('groupBy'), finding),
-    settings: {
-      project,
-      issueType: first('issueType') ?? jira.issueType,
-      summary: first('summary'),
-      priority: first('priority') ?? (finding.severity && jira.priorities[finding.severity]),
-      assignee: first('assignee'),
-      labels: first('labels'),
-      components: first('components'),
-      parent: first('parent'),
-      fields: Object.fromEntries(layers.toReversed().flatMap((layer) => Object.entries(layer.fields ?? {}))),
-    },
+    group: groupOf(settings.groupBy, finding),
+    settings: { ...settings, priority },
   };
 }

@@ -69,7 +69,7 @@ export function word<const T extends readonly [string, ...string[]]>(words: T): 
 export function oneOrMore<T>(item: z.ZodType<T>, minLength = 1): z.ZodType<T[]> {
   return z.preprocess(
     (input) => (Array.isArray(input) || input === undefined ? input : [input]),
-    z.array(item).min(minLength),
+    z.array(item).min(minLength).meta({ orElse: 'item' }),
   );
 }
 

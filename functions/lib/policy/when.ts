@@ -2,8 +2,8 @@ import * as z from 'zod';
 import { SEVERITIES } from '../finding.ts';
 import { duration, flag, notSupported, oneOrMore, score, section, text, word } from './values.ts';
 
-const cwe = text.transform((input, context) => {
-  const [, number] = /^(?:cwe[- ]?)?(\d+)$/i.exec(input) ?? [];
+const cwe = z.union([z.string().trim(), z.number()]).transform((input, context) => {
+  const [, number] = /^(?:cwe[- ]?)?(\d+)$/i.exec(String(input)) ?? [];
   if (number) return Number(number);
   context.addIssue({ code: 'custom', message: `must be a number such as 89 or CWE-89, not "${input}"` });
   return z.NEVER;

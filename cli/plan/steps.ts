@@ -1,18 +1,18 @@
-import type { Survey } from '../functions/evaluate/survey.ts';
-import { type Jira, proveSignedIn } from '../functions/lib/jira/api.ts';
-import { adoptedTicket, byIdentity } from '../functions/lib/jira/identify.ts';
-import { findByLabels } from '../functions/lib/jira/issues.ts';
-import { projectLabel } from '../functions/lib/jira/marks.ts';
-import type { Job } from '../functions/lib/job.ts';
-import { isTicket, ticketedFindings, type TicketRecord } from '../functions/lib/ledger/tickets.ts';
-import { groupBy } from '../functions/lib/lists.ts';
-import { describeChange } from '../functions/lib/policy/change.ts';
-import { findingsOf, groupWishes } from '../functions/lib/ticket/group.ts';
-import type { Site } from '../functions/tickets/desk.ts';
-import { draft } from '../functions/tickets/draft.ts';
-import { newestOf } from '../functions/tickets/placement.ts';
-import { lifecycleSteps } from './plan-lifecycle.ts';
-import { type Step, step } from './plan-step.ts';
+import type { Survey } from '../../functions/evaluate/survey.ts';
+import { type Jira, proveSignedIn } from '../../functions/lib/jira/api.ts';
+import { adoptedTicket, byIdentity } from '../../functions/lib/jira/identify.ts';
+import { findByLabels } from '../../functions/lib/jira/issues.ts';
+import { projectLabel } from '../../functions/lib/jira/marks.ts';
+import type { Job } from '../../functions/lib/job.ts';
+import { isTicket, ticketedFindings, type TicketRecord } from '../../functions/lib/ledger/tickets.ts';
+import { groupBy } from '../../functions/lib/lists.ts';
+import { describeChange } from '../../functions/lib/policy/change.ts';
+import { findingsOf, groupWishes } from '../../functions/lib/ticket/group.ts';
+import type { Site } from '../../functions/tickets/desk.ts';
+import { draft } from '../../functions/tickets/draft.ts';
+import { newestOf } from '../../functions/tickets/placement.ts';
+import { lifecycleSteps } from './lifecycle.ts';
+import { type Step, step } from './step.ts';
 
 function triageSteps(job: Job, { assessed }: Survey): Step[] {
   const single = assessed.flatMap(

@@ -1,7 +1,7 @@
-import { type Finding, placeOf } from '../functions/lib/finding.ts';
-import type { Job } from '../functions/lib/job.ts';
-import type { Move } from '../functions/lib/lifecycle/next-move.ts';
-import type { Action } from './outcome.ts';
+import { type Finding, placeOf } from '../../functions/lib/finding.ts';
+import type { Job } from '../../functions/lib/job.ts';
+import type { Move } from '../../functions/lib/lifecycle/next-move.ts';
+import type { Action } from '../outcome.ts';
 
 export interface Step {
   project: string;

@@ -1,14 +1,14 @@
-import type { Survey } from '../functions/evaluate/survey.ts';
-import type { Jira } from '../functions/lib/jira/api.ts';
-import { fetchIssues } from '../functions/lib/jira/issues.ts';
-import type { Job } from '../functions/lib/job.ts';
-import { isTicket, membersOf, type TicketRecord } from '../functions/lib/ledger/tickets.ts';
-import { toDismiss } from '../functions/lib/lifecycle/closure.ts';
-import { type Evidence, type Member, memberOf, openOf } from '../functions/lib/lifecycle/members.ts';
-import { nextMove, type Situation } from '../functions/lib/lifecycle/next-move.ts';
-import { tally } from '../functions/lib/ticket/comments.ts';
-import { vanishedMessage, wasDeclined } from '../functions/tickets/vanished.ts';
-import { inWords, type Step } from './plan-step.ts';
+import type { Survey } from '../../functions/evaluate/survey.ts';
+import type { Jira } from '../../functions/lib/jira/api.ts';
+import { fetchIssues } from '../../functions/lib/jira/issues.ts';
+import type { Job } from '../../functions/lib/job.ts';
+import { isTicket, membersOf, type TicketRecord } from '../../functions/lib/ledger/tickets.ts';
+import { toDismiss } from '../../functions/lib/lifecycle/closure.ts';
+import { type Evidence, type Member, memberOf, openOf } from '../../functions/lib/lifecycle/members.ts';
+import { nextMove, type Situation } from '../../functions/lib/lifecycle/next-move.ts';
+import { tally } from '../../functions/lib/ticket/comments.ts';
+import { vanishedMessage, wasDeclined } from '../../functions/tickets/vanished.ts';
+import { inWords, type Step } from './step.ts';
 
 const MAX_NOTES = 5;
 const VERBS = {

@@ -1,26 +1,8 @@
-import { closest } from 'fastest-levenshtein';
-import { type Project, projectName } from '../functions/lib/finding.ts';
-import type { Ledger } from '../functions/lib/ledger/ledger.ts';
-import { isTicket } from '../functions/lib/ledger/tickets.ts';
-import { plural, sameText } from '../functions/lib/text.ts';
-import { UsageError } from './commands/options.ts';
-
-async function projectNamed(ledger: Ledger, wanted: string): Promise<Project> {
-  const projects = (await ledger.projects.list()).map(({ value }) => value);
-  const [project, ...others] = projects.filter((one) =>
-    [one.id, one.name, projectName(one)].some((name) => sameText(name, wanted)),
-  );
-  if (project && others.length === 0) return project;
-  if (project)
-    throw new UsageError(
-      `"${wanted}" could be ${[project, ...others].map((one) => `${projectName(one)} (${one.id})`).join(' or ')}. Name one.`,
-    );
-  const hint =
-    projects.length > 0
-      ? `Did you mean "${closest(wanted, projects.map(projectName))}"?`
-      : 'It is empty: check --state or --stack.';
-  throw new UsageError(`The ledger knows no project "${wanted}". ${hint}`);
-}
+import { projectName } from '../../functions/lib/finding.ts';
+import type { Ledger } from '../../functions/lib/ledger/ledger.ts';
+import { isTicket } from '../../functions/lib/ledger/tickets.ts';
+import { plural } from '../../functions/lib/text.ts';
+import { pickProject } from '../look.ts';
 
 /** Lets go of what is held in a project now, and says what that is. Later holds are not affected. */
 export async function releaseProject(
@@ -28,7 +10,10 @@ export async function releaseProject(
   wanted: string,
   now: number,
 ): Promise<{ project: string; released: string[] }> {
-  const project = await projectNamed(ledger, wanted);
+  const project = pickProject(
+    (await ledger.projects.list()).map(({ value }) => value),
+    wanted,
+  );
   const [hold, progress, tickets] = await Promise.all([
     ledger.holds.get(project.id),
     ledger.progress.get(project.id),

@@ -1,37 +1,32 @@
-import { survey } from '../functions/evaluate/survey.ts';
-import { mapConcurrently } from '../functions/lib/concurrent.ts';
-import { messageOf, SetupError } from '../functions/lib/errors.ts';
-import { projectName } from '../functions/lib/finding.ts';
-import { type Invocation, jobFor } from '../functions/lib/job.ts';
-import { groupBy, unique } from '../functions/lib/lists.ts';
-import { connectPolaris } from '../functions/lib/polaris/api.ts';
-import type { Queues } from '../functions/lib/queues.ts';
-import { optionalSecret } from '../functions/lib/secrets.ts';
-import { plural } from '../functions/lib/text.ts';
-import { wholeScope } from '../functions/poll/poll.ts';
-import { connectSite } from '../functions/tickets/desk.ts';
-import { type HostOptions, localRuntime } from './local/host.ts';
-import { about } from './outcome.ts';
-import type { Step } from './plan-step.ts';
-import { stepsOf } from './plan-steps.ts';
+import { survey } from '../../functions/evaluate/survey.ts';
+import { mapConcurrently } from '../../functions/lib/concurrent.ts';
+import { messageOf, SetupError } from '../../functions/lib/errors.ts';
+import { projectName } from '../../functions/lib/finding.ts';
+import { jobFor } from '../../functions/lib/job.ts';
+import { groupBy, unique } from '../../functions/lib/lists.ts';
+import { optionalSecret } from '../../functions/lib/secrets.ts';
+import { plural } from '../../functions/lib/text.ts';
+import { wholeScope } from '../../functions/poll/poll.ts';
+import { connectSite } from '../../functions/tickets/desk.ts';
+import type { HostOptions } from '../local/host.ts';
+import { CONCURRENT_PROJECTS, lookingInvocation } from '../look.ts';
+import { about } from '../outcome.ts';
+import type { Step } from './step.ts';
+import { stepsOf } from './steps.ts';
 
 /** `plan --json` prints it as it is. */
 export interface Plan {
   projects: number;
   findingsRead: number;
   totals: { dismissals: number; otherChanges: number; tickets: number; ticketChanges: number };
+  byRule: Record<string, Plan['totals']>;
+  byProject: Record<string, Plan['totals']>;
   steps: Step[];
   /** Rules that no open finding reached and matched. */
   unmatchedRules: string[];
   warnings: string[];
   problems: string[];
 }
-
-const CONCURRENT_PROJECTS = 4;
-const refuse = (): never => {
-  throw new Error('A plan must not use the queues.');
-};
-const NO_QUEUES: Queues = { send: refuse, delay: refuse };
 
 function totalsOf(steps: Step[]): Plan['totals'] {
   const count = (kinds: Step['kind'][]): number =>
@@ -44,6 +39,10 @@ function totalsOf(steps: Step[]): Plan['totals'] {
       ['join', 'close', 'reopen', 'announce', 'refresh', 'escalate'].includes(kind),
     ).length,
   };
+}
+
+function totalsBy(steps: Step[], key: 'rule' | 'project'): Plan['byRule'] {
+  return Object.fromEntries([...groupBy(steps, (step) => step[key])].map(([name, own]) => [name, totalsOf(own)]));
 }
 
 function limitWarnings({ limits }: HostOptions['policy'], steps: Step[]): string[] {
@@ -75,9 +74,9 @@ export async function makePlan(options: HostOptions): Promise<Plan> {
     if (event.type === 'problem') problems.push(about(event));
     options.report(event);
   };
-  const runtime = localRuntime({ ...options, report }, NO_QUEUES);
+  const invocation = lookingInvocation({ ...options, report });
+  const { runtime } = invocation;
   const { policy, secrets } = runtime;
-  const invocation: Invocation = { runtime, polaris: connectPolaris(runtime), remainingMs: () => Infinity };
   const site = (await optionalSecret(secrets, 'JIRA_API_TOKEN')) ? connectSite(runtime) : undefined;
   const unmatched = new Set(policy.rules.filter(({ enabled }) => enabled).map(({ name }) => name));
   const projects = (await wholeScope(invocation)).toSorted((a, b) => projectName(a).localeCompare(projectName(b)));
@@ -110,6 +109,8 @@ export async function makePlan(options: HostOptions): Promise<Plan> {
     projects: projects.length,
     findingsRead,
     totals: totalsOf(steps),
+    byRule: totalsBy(steps, 'rule'),
+    byProject: totalsBy(steps, 'project'),
     steps,
     warnings: [...unique(warnings), ...limitWarnings(policy, steps)],
     problems: unique(problems),

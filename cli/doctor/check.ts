@@ -1,0 +1,23 @@
+import { RetryLater, ServiceError, SetupError } from '../../functions/lib/errors.ts';
+
+export interface Check {
+  level: 'ok' | 'warning' | 'failed';
+  /** What was checked or, unless it is ok, what to change. */
+  text: string;
+}
+
+export const ok = (text: string): Check => ({ level: 'ok', text });
+export const warning = (text: string): Check => ({ level: 'warning', text });
+export const failed = (text: string): Check => ({ level: 'failed', text });
+
+/** Runs checks that build on each other. A service's refusal ends them, and is their last result. */
+export async function collect(checks: AsyncIterable<Check>): Promise<Check[]> {
+  const results: Check[] = [];
+  try {
+    for await (const check of checks) results.push(check);
+  } catch (error) {
+    if (!(error instanceof SetupError || error instanceof ServiceError || error instanceof RetryLater)) throw error;
+    results.push(failed(error.message));
+  }
+  return results;
+}

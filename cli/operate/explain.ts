@@ -1,0 +1,124 @@
+import { survey } from '../../functions/evaluate/survey.ts';
+import type { Assessed } from '../../functions/lib/assess.ts';
+import { mapConcurrently } from '../../functions/lib/concurrent.ts';
+import { type Job, jobFor } from '../../functions/lib/job.ts';
+import { isTicket, membersOf } from '../../functions/lib/ledger/tickets.ts';
+import { readById } from '../../functions/lib/polaris/findings.ts';
+import { describeChange } from '../../functions/lib/policy/change.ts';
+import { type Verdict, verdicts } from '../../functions/lib/policy/conditions.ts';
+import { decide } from '../../functions/lib/policy/decide.ts';
+import { oneLine } from '../../functions/lib/text.ts';
+import { wholeScope } from '../../functions/poll/poll.ts';
+import type { HostOptions } from '../local/host.ts';
+import { CONCURRENT_PROJECTS, lookingInvocation, pickProject } from '../look.ts';
+import { inWords } from '../plan/step.ts';
+
+export interface Explanation {
+  project: string;
+  finding: string;
+  rules: { name: string; outcome: string; conditions: Verdict[] }[];
+  done: { at: string; action: string; rule: string; reason: string }[];
+  next: string[];
+}
+
+function rulesOf({ policy, now }: Job, { subject, decision }: Assessed): Explanation['rules'] {
+  const read = new Map<string, Verdict[]>();
+  decide(policy, subject, now(), (rule, seen) => read.set(rule.name, verdicts(rule.when, seen)));
+  return policy.rules.map(({ name, enabled }) => {
+    const skipped = decision.skipped.find(({ rule }) => rule === name);
+    const matched = decision.matched.includes(name)
+      ? `matches${skipped ? `, but is skipped: ${skipped.why}` : ''}`
+      : 'does not match';
+    const unread = read.size === 0 ? 'is not read: the finding is dismissed or excluded' : 'is not reached';
+    return {
+      name,
+      outcome: enabled ? (read.has(name) ? matched : unread) : 'is turned off',
+      conditions: read.get(name) ?? [],
+    };
+  });
+}
+
+async function explainIn(job: Job, id: string): Promise<Explanation[]> {
+  const { own, policy, polaris, project } = job;
+  const [history, records, { findings, unreadable }] = await Promise.all([
+    own.history.get(id),
+    own.tickets.list(),
+    readById(polaris, project, [id]),
+  ]);
+  const tickets = records
+    .map(({ value }) => value)
+    .filter(isTicket)
+    .filter((ticket) => membersOf(ticket).includes(id));
+  if (!history && tickets.length + findings.size + unreadable.length === 0) return [];
+  // The whole survey, since only that knows whether the finding is new.
+  const entry =
+    findings.size > 0
+      ? (await survey(job, 'full')).assessed.find(({ subject }) => subject.sightings[0].id === id)
+      : undefined;
+  const done = [
+    ...(history?.value ?? []).map(({ at, change, rule, reason, pending }) => ({
+      at,
+      rule,
+      reason,
+      action: describeChange(change, policy.timeZone) + (pending ? ' (sent for approval)' : ''),
+    })),
+    ...tickets.flatMap(({ key, createdAt, reason, cohorts, closed }) => [
+      { at: createdAt, action: `ticket ${key}`, rule: cohorts.find(({ ids }) => ids.includes(id))?.rule ?? '', reason },
+      ...(closed
+        ? [
+            {
+              at: closed.at,
+              action: `${key} closed as ${closed.resolution ?? closed.status}`,
+              rule: 'lifecycle',
+              reason: `by ${closed.by === 'person' ? 'a person' : 'policy'}`,
+            },
+          ]
+        : []),
+    ]),
+  ];
+  const words = entry && inWords(entry.subject.sightings[0]);
+  const { intents = [], ticket } = entry?.decision ?? {};
+  const absence = unreadable[0] ? `unreadable: ${unreadable[0].why}` : 'on no watched branch now';
+  return [
+    {
+      project: job.name,
+      finding: words ? `${words.what}${words.where ? ` in ${words.where}` : ''}` : absence,
+      rules: entry ? rulesOf(job, entry) : [],
+      done: done.toSorted((a, b) => a.at - b.at).map((one) => ({ ...one, at: new Date(one.at).toISOString() })),
+      next: [
+        ...intents.map(({ change, rule }) => `${describeChange(change, policy.timeZone)} (${rule})`),
+        ...(ticket ? [`ticket in ${ticket.settings.project} (${ticket.rule})`] : []),
+      ],
+    },
+  ];
+}
+
+/** Projects that hold the same code share finding ids, so there can be several. */
+export async function explainFinding(
+  options: HostOptions,
+  id: string,
+  only: string | undefined,
+): Promise<Explanation[]> {
+  const invocation = lookingInvocation(options);
+  const projects = await wholeScope(invocation);
+  const asked = only === undefined ? projects : [pickProject(projects, only)];
+  return (
+    await mapConcurrently(asked, CONCURRENT_PROJECTS, (project) => explainIn(jobFor(invocation, project), id))
+  ).flat();
+}
+
+export function explanationLines({ project, finding, rules, done, next }: Explanation): string[] {
+  const word = (truth: Verdict['truth']): string => (truth === 'unknown' ? truth : truth ? 'yes' : 'no').padEnd(7);
+  return [
+    oneLine(`${project}: ${finding}`),
+    ...rules.flatMap(({ name, outcome, conditions }) => [
+      `  ${oneLine(`${name} ${outcome}`)}`,
+      ...conditions.map(({ condition, truth }) => `    ${word(truth)}  ${oneLine(condition)}`),
+    ]),
+    `Done so far:${done.length > 0 ? '' : ' nothing.'}`,
+    ...done.map(
+      ({ at, action, rule, reason }) => `  ${at.slice(0, 16)}Z  ${oneLine(`${action} (${rule}: ${reason})`)}`,
+    ),
+    oneLine(`Still to do: ${next.join(', ') || 'nothing'}.`),
+  ];
+}

@@ -1,0 +1,77 @@
+import { mapConcurrently } from '../../functions/lib/concurrent.ts';
+import { projectName } from '../../functions/lib/finding.ts';
+import type { Ledger } from '../../functions/lib/ledger/ledger.ts';
+import { isTicket } from '../../functions/lib/ledger/tickets.ts';
+import { unique } from '../../functions/lib/lists.ts';
+import { plural } from '../../functions/lib/text.ts';
+import { DAY_MS, HOUR_MS } from '../../functions/lib/time.ts';
+import { about, type Outcome, readWaiting } from '../outcome.ts';
+import { noticeLines, waitingLines } from '../output/summary.ts';
+import type { Depth } from '../stack.ts';
+
+export interface Status {
+  lastPasses: Record<string, string>;
+  projects: number;
+  tickets: { open: number; closed: number; closedByPeopleUnresolved: number };
+  waiting: Outcome['waiting'];
+  queues?: Depth[];
+  problems: string[];
+}
+
+/** A problem that still stands is noted again by the daily full read at the latest. */
+const TROUBLE_LASTS_MS = DAY_MS + 2 * HOUR_MS;
+
+export async function readStatus(ledger: Ledger, queues: Depth[] | undefined): Promise<Status> {
+  const [passes, projects, troubles] = await Promise.all([
+    ledger.passes.list(),
+    ledger.projects.list(),
+    ledger.troubles.list(),
+  ]);
+  const names = new Map(projects.map(({ key, value }) => [key, projectName(value)]));
+  const records = await mapConcurrently([...names.keys()], 8, (id) => ledger.of(id).tickets.list());
+  const tickets = records
+    .flat()
+    .map(({ value }) => value)
+    .filter(isTicket)
+    .filter(({ retired }) => !retired);
+  const closures = tickets.flatMap(({ closed }) => closed ?? []);
+  const lastPassAt = Math.max(0, ...passes.map(({ value }) => value.at));
+  const standing = troubles.map(({ value }) => value).filter(({ at }) => lastPassAt - at < TROUBLE_LASTS_MS);
+  const deadLetters = (queues ?? []).filter((depth) => depth.deadLetters > 0);
+  return {
+    lastPasses: Object.fromEntries(passes.map(({ key, value }) => [key, new Date(value.at).toISOString()])),
+    projects: projects.length,
+    tickets: {
+      open: tickets.length - closures.length,
+      closed: closures.length,
+      closedByPeopleUnresolved: closures.filter(({ resolved }) => !resolved).length,
+    },
+    waiting: await readWaiting(ledger, [...names.keys()]),
+    queues,
+    problems: [
+      ...unique(
+        standing.flatMap(({ projectId, messages }) =>
+          messages.map((message) => about({ project: names.get(projectId) ?? projectId, message })),
+        ),
+      ),
+      ...deadLetters.map(
+        ({ queue, deadLetters: count }) =>
+          `The ${queue} queue has ${plural(count, 'dead letter')}. See docs/runbook.md#deadletters.`,
+      ),
+    ],
+  };
+}
+
+export function statusLines({ lastPasses, projects, tickets, waiting, queues, problems }: Status): string[] {
+  const passes = Object.entries(lastPasses).map(([pass, at]) => `${pass} ${at.slice(0, 16)}Z`);
+  const depths = queues
+    ?.filter(({ queue }) => queue !== 'schedule')
+    .map(({ queue, waiting: count }) => `${queue} ${count}`);
+  return [
+    `Last passes: ${passes.join(', ') || 'none yet'}.`,
+    `${plural(projects, 'project')}, ${plural(tickets.open, 'open ticket')}, ${tickets.closed} closed (${tickets.closedByPeopleUnresolved} by people while a finding stands).`,
+    ...(depths ? [`Messages queued: ${depths.join(', ')}.`] : []),
+    ...waitingLines(waiting),
+    ...(problems.length > 0 ? noticeLines({ warnings: [], problems }, Infinity) : ['Nothing is held or failing.']),
+  ];
+}
