@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { commentMarks } from '../lib/jira/comments.ts';
 import type { Step } from '../lib/ledger/tickets.ts';
 import { fittingResolutions } from '../lib/lifecycle/closure.ts';
 import type { OpenMember } from '../lib/lifecycle/members.ts';
@@ -11,9 +12,12 @@ import { walk } from './walk.ts';
 /** Notes the step before anything is sent, or takes up the one that was begun. */
 async function begin(tending: Tending, kind: Step['kind']): Promise<{ step: Step; isFresh: boolean }> {
   if (tending.ticket.step?.kind === kind) return { step: tending.ticket.step, isFresh: false };
-  const step = { kind, mark: `${kind}-${randomUUID()}` };
+  // An earlier ledger may have got as far as the comment.
+  const marks = tending.ticket.written ? [] : [...(await commentMarks(tending.desk.jira, tending.ticket.id))];
+  const last = marks.findLast((mark) => /^(close|reopen)-/.test(mark));
+  const step = { kind, mark: kind === 'close' && last?.startsWith('close-') ? last : `${kind}-${randomUUID()}` };
   await save(tending, { step });
-  return { step, isFresh: true };
+  return { step, isFresh: step.mark !== last };
 }
 
 /** Returns whether the ticket is now closed. */

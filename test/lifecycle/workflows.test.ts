@@ -179,6 +179,16 @@ describe.each(DEPLOYMENTS)('on Jira %s', (deployment) => {
       expect(world.ticket.status).toBe('Done');
     });
 
+    test('is not announced again by a new ledger', async () => {
+      const world = await ticketed(deployment, [a]);
+      world.project.scan('SAST', []);
+      world.jira.faults.push({ match: /POST .*transitions/, answer: 'html' });
+      await world.attempt('poll');
+      await world.loseLedger();
+      for (const pass of ['full', 'sweep']) await world.run(pass);
+      expect([world.ticket.status, world.ticket.comments.length]).toEqual(['Done', 1]);
+    });
+
     test('can be turned off, as can reopening', async () => {
       const world = await ticketed(deployment, [a, b], { lifecycle: { close: false, reopen: false } });
       world.site.setStatus(world.ticketsOf(b)[0], 'Done');

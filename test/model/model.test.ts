@@ -13,7 +13,11 @@ test(
     const property = fc.property(histories, async (history) => {
       expect(await run(history, tally)).toEqual([]);
     });
-    await fc.assert(property, { numRuns, seed, endOnFailure: Boolean(process.env.MODEL_MUTATION) });
+    await fc.assert(property, {
+      numRuns,
+      seed,
+      endOnFailure: Boolean(process.env.MODEL_MUTATION ?? process.env.MODEL_NO_SHRINK),
+    });
     if (process.env.MODEL_RUNS) console.log(tally);
     // Histories in which nothing happens would pass too.
     for (const name of ['crashes', 'faulted answers', 'tickets', 'closed', 'reopened', 'escalated'])
