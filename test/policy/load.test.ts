@@ -80,6 +80,13 @@ describe('a mistake is named with its line and its fix', () => {
     ],
     [`${HEAD}timeZone: Berlin\nrules: []`, 'p.yaml:3: timeZone must be an IANA time zone'],
     [`${HEAD}schedule: { poll: 10s }\nrules: []`, 'schedule.poll must be whole minutes'],
+    ['rules: []\ndryRun:\u00A0false', 'p.yaml:2: This line has a no-break space'],
+    ['```yaml\nrules: []', 'p.yaml:1: This line is a Markdown code fence.'],
+    [
+      `${HEAD}rules:\n${'  - { name: a, stop: true }\n'.repeat(501)}`,
+      'p.yaml:3: rules must be at most 500 entries long.',
+    ],
+    [`a: &a [1]\nb: [${'*a, '.repeat(101)}]`, 'Its aliases cannot be expanded'],
     ['', 'p.yaml:1: polaris is missing.'],
     ['polaris:\n\turl: x', 'p.yaml:2: A tab is used to indent.'],
     [`${HEAD}rules: []\nrules: []`, 'p.yaml:4: This key is already set'],

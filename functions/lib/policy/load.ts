@@ -52,6 +52,17 @@ function offsetOf(document: Document, path: PropertyKey[]): number {
   return offset;
 }
 
+/** What copying from a web page brings along. YAML's own error would point elsewhere. */
+function pastingMistakes(text: string): [number, string][] {
+  const hints: [RegExp, string][] = [
+    [/^```/m, 'This line is a Markdown code fence. Remove it.'],
+    [/^[ -]*(\w+:)?\u00A0/m, 'This line has a no-break space where YAML needs a plain one. Type the space again.'],
+  ];
+  return hints.flatMap(([pattern, hint]): [number, string][] =>
+    pattern.test(text) ? [[text.search(pattern), hint]] : [],
+  );
+}
+
 function syntaxMistakes(document: Document): [number, string][] {
   const mistakes: [number, string][] = [];
   visit(document, {
@@ -79,7 +90,7 @@ export function parsePolicy(text: string, file: string): LoadedPolicy {
         .map(([offset, message]) => `${file}:${Math.max(1, lineCounter.linePos(offset).line)}: ${message}`)
         .join('\n'),
     );
-  const mistakes = syntaxMistakes(document);
+  const mistakes = [...pastingMistakes(text), ...syntaxMistakes(document)].slice(0, 1);
   if (mistakes.length > 0) throw refusal(mistakes);
 
   let source: unknown;
