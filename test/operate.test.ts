@@ -188,6 +188,18 @@ describe('undo', () => {
     expect(desktop.triageOf(wrong).status).toBe('to-be-fixed');
   });
 
+  test("takes back a resolution's dismissals only once the policy no longer lists it", async () => {
+    const desktop = await createDesktop({ rules: [TICKET_NEW], lifecycle: { resolutions: { Duplicate: 'other' } } });
+    desktop.project.scan('SAST', many(1));
+    await desktop.command(['run']);
+    desktop.site.setStatus(desktop.tickets[0], 'Done', 'Duplicate');
+    await desktop.command(['run']);
+    const undo = () => desktop.command(['undo', '--rule', 'lifecycle.resolutions', '--yes']);
+    expect((await undo()).stderr).toContain('would make all its 1 change again');
+    desktop.settings.lifecycle = {};
+    expect((await undo()).stdout).toContain('1 undone');
+  });
+
   test('lets a corrected rule set a deadline, owner and status again', async () => {
     const owner = '7bcceca3-fa5a-46c9-867c-a1bd8e266107';
     const rule = (fixBy, more) => [{ name: 'all', triage: { fixBy, ...more } }];

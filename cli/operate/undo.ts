@@ -30,6 +30,8 @@ export interface Undoing {
 
 /** Whether the rule would make the same change if this one were taken back. A deadline is compared as of its own day. */
 function wouldRemake({ policy, now }: Job, subject: Case, made: Made, undo: Undo): boolean {
+  if (made.change.kind === 'dismiss' && made.change.closure)
+    return Object.values(policy.lifecycle.resolutions).includes(made.change.reason);
   const [first, ...others] = subject.sightings;
   const triage = triageAfter(undo, first.triage);
   const history = historyAfter(subject.history, { ...made, change: undo, at: now() });
