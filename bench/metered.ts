@@ -102,7 +102,14 @@ export function withPasses<T>(
       const report = (event: object): void => {
         used.logBytes += JSON.stringify(event).length + LOG_LINE_BYTES;
       };
-      const options = { ...base, store: metered(store, used), report, onDelivery: () => void used.messages++ };
+      const options = {
+        ...base,
+        store: metered(store, used),
+        report,
+        onDelivery: (): void => {
+          used.messages++;
+        },
+      };
       const calls = await countCalls(sandbox, async () => {
         const { problems } = await passOutcome(options, name);
         if (problems.length > 0) throw new Error(problems.join('\n'));

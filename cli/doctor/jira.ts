@@ -32,7 +32,10 @@ async function* checkDestination(
   settings: Settings,
 ): AsyncGenerator<Check> {
   const screen = await screens(settings.project, settings.issueType);
-  if ('refused' in screen) return yield failed(`${source}: ${screen.refused}`);
+  if ('refused' in screen) {
+    yield failed(`${source}: ${screen.refused}`);
+    return;
+  }
   const priorities = [
     ...(settings.priority ? [settings.priority] : Object.values(jira.policy.priorities)),
     policy.lifecycle.onOverdue.priority,
@@ -42,7 +45,10 @@ async function* checkDestination(
     fillScreen(jira, screen, { ...content, settings: { ...settings, priority } }),
   );
   const refusal = results.find((result) => 'refused' in result);
-  if (refusal) return yield failed(`${source}: ${refusal.refused}`);
+  if (refusal) {
+    yield failed(`${source}: ${refusal.refused}`);
+    return;
+  }
   yield ok(`${source}: a ${settings.issueType} in ${settings.project} has its labels and required fields.`);
   for (const text of unique(results.flatMap((result) => ('warnings' in result ? result.warnings : []))))
     yield warning(`${text} Change the screen, or the value in the policy.`);

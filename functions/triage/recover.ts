@@ -1,6 +1,6 @@
 import { mapConcurrently } from '../lib/concurrent.ts';
 import { isPermanent, RetryLater } from '../lib/errors.ts';
-import type { Finding, TrailEntry } from '../lib/finding.ts';
+import type { TrailEntry } from '../lib/finding.ts';
 import type { Job } from '../lib/job.ts';
 import { readTrail } from '../lib/polaris/trail.ts';
 import { shows } from '../lib/polaris/triage.ts';
@@ -20,7 +20,13 @@ function records(change: Change, entry: TrailEntry): boolean {
 }
 
 /** The change may await approval, or have been reversed or commented over. Only the trail shows that. */
-async function traceOne(job: Job, change: Change, finding: Finding, sentAt: number, reached: Reached): Promise<void> {
+async function traceOne(
+  job: Job,
+  change: Change,
+  finding: Parameters<typeof readTrail>[1],
+  sentAt: number,
+  reached: Reached,
+): Promise<void> {
   try {
     const trail = (await readTrail(job.polaris, finding)).filter(({ at }) => at >= sentAt - CLOCK_SLACK_MS);
     const index = trail.findIndex((entry) => records(change, entry));
@@ -52,7 +58,11 @@ export async function recover(job: Job, call: Call, sentAt: number): Promise<Rea
     if (shows(change, triage))
       reached.set(id, !isOurs && (change.kind === 'status' || change.kind === 'dismiss') ? { contested: true } : {});
   }
-  const [sample, ...rest] = current.filter(({ id }) => !reached.has(id));
+  // One that a scan has removed since may come back, so its trail counts too.
+  const present = new Set(current.map(({ id }) => id));
+  const branch = job.project.branches.find(({ id }) => id === call.scope.branchId);
+  const gone = call.ids.filter((id) => !present.has(id)).map((id) => ({ id, project: job.project, branch }));
+  const [sample, ...rest] = [...current.filter(({ id }) => !reached.has(id)), ...gone];
   if (sample) await traceOne(job, change, sample, sentAt, reached);
   if (reached.size > 0)
     await mapConcurrently(rest, job.policy.polaris.concurrency, (finding) =>

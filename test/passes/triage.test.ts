@@ -209,6 +209,21 @@ describe('a call whose outcome is unknown', () => {
     expect(issues.map((issue) => comments(world, issue).filter((text) => text === 'Seen.').length)).toEqual([1, 1, 1]);
   });
 
+  test('is not repeated on a finding that was gone when the outcome was looked for', async () => {
+    const world = await createWorld({ rules });
+    const [issue] = many(1);
+    world.project.scan('SAST', [issue]);
+    world.polaris.faults.push({ match: TRIAGE_CALL, answer: 'drop', afterEffect: true });
+    await world.attempt();
+    world.project.triage.set(issue.id, { comment: 'A person' });
+    world.clock.advance(MINUTE);
+    world.project.scan('SAST', []);
+    await world.run('sweep');
+    expect((await world.ledger.of(world.project.id).history.get(issue.id))?.value).toMatchObject([
+      { change: { comment: 'Seen.' } },
+    ]);
+  });
+
   test('is not sent again while it may still land', async () => {
     const world = await createWorld({ rules });
     const [issue] = many(1);

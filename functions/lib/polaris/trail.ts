@@ -23,7 +23,10 @@ function readEntry(row: unknown): TrailEntry {
 }
 
 /** Every change to a finding's triage, oldest first. */
-export async function readTrail(polaris: Polaris, { id, project, branch }: Finding): Promise<TrailEntry[]> {
+export async function readTrail(
+  polaris: Polaris,
+  { id, project, branch }: Pick<Finding, 'id' | 'project' | 'branch'>,
+): Promise<TrailEntry[]> {
   const newestFirst = await readAll(polaris, {
     path: `${ISSUES_PATH}/${encodeURIComponent(id)}/triage-history`,
     mediaType: ISSUES_MEDIA_TYPE,
