@@ -1,7 +1,7 @@
 import { mapConcurrently } from '../../functions/lib/concurrent.ts';
 import { projectName } from '../../functions/lib/finding.ts';
 import type { Ledger } from '../../functions/lib/ledger/ledger.ts';
-import { isTicket } from '../../functions/lib/ledger/tickets.ts';
+import { isLive } from '../../functions/lib/ledger/tickets.ts';
 import { unique } from '../../functions/lib/lists.ts';
 import { plural } from '../../functions/lib/text.ts';
 import { DAY_MS, HOUR_MS } from '../../functions/lib/time.ts';
@@ -32,8 +32,7 @@ export async function readStatus(ledger: Ledger, queues: Depth[] | undefined): P
   const tickets = records
     .flat()
     .map(({ value }) => value)
-    .filter(isTicket)
-    .filter(({ retired }) => !retired);
+    .filter(isLive);
   const closures = tickets.flatMap(({ closed }) => closed ?? []);
   const lastPassAt = Math.max(0, ...passes.map(({ value }) => value.at));
   const standing = troubles.map(({ value }) => value).filter(({ at }) => lastPassAt - at < TROUBLE_LASTS_MS);

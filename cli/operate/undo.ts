@@ -4,6 +4,7 @@ import { mapConcurrently } from '../../functions/lib/concurrent.ts';
 import { type Job, jobFor } from '../../functions/lib/job.ts';
 import type { Ledger } from '../../functions/lib/ledger/ledger.ts';
 import { packTasks, replace, type TriageTask } from '../../functions/lib/ledger/work.ts';
+import { groupBy } from '../../functions/lib/lists.ts';
 import { readTrail } from '../../functions/lib/polaris/trail.ts';
 import { describeChange, type Made } from '../../functions/lib/policy/change.ts';
 import { type Case, decide } from '../../functions/lib/policy/decide.ts';
@@ -108,14 +109,14 @@ export async function previewUndo(options: HostOptions, rule: string): Promise<U
 
 /** Hands the changes to the triage function, which alone writes to Polaris. It reads each finding once more first. */
 export async function queueUndo({ changes }: Undoing, ledger: Ledger, queues: Queues): Promise<void> {
-  const projectIds = [...new Set(changes.map(({ projectId }) => projectId))];
-  for (const id of projectIds) {
-    const tasks = changes.filter(({ projectId }) => projectId === id).map(({ task }) => task);
+  const byProject = groupBy(changes, ({ projectId }) => projectId);
+  for (const [id, own] of byProject) {
+    const tasks = own.map(({ task }) => task);
     await replace(
       ledger.of(id).notes,
       [],
       packTasks(tasks).map((some) => ({ decidedAt: 0, tasks: some })),
     );
   }
-  await queues.send('triage', projectIds.map(prompt));
+  await queues.send('triage', [...byProject.keys()].map(prompt));
 }

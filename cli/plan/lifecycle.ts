@@ -2,7 +2,7 @@ import type { Survey } from '../../functions/evaluate/survey.ts';
 import type { Jira } from '../../functions/lib/jira/api.ts';
 import { fetchIssues } from '../../functions/lib/jira/issues.ts';
 import type { Job } from '../../functions/lib/job.ts';
-import { isTicket, membersOf, type TicketRecord } from '../../functions/lib/ledger/tickets.ts';
+import { liveTickets, membersOf, type TicketRecord } from '../../functions/lib/ledger/tickets.ts';
 import { toDismiss } from '../../functions/lib/lifecycle/closure.ts';
 import { type Evidence, type Member, memberOf, openOf } from '../../functions/lib/lifecycle/members.ts';
 import { nextMove, type Situation } from '../../functions/lib/lifecycle/next-move.ts';
@@ -59,9 +59,7 @@ export async function lifecycleSteps(
     absences: found.fixes.absences,
     latestScans: Object.values(found.scans.next.latest),
   };
-  const live = [...records].flatMap(([identity, ticket]) =>
-    isTicket(ticket) && !ticket.retired ? [{ identity, ticket }] : [],
-  );
+  const live = liveTickets(records);
   const issues = await fetchIssues(
     jira,
     live.map(({ ticket }) => ticket.id),

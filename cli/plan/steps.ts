@@ -4,7 +4,7 @@ import { adoptedTicket, byIdentity } from '../../functions/lib/jira/identify.ts'
 import { findByLabels } from '../../functions/lib/jira/issues.ts';
 import { projectLabel } from '../../functions/lib/jira/marks.ts';
 import type { Job } from '../../functions/lib/job.ts';
-import { isTicket, ticketedFindings, type TicketRecord } from '../../functions/lib/ledger/tickets.ts';
+import { isLive, ticketedFindings, type TicketRecord } from '../../functions/lib/ledger/tickets.ts';
 import { groupBy } from '../../functions/lib/lists.ts';
 import { describeChange } from '../../functions/lib/policy/change.ts';
 import { findingsOf, groupWishes } from '../../functions/lib/ticket/group.ts';
@@ -66,7 +66,7 @@ async function ticketSteps(
   for (const group of groupWishes(wishes)) {
     const [{ rule, reason, settings, group: name }] = group;
     const { record } = newestOf(tickets, job.project.id, name);
-    if (isTicket(record) && !record.closed && !record.retired) {
+    if (isLive(record) && !record.closed) {
       steps.push(step(job, { kind: 'join', action: `add to ${record.key}`, rule, reason }, findingsOf(group)));
       continue;
     }

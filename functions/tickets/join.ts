@@ -1,5 +1,5 @@
 import { fetchIssues } from '../lib/jira/issues.ts';
-import { isTicket, type Ticket } from '../lib/ledger/tickets.ts';
+import { isLive, type Ticket } from '../lib/ledger/tickets.ts';
 import type { NonEmpty } from '../lib/lists.ts';
 import { isAlone, type TicketWish } from '../lib/policy/ticket.ts';
 import type { Desk } from './desk.ts';
@@ -22,12 +22,12 @@ export async function joinOpenTickets(desk: Desk, groups: NonEmpty<TicketWish>[]
   const located = groups.map((wishes) => ({ wishes, ...newestOf(desk.book, desk.project.id, wishes[0].group) }));
   const issues = await fetchIssues(
     desk.jira,
-    located.flatMap(({ record }) => (isTicket(record) && !record.retired ? [record.id] : [])),
+    located.flatMap(({ record }) => (isLive(record) ? [record.id] : [])),
   );
   const homeless: Placed[] = [];
   for (const { wishes, identity = '', record, next } of located) {
     if (record?.state === 'claimed') continue;
-    const ticket = isTicket(record) && !record.retired ? record : undefined;
+    const ticket = isLive(record) ? record : undefined;
     const issue = ticket && issues.get(ticket.id);
     const isSeen = issue?.identity === identity;
     // Adopted without its list of findings. Its identity vouches for a single finding, but not for a group's members.

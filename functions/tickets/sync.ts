@@ -1,7 +1,7 @@
 import { mapConcurrently } from '../lib/concurrent.ts';
 import { isPermanent } from '../lib/errors.ts';
 import { fetchIssues, getIssue } from '../lib/jira/issues.ts';
-import { isTicket, membersOf } from '../lib/ledger/tickets.ts';
+import { liveTickets, membersOf } from '../lib/ledger/tickets.ts';
 import type { TriageTask } from '../lib/ledger/work.ts';
 import { memberOf, openOf } from '../lib/lifecycle/members.ts';
 import { type Move, nextMove } from '../lib/lifecycle/next-move.ts';
@@ -56,10 +56,7 @@ async function tend(tending: Tending): Promise<void> {
 
 /** Brings the given tickets in line with their findings, and the findings in line with how the tickets were closed. */
 export async function syncTickets(desk: Desk, identities: string[]): Promise<void> {
-  const all = identities.flatMap((identity) => {
-    const ticket = desk.book.get(identity);
-    return isTicket(ticket) && !ticket.retired ? [{ identity, ticket }] : [];
-  });
+  const all = liveTickets(identities.map((identity) => [identity, desk.book.get(identity)]));
   if (all.length === 0) return;
   const evidence = await gatherEvidence(
     desk,

@@ -1,7 +1,7 @@
 import { browseUrl, type Jira, proveSignedIn } from '../lib/jira/api.ts';
 import { getIssue } from '../lib/jira/issues.ts';
 import { type Job, releaseCommand } from '../lib/job.ts';
-import { isTicket, type Ticket } from '../lib/ledger/tickets.ts';
+import { liveTickets, type Ticket } from '../lib/ledger/tickets.ts';
 import { isDeclined } from '../lib/lifecycle/closure.ts';
 import type { Desk } from './desk.ts';
 
@@ -27,9 +27,7 @@ export async function holdVanished(desk: Desk, identity: string, ticket: Ticket)
 /** Gives up tickets whose deletion Jira has signed or a person has confirmed. Their findings are then owed another. */
 export async function retireDeleted(desk: Desk): Promise<void> {
   const { book, ledger, own, project } = desk;
-  const tickets = book
-    .entries()
-    .flatMap(([identity, record]) => (isTicket(record) && !record.retired ? [{ identity, ticket: record }] : []));
+  const tickets = liveTickets(book.entries());
   if (tickets.length === 0) return;
   const [deletions, release] = await Promise.all([own.deletions.list(), ledger.releases.get(project.id)]);
   for (const { identity, ticket } of tickets) {

@@ -1,6 +1,6 @@
 import type { Finding } from '../lib/finding.ts';
 import type { Job } from '../lib/job.ts';
-import { FINDINGS_PER_TASK, type TriageTask } from '../lib/ledger/work.ts';
+import { FINDINGS_PER_TASK, idsOf, type TriageTask } from '../lib/ledger/work.ts';
 import { chunk, groupBy, unique } from '../lib/lists.ts';
 import { readById } from '../lib/polaris/findings.ts';
 import type { Scope } from '../lib/polaris/triage.ts';
@@ -21,7 +21,7 @@ export type Reached = Map<string, Pick<Made, 'pending' | 'contested'>>;
 export function callsFor({ project }: Job, tasks: TriageTask[]): Call[] {
   return [...groupBy(tasks, ({ change, branchId }) => JSON.stringify([change, branchId])).values()].flatMap((alike) => {
     const [{ change, branchId }] = alike;
-    const ids = unique(alike.flatMap((task) => task.findings.map(({ id }) => id)));
+    const ids = unique(idsOf(alike));
     return chunk(ids, FINDINGS_PER_TASK).map((some) => ({
       change,
       scope: { projectId: project.id, branchId },

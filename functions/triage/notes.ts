@@ -1,17 +1,21 @@
 import type { Job } from '../lib/job.ts';
 import { isTicket } from '../lib/ledger/tickets.ts';
-import { countDismissals, isDismissal, isFresh, packTasks, replace, type TriageTask } from '../lib/ledger/work.ts';
+import {
+  countDismissals,
+  idsOf,
+  isDismissal,
+  isFresh,
+  packTasks,
+  replace,
+  type TriageTask,
+} from '../lib/ledger/work.ts';
 import { closureId } from '../lib/lifecycle/closure.ts';
 import { readById } from '../lib/polaris/findings.ts';
 import { perform } from './perform.ts';
 
 /** A link waits for as long as Polaris refuses it, but not for a finding that is gone. */
 async function stillThere(job: Job, tasks: TriageTask[]): Promise<TriageTask[]> {
-  const { findings } = await readById(
-    job.polaris,
-    job.project,
-    tasks.flatMap((task) => task.findings.map(({ id }) => id)),
-  );
+  const { findings } = await readById(job.polaris, job.project, idsOf(tasks));
   return tasks.flatMap((task) =>
     task.findings.flatMap((waiting) => {
       const finding = findings.get(waiting.id)?.[0];

@@ -4,7 +4,7 @@ import { mapConcurrently } from '../lib/concurrent.ts';
 import { isPermanent } from '../lib/errors.ts';
 import type { Event } from '../lib/events.ts';
 import type { Job } from '../lib/job.ts';
-import type { TriageTask } from '../lib/ledger/work.ts';
+import { idsOf, type TriageTask } from '../lib/ledger/work.ts';
 import { unique } from '../lib/lists.ts';
 import { alreadyMade, describeChange, type Made } from '../lib/policy/change.ts';
 import { historyAfter } from '../lib/policy/undo.ts';
@@ -19,13 +19,7 @@ type Results = Map<Call, Reached>;
 type Histories = Map<string, Made[]>;
 
 async function historiesFor(job: Job, tasks: TriageTask[]): Promise<Histories> {
-  return new Map(
-    await readHistories(
-      job,
-      job.project,
-      tasks.flatMap((task) => task.findings.map(({ id }) => id)),
-    ),
-  );
+  return new Map(await readHistories(job, job.project, idsOf(tasks)));
 }
 
 function notYetMade(tasks: TriageTask[], histories: Histories): TriageTask[] {

@@ -1,6 +1,6 @@
 import type { Finding } from '../lib/finding.ts';
 import type { Job } from '../lib/job.ts';
-import type { TriageTask } from '../lib/ledger/work.ts';
+import { idsOf, type TriageTask } from '../lib/ledger/work.ts';
 import { readById } from '../lib/polaris/findings.ts';
 import { type Change, lastMade, type Made } from '../lib/policy/change.ts';
 import { isUnset, statusIsFree, statusStillFrom } from '../lib/policy/ownership.ts';
@@ -33,7 +33,7 @@ export async function notOvertaken(
   histories: ReadonlyMap<string, Made[]>,
   decidedAt: number,
 ): Promise<TriageTask[]> {
-  const ids = tasks.flatMap(({ change, findings }) => (change.kind === 'link' ? [] : findings.map(({ id }) => id)));
+  const ids = idsOf(tasks.filter(({ change }) => change.kind !== 'link'));
   if (ids.length === 0 || job.now() - decidedAt <= TRUSTED_MS) return tasks;
   const { findings } = await readById(job.polaris, job.project, ids);
   const isFree = (change: Change, id: string): boolean => {

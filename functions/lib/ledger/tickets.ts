@@ -87,6 +87,17 @@ export function isTicket(record: TicketRecord | undefined): record is Ticket {
   return record?.state === 'created';
 }
 
+/** A ticket that is still followed: one that has not been given up as deleted. */
+export function isLive(record: TicketRecord | undefined): record is Ticket & { retired?: false } {
+  return isTicket(record) && !record.retired;
+}
+
+export function liveTickets(
+  entries: Iterable<readonly [string, TicketRecord | undefined]>,
+): { identity: string; ticket: Ticket }[] {
+  return [...entries].flatMap(([identity, ticket]) => (isLive(ticket) ? [{ identity, ticket }] : []));
+}
+
 export function membersOf({ cohorts }: Pick<Ticket, 'cohorts'>): string[] {
   return cohorts.flatMap(({ ids, orphaned }) => (orphaned ? [] : ids));
 }

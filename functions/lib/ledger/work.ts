@@ -98,10 +98,14 @@ export function waitingById(batches: readonly Batch[]): Map<string, Waiting> {
   return merged;
 }
 
+export function idsOf(tasks: readonly { findings: Waiting[] }[]): string[] {
+  return tasks.flatMap((task) => task.findings.map(({ id }) => id));
+}
+
 export function isDismissal(task: TriageTask): boolean {
   return task.change.kind === 'dismiss';
 }
 
 export function countDismissals(tasks: readonly TriageTask[]): number {
-  return new Set(tasks.filter(isDismissal).flatMap((task) => task.findings.map(({ id }) => id))).size;
+  return new Set(idsOf(tasks.filter(isDismissal))).size;
 }
