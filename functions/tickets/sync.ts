@@ -26,9 +26,10 @@ async function make(tending: Tending, move: Move): Promise<boolean> {
   if (move.kind === 'refresh') await refresh(tending, move);
   if (move.kind === 'escalate') await escalate(tending, move.members);
   if (move.kind !== 'note') return true;
+  const isCounted = wasDeclined(tending.desk, tending.ticket);
   await save(tending, move.changes);
   const { closed } = move.changes;
-  if (closed && wasDeclined(tending.desk, tending.ticket))
+  if (closed && !isCounted && wasDeclined(tending.desk, tending.ticket))
     tell(tending, 'declined', `was closed by a person as ${closed.resolution ?? closed.status}, and stays closed`);
   return true;
 }

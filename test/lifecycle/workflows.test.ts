@@ -281,7 +281,7 @@ describe.each(DEPLOYMENTS)('on Jira %s', (deployment) => {
       world.site.setStatus(world.ticket, status, resolution);
       world.clock.advance(MINUTE);
       expect((await world.scanned([a])).ticketsChanged).toMatchObject([{ key: 'SEC-1', change: 'declined' }]);
-      for (const found of [[], [a]]) await world.scanned(found);
+      for (const found of [[], [a]]) expect((await world.scanned(found)).ticketsChanged).toEqual([]);
       await world.expectQuiet();
       expect([world.tickets.length, world.ticket.status, world.triageOf(a).status]).toEqual([1, status, 'to-be-fixed']);
     });
