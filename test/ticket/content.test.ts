@@ -6,6 +6,7 @@ import { summaryOf } from '../../functions/lib/ticket/summary.ts';
 import { isAdf } from '../../sandbox/jira/adf.ts';
 import { finding } from '../support/findings.ts';
 import { adfErrors, REFERENCE } from '../support/reference.ts';
+import { runs } from '../support/properties.ts';
 import { awkwardText } from '../support/texts.ts';
 import { textOf } from '../support/world.ts';
 
@@ -138,6 +139,6 @@ test('any text gives a valid, bounded ticket', async () => {
         expect(summaryOf(some, 'r')).toMatch(/^[^\p{Cc}]{1,255}$/u);
       }
     }),
-    { numRuns: 150 },
+    runs(150),
   );
 });

@@ -9,6 +9,7 @@ import { filter, is } from '../../functions/lib/polaris/rsql.ts';
 import { printable } from '../../functions/lib/text.ts';
 import { descriptionOf } from '../../functions/lib/ticket/description.ts';
 import { finding } from '../support/findings.ts';
+import { runs } from '../support/properties.ts';
 import { awkwardText } from '../support/texts.ts';
 
 const wiki = (...blocks) => toWiki(document(blocks));
@@ -32,11 +33,12 @@ test('any text is inert in wiki markup, and reads as it was written', async () =
   await fc.assert(
     fc.property(awkwardText, (text) => {
       const markup = wiki(paragraph(text));
-      expect(markup.replace(ESCAPE, ' ')).not.toMatch(/[_+\-*^~|[\]{}(?!&\\#]|^\s*(h[1-6]|bq)\.|:\/|[:;]\)/m);
+      // An escaped character is ordinary text, and not a space: `\_h1.` does not start its line with a heading.
+      expect(markup.replace(ESCAPE, '·')).not.toMatch(/[_+\-*^~|[\]{}(?!&\\#]|^\s*(h[1-6]|bq)\.|:\/|[:;]\)/m);
       expect(markup.replace(ESCAPE, (_, char, code) => char ?? String.fromCharCode(code))).toBe(printable(text));
       expect(wiki(codeBlock(text)).match(/\{(noformat|code)/g)).toHaveLength(2);
     }),
-    { numRuns: 1000 },
+    { ...runs(1000), examples: [['_h1. '], [' h1. '], ['\n bq. ']] },
   );
 });
 
@@ -56,6 +58,6 @@ test('any text is one value in RSQL and in JQL', async () => {
       const [, inner] = /^"((?:[^"\\\n\r]|\\["\\nr])*)"$/.exec(quoteJql(text));
       expect(inner.replace(/\\(.)/g, (_, char) => ({ n: '\n', r: '\r' })[char] ?? char)).toBe(text);
     }),
-    { numRuns: 1000 },
+    runs(1000),
   );
 });
