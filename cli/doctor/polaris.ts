@@ -1,10 +1,11 @@
 import { type Project, projectName } from '../../functions/lib/finding.ts';
-import type { Invocation } from '../../functions/lib/job.ts';
+import { type Invocation, jobFor } from '../../functions/lib/job.ts';
 import { hasFindings } from '../../functions/lib/polaris/findings.ts';
 import { discoverProjects } from '../../functions/lib/polaris/portfolio.ts';
 import { listProjectScans } from '../../functions/lib/polaris/scans.ts';
 import { plural } from '../../functions/lib/text.ts';
 import { type Check, failed, ok, warning } from './check.ts';
+import { checkQuestions } from './questions.ts';
 
 const MAX_NAMES = 5;
 
@@ -12,7 +13,9 @@ function namesOf(projects: Project[]): string {
   return projects.slice(0, MAX_NAMES).map(projectName).join(', ') + (projects.length > MAX_NAMES ? ', …' : '');
 }
 
-export async function* checkPolaris({ polaris, runtime: { policy } }: Invocation): AsyncGenerator<Check> {
+export async function* checkPolaris(invocation: Invocation): AsyncGenerator<Check> {
+  const { polaris } = invocation;
+  const { policy } = invocation.runtime;
   const { projects } = await discoverProjects(polaris, policy);
   yield ok(`Polaris at ${policy.polaris.url} accepts POLARIS_API_TOKEN.`);
   if (projects.length === 0) {
@@ -32,12 +35,14 @@ export async function* checkPolaris({ polaris, runtime: { policy } }: Invocation
     yield warning('"scope.branches" matches no branch besides the default ones. Check its globs.');
   }
   for (const project of projects.slice(0, MAX_NAMES)) {
-    const scan = (await listProjectScans(polaris, project, new Set())).scans.find(({ counts }) => counts);
+    const scans = (await listProjectScans(polaris, project, new Set())).scans.filter(({ counts }) => counts);
+    const [scan] = scans;
     if (!scan) continue;
     await hasFindings(polaris, scan);
     yield ok(
       `The scans and findings of ${projectName(project)} can be read. The right to triage cannot be checked without writing.`,
     );
+    yield* checkQuestions(jobFor(invocation, project), scans);
     return;
   }
   yield warning('None of the first projects has a completed scan, so reading findings was not tried.');

@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { survey } from '../../functions/evaluate/survey.ts';
 import { mapConcurrently } from '../../functions/lib/concurrent.ts';
+import { SetupError } from '../../functions/lib/errors.ts';
 import { type Job, jobFor } from '../../functions/lib/job.ts';
 import type { Ledger } from '../../functions/lib/ledger/ledger.ts';
 import { packTasks, replace, type TriageTask } from '../../functions/lib/ledger/work.ts';
@@ -9,6 +10,7 @@ import { readTrail } from '../../functions/lib/polaris/trail.ts';
 import { describeChange, type Made } from '../../functions/lib/policy/change.ts';
 import { type Case, decide } from '../../functions/lib/policy/decide.ts';
 import { CLOCK_SLACK_MS } from '../../functions/lib/policy/ownership.ts';
+import { askingConditions, isUnanswered } from '../../functions/lib/policy/questions.ts';
 import { historyAfter, stillStands, triageAfter, type Undo, undoOf } from '../../functions/lib/policy/undo.ts';
 import { prompt, type Queues } from '../../functions/lib/queues.ts';
 import { wholeScope } from '../../functions/poll/poll.ts';
@@ -68,7 +70,14 @@ async function isUntouched(
 
 async function lookAt(job: Job, rule: string, undoing: Undoing): Promise<void> {
   if (!(await job.own.history.list()).some(({ value }) => value.some((made) => made.rule === rule))) return;
-  const candidates = (await survey(job, 'full')).assessed.flatMap(({ subject }) =>
+  const { assessed } = await survey(job, 'full');
+  if (
+    assessed.some(({ subject }) => askingConditions(job.policy).some((when) => isUnanswered(when, subject.sightings)))
+  )
+    throw new SetupError(
+      `Polaris does not answer a condition in ${job.name}, so it is not known what the rules still want. "polaris-triage plan" says which.`,
+    );
+  const candidates = assessed.flatMap(({ subject }) =>
     subject.history.flatMap((made) => {
       const undo = made.rule === rule ? undoOf(made) : undefined;
       return undo ? [{ subject, made, undo }] : [];

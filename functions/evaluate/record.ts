@@ -48,7 +48,7 @@ export async function recordWork(job: Job, { assessed, unseenNew, reviewed, kept
     parked: job.policy.dryRun ? parked('dry-run') : undefined,
   };
   const dismissalStamp = held ? { ...stamp, parked: parked('dismissal-limit') } : stamp;
-  const rechecks = unseenNew.map((id) => ({ findings: [{ id, isNew: true, changing: [] }] }));
+  const rechecks = [...tasks.rechecks, ...unseenNew.map((id) => ({ findings: [{ id, isNew: true, changing: [] }] }))];
   const batches: Batch[] = [
     ...packTasks(tasks.triage.filter(isDismissal)).map((some) => ({
       kind: 'triage' as const,

@@ -156,11 +156,13 @@ export async function survey(job: Job, asked: Pass): Promise<Survey> {
   );
 
   const histories = await readHistories(job, project, pass === 'full' ? 'all' : findings.keys());
-  const assessed = await assess(job, polaris, findings.values(), {
+  const assessed = await assess(job, findings.values(), {
     histories,
     waiting,
     ticketed: ticketedFindings(records),
     reportedNew: reported.isNew,
+    isWhole: pass === 'full',
+    latestScans: Object.values(scans.next.latest),
   });
   const kept = work.filter((batch) => !reviewed.includes(batch));
   return {

@@ -1,17 +1,20 @@
 import { mapConcurrently } from './concurrent.ts';
 import type { Project, Sightings } from './finding.ts';
+import type { Job } from './job.ts';
 import type { Waiting } from './ledger/work.ts';
-import type { Polaris } from './polaris/api.ts';
+import { answerQuestions, type Asking } from './polaris/answers.ts';
 import { readTrail } from './polaris/trail.ts';
 import type { Made } from './policy/change.ts';
-import { type Case, decide, type Decision } from './policy/decide.ts';
+import type { Case } from './policy/decide.ts';
+import { decideFirmly, type FirmDecision } from './policy/doubt.ts';
 import { expiredDismissal } from './policy/ownership.ts';
+import { askingConditions, questionsIn } from './policy/questions.ts';
 import { needsTrail, withTrail } from './policy/trail.ts';
 import type { Runtime } from './runtime.ts';
 
 export type Histories = ReadonlyMap<string, Made[]>;
 
-export interface Knowledge {
+export interface Knowledge extends Asking {
   histories: Histories;
   waiting: ReadonlyMap<string, Waiting>;
   /** By finding id: the rule that gave it a ticket, or one that it has lost. */
@@ -22,7 +25,7 @@ export interface Knowledge {
 
 export interface Assessed {
   subject: Case;
-  decision: Decision;
+  decision: FirmDecision;
 }
 
 /** Of some findings or, at a fraction of the cost for each, of all. */
@@ -45,6 +48,7 @@ function caseOf(sightings: Sightings, known: Knowledge, now: number): Case {
     history,
     isNew: waiting?.isNew === true || known.reportedNew?.has(id) === true,
     changing: waiting?.changing ?? [],
+    earned: waiting?.earned,
     ticketedBy: known.ticketed.get(id),
     orphanedBy: known.orphaned?.get(id),
     expired: expiredDismissal(triage, history, now),
@@ -52,25 +56,40 @@ function caseOf(sightings: Sightings, known: Knowledge, now: number): Case {
 }
 
 /** Puts what the ledger knows beside each finding, and asks the policy. */
-export async function assess(
-  runtime: Runtime,
-  polaris: Polaris,
-  findings: Iterable<Sightings>,
-  known: Knowledge,
-): Promise<Assessed[]> {
-  const { policy } = runtime;
-  const now = runtime.now();
-  const assessed = [...findings].map((sightings): Assessed => {
-    const subject = caseOf(sightings, known, now);
-    return { subject, decision: decide(policy, subject, now) };
-  });
+export async function assess(job: Job, findings: Iterable<Sightings>, known: Knowledge): Promise<Assessed[]> {
+  const { policy, polaris } = job;
+  const now = job.now();
+  const asking = askingConditions(policy);
+  const judged = (subject: Case): Assessed => ({ subject, decision: decideFirmly(policy, asking, subject, now) });
+  const assessed = [...findings].map((sightings) => judged(caseOf(sightings, known, now)));
+
+  const asked = new Set<Assessed>();
+  /** Short of a full read, Polaris is asked only about findings for which its answer makes a difference. */
+  async function ask(): Promise<void> {
+    const entries = assessed.filter((entry) => !asked.has(entry) && (known.isWhole || entry.decision.inDoubt));
+    const { withAnswers, failures } = await answerQuestions(
+      job,
+      asking.flatMap((when) => questionsIn(when)),
+      entries.flatMap(({ subject }) => subject.sightings),
+      known,
+    );
+    for (const entry of entries) {
+      asked.add(entry);
+      Object.assign(entry, judged({ ...entry.subject, sightings: withAnswers(entry.subject.sightings) }));
+    }
+    for (const failure of failures) job.problem('held', `${failure} What depends on it waits.`);
+  }
+
+  if (asking.length > 0) await ask();
   await mapConcurrently(
     assessed.filter(({ subject, decision }) => needsTrail(subject, decision, now)),
     policy.polaris.concurrency,
     async (entry) => {
-      entry.subject = withTrail(entry.subject, await readTrail(polaris, entry.subject.sightings[0]));
-      entry.decision = decide(policy, entry.subject, now);
+      const trail = await readTrail(polaris, entry.subject.sightings[0]);
+      Object.assign(entry, judged(withTrail(entry.subject, trail)));
     },
   );
+  // A trail can rule out a dismissal, and so lead to rules that were not reached before.
+  if (asking.length > 0) await ask();
   return assessed;
 }

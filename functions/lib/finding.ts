@@ -3,6 +3,9 @@ import * as z from 'zod';
 export const SEVERITIES = ['critical', 'high', 'medium', 'low', 'informational'] as const;
 export type Severity = (typeof SEVERITIES)[number];
 
+export const FIX_BY_STATUSES = ['overdue', 'due-soon', 'on-track', 'not-set'] as const;
+export type FixByStatus = (typeof FIX_BY_STATUSES)[number];
+
 /** 0 is the most severe. A finding without a known severity sorts last. */
 export function severityRank(severity: Severity | undefined): number {
   return severity === undefined ? SEVERITIES.length : SEVERITIES.indexOf(severity);
@@ -67,6 +70,9 @@ export interface FindingText {
   typeRemediation?: string;
 }
 
+/** The scanner's answer to a question of the policy. Null: the finding lacks what was asked about. */
+export type Answer = boolean | null;
+
 /** One finding as one branch shows it. Its identity is the project plus `id`. Times are epoch milliseconds. */
 export interface Finding {
   id: string;
@@ -95,6 +101,8 @@ export interface Finding {
   exported: boolean;
   triage: Triage;
   text?: FindingText;
+  /** By question. One that is missing has not been answered. */
+  answers?: Partial<Record<string, Answer>>;
 }
 
 /** A finding on each watched branch that holds it, the default branch first. */

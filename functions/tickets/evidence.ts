@@ -41,7 +41,7 @@ export async function gatherEvidence(desk: Desk, tickets: Ticket[]): Promise<Evi
     waiting: waitingById(work),
     ticketed,
   };
-  const assessed = await assess(desk, polaris, findings.values(), known);
+  const assessed = await assess(desk, findings.values(), known);
   return {
     assessed: new Map(assessed.map((entry) => [entry.subject.sightings[0].id, entry])),
     unreadable: new Set(unreadable.map(({ id }) => id).filter(isPresent)),

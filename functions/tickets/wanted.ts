@@ -32,7 +32,7 @@ async function currentWishes(desk: Desk, waiting: Map<string, Waiting>): Promise
   // The ledger before Polaris: a deadline that triage sets in between is then either still wanted or already visible.
   const histories = await readHistories(desk, desk.project, ids);
   const { findings } = await readById(desk.polaris, desk.project, ids, { withText: true });
-  const assessed = await assess(desk, desk.polaris, findings.values(), {
+  const assessed = await assess(desk, findings.values(), {
     histories,
     waiting,
     ticketed: onTickets,

@@ -2,9 +2,10 @@ import { type App, findRoute } from '../http.ts';
 import { findingsRoutes } from './findings-routes.ts';
 import { portfolioRoutes } from './portfolio-routes.ts';
 import { problem } from './protocol.ts';
+import { taxonomyRoutes } from './taxonomies.ts';
 import type { Tenant } from './tenant.ts';
 
-const routes = [...portfolioRoutes, ...findingsRoutes];
+const routes = [...portfolioRoutes, ...findingsRoutes, ...taxonomyRoutes];
 
 /** A stand-in for Polaris's current API. The retired paths are gone. */
 export function polarisApp(tenant: Tenant): App {

@@ -6,9 +6,16 @@ import { problem } from './protocol.ts';
 export type Values<Row> = (row: Row, key: string) => string[] | null | undefined;
 
 export interface Filter<Row> {
-  keys: string[];
+  comparisons: { key: string; operator: string; value: string | string[] }[];
   matches(row: Row): boolean;
 }
+
+const ORDERINGS: [string[], (order: number) => boolean][] = [
+  [['<', '=lt='], (order) => order < 0],
+  [['<=', '=le='], (order) => order <= 0],
+  [['>', '=gt='], (order) => order > 0],
+  [['>=', '=ge='], (order) => order >= 0],
+];
 
 function comparisons(node: ExpressionNode): ComparisonNode[] {
   return isComparisonNode(node) ? [node] : [...comparisons(node.left), ...comparisons(node.right)];
@@ -23,7 +30,8 @@ function compile<Row>(node: ExpressionNode, valuesOf: Values<Row>): (row: Row) =
   }
   const operator: string = node.operator;
   if (operator === '=like=') throw problem(500, 'Internal server error');
-  if (!['==', '!=', '=in=', '=out=', '=null='].includes(operator))
+  const ordered = ORDERINGS.find(([spellings]) => spellings.includes(operator))?.[1];
+  if (!ordered && !['==', '!=', '=in=', '=out=', '=null='].includes(operator))
     throw problem(400, `The operator ${operator} is not supported.`);
   const wanted = new Set([node.right.value].flat());
   return (row) => {
@@ -31,19 +39,27 @@ function compile<Row>(node: ExpressionNode, valuesOf: Values<Row>): (row: Row) =
     // An unknown key gives an empty result, not an error.
     if (values === undefined) return false;
     if (operator === '=null=') return wanted.has(String(values === null));
+    if (ordered)
+      return (values ?? []).some((value) =>
+        ordered(value.localeCompare(String(node.right.value), 'en', { numeric: true })),
+      );
     return values !== null && values.some((value) => wanted.has(value)) === (operator === '==' || operator === '=in=');
   };
 }
 
 export function readFilter<Row>(text: string | null | undefined, valuesOf: Values<Row>): Filter<Row> {
-  if (!text) return { keys: [], matches: () => true };
+  if (!text) return { comparisons: [], matches: () => true };
   let tree: ExpressionNode;
   try {
     tree = parse(text);
   } catch (error) {
     throw problem(400, `The filter is not RSQL: ${String(error)}`);
   }
-  const keys = comparisons(tree).map(({ left }) => left.selector);
-  if (keys.length > 2) throw problem(500, 'Internal server error');
-  return { keys, matches: compile(tree, valuesOf) };
+  const parts = comparisons(tree).map(({ left, operator, right }) => ({
+    key: left.selector,
+    operator,
+    value: right.value,
+  }));
+  if (parts.length > 2) throw problem(500, 'Internal server error');
+  return { comparisons: parts, matches: compile(tree, valuesOf) };
 }

@@ -1,9 +1,11 @@
+import * as z from 'zod';
 import { DAY_MS } from '../clock.ts';
 import type { Request } from '../http.ts';
-import { readFilter } from './filter.ts';
+import { type Filter, readFilter } from './filter.ts';
 import type { Issue } from './issues.ts';
-import type { Project, Scan } from './project.ts';
+import type { Branch, Project, Scan } from './project.ts';
 import { problem } from './protocol.ts';
+import { taxaOf } from './taxonomies.ts';
 import type { Tenant } from './tenant.ts';
 
 export interface Row {
@@ -15,8 +17,14 @@ export interface Row {
 
 export interface Scope {
   project: Project;
+  branch: Branch | undefined;
   scans: Scan[];
 }
+
+const typeNameSchema = z
+  .object({ _localized: z.object({ name: z.string() }) })
+  .transform((type) => type._localized.name)
+  .catch('');
 
 export function scopeOf(tenant: Tenant, { query }: Request): Scope {
   if (!query.has('projectId') || query.has('applicationId'))
@@ -29,10 +37,10 @@ export function scopeOf(tenant: Tenant, { query }: Request): Scope {
     : project.defaultBranch;
   if (query.has('branchId') && !branch) throw problem(404, 'The branch does not exist.');
   const testId = query.get('testId') ?? 'latest';
-  if (testId === 'latest') return { project, scans: project.latestScans(branch) };
+  if (testId === 'latest') return { project, branch, scans: project.latestScans(branch) };
   const scan = project.scans.find(({ id }) => id === testId);
   if (!scan) throw problem(404, 'The test does not exist.');
-  return { project, scans: scan.state === 'Completed' ? [scan] : [] };
+  return { project, branch: scan.branch, scans: scan.state === 'Completed' ? [scan] : [] };
 }
 
 function deltaOf({ scan, issue, resolved }: Row): string[] {
@@ -48,10 +56,12 @@ function fixByStatus(fixBy: unknown, now: number): string {
   return left <= 7 * DAY_MS ? 'due-soon' : 'on-track';
 }
 
-function valuesOf(tenant: Tenant, row: Row, key: string): string[] | null | undefined {
+export function valuesOf(tenant: Tenant, row: Row, key: string): string[] | null | undefined {
   const { scan, issue } = row;
   if (key === 'occurrence:issue-id') return [issue.id];
   if (key === 'special:delta') return deltaOf(row);
+  if (key === 'type:in-taxon') return taxaOf(issue);
+  if (key === 'type:localized-name') return [typeNameSchema.parse(issue.type)];
   if (key === 'context:tool-type') return [scan.assessment.toLowerCase()];
   const triage = scan.project.triage.current(issue.id);
   if (key === 'derived:fix-by-status') return [fixByStatus(triage['fix-by'], tenant.clock.now())];
@@ -65,10 +75,43 @@ function valuesOf(tenant: Tenant, row: Row, key: string): string[] | null | unde
   return value === undefined || value === null ? null : [typeof value === 'string' ? value : JSON.stringify(value)];
 }
 
+const OPERATORS: Partial<Record<string, string[]>> = {
+  'derived:fix-by-status': ['==', '=in='],
+  'special:delta': ['==', '=in='],
+  'special:absent-in-branch': ['=='],
+  'special:present-in-branch': ['=='],
+};
+
+function checkOperators({ comparisons }: Filter<Row>): void {
+  for (const { key, operator } of comparisons) {
+    if (OPERATORS[key]?.includes(operator) === false || (key === 'type:in-taxon' && operator === '=null='))
+      throw problem(400, `${key} does not take ${operator}.`);
+  }
+}
+
+/** A comparison of branches decides which scans are read, and which ones' issues are taken away. */
+function compareBranches(
+  { project, branch, scans }: Scope,
+  { comparisons }: Filter<Row>,
+): { scans: Scan[]; without: Scan[] } {
+  const [comparison, another] = comparisons.filter(({ key }) => key.endsWith('-in-branch'));
+  if (!comparison) return { scans, without: [] };
+  const other = project.branches.find(({ id }) => id === comparison.value);
+  if (another || !other || other === branch) throw problem(400, 'Compare with one other branch of the same project.');
+  const theirs = project.latestScans(other);
+  return comparison.key === 'special:absent-in-branch' ? { scans, without: theirs } : { scans: theirs, without: scans };
+}
+
 /** The issues in a request's scope that match a filter, each once. */
-export function select(tenant: Tenant, { scans }: Scope, filterText: string | null | undefined): Row[] {
-  const filter = readFilter<Row>(filterText, (row, key) => valuesOf(tenant, row, key));
-  const compares = filter.keys.includes('special:delta');
+export function select(tenant: Tenant, scope: Scope, filterText: string | null | undefined): Row[] {
+  const filter: Filter<Row> = readFilter<Row>(filterText, (row, key) =>
+    key.endsWith('-in-branch')
+      ? filter.comparisons.flatMap((comparison) => (comparison.key === key ? comparison.value : []))
+      : valuesOf(tenant, row, key),
+  );
+  checkOperators(filter);
+  const { scans, without } = compareBranches(scope, filter);
+  const compares = filter.comparisons.some(({ key }) => key === 'special:delta');
   if (compares && scans.length > 1)
     throw problem(400, 'special:delta cannot be used when "latest" means several tests.');
   const rows = new Map<string, Row>();
@@ -76,7 +119,7 @@ export function select(tenant: Tenant, { scans }: Scope, filterText: string | nu
     const gone = compares ? [...(scan.previous?.issues.values() ?? [])].filter(({ id }) => !scan.issues.has(id)) : [];
     for (const issue of [...scan.issues.values(), ...gone]) {
       const row = { scan, issue, resolved: !scan.issues.has(issue.id) };
-      if (filter.matches(row)) rows.set(issue.id, row);
+      if (filter.matches(row) && !without.some(({ issues }) => issues.has(issue.id))) rows.set(issue.id, row);
     }
   }
   return [...rows.values()];

@@ -71,7 +71,16 @@ describe('a mistake is named with its line and its fix', () => {
     [rule('ticket: true'), 'p.yaml:5: rules[0].ticket needs a "jira" section'],
     [rule('ticket: { labels: [a b] }'), 'must not contain a space'],
     [rule('ticket: { summary: "{titel}" }'), 'has the unknown placeholder {titel}. Use any of severity, title'],
-    [rule('when: { filter: a==b }\n    stop: true'), 'rules[0].when.filter is not supported by this version'],
+    ...[
+      ['severity==high', 'p.yaml:5: rules[0].when.filter has the key "severity", which lacks a prefix'],
+      ['occurrence:severity=high', 'rules[0].when.filter is not RSQL. Unexpected character'],
+      ['ocurrence:severity==high', 'has the unknown prefix "ocurrence:". Use "occurrence:"'],
+      ['derived:fix-by-status==late', 'with == or =in= to any of overdue, due-soon'],
+      ['special:delta!=new', 'with == or =in= to any of new'],
+      ['special:absent-in-branch=in=(a,b)', 'to one branch, with =='],
+      [Array(21).fill('type:id==1').join(), 'has more than 20 comparisons'],
+    ].map(([filter, message]) => [rule(`when: { filter: "${filter}" }\n    stop: true`), message]),
+    [rule('ticket: { include: snipet }'), 'Did you mean "snippet"?'],
     [rule('when: { tool: sast }'), 'p.yaml:4: rules[0] does nothing.'],
     [`${rule('stop: true')}  - name: a\n    stop: true`, 'p.yaml:6: rules[1].name repeats "a"'],
     [

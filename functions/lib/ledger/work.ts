@@ -10,6 +10,7 @@ const waitingSchema = z.object({
   id: z.string(),
   isNew: z.boolean(),
   changing: z.array(z.enum(['status', 'fixBy'])),
+  earned: z.array(z.string()).optional(),
 });
 export type Waiting = z.infer<typeof waitingSchema>;
 
@@ -34,7 +35,7 @@ export type Stamp = z.infer<typeof stampSchema>;
 export const batchSchema = z.discriminatedUnion('kind', [
   stampSchema.extend({ kind: z.literal('triage'), tasks: z.array(triageTaskSchema) }),
   stampSchema.extend({ kind: z.literal('tickets'), tasks: z.array(ticketTaskSchema) }),
-  /** New findings that could not be read. They stay new until they can be. */
+  /** Findings that could not be read or decided. New ones stay new until they can be. */
   stampSchema.extend({ kind: z.literal('recheck'), tasks: z.array(z.object({ findings: z.array(waitingSchema) })) }),
 ]);
 export type Batch = z.infer<typeof batchSchema>;
@@ -93,6 +94,7 @@ export function waitingById(batches: readonly Batch[]): Map<string, Waiting> {
       id,
       isNew: entries.some(({ isNew }) => isNew),
       changing: unique(entries.flatMap(({ changing }) => changing)),
+      earned: entries.some(({ earned }) => earned) ? unique(entries.flatMap(({ earned = [] }) => earned)) : undefined,
     });
   }
   return merged;

@@ -1,11 +1,11 @@
 import * as z from 'zod';
 import { mapConcurrently } from '../concurrent.ts';
 import type { Branch, Project, Sightings } from '../finding.ts';
-import { chunk, groupBy, unique } from '../lists.ts';
+import { chunk, groupBy, isPresent, unique } from '../lists.ts';
 import type { Polaris } from './api.ts';
 import { readAll } from './paging.ts';
 import { idOf, readFinding, type Unreadable } from './read-finding.ts';
-import { filter, is, isIn } from './rsql.ts';
+import { type Condition, filter, is, isIn } from './rsql.ts';
 import type { Scan } from './scans.ts';
 
 export const ISSUES_PATH = '/api/findings/issues';
@@ -13,6 +13,7 @@ export const ISSUES_MEDIA_TYPE = 'application/vnd.polaris.findings.issues-1+json
 export const ISSUE_ID = 'occurrence:issue-id';
 
 /** Keeps the address under 6 kB. */
+const MAX_FILTER_LENGTH = 5500;
 const IDS_PER_READ = 150;
 const CONCURRENT_READS = 4;
 
@@ -78,19 +79,40 @@ export function readById(
   return read(polaris, project, filters, withText);
 }
 
+/** Some findings of a project: those of a branch or of one scan that meet a condition. */
+export interface Selection {
+  branchId?: string;
+  testId?: string;
+  condition?: Condition;
+}
+
+/** The ids in a selection: all of them, or those that are `among` some. */
+export async function listIds(
+  polaris: Polaris,
+  { id: projectId }: Pick<Project, 'id'>,
+  { condition, ...scope }: Selection,
+  among?: string[],
+): Promise<string[]> {
+  const room = MAX_FILTER_LENGTH - (condition ? new URLSearchParams({ _: filter(condition) }).toString().length : 0);
+  const idsPerRead = Math.floor((IDS_PER_READ * room) / MAX_FILTER_LENGTH);
+  const filters =
+    among && idsPerRead > 0
+      ? chunk(among, idsPerRead).map((some) => filter(isIn(ISSUE_ID, some), condition))
+      : [condition && filter(condition)];
+  const pages = await mapConcurrently(filters, CONCURRENT_READS, (_filter) =>
+    // A row without an id is reported when the project is read in full.
+    readAll(polaris, { ...LISTING, query: { projectId, ...scope, _filter }, read: idOf }),
+  );
+  return pages.flat().filter(isPresent);
+}
+
 /** The ids that differ between a scan and the one before it. The scan goes by id: `latest` is refused with two tools. */
-export async function readDelta(
+export function readDelta(
   polaris: Polaris,
   scan: Pick<Scan, 'id' | 'projectId'>,
   delta: 'new' | 'new-post-test' | 'resolved',
 ): Promise<string[]> {
-  const ids = await readAll(polaris, {
-    ...LISTING,
-    query: { projectId: scan.projectId, testId: scan.id, _filter: filter(is('special:delta', delta)) },
-    // A row without an id is reported when the project is read in full.
-    read: idOf,
-  });
-  return ids.filter((id) => id !== undefined);
+  return listIds(polaris, { id: scan.projectId }, { testId: scan.id, condition: is('special:delta', delta) });
 }
 
 export async function hasFindings(polaris: Polaris, scan: Pick<Scan, 'id' | 'projectId'>): Promise<boolean> {

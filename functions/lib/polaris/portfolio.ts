@@ -1,6 +1,6 @@
 import * as z from 'zod';
 import { ServiceError, SetupError } from '../errors.ts';
-import type { Project } from '../finding.ts';
+import type { Branch, Project } from '../finding.ts';
 import { chunk, groupBy } from '../lists.ts';
 import type { Policy } from '../policy/schema.ts';
 import { inScope, isWatched } from '../policy/scope.ts';
@@ -43,19 +43,20 @@ async function portfolioId(polaris: Polaris): Promise<string> {
   return portfolio.id;
 }
 
+async function listResources(polaris: Polaris, _filter: string | undefined): Promise<(Resource | undefined)[]> {
+  return readAll(polaris, {
+    path: `/api/portfolios/${encodeURIComponent(await portfolioId(polaris))}/project-sub-resources`,
+    mediaType: 'application/vnd.polaris.portfolios.project-sub-resources-1+json',
+    paging: 'offset',
+    query: { _filter },
+    read: (row) => resourceSchema.safeParse(row).data,
+  });
+}
+
 async function discover(polaris: Polaris, policy: Policy, filters: (string | undefined)[]): Promise<Discovery> {
   const portfolio = await portfolioId(polaris);
   const rows: (Resource | undefined)[] = [];
-  for (const _filter of filters) {
-    const listed = await readAll(polaris, {
-      path: `/api/portfolios/${encodeURIComponent(portfolio)}/project-sub-resources`,
-      mediaType: 'application/vnd.polaris.portfolios.project-sub-resources-1+json',
-      paging: 'offset',
-      query: { _filter },
-      read: (row) => resourceSchema.safeParse(row).data,
-    });
-    for (const row of listed) rows.push(row);
-  }
+  for (const _filter of filters) for (const row of await listResources(polaris, _filter)) rows.push(row);
   const resources = rows.filter((row) => row !== undefined);
   if (resources.length === 0 && rows.length > 0)
     throw new ServiceError('Polaris listed the portfolio in a form that cannot be read.');
@@ -107,4 +108,14 @@ export async function findProject(
   return projects.find(
     ({ name, application }) => sameText(name, names.project) && sameText(application.name, names.application),
   );
+}
+
+/** The id of a project's branch, watched or not, that has this name or id. */
+export async function findBranchId(polaris: Polaris, project: Project, wanted: string): Promise<string | undefined> {
+  const isWanted = (branch: Branch | undefined): boolean => branch?.id === wanted || branch?.name === wanted;
+  const key = z.guid().safeParse(wanted).success ? 'id' : 'name';
+  const branch =
+    project.branches.find(isWanted) ??
+    (await listResources(polaris, filter(is('project.id', project.id), is(key, wanted)))).find(isWanted);
+  return branch?.id;
 }

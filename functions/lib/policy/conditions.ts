@@ -1,12 +1,15 @@
-import type { Finding } from '../finding.ts';
+import type { Finding, FixByStatus } from '../finding.ts';
 import { DAY_MS, formatDuration } from '../time.ts';
 import { matchesName, matchesPath } from './globs.ts';
+import { answerKey, type Question } from './questions.ts';
 import type { SimpleConditions, When } from './when.ts';
 
 export interface Subject {
   finding: Finding;
   isNew: boolean;
   now: number;
+  /** Conditions whose unanswered questions are taken to turn out in favour of a match. */
+  assumed?: When;
 }
 
 /** Undefined is "unknown": the finding lacks the value that was asked about. */
@@ -17,7 +20,7 @@ type Key = keyof Wanted;
 
 const DUE_SOON_MS = 7 * DAY_MS;
 
-export function fixByStatus(fixBy: number | undefined, now: number): Wanted['fixByStatus'][number] {
+export function fixByStatus(fixBy: number | undefined, now: number): FixByStatus {
   if (fixBy === undefined) return 'not-set';
   if (fixBy < now) return 'overdue';
   return fixBy - now <= DUE_SOON_MS ? 'due-soon' : 'on-track';
@@ -25,6 +28,10 @@ export function fixByStatus(fixBy: number | undefined, now: number): Wanted['fix
 
 function ifKnown<T>(value: T | undefined, check: (value: T) => boolean): Truth {
   return value === undefined ? undefined : check(value);
+}
+
+function negation(truth: Truth): Truth {
+  return ifKnown(truth, (held) => !held);
 }
 
 function oneOf(wanted: readonly string[], value: string | undefined): Truth {
@@ -36,7 +43,16 @@ function named(patterns: string[], ...values: (string | undefined)[]): Truth {
   return known.length === 0 ? undefined : matchesName(patterns, known);
 }
 
-const TESTS: { [K in Key]: (wanted: Wanted[K], subject: Subject) => Truth } = {
+function answered(kind: Question['kind'], texts: string[], { answers }: Finding, ifUnanswered: Truth): Truth {
+  const results = texts.map((text) => {
+    const answer = answers?.[answerKey({ kind, text })];
+    return answer === undefined ? ifUnanswered : (answer ?? undefined);
+  });
+  if (results.includes(true)) return true;
+  return results.includes(undefined) ? undefined : false;
+}
+
+const TESTS: { [K in Key]: (wanted: Wanted[K], subject: Subject, ifUnanswered: Truth) => Truth } = {
   delta: (wanted, { isNew }) => oneOf(wanted, isNew ? 'new' : 'common'),
   fixByStatus: (wanted, { finding, now }) => oneOf(wanted, fixByStatus(finding.triage.fixBy, now)),
   severity: (wanted, { finding }) => oneOf(wanted, finding.severity),
@@ -61,6 +77,8 @@ const TESTS: { [K in Key]: (wanted: Wanted[K], subject: Subject) => Truth } = {
   minScore: (wanted, { finding }) => ifKnown(finding.score, (score) => score >= wanted),
   olderThan: (wanted, { finding, now }) => ifKnown(finding.firstDetectedAt, (at) => now - at > wanted),
   fixAvailable: (wanted, { finding }) => ifKnown(finding.fixAvailable, (available) => available === wanted),
+  standard: (wanted, { finding }, ifUnanswered) => answered('standard', wanted, finding, ifUnanswered),
+  filter: (wanted, { finding }, ifUnanswered) => answered('filter', wanted, finding, ifUnanswered),
 };
 
 const PHRASES: { [K in Key]?: (wanted: Wanted[K]) => string } = {
@@ -70,21 +88,27 @@ const PHRASES: { [K in Key]?: (wanted: Wanted[K]) => string } = {
   minScore: (wanted) => `score is at least ${wanted}`,
   olderThan: (wanted) => `older than ${formatDuration(wanted)}`,
   fixAvailable: (wanted) => `${wanted ? 'a' : 'no'} fix is available`,
+  standard: (wanted) => `falls under ${wanted.join(' or ')}`,
+  filter: (wanted) => `matches ${wanted.join(' or ')}`,
 };
 
 function keysOf(when: When): Key[] {
   return Object.keys(when).filter((key): key is Key => key in TESTS);
 }
 
-function test<K extends Key>(key: K, when: Partial<Wanted>, subject: Subject): Truth {
+function test<K extends Key>(key: K, when: Partial<Wanted>, subject: Subject, ifUnanswered: Truth): Truth {
   const wanted: Wanted[K] | undefined = when[key];
-  return wanted === undefined ? true : TESTS[key](wanted, subject);
+  return wanted === undefined ? true : TESTS[key](wanted, subject, ifUnanswered);
 }
 
 /** Three-valued: one false condition decides, and otherwise one unknown makes the whole unknown, under `not` too. */
-export function holds(when: When, subject: Subject): Truth {
-  const results = keysOf(when).map((key) => test(key, when, subject));
-  if (when.not) results.push(ifKnown(holds(when.not, subject), (held) => !held));
+export function holds(
+  when: When,
+  subject: Subject,
+  ifUnanswered: Truth = subject.assumed === when || undefined,
+): Truth {
+  const results = keysOf(when).map((key) => test(key, when, subject, ifUnanswered));
+  if (when.not) results.push(negation(holds(when.not, subject, negation(ifUnanswered))));
   if (results.includes(false)) return false;
   return results.includes(undefined) ? undefined : true;
 }

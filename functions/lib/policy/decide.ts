@@ -3,9 +3,11 @@ import { type Change, hasCommented, type Intent, lastMade, type Made, withdrawal
 import { describe, holds, type Subject } from './conditions.ts';
 import { deadline } from './deadline.ts';
 import { awaitsApproval, isUnset, statusIsFree } from './ownership.ts';
+import { isFleeting, markOf } from './questions.ts';
 import type { Rule } from './rule.ts';
 import type { Policy } from './schema.ts';
 import { resolveTicket, ruleNamed, type TicketWish } from './ticket.ts';
+import type { When } from './when.ts';
 
 /** Triage fields that conditions can read and rules can write. */
 export type Visible = 'status' | 'fixBy';
@@ -20,6 +22,9 @@ export interface Case {
   orphanedBy?: string;
   /** Fields that an earlier decision, whose work still waits, set out to change. That must not unmatch its rules. */
   changing: readonly Visible[];
+  /** The same for filters: marks of rules whose answers from that earlier decision stand. */
+  earned?: readonly string[];
+  assumed?: When;
   /** The policy's own dismissal, when it has expired and no person has made it theirs. */
   expired?: Made;
   /** From the finding's trail, where that was read: its comments, and whether one links to a ticket. */
@@ -33,6 +38,8 @@ export interface Decision {
   /** The deadline once the intents are carried out. */
   fixBy?: number;
   matched: string[];
+  /** Marks of matched rules whose filters may stop matching while their work waits. */
+  earned: string[];
   /** Rules that matched and did not apply. */
   skipped: { rule: string; action: 'dismiss' | 'ticket'; why: string }[];
 }
@@ -57,8 +64,11 @@ function matchingSightings(rule: Rule, { subject, triage, masked, isNew, now }: 
     const status = masked.has('status') ? 'not-triaged' : triage.status;
     views.push({ ...triage, status, fixBy: masked.has('fixBy') ? undefined : triage.fixBy });
   }
+  const isEarned = subject.earned?.includes(markOf(rule));
+  const seen = isEarned ? { answers: undefined } : {};
+  const assumed = isEarned ? rule.when : subject.assumed;
   return subject.sightings.filter((finding) =>
-    views.some((view) => holds(rule.when, { finding: { ...finding, triage: view }, isNew, now })),
+    views.some((view) => holds(rule.when, { finding: { ...finding, ...seen, triage: view }, isNew, now, assumed })),
   );
 }
 
@@ -144,7 +154,7 @@ export function decide(
   const [finding] = subject.sightings;
   const { expired, history } = subject;
   if (subject.sightings.every(({ excluded }) => excluded) || (finding.triage.status === 'dismissed' && !expired)) {
-    return { intents: [], matched: [], skipped: [] };
+    return { intents: [], matched: [], earned: [], skipped: [] };
   }
   const dismissal = lastMade(history, 'dismiss');
   const reading: Reading = {
@@ -160,14 +170,14 @@ export function decide(
     masked: new Set(subject.changing),
   };
   const skipped: Decision['skipped'] = [];
-  const matched: string[] = [];
+  const matched: Rule[] = [];
   let ticketed: Finding | undefined;
 
   for (const rule of policy.rules) {
     const matching = rule.enabled ? matchingSightings(rule, reading) : [];
     observe?.(rule, { finding: { ...(matching[0] ?? finding), triage: reading.triage }, isNew: reading.isNew, now });
     if (matching.length === 0) continue;
-    matched.push(rule.name);
+    matched.push(rule);
     const why = rule.triage?.dismiss && dismissalObstacle(rule, matching, reading);
     if (why) {
       skipped.push({ rule: rule.name, action: 'dismiss', why });
@@ -183,7 +193,8 @@ export function decide(
   }
 
   const { intents, triage, ticketRules, isNew } = reading;
-  const decision = { intents, fixBy: triage.fixBy, matched, skipped };
+  const earned = matched.filter((rule) => isFleeting(rule, intents)).map(markOf);
+  const decision = { intents, fixBy: triage.fixBy, matched: matched.map(({ name }) => name), earned, skipped };
   const { ticketedBy, orphanedBy } = subject;
   if (ticketedBy !== undefined) return decision;
   const isBeingDismissed = intents.some(({ change }) => change.kind === 'dismiss');
@@ -198,6 +209,11 @@ export function decide(
   }
   return {
     ...decision,
-    ticket: resolveTicket(policy, rules, { finding: { ...(ticketed ?? finding), triage }, isNew, now }),
+    ticket: resolveTicket(policy, rules, {
+      finding: { ...(ticketed ?? finding), triage },
+      isNew,
+      now,
+      assumed: subject.assumed,
+    }),
   };
 }

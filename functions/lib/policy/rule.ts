@@ -1,6 +1,6 @@
 import * as z from 'zod';
 import { SEVERITIES } from '../finding.ts';
-import { duration, flag, notSupported, oneOrMore, readBooleanWord, section, text, word } from './values.ts';
+import { duration, flag, oneOrMore, readBooleanWord, section, text, word } from './values.ts';
 import { whenSchema } from './when.ts';
 
 export const DISMISSAL_REASONS = ['false-positive', 'intentional', 'other'] as const;
@@ -19,6 +19,8 @@ export const SUMMARY_FIELDS = [
   'rule',
 ] as const;
 export type SummaryField = (typeof SUMMARY_FIELDS)[number];
+export const EXTRAS = ['snippet', 'occurrences', 'dependencyPath', 'evidence', 'history', 'assist'] as const;
+export type Extra = (typeof EXTRAS)[number];
 export const PLACEHOLDER = /\{\{?\s*(\w+)\s*\}\}?/g;
 
 export function bySeveritySection<T>(value: z.ZodType<T>): z.ZodType<Partial<Record<(typeof SEVERITIES)[number], T>>> {
@@ -76,7 +78,7 @@ export const ticketSettings = {
   components: oneOrMore(text, 0).optional(),
   parent: text.optional(),
   fields: z.record(z.string(), z.json()).optional(),
-  include: notSupported,
+  include: oneOrMore(word(EXTRAS), 0).optional(),
 };
 const ticketSettingsSchema = section(ticketSettings);
 export type TicketSettings = z.infer<typeof ticketSettingsSchema>;

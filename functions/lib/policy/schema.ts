@@ -19,12 +19,7 @@ const jiraSchema = section({
   ...ticketSettings,
   /** Where requests go, when that is not `url`: a scoped Cloud token works only at api.atlassian.com. */
   apiUrl: serviceUrl.optional(),
-  deployment: z
-    .preprocess(
-      (input) => (typeof input === 'string' ? input.replace(/[\s_-]/g, '') : input),
-      word(['cloud', 'datacenter']),
-    )
-    .default('cloud'),
+  deployment: word(['cloud', 'datacenter']).default('cloud'),
   issueType: text.default('Bug'),
   priorities: bySeveritySection(text).prefault({ critical: 'Highest', high: 'High', medium: 'Medium', low: 'Low' }),
   /** Jira Cloud allows about 100 for each endpoint, and two instances of the function may run. */

@@ -49,6 +49,7 @@ export function mergeSettings(jira: JiraPolicy, own: TicketSettings[]): TicketWi
     labels: first('labels'),
     components: first('components'),
     parent: first('parent'),
+    include: first('include'),
     fields: Object.fromEntries(layers.toReversed().flatMap((layer) => Object.entries(layer.fields ?? {}))),
   };
 }

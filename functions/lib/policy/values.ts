@@ -51,16 +51,15 @@ export function wholeNumber(min: number, max = 1_000_000_000): z.ZodType<number>
 
 export const score = z.preprocess(readNumber, z.number().min(0).max(10));
 
-/** One of some fixed words, in any case, with spaces or underscores for hyphens. */
+function letters(spelling: string): string {
+  return spelling.toLowerCase().replace(/[\s_-]+/g, '');
+}
+
+/** One of some fixed words, in any case, and with spaces, underscores or hyphens between its parts. */
 export function word<const T extends readonly [string, ...string[]]>(words: T): z.ZodType<T[number]> {
   return z.preprocess(
     (input) =>
-      typeof input === 'string'
-        ? input
-            .trim()
-            .toLowerCase()
-            .replace(/[\s_]+/g, '-')
-        : input,
+      typeof input === 'string' ? (words.find((known) => letters(known) === letters(input)) ?? input) : input,
     z.enum(words),
   );
 }
@@ -73,11 +72,9 @@ export function oneOrMore<T>(item: z.ZodType<T>, minLength = 1): z.ZodType<T[]> 
   );
 }
 
-export const notSupported = z.never('is not supported by this version. Remove it').optional();
-
 /** A set of keys. Unknown ones are refused, and the error carries the known ones so that a spelling can be suggested. */
 export function section<S extends z.ZodRawShape>(shape: S): z.ZodObject<S, z.core.$strict> {
-  const known = Object.keys(shape).filter((key) => shape[key] !== notSupported);
+  const known = Object.keys(shape);
   return z.strictObject(shape, {
     error: (issue) => (issue.code === 'unrecognized_keys' ? known.join(', ') : undefined),
   });

@@ -1,6 +1,7 @@
 import * as z from 'zod';
-import { SEVERITIES } from '../finding.ts';
-import { duration, flag, notSupported, oneOrMore, score, section, text, word } from './values.ts';
+import { FIX_BY_STATUSES, SEVERITIES } from '../finding.ts';
+import { rsqlFilter } from './filter.ts';
+import { duration, flag, oneOrMore, score, section, text, word } from './values.ts';
 
 const cwe = z.union([z.string().trim(), z.number()]).transform((input, context) => {
   const [, number] = /^(?:cwe[- ]?)?(\d+)$/i.exec(String(input)) ?? [];
@@ -16,7 +17,7 @@ const globs = oneOrMore(glob).optional();
 
 const simpleConditions = {
   delta: oneOrMore(word(['new', 'common'])).optional(),
-  fixByStatus: oneOrMore(word(['overdue', 'due-soon', 'on-track', 'not-set'])).optional(),
+  fixByStatus: oneOrMore(word(FIX_BY_STATUSES)).optional(),
   severity: oneOrMore(word(SEVERITIES)).optional(),
   tool: oneOrMore(word(['sast', 'sca', 'dast'])).optional(),
   status: oneOrMore(word(['not-triaged', 'to-be-fixed'])).optional(),
@@ -32,6 +33,8 @@ const simpleConditions = {
   minScore: score.optional(),
   olderThan: duration.optional(),
   fixAvailable: flag.optional(),
+  standard: oneOrMore(text).optional(),
+  filter: oneOrMore(rsqlFilter).optional(),
 };
 
 export type SimpleConditions = z.infer<z.ZodObject<typeof simpleConditions>>;
@@ -42,8 +45,6 @@ export interface When extends SimpleConditions {
 
 export const whenSchema: z.ZodType<When> = section({
   ...simpleConditions,
-  standard: notSupported,
-  filter: notSupported,
   not: z
     .lazy(() => whenSchema.refine((when) => Object.keys(when).length > 0, 'needs at least one condition'))
     .optional(),

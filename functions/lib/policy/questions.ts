@@ -1,0 +1,59 @@
+/** The conditions that a finding does not settle by itself, and the scanner must be asked about. */
+import type { Finding } from '../finding.ts';
+import { digest } from '../text.ts';
+import type { Change, Intent } from './change.ts';
+import type { Rule } from './rule.ts';
+import type { Policy } from './schema.ts';
+import type { When } from './when.ts';
+
+export interface Question {
+  kind: 'standard' | 'filter';
+  text: string;
+  /** Under `not`, where a "no" makes something happen and so must not be mistaken for a missing value. */
+  negated: boolean;
+}
+
+/** Where a finding keeps the answer. */
+export function answerKey({ kind, text }: Pick<Question, 'kind' | 'text'>): string {
+  return `${kind} ${text}`;
+}
+
+export function questionsIn(when: When, negated = false): Question[] {
+  return [
+    ...(['standard', 'filter'] as const).flatMap((kind) => (when[kind] ?? []).map((text) => ({ kind, text, negated }))),
+    ...(when.not ? questionsIn(when.not, true) : []),
+  ];
+}
+
+export function isUnanswered(when: When, sightings: Finding[]): boolean {
+  return questionsIn(when).some((question) =>
+    sightings.some(({ answers }) => answers?.[answerKey(question)] === undefined),
+  );
+}
+
+/** The conditions of those rules and routes that ask something. */
+export function askingConditions({ rules, routes }: Pick<Policy, 'rules' | 'routes'>): When[] {
+  return [...rules.filter(({ enabled }) => enabled), ...routes]
+    .map(({ when }) => when)
+    .filter((when) => questionsIn(when).length > 0);
+}
+
+/** Names a rule together with its conditions, so that an edit makes it another. */
+export function markOf({ name, when }: Rule): string {
+  return digest([name, JSON.stringify(when)], 8);
+}
+
+const KEYS_CHANGED: Partial<Record<Change['kind'], RegExp>> = {
+  status: /triage:status/,
+  owner: /triage:owner/,
+  fixBy: /(triage|derived):fix-by/,
+};
+
+/** Whether the policy's own changes, or the next scan, may end a rule's match before its work is done. */
+export function isFleeting({ when, triage }: Rule, intents: Intent[]): boolean {
+  const isChanged = (text: string): boolean =>
+    intents.some(
+      ({ change }) => KEYS_CHANGED[change.kind]?.test(text) || (change.comment && text.includes('triage:comment')),
+    );
+  return !triage?.dismiss && questionsIn(when).some(({ text }) => text.includes('special:delta') || isChanged(text));
+}
