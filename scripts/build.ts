@@ -39,6 +39,8 @@ await Promise.all([
     outExtension: { '.js': '.mjs' },
     target: 'node24',
     minify: true,
+    // The SDK imports this only for operations that stream events, which none of its three clients here has.
+    external: ['@smithy/core/event-streams'],
     alias: { '@aws-sdk/credential-provider-node': './functions/lib/lambda/role-credentials.ts' },
     banner,
   }),

@@ -1,4 +1,5 @@
 import * as z from 'zod';
+import type { Evidence, Extras } from './extras.ts';
 
 export const SEVERITIES = ['critical', 'high', 'medium', 'low', 'informational'] as const;
 export type Severity = (typeof SEVERITIES)[number];
@@ -55,11 +56,13 @@ export interface Component {
   version?: string;
   /** The name in its package manager, such as Maven coordinates. */
   coordinates?: string;
+  /** The scanner's id for that package. */
+  originId?: string;
   nearestUpgrade?: string;
   latestUpgrade?: string;
 }
 
-/** Long texts, read only when a ticket is written. All but `effect` are Markdown. */
+/** Long texts, read only when a ticket is written. All but `effect` and `evidence` are Markdown. */
 export interface FindingText {
   effect?: string;
   description?: string;
@@ -68,6 +71,7 @@ export interface FindingText {
   workaround?: string;
   typeDescription?: string;
   typeRemediation?: string;
+  evidence?: Evidence;
 }
 
 /** The scanner's answer to a question of the policy. Null: the finding lacks what was asked about. */
@@ -83,6 +87,8 @@ export interface Finding {
   scanMode?: string;
   severity?: Severity;
   type?: string;
+  /** The tool's own name for the check. */
+  checker?: string;
   title?: string;
   cwes: number[];
   /** Set for SAST only. */
@@ -101,6 +107,7 @@ export interface Finding {
   exported: boolean;
   triage: Triage;
   text?: FindingText;
+  extras?: Extras;
   /** By question. One that is missing has not been answered. */
   answers?: Partial<Record<string, Answer>>;
 }

@@ -15,8 +15,8 @@ export interface Job extends Runtime {
   own: ProjectLedger;
   polaris: Polaris;
   problem(kind: ProblemKind, message: string): void;
-  /** Throws if the invocation is too near its end to start another step. */
-  checkTime(): void;
+  /** Throws if the invocation is too near its end to start another step, after `firstMs` spent on something else. */
+  checkTime(firstMs?: number): void;
 }
 
 export interface Invocation {
@@ -37,8 +37,8 @@ export function jobFor({ runtime, polaris, remainingMs }: Invocation, project: P
     own: runtime.ledger.of(project.id),
     polaris,
     problem: (kind, message) => runtime.report({ type: 'problem', kind, project: name, message }),
-    checkTime() {
-      if (remainingMs() < STEP_MS)
+    checkTime(firstMs = 0) {
+      if (remainingMs() < firstMs + STEP_MS)
         throw new RetryLater('The function is near its time limit; the next invocation goes on.', 0);
     },
   };

@@ -28,6 +28,10 @@ export function isNonEmpty<T>(items: T[]): items is NonEmpty<T> {
   return items.length > 0;
 }
 
+export function mapNonEmpty<T, R>([first, ...rest]: NonEmpty<T>, map: (item: T) => R): NonEmpty<R> {
+  return [map(first), ...rest.map(map)];
+}
+
 /** Splits items, in order, into lists that hold at most `maxItems` and serialize to about `maxBytes` at most. */
 export function pack<T>(items: readonly T[], maxItems: number, maxBytes: number): T[][] {
   const packs: T[][] = [];

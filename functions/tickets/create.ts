@@ -6,16 +6,20 @@ import { identityLabel } from '../lib/jira/marks.ts';
 import type { Claim } from '../lib/ledger/tickets.ts';
 import { chunk, groupBy } from '../lib/lists.ts';
 import { plural } from '../lib/text.ts';
+import { MINUTE_MS } from '../lib/time.ts';
 import { adoptByLabels } from './adopt.ts';
 import { contention } from './book.ts';
 import { declareDemand, refundTickets, reserveTickets } from './budget.ts';
 import { type Claimed, recordOpened, voidClaims } from './claims.ts';
 import { type Desk, LEDGER_CONCURRENCY } from './desk.ts';
-import { draft, type Draft } from './draft.ts';
+import { draft, type Draft, withExtras } from './draft.ts';
 import type { Placed } from './placement.ts';
 
 /** The tickets of one label search. */
 const ROUND_SIZE = 2 * BULK_SIZE;
+
+/** The least time that a round leaves for reading extras. */
+const EXTRAS_MS = 2 * MINUTE_MS;
 
 type Refuse = (summary: string | undefined, why: string) => void;
 
@@ -62,15 +66,18 @@ function severityOf({ wishes }: Placed): Severity | undefined {
   return wishes[0].finding.severity;
 }
 
-/** Looks the labels up before anything is claimed, so that a failed search leaves nothing to wait for. */
-async function notInJira(desk: Desk, reserved: Draft[]): Promise<Draft[]> {
+/** The drafts that Jira lacks, in full. Nothing is claimed yet, so a failure here leaves nothing to wait for. */
+async function readyToCreate(desk: Desk, reserved: Draft[]): Promise<Draft[]> {
   let free: Draft[] = [];
   try {
     await adoptByLabels(
       desk,
       reserved.map(({ identity }) => identityLabel(identity)),
     );
-    free = reserved.filter(({ identity }) => desk.book.get(identity)?.state !== 'created');
+    free = await withExtras(
+      desk,
+      reserved.filter(({ identity }) => desk.book.get(identity)?.state !== 'created'),
+    );
     return free;
   } finally {
     await refundTickets(desk, reserved.length - free.length, desk.now());
@@ -80,7 +87,7 @@ async function notInJira(desk: Desk, reserved: Draft[]): Promise<Draft[]> {
 async function createInRounds(desk: Desk, wanted: Placed[], refuse: Refuse): Promise<Placed[]> {
   const queue = [...wanted];
   while (queue.length > 0) {
-    desk.checkTime();
+    desk.checkTime(queue.some(({ wishes }) => wishes[0].settings.include?.length) ? EXTRAS_MS : 0);
     const round = await draftAll(desk, queue.splice(0, ROUND_SIZE), refuse);
     if (round.length === 0) continue;
     const { count, portfolioFull } = await reserveTickets(desk, round.map(severityOf));
@@ -89,7 +96,7 @@ async function createInRounds(desk: Desk, wanted: Placed[], refuse: Refuse): Pro
       await declareDemand(desk, portfolioFull ? queue.map(severityOf) : []);
       return queue;
     }
-    const drafts = await notInJira(desk, round.slice(0, count));
+    const drafts = await readyToCreate(desk, round.slice(0, count));
     await mapConcurrently(chunk(drafts, BULK_SIZE), 2, (some) => claimAndCreate(desk, some, refuse));
   }
   await declareDemand(desk, []);

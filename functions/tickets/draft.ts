@@ -6,11 +6,12 @@ import type { Refusal } from '../lib/jira/screens.ts';
 import type { Job } from '../lib/job.ts';
 import type { Claim } from '../lib/ledger/tickets.ts';
 import { membersDigest } from '../lib/lifecycle/next-move.ts';
-import { unique } from '../lib/lists.ts';
+import { mapNonEmpty, unique } from '../lib/lists.ts';
 import { descriptionOf } from '../lib/ticket/description.ts';
 import { dueDateOf, findingsOf } from '../lib/ticket/group.ts';
 import { summaryOf } from '../lib/ticket/summary.ts';
 import type { Site } from './desk.ts';
+import { readExtras } from './extras.ts';
 import { cohortsOf, type Placed } from './placement.ts';
 
 export interface Draft extends Placed, NewIssue {
@@ -60,8 +61,24 @@ export async function draft(desk: Job & Site, { identity, wishes }: Placed): Pro
     cohorts: cohortsOf(wishes),
     reason: lead.reason,
     summaryTemplate: lead.settings.summary,
+    include: lead.settings.include,
     written,
     escalated,
   };
   return { identity, wishes, summary, fields: filled.fields, coverage, record };
+}
+
+/** The drafts written again with their extras, which cost calls and so wait until the tickets are sure to be opened. */
+export async function withExtras(desk: Job & Site, drafts: Draft[]): Promise<Draft[]> {
+  const enrich = await readExtras(
+    desk,
+    drafts.map(({ wishes, record }) => ({ findings: findingsOf(wishes), include: record.include })),
+  );
+  const finished: Draft[] = [];
+  for (const plain of drafts) {
+    const wishes = mapNonEmpty(plain.wishes, (wish) => ({ ...wish, finding: enrich(wish.finding) }));
+    const rich = wishes[0].finding.extras ? await draft(desk, { ...plain, wishes }) : plain;
+    finished.push('refused' in rich ? plain : rich);
+  }
+  return finished;
 }

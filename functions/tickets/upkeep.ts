@@ -1,19 +1,21 @@
 import { fingerprint } from '../lib/document/fingerprint.ts';
 import { isPermanent } from '../lib/errors.ts';
+import type { Finding } from '../lib/finding.ts';
 import { commentMarks } from '../lib/jira/comments.ts';
 import { richText } from '../lib/jira/dialect.ts';
 import { getIssue, writeCoverage } from '../lib/jira/issues.ts';
 import { type Cohort, membersOf, type Ticket } from '../lib/ledger/tickets.ts';
 import { type OpenMember, openOf } from '../lib/lifecycle/members.ts';
 import type { Move } from '../lib/lifecycle/next-move.ts';
-import { isNonEmpty } from '../lib/lists.ts';
+import { isNonEmpty, mapNonEmpty, type NonEmpty } from '../lib/lists.ts';
 import { describe } from '../lib/policy/conditions.ts';
-import { ruleNamed } from '../lib/policy/ticket.ts';
+import { ruleNamed, stillIncluded } from '../lib/policy/ticket.ts';
 import { plural } from '../lib/text.ts';
 import { overdueComment, progressComment, tally } from '../lib/ticket/comments.ts';
 import { descriptionOf, joinedComment } from '../lib/ticket/description.ts';
 import { byUrgency, dueDateOf } from '../lib/ticket/group.ts';
 import { summaryOf } from '../lib/ticket/summary.ts';
+import { readExtras } from './extras.ts';
 import { linkBack } from './link-back.ts';
 import { commentOnce, edit, save, tell, type Tending } from './tending.ts';
 
@@ -24,6 +26,13 @@ function recordCoverage({ desk, identity }: Tending, { id, cohorts }: Pick<Ticke
     rule: cohorts[0]?.rule ?? '',
     findings: membersOf({ cohorts }),
   });
+}
+
+async function enriched({ desk, ticket }: Tending, findings: NonEmpty<Finding>): Promise<NonEmpty<Finding>> {
+  return mapNonEmpty(
+    findings,
+    await readExtras(desk, [{ findings, include: stillIncluded(desk.policy, ticket.include) }]),
+  );
 }
 
 /** A closing speaks only for findings that its maker could see. Those that were joining and had no comment yet are owed another ticket. */
@@ -63,7 +72,8 @@ export async function announce(tending: Tending, joined: Cohort[]): Promise<void
       announcement.priority !== ticket.written?.priority && (await edit(tending, { raisePriority })).length > 0;
     if (raised) tending.issue = { ...tending.issue, priority: announcement.priority };
     const reason = describe(ruleNamed(policy, rule).when);
-    await commentOnce(tending, announcement.mark, joinedComment(findings, { rule, reason }, policy.timeZone));
+    const comment = joinedComment(await enriched(tending, findings), { rule, reason }, policy.timeZone);
+    await commentOnce(tending, announcement.mark, comment);
     if (raised && ticket.written)
       await save(tending, { written: { ...ticket.written, priority: announcement.priority } });
     tell(tending, 'joined', `gained ${plural(findings.length, 'finding')}`);
@@ -78,13 +88,18 @@ export async function announce(tending: Tending, joined: Cohort[]): Promise<void
 }
 
 /** The summary and description for the findings that are open now. */
-function textsOf({ desk, ticket, members }: Tending): Record<'summary' | 'description', unknown> | undefined {
+async function textsOf(tending: Tending): Promise<Record<'summary' | 'description', unknown> | undefined> {
+  const { desk, ticket, members } = tending;
   const findings = openOf(members)
     .map(({ finding }) => finding)
     .toSorted(byUrgency);
   if (!isNonEmpty(findings)) return undefined;
   const rule = ticket.cohorts[0]?.rule ?? '';
-  const description = descriptionOf(findings, { rule, reason: ticket.reason }, desk.policy.timeZone);
+  const description = descriptionOf(
+    await enriched(tending, findings),
+    { rule, reason: ticket.reason },
+    desk.policy.timeZone,
+  );
   return { summary: summaryOf(findings, rule, ticket.summaryTemplate), description: richText(desk.jira, description) };
 }
 
@@ -98,7 +113,7 @@ export async function refresh(
   const written = { ...ticket.written, dueDate, members };
   const set: Record<string, unknown> = {};
   if (issue.dueDate === ticket.written?.dueDate && issue.dueDate !== dueDate) set.duedate = dueDate ?? null;
-  const texts = textsOf(tending);
+  const texts = await textsOf(tending);
   for (const field of ['summary', 'description'] as const) {
     const [shown, wanted] = [fingerprint(issue[field]), fingerprint(texts?.[field])];
     if (texts && shown === ticket.written?.[field] && shown !== wanted) set[field] = texts[field];

@@ -12,6 +12,12 @@ export interface Issue {
   occurrenceProperties: Property[];
   excluded?: boolean;
   firstDetectedOn?: string;
+  /** The lines of code around a SAST finding, whose own is the middle one. */
+  source?: string[];
+  /** Its other occurrences. */
+  alsoAt?: [location: string, line: number][];
+  /** How an SCA finding's package got in: a chain of packages, or a file. */
+  matches?: (string[] | string)[];
   /** Members that replace the issue's own in every answer, to make it malformed. */
   corrupt?: Record<string, unknown>;
 }
@@ -82,6 +88,7 @@ export function sca(component: string, version: string, vulnerability: string, d
       'component-name': component,
       'component-version-name': version,
       'component-origin-external-id': details.coordinates,
+      'component-origin-id': uuidFor(component, version, details.coordinates),
       'vulnerability-id': vulnerability,
       'overall-score': details.score?.toFixed(1),
       'minor-version-upgrade-guidance-version-name': details.upgradeTo,

@@ -1,4 +1,5 @@
 import * as z from 'zod';
+import { EXTRAS } from '../policy/rule.ts';
 
 /** Findings that came onto a ticket together. */
 const cohortSchema = z.object({
@@ -27,6 +28,8 @@ const contents = {
   reason: z.string(),
   /** The template that the summary was made from. */
   summaryTemplate: z.string().optional(),
+  /** The extras that it was opened with. They hold code, so they are read anew whenever the text is rewritten. */
+  include: z.array(z.enum(EXTRAS)).optional(),
   written: writtenSchema.optional(),
   escalated: z.boolean().optional(),
 };

@@ -7,7 +7,7 @@ import { ServiceError } from '../errors.ts';
 import type { Answer, Finding, Sightings } from '../finding.ts';
 import type { Job } from '../job.ts';
 import type { HandledScan } from '../ledger/scans.ts';
-import { groupBy } from '../lists.ts';
+import { groupBy, mapNonEmpty } from '../lists.ts';
 import { comparisonsOf } from '../policy/filter.ts';
 import { answerKey, type Question } from '../policy/questions.ts';
 import { listIds } from './findings.ts';
@@ -142,5 +142,5 @@ export async function answerQuestions(
       expressions.map(({ key, tree }) => [key, combine(tree, (comparison) => verdicts.get(comparison)?.get(finding))]),
     ),
   });
-  return { withAnswers: ([first, ...rest]) => [answered(first), ...rest.map(answered)], failures };
+  return { withAnswers: (sightings) => mapNonEmpty(sightings, answered), failures };
 }

@@ -1,31 +1,40 @@
 import * as z from 'zod';
 import { ServiceError } from '../errors.ts';
-import type { Project } from '../finding.ts';
+import type { Detection } from '../extras.ts';
+import type { Finding, Project } from '../finding.ts';
 import { timeOf } from '../time.ts';
 import type { Polaris } from './api.ts';
-import { ISSUES_MEDIA_TYPE, ISSUES_PATH } from './findings.ts';
+import { ISSUES_MEDIA_TYPE, ISSUES_PATH, scopeOf } from './findings.ts';
+
+type Sought = Pick<Finding, 'id' | 'project' | 'branch'>;
 
 const historySchema = z.object({
   history: z.array(z.object({ eventType: z.string().optional(), date: z.string().optional() })),
 });
 
-async function isDetectedOn(
-  polaris: Polaris,
-  projectId: string,
-  branchId: string | undefined,
-  id: string,
-): Promise<boolean> {
+/** When a finding came and went on one branch, oldest first. */
+export async function readDetections(polaris: Polaris, finding: Sought): Promise<Detection[]> {
+  const { history } = await polaris.http({
+    method: 'GET',
+    path: `${ISSUES_PATH}/${encodeURIComponent(finding.id)}/detection-history`,
+    mediaType: ISSUES_MEDIA_TYPE,
+    query: scopeOf(finding),
+    repeatable: true,
+    schema: historySchema,
+  });
+  return history
+    .toReversed()
+    .map(({ eventType, date }): Detection => ({
+      event: eventType === 'ABSENT' ? 'gone' : eventType === 'FIRST_DETECTED' ? 'first' : 'back',
+      at: timeOf(date),
+    }))
+    .toSorted((a, b) => (a.at ?? 0) - (b.at ?? 0));
+}
+
+async function isDetectedOn(polaris: Polaris, finding: Sought): Promise<boolean> {
   try {
-    const { history } = await polaris.http({
-      method: 'GET',
-      path: `${ISSUES_PATH}/${encodeURIComponent(id)}/detection-history`,
-      mediaType: ISSUES_MEDIA_TYPE,
-      query: { projectId, branchId },
-      repeatable: true,
-      schema: historySchema,
-    });
-    const [latest] = history.toSorted((a, b) => (timeOf(b.date) ?? 0) - (timeOf(a.date) ?? 0));
-    return latest !== undefined && latest.eventType !== 'ABSENT';
+    const latest = (await readDetections(polaris, finding)).at(-1);
+    return latest !== undefined && latest.event !== 'gone';
   } catch (error) {
     // The branch has never held it.
     if (error instanceof ServiceError && error.status === 404) return false;
@@ -34,8 +43,8 @@ async function isDetectedOn(
 }
 
 /** Whether a finding's detection history has it present on any watched branch. */
-export async function isDetected(polaris: Polaris, { id: projectId, branches }: Project, id: string): Promise<boolean> {
-  for (const branch of branches.length > 0 ? branches : [undefined])
-    if (await isDetectedOn(polaris, projectId, branch?.id, id)) return true;
+export async function isDetected(polaris: Polaris, project: Project, id: string): Promise<boolean> {
+  for (const branch of project.branches.length > 0 ? project.branches : [undefined])
+    if (await isDetectedOn(polaris, { id, project, branch })) return true;
   return false;
 }

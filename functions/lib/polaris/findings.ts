@@ -1,7 +1,7 @@
 import * as z from 'zod';
 import { mapConcurrently } from '../concurrent.ts';
-import type { Branch, Project, Sightings } from '../finding.ts';
-import { chunk, groupBy, isPresent, unique } from '../lists.ts';
+import type { Branch, Finding, Project, Sightings } from '../finding.ts';
+import { chunk, groupBy, isPresent, pack, unique } from '../lists.ts';
 import type { Polaris } from './api.ts';
 import { readAll } from './paging.ts';
 import { idOf, readFinding, type Unreadable } from './read-finding.ts';
@@ -26,6 +26,13 @@ const INCLUDES = {
   _includeContext: true,
   _includeIssueExclusion: true,
 };
+
+export function scopeOf({
+  project,
+  branch,
+}: Pick<Finding, 'project' | 'branch'>): Record<'projectId' | 'branchId', string | undefined> {
+  return { projectId: project.id, branchId: branch?.id };
+}
 
 export interface Found {
   findings: Map<string, Sightings>;
@@ -77,6 +84,15 @@ export function readById(
 ): Promise<Found> {
   const filters = chunk(unique(ids), IDS_PER_READ).map((some) => filter(isIn(ISSUE_ID, some)));
   return read(polaris, project, filters, withText);
+}
+
+/** Every finding in some files. */
+export function readAtPaths(polaris: Polaris, project: Project, paths: string[]): Promise<Found> {
+  // An address spends up to three characters on a byte.
+  const filters = pack(paths, IDS_PER_READ, MAX_FILTER_LENGTH / 3).map((some) =>
+    filter(isIn('occurrence:location', some)),
+  );
+  return read(polaris, project, filters, false);
 }
 
 /** Some findings of a project: those of a branch or of one scan that meet a condition. */

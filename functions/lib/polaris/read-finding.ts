@@ -1,4 +1,5 @@
 import * as z from 'zod';
+import type { Evidence } from '../extras.ts';
 import {
   type Branch,
   type Component,
@@ -32,9 +33,9 @@ export function idOf(row: unknown): string | undefined {
   return identified.safeParse(row).data?.id;
 }
 
-const property = z.object({ key: z.string(), value: z.unknown().optional() });
+export const propertySchema = z.object({ key: z.string(), value: z.unknown().optional() });
 
-export const triagePropertySchema = property.extend({
+export const triagePropertySchema = propertySchema.extend({
   author: z.unknown().optional(),
   timestamp: z.string().nullish(),
   _links: z.array(z.object({ rel: z.string().optional() })).nullish(),
@@ -49,16 +50,16 @@ const issueSchema = identified.extend({
   type: z
     .object({
       altName: z.string().nullish(),
-      _localized: z.object({ name: z.string().nullish(), otherDetails: z.array(property).nullish() }).nullish(),
+      _localized: z.object({ name: z.string().nullish(), otherDetails: z.array(propertySchema).nullish() }).nullish(),
     })
     .nullish(),
-  occurrenceProperties: z.array(property),
+  occurrenceProperties: z.array(propertySchema),
   triageProperties: z.array(triagePropertySchema).nullish(),
 });
 
 type Lookup = (key: string) => string | undefined;
 
-export function lookup(properties: z.infer<typeof property>[] | null | undefined): Lookup {
+export function lookup(properties: z.infer<typeof propertySchema>[] | null | undefined): Lookup {
   const values = new Map(properties?.map(({ key, value }) => [key, value]));
   return (key) => {
     const value = values.get(key);
@@ -66,7 +67,7 @@ export function lookup(properties: z.infer<typeof property>[] | null | undefined
   };
 }
 
-function numberOf(text: string | undefined): number | undefined {
+export function numberOf(text: string | undefined): number | undefined {
   return Number.isFinite(Number(text)) ? Number(text) : undefined;
 }
 
@@ -115,6 +116,7 @@ function readComponent(get: Lookup): Component | undefined {
     name,
     version,
     coordinates: get('component-origin-external-id'),
+    originId: get('component-origin-id'),
     nearestUpgrade: upgrade('minor') ?? upgrade('major'),
     latestUpgrade: upgrade('major') ?? upgrade('minor'),
   };
@@ -138,6 +140,19 @@ function readText(own: Lookup, ofType: Lookup, texts: Map<string, string>): Find
     typeDescription: typeDetail('description'),
     typeRemediation: typeDetail('remediation'),
   };
+}
+
+const words = z.string().optional().catch(undefined);
+const evidenceSchema = z.object({
+  label: z.string(),
+  attack: z.object({ segment: words, target: words, payload: words }),
+});
+
+/** Entries without an attack only link to stored requests and answers, which may hold session cookies. */
+function readEvidence(properties: z.infer<typeof propertySchema>[]): Evidence {
+  const entries = properties.flatMap(({ value }): unknown[] => (Array.isArray(value) ? value : []));
+  const attacks = entries.flatMap((entry) => evidenceSchema.safeParse(entry).data ?? []);
+  return { method: lookup(properties)('method'), attacks: attacks.map(({ label, attack }) => ({ label, ...attack })) };
 }
 
 export function findingUrl({ baseUrl, project, branch }: Place, id: string): string {
@@ -178,6 +193,7 @@ export function readFinding(row: unknown, place: Place): Finding | Unreadable {
     scanMode: issue.context?.scanMode ?? undefined,
     severity: SEVERITIES.find((severity) => severity === get('severity')?.toLowerCase()),
     type: issue.type?._localized?.name || issue.type?.altName || undefined,
+    checker: get('checker') ?? issue.type?.altName ?? undefined,
     title: get('title'),
     cwes: unique(get('cwe')?.match(/\d+/g)?.map(Number) ?? []),
     path: tool === 'sast' ? location : undefined,
@@ -193,6 +209,9 @@ export function readFinding(row: unknown, place: Place): Finding | Unreadable {
     // The values are not documented, so any counts that does not plainly say otherwise.
     exported: !/^$|fail|error|^not|^none$|^unset$/i.test(lookup(triageProperties)('bts-export-status') ?? ''),
     triage: readTriage(triageProperties),
-    text: place.texts && readText(get, lookup(issue.type?._localized?.otherDetails), place.texts),
+    text: place.texts && {
+      ...readText(get, lookup(issue.type?._localized?.otherDetails), place.texts),
+      evidence: tool === 'dast' ? readEvidence(issue.occurrenceProperties) : undefined,
+    },
   };
 }

@@ -2,7 +2,7 @@ import * as z from 'zod';
 import type { Finding, TrailEntry } from '../finding.ts';
 import { timeOf } from '../time.ts';
 import type { Polaris } from './api.ts';
-import { ISSUES_MEDIA_TYPE, ISSUES_PATH } from './findings.ts';
+import { ISSUES_MEDIA_TYPE, ISSUES_PATH, scopeOf } from './findings.ts';
 import { readAll } from './paging.ts';
 import { lookup, triagePropertySchema } from './read-finding.ts';
 
@@ -25,13 +25,13 @@ function readEntry(row: unknown): TrailEntry {
 /** Every change to a finding's triage, oldest first. */
 export async function readTrail(
   polaris: Polaris,
-  { id, project, branch }: Pick<Finding, 'id' | 'project' | 'branch'>,
+  finding: Pick<Finding, 'id' | 'project' | 'branch'>,
 ): Promise<TrailEntry[]> {
   const newestFirst = await readAll(polaris, {
-    path: `${ISSUES_PATH}/${encodeURIComponent(id)}/triage-history`,
+    path: `${ISSUES_PATH}/${encodeURIComponent(finding.id)}/triage-history`,
     mediaType: ISSUES_MEDIA_TYPE,
     paging: 'cursor',
-    query: { projectId: project.id, branchId: branch?.id },
+    query: scopeOf(finding),
     read: readEntry,
   });
   return newestFirst.toReversed().toSorted((a, b) => a.at - b.at);

@@ -1,7 +1,7 @@
 import { SetupError } from '../errors.ts';
 import type { Finding } from '../finding.ts';
 import { describe, holds, type Subject } from './conditions.ts';
-import type { Rule, TicketSettings } from './rule.ts';
+import type { Extra, Rule, TicketSettings } from './rule.ts';
 import type { JiraPolicy, Policy } from './schema.ts';
 
 export interface TicketWish {
@@ -52,6 +52,12 @@ export function mergeSettings(jira: JiraPolicy, own: TicketSettings[]): TicketWi
     include: first('include'),
     fields: Object.fromEntries(layers.toReversed().flatMap((layer) => Object.entries(layer.fields ?? {}))),
   };
+}
+
+/** Those of a ticket's extras that the policy still has anywhere. Taking one out stops all further copying. */
+export function stillIncluded({ jira, rules, routes }: Policy, extras: readonly Extra[] = []): Extra[] {
+  const layers = [jira, ...routes, ...rules.map(({ ticket }) => ticket)];
+  return extras.filter((extra) => layers.some((layer) => layer?.include?.includes(extra)));
 }
 
 /** The ticket that some matching rules want: their settings in order, then those of the matching routes in order. */

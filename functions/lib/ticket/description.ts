@@ -17,6 +17,7 @@ import {
 import { type Finding, placeOf } from '../finding.ts';
 import { groupBy, isPresent, type NonEmpty, unique } from '../lists.ts';
 import { plural } from '../text.ts';
+import { extraSections } from './extras.ts';
 import { brief, describeFinding, factsOf, listFindings, vulnerabilityLink } from './facts.ts';
 
 export interface Cause {
@@ -139,7 +140,12 @@ function compose(
     paragraph(`${verb} by polaris-triage, rule `, code(rule), ` (${brief(reason)}).`),
   ];
   const room = MAX_DOCUMENT_SIZE - sizeOf(document([...opening, ...closing]));
-  return document([...opening, ...fitSections(sectionsOf(findings, timeZone), room), ...closing]);
+  const sections = sectionsOf(findings, timeZone);
+  // Extras take what is free, and at least a third where long texts are shortened anyway.
+  const extras = findings.some((finding) => finding.extras)
+    ? extraSections(findings, timeZone, Math.max(room - sizeOf(sections), room / 3))
+    : [];
+  return document([...opening, ...fitSections(sections, room - sizeOf(extras)), ...extras, ...closing]);
 }
 
 /** A ticket's description. The findings come most urgent first. */

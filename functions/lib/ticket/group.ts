@@ -1,5 +1,5 @@
 import { bySeverity, type Finding } from '../finding.ts';
-import { groupBy, isPresent, type NonEmpty, unique } from '../lists.ts';
+import { groupBy, isPresent, mapNonEmpty, type NonEmpty, unique } from '../lists.ts';
 import type { TicketWish } from '../policy/ticket.ts';
 import { dayOf } from '../time.ts';
 
@@ -19,8 +19,8 @@ export function groupWishes(wishes: TicketWish[]): NonEmpty<TicketWish>[] {
   ];
 }
 
-export function findingsOf([first, ...rest]: NonEmpty<TicketWish>): NonEmpty<Finding> {
-  return [first.finding, ...rest.map(({ finding }) => finding)];
+export function findingsOf(wishes: NonEmpty<TicketWish>): NonEmpty<Finding> {
+  return mapNonEmpty(wishes, ({ finding }) => finding);
 }
 
 /** The value that all findings share, if they do. */

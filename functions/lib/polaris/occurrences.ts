@@ -1,0 +1,85 @@
+/** A finding's occurrences, and the code and the guidance that belong to one. */
+import * as z from 'zod';
+import type { Guidance, Occurrence, Snippet } from '../extras.ts';
+import type { Finding } from '../finding.ts';
+import type { Polaris } from './api.ts';
+import { ISSUE_ID, scopeOf } from './findings.ts';
+import { readAll } from './paging.ts';
+import { lookup, numberOf, propertySchema } from './read-finding.ts';
+import { filter, is } from './rsql.ts';
+
+const PATH = '/api/findings/occurrences';
+const mediaType = 'application/vnd.polaris.findings.occurrences-1+json';
+
+const occurrenceSchema = z.object({ id: z.string(), properties: z.array(propertySchema).nullish() });
+
+export function readOccurrences(polaris: Polaris, finding: Finding): Promise<Occurrence[]> {
+  return readAll(polaris, {
+    path: PATH,
+    mediaType,
+    paging: 'cursor',
+    query: { ...scopeOf(finding), _filter: filter(is(ISSUE_ID, finding.id)), _includeProperties: true },
+    read(row) {
+      const { id, properties } = occurrenceSchema.parse(row);
+      const get = lookup(properties);
+      return { id, location: get('location'), line: numberOf(get('line-number')) };
+    },
+  });
+}
+
+/** Sent once: a ticket does not wait for what it can do without, and guidance is generated anew for each request. */
+function readPart<T>(
+  polaris: Polaris,
+  finding: Finding,
+  { id }: Occurrence,
+  part: string,
+  schema: z.ZodType<T>,
+): Promise<T> {
+  const path = `${PATH}/${encodeURIComponent(id)}/${part}`;
+  return polaris.http({ method: 'GET', path, mediaType, query: scopeOf(finding), repeatable: false, schema });
+}
+
+const sourceSchema = z.object({ 'start-line': z.int().optional(), 'source-code': z.string().optional() }).nullish();
+const snippetSchema = z.object({
+  events: z
+    .array(
+      z.object({
+        'event-type': z.string().nullish(),
+        'event-description': z.string().nullish(),
+        'line-number': z.int().nullish(),
+        'source-before': sourceSchema,
+        'source-after': sourceSchema,
+      }),
+    )
+    .nullish(),
+});
+
+function linesOf(source: z.infer<typeof sourceSchema>): Snippet['lines'] {
+  const { 'start-line': start, 'source-code': code } = source ?? {};
+  if (start === undefined || !code) return [];
+  return code
+    .replace(/\r?\n$/, '')
+    .split(/\r?\n/)
+    .map((text, index) => [start + index, text]);
+}
+
+/** The code around the main event. */
+export async function readSnippet(
+  polaris: Polaris,
+  finding: Finding,
+  occurrence: Occurrence,
+): Promise<Snippet | undefined> {
+  const { events } = await readPart(polaris, finding, occurrence, 'snippet', snippetSchema);
+  const main = events?.find((event) => event['event-type'] === 'MAIN');
+  // Which of the two parts holds the event's own line is not documented. It may be both.
+  const lines = [...new Map([...linesOf(main?.['source-before']), ...linesOf(main?.['source-after'])])];
+  if (!main || lines.length === 0) return undefined;
+  return { line: main['line-number'] ?? undefined, event: main['event-description'] ?? undefined, lines };
+}
+
+const guidanceSchema = z.object({ analysis: z.string(), suggestedFix: z.string().nullish() });
+
+export async function readGuidance(polaris: Polaris, finding: Finding, occurrence: Occurrence): Promise<Guidance> {
+  const { analysis, suggestedFix } = await readPart(polaris, finding, occurrence, 'assist', guidanceSchema);
+  return { analysis, suggestedFix: suggestedFix ?? undefined };
+}
