@@ -3,6 +3,7 @@ import { DEFAULT_POLICY_FILE } from '../functions/lib/policy/load.ts';
 import { PASSES } from '../functions/lib/queues.ts';
 import manifest from '../package.json' with { type: 'json' };
 import { demo } from './commands/demo.ts';
+import { digest } from './commands/digest.ts';
 import { doctor } from './commands/doctor.ts';
 import { explain } from './commands/explain.ts';
 import { init } from './commands/init.ts';
@@ -105,6 +106,14 @@ export function createProgram(): Command {
       status,
     ),
   );
+  withStack(
+    command(
+      'digest',
+      "send this period's digest to Slack or Teams, unless it has been sent",
+      'digest --dry-run',
+      digest,
+    ),
+  ).option('--dry-run', 'show the exact messages instead, as a policy in dry run does');
   withStack(command('redrive', 'move dead letters back to their queues', 'redrive --stack PolarisTriage', redrive));
   withStack(
     command(

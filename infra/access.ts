@@ -37,4 +37,5 @@ export const ACCESS: Record<FunctionName, Access> = {
     sendsTo: ['triage'],
     secrets: ['polaris', 'jira'],
   },
+  digest: { reads: ['tickets', 'progress'], writes: ['digests'], sendsTo: [], secrets: ['polaris', 'digest'] },
 };

@@ -24,7 +24,7 @@ import { createLogGroup } from './state.ts';
 export interface Resources {
   ledger: ITable;
   queues: Record<QueueName, Queue>;
-  secrets: Record<SecretGroup, ISecret>;
+  secrets: Partial<Record<SecretGroup, ISecret>>;
   logRetention: RetentionDays;
   key?: IKey;
   /** For the function that calls Jira. */
@@ -77,7 +77,7 @@ export function createFunction(
   const role = new Role(scope, `${id}Role`, { assumedBy: new ServicePrincipal('lambda.amazonaws.com') });
   logGroup.grantWrite(role);
   for (const statement of statementsFor(access, resources)) role.addToPolicy(statement);
-  for (const group of access.secrets) resources.secrets[group].grantRead(role);
+  for (const group of access.secrets) resources.secrets[group]?.grantRead(role);
   resources.key?.grant(role, 'kms:Decrypt', 'kms:GenerateDataKey');
   const network = name === 'tickets' ? resources.network : undefined;
   if (network?.vpc) allowNetworkInterfaces(role);
@@ -87,7 +87,7 @@ export function createFunction(
     architecture: Architecture.ARM_64,
     handler: 'index.handler',
     code: resources.code(name),
-    memorySize: name === 'evaluate' || name === 'tickets' ? 1024 : 512,
+    memorySize: ['evaluate', 'tickets', 'digest'].includes(name) ? 1024 : 512,
     timeout: Duration.seconds(timeoutSeconds),
     role,
     ...network,
@@ -97,7 +97,7 @@ export function createFunction(
       DEPLOYMENT_NAME: Stack.of(scope).stackName,
       ...Object.fromEntries(access.sendsTo.map((queue) => [QUEUE_VARIABLES[queue], resources.queues[queue].queueUrl])),
       ...Object.fromEntries(
-        access.secrets.map((group) => [SECRET_VARIABLES[group], resources.secrets[group].secretArn]),
+        access.secrets.map((group) => [SECRET_VARIABLES[group], resources.secrets[group]?.secretArn]),
       ),
     },
   });

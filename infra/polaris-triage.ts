@@ -9,9 +9,11 @@ import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
 import type { ITopic } from 'aws-cdk-lib/aws-sns';
 import { Construct } from 'constructs';
 import { QUEUE_VARIABLES } from '../functions/lib/lambda/environment.ts';
+import { allChannels } from '../functions/lib/policy/digest.ts';
 import { DEFAULT_POLICY_FILE, loadPolicy } from '../functions/lib/policy/load.ts';
 import { capitalize } from '../functions/lib/text.ts';
 import {
+  DIGEST_TIMEOUT_SECONDS,
   POLL_TIMEOUT_SECONDS,
   WEBHOOK_PATHS,
   WEBHOOK_TIMEOUT_SECONDS,
@@ -21,7 +23,7 @@ import {
 import { functionCode, PACKAGED_BUNDLES } from './code.ts';
 import { createFunction, type Resources } from './function.ts';
 import { createAlarmTopic, monitor } from './monitoring.ts';
-import { schedulePasses } from './schedules.ts';
+import { createSchedules } from './schedules.ts';
 import { createEmptySecret, createLedger, createWorkerQueue } from './state.ts';
 import { createWebhookApi } from './webhook-api.ts';
 
@@ -45,7 +47,7 @@ export interface PolarisTriageProps {
   readonly maxConcurrency?: number;
   /**
    * An existing secret: one JSON object with all the keys. Each function can then read all of them.
-   * @default three secrets without a value are created
+   * @default secrets without a value are created
    */
   readonly secret?: ISecret;
   /**
@@ -66,8 +68,11 @@ export class PolarisTriage extends Construct {
   readonly ledger: ITable;
   readonly alarmTopic: ITopic;
   readonly webhookUrls: Readonly<Record<'scan' | 'jira', string>>;
-  readonly secrets: Readonly<Record<'polaris' | 'jira' | 'webhooks', ISecret>>;
-  readonly functions: Readonly<Record<'poll' | 'webhook' | 'evaluate' | 'triage' | 'tickets', LambdaFunction>>;
+  /** `digest`, here and among the functions, exists if the policy has a digest. */
+  readonly secrets: Readonly<Record<'polaris' | 'jira' | 'webhooks', ISecret> & { digest?: ISecret }>;
+  readonly functions: Readonly<
+    Record<'poll' | 'webhook' | 'evaluate' | 'triage' | 'tickets', LambdaFunction> & { digest?: LambdaFunction }
+  >;
 
   constructor(scope: Construct, id: string, props: PolarisTriageProps = {}) {
     super(scope, id);
@@ -76,11 +81,13 @@ export class PolarisTriage extends Construct {
     const { encryptionKey: key, vpc, vpcSubnets, securityGroups } = props;
     const secret = (secretId: string, keys: string): ISecret =>
       props.secret ?? createEmptySecret(this, secretId, `polaris-triage: JSON with ${keys}`, key);
+    const hasDigest = allChannels(policy).length > 0;
     this.ledger = createLedger(this, key);
     this.secrets = {
       polaris: secret('PolarisSecret', 'the key POLARIS_API_TOKEN'),
       jira: secret('JiraSecret', 'the keys JIRA_EMAIL and JIRA_API_TOKEN'),
       webhooks: secret('WebhooksSecret', 'the keys SCAN_WEBHOOK_SECRET and JIRA_WEBHOOK_SECRET'),
+      ...(hasDigest && { digest: secret('DigestSecret', 'the DIGEST_ keys that the policy names') }),
     };
     const resources: Resources = {
       ledger: this.ledger,
@@ -115,8 +122,9 @@ export class PolarisTriage extends Construct {
       evaluate: worker('evaluate'),
       triage: worker('triage'),
       tickets: worker('tickets'),
+      ...(hasDigest && { digest: createFunction(this, 'digest', DIGEST_TIMEOUT_SECONDS, resources) }),
     };
-    const scheduleDeadLetters = schedulePasses(this, this.functions.poll, policy.schedule, key);
+    const scheduleDeadLetters = createSchedules(this, this.functions, policy, key);
     const endpoint = createWebhookApi(this, this.functions.webhook, resources.logRetention);
     this.webhookUrls = { scan: endpoint + WEBHOOK_PATHS.scan, jira: endpoint + WEBHOOK_PATHS.jira };
 
@@ -145,6 +153,7 @@ export class PolarisTriage extends Construct {
       PolarisSecretArn: this.secrets.polaris.secretArn,
       JiraSecretArn: this.secrets.jira.secretArn,
       WebhooksSecretArn: this.secrets.webhooks.secretArn,
+      ...(this.secrets.digest && { DigestSecretArn: this.secrets.digest.secretArn }),
       ScanWebhookUrl: this.webhookUrls.scan,
       JiraWebhookUrl: this.webhookUrls.jira,
       LedgerTable: this.ledger.tableName,

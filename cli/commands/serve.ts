@@ -1,6 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { untilNextLook } from '../../functions/digest/period.ts';
 import { CredentialsError, messageOf } from '../../functions/lib/errors.ts';
 import type { Report } from '../../functions/lib/events.ts';
+import { allChannels } from '../../functions/lib/policy/digest.ts';
 import { loadPolicy } from '../../functions/lib/policy/load.ts';
 import { optionalSecret } from '../../functions/lib/secrets.ts';
 import { formatDuration } from '../../functions/lib/time.ts';
@@ -25,6 +27,12 @@ function reporter(json: boolean | undefined): Report {
   };
 }
 
+async function pause(ms: number, signal: AbortSignal): Promise<void> {
+  await sleep(Math.max(0, ms), undefined, { signal }).catch((error: unknown) => {
+    if (!signal.aborted) throw error;
+  });
+}
+
 /** Sweeps at once, which takes up whatever an earlier process left, and then keeps to the policy's schedule. */
 async function keepSchedule(host: Host, signal: AbortSignal): Promise<void> {
   const { schedule } = host.runtime.policy;
@@ -38,11 +46,17 @@ async function keepSchedule(host: Host, signal: AbortSignal): Promise<void> {
       if (error instanceof CredentialsError) throw error;
       printError(`The ${pass} pass failed: ${messageOf(error)}`);
     });
-    await sleep(Math.max(0, Math.min(due.poll, due.sweep) - Date.now()), undefined, { signal }).catch(
-      (error: unknown) => {
-        if (!signal.aborted) throw error;
-      },
-    );
+    await pause(Math.min(due.poll, due.sweep) - Date.now(), signal);
+  }
+}
+
+/** As on AWS, it looks every hour whether a digest is due. Not at once: the first sweep may still be opening tickets. */
+async function keepDigests(host: Host, signal: AbortSignal): Promise<void> {
+  const { policy } = host.runtime;
+  while (allChannels(policy).length > 0) {
+    await pause(untilNextLook(policy.digest, policy.timeZone, Date.now()), signal);
+    if (signal.aborted) return;
+    await host.digest().catch((error: unknown) => printError(`The digest failed: ${messageOf(error)}`));
   }
 }
 
@@ -81,7 +95,7 @@ export async function serve({ config, state, json, port, host: address }: ServeO
         return server.close();
       });
       const draining = host.drain(() => !stop.signal.aborted).finally(() => stop.abort());
-      for (const result of await Promise.allSettled([closing, draining]))
+      for (const result of await Promise.allSettled([closing, draining, keepDigests(host, stop.signal)]))
         if (result.status === 'rejected') throw result.reason;
     } finally {
       await host.close();

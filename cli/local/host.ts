@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { digestHandler } from '../../functions/digest/handler.ts';
 import { evaluateHandler } from '../../functions/evaluate/handler.ts';
 import { messageOf } from '../../functions/lib/errors.ts';
 import type { Report } from '../../functions/lib/events.ts';
@@ -9,7 +10,13 @@ import { hashPolicy, type Policy } from '../../functions/lib/policy/schema.ts';
 import { type Pass, type Queues, sqsQueues } from '../../functions/lib/queues.ts';
 import type { Runtime } from '../../functions/lib/runtime.ts';
 import type { Secrets } from '../../functions/lib/secrets.ts';
-import { POLL_TIMEOUT_SECONDS, WEBHOOK_TIMEOUT_SECONDS, WORKER_NAMES, WORKERS } from '../../functions/lib/topology.ts';
+import {
+  DIGEST_TIMEOUT_SECONDS,
+  POLL_TIMEOUT_SECONDS,
+  WEBHOOK_TIMEOUT_SECONDS,
+  WORKER_NAMES,
+  WORKERS,
+} from '../../functions/lib/topology.ts';
 import { pollHandler } from '../../functions/poll/handler.ts';
 import { ticketsHandler } from '../../functions/tickets/handler.ts';
 import { triageHandler } from '../../functions/triage/handler.ts';
@@ -34,6 +41,8 @@ export interface HostOptions {
 export interface Host {
   runtime: Runtime;
   startPass(pass: Pass): Promise<void>;
+  /** Sends the digests that are due. */
+  digest(): Promise<void>;
   /** Takes an HTTP API event. */
   webhook(event: unknown): Promise<Answer>;
   /** Works until the queues are empty and `stayUp` is false, and returns what would have needed a longer wait. */
@@ -73,6 +82,7 @@ export async function startHost(options: HostOptions): Promise<Host> {
   const runtime = localRuntime({ ...options, report }, queues);
   const poll = pollHandler(() => runtime);
   const webhook = webhookHandler(() => runtime);
+  const digest = digestHandler(() => runtime);
   const mappings = workers.map(({ name, queueUrl, timeoutSeconds }): Mapping => ({
     queueUrl,
     timeoutSeconds,
@@ -83,6 +93,7 @@ export async function startHost(options: HostOptions): Promise<Host> {
   return {
     runtime,
     startPass: (pass) => poll({ pass }, contextFor(POLL_TIMEOUT_SECONDS)),
+    digest: () => digest({}, contextFor(DIGEST_TIMEOUT_SECONDS)),
     webhook: (event) => webhook(event, contextFor(WEBHOOK_TIMEOUT_SECONDS)),
     async drain(stayUp = () => false) {
       await pump(sqs.client, mappings, {

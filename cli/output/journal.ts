@@ -2,8 +2,8 @@ import type { Event } from '../../functions/lib/events.ts';
 import { oneLine, plural } from '../../functions/lib/text.ts';
 import { formatDuration } from '../../functions/lib/time.ts';
 import { about } from '../outcome.ts';
-import { PHRASES } from './summary.ts';
-import { styled } from './terminal.ts';
+import { DIGEST_PHRASES, PHRASES } from './summary.ts';
+import { jsonText, styled } from './terminal.ts';
 
 /** One line for each event that someone who watches `serve` would want to see. */
 export function journalLine(event: Event): string | undefined {
@@ -19,6 +19,8 @@ export function journalLine(event: Event): string | undefined {
   }
   if (event.type === 'ticket-opened') return oneLine(`${event.project}: ${event.key} opened: ${event.summary}`);
   if (event.type === 'ticket-changed') return oneLine(`${event.project}: ${event.key} ${event.detail}`);
+  if (event.type === 'digest')
+    return `${event.channel}: ${DIGEST_PHRASES[event.outcome]}${event.payload ? ` ${jsonText(event.payload, 0)}` : ''}`;
   if (event.type === 'deferred')
     return styled('yellow', `Trying again in ${formatDuration(event.waitMs)}: ${event.message}`);
   if (event.type === 'warning' || event.type === 'duplicate') return styled('yellow', `Warning: ${about(event)}`);

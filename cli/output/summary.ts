@@ -1,3 +1,4 @@
+import type { Delivery } from '../../functions/digest/digest.ts';
 import { groupBy } from '../../functions/lib/lists.ts';
 import { oneLine, plural, truncate } from '../../functions/lib/text.ts';
 import type { Action, Outcome } from '../outcome.ts';
@@ -15,6 +16,14 @@ export const PHRASES: Record<Action, string> = {
   undo: 'undone',
   link: 'linked to a ticket',
   ticket: 'put on a ticket',
+};
+
+export const DIGEST_PHRASES: Record<Delivery['outcome'], string> = {
+  sent: 'the digest was sent.',
+  'dry-run': 'this is a dry run; the digest would be:',
+  empty: 'there is nothing to say.',
+  'done-before': "this period's digest has been dealt with.",
+  failed: 'the digest failed.',
 };
 
 const WAITS: Record<string, string> = {

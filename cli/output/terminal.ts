@@ -14,9 +14,13 @@ export function print(lines: string[]): void {
 }
 
 /** JSON.stringify leaves the C1 controls and direction overrides raw. */
-export function printJson(value: unknown, indent = 2): void {
+export function jsonText(value: unknown, indent = 2): string {
   const escape = (char: string): string => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`;
-  print([JSON.stringify(value, undefined, indent).replace(/[\u007F-\u009F\u202A-\u202E\u2066-\u2069]/g, escape)]);
+  return JSON.stringify(value, undefined, indent).replace(/[\u007F-\u009F\u202A-\u202E\u2066-\u2069]/g, escape);
+}
+
+export function printJson(value: unknown, indent = 2): void {
+  print([jsonText(value, indent)]);
 }
 
 export function printError(message: string): void {

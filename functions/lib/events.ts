@@ -12,6 +12,8 @@ export type ProblemKind = 'unreadable-finding' | 'triage-refused' | 'ticket-refu
 
 export type TicketChange = 'joined' | 'updated' | 'escalated' | 'closed' | 'reopened' | 'declined' | 'deleted';
 
+export type DigestOutcome = 'sent' | 'dry-run' | 'empty';
+
 /** What the functions tell the world: logs and metrics on AWS, progress and a summary on one machine. */
 export type Event =
   | { type: 'polled'; pass: string; projects: number }
@@ -21,6 +23,7 @@ export type Event =
   | ({ type: 'ticket-opened'; key: string; url: string; summary: string } & Caused)
   | { type: 'ticket-changed'; project: string; key: string; change: TicketChange; detail: string }
   | { type: 'tickets-adopted'; project: string; tickets: number }
+  | { type: 'digest'; channel: string; outcome: DigestOutcome; payload?: object }
   | { type: 'warning'; project?: string; message: string }
   | { type: 'problem'; kind: ProblemKind; project: string; message: string }
   | { type: 'deferred'; messageId: string; projectId: string; waitMs: number; failed: boolean; message: string }

@@ -31,6 +31,11 @@ export function projectName(project: Project): string {
   return `${project.application.name}/${project.name}`;
 }
 
+/** The scopes in which a project is read: its watched branches or, for DAST, none. */
+export function branchesOf({ branches }: Project): (Branch | undefined)[] {
+  return branches.length > 0 ? branches : [undefined];
+}
+
 export type TriageField = 'status' | 'owner' | 'fixBy';
 
 export interface Triage {
@@ -114,6 +119,11 @@ export interface Finding {
 
 /** A finding on each watched branch that holds it, the default branch first. */
 export type Sightings = [Finding, ...Finding[]];
+
+/** Neither dismissed, nor excluded on every branch. */
+export function isOpen(sightings: Sightings): boolean {
+  return sightings[0].triage.status !== 'dismissed' && sightings.some(({ excluded }) => !excluded);
+}
 
 /** Whether a scan is by the tool that reports this finding. */
 export function scannedBy(

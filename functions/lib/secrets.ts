@@ -1,6 +1,14 @@
 import { CredentialsError } from './errors.ts';
 
+/** Holds the address of a chat webhook. The prefix keeps a policy from naming any other secret. */
+export type DigestSecretName = `DIGEST_${string}`;
+
+export function isDigestSecret(name: string): name is DigestSecretName {
+  return /^DIGEST_[A-Z0-9_]{1,60}$/.test(name);
+}
+
 export type SecretName =
+  | DigestSecretName
   | 'POLARIS_API_TOKEN'
   | 'JIRA_EMAIL'
   | 'JIRA_API_TOKEN'

@@ -9,10 +9,11 @@ export const WORKERS = {
 export type WorkerName = keyof typeof WORKERS;
 export const WORKER_NAMES: WorkerName[] = ['evaluate', 'triage', 'tickets'];
 
-export type FunctionName = 'poll' | 'webhook' | WorkerName;
-export const FUNCTION_NAMES: FunctionName[] = ['poll', 'webhook', ...WORKER_NAMES];
+export type FunctionName = 'poll' | 'webhook' | 'digest' | WorkerName;
+export const FUNCTION_NAMES: FunctionName[] = ['poll', 'webhook', ...WORKER_NAMES, 'digest'];
 
 export const POLL_TIMEOUT_SECONDS = 240;
+export const DIGEST_TIMEOUT_SECONDS = 900;
 /** An HTTP API gives up after 30. */
 export const WEBHOOK_TIMEOUT_SECONDS = 25;
 export const WEBHOOK_PATHS = { scan: '/webhooks/scan', jira: '/webhooks/jira' } as const;

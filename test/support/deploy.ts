@@ -176,10 +176,8 @@ export async function deploy({ template, outdir, ofType }) {
         throw new Error(`The API cannot invoke the function for ${event.routeKey}.`);
       return (await functions.get(target).invoke(event)).statusCode;
     },
-    async fire(pass) {
-      const { Target } = ofType('AWS::Scheduler::Schedule').find(({ Description }) =>
-        Description.includes(`${pass} pass`),
-      );
+    async fire(name) {
+      const { Target } = ofType('AWS::Scheduler::Schedule').find(({ Description }) => Description.includes(` ${name}`));
       authorize(Target.RoleArn['Fn::GetAtt'][0], { action: 'lambda:InvokeFunction', resource: resolve(Target.Arn) });
       await functions.get(resolve(Target.Arn)).invoke(JSON.parse(Target.Input));
     },

@@ -72,7 +72,9 @@ export function createHttp(options: HttpOptions): Http {
       'user-agent': 'polaris-triage',
       ...(body !== undefined && { 'content-type': mediaType }),
     };
-    return gate.run(() => exchange(service, url, { method: call.method, headers, body, timeoutMs: options.timeoutMs }));
+    return gate.run(() =>
+      exchange(service, url, { method: call.method, headers, body, timeoutMs: options.timeoutMs, addressName: urlKey }),
+    );
   }
 
   function interpret<T>(call: Call<T>, answer: Answer, credentials: Credentials): T {

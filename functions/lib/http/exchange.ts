@@ -11,6 +11,8 @@ export interface Outgoing {
   headers: Record<string, string>;
   body?: string;
   timeoutMs: number;
+  /** The setting or secret that the address came from. */
+  addressName: string;
 }
 
 /** A page of 500 findings with the longest texts seen is about 6 MB. */
@@ -29,7 +31,11 @@ async function readBody(response: Response): Promise<string> {
 }
 
 /** One request and its whole answer, bounded in time and size. Redirects are not followed: they would carry the token. */
-export async function exchange(service: Service, url: URL, { timeoutMs, ...init }: Outgoing): Promise<Answer> {
+export async function exchange(
+  service: Service,
+  url: URL,
+  { timeoutMs, addressName, ...init }: Outgoing,
+): Promise<Answer> {
   const signal = AbortSignal.timeout(timeoutMs);
   try {
     const response = await fetch(url, { ...init, redirect: 'manual', signal });
@@ -38,7 +44,7 @@ export async function exchange(service: Service, url: URL, { timeoutMs, ...init 
     const cause = error instanceof Error && error.cause ? error.cause : error;
     const why = signal.aborted ? `no answer within ${timeoutMs / 1000} s` : messageOf(cause);
     throw new ServiceError(
-      `Could not reach ${service} at ${url.origin} (${why}). Check ${service.toLowerCase()}.url and the network.`,
+      `Could not reach ${service} at ${url.origin} (${why}). Check ${addressName} and the network.`,
       { cause },
     );
   }

@@ -71,6 +71,6 @@ export function issuePath(jira: Jira, id: string): string {
   return `${jira.api}/issue/${encodeURIComponent(id)}`;
 }
 
-export function browseUrl({ policy }: Jira, key: string): string {
+export function browseUrl({ policy }: Pick<Jira, 'policy'>, key: string): string {
   return `${policy.url}/browse/${encodeURIComponent(key)}`;
 }

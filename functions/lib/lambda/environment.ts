@@ -15,6 +15,7 @@ export const SECRET_VARIABLES = {
   polaris: 'POLARIS_SECRET_ID',
   jira: 'JIRA_SECRET_ID',
   webhooks: 'WEBHOOKS_SECRET_ID',
+  digest: 'DIGEST_SECRET_ID',
 } as const;
 export type SecretGroup = keyof typeof SECRET_VARIABLES;
 
@@ -31,6 +32,7 @@ const environmentSchema = z.object({
   POLARIS_SECRET_ID: name,
   JIRA_SECRET_ID: name.optional(),
   WEBHOOKS_SECRET_ID: name.optional(),
+  DIGEST_SECRET_ID: name.optional(),
 });
 export type Environment = z.infer<typeof environmentSchema>;
 

@@ -2,11 +2,11 @@ import { GetSecretValueCommand, type SecretsManagerClient } from '@aws-sdk/clien
 import * as z from 'zod';
 import { CredentialsError } from '../errors.ts';
 import { jsonOf } from '../http/exchange.ts';
-import type { SecretName, Secrets } from '../secrets.ts';
+import { type DigestSecretName, isDigestSecret, type SecretName, type Secrets } from '../secrets.ts';
 import { MINUTE_MS } from '../time.ts';
 import { type Environment, SECRET_VARIABLES, type SecretGroup } from './environment.ts';
 
-const GROUPS: Record<SecretName, SecretGroup> = {
+const GROUPS: Record<Exclude<SecretName, DigestSecretName>, SecretGroup> = {
   POLARIS_API_TOKEN: 'polaris',
   JIRA_EMAIL: 'jira',
   JIRA_API_TOKEN: 'jira',
@@ -19,7 +19,8 @@ const valuesSchema = z.record(z.string(), z.string());
 /** Secrets Manager secrets, each a JSON object whose keys are the secrets' names. */
 export function storedSecrets(client: SecretsManagerClient, environment: Environment): Secrets {
   const cache = new Map<string, { until: number; values: Promise<Record<string, string>> }>();
-  const secretIdOf = (name: SecretName): string | undefined => environment[SECRET_VARIABLES[GROUPS[name]]];
+  const secretIdOf = (name: SecretName): string | undefined =>
+    environment[SECRET_VARIABLES[isDigestSecret(name) ? 'digest' : GROUPS[name]]];
 
   async function fetchValues(SecretId: string): Promise<Record<string, string>> {
     try {

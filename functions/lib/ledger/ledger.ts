@@ -29,6 +29,8 @@ const SHARED = {
   /** By Jira's id: the project that a ticket belongs to. */
   issues: z.object({ projectId: z.string() }),
   adopted: z.object({ at: z.number(), tickets: z.number() }),
+  /** By channel: the last period that was dealt with, and from when findings count as new in the next. */
+  digests: z.object({ day: z.string(), since: z.number() }),
   ticketBudgets: z.object({ day: z.string(), used: z.number() }),
   dismissalBudgets: z.object({ day: z.string(), used: z.number() }),
   /** The severities of the tickets that the portfolio's limit kept a project from opening. */
@@ -73,6 +75,7 @@ export function openLedger(store: Store): Ledger {
     releases: collection(store, 'releases', SHARED.releases),
     issues: collection(store, 'issues', SHARED.issues),
     adopted: collection(store, 'adopted', SHARED.adopted),
+    digests: collection(store, 'digests', SHARED.digests),
     ticketBudgets: collection(store, 'ticketBudgets', SHARED.ticketBudgets),
     dismissalBudgets: collection(store, 'dismissalBudgets', SHARED.dismissalBudgets),
     demand: collection(store, 'demand', SHARED.demand),

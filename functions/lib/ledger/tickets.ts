@@ -105,6 +105,11 @@ export function membersOf({ cohorts }: Pick<Ticket, 'cohorts'>): string[] {
   return cohorts.flatMap(({ ids, orphaned }) => (orphaned ? [] : ids));
 }
 
+/** For each finding that is on a ticket which still exists, that ticket. */
+export function ticketsByFinding(records: readonly TicketRecord[]): Map<string, Ticket> {
+  return new Map(records.filter(isLive).flatMap((ticket) => membersOf(ticket).map((id) => [id, ticket] as const)));
+}
+
 function rulesById(records: readonly TicketRecord[], orphans: boolean): Map<string, string> {
   const cohorts = records.filter(isTicket).flatMap((ticket) => ticket.cohorts);
   return new Map(

@@ -1,7 +1,7 @@
 import * as z from 'zod';
 import { ServiceError } from '../errors.ts';
 import type { Detection } from '../extras.ts';
-import type { Finding, Project } from '../finding.ts';
+import { branchesOf, type Finding, type Project } from '../finding.ts';
 import { timeOf } from '../time.ts';
 import type { Polaris } from './api.ts';
 import { ISSUES_MEDIA_TYPE, ISSUES_PATH, scopeOf } from './findings.ts';
@@ -44,7 +44,6 @@ async function isDetectedOn(polaris: Polaris, finding: Sought): Promise<boolean>
 
 /** Whether a finding's detection history has it present on any watched branch. */
 export async function isDetected(polaris: Polaris, project: Project, id: string): Promise<boolean> {
-  for (const branch of project.branches.length > 0 ? project.branches : [undefined])
-    if (await isDetectedOn(polaris, { id, project, branch })) return true;
+  for (const branch of branchesOf(project)) if (await isDetectedOn(polaris, { id, project, branch })) return true;
   return false;
 }

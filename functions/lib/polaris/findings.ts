@@ -1,7 +1,8 @@
 import * as z from 'zod';
 import { mapConcurrently } from '../concurrent.ts';
-import type { Branch, Finding, Project, Sightings } from '../finding.ts';
+import { branchesOf, type Finding, type Project, type Sightings } from '../finding.ts';
 import { chunk, groupBy, isPresent, pack, unique } from '../lists.ts';
+import { timeOf } from '../time.ts';
 import type { Polaris } from './api.ts';
 import { readAll } from './paging.ts';
 import { idOf, readFinding, type Unreadable } from './read-finding.ts';
@@ -46,8 +47,7 @@ async function read(
   filters: (string | undefined)[],
   withText: boolean,
 ): Promise<Found> {
-  const branches: (Branch | undefined)[] = project.branches.length > 0 ? project.branches : [undefined];
-  const queries = branches.flatMap((branch) => filters.map((_filter) => ({ branch, _filter })));
+  const queries = branchesOf(project).flatMap((branch) => filters.map((_filter) => ({ branch, _filter })));
   const texts = withText ? new Map<string, string>() : undefined;
   const pages = await mapConcurrently(queries, CONCURRENT_READS, ({ branch, _filter }) =>
     readAll(polaris, {
@@ -120,6 +120,20 @@ export async function listIds(
     readAll(polaris, { ...LISTING, query: { projectId, ...scope, _filter }, read: idOf }),
   );
   return pages.flat().filter(isPresent);
+}
+
+const datedSchema = z.object({ firstDetectedOn: z.string().optional() }).catch({});
+
+/** The ids that some watched branch first showed at or after a time. No filter takes that date, so it reads bare rows. */
+export async function listDetectedSince(polaris: Polaris, project: Project, since: number): Promise<string[]> {
+  const lists = await mapConcurrently(branchesOf(project), CONCURRENT_READS, (branch) =>
+    readAll(polaris, {
+      ...LISTING,
+      query: { ...scopeOf({ project, branch }), _includeFirstDetectedOn: true },
+      read: (row) => ((timeOf(datedSchema.parse(row).firstDetectedOn) ?? 0) >= since ? idOf(row) : undefined),
+    }),
+  );
+  return lists.flat().filter(isPresent);
 }
 
 /** The ids that differ between a scan and the one before it. The scan goes by id: `latest` is refused with two tools. */

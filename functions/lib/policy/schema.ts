@@ -1,6 +1,8 @@
+import { isDeepStrictEqual } from 'node:util';
 import * as z from 'zod';
 import { digest } from '../text.ts';
 import { DAY_MS, MINUTE_MS, SECOND_MS } from '../time.ts';
+import { allChannels, digestSchema, routeDigestSchema } from './digest.ts';
 import { lifecycleSchema } from './lifecycle.ts';
 import { bySeveritySection, ruleSchema, ticketSettings } from './rule.ts';
 import { duration, flag, oneOrMore, section, serviceUrl, text, timeZone, wholeNumber, word } from './values.ts';
@@ -54,12 +56,19 @@ export const policySchema = section({
     dismissalsPerDay: wholeNumber(0).default(5000),
   }).prefault({}),
   lifecycle: lifecycleSchema.prefault({}),
+  digest: digestSchema.prefault({}),
   rules: z.array(ruleSchema).max(MAX_RULES),
   routes: z
-    .array(section({ when: whenSchema.default({}), ...ticketSettings }))
+    .array(section({ when: whenSchema.default({}), ...ticketSettings, digest: routeDigestSchema.optional() }))
     .max(MAX_RULES)
     .default([]),
 }).superRefine((policy, context) => {
+  if (allChannels(policy).length === 0 && !isDeepStrictEqual(policy.digest, digestSchema.parse({})))
+    context.addIssue({
+      code: 'custom',
+      path: ['digest'],
+      message: 'goes nowhere. Give it or a route "slack" or "teams"',
+    });
   const hasFallbackProject =
     policy.jira?.project ?? policy.routes.some((route) => route.project && Object.keys(route.when).length === 0);
   for (const [index, rule] of policy.rules.entries()) {

@@ -82,10 +82,15 @@ export function section<S extends z.ZodRawShape>(shape: S): z.ZodObject<S, z.cor
 
 const LOOPBACK = /^(localhost|127(\.\d{1,3}){3}|\[::1\])$/;
 
-/** An https address without its trailing slash. Plain http would expose the token, so it is for loopback only. */
+/** Plain http would expose a token, so it is for loopback only. */
+export function isSecure({ protocol, hostname }: URL): boolean {
+  return protocol === 'https:' || (protocol === 'http:' && LOOPBACK.test(hostname));
+}
+
+/** An https address without its trailing slash. */
 export const serviceUrl = text.transform((input, context) => {
   const url = URL.canParse(input) ? new URL(input) : undefined;
-  const secure = url?.protocol === 'https:' || (url?.protocol === 'http:' && LOOPBACK.test(url.hostname));
+  const secure = url && isSecure(url);
   if (url && secure && !url.username && !url.password && !url.search && !url.hash) {
     return url.origin + url.pathname.replace(/\/+$/, '');
   }

@@ -1,0 +1,140 @@
+/** What a digest says, before it takes the form of a service. */
+import { type Finding, projectName, type Sightings } from '../lib/finding.ts';
+import { browseUrl } from '../lib/jira/api.ts';
+import type { Ticket } from '../lib/ledger/tickets.ts';
+import { groupBy, type NonEmpty } from '../lib/lists.ts';
+import { fixByStatus } from '../lib/policy/conditions.ts';
+import type { Policy } from '../lib/policy/schema.ts';
+import { oneLine, plural, truncate } from '../lib/text.ts';
+import { byUrgency, dueDateOf } from '../lib/ticket/group.ts';
+import { summaryOf } from '../lib/ticket/summary.ts';
+import { dayOf } from '../lib/time.ts';
+
+const TOPICS = ['overdue', 'due-soon', 'new'] as const;
+type Topic = (typeof TOPICS)[number];
+
+export const MAX_LINES = 10;
+
+/** A ticket, or a finding that has none. */
+export interface Line {
+  label: string;
+  url: string;
+  text: string;
+  findings: number;
+  lead: Finding;
+}
+
+/** For each topic, how many findings it has and its most urgent lines. */
+export type Tally = Record<Topic, { findings: number; lines: Line[] }>;
+
+/** A channel's new findings are those first detected from `since` and before `until`. */
+export interface Span {
+  since: number;
+  until: number;
+}
+
+export interface Message {
+  title: string;
+  sections: { heading: string; lines: Line[]; more?: string }[];
+  caveat?: string;
+}
+
+export function isNewIn({ since, until }: Span, sightings: Sightings): boolean {
+  const detectedAt = Math.min(...sightings.map(({ firstDetectedAt }) => firstDetectedAt ?? -Infinity));
+  return detectedAt >= since && detectedAt < until;
+}
+
+/** Neither service reads this text as markup. Should one ever, a zero-width space keeps a mention or a macro from forming. */
+function inert(text: string, maxLength: number): string {
+  return truncate(oneLine(text), maxLength).replace(/[@<{]/g, '$&\u200B');
+}
+
+function lineOf(findings: NonEmpty<Finding>, ticket: Ticket | undefined, { jira, timeZone }: Policy): Line {
+  const [lead] = findings;
+  const due = dueDateOf(findings, timeZone);
+  const what = summaryOf(findings, '', lead.severity ? '[{severity}] {title}' : '{title}');
+  const notes = [inert(projectName(lead.project), 80), due && `due ${due}`, ticket?.closed && 'ticket closed'];
+  return {
+    ...(ticket && jira
+      ? { label: inert(ticket.key, 40), url: browseUrl({ policy: jira }, ticket.key) }
+      : { label: 'No ticket', url: lead.url }),
+    text: `${inert(what, 140)} (${notes.filter(Boolean).join(', ')})`,
+    findings: findings.length,
+    lead,
+  };
+}
+
+function tallyOf(linesOf: (topic: Topic) => Tally[Topic][]): Tally {
+  const merged = (topic: Topic): Tally[Topic] => {
+    const parts = linesOf(topic);
+    return {
+      findings: parts.reduce((total, { findings }) => total + findings, 0),
+      lines: parts
+        .flatMap(({ lines }) => lines)
+        .toSorted((a, b) => byUrgency(a.lead, b.lead))
+        .slice(0, MAX_LINES),
+    };
+  };
+  return { overdue: merged('overdue'), 'due-soon': merged('due-soon'), new: merged('new') };
+}
+
+/** One project's open findings, by topic. A finding can be both new and due. */
+export function tallyProject(
+  open: Sightings[],
+  tickets: ReadonlyMap<string, Ticket>,
+  span: Span,
+  policy: Policy,
+): Tally {
+  return tallyOf((topic) => {
+    const findings = open
+      .filter((sightings) =>
+        topic === 'new' ? isNewIn(span, sightings) : fixByStatus(sightings[0].triage.fixBy, span.until) === topic,
+      )
+      .map(([finding]) => finding)
+      .toSorted(byUrgency);
+    const groups = [...groupBy(findings, ({ id }) => tickets.get(id) ?? id).values()].slice(0, MAX_LINES);
+    return [
+      { findings: findings.length, lines: groups.map((group) => lineOf(group, tickets.get(group[0].id), policy)) },
+    ];
+  });
+}
+
+export function mergeTallies(tallies: Tally[]): Tally {
+  return tallyOf((topic) => tallies.map((tally) => tally[topic]));
+}
+
+export interface Content {
+  tally: Tally;
+  span: Span;
+  unreadProjects: number;
+}
+
+export function isEmpty({ tally }: Content): boolean {
+  return TOPICS.every((topic) => tally[topic].findings === 0);
+}
+
+export function messageOf({ tally, span, unreadProjects }: Content, timeZone: string, maxLines: number): Message {
+  const headings = {
+    overdue: 'Overdue',
+    'due-soon': 'Due within 7 days',
+    new: `New since ${dayOf(span.since, timeZone)}`,
+  };
+  const topics = TOPICS.filter((topic) => tally[topic].findings > 0);
+  const counts = topics.map((topic) => `${tally[topic].findings.toLocaleString('en-US')} ${topic.replace('-', ' ')}`);
+  return {
+    title: `Security findings: ${counts.join(', ')}`,
+    sections: topics.map((topic) => {
+      const lines = tally[topic].lines.slice(0, maxLines);
+      const rest = lines.reduce((left, { findings }) => left - findings, tally[topic].findings);
+      return {
+        heading: `${headings[topic]}: ${plural(tally[topic].findings, 'finding')}`,
+        lines,
+        more: rest > 0 ? `And ${plural(rest, 'more finding')} in Polaris.` : undefined,
+      };
+    }),
+    caveat:
+      unreadProjects > 0
+        ? `${plural(unreadProjects, 'project')} could not be read, so this may be incomplete.`
+        : undefined,
+  };
+}

@@ -1,0 +1,113 @@
+import { CredentialsError, ServiceError } from '../lib/errors.ts';
+import type { DigestOutcome } from '../lib/events.ts';
+import type { Invocation } from '../lib/job.ts';
+import type { Stored } from '../lib/ledger/collection.ts';
+import { allChannels, type Channel } from '../lib/policy/digest.ts';
+import type { Runtime } from '../lib/runtime.ts';
+import { DAY_MS } from '../lib/time.ts';
+import { isEmpty } from './content.ts';
+import { type Audience, gather, type Gathered } from './gather.ts';
+import { payloadOf } from './payloads.ts';
+import { periodOf } from './period.ts';
+import { addressOf, post, wasNotPosted } from './post.ts';
+
+export interface Delivery extends Channel {
+  outcome: DigestOutcome | 'done-before' | 'failed';
+  /** The request's body. */
+  payload?: object;
+  error?: Error;
+}
+
+interface Plan extends Audience {
+  key: string;
+  day: string;
+  last: Stored<{ day: string; since: number }> | undefined;
+}
+
+/** However long no digest got through, nothing older counts as new. */
+const MAX_SPAN_MS = 30 * DAY_MS;
+
+async function plansOf({ policy, ledger, now }: Runtime, keyPrefix: string): Promise<Plan[]> {
+  const until = now();
+  const { day, previousAt } = periodOf(policy.digest, policy.timeZone, until);
+  const records = new Map((await ledger.digests.list()).map((stored) => [stored.key, stored]));
+  return allChannels(policy).map((channel) => {
+    const key = `${keyPrefix}${channel.service} ${channel.secret}`;
+    const last = records.get(key);
+    return {
+      channel,
+      key,
+      day,
+      last,
+      span: { since: Math.max(last?.value.since ?? previousAt, until - MAX_SPAN_MS), until },
+    };
+  });
+}
+
+/** What each channel would be sent now, whether or not it is due. It writes nothing, and needs no address. */
+export async function previewDigests(invocation: Invocation): Promise<Delivery[]> {
+  const plans = await plansOf(invocation.runtime, '');
+  const { contentFor } = await gather(invocation, plans);
+  return plans.map((plan) => {
+    const content = contentFor(plan);
+    if (isEmpty(content)) return { ...plan.channel, outcome: 'empty' };
+    return {
+      ...plan.channel,
+      outcome: 'dry-run',
+      payload: payloadOf(plan.channel.service, content, invocation.runtime.policy.timeZone),
+    };
+  });
+}
+
+/** A webhook cannot be asked what it received, so the period is claimed first and given back only after a plain refusal. */
+async function deliver(
+  runtime: Runtime,
+  plan: Plan & { url?: URL },
+  { contentFor, isSettled }: Gathered,
+): Promise<Delivery> {
+  const { channel, key, day, last, span, url } = plan;
+  const { digests } = runtime.ledger;
+  const content = contentFor(plan);
+  // What was not read may be the only thing to say, so the period stays open.
+  if (isEmpty(content) && !isSettled) return { ...channel, outcome: 'empty' };
+  if (!(await digests.swap(key, { day, since: span.since }, last?.rev))) return { ...channel, outcome: 'done-before' };
+
+  const payload = isEmpty(content) ? undefined : payloadOf(channel.service, content, runtime.policy.timeZone);
+  try {
+    if (payload && url) await post(runtime, channel, url, payload);
+  } catch (error) {
+    if (!(error instanceof ServiceError)) throw error;
+    const mayResend = wasNotPosted(error);
+    if (mayResend) await digests.put(key, { day: last?.value.day ?? '', since: span.since });
+    const next = mayResend
+      ? 'The digest is tried again at the next attempt.'
+      : "The digest may have arrived, so it is not sent again; the next period's covers its new findings too.";
+    return { ...channel, outcome: 'failed', error: new ServiceError(`${error.message} ${next}`) };
+  }
+  if (isSettled) await digests.put(key, { day, since: span.until });
+  const outcome = payload ? (url ? 'sent' : 'dry-run') : 'empty';
+  runtime.report({ type: 'digest', channel: channel.secret, outcome, payload: url ? undefined : payload });
+  return { ...channel, outcome, payload };
+}
+
+/** Sends each channel the digest of this period, unless it has had it. One channel's failure does not stop another. */
+export async function sendDigests(invocation: Invocation): Promise<Delivery[]> {
+  const { runtime } = invocation;
+  const { dryRun } = runtime.policy;
+  const deliveries: Delivery[] = [];
+  const due: (Plan & { url?: URL })[] = [];
+  // A dry run keeps a record of its own, so that going live sends the period's digest.
+  for (const plan of await plansOf(runtime, dryRun ? 'dry-run ' : '')) {
+    try {
+      if (plan.last && plan.last.value.day >= plan.day) deliveries.push({ ...plan.channel, outcome: 'done-before' });
+      else due.push({ ...plan, url: dryRun ? undefined : await addressOf(runtime.secrets, plan.channel) });
+    } catch (error) {
+      if (!(error instanceof CredentialsError)) throw error;
+      deliveries.push({ ...plan.channel, outcome: 'failed', error });
+    }
+  }
+  if (due.length === 0) return deliveries;
+  const gathered = await gather(invocation, due);
+  for (const plan of due) deliveries.push(await deliver(runtime, plan, gathered));
+  return deliveries;
+}

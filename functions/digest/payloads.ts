@@ -1,0 +1,66 @@
+/** A digest in each service's own form. Text goes only where the service reads no markup. */
+import type { RichTextBlock, RichTextElement, RichTextSection } from '@slack/types';
+import type { Channel } from '../lib/policy/digest.ts';
+import { type Content, MAX_LINES, type Message, messageOf } from './content.ts';
+
+/** Slack has been seen to refuse blocks of some 13,000 characters in all. Teams takes 28 KB, which may be of UTF-16. */
+const MAX_BYTES = { slack: 12_000, teams: 14_000 };
+
+function forSlack({ title, sections, caveat }: Message): object {
+  const section = (...elements: RichTextElement[]): RichTextSection => ({ type: 'rich_text_section', elements });
+  const note = (text: string | undefined): RichTextSection[] =>
+    text ? [section({ type: 'text', text, style: { italic: true } })] : [];
+  const blocks = sections.map(({ heading, lines, more }): RichTextBlock['elements'] => {
+    const items = lines.map(({ label, url, text }) =>
+      section({ type: 'link', url, text: label }, { type: 'text', text: ` ${text}` }),
+    );
+    return [
+      section({ type: 'text', text: heading, style: { bold: true } }),
+      ...(items.length > 0 ? [{ type: 'rich_text_list', style: 'bullet', elements: items } as const] : []),
+      ...note(more),
+    ];
+  });
+  return {
+    // The notification's text is markup, so it holds counts alone.
+    text: title,
+    unfurl_links: false,
+    blocks: [
+      { type: 'header', text: { type: 'plain_text', text: title } },
+      ...[...blocks, note(caveat)]
+        .filter((elements) => elements.length > 0)
+        .map((elements) => ({ type: 'rich_text', elements })),
+    ],
+  };
+}
+
+function forTeams({ title, sections, caveat }: Message): object {
+  const own = (text: string | undefined, style: object): object[] =>
+    text ? [{ type: 'TextBlock', text, wrap: true, ...style }] : [];
+  const body = [
+    ...own(title, { size: 'Large', weight: 'Bolder' }),
+    ...sections.flatMap(({ heading, lines, more }) => [
+      ...own(heading, { weight: 'Bolder', separator: true }),
+      // A TextBlock is Markdown, and a TextRun is not.
+      ...lines.map(({ label, url, text }) => ({
+        type: 'RichTextBlock',
+        spacing: 'Small',
+        inlines: [
+          { type: 'TextRun', text: label, color: 'Accent', selectAction: { type: 'Action.OpenUrl', url } },
+          { type: 'TextRun', text: ` ${text}` },
+        ],
+      })),
+      ...own(more, { isSubtle: true }),
+    ]),
+    ...own(caveat, { isSubtle: true }),
+  ];
+  const content = { type: 'AdaptiveCard', version: '1.2', fallbackText: title, msteams: { width: 'Full' }, body };
+  return { type: 'message', attachments: [{ contentType: 'application/vnd.microsoft.card.adaptive', content }] };
+}
+
+/** The request's body, with as many lines as the service has room for. The counts are always whole. */
+export function payloadOf(service: Channel['service'], content: Content, timeZone: string): object {
+  for (let lines = MAX_LINES; ; lines--) {
+    const payload = (service === 'slack' ? forSlack : forTeams)(messageOf(content, timeZone, lines));
+    if (lines === 0 || Buffer.byteLength(JSON.stringify(payload)) <= MAX_BYTES[service]) return payload;
+  }
+}
