@@ -4,6 +4,7 @@ import { measureBundles, runBundles } from './bundles.ts';
 import { monthlyCost, type Passes } from './cost.ts';
 import { countCalls, type Usage, withPasses } from './metered.ts';
 import { checkEndState, findingsOf, type Shape, times, withPortfolio } from './portfolio.ts';
+import { measureReports } from './report.ts';
 
 const USUAL: Shape = { findings: 500, serious: 5, noise: 50 };
 const LATENCY_MS = 50;
@@ -217,10 +218,25 @@ async function cost(): Promise<string[]> {
   ];
 }
 
+async function reports(): Promise<string[]> {
+  const measured = await measureReports(LATENCY_MS);
+  return [
+    ...table(
+      ['', 'Polaris calls', 'Seconds', 'MB'],
+      measured.map(({ name, calls: count, seconds, file }) =>
+        row(name, count, seconds.toFixed(0), file?.megabytes.toFixed(1) ?? ''),
+      ),
+    ),
+    '',
+    `The page is in ${measured[0]?.file?.path}`,
+  ];
+}
+
 export const MEASURES: Record<string, () => string[] | Promise<string[]>> = {
   bundles,
   'wall-time': wallTime,
   calls,
   cost,
+  reports,
   scale,
 };

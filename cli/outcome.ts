@@ -2,7 +2,7 @@ import type { Event, Report } from '../functions/lib/events.ts';
 import { projectName } from '../functions/lib/finding.ts';
 import { type Ledger, openLedger } from '../functions/lib/ledger/ledger.ts';
 import type { Batch } from '../functions/lib/ledger/work.ts';
-import { groupBy, unique } from '../functions/lib/lists.ts';
+import { groupBy, sum, unique } from '../functions/lib/lists.ts';
 import type { Change } from '../functions/lib/policy/change.ts';
 import type { Pass } from '../functions/lib/queues.ts';
 import { type Host, type HostOptions, runUntilEmpty } from './local/host.ts';
@@ -30,10 +30,6 @@ export interface Outcome {
 
 function ofType<T extends Event['type']>(events: Event[], type: T): Extract<Event, { type: T }>[] {
   return events.filter((event): event is Extract<Event, { type: T }> => event.type === type);
-}
-
-function sum<T>(items: T[], count: (item: T) => number): number {
-  return items.reduce((total, item) => total + count(item), 0);
 }
 
 export function about({ project, message }: { project?: string; message: string }): string {

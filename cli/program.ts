@@ -11,6 +11,7 @@ import type { ExitCode } from './commands/options.ts';
 import { plan } from './commands/plan.ts';
 import { redrive } from './commands/redrive.ts';
 import { release } from './commands/release.ts';
+import { report } from './commands/report.ts';
 import { run } from './commands/run.ts';
 import { serve } from './commands/serve.ts';
 import { status } from './commands/status.ts';
@@ -106,6 +107,14 @@ export function createProgram(): Command {
       status,
     ),
   );
+  withStack(
+    command(
+      'report',
+      'write a page on how deadlines are being met, or a table of the open findings',
+      'report --out report.html',
+      report,
+    ),
+  ).requiredOption('--out <file>', 'a .html file for the page; .csv or .json for the findings');
   withStack(
     command(
       'digest',

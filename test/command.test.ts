@@ -1,4 +1,4 @@
-import { existsSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test, vi } from 'vitest';
 import { sast } from '../sandbox/polaris/issues.ts';
@@ -15,7 +15,8 @@ describe('demo', () => {
     expect(stdout).toMatch(
       /6 dismissed[^]*3 tickets opened[^]*SQL Injection in RefundRepository\.java:88[^]*escalated[^]*SEC-2 +closed[^]*SEC-2 +reopened[^]*Nothing to change/,
     );
-    expect(stdout.split('\n').length).toBeLessThanOrEqual(26);
+    expect(stdout.split('\n').length).toBeLessThanOrEqual(27);
+    expect(readFileSync(/The report is in (.+)/.exec(stdout)[1], 'utf8')).toMatch(/<svg[^]*SEC-1/);
   });
 
   test.skipIf(!REFERENCE)('runs on a real scan', async () => {

@@ -1,12 +1,17 @@
+import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { collect } from '../cli/doctor/check.ts';
 import { checkJira } from '../cli/doctor/jira.ts';
 import { lookingInvocation } from '../cli/look.ts';
+import { writeReport } from '../cli/report/report.ts';
+import { previewDigests } from '../functions/digest/digest.ts';
+import { EXTRAS } from '../functions/lib/policy/rule.ts';
 import { connectSite } from '../functions/tickets/desk.ts';
 import { dast, sast, sca } from '../sandbox/polaris/issues.ts';
 import { scanSavedFindings } from '../sandbox/saved-findings.ts';
 import { loadSpec } from './support/openapi.ts';
 import { adfErrors, readReference, REFERENCE } from './support/reference.ts';
+import { scratch } from './support/synthesize.ts';
 import { createWorld, DAY, many, MINUTE } from './support/world.ts';
 
 /** Drives every operation that the clients have, and returns the exchanges. */
@@ -19,8 +24,14 @@ async function exercise(deployment) {
   };
   const world = await createWorld({
     lifecycle: { onOverdue: { labels: 'overdue', priority: 'Highest' }, resolutions: { Duplicate: 'other' } },
+    digest: { slack: 'DIGEST_ALL' },
+    routes: [
+      { when: { not: { standard: 'A03: Injection' } }, labels: 'other' },
+      { when: { filter: 'special:absent-in-branch==release;special:delta==new' }, labels: 'fresh' },
+    ],
     jira: {
       deployment,
+      include: [...EXTRAS],
       assignee: '5b10ac8d82e05b22cc7d4ef5',
       fields: { Team: 'Payments', Notes: 'From Polaris' },
       components: 'Backend',
@@ -39,11 +50,17 @@ async function exercise(deployment) {
     await world.attempt(name);
     exchanges.push(...world.polaris.log, ...world.jira.log);
   };
-  const cves = [1, 2].map((number) =>
-    sca('Lib', '1.0', `CVE-2099-${number}`, { upgradeTo: '1.1', solution: '* **Upgrade** to `1.1`' }),
-  );
-  const code = [sast('src/A.java'), sast('test/B.java'), ...many(500, { severity: 'low' })];
+  const cves = [1, 2].map((number) => ({
+    ...sca('Lib', '1.0', `CVE-2099-${number}`, { upgradeTo: '1.1', solution: '* **Upgrade** to `1.1`' }),
+    matches: [['web:2.0', 'lib:1.0'], 'lib.jar'],
+  }));
+  const code = [
+    { ...sast('src/A.java'), source: ['a();', 'b();'] },
+    sast('test/B.java'),
+    ...many(500, { severity: 'low' }),
+  ];
   world.project.scan('SAST', code);
+  world.project.scan('SAST', code.slice(1, 3), { branch: 'release' });
   world.project.scan('SCA', [cves[0]]);
   world.tenant.addProject('shop', 'site', { dast: true }).scan('DAST', [dast('https://shop.example.com/')]);
   world.polaris.faults.push({ match: /_actions\/triage/, answer: 'drop' });
@@ -60,10 +77,12 @@ async function exercise(deployment) {
     world.project.scan('SCA', found);
     await pass('poll');
   }
-  world.jira.log.length = 0;
+  world.polaris.log.length = world.jira.log.length = 0;
   const invocation = lookingInvocation(world.options());
   await collect(checkJira(connectSite(invocation.runtime), invocation.runtime.policy));
-  exchanges.push(...world.jira.log);
+  await previewDigests(invocation);
+  await writeReport(world.options(), join(scratch(), 'report.html'), 'html');
+  exchanges.push(...world.polaris.log, ...world.jira.log);
   return exchanges.filter(({ reply }) => reply);
 }
 
@@ -102,9 +121,17 @@ describe.skipIf(!REFERENCE)("the vendors' specs", () => {
         ),
       ].toSorted(),
     ).toEqual([
+      'GET /api/findings/component-origins/{id}/matches',
       'GET /api/findings/issues',
+      'GET /api/findings/issues/_actions/count',
+      'GET /api/findings/issues/_actions/count-over-time',
       'GET /api/findings/issues/{id}/detection-history',
       'GET /api/findings/issues/{id}/triage-history',
+      'GET /api/findings/occurrences',
+      'GET /api/findings/occurrences/{id}/assist',
+      'GET /api/findings/occurrences/{id}/snippet',
+      'GET /api/findings/taxa/{id}/subtaxa',
+      'GET /api/findings/taxonomies',
       'GET /api/portfolios/',
       'GET /api/portfolios/{portfolioId}/project-sub-resources',
       'GET /api/tests',

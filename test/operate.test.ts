@@ -231,7 +231,7 @@ test('every command has help with an example, and there is a version', async () 
   const names = [...(await start(['--help']).ended).stdout.split('Commands:')[1].matchAll(/^ {2}(?!help)(\w+)/gm)].map(
     ([, name]) => name,
   );
-  expect(names).toHaveLength(13);
+  expect(names).toHaveLength(14);
   for (const name of names)
     expect((await start([name, '--help']).ended).stdout).toContain(`Example:\n  polaris-triage ${name}`);
   expect((await start(['--version']).ended).stdout).toMatch(/^\d+\.\d+\.\d+\n$/);

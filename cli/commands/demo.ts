@@ -1,4 +1,6 @@
-import { parse } from 'node:path';
+import { mkdtempSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join, parse } from 'node:path';
 import { type Sandbox, startSandbox } from '../../sandbox/sandbox.ts';
 import { scanSavedFindings } from '../../sandbox/saved-findings.ts';
 import { demoPolicy } from '../demo/policy.ts';
@@ -9,6 +11,7 @@ import { environmentSecrets } from '../local/secrets.ts';
 import { passOutcome } from '../outcome.ts';
 import { changeLines, noticeLines, summaryLines } from '../output/summary.ts';
 import { print, printJson, styled } from '../output/terminal.ts';
+import { writeReport } from '../report/report.ts';
 import { type ExitCode, exitCodeOf, withLedger } from './options.ts';
 
 const MAX_TICKET_LINES = 30;
@@ -20,6 +23,17 @@ function ticketsOf({ site }: Sandbox): object[] {
     ...fields,
     comments: comments.map(({ body }) => body),
   }));
+}
+
+/** Ends the demo with its report, in a folder of its own so that nothing is overwritten. */
+async function finish(sandbox: Sandbox, options: HostOptions, result: object | undefined): Promise<void> {
+  const { out } = await writeReport(
+    options,
+    join(mkdtempSync(join(tmpdir(), 'polaris-triage-')), 'report.html'),
+    'html',
+  );
+  if (result) printJson({ ...result, tickets: ticketsOf(sandbox), report: out });
+  else print(['', `The report is in ${out}`]);
 }
 
 async function story(sandbox: Sandbox, options: HostOptions, json: boolean): Promise<ExitCode> {
@@ -34,14 +48,14 @@ async function story(sandbox: Sandbox, options: HostOptions, json: boolean): Pro
         ...(lines.length > 0 ? lines : ['Nothing to change.']).map((line) => `  ${line}`),
       ]);
   }
-  if (json) printJson({ chapters, tickets: ticketsOf(sandbox) });
+  await finish(sandbox, options, json ? { chapters } : undefined);
   return exitCodeOf({ problems: chapters.flatMap(({ outcome }) => outcome.problems) });
 }
 
 async function onePass(sandbox: Sandbox, options: HostOptions, json: boolean): Promise<ExitCode> {
   const outcome = await passOutcome(options, 'full');
-  if (json) printJson({ ...outcome, tickets: ticketsOf(sandbox) });
-  else print(summaryLines(outcome, MAX_TICKET_LINES));
+  if (!json) print(summaryLines(outcome, MAX_TICKET_LINES));
+  await finish(sandbox, options, json ? outcome : undefined);
   return exitCodeOf(outcome);
 }
 

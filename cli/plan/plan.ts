@@ -1,15 +1,10 @@
 import { survey } from '../../functions/evaluate/survey.ts';
-import { mapConcurrently } from '../../functions/lib/concurrent.ts';
-import { messageOf, SetupError } from '../../functions/lib/errors.ts';
-import { projectName } from '../../functions/lib/finding.ts';
-import { jobFor } from '../../functions/lib/job.ts';
-import { groupBy, unique } from '../../functions/lib/lists.ts';
+import { groupBy } from '../../functions/lib/lists.ts';
 import { optionalSecret } from '../../functions/lib/secrets.ts';
 import { plural } from '../../functions/lib/text.ts';
-import { wholeScope } from '../../functions/poll/poll.ts';
-import { connectSite } from '../../functions/tickets/desk.ts';
+import { connectSite, type Site } from '../../functions/tickets/desk.ts';
 import type { HostOptions } from '../local/host.ts';
-import { CONCURRENT_PROJECTS, lookingInvocation } from '../look.ts';
+import { lookAtEach } from '../look.ts';
 import { about } from '../outcome.ts';
 import type { Step } from './step.ts';
 import { stepsOf } from './steps.ts';
@@ -67,53 +62,28 @@ function limitWarnings({ limits }: HostOptions['policy'], steps: Step[]): string
 
 /** Makes the survey of a full pass, as `evaluate` does, and describes it instead of recording it. */
 export async function makePlan(options: HostOptions): Promise<Plan> {
-  const warnings: string[] = [];
-  const problems: string[] = [];
-  const report: HostOptions['report'] = (event) => {
-    if (event.type === 'warning') warnings.push(about(event));
-    if (event.type === 'problem') problems.push(about(event));
-    options.report(event);
-  };
-  const invocation = lookingInvocation({ ...options, report });
-  const { runtime } = invocation;
-  const { policy, secrets } = runtime;
-  const site = (await optionalSecret(secrets, 'JIRA_API_TOKEN')) ? connectSite(runtime) : undefined;
+  const { policy, secrets } = options;
+  const hasJiraToken = (await optionalSecret(secrets, 'JIRA_API_TOKEN')) !== undefined;
   const unmatched = new Set(policy.rules.filter(({ enabled }) => enabled).map(({ name }) => name));
-  const projects = (await wholeScope(invocation)).toSorted((a, b) => projectName(a).localeCompare(projectName(b)));
-  report({ type: 'polled', pass: 'full', projects: projects.length });
-
+  let site: Site | undefined;
   let findingsRead = 0;
-  const planned = await mapConcurrently(projects, CONCURRENT_PROJECTS, async (project) => {
-    const job = jobFor(invocation, project);
-    try {
-      const found = await survey(job, 'full');
-      for (const { decision } of found.assessed) for (const name of decision.matched) unmatched.delete(name);
-      findingsRead += found.assessed.length;
-      report({
-        type: 'evaluated',
-        project: job.name,
-        projectId: project.id,
-        pass: 'full',
-        scans: 0,
-        findings: found.assessed.length,
-      });
-      return await stepsOf(job, found, site);
-    } catch (error) {
-      if (error instanceof SetupError) throw error;
-      problems.push(`${job.name}: ${messageOf(error)}`);
-      return [];
-    }
+  const { inScope, results, warnings, problems } = await lookAtEach(options, async (job) => {
+    if (hasJiraToken) site ??= connectSite(job);
+    const found = await survey(job, 'full');
+    for (const { decision } of found.assessed) for (const name of decision.matched) unmatched.delete(name);
+    findingsRead += found.assessed.length;
+    return stepsOf(job, found, site);
   });
-  const steps = planned.flat();
+  const steps = results.flat();
   return {
-    projects: projects.length,
+    projects: inScope,
     findingsRead,
     totals: totalsOf(steps),
     byRule: totalsBy(steps, 'rule'),
     byProject: totalsBy(steps, 'project'),
     steps,
-    warnings: [...unique(warnings), ...limitWarnings(policy, steps)],
-    problems: unique(problems),
+    warnings: [...warnings, ...limitWarnings(policy, steps)],
+    problems,
     unmatchedRules: [...unmatched],
   };
 }

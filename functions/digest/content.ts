@@ -2,7 +2,7 @@
 import { type Finding, projectName, type Sightings } from '../lib/finding.ts';
 import { browseUrl } from '../lib/jira/api.ts';
 import type { Ticket } from '../lib/ledger/tickets.ts';
-import { groupBy, type NonEmpty } from '../lib/lists.ts';
+import { groupBy, type NonEmpty, sum } from '../lib/lists.ts';
 import { fixByStatus } from '../lib/policy/conditions.ts';
 import type { Policy } from '../lib/policy/schema.ts';
 import { oneLine, plural, truncate } from '../lib/text.ts';
@@ -68,7 +68,7 @@ function tallyOf(linesOf: (topic: Topic) => Tally[Topic][]): Tally {
   const merged = (topic: Topic): Tally[Topic] => {
     const parts = linesOf(topic);
     return {
-      findings: parts.reduce((total, { findings }) => total + findings, 0),
+      findings: sum(parts, ({ findings }) => findings),
       lines: parts
         .flatMap(({ lines }) => lines)
         .toSorted((a, b) => byUrgency(a.lead, b.lead))
@@ -125,7 +125,7 @@ export function messageOf({ tally, span, unreadProjects }: Content, timeZone: st
     title: `Security findings: ${counts.join(', ')}`,
     sections: topics.map((topic) => {
       const lines = tally[topic].lines.slice(0, maxLines);
-      const rest = lines.reduce((left, { findings }) => left - findings, tally[topic].findings);
+      const rest = tally[topic].findings - sum(lines, ({ findings }) => findings);
       return {
         heading: `${headings[topic]}: ${plural(tally[topic].findings, 'finding')}`,
         lines,

@@ -4,6 +4,10 @@ import type { Evidence, Extras } from './extras.ts';
 export const SEVERITIES = ['critical', 'high', 'medium', 'low', 'informational'] as const;
 export type Severity = (typeof SEVERITIES)[number];
 
+export function severityOf(name: string | undefined): Severity | undefined {
+  return SEVERITIES.find((severity) => severity === name?.toLowerCase());
+}
+
 export const FIX_BY_STATUSES = ['overdue', 'due-soon', 'on-track', 'not-set'] as const;
 export type FixByStatus = (typeof FIX_BY_STATUSES)[number];
 

@@ -20,6 +20,10 @@ export function unique<T>(items: Iterable<T>): T[] {
   return [...new Set(items)];
 }
 
+export function sum<T>(items: readonly T[], count: (item: T) => number): number {
+  return items.reduce((total, item) => total + count(item), 0);
+}
+
 export function isPresent<T>(value: T | undefined | null): value is T {
   return value !== undefined && value !== null;
 }

@@ -1,4 +1,5 @@
 import { type App, findRoute } from '../http.ts';
+import { countRoutes } from './count-routes.ts';
 import { detailRoutes } from './detail-routes.ts';
 import { findingsRoutes } from './findings-routes.ts';
 import { portfolioRoutes } from './portfolio-routes.ts';
@@ -6,7 +7,7 @@ import { problem } from './protocol.ts';
 import { taxonomyRoutes } from './taxonomies.ts';
 import type { Tenant } from './tenant.ts';
 
-const routes = [...portfolioRoutes, ...findingsRoutes, ...detailRoutes, ...taxonomyRoutes];
+const routes = [...portfolioRoutes, ...findingsRoutes, ...countRoutes, ...detailRoutes, ...taxonomyRoutes];
 
 /** A stand-in for Polaris's current API. The retired paths are gone. */
 export function polarisApp(tenant: Tenant): App {

@@ -1,6 +1,6 @@
 import * as z from 'zod';
 import { mapConcurrently } from '../concurrent.ts';
-import { branchesOf, type Finding, type Project, type Sightings } from '../finding.ts';
+import { branchesOf, type Finding, type FixByStatus, type Project, type Sightings } from '../finding.ts';
 import { chunk, groupBy, isPresent, pack, unique } from '../lists.ts';
 import { timeOf } from '../time.ts';
 import type { Polaris } from './api.ts';
@@ -71,8 +71,16 @@ export function readProject(polaris: Polaris, project: Project): Promise<Found> 
   return read(polaris, project, [undefined], false);
 }
 
-export function readDue(polaris: Polaris, project: Project): Promise<Found> {
-  return read(polaris, project, [filter(isIn('derived:fix-by-status', ['overdue', 'due-soon']))], false);
+export function readDue(
+  polaris: Polaris,
+  project: Project,
+  statuses: FixByStatus[] = ['overdue', 'due-soon'],
+): Promise<Found> {
+  return read(polaris, project, [filter(isIn('derived:fix-by-status', statuses))], false);
+}
+
+export function readDismissed(polaris: Polaris, project: Project): Promise<Found> {
+  return read(polaris, project, [filter(is('triage:status', 'dismissed'))], false);
 }
 
 /** Those of the given findings that are still there. */

@@ -6,12 +6,13 @@ import {
   type Finding,
   type FindingText,
   type Project,
-  SEVERITIES,
+  severityOf,
   type Triage,
   type TriageField,
 } from '../finding.ts';
 import { isPresent, unique } from '../lists.ts';
 import { timeOf } from '../time.ts';
+import { findingUrl } from './pages.ts';
 
 export interface Place {
   baseUrl: string;
@@ -155,21 +156,6 @@ function readEvidence(properties: z.infer<typeof propertySchema>[]): Evidence {
   return { method: lookup(properties)('method'), attacks: attacks.map(({ label, attack }) => ({ label, ...attack })) };
 }
 
-export function findingUrl({ baseUrl, project, branch }: Place, id: string): string {
-  const steps = [
-    'portfolio',
-    'portfolios',
-    project.portfolioId,
-    'portfolio-items',
-    project.application.id,
-    'projects',
-    project.id,
-    'issues',
-    id,
-  ];
-  return `${baseUrl}/${steps.map(encodeURIComponent).join('/')}${branch ? `?branchId=${encodeURIComponent(branch.id)}` : ''}`;
-}
-
 export function readFinding(row: unknown, place: Place): Finding | Unreadable {
   const parsed = issueSchema.safeParse(row);
   if (!parsed.success) {
@@ -191,7 +177,7 @@ export function readFinding(row: unknown, place: Place): Finding | Unreadable {
     url: findingUrl(place, issue.id),
     tool,
     scanMode: issue.context?.scanMode ?? undefined,
-    severity: SEVERITIES.find((severity) => severity === get('severity')?.toLowerCase()),
+    severity: severityOf(get('severity')),
     type: issue.type?._localized?.name || issue.type?.altName || undefined,
     checker: get('checker') ?? issue.type?.altName ?? undefined,
     title: get('title'),

@@ -1,0 +1,41 @@
+import { existsSync } from 'node:fs';
+import { dirname, extname, resolve } from 'node:path';
+import { loadPolicy } from '../../functions/lib/policy/load.ts';
+import { oneLine, plural } from '../../functions/lib/text.ts';
+import { withProgress } from '../output/progress.ts';
+import { noticeLines } from '../output/summary.ts';
+import { print, printJson } from '../output/terminal.ts';
+import { type Format, writeReport } from '../report/report.ts';
+import {
+  checkedSecrets,
+  type CommonOptions,
+  type ExitCode,
+  exitCodeOf,
+  UsageError,
+  withExistingLedger,
+} from './options.ts';
+
+const FORMATS: Partial<Record<string, Format>> = { '.html': 'html', '.htm': 'html', '.csv': 'csv', '.json': 'json' };
+
+export async function report(options: CommonOptions & { out: string }): Promise<ExitCode> {
+  const out = resolve(options.out);
+  const format = FORMATS[extname(out).toLowerCase()];
+  if (!format) throw new UsageError('--out must end in .html for the page, or in .csv or .json for the findings.');
+  if (!existsSync(dirname(out)))
+    throw new UsageError(`The folder ${dirname(out)} does not exist. Create it, or give --out another.`);
+  const { policy } = loadPolicy(options.config);
+  const secrets = await checkedSecrets(policy, { writes: false });
+  const written = await withExistingLedger(options, (store) =>
+    withProgress((progress) => writeReport({ policy, secrets, store, report: progress }, out, format)),
+  );
+  const overdue = written.scorecard ? `, ${written.scorecard.overdue.toLocaleString('en-US')} overdue` : '';
+  if (options.json) printJson(written);
+  else
+    print([
+      oneLine(
+        `Wrote ${out}: ${plural(written.findings, 'open finding')} in ${plural(written.projects, 'project')}${overdue}.`,
+      ),
+      ...noticeLines(written),
+    ]);
+  return exitCodeOf(written);
+}

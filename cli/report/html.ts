@@ -1,0 +1,29 @@
+import { htmlEscape } from 'escape-goat';
+import { oneLine, truncate } from '../../functions/lib/text.ts';
+
+/** Markup that is safe to show. Any other value that goes into it is text. */
+export interface Html {
+  markup: string;
+}
+
+type Value = Html | string | number | false | undefined | Value[];
+
+function markupOf(value: Value): string {
+  if (Array.isArray(value)) return value.map(markupOf).join('');
+  if (typeof value === 'object') return value.markup;
+  if (typeof value === 'number') return value.toLocaleString('en-US');
+  return value ? htmlEscape(value) : '';
+}
+
+export function markup(parts: TemplateStringsArray, ...values: Value[]): Html {
+  return { markup: parts.map((part, index) => part.replace(/\n\s+/g, '\n') + markupOf(values[index])).join('') };
+}
+
+/** A name from Polaris, Jira or the policy. Its writing direction does not leak into the text around it. */
+export function name(text: string): Html {
+  return markup`<bdi>${truncate(oneLine(text), 200)}</bdi>`;
+}
+
+export function link(href: string, content: Value): Html {
+  return markup`<a href="${href}">${content}</a>`;
+}

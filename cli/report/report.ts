@@ -1,0 +1,92 @@
+import { writeFile } from 'node:fs/promises';
+import { messageOf, SetupError } from '../../functions/lib/errors.ts';
+import type { Job } from '../../functions/lib/job.ts';
+import { sum } from '../../functions/lib/lists.ts';
+import { plural } from '../../functions/lib/text.ts';
+import type { HostOptions } from '../local/host.ts';
+import { lookAtEach, type Looked } from '../look.ts';
+import { type Scorecard, scorecardOf } from './figures.ts';
+import { readFigures } from './gather.ts';
+import { pageOf } from './page.ts';
+import { csvOf, jsonOf, readRows } from './rows.ts';
+import { trendDays, trendOf } from './trend.ts';
+
+export type Format = 'html' | 'csv' | 'json';
+
+/** `report --json` prints it as it is. */
+export interface Written {
+  out: string;
+  projects: number;
+  findings: number;
+  scorecard?: Scorecard;
+  warnings: string[];
+  problems: string[];
+}
+
+async function readAll<T>(
+  options: HostOptions,
+  read: (job: Job) => Promise<T>,
+): Promise<Looked<T> & { caveats: string[] }> {
+  let unknown = 0;
+  const looked = await lookAtEach(
+    options,
+    async (job) => {
+      if (!(await job.ledger.progress.get(job.project.id))) unknown++;
+      return read(job);
+    },
+    options.policy.polaris.concurrency,
+  );
+  const { results, problems, warnings } = looked;
+  // An earlier report is worth more than an empty one in its place.
+  if (results.length === 0 && problems[0])
+    throw new SetupError(`No project could be read, so nothing was written. ${problems[0]}`);
+  const gaps =
+    unknown > 0
+      ? [
+          `The ledger has not seen ${plural(unknown, 'project')}, so their tickets and changes are missing. Run a pass, or check --state or --stack.`,
+        ]
+      : [];
+  return { ...looked, warnings: [...warnings, ...gaps], caveats: [...gaps, ...problems] };
+}
+
+async function contentOf(
+  options: HostOptions,
+  format: Format,
+): Promise<Omit<Written, 'out'> & { content: string | Iterable<string> }> {
+  if (format !== 'html') {
+    const { results, caveats, warnings, problems } = await readAll(options, readRows);
+    const content = format === 'csv' ? csvOf(results) : jsonOf(results, caveats);
+    return { content, projects: results.length, findings: sum(results, (rows) => rows.length), warnings, problems };
+  }
+  const { policy } = options;
+  const now = (options.now ?? Date.now)();
+  const days = trendDays(now, policy.timeZone);
+  const { results: projects, caveats, warnings, problems } = await readAll(options, (job) => readFigures(job, days));
+  const trend = trendOf(
+    days,
+    projects.map(({ course }) => course),
+    policy.timeZone,
+  );
+  const scorecard = scorecardOf(projects);
+  return {
+    content: pageOf({ policy, now, projects, trend, caveats }),
+    projects: projects.length,
+    findings: scorecard.open,
+    scorecard,
+    warnings,
+    problems,
+  };
+}
+
+/** Reads Polaris and the ledger, and writes nothing but the file. */
+export async function writeReport(options: HostOptions, out: string, format: Format): Promise<Written> {
+  const { content, ...written } = await contentOf(options, format);
+  try {
+    await writeFile(out, content);
+  } catch (error) {
+    throw new SetupError(
+      `The report could not be written (${messageOf(error)}). Give --out a file that you can write to.`,
+    );
+  }
+  return { out, ...written };
+}

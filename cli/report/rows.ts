@@ -1,0 +1,100 @@
+/** The open findings as a table, for a spreadsheet or a program. */
+import { stringify } from 'csv-stringify/sync';
+import { type Finding, placeOf, type Sightings } from '../../functions/lib/finding.ts';
+import { browseUrl } from '../../functions/lib/jira/api.ts';
+import type { Job } from '../../functions/lib/job.ts';
+import { type Ticket, ticketsByFinding } from '../../functions/lib/ledger/tickets.ts';
+import { readProject } from '../../functions/lib/polaris/findings.ts';
+import { fixByStatus } from '../../functions/lib/policy/conditions.ts';
+import { oneLine } from '../../functions/lib/text.ts';
+import { byUrgency } from '../../functions/lib/ticket/group.ts';
+import { dayOf } from '../../functions/lib/time.ts';
+import { jsonText } from '../output/terminal.ts';
+import { openIn } from './gather.ts';
+import { daysOverdue } from './list-tables.ts';
+
+const COLUMNS = [
+  'application',
+  'project',
+  'branches',
+  'id',
+  'tool',
+  'severity',
+  'type',
+  'location',
+  'cwes',
+  'vulnerabilities',
+  'status',
+  'firstDetected',
+  'fixBy',
+  'fixByStatus',
+  'daysOverdue',
+  'ticket',
+  'ticketState',
+  'ticketUrl',
+  'url',
+] as const;
+export type Row = Record<(typeof COLUMNS)[number], string | number | string[] | undefined>;
+
+function rowOf(
+  { policy: { jira, timeZone }, now }: Job,
+  finding: Finding,
+  sightings: Sightings | [],
+  ticket: Ticket | undefined,
+): Row {
+  const { id, project, tool, severity, type, cwes, vulnerabilities, triage, firstDetectedAt, url } = finding;
+  const day = (at: number | undefined): string | undefined => (at === undefined ? undefined : dayOf(at, timeZone));
+  return {
+    application: project.application.name,
+    project: project.name,
+    branches: sightings.flatMap(({ branch }) => branch?.name ?? []),
+    id,
+    tool,
+    severity,
+    type,
+    location: placeOf(finding),
+    cwes: cwes.map((cwe) => `CWE-${cwe}`),
+    vulnerabilities,
+    status: triage.status,
+    firstDetected: day(firstDetectedAt),
+    fixBy: day(triage.fixBy),
+    fixByStatus: fixByStatus(triage.fixBy, now()),
+    daysOverdue: daysOverdue(triage.fixBy, now()),
+    ticket: ticket?.key,
+    ticketState: ticket && (ticket.closed ? `closed by ${ticket.closed.by}` : 'open'),
+    ticketUrl: ticket && jira && browseUrl({ policy: jira }, ticket.key),
+    url,
+  };
+}
+
+/** One row for each open finding of a project, however many watched branches hold it. */
+export async function readRows(job: Job): Promise<Row[]> {
+  const tickets = ticketsByFinding((await job.own.tickets.list()).map(({ value }) => value));
+  const found = await readProject(job.polaris, job.project);
+  return openIn(job, found)
+    .toSorted(byUrgency)
+    .map((finding) => rowOf(job, finding, found.findings.get(finding.id) ?? [], tickets.get(finding.id)));
+}
+
+/** Where a semicolon is the separator, a spreadsheet starts a new cell after each, quotes or not. */
+function cellOf(value: Row[keyof Row]): string {
+  return oneLine([value].flat().join(' ')).replace(/;(?=[\s"]*[=+\-@＝＋－＠])/g, ";'");
+}
+
+/** In pieces, since half a million rows are more than one string holds. The byte-order mark tells Excel that it is UTF-8. */
+export function* csvOf(projects: Row[][]): Generator<string> {
+  const options = { escape_formulas: true, record_delimiter: 'windows' } as const;
+  yield stringify([[...COLUMNS]], { ...options, bom: true });
+  for (const rows of projects)
+    yield stringify(
+      rows.map((row) => COLUMNS.map((column) => cellOf(row[column]))),
+      options,
+    );
+}
+
+export function* jsonOf(projects: Row[][], caveats: string[]): Generator<string> {
+  yield `{"incomplete": ${jsonText(caveats, 0)}, "findings": [`;
+  for (const [index, rows] of projects.filter((some) => some.length > 0).entries())
+    yield `${index > 0 ? ',' : ''}\n${rows.map((row) => jsonText(row, 0)).join(',\n')}`;
+  yield '\n]}\n';
+}
