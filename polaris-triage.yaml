@@ -55,6 +55,9 @@ rules:
 #     project: PAY
 #     fields: { Team: Payments }
 
+# A weekly message on what is overdue, due soon and new. The value names a secret. See docs/digest.md.
+# digest: { slack: DIGEST_SECURITY, every: monday }
+
 # Tickets close when their findings are fixed or dismissed, and reopen when one returns. See docs/lifecycle.md.
 lifecycle:
   onOverdue: { labels: [overdue] }

@@ -1,4 +1,4 @@
-# Each team gets its tickets in its own Jira project, and release branches are watched too.
+# Each team gets its tickets in its own Jira project and a digest of its own, and release branches are watched too.
 polaris:
   url: https://polaris.blackduck.com
 jira:
@@ -13,16 +13,23 @@ rules:
 
   - name: upgrade-available
     when: { tool: sca, minScore: 7, fixAvailable: true }
-    ticket: { labels: [dependency] }
+    ticket: { labels: [dependency], include: [dependencyPath] }
 
   - name: injection
     when: { cwe: [CWE-78, CWE-89] }
-    ticket: { groupBy: file, priority: Highest }
+    ticket: { groupBy: file, priority: Highest, include: [snippet, occurrences] }
+
+  - name: owasp-not-yet-shipped
+    when: { standard: OWASP Web Top Ten 2021, filter: special:absent-in-branch==production }
+    ticket: { labels: [before-release] }
 
 routes:
   - when: { application: payments }
     project: PAY
     fields: { Team: Payments }
+    digest: { teams: DIGEST_PAYMENTS }
+
+digest: { slack: DIGEST_SECURITY, every: [monday, thursday] }
 
 lifecycle:
   onOverdue: { labels: [overdue], priority: Highest }

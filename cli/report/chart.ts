@@ -26,6 +26,8 @@ function svgOf({ points, forecast }: Trend, width: number, height: number): Html
               ...label,
               show: true,
               fontWeight: 'bold',
+              backgroundColor: '#fff',
+              padding: 2,
               align: 'right',
               formatter: `${text} ${Math.round(value).toLocaleString('en-US')}`,
             },

@@ -64,7 +64,9 @@ export function countTables(polarisUrl: string, noun: string, parts: Part[]): Ht
       overdue: countIn(part.projects, { statuses: ['overdue'] }),
       open: countIn(part.projects),
     }))
-    .toSorted((a, b) => b.overdue - a.overdue || b.open - a.open || a.name.localeCompare(b.name));
+    .toSorted(
+      (a, b) => b.overdue - a.overdue || b.open - a.open || a.name.localeCompare(b.name, 'en', { numeric: true }),
+    );
   const rest = worstFirst.slice(SHOWN_PARTS);
   return markup`${tableOf(polarisUrl, noun, worstFirst.slice(0, SHOWN_PARTS))}
     ${rest.length > 0 && markup`<details><summary>${plural(rest.length, `more ${noun}`)}</summary>${tableOf(polarisUrl, noun, rest)}</details>`}`;

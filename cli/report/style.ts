@@ -38,9 +38,11 @@ svg { display: block; width: 100%; height: auto; margin-bottom: .6rem; }
   thead th { font-size: .75rem; }
   .findings td + td { width: 27%; }
   /* A name gets a line of its own, above its figures. */
-  .counts tr { display: grid; grid-template-columns: 1.6fr repeat(5, 1fr); border-bottom: 1px solid #e0e4ea; }
+  .counts tr { display: grid; grid-template-columns: 1.3fr repeat(5, 1fr); border-bottom: 1px solid #e0e4ea; font-size: .8rem; }
+  .counts tbody tr:not(.total) th { overflow: hidden; text-overflow: ellipsis; }
+  .counts td, .counts td a { font-weight: 400; }
   .counts tr > * { width: auto !important; min-width: 0; padding-inline: .1rem !important; border: 0; }
-  .counts thead th { align-self: end; font-size: .7rem; font-weight: 400; }
+  .counts thead th { align-self: end; font-size: .7rem; font-weight: 400; word-spacing: 100vw; }
   .total th { grid-column: 1 / -1; padding-bottom: 0; }
   .total th + td { grid-column: 2; }
   .wide { display: none; }
@@ -49,6 +51,7 @@ svg { display: block; width: 100%; height: auto; margin-bottom: .6rem; }
 @media print {
   body { max-width: none; padding: 0; font-size: 10pt; }
   a { color: inherit; text-decoration: none; }
+  .scorecard { grid-template-columns: repeat(3, 1fr); }
   dd { font-size: 16pt; }
   details:not([open]) summary { color: #4a5361; list-style: none; }
   details:not([open]) summary::after { content: " (not printed unless opened)"; }
