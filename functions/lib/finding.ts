@@ -121,6 +121,9 @@ export interface Finding {
   answers?: Partial<Record<string, Answer>>;
 }
 
+/** What sort of problem a finding is. */
+export type Kind = Pick<Finding, 'type' | 'checker' | 'title' | 'cwes'>;
+
 /** A finding on each watched branch that holds it, the default branch first. */
 export type Sightings = [Finding, ...Finding[]];
 

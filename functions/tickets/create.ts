@@ -12,7 +12,7 @@ import { contention } from './book.ts';
 import { declareDemand, refundTickets, reserveTickets } from './budget.ts';
 import { type Claimed, recordOpened, voidClaims } from './claims.ts';
 import { type Desk, LEDGER_CONCURRENCY } from './desk.ts';
-import { draft, type Draft, withExtras } from './draft.ts';
+import { draft, type Draft, hasExtras, withExtras, withoutExtras } from './draft.ts';
 import type { Placed } from './placement.ts';
 
 /** The tickets of one label search. */
@@ -23,7 +23,8 @@ const EXTRAS_MS = 2 * MINUTE_MS;
 
 type Refuse = (summary: string | undefined, why: string) => void;
 
-async function claimAndCreate(desk: Desk, drafts: Draft[], refuse: Refuse): Promise<void> {
+/** Returns the tickets to try again without extras: a firewall in front of Jira may take code or a payload for an attack. */
+async function claimAndCreate(desk: Desk, drafts: Draft[], refuse: Refuse): Promise<Placed[]> {
   const claimedAt = desk.now();
   const attempts = await mapConcurrently(drafts, LEDGER_CONCURRENCY, async (one): Promise<(Draft & Claimed)[]> => {
     const claim: Claim = { state: 'claimed', claimedAt, ...one.record };
@@ -41,7 +42,9 @@ async function claimAndCreate(desk: Desk, drafts: Draft[], refuse: Refuse): Prom
     results.filter((result) => result.outcome === 'created'),
   );
   await voidClaims(desk, [...refused, ...failed.filter(({ error }) => wasRefused(error))]);
-  for (const { summary, why } of refused) refuse(summary, why);
+  const again = ours.some(hasExtras) ? refused : [];
+  if (again[0]) desk.warnOnce(`Jira refused tickets with extras, so they are tried without them. ${again[0].why}`);
+  else for (const { summary, why } of refused) refuse(summary, why);
   // The search lag runs from the last moment at which Jira may have acted.
   await mapConcurrently(
     failed.filter(({ error }) => !wasRefused(error)),
@@ -50,6 +53,7 @@ async function claimAndCreate(desk: Desk, drafts: Draft[], refuse: Refuse): Prom
   );
   if (failed[0]) throw failed[0].error;
   if (ours.length < drafts.length) throw contention();
+  return again.map(withoutExtras);
 }
 
 async function draftAll(desk: Desk, round: Placed[], refuse: Refuse): Promise<Draft[]> {
@@ -87,7 +91,7 @@ async function readyToCreate(desk: Desk, reserved: Draft[]): Promise<Draft[]> {
 async function createInRounds(desk: Desk, wanted: Placed[], refuse: Refuse): Promise<Placed[]> {
   const queue = [...wanted];
   while (queue.length > 0) {
-    desk.checkTime(queue.some(({ wishes }) => wishes[0].settings.include?.length) ? EXTRAS_MS : 0);
+    desk.checkTime(queue.some(({ wishes }) => wishes.some(({ settings }) => settings.include?.length)) ? EXTRAS_MS : 0);
     const round = await draftAll(desk, queue.splice(0, ROUND_SIZE), refuse);
     if (round.length === 0) continue;
     const { count, portfolioFull } = await reserveTickets(desk, round.map(severityOf));
@@ -97,7 +101,9 @@ async function createInRounds(desk: Desk, wanted: Placed[], refuse: Refuse): Pro
       return queue;
     }
     const drafts = await readyToCreate(desk, round.slice(0, count));
-    await mapConcurrently(chunk(drafts, BULK_SIZE), 2, (some) => claimAndCreate(desk, some, refuse));
+    queue.unshift(
+      ...(await mapConcurrently(chunk(drafts, BULK_SIZE), 2, (some) => claimAndCreate(desk, some, refuse))).flat(),
+    );
   }
   await declareDemand(desk, []);
   return [];

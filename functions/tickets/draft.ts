@@ -61,23 +61,35 @@ export async function draft(desk: Job & Site, { identity, wishes }: Placed): Pro
     cohorts: cohortsOf(wishes),
     reason: lead.reason,
     summaryTemplate: lead.settings.summary,
-    include: lead.settings.include,
     written,
     escalated,
   };
   return { identity, wishes, summary, fields: filled.fields, coverage, record };
 }
 
+export function hasExtras({ wishes }: Placed): boolean {
+  return wishes.some(({ finding }) => finding.extras);
+}
+
+export function withoutExtras({ identity, wishes }: Placed): Placed {
+  const plain = mapNonEmpty(wishes, (wish) => ({
+    ...wish,
+    finding: { ...wish.finding, extras: undefined },
+    settings: { ...wish.settings, include: undefined },
+  }));
+  return { identity, wishes: plain };
+}
+
 /** The drafts written again with their extras, which cost calls and so wait until the tickets are sure to be opened. */
 export async function withExtras(desk: Job & Site, drafts: Draft[]): Promise<Draft[]> {
   const enrich = await readExtras(
     desk,
-    drafts.map(({ wishes, record }) => ({ findings: findingsOf(wishes), include: record.include })),
+    drafts.map(({ wishes }) => wishes.map(({ finding, settings: { include = [] } }) => ({ finding, include }))),
   );
   const finished: Draft[] = [];
   for (const plain of drafts) {
     const wishes = mapNonEmpty(plain.wishes, (wish) => ({ ...wish, finding: enrich(wish.finding) }));
-    const rich = wishes[0].finding.extras ? await draft(desk, { ...plain, wishes }) : plain;
+    const rich = hasExtras({ ...plain, wishes }) ? await draft(desk, { ...plain, wishes }) : plain;
     finished.push('refused' in rich ? plain : rich);
   }
   return finished;

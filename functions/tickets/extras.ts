@@ -3,23 +3,22 @@ import { messageOf, ServiceError } from '../lib/errors.ts';
 import type { DependencyPath, Extras } from '../lib/extras.ts';
 import type { Finding } from '../lib/finding.ts';
 import type { Job } from '../lib/job.ts';
-import { isPresent, type NonEmpty, unique } from '../lib/lists.ts';
+import { groupBy, unique } from '../lib/lists.ts';
 import { readDetections } from '../lib/polaris/detection.ts';
-import { readAtPaths } from '../lib/polaris/findings.ts';
-import { readGuidance, readOccurrences, readSnippet } from '../lib/polaris/occurrences.ts';
+import { readGuidance, readKindsAt, readOccurrences, readSnippet } from '../lib/polaris/occurrences.ts';
 import { readDependencyPaths } from '../lib/polaris/origins.ts';
 import type { Extra } from '../lib/policy/rule.ts';
 import { isAboutSecret } from '../lib/ticket/secret.ts';
 
-/** One ticket's findings, most urgent first, and what to add to them. */
+/** A finding, and what its own rules and routes add to it. */
 export interface Wanted {
-  findings: NonEmpty<Finding>;
-  include?: readonly Extra[];
+  finding: Finding;
+  include: readonly Extra[];
 }
 
 /** In a group, only the most urgent findings get extras. */
 const FINDINGS_WITH_EXTRAS = 3;
-/** After this many, a kind of extra is not asked for again for these tickets, so that an outage costs little time. */
+/** After this many in a row, a kind of extra is not asked for again for these tickets, so that an outage costs little time. */
 const MAX_FAILURES = 3;
 
 type Attempt = <T>(what: string, read: () => Promise<T>) => Promise<T | undefined>;
@@ -31,44 +30,47 @@ function attempts(job: Job): Attempt {
     if ((failures.get(what) ?? 0) >= MAX_FAILURES) return undefined;
     try {
       job.checkTime(job.policy.polaris.timeout);
-      return await read();
+      const result = await read();
+      failures.delete(what);
+      return result;
     } catch (error) {
       // Polaris has none for this finding.
       const isAbsent = error instanceof ServiceError && error.status === 404;
       if (!isAbsent) failures.set(what, (failures.get(what) ?? 0) + 1);
-      job.report({ type: 'warning', project: job.name, message: `A ticket goes without ${what}. ${messageOf(error)}` });
+      const who = (failures.get(what) ?? 0) >= MAX_FAILURES ? 'Further tickets go' : 'A ticket goes';
+      job.report({ type: 'warning', project: job.name, message: `${who} without ${what}. ${messageOf(error)}` });
       return undefined;
     }
   };
 }
 
-/** The files whose code may be quoted. A secret's neighbours would show it too, so its whole file is ruled out. */
-async function quotableFiles({ polaris, project }: Job, findings: Finding[]): Promise<Set<string>> {
-  const paths = unique(findings.map(({ path }) => path).filter(isPresent));
-  const { findings: found, unreadable } = await readAtPaths(polaris, project, paths);
-  if (unreadable.length > 0)
-    throw new ServiceError('A finding in one of the files cannot be read, and may be a secret.');
-  const neighbours = [...found.values()].flat();
-  const withSecret = new Set(neighbours.filter(isAboutSecret).map(({ path }) => path));
-  // Only a file that Polaris listed something for is known to have been looked at.
-  return new Set(neighbours.flatMap(({ path }) => (path && !withSecret.has(path) ? [path] : [])));
+/** The findings whose code may be quoted. A secret's neighbours would show it too, so its whole file is ruled out. */
+async function quotableOf({ polaris }: Job, findings: Finding[]): Promise<Set<Finding>> {
+  const quotable = new Set<Finding>();
+  for (const onBranch of groupBy(findings, ({ branch }) => branch?.id).values()) {
+    const kinds = await readKindsAt(polaris, onBranch[0], unique(onBranch.flatMap(({ path }) => path ?? [])));
+    const byPath = groupBy(kinds, ({ path }) => path);
+    // Only a file that Polaris listed something for is known to have been looked at.
+    for (const finding of onBranch) if (byPath.get(finding.path)?.some(isAboutSecret) === false) quotable.add(finding);
+  }
+  return quotable;
 }
 
-function quotes({ finding, include }: { finding: Finding; include: readonly Extra[] }): boolean {
+function quotes({ finding, include }: Wanted): boolean {
   return (
     finding.path !== undefined && !isAboutSecret(finding) && (include.includes('snippet') || include.includes('assist'))
   );
 }
 
-/** Reads the extras of some tickets, and returns a function that gives a finding its own. It never fails. */
-export async function readExtras(job: Job, tickets: Wanted[]): Promise<(finding: Finding) => Finding> {
+/** Reads the extras of some tickets' findings, given most urgent first, and returns a function that gives a finding its own. It never fails. */
+export async function readExtras(job: Job, tickets: Wanted[][]): Promise<(finding: Finding) => Finding> {
   const { polaris } = job;
   const attempt = attempts(job);
-  const wanted = tickets.flatMap(({ findings, include = [] }) =>
-    include.length > 0 ? findings.slice(0, FINDINGS_WITH_EXTRAS).map((finding) => ({ finding, include })) : [],
+  const wanted = tickets.flatMap((own) =>
+    own.filter(({ include }) => include.length > 0).slice(0, FINDINGS_WITH_EXTRAS),
   );
   const quoted = wanted.filter(quotes).map(({ finding }) => finding);
-  const quotable = quoted.length > 0 ? await attempt('code and guidance', () => quotableFiles(job, quoted)) : undefined;
+  const quotable = quoted.length > 0 ? await attempt('code and guidance', () => quotableOf(job, quoted)) : undefined;
   const paths = new Map<string, Promise<DependencyPath[] | undefined>>();
 
   function pathsOf(finding: Finding, originId: string): Promise<DependencyPath[] | undefined> {
@@ -78,10 +80,10 @@ export async function readExtras(job: Job, tickets: Wanted[]): Promise<(finding:
     return read;
   }
 
-  async function extrasOf({ finding, include }: (typeof wanted)[number]): Promise<Extras> {
+  async function extrasOf({ finding, include }: Wanted): Promise<Extras> {
     const ifIncluded = <T>(extra: Extra, read: () => Promise<T>): Promise<T | undefined> | undefined =>
       include.includes(extra) ? attempt(extra, read) : undefined;
-    const mayQuote = quotes({ finding, include }) && quotable?.has(finding.path ?? '');
+    const mayQuote = quotable?.has(finding);
     const occurrences =
       mayQuote || include.includes('occurrences')
         ? await attempt('occurrences', () => readOccurrences(polaris, finding))

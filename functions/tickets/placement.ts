@@ -13,13 +13,16 @@ export interface Placed {
 const MAX_COHORTS = 200;
 
 export function cohortsOf(wishes: TicketWish[]): Cohort[] {
-  return [...groupBy(wishes, ({ rule, finding }) => JSON.stringify([rule, finding.branch?.id])).values()].map(
-    (alike) => ({
-      ids: alike.map(({ finding }) => finding.id),
-      rule: alike[0].rule,
-      branchId: alike[0].finding.branch?.id,
-    }),
-  );
+  return [
+    ...groupBy(wishes, ({ rule, finding, settings }) =>
+      JSON.stringify([rule, finding.branch?.id, settings.include]),
+    ).values(),
+  ].map((alike) => ({
+    ids: alike.map(({ finding }) => finding.id),
+    rule: alike[0].rule,
+    branchId: alike[0].finding.branch?.id,
+    include: alike[0].settings.include,
+  }));
 }
 
 /** A group's newest ticket or claim, and the generation that its next ticket would have. */

@@ -29,10 +29,12 @@ function recordCoverage({ desk, identity }: Tending, { id, cohorts }: Pick<Ticke
 }
 
 async function enriched({ desk, ticket }: Tending, findings: NonEmpty<Finding>): Promise<NonEmpty<Finding>> {
-  return mapNonEmpty(
-    findings,
-    await readExtras(desk, [{ findings, include: stillIncluded(desk.policy, ticket.include) }]),
-  );
+  const cohorts = ticket.cohorts.filter(({ include, orphaned }) => include && !orphaned);
+  const wanted = findings.map((finding) => ({
+    finding,
+    include: stillIncluded(desk.policy, cohorts.find(({ ids }) => ids.includes(finding.id))?.include),
+  }));
+  return mapNonEmpty(findings, await readExtras(desk, [wanted]));
 }
 
 /** A closing speaks only for findings that its maker could see. Those that were joining and had no comment yet are owed another ticket. */
@@ -72,8 +74,14 @@ export async function announce(tending: Tending, joined: Cohort[]): Promise<void
       announcement.priority !== ticket.written?.priority && (await edit(tending, { raisePriority })).length > 0;
     if (raised) tending.issue = { ...tending.issue, priority: announcement.priority };
     const reason = describe(ruleNamed(policy, rule).when);
-    const comment = joinedComment(await enriched(tending, findings), { rule, reason }, policy.timeZone);
-    await commentOnce(tending, announcement.mark, comment);
+    const introduce = (some: NonEmpty<Finding>): Promise<boolean> =>
+      commentOnce(tending, announcement.mark, joinedComment(some, { rule, reason }, policy.timeZone));
+    const rich = await enriched(tending, findings);
+    await introduce(rich).catch((error: unknown) => {
+      if (!isPermanent(error) || !rich.some(({ extras }) => extras)) throw error;
+      desk.warnOnce(`Jira refused a comment with extras, so it goes without them. ${error.message}`);
+      return introduce(findings);
+    });
     if (raised && ticket.written)
       await save(tending, { written: { ...ticket.written, priority: announcement.priority } });
     tell(tending, 'joined', `gained ${plural(findings.length, 'finding')}`);

@@ -1,5 +1,6 @@
 /** What Polaris knows of a finding beyond a list's row: its occurrences, code, guidance and dependency paths. */
 import type { Request } from '../http.ts';
+import { readFilter } from './filter.ts';
 import { type Issue, type Property, uuidFor } from './issues.ts';
 import { cursorPage, type PolarisRoute, problem } from './protocol.ts';
 import { scopeOf, select } from './selection.ts';
@@ -31,10 +32,18 @@ function occurrencesOf(issue: Issue): Occurrence[] {
   }));
 }
 
+function valuesOf({ id, issue, properties }: Occurrence, key: string): string[] | null | undefined {
+  if (!key.startsWith('occurrence:')) return undefined;
+  const own = [{ key: 'id', value: id }, { key: 'issue-id', value: issue.id }, ...properties];
+  const value = own.find((property) => `occurrence:${property.key}` === key)?.value;
+  return value === undefined ? null : [typeof value === 'string' ? value : JSON.stringify(value)];
+}
+
 function occurrencesIn(tenant: Tenant, request: Request): Occurrence[] {
-  return select(tenant, scopeOf(tenant, request), request.query.get('_filter')).flatMap(({ issue }) =>
-    occurrencesOf(issue),
-  );
+  const filter = readFilter(request.query.get('_filter'), valuesOf);
+  return select(tenant, scopeOf(tenant, request), undefined)
+    .flatMap(({ issue }) => occurrencesOf(issue))
+    .filter((occurrence) => filter.matches(occurrence));
 }
 
 /** Only occurrences in source code have a snippet and guidance. */
@@ -60,12 +69,13 @@ export const detailRoutes: PolarisRoute[] = [
     path: '/api/findings/occurrences',
     mediaType,
     handle: (tenant, request) =>
-      cursorPage(request, occurrencesIn(tenant, request), ({ id, properties }) => ({
+      cursorPage(request, occurrencesIn(tenant, request), ({ id, issue, properties }) => ({
         id,
         tenantId: uuidFor('tenant'),
         _type: 'occurrences',
         _links: [],
         ...(request.query.get('_includeProperties') === 'true' && { properties }),
+        ...(request.query.get('_includeType') === 'true' && { type: issue.type }),
       })),
   },
   {

@@ -63,6 +63,21 @@ test.each([
   expect(dismissed(world)).toEqual(names);
 });
 
+test.each(['shown', 'implied', 'null'])(
+  'an untriaged finding is not-dismissed where its status is %s',
+  async (untriagedStatus) => {
+    for (const when of [
+      { filter: 'triage:status==not-dismissed' },
+      { not: { filter: 'triage:status==to-be-fixed' } },
+    ]) {
+      const world = await scanned([{ name: 'r', when, triage: { fixBy: '30d' } }]);
+      world.tenant.quirks.untriagedStatus = untriagedStatus;
+      world.project.triage.set(script.id, { status: 'to-be-fixed' });
+      expect((await world.run()).triaged).toEqual({ fixBy: 3 });
+    }
+  },
+);
+
 test('an unknown standard is an error that lists the known ones, in a pass and in doctor', async () => {
   const world = await dismissing({ not: { standard: 'Injection' } });
   const message =
@@ -83,7 +98,8 @@ describe('branches', () => {
   }
 
   test.each([
-    [{ filter: 'special:absent-in-branch==release' }, [], ['pointer', 'library']],
+    // No SCA scan has looked at the release, so that it lacks the library's finding shows nothing.
+    [{ filter: 'special:absent-in-branch==release' }, [], ['pointer']],
     [{ filter: 'special:absent-in-branch==main' }, ['release'], ['script']],
     [{ not: { filter: 'special:absent-in-branch==release' } }, [], ['injection']],
     [{ filter: 'special:present-in-branch==release' }, ['release'], ['script']],
@@ -91,7 +107,7 @@ describe('branches', () => {
     [
       { filter: 'special:present-in-branch==release,special:absent-in-branch==release' },
       ['release'],
-      ['script', 'pointer', 'library'],
+      ['script', 'pointer'],
     ],
     [{ not: { filter: 'special:absent-in-branch==none-such' } }, [], []],
   ])('%j, watching %j, matches %j', async (when, branches, names) => {
@@ -104,7 +120,49 @@ describe('branches', () => {
     const world = await branched({}, []);
     world.settings.rules[0].when = { filter: `special:absent-in-branch==${world.project.branch('release').id}` };
     await world.run();
-    expect(dismissed(world)).toEqual(['pointer', 'library']);
+    expect(dismissed(world)).toEqual(['pointer']);
+  });
+
+  test('one that was never scanned lacks nothing, and doctor points out a comparison that says nothing', async () => {
+    const world = await dismissing({ filter: 'special:absent-in-branch==release' });
+    world.project.branch('release');
+    await world.run();
+    expect(dismissed(world)).toEqual([]);
+    expect(await collect(checkPolaris(lookingInvocation(world.options())))).toContainEqual({
+      level: 'warning',
+      text: expect.stringContaining('Check the name of its branch'),
+    });
+  });
+
+  test.each([[/name=in=/], [/api\/tests.*branchId=in=\(.*,/]])(
+    'an empty answer to %s does not hand a finding to a later rule',
+    async (match) => {
+      const world = await branched({ tool: 'sast' }, []);
+      world.settings.rules.unshift({
+        name: 'ships',
+        when: { not: { filter: 'special:absent-in-branch==release' } },
+        ticket: true,
+      });
+      world.polaris.faults.push(down(match, EMPTY));
+      expect([(await world.attempt()).problems.length, world.writes()]).toEqual([1, []]);
+    },
+  );
+
+  test('a ticket that waits keeps the branch and the route that its filters matched', async () => {
+    const world = await scanned([], { scope: { branches: 'release' } });
+    world.project.scan('SAST', [injection]);
+    world.project.scan('SAST', [], { branch: 'release' });
+    world.site.addProject('PAY');
+    await world.run();
+    world.project.scan('SAST', [injection], { branch: 'release' });
+    world.settings.rules = [{ name: 'r', when: { tool: 'sast', filter: 'special:delta==new' }, ticket: true }];
+    world.settings.routes = [{ when: { branch: 'release', filter: 'special:delta==new' }, project: 'PAY' }];
+    world.jira.faults.push(down(/./, { status: 503 }));
+    await world.attempt();
+    world.project.scan('SAST', [injection], { branch: 'release' });
+    world.jira.faults.length = 0;
+    await world.run('sweep');
+    expect(world.tickets.map(({ key }) => key)).toEqual(['PAY-1']);
   });
 });
 
@@ -178,6 +236,33 @@ describe('when Polaris cannot answer', () => {
         world.ticketsOf(issue).map(({ key, fields }) => [key.slice(0, 3), fields.duedate]),
       ),
     ).toEqual([[['PAY', '2026-03-03']], [['SEC', '2026-05-31']]]);
+  });
+
+  test('empty lists of a taxon are no answer', async () => {
+    const world = await dismissing({ tool: 'sast' });
+    world.settings.rules.unshift({ name: 'owasp', when: { standard: 'OWASP Web Top Ten 2021' }, ticket: true });
+    world.polaris.faults.push(down(/in-taxon/, EMPTY));
+    expect([(await world.attempt()).problems.length, world.writes()]).toEqual([1, []]);
+  });
+
+  test('an empty list from an operator without an opposite is not a no', async () => {
+    const world = await dismissing({ not: { filter: 'occurrence:location=like=src' } });
+    world.polaris.faults.push(down(/=like=/, EMPTY));
+    await world.run();
+    expect(dismissed(world)).toEqual([]);
+  });
+
+  test('two rules that would keep a finding only together still keep it', async () => {
+    const world = await dismissing({ cwe: 89 }, { grace: '0d' });
+    world.settings.rules.unshift(
+      { name: 'short', when: { standard: 'SQL Injection' }, triage: { fixBy: '3d' } },
+      { name: 'soon', when: { fixByStatus: 'due-soon', filter: JAVA }, ticket: true },
+    );
+    world.polaris.faults.push(down(/in-taxon|language/));
+    await world.attempt();
+    world.polaris.faults.length = 0;
+    await world.run('sweep');
+    expect([dismissed(world), world.ticketsOf(injection).length]).toEqual([[], 1]);
   });
 
   test('undo refuses, as it cannot tell what the rule still wants', async () => {

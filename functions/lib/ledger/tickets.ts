@@ -7,6 +7,8 @@ const cohortSchema = z.object({
   /** The rule that put them there. */
   rule: z.string(),
   branchId: z.string().optional(),
+  /** Their extras. Those hold code, so they are read anew whenever the text is rewritten. */
+  include: z.array(z.enum(EXTRAS)).optional(),
   /** For findings that joined later, until Jira has been told: the mark of that comment, and the priority they call for. */
   announcement: z.object({ mark: z.string(), priority: z.string().optional() }).optional(),
   /** The ticket was deleted, or closed as they joined, so they are owed another. */
@@ -28,8 +30,6 @@ const contents = {
   reason: z.string(),
   /** The template that the summary was made from. */
   summaryTemplate: z.string().optional(),
-  /** The extras that it was opened with. They hold code, so they are read anew whenever the text is rewritten. */
-  include: z.array(z.enum(EXTRAS)).optional(),
   written: writtenSchema.optional(),
   escalated: z.boolean().optional(),
 };

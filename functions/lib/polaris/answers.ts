@@ -10,10 +10,11 @@ import type { HandledScan } from '../ledger/scans.ts';
 import { groupBy, mapNonEmpty } from '../lists.ts';
 import { comparisonsOf } from '../policy/filter.ts';
 import { answerKey, type Question } from '../policy/questions.ts';
-import { listIds } from './findings.ts';
-import { findBranchId } from './portfolio.ts';
-import { probesFor, type Surroundings } from './probes.ts';
+import { listIds, listsAny, type Selection } from './findings.ts';
+import { findBranch } from './portfolio.ts';
+import { type Inquiry, inquiryFor, type Surroundings } from './probes.ts';
 import { filter } from './rsql.ts';
+import { listProjectScans } from './scans.ts';
 import { findStandard, UnknownStandard } from './taxonomies.ts';
 
 export interface Asking {
@@ -48,30 +49,36 @@ async function orNoted<T>(failures: string[], what: string, read: () => Promise<
   }
 }
 
+async function isProven({ polaris, project }: Job, proof: Selection[] | undefined): Promise<boolean> {
+  for (const selection of proof ?? []) if (await listsAny(polaris, project, selection)) return true;
+  return proof === undefined;
+}
+
+/** The verdicts on the findings of one branch. */
 async function judge(
   job: Job,
-  around: Surroundings,
-  comparison: ComparisonNode,
+  { probes, lacks }: Inquiry,
   findings: Finding[],
   { isWhole, negated }: Asking & { negated: boolean },
-): Promise<Verdicts> {
-  const verdicts: Verdicts = new Map();
-  for (const onBranch of groupBy(findings, ({ branch }) => branch?.id).values()) {
-    const left = new Map(onBranch.map((finding) => [finding.id, finding]));
-    for (const { answer, selections } of await probesFor(comparison, onBranch[0].branch, around)) {
-      // One match shows that Polaris understood. Outside `not`, nothing turns on why the rest do not match.
-      const isSettled = answer === false && !negated && left.size < onBranch.length;
-      const ids = isSettled ? [...left.keys()] : [];
-      for (const selection of isSettled || left.size === 0 ? [] : selections) {
-        job.checkTime();
-        for (const id of await listIds(job.polaris, job.project, selection, isWhole ? undefined : [...left.keys()]))
-          ids.push(id);
-      }
-      for (const id of ids) {
-        const finding = left.get(id);
-        if (finding) verdicts.set(finding, answer);
-        left.delete(id);
-      }
+): Promise<[Finding, Answer][]> {
+  const verdicts: [Finding, Answer][] = [];
+  const left = new Map(findings.map((finding) => [finding.id, finding]));
+  const settle = (ids: string[], answer: Answer): void => {
+    for (const finding of ids.flatMap((id) => left.get(id) ?? []))
+      if (left.delete(finding.id)) verdicts.push([finding, answer]);
+  };
+  settle(
+    findings.flatMap((finding) => (lacks?.(finding) ? [finding.id] : [])),
+    null,
+  );
+  for (const { answer, selections, proof } of probes) {
+    // One match shows that Polaris understood. Outside `not`, nothing turns on why the rest do not match.
+    if (!negated && verdicts.some(([, verdict]) => verdict)) settle([...left.keys()], false);
+    if (left.size === 0 || !(await isProven(job, proof))) continue;
+    for (const selection of selections) {
+      job.checkTime();
+      if (left.size > 0)
+        settle(await listIds(job.polaris, job.project, selection, isWhole ? undefined : [...left.keys()]), answer);
     }
   }
   return verdicts;
@@ -89,14 +96,29 @@ function combine(
   return sides.includes(null) ? null : !decisive;
 }
 
-function surroundingsOf({ polaris, project, ledger }: Job, { latestScans }: Asking): Surroundings {
-  const branchIds = new Map<string, Promise<string | undefined>>();
+async function lookUpBranch({ polaris, project }: Job, name: string): ReturnType<Surroundings['branch']> {
+  const branch = await findBranch(polaris, project, name);
+  if (!branch) return undefined;
+  const { scans } = await listProjectScans(polaris, { ...project, branches: [...project.branches, branch] }, new Set());
+  // The findings that are being asked about came from one.
+  if (scans.length === 0) throw new ServiceError('It lists no scan of the project.');
+  return {
+    id: branch.id,
+    tools: new Set(
+      scans.flatMap(({ counts, branchId, assessment }) => (counts && branchId === branch.id ? [assessment] : [])),
+    ),
+  };
+}
+
+function surroundingsOf(job: Job, { latestScans }: Asking): Surroundings {
+  const { project, ledger } = job;
+  const branches = new Map<string, ReturnType<Surroundings['branch']>>();
   return {
     project,
-    branchId(name) {
-      const id = branchIds.get(name) ?? findBranchId(polaris, project, name);
-      branchIds.set(name, id);
-      return id;
+    branch(name) {
+      const branch = branches.get(name) ?? lookUpBranch(job, name);
+      branches.set(name, branch);
+      return branch;
     },
     latestScans: async () => latestScans ?? Object.values((await ledger.progress.get(project.id))?.value.latest ?? {}),
   };
@@ -120,6 +142,7 @@ export async function answerQuestions(
   }
 
   const around = surroundingsOf(job, asking);
+  const byBranch = [...groupBy(findings, ({ branch }) => branch?.id).values()];
   const uses = expressions.flatMap(({ tree, negated }) =>
     comparisonsOf(tree).map((comparison) => ({ comparison, negated })),
   );
@@ -129,7 +152,12 @@ export async function answerQuestions(
     CONCURRENT_COMPARISONS,
     async ([text, alike]) => {
       const how = { ...asking, negated: alike.some(({ negated }) => negated) };
-      const found = await orNoted(failures, text, () => judge(job, around, alike[0].comparison, findings, how));
+      const found = await orNoted(failures, text, async () => {
+        const ofBranches = await mapConcurrently(byBranch, 1, async (some) =>
+          judge(job, await inquiryFor(alike[0].comparison, some[0].branch, around), some, how),
+        );
+        return new Map(ofBranches.flat());
+      });
       if (found && found.size < findings.length)
         failures.push(`Polaris lists some findings neither for nor against ${text}. Check that it knows this key.`);
       for (const { comparison } of alike) verdicts.set(comparison, found);

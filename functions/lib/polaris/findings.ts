@@ -1,7 +1,7 @@
 import * as z from 'zod';
 import { mapConcurrently } from '../concurrent.ts';
 import { branchesOf, type Finding, type FixByStatus, type Project, type Sightings } from '../finding.ts';
-import { chunk, groupBy, isPresent, pack, unique } from '../lists.ts';
+import { chunk, groupBy, isPresent, unique } from '../lists.ts';
 import { timeOf } from '../time.ts';
 import type { Polaris } from './api.ts';
 import { readAll } from './paging.ts';
@@ -14,7 +14,7 @@ export const ISSUES_MEDIA_TYPE = 'application/vnd.polaris.findings.issues-1+json
 export const ISSUE_ID = 'occurrence:issue-id';
 
 /** Keeps the address under 6 kB. */
-const MAX_FILTER_LENGTH = 5500;
+export const MAX_FILTER_LENGTH = 5500;
 const IDS_PER_READ = 150;
 const CONCURRENT_READS = 4;
 
@@ -94,15 +94,6 @@ export function readById(
   return read(polaris, project, filters, withText);
 }
 
-/** Every finding in some files. */
-export function readAtPaths(polaris: Polaris, project: Project, paths: string[]): Promise<Found> {
-  // An address spends up to three characters on a byte.
-  const filters = pack(paths, IDS_PER_READ, MAX_FILTER_LENGTH / 3).map((some) =>
-    filter(isIn('occurrence:location', some)),
-  );
-  return read(polaris, project, filters, false);
-}
-
 /** Some findings of a project: those of a branch or of one scan that meet a condition. */
 export interface Selection {
   branchId?: string;
@@ -153,12 +144,20 @@ export function readDelta(
   return listIds(polaris, { id: scan.projectId }, { testId: scan.id, condition: is('special:delta', delta) });
 }
 
-export async function hasFindings(polaris: Polaris, scan: Pick<Scan, 'id' | 'projectId'>): Promise<boolean> {
+export function hasFindings(polaris: Polaris, scan: Pick<Scan, 'id' | 'projectId'>): Promise<boolean> {
+  return listsAny(polaris, { id: scan.projectId }, { testId: scan.id });
+}
+
+export async function listsAny(
+  polaris: Polaris,
+  { id: projectId }: Pick<Project, 'id'>,
+  { condition, ...scope }: Selection,
+): Promise<boolean> {
   const { _items } = await polaris.http({
     method: 'GET',
     path: ISSUES_PATH,
     mediaType: ISSUES_MEDIA_TYPE,
-    query: { projectId: scan.projectId, testId: scan.id, _first: 1 },
+    query: { projectId, ...scope, _filter: condition && filter(condition), _first: 1 },
     repeatable: true,
     schema: z.object({ _items: z.array(z.unknown()).nullish() }),
   });

@@ -1,12 +1,14 @@
 /** A finding's occurrences, and the code and the guidance that belong to one. */
 import * as z from 'zod';
+import { mapConcurrently } from '../concurrent.ts';
 import type { Guidance, Occurrence, Snippet } from '../extras.ts';
-import type { Finding } from '../finding.ts';
+import type { Finding, Kind } from '../finding.ts';
+import { pack } from '../lists.ts';
 import type { Polaris } from './api.ts';
-import { ISSUE_ID, scopeOf } from './findings.ts';
+import { ISSUE_ID, MAX_FILTER_LENGTH, scopeOf } from './findings.ts';
 import { readAll } from './paging.ts';
-import { lookup, numberOf, propertySchema } from './read-finding.ts';
-import { filter, is } from './rsql.ts';
+import { lookup, numberOf, propertySchema, readKind, typeSchema } from './read-finding.ts';
+import { filter, is, isIn } from './rsql.ts';
 
 const PATH = '/api/findings/occurrences';
 const mediaType = 'application/vnd.polaris.findings.occurrences-1+json';
@@ -25,6 +27,36 @@ export function readOccurrences(polaris: Polaris, finding: Finding): Promise<Occ
       return { id, location: get('location'), line: numberOf(get('line-number')) };
     },
   });
+}
+
+const kindSchema = z.object({ properties: z.array(propertySchema), type: typeSchema });
+
+/** What was found in some files of a branch. It goes by occurrence, since a finding's row names only one of its files. */
+export async function readKindsAt(
+  polaris: Polaris,
+  scope: Pick<Finding, 'project' | 'branch'>,
+  paths: string[],
+): Promise<(Kind & { path?: string })[]> {
+  // An address spends up to three characters on a byte.
+  const lists = await mapConcurrently(pack(paths, Infinity, MAX_FILTER_LENGTH / 3), 1, (some) =>
+    readAll(polaris, {
+      path: PATH,
+      mediaType,
+      paging: 'cursor',
+      query: {
+        ...scopeOf(scope),
+        _filter: filter(isIn('occurrence:location', some)),
+        _includeProperties: true,
+        _includeType: true,
+      },
+      read(row) {
+        const { properties, type } = kindSchema.parse(row);
+        const get = lookup(properties);
+        return { ...readKind(type, get), path: get('location') };
+      },
+    }),
+  );
+  return lists.flat();
 }
 
 /** Sent once: a ticket does not wait for what it can do without, and guidance is generated anew for each request. */

@@ -110,12 +110,14 @@ export async function findProject(
   );
 }
 
-/** The id of a project's branch, watched or not, that has this name or id. */
-export async function findBranchId(polaris: Polaris, project: Project, wanted: string): Promise<string | undefined> {
-  const isWanted = (branch: Branch | undefined): boolean => branch?.id === wanted || branch?.name === wanted;
+/** The branch of a project, watched or not, that has this name or id. */
+export async function findBranch(polaris: Polaris, project: Project, wanted: string): Promise<Branch | undefined> {
   const key = z.guid().safeParse(wanted).success ? 'id' : 'name';
-  const branch =
-    project.branches.find(isWanted) ??
-    (await listResources(polaris, filter(is('project.id', project.id), is(key, wanted)))).find(isWanted);
-  return branch?.id;
+  const [base] = project.branches;
+  const watched = project.branches.find(({ id, name }) => id === wanted || name === wanted);
+  if (watched || !base) return watched;
+  // The default branch is asked for too, so that a list without the wanted one is known not to be empty by a fault.
+  const rows = await listResources(polaris, filter(is('project.id', project.id), isIn(key, [wanted, base[key]])));
+  if (!rows.some((row) => row?.id === base.id)) throw new ServiceError("It does not list the project's branches.");
+  return rows.find((row) => row?.[key] === wanted);
 }

@@ -5,6 +5,7 @@ import {
   type Component,
   type Finding,
   type FindingText,
+  type Kind,
   type Project,
   severityOf,
   type Triage,
@@ -43,17 +44,19 @@ export const triagePropertySchema = propertySchema.extend({
 });
 type TriageProperty = z.infer<typeof triagePropertySchema>;
 
+export const typeSchema = z
+  .object({
+    altName: z.string().nullish(),
+    _localized: z.object({ name: z.string().nullish(), otherDetails: z.array(propertySchema).nullish() }).nullish(),
+  })
+  .nullish();
+
 /** Strict about what a write depends on, and lenient about the rest: new keys, tools and severities keep appearing. */
 const issueSchema = identified.extend({
   excluded: z.boolean().nullish(),
   firstDetectedOn: z.string().nullish(),
   context: z.object({ toolType: z.string().nullish(), scanMode: z.string().nullish() }).nullish(),
-  type: z
-    .object({
-      altName: z.string().nullish(),
-      _localized: z.object({ name: z.string().nullish(), otherDetails: z.array(propertySchema).nullish() }).nullish(),
-    })
-    .nullish(),
+  type: typeSchema,
   occurrenceProperties: z.array(propertySchema),
   triageProperties: z.array(triagePropertySchema).nullish(),
 });
@@ -156,6 +159,15 @@ function readEvidence(properties: z.infer<typeof propertySchema>[]): Evidence {
   return { method: lookup(properties)('method'), attacks: attacks.map(({ label, attack }) => ({ label, ...attack })) };
 }
 
+export function readKind(type: z.infer<typeof typeSchema>, get: Lookup): Kind {
+  return {
+    type: type?._localized?.name || type?.altName || undefined,
+    checker: get('checker') ?? type?.altName ?? undefined,
+    title: get('title'),
+    cwes: unique(get('cwe')?.match(/\d+/g)?.map(Number) ?? []),
+  };
+}
+
 export function readFinding(row: unknown, place: Place): Finding | Unreadable {
   const parsed = issueSchema.safeParse(row);
   if (!parsed.success) {
@@ -178,10 +190,7 @@ export function readFinding(row: unknown, place: Place): Finding | Unreadable {
     tool,
     scanMode: issue.context?.scanMode ?? undefined,
     severity: severityOf(get('severity')),
-    type: issue.type?._localized?.name || issue.type?.altName || undefined,
-    checker: get('checker') ?? issue.type?.altName ?? undefined,
-    title: get('title'),
-    cwes: unique(get('cwe')?.match(/\d+/g)?.map(Number) ?? []),
+    ...readKind(issue.type, get),
     path: tool === 'sast' ? location : undefined,
     line: numberOf(get('line-number')),
     location,

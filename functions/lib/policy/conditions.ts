@@ -1,7 +1,7 @@
 import type { Finding, FixByStatus } from '../finding.ts';
 import { DAY_MS, formatDuration } from '../time.ts';
 import { matchesName, matchesPath } from './globs.ts';
-import { answerKey, type Question } from './questions.ts';
+import { answerKey, markOf, type Question } from './questions.ts';
 import type { SimpleConditions, When } from './when.ts';
 
 export interface Subject {
@@ -10,6 +10,8 @@ export interface Subject {
   now: number;
   /** Conditions whose unanswered questions are taken to turn out in favour of a match. */
   assumed?: When;
+  /** Marks of matches from a decision whose work still waits. */
+  earned?: readonly string[];
 }
 
 /** Undefined is "unknown": the finding lacks the value that was asked about. */
@@ -111,6 +113,17 @@ export function holds(
   if (when.not) results.push(negation(holds(when.not, subject, negation(ifUnanswered))));
   if (results.includes(false)) return false;
   return results.includes(undefined) ? undefined : true;
+}
+
+/** Whether conditions hold, where the answers that earned waiting work still stand. */
+export function matches(when: When, subject: Subject): boolean {
+  const { finding, earned } = subject;
+  const isEarned = earned?.includes(markOf(when, finding));
+  return (
+    (isEarned
+      ? holds(when, { ...subject, finding: { ...finding, answers: undefined } }, true)
+      : holds(when, subject)) === true
+  );
 }
 
 function phrase<K extends Key>(key: K, when: Partial<Wanted>): string[] {

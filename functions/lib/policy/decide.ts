@@ -1,6 +1,6 @@
 import type { Finding, Sightings, Triage } from '../finding.ts';
 import { type Change, hasCommented, type Intent, lastMade, type Made, withdrawalOf } from './change.ts';
-import { describe, holds, type Subject } from './conditions.ts';
+import { describe, matches, type Subject } from './conditions.ts';
 import { deadline } from './deadline.ts';
 import { awaitsApproval, isUnset, statusIsFree } from './ownership.ts';
 import { isFleeting, markOf } from './questions.ts';
@@ -22,7 +22,7 @@ export interface Case {
   orphanedBy?: string;
   /** Fields that an earlier decision, whose work still waits, set out to change. That must not unmatch its rules. */
   changing: readonly Visible[];
-  /** The same for filters: marks of rules whose answers from that earlier decision stand. */
+  /** The same for filters: marks of the matches whose answers from that earlier decision stand. */
   earned?: readonly string[];
   assumed?: When;
   /** The policy's own dismissal, when it has expired and no person has made it theirs. */
@@ -38,7 +38,7 @@ export interface Decision {
   /** The deadline once the intents are carried out. */
   fixBy?: number;
   matched: string[];
-  /** Marks of matched rules whose filters may stop matching while their work waits. */
+  /** Marks of the matches that may end while their work waits. */
   earned: string[];
   /** Rules that matched and did not apply. */
   skipped: { rule: string; action: 'dismiss' | 'ticket'; why: string }[];
@@ -64,11 +64,10 @@ function matchingSightings(rule: Rule, { subject, triage, masked, isNew, now }: 
     const status = masked.has('status') ? 'not-triaged' : triage.status;
     views.push({ ...triage, status, fixBy: masked.has('fixBy') ? undefined : triage.fixBy });
   }
-  const isEarned = subject.earned?.includes(markOf(rule));
-  const seen = isEarned ? { answers: undefined } : {};
-  const assumed = isEarned ? rule.when : subject.assumed;
+  const { assumed } = subject;
+  const earned = rule.triage?.dismiss ? undefined : subject.earned;
   return subject.sightings.filter((finding) =>
-    views.some((view) => holds(rule.when, { finding: { ...finding, ...seen, triage: view }, isNew, now, assumed })),
+    views.some((view) => matches(rule.when, { finding: { ...finding, triage: view }, isNew, now, assumed, earned })),
   );
 }
 
@@ -170,14 +169,14 @@ export function decide(
     masked: new Set(subject.changing),
   };
   const skipped: Decision['skipped'] = [];
-  const matched: Rule[] = [];
+  const matched = new Map<Rule, Finding[]>();
   let ticketed: Finding | undefined;
 
   for (const rule of policy.rules) {
     const matching = rule.enabled ? matchingSightings(rule, reading) : [];
     observe?.(rule, { finding: { ...(matching[0] ?? finding), triage: reading.triage }, isNew: reading.isNew, now });
     if (matching.length === 0) continue;
-    matched.push(rule);
+    matched.set(rule, matching);
     const why = rule.triage?.dismiss && dismissalObstacle(rule, matching, reading);
     if (why) {
       skipped.push({ rule: rule.name, action: 'dismiss', why });
@@ -193,8 +192,23 @@ export function decide(
   }
 
   const { intents, triage, ticketRules, isNew } = reading;
-  const earned = matched.filter((rule) => isFleeting(rule, intents)).map(markOf);
-  const decision = { intents, fixBy: triage.fixBy, matched: matched.map(({ name }) => name), earned, skipped };
+  const { assumed, earned: earnedBefore } = subject;
+  const seen = { finding: { ...(ticketed ?? finding), triage }, isNew, now, assumed, earned: earnedBefore };
+  const earned = [
+    ...[...matched].flatMap(([{ when }, findings]) =>
+      isFleeting(when, intents) ? findings.map((one) => markOf(when, one)) : [],
+    ),
+    ...policy.routes.flatMap(({ when }) =>
+      ticketed && isFleeting(when, intents) && matches(when, seen) ? [markOf(when, ticketed)] : [],
+    ),
+  ];
+  const decision = {
+    intents,
+    fixBy: triage.fixBy,
+    matched: [...matched.keys()].map(({ name }) => name),
+    earned,
+    skipped,
+  };
   const { ticketedBy, orphanedBy } = subject;
   if (ticketedBy !== undefined) return decision;
   const isBeingDismissed = intents.some(({ change }) => change.kind === 'dismiss');
@@ -207,13 +221,5 @@ export function decide(
       skipped: [...skipped, { rule: first.name, action: 'ticket', why: "Polaris's own integration has exported it" }],
     };
   }
-  return {
-    ...decision,
-    ticket: resolveTicket(policy, rules, {
-      finding: { ...(ticketed ?? finding), triage },
-      isNew,
-      now,
-      assumed: subject.assumed,
-    }),
-  };
+  return { ...decision, ticket: resolveTicket(policy, rules, seen) };
 }

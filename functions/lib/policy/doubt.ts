@@ -13,6 +13,11 @@ function essenceOf({ ticket }: Decision): unknown {
   return ticket && [ticket.group, ticket.settings];
 }
 
+/** What later rules see of a decision. */
+function visibleOf({ fixBy, intents }: Decision): unknown {
+  return [fixBy, intents.some(({ change }) => change.kind === 'status')];
+}
+
 /**
  * What the policy wants whichever way its unanswered questions turn out. Skipping their rules would not be enough: a
  * rule that does not apply lets a later one dismiss or set a longer deadline, and a route sends the ticket elsewhere.
@@ -23,6 +28,10 @@ export function decideFirmly(policy: Policy, asking: readonly When[], subject: C
     .filter((when) => isUnanswered(when, subject.sightings))
     .map((assumed) => decide(policy, { ...subject, assumed }, now));
   if (others.length === 0) return { ...decision, inDoubt: false };
+
+  // Each was assumed by itself. A status or deadline that one would set could make another match, with any result.
+  if (others.length > 1 && others.some((other) => !isDeepStrictEqual(visibleOf(other), visibleOf(decision))))
+    return { ...decision, intents: [], ticket: undefined, fixBy: subject.sightings[0].triage.fixBy, inDoubt: true };
 
   const intents = decision.intents.filter((intent) =>
     others.every((other) => other.intents.some((same) => isDeepStrictEqual(same, intent))),

@@ -2,7 +2,6 @@
 import type { Finding } from '../finding.ts';
 import { digest } from '../text.ts';
 import type { Change, Intent } from './change.ts';
-import type { Rule } from './rule.ts';
 import type { Policy } from './schema.ts';
 import type { When } from './when.ts';
 
@@ -38,9 +37,9 @@ export function askingConditions({ rules, routes }: Pick<Policy, 'rules' | 'rout
     .filter((when) => questionsIn(when).length > 0);
 }
 
-/** Names a rule together with its conditions, so that an edit makes it another. */
-export function markOf({ name, when }: Rule): string {
-  return digest([name, JSON.stringify(when)], 8);
+/** Names the match of some conditions on one branch. An edit of the conditions makes it another. */
+export function markOf(when: When, { branch }: Finding): string {
+  return digest([JSON.stringify(when), branch?.id ?? ''], 8);
 }
 
 const KEYS_CHANGED: Partial<Record<Change['kind'], RegExp>> = {
@@ -49,11 +48,11 @@ const KEYS_CHANGED: Partial<Record<Change['kind'], RegExp>> = {
   fixBy: /(triage|derived):fix-by/,
 };
 
-/** Whether the policy's own changes, or the next scan, may end a rule's match before its work is done. */
-export function isFleeting({ when, triage }: Rule, intents: Intent[]): boolean {
+/** Whether the policy's own changes, or the next scan, may end a match before its work is done. */
+export function isFleeting(when: When, intents: Intent[]): boolean {
   const isChanged = (text: string): boolean =>
     intents.some(
       ({ change }) => KEYS_CHANGED[change.kind]?.test(text) || (change.comment && text.includes('triage:comment')),
     );
-  return !triage?.dismiss && questionsIn(when).some(({ text }) => text.includes('special:delta') || isChanged(text));
+  return questionsIn(when).some(({ text }) => text.includes('special:delta') || isChanged(text));
 }

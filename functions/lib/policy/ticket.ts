@@ -1,6 +1,6 @@
 import { SetupError } from '../errors.ts';
 import type { Finding } from '../finding.ts';
-import { describe, holds, type Subject } from './conditions.ts';
+import { describe, matches, type Subject } from './conditions.ts';
 import type { Extra, Rule, TicketSettings } from './rule.ts';
 import type { JiraPolicy, Policy } from './schema.ts';
 
@@ -67,7 +67,7 @@ export function resolveTicket({ jira, routes }: Policy, rules: Rule[], subject: 
   const { finding } = subject;
   const settings = mergeSettings(jira, [
     ...rules.flatMap(({ ticket }) => ticket ?? []),
-    ...routes.filter((route) => holds(route.when, subject)),
+    ...routes.filter((route) => matches(route.when, subject)),
   ]);
   if (!settings)
     throw new SetupError(
