@@ -28,10 +28,13 @@ async function withChat(world) {
   });
   return Object.assign(world, {
     chat,
-    send: async (more) =>
-      (await sendDigests(lookingInvocation(world.options(more)))).map(
+    async send(more) {
+      // What was detected in this very millisecond belongs to the next digest.
+      world.clock.advance(1);
+      return (await sendDigests(lookingInvocation(world.options(more)))).map(
         ({ outcome, error }) => error?.message ?? outcome,
-      ),
+      );
+    },
   });
 }
 
@@ -155,6 +158,8 @@ describe('once in a period', () => {
     expect(await world.send()).toEqual([
       expect.stringMatching(/^(?!.*s3cret)Could not reach Slack.*Check DIGEST_ALL.*tried again/),
     ]);
+    world.secrets.DIGEST_ALL = address.replace('http:', 'https:');
+    expect(await world.send()).toEqual([expect.stringMatching(/Could not reach Slack[^]*tried again/)]);
     world.secrets.DIGEST_ALL = `${address}\n`;
     world.chat.faults.push({ match: /./, answer: { status: 429, headers: { 'retry-after': '0' } } });
     expect(await world.send()).toEqual(['sent']);
@@ -197,12 +202,38 @@ test('a project that cannot be read is owned up to, and its new findings wait fo
   ]);
 });
 
+test.each([
+  [500, ['done-before', 'sent']],
+  [403, ['done-before', 'done-before']],
+])("a team whose project answers %i is a failure, and no other team's concern", async (status, later) => {
+  const world = await withNews({ routes: [{ when: { application: 'payments' }, digest: { teams: 'DIGEST_PAY' } }] });
+  const own = world.tenant.addProject('payments', 'checkout');
+  own.scan('SAST', [sast('src/B.java')]);
+  world.polaris.faults.push({ match: new RegExp(`projectId=${own.id}`), answer: { status }, times: Infinity });
+  expect(await world.send()).toEqual(['sent', expect.stringMatching(`^Nothing was sent to DIGEST_PAY.*${status}`)]);
+  world.polaris.faults.length = 0;
+  expect(await world.send()).toEqual(later);
+  world.clock.advance(DAY);
+  await world.send();
+  expect(world.chat.posts.map(({ body }) => wordsOf(body).match(/\w+\.java|could not/g))).toEqual([
+    ['A.java'],
+    ['B.java'],
+  ]);
+});
+
+test('a finding that cannot be read is owned up to', async () => {
+  const world = await withNews();
+  world.project.scan('SAST', [sast('src/A.java'), { ...sast('src/B.java'), corrupt: { occurrenceProperties: 1 } }]);
+  await world.send();
+  expect(wordsOf(world.chat.posts[0].body)).toMatch(/1 new.*1 project could not be read in full/);
+});
+
 test('a route whose condition has no answer sends nothing to another team, and the period stays open', async () => {
   const world = await withNews({
     routes: [{ when: { filter: 'occurrence:language==Java' }, digest: { teams: 'DIGEST_PAY' } }],
   });
   world.polaris.faults.push({ match: /language/, answer: { status: 500 }, times: 3 });
-  await expect(world.send()).rejects.toThrow(/cannot answer/);
+  expect(await world.send()).toEqual(Array(2).fill(expect.stringMatching(/^Nothing was sent.*cannot answer/)));
   expect(await world.send()).toEqual(['empty', 'sent']);
 });
 
@@ -241,11 +272,7 @@ test('any text keeps a message within its limit', async () => {
       ]);
       const span = { since: 0, until: NOW + 1 };
       const json = JSON.stringify(
-        payloadOf(
-          service,
-          { tally: tallyProject(open, new Map(), span, policyWith([])), span, unreadProjects: 0 },
-          'UTC',
-        ),
+        payloadOf(service, { tally: tallyProject(open, new Map(), span, policyWith([])), span, gaps: [] }, 'UTC'),
       );
       expect(Buffer.byteLength(json)).toBeLessThanOrEqual(limit);
       expect(json).not.toMatch(/[<@](?!\u200B)/);
@@ -308,6 +335,12 @@ test('a dry run shows the exact message, without an address, and does not use up
 
   desktop.settings.dryRun = false;
   expect((await desktop.command(['digest', '--dry-run'])).stdout).toBe(stdout);
+  expect(await desktop.command(['digest'])).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining('has seen no pass'),
+  });
+  desktop.settings.rules = [];
+  await desktop.command(['run']);
   expect((await desktop.command(['digest'])).stdout).toBe('DIGEST_ALL (slack): the digest was sent.\n');
   expect((await desktop.command(['digest'])).stdout).toContain('has been dealt with');
   const shown = JSON.parse(stdout.slice(stdout.indexOf('\n')));

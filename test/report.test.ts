@@ -127,7 +127,10 @@ test('an empty portfolio, and one without findings, give zeros', async () => {
     ]);
     expect(text).not.toMatch(/NaN|undefined|Infinity|<svg/);
   }
-  expect(JSON.parse((await reportOf(world, 'json')).text)).toEqual({ incomplete: [], findings: [] });
+  expect(JSON.parse((await reportOf(world, 'json')).text)).toEqual({
+    incomplete: [expect.stringContaining('No project is in scope')],
+    findings: [],
+  });
   expect(parseCsv((await reportOf(world, 'csv')).text, { bom: true })).toHaveLength(1);
 });
 
@@ -224,6 +227,26 @@ describe('open findings over time', () => {
     expect(section.textContent).toMatch(sentence);
     expect(section.querySelector('svg').textContent).toContain(label);
   });
+});
+
+test('taking on a project is not forecast as growth', async () => {
+  const world = await createWorld();
+  for (let scan = 0; scan < 4; scan++) {
+    world.clock.advance(3 * DAY);
+    world.project.scan('SAST', many(10));
+  }
+  world.tenant.addProject('shop', 'large').scan('SAST', many(500));
+  expect((await reportOf(world)).section('Open findings').textContent).toMatch(/510 on 2026-03-14.*about 510 on/);
+});
+
+test('what is overdue on another watched branch alone is listed, by calendar days', async () => {
+  const world = await createWorld({ scope: { branches: 'release' } });
+  const [issue] = many(1);
+  world.project.scan('SAST', [issue], { branch: 'release' });
+  world.project.triage.set(issue.id, { 'fix-by': '2026-03-01T08:00:00Z' });
+  expect((await reportOf(world)).rows('Overdue without')).toEqual([
+    [expect.stringContaining('File0'), '2026-03-011 day late', 'None'],
+  ]);
 });
 
 test('names stay text, the page can make no request, and no cell is a formula', async () => {

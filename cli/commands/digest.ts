@@ -1,8 +1,10 @@
 import { type Delivery, previewDigests, sendDigests } from '../../functions/digest/digest.ts';
+import { SetupError } from '../../functions/lib/errors.ts';
 import type { Report } from '../../functions/lib/events.ts';
 import type { Store } from '../../functions/lib/ledger/store.ts';
 import { allChannels } from '../../functions/lib/policy/digest.ts';
 import { loadPolicy } from '../../functions/lib/policy/load.ts';
+import { STATE_KEY } from '../../functions/poll/poll.ts';
 import { lookingInvocation } from '../look.ts';
 import { about } from '../outcome.ts';
 import { DIGEST_PHRASES, noticeLines } from '../output/summary.ts';
@@ -33,8 +35,16 @@ export async function digest(options: CommonOptions & { dryRun?: boolean }): Pro
   const report: Report = (event) => {
     if (event.type === 'warning') warnings.push(about(event));
   };
-  const work = (store: Store): Promise<Delivery[]> =>
-    (isPreview ? previewDigests : sendDigests)(lookingInvocation({ policy, secrets, store, report }));
+  async function work(store: Store): Promise<Delivery[]> {
+    const invocation = lookingInvocation({ policy, secrets, store, report });
+    if (isPreview) return previewDigests(invocation);
+    // Another ledger than the passes' would know neither the tickets nor what has been sent.
+    if (policy.jira && !(await invocation.runtime.ledger.poll.get(STATE_KEY)))
+      throw new SetupError(
+        'This ledger has seen no pass, so the digest would show no tickets. Run one, or check --state or --stack.',
+      );
+    return sendDigests(invocation);
+  }
   // What is sent must be remembered, so sending makes a ledger where there is none.
   const deliveries = await (isPreview || options.stack
     ? withExistingLedger(options, work)

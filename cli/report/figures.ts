@@ -9,6 +9,7 @@ import {
 import type { Ticket } from '../../functions/lib/ledger/tickets.ts';
 import { sum } from '../../functions/lib/lists.ts';
 import type { View } from '../../functions/lib/polaris/pages.ts';
+import { DAY_MS, dayOf } from '../../functions/lib/time.ts';
 import type { Action } from '../outcome.ts';
 import type { Course } from './trend.ts';
 
@@ -53,6 +54,12 @@ export interface Scorecard {
 }
 
 const MAX_ENTRIES = 25;
+
+/** In calendar days, and at least one. */
+export function daysOverdue(fixBy: number | undefined, now: number, timeZone: string): number | undefined {
+  if (fixBy === undefined || fixBy >= now) return undefined;
+  return Math.max(1, (Date.parse(dayOf(now, timeZone)) - Date.parse(dayOf(fixBy, timeZone))) / DAY_MS);
+}
 
 /** The longest overdue first, then the most severe. */
 export function shortlist(entries: Entry[], total = entries.length): Shortlist {

@@ -94,9 +94,8 @@ export async function readFigures(job: Job, dayEnds: number[]): Promise<ProjectF
   const cells = await readCells(job, project, open);
   const newIds = open.length > 0 ? await readNew(job, project, progress?.value) : [];
   const dismissed = counts.some(({ isDismissed }) => isDismissed) ? await readDismissed(polaris, project) : NONE;
-  const overdue = cells.some(({ status }) => status === 'overdue')
-    ? await readDue(polaris, project, ['overdue'])
-    : NONE;
+  const mayBeLate = job.project.branches.length > 1 || cells.some(({ status }) => status === 'overdue');
+  const overdue = mayBeLate ? await readDue(polaris, job.project, ['overdue']) : NONE;
 
   const records = stored.map(({ value }) => value);
   const tickets = ticketsByFinding(records);

@@ -4,16 +4,11 @@ import { browseUrl } from '../../functions/lib/jira/api.ts';
 import { groupBy, sum, unique } from '../../functions/lib/lists.ts';
 import type { Policy } from '../../functions/lib/policy/schema.ts';
 import { capitalize, plural } from '../../functions/lib/text.ts';
-import { DAY_MS, dayOf } from '../../functions/lib/time.ts';
+import { dayOf } from '../../functions/lib/time.ts';
 import { PHRASES } from '../output/summary.ts';
 import { inWords } from '../plan/step.ts';
-import type { Entry, ProjectFigures, Shortlist } from './figures.ts';
+import { daysOverdue, type Entry, type ProjectFigures, type Shortlist } from './figures.ts';
 import { type Html, link, markup, name } from './html.ts';
-
-/** Begun days count, so that a finding is never "0 days" late. */
-export function daysOverdue(fixBy: number | undefined, now: number): number | undefined {
-  return fixBy !== undefined && fixBy < now ? Math.ceil((now - fixBy) / DAY_MS) : undefined;
-}
 
 function ticketOf({ finding, ticket }: Entry, { jira, timeZone }: Policy): Html {
   if (!ticket) return markup`None${finding.exported && markup`<small>exported by Polaris</small>`}`;
@@ -27,10 +22,10 @@ function ticketOf({ finding, ticket }: Entry, { jira, timeZone }: Policy): Html 
 function rowOf(entry: Entry, policy: Policy, now: number): Html {
   const { url, project, triage } = entry.finding;
   const { id, what, where } = inWords(entry.finding);
-  const late = daysOverdue(triage.fixBy, now);
+  const late = daysOverdue(triage.fixBy, now, policy.timeZone);
   return markup`<tr>
     <td>${link(url, name(capitalize(what) || id))}<small>${name(projectName(project))}${where && [': ', name(where)]}</small></td>
-    <td>${triage.fixBy === undefined ? 'None' : dayOf(triage.fixBy, policy.timeZone)}${late !== undefined && markup`<small class="late">${plural(late, 'day')} late</small>`}</td>
+    <td class="day">${triage.fixBy === undefined ? 'None' : dayOf(triage.fixBy, policy.timeZone)}${late !== undefined && markup`<small class="late">${plural(late, 'day')} late</small>`}</td>
     <td>${ticketOf(entry, policy)}</td>
   </tr>`;
 }
@@ -39,8 +34,8 @@ export function findingTable({ total, entries }: Shortlist, noun: string, policy
   if (total === 0) return markup`<p>None.</p>`;
   const cut =
     total > entries.length &&
-    `, of which these ${entries.length} have the earliest deadlines. A report to a .csv file has them all`;
-  return markup`<p class="note">${plural(total, noun)}${cut}.</p>
+    `. These ${entries.length} have the earliest deadlines. A report to a .csv file has them all`;
+  return markup`<p class="note">${plural(total, noun)} on watched branches, outside excluded files${cut}.</p>
     <table class="findings">
       <thead><tr><th scope="col">Finding</th><th scope="col">Fix by</th><th scope="col">Ticket</th></tr></thead>
       <tbody>${entries.map((entry) => rowOf(entry, policy, now))}</tbody>

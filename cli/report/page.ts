@@ -60,11 +60,11 @@ function overTime(trend: Trend): Html {
   if (!first || !last) return markup`<p>Polaris has no counts over time for these projects.</p>`;
   const past = `SAST and SCA: ${first.open.toLocaleString('en-US')} on ${first.day} and ${last.open.toLocaleString('en-US')} on ${last.day}.`;
   const future = end
-    ? `The dashed line is a linear forecast, not a measurement: at the average rate of these ${points.length} days there would be about ${Math.round(end.open).toLocaleString('en-US')} on ${end.day}.`
+    ? `The dashed line is a linear forecast, not a measurement: if each project kept to the straight line that best fits its counts, there would be about ${Math.round(end.open).toLocaleString('en-US')} on ${end.day}.`
     : `A forecast needs ${FORECAST_NEEDS.days} days of history, with scans on ${FORECAST_NEEDS.scanDays} of them.`;
   return markup`<p class="note">${past} ${future}</p>
     ${trendChart(trend, `Open findings by day: ${past} ${future}`)}
-    <small>Polaris has no counts over time for DAST. A dismissed finding that has since gone counts as open until it went.</small>`;
+    <small>Polaris has no counts over time for DAST. A finding that two kinds of scan report counts twice, and a dismissed one that has since gone counts until it went.</small>`;
 }
 
 function caveatBox(caveats: string[]): Html | false {

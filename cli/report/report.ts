@@ -46,7 +46,7 @@ async function readAll<T>(
           `The ledger has not seen ${plural(unknown, 'project')}, so their tickets and changes are missing. Run a pass, or check --state or --stack.`,
         ]
       : [];
-  return { ...looked, warnings: [...warnings, ...gaps], caveats: [...gaps, ...problems] };
+  return { ...looked, warnings: [...warnings, ...gaps], caveats: [...warnings, ...gaps, ...problems] };
 }
 
 async function contentOf(

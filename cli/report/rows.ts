@@ -10,8 +10,8 @@ import { oneLine } from '../../functions/lib/text.ts';
 import { byUrgency } from '../../functions/lib/ticket/group.ts';
 import { dayOf } from '../../functions/lib/time.ts';
 import { jsonText } from '../output/terminal.ts';
+import { daysOverdue } from './figures.ts';
 import { openIn } from './gather.ts';
-import { daysOverdue } from './list-tables.ts';
 
 const COLUMNS = [
   'application',
@@ -59,7 +59,7 @@ function rowOf(
     firstDetected: day(firstDetectedAt),
     fixBy: day(triage.fixBy),
     fixByStatus: fixByStatus(triage.fixBy, now()),
-    daysOverdue: daysOverdue(triage.fixBy, now()),
+    daysOverdue: daysOverdue(triage.fixBy, now(), timeZone),
     ticket: ticket?.key,
     ticketState: ticket && (ticket.closed ? `closed by ${ticket.closed.by}` : 'open'),
     ticketUrl: ticket && jira && browseUrl({ policy: jira }, ticket.key),

@@ -27,6 +27,7 @@ tr, .counts tbody, svg { break-inside: avoid; }
 .total { background: #f2f4f7; }
 .total, .total th { font-weight: 650; }
 .findings td + td { width: 17%; }
+.day { white-space: nowrap; }
 summary { margin: .6rem 0; color: #1f4e8c; cursor: pointer; }
 svg { display: block; width: 100%; height: auto; margin-bottom: .6rem; }
 .narrow { display: none; }

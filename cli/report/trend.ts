@@ -17,7 +17,7 @@ export interface Point {
 
 export interface Trend {
   points: Point[];
-  /** From today's count on, at the slope of the straight line that fits the points best. */
+  /** From today's count on, at the summed slopes of the lines that fit the projects best. */
   forecast?: Point[];
 }
 
@@ -40,6 +40,12 @@ export function courseOf(dayEnds: number[], scans: ScanCount[], dismissedAt: num
   });
 }
 
+/** Each project is fitted from its own first scan, so that taking one on does not look like growth. */
+function slopeOf(course: Course): number {
+  const points = course.flatMap(({ open }, day) => (open === undefined ? [] : [[day, open]]));
+  return points.length < FORECAST_NEEDS.days ? 0 : linearRegression(points).m;
+}
+
 export function trendOf(dayEnds: number[], courses: Course[], timeZone: string): Trend {
   const days = dayEnds
     .map((end, index) => ({ end, ofProjects: courses.flatMap((course) => course[index] ?? []) }))
@@ -52,7 +58,7 @@ export function trendOf(dayEnds: number[], courses: Course[], timeZone: string):
   const [today, last] = [days.at(-1), points.at(-1)];
   if (!today || !last || scanDays < FORECAST_NEEDS.scanDays || points.length < FORECAST_NEEDS.days) return { points };
 
-  const { m: perDay } = linearRegression(points.map(({ open }, index) => [index, open]));
+  const perDay = sum(courses, slopeOf);
   // It looks no further ahead than it can look back.
   const ahead = Array.from({ length: Math.min(FORECAST_DAYS + 1, points.length) }, (_, index) => ({
     day: dayOf(endOfDayAfter(today.end, index * DAY_MS, timeZone), timeZone),

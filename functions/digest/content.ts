@@ -106,14 +106,15 @@ export function mergeTallies(tallies: Tally[]): Tally {
 export interface Content {
   tally: Tally;
   span: Span;
-  unreadProjects: number;
+  /** For each project that could not be read in full, why. */
+  gaps: string[];
 }
 
 export function isEmpty({ tally }: Content): boolean {
   return TOPICS.every((topic) => tally[topic].findings === 0);
 }
 
-export function messageOf({ tally, span, unreadProjects }: Content, timeZone: string, maxLines: number): Message {
+export function messageOf({ tally, span, gaps }: Content, timeZone: string, maxLines: number): Message {
   const headings = {
     overdue: 'Overdue',
     'due-soon': 'Due within 7 days',
@@ -133,8 +134,8 @@ export function messageOf({ tally, span, unreadProjects }: Content, timeZone: st
       };
     }),
     caveat:
-      unreadProjects > 0
-        ? `${plural(unreadProjects, 'project')} could not be read, so this may be incomplete.`
+      gaps.length > 0
+        ? `${plural(gaps.length, 'project')} could not be read in full, so this may be incomplete.`
         : undefined,
   };
 }

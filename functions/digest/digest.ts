@@ -40,6 +40,7 @@ async function plansOf({ policy, ledger, now }: Runtime, keyPrefix: string): Pro
       day,
       last,
       span: { since: Math.max(last?.value.since ?? previousAt, until - MAX_SPAN_MS), until },
+      period: { since: previousAt, until },
     };
   });
 }
@@ -47,7 +48,7 @@ async function plansOf({ policy, ledger, now }: Runtime, keyPrefix: string): Pro
 /** What each channel would be sent now, whether or not it is due. It writes nothing, and needs no address. */
 export async function previewDigests(invocation: Invocation): Promise<Delivery[]> {
   const plans = await plansOf(invocation.runtime, '');
-  const { contentFor } = await gather(invocation, plans);
+  const contentFor = await gather(invocation, plans);
   return plans.map((plan) => {
     const content = contentFor(plan);
     if (isEmpty(content)) return { ...plan.channel, outcome: 'empty' };
@@ -60,16 +61,16 @@ export async function previewDigests(invocation: Invocation): Promise<Delivery[]
 }
 
 /** A webhook cannot be asked what it received, so the period is claimed first and given back only after a plain refusal. */
-async function deliver(
-  runtime: Runtime,
-  plan: Plan & { url?: URL },
-  { contentFor, isSettled }: Gathered,
-): Promise<Delivery> {
+async function deliver(runtime: Runtime, plan: Plan & { url?: URL }, content: Gathered): Promise<Delivery> {
   const { channel, key, day, last, span, url } = plan;
   const { digests } = runtime.ledger;
-  const content = contentFor(plan);
-  // What was not read may be the only thing to say, so the period stays open.
-  if (isEmpty(content) && !isSettled) return { ...channel, outcome: 'empty' };
+  const { isSettled, gaps } = content;
+  // Silence would pass for good news, so this is a failure. The period stays open while the cause may pass.
+  const unread =
+    isEmpty(content) && gaps[0]
+      ? new ServiceError(`Nothing was sent to ${channel.secret}, as its projects could not be read. ${gaps[0]}`)
+      : undefined;
+  if (unread && !isSettled) return { ...channel, outcome: 'failed', error: unread };
   if (!(await digests.swap(key, { day, since: span.since }, last?.rev))) return { ...channel, outcome: 'done-before' };
 
   const payload = isEmpty(content) ? undefined : payloadOf(channel.service, content, runtime.policy.timeZone);
@@ -84,6 +85,7 @@ async function deliver(
       : "The digest may have arrived, so it is not sent again; the next period's covers its new findings too.";
     return { ...channel, outcome: 'failed', error: new ServiceError(`${error.message} ${next}`) };
   }
+  if (unread) return { ...channel, outcome: 'failed', error: unread };
   if (isSettled) await digests.put(key, { day, since: span.until });
   const outcome = payload ? (url ? 'sent' : 'dry-run') : 'empty';
   runtime.report({ type: 'digest', channel: channel.secret, outcome, payload: url ? undefined : payload });
@@ -107,7 +109,7 @@ export async function sendDigests(invocation: Invocation): Promise<Delivery[]> {
     }
   }
   if (due.length === 0) return deliveries;
-  const gathered = await gather(invocation, due);
-  for (const plan of due) deliveries.push(await deliver(runtime, plan, gathered));
+  const contentFor = await gather(invocation, due);
+  for (const plan of due) deliveries.push(await deliver(runtime, plan, contentFor(plan)));
   return deliveries;
 }

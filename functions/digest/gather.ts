@@ -1,42 +1,38 @@
 import { mapConcurrently } from '../lib/concurrent.ts';
 import { isPermanent, RetryLater, ServiceError } from '../lib/errors.ts';
-import { isOpen, type Sightings } from '../lib/finding.ts';
+import { isOpen, type Project } from '../lib/finding.ts';
 import { type Invocation, type Job, jobFor } from '../lib/job.ts';
 import { ticketsByFinding } from '../lib/ledger/tickets.ts';
 import { answerQuestions } from '../lib/polaris/answers.ts';
 import { listDetectedSince, readById, readDue } from '../lib/polaris/findings.ts';
 import { discoverProjects } from '../lib/polaris/portfolio.ts';
-import { holds } from '../lib/policy/conditions.ts';
-import { type Channel, channelsOf } from '../lib/policy/digest.ts';
+import type { Channel } from '../lib/policy/digest.ts';
 import { questionsIn } from '../lib/policy/questions.ts';
-import type { Policy } from '../lib/policy/schema.ts';
+import { plural } from '../lib/text.ts';
 import { type Content, isNewIn, mergeTallies, type Span, type Tally, tallyProject } from './content.ts';
+import { hearsOf, mayHearOf } from './routing.ts';
 
 export interface Audience {
   channel: Channel;
   span: Span;
+  /** What a route's `delta` goes by. It is the same for all audiences, so that they agree on who has a finding. */
+  period: Span;
 }
 
-export interface Gathered {
-  contentFor: (audience: Audience) => Content;
-  /** No project failed in a way that may pass. */
+export interface Gathered extends Content {
+  /** None of its gaps may pass by itself. */
   isSettled: boolean;
+}
+
+interface Reading {
+  project: Project;
+  tallies?: Map<Audience, Tally>;
+  gap?: { why: string; mayPass: boolean };
 }
 
 const CONCURRENT_PROJECTS = 8;
 
-/** A finding goes to the digest of the first matching route that has one, and otherwise to the policy's own. */
-function belongsTo({ channel, span }: Audience, sightings: Sightings, policy: Policy): boolean {
-  const subject = { isNew: isNewIn(span, sightings), now: span.until };
-  const route = policy.routes.find(
-    ({ digest, when }) => digest && sightings.some((finding) => holds(when, { ...subject, finding })),
-  );
-  return channelsOf(route?.digest ?? policy.digest).some(
-    ({ service, secret }) => service === channel.service && secret === channel.secret,
-  );
-}
-
-async function tallyEach(job: Job, audiences: Audience[]): Promise<Map<Audience, Tally>> {
+async function read(job: Job, audiences: Audience[]): Promise<Reading> {
   const { polaris, project, policy } = job;
   job.checkTime();
   const due = await readDue(polaris, project);
@@ -47,44 +43,51 @@ async function tallyEach(job: Job, audiences: Audience[]): Promise<Map<Audience,
     recent.filter((id) => !due.findings.has(id)),
   );
   const found = [...due.findings.values(), ...others.findings.values()].filter(isOpen);
-  if (found.length === 0) return new Map();
+  const unreadable = new Set([...due.unreadable, ...others.unreadable].map(({ id }) => id)).size;
+  const gap = unreadable > 0 ? { why: `${plural(unreadable, 'finding')} cannot be read.`, mayPass: false } : undefined;
+  if (found.length === 0) return { project, gap };
 
   const questions = policy.routes.flatMap(({ digest, when }) => (digest ? questionsIn(when) : []));
   const { withAnswers, failures } = await answerQuestions(job, questions, found.flat());
   // Without the answers, a finding could be shown to the wrong team.
-  if (failures.length > 0) throw new ServiceError(failures.join(' '));
+  if (failures.length > 0) return { project, gap: { why: failures.join(' '), mayPass: true } };
   const open = found.map(withAnswers);
   const tickets = ticketsByFinding((await job.own.tickets.list()).map(({ value }) => value));
-  return new Map(
-    audiences.map((audience) => {
-      const own = open.filter((sightings) => belongsTo(audience, sightings, policy));
-      return [audience, tallyProject(own, tickets, audience.span, policy)];
-    }),
-  );
+  const tallyFor = ({ channel, span, period }: Audience): Tally => {
+    const own = open.filter((sightings) =>
+      hearsOf(channel, policy, sightings, { isNew: isNewIn(period, sightings), now: period.until }),
+    );
+    return tallyProject(own, tickets, span, policy);
+  };
+  return { project, gap, tallies: new Map(audiences.map((audience) => [audience, tallyFor(audience)])) };
 }
 
 /** Reads the portfolio once for all audiences. A project that cannot be read does not hold up the rest. */
-export async function gather(invocation: Invocation, audiences: Audience[]): Promise<Gathered> {
-  const { projects } = await discoverProjects(invocation.polaris, invocation.runtime.policy);
-  const errors: Error[] = [];
-  const tallies = await mapConcurrently(projects, CONCURRENT_PROJECTS, async (project) => {
+export async function gather(invocation: Invocation, audiences: Audience[]): Promise<(audience: Audience) => Gathered> {
+  const { policy, report } = invocation.runtime;
+  const { projects } = await discoverProjects(invocation.polaris, policy);
+  if (projects.length === 0)
+    report({ type: 'warning', message: 'No project is in scope, so the digest has nothing to say. Check "scope".' });
+  const heard = projects.filter((project) => audiences.some(({ channel }) => mayHearOf(channel, policy, project)));
+  const readings = await mapConcurrently(heard, CONCURRENT_PROJECTS, async (project) => {
     const job = jobFor(invocation, project);
-    try {
-      return await tallyEach(job, audiences);
-    } catch (error) {
+    const reading = await read(job, audiences).catch((error: unknown): Reading => {
       if (!(error instanceof ServiceError || error instanceof RetryLater)) throw error;
-      errors.push(error);
-      job.report({ type: 'warning', project: job.name, message: `It is left out of the digest. ${error.message}` });
-      return undefined;
-    }
+      return { project, gap: { why: error.message, mayPass: !isPermanent(error) } };
+    });
+    if (reading.gap)
+      report({ type: 'warning', project: job.name, message: `It is not in the digest in full. ${reading.gap.why}` });
+    return reading;
   });
-  if (errors[0] && errors.length === projects.length) throw errors[0];
-  return {
-    contentFor: (audience) => ({
-      tally: mergeTallies(tallies.flatMap((ofProject) => ofProject?.get(audience) ?? [])),
+  return (audience) => {
+    const gaps = readings.flatMap(({ project, gap }) =>
+      gap && mayHearOf(audience.channel, policy, project) ? [gap] : [],
+    );
+    return {
+      tally: mergeTallies(readings.flatMap(({ tallies }) => tallies?.get(audience) ?? [])),
       span: audience.span,
-      unreadProjects: errors.length,
-    }),
-    isSettled: errors.every(isPermanent),
+      gaps: gaps.map(({ why }) => why),
+      isSettled: gaps.every(({ mayPass }) => !mayPass),
+    };
   };
 }

@@ -19,9 +19,15 @@ export async function addressOf(secrets: Secrets, { secret }: Channel): Promise<
   throw new CredentialsError(`${secret} must be the https address of an incoming webhook. ${secrets.howToSet(secret)}`);
 }
 
-const unconnectedSchema = z.object({
-  code: z.enum(['ECONNREFUSED', 'ENOTFOUND', 'EAI_AGAIN', 'UND_ERR_CONNECT_TIMEOUT']),
-});
+/** Failures to find the host, to connect, or to trust its certificate. */
+const unconnectedSchema = z.union([
+  z.object({ syscall: z.enum(['connect', 'getaddrinfo']) }),
+  z.object({
+    code: z
+      .string()
+      .regex(/ECONNREFUSED|UNREACH|CONNECT_TIMEOUT|CERT|UNABLE_TO_|HANDSHAKE|WRONG_VERSION|PACKET_LENGTH/),
+  }),
+]);
 
 /** Whether a message that ended in this error is known not to have been posted. */
 export function wasNotPosted(error: unknown): boolean {

@@ -1,0 +1,33 @@
+/** Which channels hear of a finding: those of the first matching route that has a digest, or else the policy's own. */
+import type { Project, Sightings } from '../lib/finding.ts';
+import { holds, type Subject } from '../lib/policy/conditions.ts';
+import { type Channel, channelsOf } from '../lib/policy/digest.ts';
+import { matchesName } from '../lib/policy/globs.ts';
+import type { Policy } from '../lib/policy/schema.ts';
+
+function names(digest: Parameters<typeof channelsOf>[0], channel: Channel): boolean {
+  return channelsOf(digest).some(({ service, secret }) => service === channel.service && secret === channel.secret);
+}
+
+export function hearsOf(
+  channel: Channel,
+  policy: Policy,
+  sightings: Sightings,
+  subject: Omit<Subject, 'finding'>,
+): boolean {
+  const route = policy.routes.find(
+    ({ digest, when }) => digest && sightings.some((finding) => holds(when, { ...subject, finding })),
+  );
+  return names(route?.digest ?? policy.digest, channel);
+}
+
+/** Whether a channel could hear of some finding of a project, as far as the project's names tell. */
+export function mayHearOf(channel: Channel, policy: Policy, { name, application }: Project): boolean {
+  for (const { when, digest } of policy.routes) {
+    const { application: applications = ['*'], project: projects = ['*'], ...others } = when;
+    if (!digest || !matchesName(applications, [application.name]) || !matchesName(projects, [name])) continue;
+    if (names(digest, channel)) return true;
+    if (Object.keys(others).length === 0) return false;
+  }
+  return names(policy.digest, channel);
+}
