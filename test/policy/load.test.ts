@@ -76,6 +76,7 @@ describe('a mistake is named with its line and its fix', () => {
       ['occurrence:severity=high', 'rules[0].when.filter is not RSQL. Unexpected character'],
       ['ocurrence:severity==high', 'has the unknown prefix "ocurrence:". Use "occurrence:"'],
       ['derived:fix-by-status==late', 'with == or =in= to any of overdue, due-soon'],
+      ['occurrence:language==‘Java’', 'has typographic quotes'],
       ['special:delta!=new', 'with == or =in= to any of new'],
       ['special:absent-in-branch=in=(a,b)', 'to one branch, with =='],
       [Array(21).fill('type:id==1').join(), 'has more than 20 comparisons'],

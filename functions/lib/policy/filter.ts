@@ -47,6 +47,8 @@ function mistakeIn({ left: { selector: key }, operator, right: { value } }: Comp
   if (meant && meant !== family) return `has the unknown prefix "${family}:". Use "${meant}:"`;
   if (comparesBranches(key) && (operator !== '==' || Array.isArray(value)))
     return `must compare ${key} to one branch, with ==`;
+  // They would be part of the value, which then matches nothing, and under `not` everything.
+  if ([value].flat().some((one) => /^[‘“„]/.test(one))) return 'has typographic quotes. Type them again as \' or "';
   const keywords = KEYWORDS.get(key);
   if (keywords && (!['==', '=in='].includes(operator) || [value].flat().some((word) => !keywords.includes(word))))
     return `must compare ${key} with == or =in= to any of ${keywords.join(', ')}`;
