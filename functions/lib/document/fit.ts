@@ -66,6 +66,7 @@ export function fit(blocks: Block[], room: number): Block[] {
 
 /** Fits sections into the room that they share. Short ones stay whole, and long ones split what is left evenly. */
 export function fitSections(sections: Block[][], room: number): Block[] {
+  if (sizeOf(sections) <= room) return sections.flat();
   const fitted = [...sections];
   let left = room;
   const shortestFirst = [...sections.entries()].toSorted(([, a], [, b]) => sizeOf(a) - sizeOf(b));
