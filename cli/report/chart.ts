@@ -9,6 +9,12 @@ const INK = '#1f4e8c';
 const GREY = '#4a5361';
 const DAY_LABEL = new Intl.DateTimeFormat('en-US', { month: 'short', day: 'numeric', timeZone: 'UTC' });
 
+/** A line that comes down to its last point would run through a label above it, unless there is no room below. */
+function isFalling(values: number[]): boolean {
+  const last = values.at(-1) ?? 0;
+  return Math.max(...values.slice(-Math.ceil(values.length / 3))) > last && last > Math.max(...values) / 5;
+}
+
 /** Only dates and numbers go in, so the library's output needs no escaping. The forecast is told by its dashes and its label. */
 function svgOf({ points, forecast }: Trend, width: number, height: number): Html {
   use([LineChart, GridComponent, SVGRenderer]);
@@ -26,8 +32,8 @@ function svgOf({ points, forecast }: Trend, width: number, height: number): Html
               ...label,
               show: true,
               fontWeight: 'bold',
-              backgroundColor: '#fff',
-              padding: 2,
+
+              position: isFalling(values) ? 'bottom' : 'top',
               align: 'right',
               formatter: `${text} ${Math.round(value).toLocaleString('en-US')}`,
             },
