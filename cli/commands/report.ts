@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { dirname, extname, resolve } from 'node:path';
 import { loadPolicy } from '../../functions/lib/policy/load.ts';
-import { oneLine, plural } from '../../functions/lib/text.ts';
+import { formatCount, oneLine, plural } from '../../functions/lib/text.ts';
 import { withProgress } from '../output/progress.ts';
 import { noticeLines } from '../output/summary.ts';
 import { print, printJson } from '../output/terminal.ts';
@@ -28,7 +28,7 @@ export async function report(options: CommonOptions & { out: string }): Promise<
   const written = await withExistingLedger(options, (store) =>
     withProgress((progress) => writeReport({ policy, secrets, store, report: progress }, out, format)),
   );
-  const overdue = written.scorecard ? `, ${written.scorecard.overdue.toLocaleString('en-US')} overdue` : '';
+  const overdue = written.scorecard ? `, ${formatCount(written.scorecard.overdue)} overdue` : '';
   if (options.json) printJson(written);
   else
     print([

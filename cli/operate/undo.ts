@@ -5,7 +5,7 @@ import { SetupError } from '../../functions/lib/errors.ts';
 import { type Job, jobFor } from '../../functions/lib/job.ts';
 import type { Ledger } from '../../functions/lib/ledger/ledger.ts';
 import { packTasks, replace, type TriageTask } from '../../functions/lib/ledger/work.ts';
-import { groupBy } from '../../functions/lib/lists.ts';
+import { groupBy, mapNonEmpty } from '../../functions/lib/lists.ts';
 import { readTrail } from '../../functions/lib/polaris/trail.ts';
 import { describeChange, type Made } from '../../functions/lib/policy/change.ts';
 import { type Case, decide } from '../../functions/lib/policy/decide.ts';
@@ -35,13 +35,12 @@ export interface Undoing {
 function wouldRemake({ policy, now }: Job, subject: Case, made: Made, undo: Undo): boolean {
   if (made.change.kind === 'dismiss' && made.change.closure)
     return Object.values(policy.lifecycle.resolutions).includes(made.change.reason);
-  const [first, ...others] = subject.sightings;
-  const triage = triageAfter(undo, first.triage);
+  const triage = triageAfter(undo, subject.sightings[0].triage);
   const history = historyAfter(subject.history, { ...made, change: undo, at: now() });
   const undone: Case = {
     ...subject,
     history,
-    sightings: [{ ...first, triage }, ...others.map((finding) => ({ ...finding, triage }))],
+    sightings: mapNonEmpty(subject.sightings, (finding) => ({ ...finding, triage })),
   };
   const essence = (change: Made['change']): unknown => ({ ...change, comment: undefined, expiresAfterMs: undefined });
   const intentAt = (at: number): Made['change'] | undefined =>
@@ -72,7 +71,7 @@ async function lookAt(job: Job, rule: string, undoing: Undoing): Promise<void> {
   if (!(await job.own.history.list()).some(({ value }) => value.some((made) => made.rule === rule))) return;
   const { assessed } = await survey(job, 'full');
   if (
-    assessed.some(({ subject }) => askingConditions(job.policy).some((when) => isUnanswered(when, subject.sightings)))
+    askingConditions(job.policy).some((when) => assessed.some(({ subject }) => isUnanswered(when, subject.sightings)))
   )
     throw new SetupError(
       `Polaris does not answer a condition in ${job.name}, so it is not known what the rules still want. "polaris-triage plan" says which.`,

@@ -1,6 +1,6 @@
 import type { Delivery } from '../../functions/digest/digest.ts';
 import { groupBy } from '../../functions/lib/lists.ts';
-import { oneLine, plural, truncate } from '../../functions/lib/text.ts';
+import { formatCount, oneLine, plural, truncate } from '../../functions/lib/text.ts';
 import type { Action, Outcome } from '../outcome.ts';
 import { styled } from './terminal.ts';
 
@@ -34,9 +34,7 @@ const WAITS: Record<string, string> = {
 
 function counted(counts: Partial<Record<string, number>>, infix = ''): string {
   return Object.entries(PHRASES)
-    .flatMap(([action, phrase]) =>
-      counts[action] ? [`${counts[action].toLocaleString('en-US')} ${infix}${phrase}`] : [],
-    )
+    .flatMap(([action, phrase]) => (counts[action] ? [`${formatCount(counts[action])} ${infix}${phrase}`] : []))
     .join(', ');
 }
 

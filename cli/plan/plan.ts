@@ -1,5 +1,5 @@
 import { survey } from '../../functions/evaluate/survey.ts';
-import { groupBy } from '../../functions/lib/lists.ts';
+import { groupBy, sum } from '../../functions/lib/lists.ts';
 import { optionalSecret } from '../../functions/lib/secrets.ts';
 import { plural } from '../../functions/lib/text.ts';
 import { connectSite, type Site } from '../../functions/tickets/desk.ts';
@@ -25,7 +25,7 @@ export interface Plan {
 
 function totalsOf(steps: Step[]): Plan['totals'] {
   const count = (kinds: Step['kind'][]): number =>
-    steps.reduce((total, { kind, findings }) => total + (kinds.includes(kind) ? findings.length : 0), 0);
+    sum(steps, ({ kind, findings }) => (kinds.includes(kind) ? findings.length : 0));
   return {
     dismissals: count(['dismiss']),
     otherChanges: count(['status', 'owner', 'fixBy', 'comment', 'withdraw']),

@@ -2,6 +2,7 @@ import { LineChart } from 'echarts/charts';
 import { GridComponent } from 'echarts/components';
 import { init, use } from 'echarts/core';
 import { SVGRenderer } from 'echarts/renderers';
+import { formatCount } from '../../functions/lib/text.ts';
 import { type Html, markup } from './html.ts';
 import type { Trend } from './trend.ts';
 
@@ -32,10 +33,9 @@ function svgOf({ points, forecast }: Trend, width: number, height: number): Html
               ...label,
               show: true,
               fontWeight: 'bold',
-
               position: isFalling(values) ? 'bottom' : 'top',
               align: 'right',
-              formatter: `${text} ${Math.round(value).toLocaleString('en-US')}`,
+              formatter: `${text} ${formatCount(Math.round(value))}`,
             },
           },
     );

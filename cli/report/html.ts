@@ -1,5 +1,5 @@
 import { htmlEscape } from 'escape-goat';
-import { oneLine, truncate } from '../../functions/lib/text.ts';
+import { formatCount, oneLine, truncate } from '../../functions/lib/text.ts';
 
 /** Markup that is safe to show. Any other value that goes into it is text. */
 export interface Html {
@@ -11,7 +11,7 @@ type Value = Html | string | number | false | undefined | Value[];
 function markupOf(value: Value): string {
   if (Array.isArray(value)) return value.map(markupOf).join('');
   if (typeof value === 'object') return value.markup;
-  if (typeof value === 'number') return value.toLocaleString('en-US');
+  if (typeof value === 'number') return formatCount(value);
   return value ? htmlEscape(value) : '';
 }
 

@@ -2,7 +2,7 @@ import { projectName } from '../../functions/lib/finding.ts';
 import { groupBy } from '../../functions/lib/lists.ts';
 import { listUrl } from '../../functions/lib/polaris/pages.ts';
 import type { Policy } from '../../functions/lib/policy/schema.ts';
-import { oneLine, plural } from '../../functions/lib/text.ts';
+import { formatCount, oneLine, plural } from '../../functions/lib/text.ts';
 import { trendChart } from './chart.ts';
 import { countTables, urlOf } from './count-tables.ts';
 import { type ListName, mergeShortlists, type ProjectFigures, scorecardOf, type Slice } from './figures.ts';
@@ -47,7 +47,7 @@ function scorecard({ projects, policy }: Material): Html {
     [
       'Within deadline',
       percentWithinDeadline === null ? '–' : `${percentWithinDeadline}%`,
-      `of ${withDeadline.toLocaleString('en-US')} that have one`,
+      `of ${formatCount(withDeadline)} that have one`,
     ],
     ['Average age', averageAgeDays === null ? '–' : plural(averageAgeDays, 'day'), 'since first detection'],
   ];
@@ -58,9 +58,9 @@ function overTime(trend: Trend): Html {
   const { points, forecast } = trend;
   const [first, last, end] = [points[0], points.at(-1), forecast?.at(-1)];
   if (!first || !last) return markup`<p>Polaris has no counts over time for these projects.</p>`;
-  const past = `SAST and SCA: ${first.open.toLocaleString('en-US')} on ${first.day} and ${last.open.toLocaleString('en-US')} on ${last.day}.`;
+  const past = `SAST and SCA: ${formatCount(first.open)} on ${first.day} and ${formatCount(last.open)} on ${last.day}.`;
   const future = end
-    ? `The dashed line is a linear forecast, not a measurement: if each project kept to the straight line that best fits its counts, there would be about ${Math.round(end.open).toLocaleString('en-US')} on ${end.day}.`
+    ? `The dashed line is a linear forecast, not a measurement: if each project kept to the straight line that best fits its counts, there would be about ${formatCount(Math.round(end.open))} on ${end.day}.`
     : `A forecast needs ${FORECAST_NEEDS.days} days of history, with scans on ${FORECAST_NEEDS.scanDays} of them.`;
   return markup`<p class="note">${past} ${future}</p>
     ${trendChart(trend, `Open findings by day: ${past} ${future}`)}

@@ -5,7 +5,7 @@ import type { Ticket } from '../lib/ledger/tickets.ts';
 import { groupBy, type NonEmpty, sum } from '../lib/lists.ts';
 import { fixByStatus } from '../lib/policy/conditions.ts';
 import type { Policy } from '../lib/policy/schema.ts';
-import { oneLine, plural, truncate } from '../lib/text.ts';
+import { formatCount, oneLine, plural, truncate } from '../lib/text.ts';
 import { byUrgency, dueDateOf } from '../lib/ticket/group.ts';
 import { summaryOf } from '../lib/ticket/summary.ts';
 import { dayOf } from '../lib/time.ts';
@@ -121,7 +121,7 @@ export function messageOf({ tally, span, gaps }: Content, timeZone: string, maxL
     new: `New since ${dayOf(span.since, timeZone)}`,
   };
   const topics = TOPICS.filter((topic) => tally[topic].findings > 0);
-  const counts = topics.map((topic) => `${tally[topic].findings.toLocaleString('en-US')} ${topic.replace('-', ' ')}`);
+  const counts = topics.map((topic) => `${formatCount(tally[topic].findings)} ${topic.replace('-', ' ')}`);
   return {
     title: `Security findings: ${counts.join(', ')}`,
     sections: topics.map((topic) => {

@@ -2,7 +2,7 @@ import { CredentialsError, ServiceError } from '../lib/errors.ts';
 import type { DigestOutcome } from '../lib/events.ts';
 import type { Invocation } from '../lib/job.ts';
 import type { Stored } from '../lib/ledger/collection.ts';
-import { allChannels, type Channel } from '../lib/policy/digest.ts';
+import { allChannels, type Channel, channelKey } from '../lib/policy/digest.ts';
 import type { Runtime } from '../lib/runtime.ts';
 import { DAY_MS } from '../lib/time.ts';
 import { isEmpty } from './content.ts';
@@ -32,7 +32,7 @@ async function plansOf({ policy, ledger, now }: Runtime, keyPrefix: string): Pro
   const { day, previousAt } = periodOf(policy.digest, policy.timeZone, until);
   const records = new Map((await ledger.digests.list()).map((stored) => [stored.key, stored]));
   return allChannels(policy).map((channel) => {
-    const key = `${keyPrefix}${channel.service} ${channel.secret}`;
+    const key = keyPrefix + channelKey(channel);
     const last = records.get(key);
     return {
       channel,

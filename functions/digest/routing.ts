@@ -1,12 +1,15 @@
 /** Which channels hear of a finding: those of the first matching route that has a digest, or else the policy's own. */
 import type { Project, Sightings } from '../lib/finding.ts';
 import { holds, type Subject } from '../lib/policy/conditions.ts';
-import { type Channel, channelsOf } from '../lib/policy/digest.ts';
+import { type Channel, channelKey, channelsOf } from '../lib/policy/digest.ts';
 import { matchesName } from '../lib/policy/globs.ts';
 import type { Policy } from '../lib/policy/schema.ts';
 
+/** One list, since globs are compiled once for each. */
+const ANY = ['*'];
+
 function names(digest: Parameters<typeof channelsOf>[0], channel: Channel): boolean {
-  return channelsOf(digest).some(({ service, secret }) => service === channel.service && secret === channel.secret);
+  return channelsOf(digest).some((named) => channelKey(named) === channelKey(channel));
 }
 
 export function hearsOf(
@@ -24,7 +27,7 @@ export function hearsOf(
 /** Whether a channel could hear of some finding of a project, as far as the project's names tell. */
 export function mayHearOf(channel: Channel, policy: Policy, { name, application }: Project): boolean {
   for (const { when, digest } of policy.routes) {
-    const { application: applications = ['*'], project: projects = ['*'], ...others } = when;
+    const { application: applications = ANY, project: projects = ANY, ...others } = when;
     if (!digest || !matchesName(applications, [application.name]) || !matchesName(projects, [name])) continue;
     if (names(digest, channel)) return true;
     if (Object.keys(others).length === 0) return false;

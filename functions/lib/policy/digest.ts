@@ -42,6 +42,11 @@ export interface Channel {
   secret: DigestSecretName;
 }
 
+/** Names a channel in the ledger too, so it must never change. */
+export function channelKey({ service, secret }: Channel): string {
+  return `${service} ${secret}`;
+}
+
 export function channelsOf(digest: Addresses): Channel[] {
   return (['slack', 'teams'] as const).flatMap((service) =>
     digest[service] ? [{ service, secret: digest[service] }] : [],
@@ -51,5 +56,5 @@ export function channelsOf(digest: Addresses): Channel[] {
 /** Every channel that a policy names, once. */
 export function allChannels({ digest, routes }: { digest: Addresses; routes: { digest?: Addresses }[] }): Channel[] {
   const named = [digest, ...routes.map((route) => route.digest ?? {})].flatMap(channelsOf);
-  return [...new Map(named.map((channel) => [`${channel.service} ${channel.secret}`, channel])).values()];
+  return [...new Map(named.map((channel) => [channelKey(channel), channel])).values()];
 }

@@ -1,12 +1,12 @@
 /** The `filter` condition's value: RSQL, checked and put in the words of Polaris's current API. */
 import { type ComparisonNode, type ExpressionNode, isComparisonNode } from '@rsql/ast';
 import rsql from '@rsql/builder';
-import { emit } from '@rsql/emitter';
 import { parse } from '@rsql/parser';
 import { distance } from 'fastest-levenshtein';
 import * as z from 'zod';
 import { messageOf } from '../errors.ts';
 import { FIX_BY_STATUSES } from '../finding.ts';
+import { filter } from '../polaris/rsql.ts';
 import { text } from './values.ts';
 
 const MAX_LENGTH = 2000;
@@ -72,5 +72,5 @@ export const rsqlFilter = text.pipe(z.string().max(MAX_LENGTH)).transform((input
   if (comparisons.length > MAX_COMPARISONS)
     return refuse(`has more than ${MAX_COMPARISONS} comparisons. Merge them with =in=`);
   const mistake = comparisons.map(mistakeIn).find((found) => found !== undefined);
-  return mistake ? refuse(mistake) : emit(tree, { preferredQuote: "'", optimizeQuotes: false });
+  return mistake ? refuse(mistake) : filter(tree);
 });

@@ -1,5 +1,6 @@
 /** A finding's current triage can hide what a person did earlier. Its trail shows it, at the cost of a call. */
 import type { Finding, TrailEntry } from '../finding.ts';
+import { mapNonEmpty } from '../lists.ts';
 import { lastMade, LINK_PREFIX, withdrawalOf } from './change.ts';
 import type { Case, Decision } from './decide.ts';
 import { awaitsApproval, CLOCK_SLACK_MS } from './ownership.ts';
@@ -25,10 +26,7 @@ export function needsTrail(
 }
 
 export function withTrail(subject: Case, trail: TrailEntry[]): Case {
-  const {
-    expired,
-    sightings: [first, ...others],
-  } = subject;
+  const { expired, sightings } = subject;
   const statuses = trail.filter(({ status }) => status !== undefined);
   if (expired) {
     const later = statuses.filter(({ at }) => at > expired.at + CLOCK_SLACK_MS);
@@ -41,7 +39,7 @@ export function withTrail(subject: Case, trail: TrailEntry[]): Case {
     return isStillOurs ? subject : { ...subject, expired: undefined };
   }
   const last = statuses.at(-1);
-  const { triage } = first;
+  const [{ triage }] = sightings;
   const status =
     last && last.status !== 'dismissed'
       ? { statusSetAt: last.at, touched: [...triage.touched, 'status' as const] }
@@ -50,7 +48,7 @@ export function withTrail(subject: Case, trail: TrailEntry[]): Case {
   const amend = (finding: Finding): Finding => ({ ...finding, triage: { ...triage, ...status } });
   return {
     ...subject,
-    sightings: [amend(first), ...others.map(amend)],
+    sightings: mapNonEmpty(sightings, amend),
     comments,
     wasLinked: comments.some((comment) => comment.startsWith(LINK_PREFIX)),
   };
