@@ -41,7 +41,7 @@ rules:
     triage: { fixBy: { critical: 7d, high: 30d, medium: 90d } }
 
   - name: new-and-serious
-    when: { delta: new, severity: [critical, high] }
+    when: { delta: [new, worsened], severity: [critical, high] }
     triage: { status: to-be-fixed }
     ticket: true
 
@@ -53,7 +53,7 @@ rules:
 # routes:
 #   - when: { application: payments }
 #     project: PAY
-#     fields: { Team: Payments }
+#     components: [Checkout]
 
 # A weekly message on what is overdue, due soon and new. The value names a secret. See docs/digest.md.
 # digest: { slack: DIGEST_SECURITY, every: monday }

@@ -4,11 +4,11 @@ import { messageOf, SetupError } from '../functions/lib/errors.ts';
 import type { Report } from '../functions/lib/events.ts';
 import { type Project, projectName } from '../functions/lib/finding.ts';
 import { type Invocation, type Job, jobFor } from '../functions/lib/job.ts';
-import { unique } from '../functions/lib/lists.ts';
+import { type NonEmpty, unique } from '../functions/lib/lists.ts';
 import { connectPolaris } from '../functions/lib/polaris/api.ts';
 import type { Queues } from '../functions/lib/queues.ts';
 import { sameText } from '../functions/lib/text.ts';
-import { wholeScope } from '../functions/poll/poll.ts';
+import { wholeScope } from '../functions/poll/scope.ts';
 import { UsageError } from './commands/options.ts';
 import { type HostOptions, localRuntime } from './local/host.ts';
 import { about } from './outcome.ts';
@@ -22,7 +22,10 @@ const NO_QUEUES: Queues = { send: refuse, delay: refuse };
 
 /** What the functions' own reading code needs, for a command that writes nothing. */
 export function lookingInvocation(options: HostOptions): Invocation {
-  const runtime = localRuntime(options, NO_QUEUES);
+  const local = localRuntime(options, NO_QUEUES);
+  // What it learns of a service lasts as long as its connection.
+  const learned = { ...local.ledger.learned, put: () => Promise.resolve() };
+  const runtime = { ...local, ledger: { ...local.ledger, learned } };
   return { runtime, polaris: connectPolaris(runtime), remainingMs: () => Infinity };
 }
 
@@ -70,12 +73,12 @@ export async function lookAtEach<T>(
   };
 }
 
-/** The project that a user means by a name, "application/name" or an id. */
-export function pickProject(projects: Project[], wanted: string): Project {
+/** The projects that a user means by a name, "application/name" or an id. One that was deleted shares its name with its successor. */
+export function pickProjects<T extends Project>(projects: T[], wanted: string): NonEmpty<T> {
   const [project, ...others] = projects.filter((one) =>
     [one.id, one.name, projectName(one)].some((name) => sameText(name, wanted)),
   );
-  if (project && others.length === 0) return project;
+  if (project && others.every((other) => projectName(other) === projectName(project))) return [project, ...others];
   if (project)
     throw new UsageError(
       `"${wanted}" could be ${[project, ...others].map((one) => `${projectName(one)} (${one.id})`).join(' or ')}. Name one.`,

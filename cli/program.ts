@@ -17,6 +17,7 @@ import { serve } from './commands/serve.ts';
 import { status } from './commands/status.ts';
 import { undo } from './commands/undo.ts';
 import { validate } from './commands/validate.ts';
+import { obeyProxyVariables } from './proxy.ts';
 
 function readPort(text: string): number {
   if (/^\d+$/.test(text) && Number(text) <= 65_535) return Number(text);
@@ -42,6 +43,7 @@ export function createProgram(): Command {
       .addHelpText('after', `\nExample:\n  polaris-triage ${example}`)
       .option('--json', 'print the result as JSON')
       .action(async function () {
+        obeyProxyVariables();
         process.exitCode = await action(this.opts<Options>(), this.args);
       });
   }
@@ -73,8 +75,17 @@ export function createProgram(): Command {
     .option('--jira-project <key>', 'where tickets go');
   withPolicy(command('validate', 'check the policy, offline', 'validate --config policies/prod.yaml', validate));
   withPolicy(
-    command('doctor', 'check the policy and the tokens against Polaris and Jira, without writing', 'doctor', doctor),
-  );
+    command(
+      'doctor',
+      'check the policy and the tokens against Polaris and Jira; it writes only with --write',
+      'doctor --write 0123456789ABCDEF0123456789ABCDEF',
+      doctor,
+    ),
+  )
+    .option('--write <finding id>', 'also prove the writes, on this finding and on one test ticket; it asks first')
+    .option('--project <project>', 'with --write: the project of the finding, if several hold it')
+    .option('--yes', 'with --write: do not ask')
+    .option('--support-file <file>', 'save the shapes of the answers, without names, text or secrets');
   withStack(command('plan', 'show what a pass would do and why, without writing', 'plan --all', plan)).option(
     '--all',
     'list every finding, with its whole path',
@@ -127,7 +138,7 @@ export function createProgram(): Command {
   withStack(
     command(
       'release',
-      "let a project's held dismissals, closes and vanished tickets go ahead",
+      'end what waits for a person in a project: held dismissals and closes, and tickets that status names',
       'release payments/checkout-api',
       release,
     ),

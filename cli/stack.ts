@@ -2,9 +2,11 @@ import { CloudFormationClient, DescribeStacksCommand } from '@aws-sdk/client-clo
 import { DynamoDBClient } from '@aws-sdk/client-dynamodb';
 import { InvokeCommand, LambdaClient } from '@aws-sdk/client-lambda';
 import { GetQueueAttributesCommand, SQSClient, StartMessageMoveTaskCommand } from '@aws-sdk/client-sqs';
+import { FetchHttpHandler } from '@smithy/fetch-http-handler';
 import * as z from 'zod';
 import { messageOf, SetupError } from '../functions/lib/errors.ts';
 import { jsonOf } from '../functions/lib/http/exchange.ts';
+import { proxySetting } from '../functions/lib/http/proxy.ts';
 import { CLIENT_OPTIONS } from '../functions/lib/lambda/aws-runtime.ts';
 import { dynamoStore } from '../functions/lib/ledger/dynamo.ts';
 import type { Store } from '../functions/lib/ledger/store.ts';
@@ -28,8 +30,19 @@ export interface DeployedStack {
   startPass(pass: Pass): Promise<void>;
 }
 
+/** The SDK's own handler knows no proxy, and `fetch` has been told of it. */
+function clientOptions(requestTimeout = CLIENT_OPTIONS.requestHandler.requestTimeout): {
+  requestHandler: FetchHttpHandler | typeof CLIENT_OPTIONS.requestHandler;
+} {
+  return {
+    requestHandler: proxySetting()
+      ? new FetchHttpHandler({ requestTimeout })
+      : { ...CLIENT_OPTIONS.requestHandler, requestTimeout },
+  };
+}
+
 async function outputsOf(StackName: string): Promise<(key: string) => string> {
-  const { Stacks: [stack] = [] } = await new CloudFormationClient(CLIENT_OPTIONS)
+  const { Stacks: [stack] = [] } = await new CloudFormationClient(clientOptions())
     .send(new DescribeStacksCommand({ StackName }))
     .catch((error: unknown) => {
       throw new SetupError(
@@ -48,7 +61,7 @@ async function outputsOf(StackName: string): Promise<(key: string) => string> {
 
 async function connect(name: string): Promise<DeployedStack> {
   const output = await outputsOf(name);
-  const sqs = new SQSClient({ ...CLIENT_OPTIONS, useQueueUrlAsEndpoint: false });
+  const sqs = new SQSClient({ ...clientOptions(), useQueueUrlAsEndpoint: false });
 
   async function inspect(key: string): Promise<{ arn?: string; count: number }> {
     const { Attributes = {} } = await sqs.send(
@@ -71,7 +84,7 @@ async function connect(name: string): Promise<DeployedStack> {
     );
 
   return {
-    store: dynamoStore(new DynamoDBClient(CLIENT_OPTIONS), output('LedgerTable')),
+    store: dynamoStore(new DynamoDBClient(clientOptions()), output('LedgerTable')),
     queues: sqsQueues(
       sqs,
       Object.fromEntries(QUEUE_NAMES.map((queue) => [queue, output(`${capitalize(queue)}QueueUrl`)])),
@@ -89,8 +102,7 @@ async function connect(name: string): Promise<DeployedStack> {
       return stuck.map(({ queue, waiting, deadLetters }) => ({ queue, waiting, deadLetters }));
     },
     async startPass(pass) {
-      const requestHandler = { ...CLIENT_OPTIONS.requestHandler, requestTimeout: (POLL_TIMEOUT_SECONDS + 10) * 1000 };
-      const { FunctionError, Payload } = await new LambdaClient({ requestHandler }).send(
+      const { FunctionError, Payload } = await new LambdaClient(clientOptions((POLL_TIMEOUT_SECONDS + 10) * 1000)).send(
         new InvokeCommand({ FunctionName: output('PollFunction'), Payload: JSON.stringify({ pass }) }),
       );
       const failure = z.object({ errorMessage: z.string() }).safeParse(jsonOf(Payload?.transformToString() ?? '')).data;

@@ -32,7 +32,7 @@ rules:
     triage: { fixBy: { critical: 7d, high: 30d } }
 
   - name: new-and-serious
-    when: { delta: new, severity: [critical, high] }
+    when: { delta: [new, worsened], severity: [critical, high] }
     triage: { status: to-be-fixed }
 ${jira ? '    ticket: true\n' : ''}`;
 }

@@ -26,7 +26,7 @@ rules:
 routes:
   - when: { application: payments }
     project: PAY
-    fields: { Team: Payments }
+    fields: { Team: 36885b3c-1bf0-4f85-a357-c5b858c31de4 } # Jira's own Team field takes the team's id
     digest: { teams: DIGEST_PAYMENTS }
 
 digest: { slack: DIGEST_SECURITY, every: [monday, thursday] }

@@ -12,7 +12,7 @@ export interface Access {
 
 /** All that each function may touch, besides its own queue and log group. It may read what it writes. */
 export const ACCESS: Record<FunctionName, Access> = {
-  poll: { reads: [], writes: ['poll', 'passes'], sendsTo: ['projects'], secrets: ['polaris'] },
+  poll: { reads: ['projects'], writes: ['poll', 'passes', 'learned'], sendsTo: ['projects'], secrets: ['polaris'] },
   webhook: {
     reads: ['issues'],
     writes: ['deletions'],
@@ -21,21 +21,26 @@ export const ACCESS: Record<FunctionName, Access> = {
   },
   evaluate: {
     reads: ['history', 'tickets', 'notes', 'attempts', 'adopted', 'releases'],
-    writes: ['projects', 'progress', 'holds', 'work', 'absences', 'troubles'],
+    writes: ['projects', 'progress', 'holds', 'work', 'absences', 'severities', 'learned', 'troubles'],
     sendsTo: ['triage', 'tickets'],
     secrets: ['polaris'],
   },
   triage: {
     reads: ['projects', 'releases', 'tickets'],
-    writes: ['work', 'notes', 'attempts', 'history', 'holds', 'dismissalBudgets', 'troubles'],
+    writes: ['work', 'notes', 'attempts', 'history', 'holds', 'dismissalBudgets', 'learned', 'troubles'],
     sendsTo: [],
     secrets: ['polaris'],
   },
   tickets: {
     reads: ['projects', 'history', 'progress', 'absences', 'deletions', 'releases'],
-    writes: ['work', 'notes', 'tickets', 'issues', 'adopted', 'ticketBudgets', 'demand', 'troubles'],
+    writes: ['work', 'notes', 'tickets', 'issues', 'adopted', 'ticketBudgets', 'demand', 'learned', 'troubles'],
     sendsTo: ['triage'],
     secrets: ['polaris', 'jira'],
   },
-  digest: { reads: ['tickets', 'progress'], writes: ['digests'], sendsTo: [], secrets: ['polaris', 'digest'] },
+  digest: {
+    reads: ['tickets', 'progress'],
+    writes: ['digests', 'learned'],
+    sendsTo: [],
+    secrets: ['polaris', 'digest'],
+  },
 };

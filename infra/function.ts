@@ -27,8 +27,9 @@ export interface Resources {
   secrets: Partial<Record<SecretGroup, ISecret>>;
   logRetention: RetentionDays;
   key?: IKey;
-  /** For the function that calls Jira. */
-  network?: Pick<FunctionOptions, 'vpc' | 'vpcSubnets' | 'securityGroups'>;
+  network(name: FunctionName): Pick<FunctionOptions, 'vpc' | 'vpcSubnets' | 'securityGroups'> | undefined;
+  /** For every function. */
+  environment: Record<string, string>;
   code(name: FunctionName): Code;
 }
 
@@ -79,7 +80,7 @@ export function createFunction(
   for (const statement of statementsFor(access, resources)) role.addToPolicy(statement);
   for (const group of access.secrets) resources.secrets[group]?.grantRead(role);
   resources.key?.grant(role, 'kms:Decrypt', 'kms:GenerateDataKey');
-  const network = name === 'tickets' ? resources.network : undefined;
+  const network = resources.network(name);
   if (network?.vpc) allowNetworkInterfaces(role);
   const created = new LambdaFunction(scope, id, {
     description: `polaris-triage ${name}`,
@@ -93,6 +94,7 @@ export function createFunction(
     ...network,
     logGroup,
     environment: {
+      ...resources.environment,
       LEDGER_TABLE: resources.ledger.tableName,
       DEPLOYMENT_NAME: Stack.of(scope).stackName,
       ...Object.fromEntries(access.sendsTo.map((queue) => [QUEUE_VARIABLES[queue], resources.queues[queue].queueUrl])),

@@ -8,7 +8,7 @@ import { RetentionDays } from 'aws-cdk-lib/aws-logs';
 import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
 import type { ITopic } from 'aws-cdk-lib/aws-sns';
 import { Construct } from 'constructs';
-import { QUEUE_VARIABLES } from '../functions/lib/lambda/environment.ts';
+import { POLICY_ASSET, QUEUE_VARIABLES } from '../functions/lib/lambda/environment.ts';
 import { allChannels } from '../functions/lib/policy/digest.ts';
 import { DEFAULT_POLICY_FILE, loadPolicy } from '../functions/lib/policy/load.ts';
 import { capitalize } from '../functions/lib/text.ts';
@@ -23,6 +23,7 @@ import {
 import { functionCode, PACKAGED_BUNDLES } from './code.ts';
 import { createFunction, type Resources } from './function.ts';
 import { createAlarmTopic, monitor } from './monitoring.ts';
+import { CERTIFICATES_ASSET, networkEnvironment, readCertificates } from './network.ts';
 import { createSchedules } from './schedules.ts';
 import { createEmptySecret, createLedger, createWorkerQueue } from './state.ts';
 import { createWebhookApi } from './webhook-api.ts';
@@ -57,10 +58,23 @@ export interface PolarisTriageProps {
   readonly encryptionKey?: IKey;
   /** @default a topic is created */
   readonly alarmTopic?: ITopic;
-  /** Puts the function that calls Jira in a VPC, to reach Data Center. It needs a way out to Polaris and AWS too. */
+  /**
+   * Puts the function that calls Jira in a VPC, to reach Data Center. It needs a way out to Polaris and AWS too.
+   * With `proxy`, every function joins it, to reach the proxy.
+   */
   readonly vpc?: IVpc;
   readonly vpcSubnets?: SubnetSelection;
   readonly securityGroups?: ISecurityGroup[];
+  /**
+   * An HTTP proxy for every request, AWS's own included, except to the hosts under `noProxy`.
+   * @default none
+   */
+  readonly proxy?: { readonly url: string; readonly noProxy?: string[] };
+  /**
+   * A PEM file with the certificates of private authorities to trust. It is read during synthesis.
+   * @default only public authorities are trusted
+   */
+  readonly caCertificatesFile?: string;
 }
 
 /** Polls Black Duck Polaris, triages findings and opens Jira tickets, as a policy file says. */
@@ -78,7 +92,11 @@ export class PolarisTriage extends Construct {
     super(scope, id);
     const { policy, source } = loadPolicy(props.policyFile ?? DEFAULT_POLICY_FILE);
 
-    const { encryptionKey: key, vpc, vpcSubnets, securityGroups } = props;
+    const { encryptionKey: key, vpc, vpcSubnets, securityGroups, proxy, caCertificatesFile } = props;
+    const files = {
+      [POLICY_ASSET]: JSON.stringify(source),
+      ...(caCertificatesFile !== undefined && { [CERTIFICATES_ASSET]: readCertificates(caCertificatesFile) }),
+    };
     const secret = (secretId: string, keys: string): ISecret =>
       props.secret ?? createEmptySecret(this, secretId, `polaris-triage: JSON with ${keys}`, key);
     const hasDigest = allChannels(policy).length > 0;
@@ -98,9 +116,10 @@ export class PolarisTriage extends Construct {
         tickets: createWorkerQueue(this, 'tickets', key),
       },
       key,
-      network: { vpc, vpcSubnets, securityGroups },
+      network: (name) => (name === 'tickets' || proxy ? { vpc, vpcSubnets, securityGroups } : undefined),
+      environment: networkEnvironment(proxy, caCertificatesFile !== undefined),
       logRetention: props.logRetention ?? RetentionDays.THREE_MONTHS,
-      code: (name) => functionCode(this, name, props.bundles ?? PACKAGED_BUNDLES, source),
+      code: (name) => functionCode(this, name, props.bundles ?? PACKAGED_BUNDLES, files),
     };
 
     const worker = (name: WorkerName): LambdaFunction => {

@@ -84,7 +84,7 @@ test('plan shows what run then does, and a second run writes nothing', async () 
 
   const plan = await desktop.command(['plan']);
   expect(plan.stdout).toMatch(
-    /open ticket in SEC +high SQL Injection in …\/checkout\/RefundRepository\.java:88 +new-and-serious: finding is new, severity is critical or high/,
+    /open ticket in SEC +high SQL Injection in …\/checkout\/RefundRepository\.java:88 +new-and-serious: finding is new or worsened, severity is critical or high/,
   );
   expect(plan.stdout).toContain('would dismiss 6, make 9 other triage changes, open 3 tickets and change 0');
   expect([plan.code, desktop.writes(), existsSync(join(desktop.cwd, '.polaris-triage'))]).toEqual([0, [], false]);

@@ -64,6 +64,12 @@ async function exercise(deployment) {
   world.project.scan('SCA', [cves[0]]);
   world.tenant.addProject('shop', 'site', { dast: true }).scan('DAST', [dast('https://shop.example.com/')]);
   world.polaris.faults.push({ match: /_actions\/triage/, answer: 'drop' });
+  // The forms that only some sites need.
+  const guarded = world.tenant.addProject('shop', 'guarded');
+  guarded.scan('SAST', [sast('src/C.java')]);
+  Object.assign(guarded.triage, { heldForApproval: ['to-be-fixed'], needsComment: true });
+  Object.assign(world.tenant.quirks, { countsPending: false, triageSelector: 'occurrence' });
+  world.site.projects.get('SEC').workflow.transitions[2].needsComment = true;
   await pass('full');
   world.clock.advance(MINUTE);
   await pass('sweep');
@@ -86,6 +92,12 @@ async function exercise(deployment) {
   return exchanges.filter(({ reply }) => reply);
 }
 
+/** Its prose has it that a comment, an owner and a fix-by date accept null, and its schema does not. */
+function mendFindings({ paths }) {
+  const [{ schema }] = Object.values(paths['/api/findings/issues/_actions/triage'].post.requestBody.content);
+  schema.properties.triageProperties.items.properties.value.anyOf.push({ type: 'null' });
+}
+
 /** Where the generated Data Center spec contradicts its own prose and examples. */
 function mendDataCenter({ paths, components: { schemas } }) {
   // Java's `Object` came out as "object", though a summary is a string.
@@ -96,6 +108,9 @@ function mendDataCenter({ paths, components: { schemas } }) {
     in: 'query',
     schema: { type: 'string' },
   });
+  // The server's own source reads a comment's property as an object, and `update` holds objects as `fields` does.
+  schemas.EntityPropertyBean.properties.value = {};
+  schemas.IssueUpdateBean.properties.update = {};
   // A string of the format "json" is the body's own text.
   paths['/api/2/issue/{issueIdOrKey}/properties/{propertyKey}'].put.requestBody.content['application/json'].schema = {};
 }
@@ -105,7 +120,7 @@ describe.skipIf(!REFERENCE)("the vendors' specs", () => {
   const specOf = (request) => specs.find((spec) => spec.operationOf(request));
   beforeAll(() => {
     specs = [
-      loadSpec('polaris-findings.yaml'),
+      loadSpec('polaris-findings.yaml', '', mendFindings),
       loadSpec('polaris-tests.yaml'),
       loadSpec('polaris-portfolio.yaml', '/api/portfolios'),
       loadSpec('jira-cloud.json'),
@@ -132,6 +147,7 @@ describe.skipIf(!REFERENCE)("the vendors' specs", () => {
       'GET /api/findings/occurrences/{id}/snippet',
       'GET /api/findings/taxa/{id}/subtaxa',
       'GET /api/findings/taxonomies',
+      'GET /api/findings/triage-workflow-settings/{scope}',
       'GET /api/portfolios/',
       'GET /api/portfolios/{portfolioId}/project-sub-resources',
       'GET /api/tests',
@@ -143,7 +159,9 @@ describe.skipIf(!REFERENCE)("the vendors' specs", () => {
       'GET /rest/api/3/issue/{issueIdOrKey}/transitions',
       'GET /rest/api/3/mypermissions',
       'GET /rest/api/3/myself',
+      'GET /rest/api/3/project/{projectIdOrKey}/statuses',
       'GET /rest/api/3/resolution/search',
+      'GET /rest/api/3/user/assignable/search',
       'POST /api/findings/issues/_actions/triage',
       'POST /rest/api/3/comment/list',
       'POST /rest/api/3/issue/bulk',
@@ -201,7 +219,9 @@ describe.skipIf(!REFERENCE)("the vendors' specs", () => {
       'GET /issue/createmeta/*/issuetypes/*',
       'GET /mypermissions',
       'GET /myself',
+      'GET /project/*/statuses',
       'GET /resolution',
+      'GET /user/assignable/search',
       'POST /issue/*/comment',
       'POST /issue/*/transitions',
       'POST /issue/bulk',

@@ -1,39 +1,119 @@
-import { mapConcurrently } from '../../functions/lib/concurrent.ts';
+import { existsSync, writeFileSync } from 'node:fs';
+import { dirname, resolve } from 'node:path';
+import { messageOf, SetupError } from '../../functions/lib/errors.ts';
+import type { Observer } from '../../functions/lib/http/client.ts';
+import type { Invocation } from '../../functions/lib/job.ts';
 import { groupBy } from '../../functions/lib/lists.ts';
 import { allChannels } from '../../functions/lib/policy/digest.ts';
 import { loadPolicy } from '../../functions/lib/policy/load.ts';
 import { oneLine } from '../../functions/lib/text.ts';
-import { connectSite } from '../../functions/tickets/desk.ts';
-import { collect } from '../doctor/check.ts';
+import { connectSite, type Site } from '../../functions/tickets/desk.ts';
+import manifest from '../../package.json' with { type: 'json' };
+import { ask } from '../ask.ts';
+import { type Check, collect, independently, warning } from '../doctor/check.ts';
+import { watchClocks } from '../doctor/clock.ts';
 import { checkChannel } from '../doctor/digest.ts';
 import { checkJira } from '../doctor/jira.ts';
 import { checkPolaris } from '../doctor/polaris.ts';
+import { recordShapes } from '../doctor/shapes.ts';
+import { checkTestTicket, checkTriage, describeTrial, prepareTrial } from '../doctor/write.ts';
 import { environmentSecrets } from '../local/secrets.ts';
 import { lookingInvocation } from '../look.ts';
 import { print, printJson, styled } from '../output/terminal.ts';
-import { type CommonOptions, type ExitCode, withLedger } from './options.ts';
+import { type CommonOptions, type ExitCode, findingIdIn, UsageError, withLedger } from './options.ts';
+
+interface DoctorOptions extends CommonOptions {
+  write?: string;
+  project?: string;
+  yes?: boolean;
+  supportFile?: string;
+}
 
 const COLOURS = { ok: 'green', warning: 'yellow', failed: 'red' } as const;
 
-export async function doctor({ config, json }: CommonOptions): Promise<ExitCode> {
+function distinct(checks: Check[]): Check[] {
+  return [...groupBy(checks, ({ text }) => text).values()].map(([first]) => first);
+}
+
+function linesOf(checks: Check[]): string[] {
+  return checks.map(
+    ({ level, text }) => `${styled(COLOURS[level], level)}${' '.repeat(9 - level.length)}${oneLine(text)}`,
+  );
+}
+
+function checkUsage({ write, project, yes, supportFile }: DoctorOptions): void {
+  if (write === undefined && (yes || project !== undefined))
+    throw new UsageError('--yes and --project go with --write <finding id>.');
+  if (write !== undefined && !yes && !process.stdin.isTTY)
+    throw new UsageError(
+      '--write asks before it writes, and there is no terminal to ask on. Add --yes. Nothing was written.',
+    );
+  if (supportFile !== undefined && !existsSync(dirname(resolve(supportFile))))
+    throw new UsageError(`The folder of ${supportFile} does not exist. Create it, or give --support-file another.`);
+}
+
+async function* checkWrites(
+  invocation: Invocation,
+  site: Site | undefined,
+  id: string,
+  { project, yes }: DoctorOptions,
+): AsyncGenerator<Check> {
+  const trial = await prepareTrial(invocation, id, project);
+  if (yes ?? /^y/i.test((await ask(`${oneLine(describeTrial(trial))} Go on? [y/N]`)) ?? ''))
+    yield* independently(checkTriage(trial), ...(site ? [checkTestTicket(site, trial)] : []));
+  else yield warning('Nothing was written, so the writes were not checked.');
+}
+
+function writeSupportFile(file: string, answers: object[]): void {
+  const content = { version: manifest.version, node: process.version, answers };
+  try {
+    writeFileSync(file, `${JSON.stringify(content, undefined, 2)}\n`);
+  } catch (error) {
+    throw new SetupError(`${file} cannot be written (${messageOf(error)}). Give --support-file another path.`);
+  }
+}
+
+export async function doctor(options: DoctorOptions): Promise<ExitCode> {
+  const { config, json, write, supportFile } = options;
   const { policy } = loadPolicy(config);
-  const all = await withLedger(undefined, async (store) => {
-    const invocation = lookingInvocation({ policy, store, secrets: environmentSecrets(process.env), report() {} });
+  const findingId = write === undefined ? undefined : findingIdIn(write);
+  checkUsage(options);
+  const [clocks, shapes] = [watchClocks(), recordShapes()];
+  const observe: Observer = (...answer) => {
+    clocks.observe(...answer);
+    if (supportFile !== undefined) shapes.observe(...answer);
+  };
+
+  const checks = await withLedger(undefined, async (store) => {
+    const invocation = lookingInvocation({
+      policy,
+      store,
+      secrets: environmentSecrets(process.env),
+      report() {},
+      observe,
+    });
     const site = connectSite(invocation.runtime);
-    const groups = [
-      checkPolaris(invocation),
-      ...(site ? [checkJira(site, policy)] : []),
-      ...allChannels(policy).map((channel) => checkChannel(invocation.runtime.secrets, channel)),
-    ];
-    return (await mapConcurrently(groups, 1, collect)).flat();
-  });
-  const checks = [...groupBy(all, ({ text }) => text).values()].map(([first]) => first);
-  if (json) printJson({ checks });
-  else
-    print(
-      checks.map(
-        ({ level, text }) => `${styled(COLOURS[level], level)}${' '.repeat(9 - level.length)}${oneLine(text)}`,
+    const reads = await collect(
+      independently(
+        checkPolaris(invocation),
+        ...(site ? [checkJira(site, policy)] : []),
+        ...allChannels(policy).map((channel) => checkChannel(invocation.runtime.secrets, channel)),
       ),
     );
+    const before = distinct([...reads, ...clocks.checks()]);
+    if (!json) print(linesOf(before));
+    const writes = findingId ? await collect(checkWrites(invocation, site, findingId, options)) : [];
+    if (!json && findingId) print(linesOf(writes));
+    return [...before, ...writes];
+  });
+
+  if (supportFile !== undefined) writeSupportFile(supportFile, shapes.describe());
+  if (json) printJson({ checks, supportFile });
+  else if (supportFile !== undefined)
+    print([
+      oneLine(
+        `Wrote ${supportFile}: the shapes of the answers, without names, text or secrets. Read it before you send it.`,
+      ),
+    ]);
   return checks.some(({ level }) => level === 'failed') ? 1 : 0;
 }

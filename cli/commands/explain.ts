@@ -1,19 +1,14 @@
 import { loadPolicy } from '../../functions/lib/policy/load.ts';
-import { idOf } from '../../functions/lib/polaris/read-finding.ts';
 import { explainFinding, explanationLines } from '../operate/explain.ts';
 import { print, printError, printJson } from '../output/terminal.ts';
-import { checkedSecrets, type CommonOptions, type ExitCode, UsageError, withExistingLedger } from './options.ts';
+import { checkedSecrets, type CommonOptions, type ExitCode, findingIdIn, withExistingLedger } from './options.ts';
 
 export async function explain(
   options: CommonOptions & { project?: string },
   [given = '']: string[],
 ): Promise<ExitCode> {
   const { policy } = loadPolicy(options.config);
-  const id = idOf({ id: given.trim().toUpperCase() });
-  if (!id)
-    throw new UsageError(
-      'That is not a finding id. Use the 32 characters at the end of its address in Polaris, or from its ticket.',
-    );
+  const id = findingIdIn(given);
   const secrets = await checkedSecrets(policy, { writes: false });
   const found = await withExistingLedger(options, (store) =>
     explainFinding({ policy, secrets, store, report() {} }, id, options.project),

@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs';
 import type { Store } from '../../functions/lib/ledger/store.ts';
+import { idOf } from '../../functions/lib/polaris/read-finding.ts';
 import type { Policy } from '../../functions/lib/policy/schema.ts';
 import { requiredSecret, type Secrets } from '../../functions/lib/secrets.ts';
 import { ledgerPath, ledgerStore, startDynamo } from '../local/ledger.ts';
@@ -18,6 +19,14 @@ export type ExitCode = 0 | 1 | 2;
 
 export class UsageError extends Error {
   override name = 'UsageError';
+}
+
+export function findingIdIn(given: string): string {
+  const id = idOf({ id: given.trim().toUpperCase() });
+  if (id) return id;
+  throw new UsageError(
+    'That is not a finding id. Use the 32 characters at the end of its address in Polaris, or from its ticket.',
+  );
 }
 
 export function exitCodeOf({ problems }: { problems: string[] }): ExitCode {

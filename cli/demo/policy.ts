@@ -11,7 +11,7 @@ export const EXAMPLE_RULES = [
   { name: 'deadlines', triage: { fixBy: { critical: '7d', high: '30d', medium: '90d' } } },
   {
     name: 'new-and-serious',
-    when: { delta: 'new', severity: ['critical', 'high'] },
+    when: { delta: ['new', 'worsened'], severity: ['critical', 'high'] },
     triage: { status: 'to-be-fixed' },
     ticket: true,
   },

@@ -21,3 +21,10 @@ export async function collect(checks: AsyncIterable<Check>): Promise<Check[]> {
   }
   return results;
 }
+
+/** Runs checks that do not build on each other, so that one refusal hides no other. */
+export async function* independently(...groups: AsyncIterable<Check>[]): AsyncGenerator<Check> {
+  for (const group of groups) yield* await collect(group);
+}
+
+export const REPORT_IT = 'Report it with "polaris-triage doctor --support-file <file>".';

@@ -1,11 +1,16 @@
+import { mapConcurrently } from '../../functions/lib/concurrent.ts';
+import { ServiceError } from '../../functions/lib/errors.ts';
 import { type Project, projectName } from '../../functions/lib/finding.ts';
 import { type Invocation, jobFor } from '../../functions/lib/job.ts';
-import { hasFindings } from '../../functions/lib/polaris/findings.ts';
-import { discoverProjects } from '../../functions/lib/polaris/portfolio.ts';
-import { listProjectScans } from '../../functions/lib/polaris/scans.ts';
+import { groupBy } from '../../functions/lib/lists.ts';
+import { listsAny } from '../../functions/lib/polaris/findings.ts';
+import { UnsteadyList } from '../../functions/lib/polaris/paging.ts';
+import { discoverProjects, discoverUnfiltered, lookUpProjects } from '../../functions/lib/polaris/portfolio.ts';
+import { listPortfolioScans } from '../../functions/lib/polaris/scans.ts';
+import { WHOLE_PORTFOLIO } from '../../functions/lib/policy/scope.ts';
 import { plural } from '../../functions/lib/text.ts';
-import { type Check, failed, ok, warning } from './check.ts';
-import { checkQuestions } from './questions.ts';
+import { type Check, failed, independently, ok, REPORT_IT, warning } from './check.ts';
+import { checkProject, SMALL_PAGES } from './polaris-project.ts';
 
 const MAX_NAMES = 5;
 
@@ -13,16 +18,54 @@ function namesOf(projects: Project[]): string {
   return projects.slice(0, MAX_NAMES).map(projectName).join(', ') + (projects.length > MAX_NAMES ? ', …' : '');
 }
 
+/** The lists that a poll and a sweep start from. Short ones are read again in small pages, since they will grow. */
+async function* checkLists({ polaris, runtime: { policy } }: Invocation, projects: Project[]): AsyncGenerator<Check> {
+  await listPortfolioScans(polaris, new Set());
+  await discoverProjects(polaris, policy);
+  const ids = projects.slice(0, 2).map(({ id }) => id);
+  if ((await lookUpProjects(polaris, policy, ids)).projects.length < ids.length)
+    yield failed(`Polaris does not find projects by "project.id", which a poll relies on. ${REPORT_IT}`);
+  try {
+    await listPortfolioScans({ ...polaris, sample: SMALL_PAGES }, new Set());
+    await discoverUnfiltered({ ...polaris, sample: SMALL_PAGES }, policy);
+    yield ok('The lists of projects and scans can be read, page by page.');
+  } catch (error) {
+    if (!(error instanceof UnsteadyList)) throw error;
+    yield warning(`The lists of projects and scans can be read now, but not in small pages. ${error.message}`);
+  }
+}
+
+/** One call for each project. A project that the token may not read fails every pass. */
+async function* checkEach(invocation: Invocation, projects: Project[]): AsyncGenerator<Check> {
+  const { polaris, runtime } = invocation;
+  const results = await mapConcurrently(projects, runtime.policy.polaris.concurrency, async (project) => {
+    try {
+      return { project, hasFindings: await listsAny(polaris, project, { branchId: project.branches[0]?.id }) };
+    } catch (error) {
+      if (!(error instanceof ServiceError)) throw error;
+      return { project, why: error.message };
+    }
+  });
+  for (const [why, alike] of groupBy(results, (result) => result.why)) {
+    const names = namesOf(alike.map(({ project }) => project));
+    if (why)
+      yield failed(
+        `The findings of ${names} cannot be read. ${why} Give the token's user the Contributor role there, or change "scope".`,
+      );
+  }
+  const sample = results.find(({ hasFindings }) => hasFindings);
+  if (sample) yield* checkProject(jobFor(invocation, sample.project));
+  else yield warning('No project in scope has findings yet, so reading them was not tried.');
+}
+
 export async function* checkPolaris(invocation: Invocation): AsyncGenerator<Check> {
   const { polaris } = invocation;
   const { policy } = invocation.runtime;
-  const { projects } = await discoverProjects(polaris, policy);
+  const { projects, warnings } = await discoverUnfiltered(polaris, policy);
   yield ok(`Polaris at ${policy.polaris.url} accepts POLARIS_API_TOKEN.`);
+  yield* warnings.map(warning);
   if (projects.length === 0) {
-    const { projects: all } = await discoverProjects(polaris, {
-      ...policy,
-      scope: { applications: ['*'], projects: ['*'], branches: [] },
-    });
+    const { projects: all } = await discoverUnfiltered(polaris, { ...policy, scope: WHOLE_PORTFOLIO });
     yield failed(
       all.length > 0
         ? `The scope matches no project. Change "scope" to match some of: ${namesOf(all)}.`
@@ -34,16 +77,5 @@ export async function* checkPolaris(invocation: Invocation): AsyncGenerator<Chec
   if (policy.scope.branches.length > 0 && projects.every(({ branches }) => branches.length < 2)) {
     yield warning('"scope.branches" matches no branch besides the default ones. Check its globs.');
   }
-  for (const project of projects.slice(0, MAX_NAMES)) {
-    const scans = (await listProjectScans(polaris, project, new Set())).scans.filter(({ counts }) => counts);
-    const [scan] = scans;
-    if (!scan) continue;
-    await hasFindings(polaris, scan);
-    yield ok(
-      `The scans and findings of ${projectName(project)} can be read. The right to triage cannot be checked without writing.`,
-    );
-    yield* checkQuestions(jobFor(invocation, project), scans);
-    return;
-  }
-  yield warning('None of the first projects has a completed scan, so reading findings was not tried.');
+  yield* independently(checkLists(invocation, projects), checkEach(invocation, projects));
 }

@@ -35,6 +35,7 @@ export interface HostOptions {
   /** How long one message may be waited for. The default is a minute. */
   patienceMs?: number;
   onDelivery?: () => void;
+  observe?: Runtime['observe'];
 }
 
 /** The functions of the stack, in this process. */
@@ -53,7 +54,10 @@ export interface Host {
 const HANDLERS = { evaluate: evaluateHandler, triage: triageHandler, tickets: ticketsHandler };
 const CONCURRENT_PROJECTS = 8;
 
-export function localRuntime({ policy, secrets, store, report, now = Date.now }: HostOptions, queues: Queues): Runtime {
+export function localRuntime(
+  { policy, secrets, store, report, observe, now = Date.now }: HostOptions,
+  queues: Queues,
+): Runtime {
   return {
     policy,
     policyHash: hashPolicy(policy),
@@ -64,6 +68,7 @@ export function localRuntime({ policy, secrets, store, report, now = Date.now }:
     secrets,
     gates: createGates(policy),
     report,
+    observe,
     flush() {},
   };
 }

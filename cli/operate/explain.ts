@@ -8,9 +8,9 @@ import { describeChange } from '../../functions/lib/policy/change.ts';
 import { type Verdict, verdicts } from '../../functions/lib/policy/conditions.ts';
 import { decide } from '../../functions/lib/policy/decide.ts';
 import { oneLine } from '../../functions/lib/text.ts';
-import { wholeScope } from '../../functions/poll/poll.ts';
+import { wholeScope } from '../../functions/poll/scope.ts';
 import type { HostOptions } from '../local/host.ts';
-import { CONCURRENT_PROJECTS, lookingInvocation, pickProject } from '../look.ts';
+import { CONCURRENT_PROJECTS, lookingInvocation, pickProjects } from '../look.ts';
 import { inWords } from '../plan/step.ts';
 
 export interface Explanation {
@@ -101,7 +101,7 @@ export async function explainFinding(
 ): Promise<Explanation[]> {
   const invocation = lookingInvocation(options);
   const projects = await wholeScope(invocation);
-  const asked = only === undefined ? projects : [pickProject(projects, only)];
+  const asked = only === undefined ? projects : pickProjects(projects, only);
   return (
     await mapConcurrently(asked, CONCURRENT_PROJECTS, (project) => explainIn(jobFor(invocation, project), id))
   ).flat();

@@ -5,9 +5,11 @@ import { isLive } from '../../functions/lib/ledger/tickets.ts';
 import { unique } from '../../functions/lib/lists.ts';
 import { plural } from '../../functions/lib/text.ts';
 import { DAY_MS, HOUR_MS } from '../../functions/lib/time.ts';
+import { STATE_KEY } from '../../functions/poll/poll.ts';
 import { about, type Outcome, readWaiting } from '../outcome.ts';
 import { noticeLines, waitingLines } from '../output/summary.ts';
 import type { Depth } from '../stack.ts';
+import { ticketConcerns } from './concerns.ts';
 
 export interface Status {
   lastPasses: Record<string, string>;
@@ -15,6 +17,8 @@ export interface Status {
   tickets: { open: number; closed: number; closedByPeopleUnresolved: number };
   waiting: Outcome['waiting'];
   queues?: Depth[];
+  /** What is in scope and is not followed. */
+  warnings: string[];
   problems: string[];
 }
 
@@ -22,37 +26,51 @@ export interface Status {
 const TROUBLE_LASTS_MS = DAY_MS + 2 * HOUR_MS;
 
 export async function readStatus(ledger: Ledger, queues: Depth[] | undefined): Promise<Status> {
-  const [passes, projects, troubles] = await Promise.all([
+  const [passes, known, troubles, releases, poll] = await Promise.all([
     ledger.passes.list(),
     ledger.projects.list(),
     ledger.troubles.list(),
+    ledger.releases.list(),
+    ledger.poll.get(STATE_KEY),
   ]);
-  const names = new Map(projects.map(({ key, value }) => [key, projectName(value)]));
-  const records = await mapConcurrently([...names.keys()], 8, (id) => ledger.of(id).tickets.list());
-  const tickets = records
-    .flat()
+  const names = new Map(known.map(({ key, value }) => [key, projectName(value)]));
+  const departed = new Set(known.filter(({ value }) => value.departure).map(({ key }) => key));
+  const projects = await mapConcurrently(known, 8, async ({ key, value: project }) => {
+    const records = await ledger.of(key).tickets.list();
+    const concerns = ticketConcerns(project, records, releases.find((release) => release.key === key)?.value);
+    return { records, concerns: concerns.map(({ message }) => about({ project: names.get(key), message })) };
+  });
+  const tickets = projects
+    .flatMap(({ records }) => records)
     .map(({ value }) => value)
     .filter(isLive);
   const closures = tickets.flatMap(({ closed }) => closed ?? []);
   const lastPassAt = Math.max(0, ...passes.map(({ value }) => value.at));
-  const standing = troubles.map(({ value }) => value).filter(({ at }) => lastPassAt - at < TROUBLE_LASTS_MS);
+  const standing = troubles
+    .map(({ value }) => value)
+    .filter(({ at, projectId }) => lastPassAt - at < TROUBLE_LASTS_MS && !departed.has(projectId));
   const deadLetters = (queues ?? []).filter((depth) => depth.deadLetters > 0);
   return {
     lastPasses: Object.fromEntries(passes.map(({ key, value }) => [key, new Date(value.at).toISOString()])),
-    projects: projects.length,
+    projects: known.length - departed.size,
     tickets: {
       open: tickets.length - closures.length,
       closed: closures.length,
       closedByPeopleUnresolved: closures.filter(({ resolved }) => !resolved).length,
     },
-    waiting: await readWaiting(ledger, [...names.keys()]),
+    waiting: await readWaiting(
+      ledger,
+      [...names.keys()].filter((id) => !departed.has(id)),
+    ),
     queues,
+    warnings: poll?.value.wholeList?.warnings ?? [],
     problems: [
-      ...unique(
-        standing.flatMap(({ projectId, messages }) =>
+      ...unique([
+        ...standing.flatMap(({ projectId, messages }) =>
           messages.map((message) => about({ project: names.get(projectId) ?? projectId, message })),
         ),
-      ),
+        ...projects.flatMap(({ concerns }) => concerns),
+      ]),
       ...deadLetters.map(
         ({ queue, deadLetters: count }) =>
           `The ${queue} queue has ${plural(count, 'dead letter')}. See docs/runbook.md#deadletters.`,
@@ -61,7 +79,8 @@ export async function readStatus(ledger: Ledger, queues: Depth[] | undefined): P
   };
 }
 
-export function statusLines({ lastPasses, projects, tickets, waiting, queues, problems }: Status): string[] {
+export function statusLines(status: Status): string[] {
+  const { lastPasses, projects, tickets, waiting, queues, problems } = status;
   const passes = Object.entries(lastPasses).map(([pass, at]) => `${pass} ${at.slice(0, 16)}Z`);
   const depths = queues
     ?.filter(({ queue }) => queue !== 'schedule')
@@ -71,6 +90,7 @@ export function statusLines({ lastPasses, projects, tickets, waiting, queues, pr
     `${plural(projects, 'project')}, ${plural(tickets.open, 'open ticket')}, ${tickets.closed} closed (${tickets.closedByPeopleUnresolved} by people while a finding stands).`,
     ...(depths ? [`Messages queued: ${depths.join(', ')}.`] : []),
     ...waitingLines(waiting),
-    ...(problems.length > 0 ? noticeLines({ warnings: [], problems }, Infinity) : ['Nothing is held or failing.']),
+    ...noticeLines(status, Infinity),
+    ...(problems.length > 0 ? [] : ['Nothing is held or failing.']),
   ];
 }

@@ -7,13 +7,13 @@ import type { Ledger } from '../../functions/lib/ledger/ledger.ts';
 import { packTasks, replace, type TriageTask } from '../../functions/lib/ledger/work.ts';
 import { groupBy, mapNonEmpty } from '../../functions/lib/lists.ts';
 import { readTrail } from '../../functions/lib/polaris/trail.ts';
-import { describeChange, type Made } from '../../functions/lib/policy/change.ts';
+import { describeChange, lastMade, type Made } from '../../functions/lib/policy/change.ts';
 import { type Case, decide } from '../../functions/lib/policy/decide.ts';
 import { CLOCK_SLACK_MS } from '../../functions/lib/policy/ownership.ts';
 import { askingConditions, isUnanswered } from '../../functions/lib/policy/questions.ts';
 import { historyAfter, stillStands, triageAfter, type Undo, undoOf } from '../../functions/lib/policy/undo.ts';
 import { prompt, type Queues } from '../../functions/lib/queues.ts';
-import { wholeScope } from '../../functions/poll/poll.ts';
+import { wholeScope } from '../../functions/poll/scope.ts';
 import type { HostOptions } from '../local/host.ts';
 import { CONCURRENT_PROJECTS, lookingInvocation } from '../look.ts';
 import { inWords, type Step } from '../plan/step.ts';
@@ -78,7 +78,8 @@ async function lookAt(job: Job, rule: string, undoing: Undoing): Promise<void> {
     );
   const candidates = assessed.flatMap(({ subject }) =>
     subject.history.flatMap((made) => {
-      const undo = made.rule === rule ? undoOf(made) : undefined;
+      const undo =
+        made.rule === rule && made === lastMade(subject.history, made.change.kind) ? undoOf(made) : undefined;
       return undo ? [{ subject, made, undo }] : [];
     }),
   );

@@ -29,6 +29,7 @@ export const DIGEST_PHRASES: Record<Delivery['outcome'], string> = {
 const WAITS: Record<string, string> = {
   'dry-run': 'With "dryRun: false", findings would be',
   'ticket-limit': 'Over a daily ticket limit, to follow on later days',
+  approval: 'Waiting for approval in Polaris',
   'dismissal-limit': 'Held by a dismissal limit',
 };
 

@@ -1,16 +1,21 @@
 import type { Survey } from '../../functions/evaluate/survey.ts';
+import { mapConcurrently } from '../../functions/lib/concurrent.ts';
 import type { Jira } from '../../functions/lib/jira/api.ts';
-import { fetchIssues } from '../../functions/lib/jira/issues.ts';
-import type { Job } from '../../functions/lib/job.ts';
-import { liveTickets, membersOf, type TicketRecord } from '../../functions/lib/ledger/tickets.ts';
+import { type Job, releaseCommand } from '../../functions/lib/job.ts';
+import { lastUpgrade } from '../../functions/lib/ledger/scans.ts';
+import { liveTickets, type TicketRecord } from '../../functions/lib/ledger/tickets.ts';
 import { toDismiss } from '../../functions/lib/lifecycle/closure.ts';
-import { type Evidence, type Member, memberOf, openOf } from '../../functions/lib/lifecycle/members.ts';
-import { nextMove, type Situation } from '../../functions/lib/lifecycle/next-move.ts';
+import { vanishedConcern } from '../../functions/lib/lifecycle/concerns.ts';
+import type { Evidence, Member } from '../../functions/lib/lifecycle/members.ts';
+import { nextMove } from '../../functions/lib/lifecycle/next-move.ts';
+import { type Situation, situationOf } from '../../functions/lib/lifecycle/situation.ts';
 import { tally } from '../../functions/lib/ticket/comments.ts';
-import { vanishedMessage, wasDeclined } from '../../functions/tickets/vanished.ts';
+import { findIssues, recordFor } from '../../functions/tickets/locate.ts';
+import { isNeeded } from '../../functions/tickets/sync.ts';
+import { completeIssue } from '../../functions/tickets/tend.ts';
 import { inWords, type Step } from './step.ts';
 
-const MAX_NOTES = 5;
+const MAX_NOTES = 8;
 const VERBS = {
   close: 'close',
   reopen: 'reopen',
@@ -18,6 +23,7 @@ const VERBS = {
   disown: 'move new findings off',
   refresh: 'update',
   escalate: 'escalate',
+  strand: 'comment on',
 };
 
 /** The first write that a ticket would get. */
@@ -43,7 +49,7 @@ function stepFor(job: Job, situation: Situation): Step | undefined {
     };
   }
   const findings = listed(toDismiss(job.policy.lifecycle, ticket, members));
-  const reason = `${issue.key} was closed as "${issue.resolution}"`;
+  const reason = `${issue.key} was closed as "${issue.resolution?.name}"`;
   return findings.length > 0 ? { ...about, kind: 'dismiss', action: 'dismiss', reason, findings } : undefined;
 }
 
@@ -58,18 +64,20 @@ export async function lifecycleSteps(
     unreadable: found.unreadable,
     absences: found.fixes.absences,
     latestScans: Object.values(found.scans.next.latest),
+    returned: { ...found.memory.progress?.returned, ...found.returned },
+    upgradedAt: lastUpgrade(found.memory.progress),
   };
   const live = liveTickets(records);
-  const issues = await fetchIssues(
-    jira,
-    live.map(({ ticket }) => ticket.id),
-  );
-  return live.flatMap(({ identity, ticket }) => {
-    const issue = issues.get(ticket.id);
-    const members = membersOf(ticket).map((id) => memberOf(id, evidence));
-    if (issue?.identity === identity) return stepFor(job, { ticket, issue, members }) ?? [];
-    if (openOf(members).length > 0 && !wasDeclined(job, ticket))
-      job.problem('held', vanishedMessage(job, jira, ticket));
-    return [];
+  const { issues, errors } = await findIssues(jira, live);
+  const steps = await mapConcurrently(live, jira.policy.concurrency, async ({ identity, ticket }) => {
+    const [issue, error] = [issues.get(identity), errors.get(identity)];
+    const known = situationOf({ identity, ticket: issue ? recordFor(ticket, issue) : ticket }, evidence, undefined);
+    if (error) job.problem('ticket-refused', `${ticket.key} cannot be read. ${error.message}`);
+    else if (!issue && isNeeded(job, known)) job.problem('held', vanishedConcern(ticket, releaseCommand(job)).message);
+    if (!issue) return [];
+    const move = nextMove(job.policy, { ...known, issue }, job.now());
+    const current = move && issue.done ? await completeIssue(jira, job.policy, { ...known, issue }, move) : issue;
+    return stepFor(job, { ...known, issue: current ?? issue }) ?? [];
   });
+  return steps.flat();
 }

@@ -31,7 +31,7 @@ function totalsOf(steps: Step[]): Plan['totals'] {
     otherChanges: count(['status', 'owner', 'fixBy', 'comment', 'withdraw']),
     tickets: steps.filter(({ kind }) => kind === 'ticket').length,
     ticketChanges: steps.filter(({ kind }) =>
-      ['join', 'close', 'reopen', 'announce', 'refresh', 'escalate'].includes(kind),
+      ['join', 'close', 'reopen', 'announce', 'refresh', 'escalate', 'strand'].includes(kind),
     ).length,
   };
 }

@@ -1,6 +1,6 @@
 import { type Finding, placeOf } from '../../functions/lib/finding.ts';
 import type { Job } from '../../functions/lib/job.ts';
-import type { Move } from '../../functions/lib/lifecycle/next-move.ts';
+import type { Move } from '../../functions/lib/lifecycle/situation.ts';
 import type { Action } from '../outcome.ts';
 
 export interface Step {

@@ -1,29 +1,49 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Project } from '../lib/finding.ts';
 import { type Invocation, type Job, jobFor } from '../lib/job.ts';
+import { lastUpgrade } from '../lib/ledger/scans.ts';
 import type { Batch } from '../lib/ledger/work.ts';
 import { lookUpProjects } from '../lib/polaris/portfolio.ts';
 import { inScope } from '../lib/policy/scope.ts';
 import { prompt, type Visit } from '../lib/queues.ts';
-import { MINUTE_MS } from '../lib/time.ts';
+import { DAY_MS, MINUTE_MS } from '../lib/time.ts';
+import { followMissing } from './departure.ts';
 import { recordAbsences, recordWork } from './record.ts';
+import { hasSameBranches } from './scans.ts';
+import { recordSeverities } from './severities.ts';
 import { type Survey, survey } from './survey.ts';
 
 /** How long a message's description of its project is believed. */
 const FRESH_MS = 15 * MINUTE_MS;
 
-async function currentProject({ runtime, polaris }: Invocation, visit: Visit): Promise<Project | undefined> {
+/** How long it is remembered that a finding came back. Its ticket is looked at within a sweep. */
+const RETURN_KEPT_MS = 14 * DAY_MS;
+
+async function currentProject(invocation: Invocation, visit: Visit): Promise<Project | undefined> {
+  const { runtime, polaris } = invocation;
+  if (visit.missing) return followMissing(jobFor(invocation, visit.project), visit.missing.othersAreListed);
   if (runtime.now() - visit.sentAt <= FRESH_MS)
     return inScope(runtime.policy, visit.project) ? visit.project : undefined;
   return (await lookUpProjects(polaris, runtime.policy, [visit.projectId])).projects[0];
 }
 
-async function markHandled(
-  { ledger, project, policyHash }: Job,
-  { pass, startedAt, memory: { progress }, scans, fixes, doubted }: Survey,
-): Promise<void> {
-  const lastFullAt = pass === 'full' || !progress ? startedAt : progress.lastFullAt;
-  const next = { ...scans.next, suspects: fixes.suspects, doubted, policyHash, lastFullAt };
+async function markHandled({ ledger, project, policyHash }: Job, found: Survey): Promise<void> {
+  const { pass, startedAt, scans, fixes, doubted } = found;
+  const { progress } = found.memory;
+  const returned = Object.entries({ ...progress?.returned, ...found.returned }).filter(
+    ([id, at]) => id in found.returned || startedAt - at < RETURN_KEPT_MS,
+  );
+  const branchesChangedAt = progress && !hasSameBranches(project, progress) ? startedAt : progress?.branchesChangedAt;
+  const next = {
+    ...scans.next,
+    suspects: fixes.suspects,
+    doubted,
+    policyHash,
+    lastFullAt: pass === 'full' || !progress ? startedAt : progress.lastFullAt,
+    upgradedAt: lastUpgrade(progress),
+    ...(returned.length > 0 && { returned: Object.fromEntries(returned) }),
+    ...(branchesChangedAt !== undefined && { branchesChangedAt }),
+  };
   if (!isDeepStrictEqual(progress, { ...next, savedAt: progress?.savedAt }))
     await ledger.progress.put(project.id, { ...next, savedAt: startedAt });
 }
@@ -56,6 +76,7 @@ export async function evaluate(visit: Visit, invocation: Invocation): Promise<vo
   const found = await survey(job, visit.pass);
   const batches = await recordWork(job, found);
   await recordAbsences(job, found);
+  await recordSeverities(job, found.severities);
   await markHandled(job, found);
   await promptWorkers(job, found, batches);
   const counts = { scans: found.scans.unhandled.length, findings: found.assessed.length };

@@ -1,11 +1,14 @@
 import { mapConcurrently } from '../lib/concurrent.ts';
 import { ServiceError } from '../lib/errors.ts';
+import type { Sightings } from '../lib/finding.ts';
 import type { Job } from '../lib/job.ts';
 import type { Progress } from '../lib/ledger/scans.ts';
-import { membersOf, type Ticket } from '../lib/ledger/tickets.ts';
+import { type Ranks, severityKey } from '../lib/ledger/severities.ts';
+import { membersOf, type Ticket, ticketsByFinding } from '../lib/ledger/tickets.ts';
 import { unique } from '../lib/lists.ts';
 import { readDelta } from '../lib/polaris/findings.ts';
 import type { Scan } from '../lib/polaris/scans.ts';
+import { DAY_MS } from '../lib/time.ts';
 import { MASS_CLOSE_TICKETS } from './fixes.ts';
 import type { ScanPlan } from './scans.ts';
 
@@ -37,8 +40,10 @@ export interface Reported {
   isNew: Set<string>;
   /** Reported new only because a broken scan had lost them. */
   cameBack: Set<string>;
-  /** Reported new only by the first scan of another branch than the default one, which reports all that it holds. */
-  inherited: Map<string, string | undefined>;
+  /** Reported new only by a scan that opens a branch, and so perhaps old. */
+  inherited: Map<string, Scan>;
+  /** Findings on tickets that a scan has brought back, with the start of that scan. */
+  returned: Record<string, number>;
   doubted: string[];
 }
 
@@ -49,7 +54,8 @@ export async function readNew(
   { suspects = [], doubted = [], latest = {} }: Partial<Progress>,
   tickets: Ticket[],
 ): Promise<Reported> {
-  const reported: Reported = { isNew: new Set(), cameBack: new Set(), inherited: new Map(), doubted: [] };
+  const reported: Reported = { isNew: new Set(), cameBack: new Set(), inherited: new Map(), returned: {}, doubted: [] };
+  const ticketOf = ticketsByFinding(tickets);
 
   /** The scans before this one that were held, or would have been had a pass come between. */
   function brokenBefore(scan: Scan, ids: string[]): string[] {
@@ -70,8 +76,12 @@ export async function readNew(
     if (ids.length === 0) reported.doubted.push(scan.id);
     for (const id of ids) {
       if (lost.has(id)) reported.cameBack.add(id);
-      else if (opensBranch.includes(scan)) reported.inherited.set(id, scan.branchId);
-      else reported.isNew.add(id);
+      else if (opensBranch.includes(scan)) reported.inherited.set(id, scan);
+      else {
+        reported.isNew.add(id);
+        if (scan.startedAt > (ticketOf.get(id)?.createdAt ?? Infinity))
+          reported.returned[id] = Math.max(scan.startedAt, reported.returned[id] ?? 0);
+      }
     }
   });
   const late = await mapConcurrently(unique([...lastHandled, ...doubted]), CONCURRENT_SCANS, (id) =>
@@ -79,4 +89,23 @@ export async function readNew(
   );
   for (const id of late.flat()) reported.isNew.add(id);
   return reported;
+}
+
+/** Whether a finding that a branch's opening scan reported is new to the project too. */
+export function isNewToProject(
+  sightings: Sightings,
+  scan: Scan,
+  progress: Progress | undefined,
+  known: Ranks,
+): boolean {
+  const [{ id, project, firstDetectedAt = Infinity }] = sightings;
+  const isOfDefault = scan.branchId === project.branches[0]?.id;
+  const wasWatched = (branchId = ''): boolean => progress?.branchIds.includes(branchId) === true;
+  // Of two branches that open together, the default one speaks for what both hold.
+  const isElsewhere = sightings.some(
+    ({ branch }) => branch?.id !== scan.branchId && (!isOfDefault || wasWatched(branch?.id)),
+  );
+  // A branch that has become the default one can carry its predecessor's dates.
+  const isDated = isOfDefault && firstDetectedAt < scan.startedAt - DAY_MS;
+  return !isElsewhere && !isDated && !known.has(severityKey(id));
 }

@@ -1,16 +1,27 @@
 import { isDeepStrictEqual } from 'node:util';
 import { clearDismissals } from '../lib/dismissal-hold.ts';
 import type { Job } from '../lib/job.ts';
-import { type Batch, countDismissals, isDismissal, packTasks, replace, type Stamp } from '../lib/ledger/work.ts';
+import {
+  approvalBatches,
+  type Batch,
+  countDismissals,
+  isDismissal,
+  packTasks,
+  parkedFor,
+  replace,
+  type Stamp,
+} from '../lib/ledger/work.ts';
 import { describeChange } from '../lib/policy/change.ts';
-import { DAY_MS } from '../lib/time.ts';
 import type { Survey } from './survey.ts';
 import { type Tasks, tasksOf } from './tasks.ts';
 
 /** Whether this project's dismissals are held. The hold is in place before any worker can see the work. */
 async function checkDismissalLimit(job: Job, { triage }: Tasks, kept: Batch[]): Promise<boolean> {
   const count =
-    countDismissals(triage) + countDismissals(kept.flatMap((batch) => (batch.kind === 'triage' ? batch.tasks : [])));
+    countDismissals(triage) +
+    countDismissals(
+      kept.flatMap((batch) => (batch.kind === 'triage' && batch.parked?.why !== 'approval' ? batch.tasks : [])),
+    );
   return count > 0 && !job.policy.dryRun && (await clearDismissals(job, count)) === 'held';
 }
 
@@ -34,21 +45,19 @@ function reportWanted({ report, name: project, policy }: Job, batches: Batch[]):
 }
 
 /** Writes what is wanted to the ledger in place of the work that was reviewed, and returns it. */
-export async function recordWork(job: Job, { assessed, unseenNew, reviewed, kept }: Survey): Promise<Batch[]> {
+export async function recordWork(job: Job, { assessed, unseen, reviewed, kept }: Survey): Promise<Batch[]> {
   const keptBatches = kept.map(({ value }) => value);
-  const tasks = tasksOf(assessed, keptBatches);
+  const now = job.now();
+  const tasks = tasksOf(assessed, keptBatches, now);
   const held = await checkDismissalLimit(job, tasks, keptBatches);
 
-  const now = job.now();
-  // A policy change and the daily read are full passes, which take up parked work whatever its date.
-  const parked = (why: NonNullable<Stamp['parked']>['why']): Stamp['parked'] => ({ why, until: now + 2 * DAY_MS });
   const stamp: Stamp = {
     policyHash: job.policyHash,
     decidedAt: now,
-    parked: job.policy.dryRun ? parked('dry-run') : undefined,
+    parked: job.policy.dryRun ? parkedFor('dry-run', now) : undefined,
   };
-  const dismissalStamp = held ? { ...stamp, parked: parked('dismissal-limit') } : stamp;
-  const rechecks = [...tasks.rechecks, ...unseenNew.map((id) => ({ findings: [{ id, isNew: true, changing: [] }] }))];
+  const dismissalStamp = held ? { ...stamp, parked: parkedFor('dismissal-limit', now) } : stamp;
+  const rechecks = [...tasks.rechecks, ...unseen.map((waiting) => ({ findings: [waiting] }))];
   const batches: Batch[] = [
     ...packTasks(tasks.triage.filter(isDismissal)).map((some) => ({
       kind: 'triage' as const,
@@ -63,7 +72,7 @@ export async function recordWork(job: Job, { assessed, unseenNew, reviewed, kept
     ...packTasks(tasks.tickets).map((some) => ({ kind: 'tickets' as const, ...stamp, tasks: some })),
     ...packTasks(rechecks).map((some) => ({ kind: 'recheck' as const, ...stamp, tasks: some })),
   ];
-  await replace(job.own.work, reviewed, batches);
+  await replace(job.own.work, reviewed, [...batches, ...approvalBatches(tasks.approvals, job.policyHash, now)]);
   reportWanted(job, batches);
   return batches;
 }

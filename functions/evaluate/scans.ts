@@ -2,15 +2,32 @@ import type { Project } from '../lib/finding.ts';
 import type { Progress } from '../lib/ledger/scans.ts';
 import { groupBy, unique } from '../lib/lists.ts';
 import { SCAN_WINDOW, type Scan } from '../lib/polaris/scans.ts';
+import { DAY_MS } from '../lib/time.ts';
 
 export interface ScanPlan {
   /** Scans whose new findings count, each tool's oldest first. */
   unhandled: Scan[];
   /** Each tool's last handled scan, which can gain findings after it ends. */
   lastHandled: string[];
-  /** Those of the unhandled scans that are a tool's first on a branch other than the default one. */
+  /** Those of the unhandled scans that report old findings as new: a tool's first on a branch, or any on a branch that was not watched. */
   opensBranch: Scan[];
   next: Pick<Progress, 'branchIds' | 'handled' | 'horizon' | 'latest'>;
+}
+
+/** How long a new default branch may take until each tool has scanned it. */
+const BRANCH_CHANGE_MS = 30 * DAY_MS;
+
+export function hasSameBranches({ branches }: Project, { branchIds }: Progress): boolean {
+  return branchIds.join() === branches.map(({ id }) => id).join();
+}
+
+/** Whether a finding that is absent now is not merely waiting for the first scan of another branch. */
+export function hasSteadyBranches(project: Project, progress: Progress | undefined, now: number): boolean {
+  return (
+    progress !== undefined &&
+    hasSameBranches(project, progress) &&
+    now - (progress.branchesChangedAt ?? -Infinity) > BRANCH_CHANGE_MS
+  );
 }
 
 /** One tool's scans, oldest first: by their links to each other where they have them, else by when they ended. */
@@ -74,6 +91,12 @@ export function planScans(project: Project, listed: Scan[], progress: Progress |
     !scan.previousId &&
     !progress?.latest[scan.tool] &&
     !listed.some((other) => other.counts && other.tool === scan.tool && other.endedAt < scan.endedAt);
-  const opensBranch = unhandled.filter((scan) => branchIds.slice(1).includes(scan.branchId ?? '') && isFirst(scan));
+  const opensBranch = unhandled.filter((scan) => {
+    const branchId = scan.branchId ?? '';
+    if (!progress) return branchIds.slice(1).includes(branchId) && isFirst(scan);
+    if (!branchIds.includes(branchId)) return false;
+    const mayHavePredecessor = branchId !== branchIds[0] || progress.branchesChangedAt !== undefined;
+    return !progress.branchIds.includes(branchId) || (mayHavePredecessor && isFirst(scan));
+  });
   return { unhandled, lastHandled, opensBranch, next };
 }

@@ -3,7 +3,8 @@ import type { Job } from '../lib/job.ts';
 import type { Stored } from '../lib/ledger/collection.ts';
 import type { Absence, Progress } from '../lib/ledger/scans.ts';
 import { isTicket, membersOf, type TicketRecord, ticketedFindings } from '../lib/ledger/tickets.ts';
-import { type Batch, findingsOf, isParked, waitingById } from '../lib/ledger/work.ts';
+import { type Batch, findingsOf, isParked, type Waiting, waitingById } from '../lib/ledger/work.ts';
+import { hasWorsened } from '../lib/lifecycle/described.ts';
 import { isFixed } from '../lib/lifecycle/members.ts';
 import { isPresent } from '../lib/lists.ts';
 import { type Found, readById, readDue, readProject } from '../lib/polaris/findings.ts';
@@ -11,8 +12,9 @@ import { listProjectScans } from '../lib/polaris/scans.ts';
 import type { Pass } from '../lib/queues.ts';
 import { DAY_MS } from '../lib/time.ts';
 import { findFixes, type Fixes } from './fixes.ts';
-import { deltasOf, readNew } from './novelty.ts';
-import { planScans, type ScanPlan } from './scans.ts';
+import { deltasOf, isNewToProject, readNew } from './novelty.ts';
+import { hasSameBranches, hasSteadyBranches, planScans, type ScanPlan } from './scans.ts';
+import { addSeverities, readSeverities, type SeverityUpdate, updateSeverities, worsenedAmong } from './severities.ts';
 
 /** What the ledger holds of a project before it is looked at. */
 interface Memory {
@@ -34,8 +36,10 @@ export interface Survey {
   unreadable: Set<string>;
   fixes: Fixes;
   doubted: string[];
-  /** New findings that could not be seen this time and may yet be there. */
-  unseenNew: string[];
+  returned: Record<string, number>;
+  severities: SeverityUpdate;
+  /** New or worsened findings that could not be seen this time and may yet be there. */
+  unseen: Waiting[];
   /** Waiting work that has been decided again, and work that stays as it is. */
   reviewed: Stored<Batch>[];
   kept: Stored<Batch>[];
@@ -63,7 +67,9 @@ async function recall({ ledger, own, project }: Job): Promise<Memory> {
 
 function passToMake(job: Job, asked: Pass, { progress, releasedAt = 0, adoption }: Memory): Pass {
   if (progress?.policyHash !== job.policyHash) return 'full';
-  if (progress.branchIds.join() !== job.project.branches.map(({ id }) => id).join()) return 'full';
+  // After an upgrade, the severities to compare with must be taken down first.
+  if (progress.upgradedAt === undefined) return 'full';
+  if (!hasSameBranches(job.project, progress)) return 'full';
   if (Math.max(releasedAt, adoption?.tickets ? adoption.at : 0) > progress.lastFullAt) return 'full';
   // The daily full read waits for a sweep, so that the poll after a scan stays small.
   return asked === 'sweep' && job.now() - progress.lastFullAt >= DAY_MS ? 'full' : asked;
@@ -128,8 +134,13 @@ export async function survey(job: Job, asked: Pass): Promise<Survey> {
     ...reported.inherited.keys(),
     ...members,
   ]);
-  for (const [id, branchId] of reported.inherited) {
-    if (findings.get(id)?.every(({ branch }) => branch?.id === branchId)) reported.isNew.add(id);
+  // Reading the known severities costs as much as the project is large, so it waits for a full read or a sign of need.
+  const needsSeverities =
+    pass === 'full' || reported.inherited.size > 0 || tickets.some((ticket) => hasWorsened(ticket, findings));
+  const known = needsSeverities ? await readSeverities(job) : undefined;
+  for (const [id, scan] of reported.inherited) {
+    const sightings = findings.get(id);
+    if (sightings && known && isNewToProject(sightings, scan, progress, known.ranks)) reported.isNew.add(id);
   }
 
   const resolvedIn = (scanId: string): Promise<string[]> => deltas(scanId, 'resolved');
@@ -150,10 +161,19 @@ export async function survey(job: Job, asked: Pass): Promise<Survey> {
   const waiting = waitingById(work.map(({ value }) => value));
   // Only a full read that holds something and is not in doubt shows that a finding is gone. Until then a new one keeps its place.
   const absenceCounts = pass === 'full' && findings.size > 0 && fixes.suspects.length === 0;
-  const unseenNew = [...wanted].filter(
-    (id) =>
-      !findings.has(id) && (reported.isNew.has(id) || waiting.get(id)?.isNew) && (!absenceCounts || unreadable.has(id)),
-  );
+  const unseen = [...wanted]
+    .filter((id) => !findings.has(id) && (!absenceCounts || unreadable.has(id)))
+    .map((id) => ({
+      id,
+      isNew: reported.isNew.has(id) || waiting.get(id)?.isNew === true,
+      isWorsened: waiting.get(id)?.isWorsened,
+      changing: [],
+    }))
+    .filter(({ isNew, isWorsened }) => isNew || isWorsened);
+  const mayForget = absenceCounts && hasSteadyBranches(project, progress, startedAt);
+  const severities = known
+    ? updateSeverities(findings.values(), known, mayForget ? [...unreadable, ...tickets.flatMap(membersOf)] : undefined)
+    : addSeverities([...findings.values()].filter(([{ id }]) => reported.isNew.has(id) || waiting.get(id)?.isNew));
 
   const histories = await readHistories(job, project, pass === 'full' ? 'all' : findings.keys());
   const assessed = await assess(job, findings.values(), {
@@ -161,6 +181,7 @@ export async function survey(job: Job, asked: Pass): Promise<Survey> {
     waiting,
     ticketed: ticketedFindings(records),
     reportedNew: reported.isNew,
+    worsened: worsenedAmong(findings.values(), known),
     isWhole: pass === 'full',
     latestScans: Object.values(scans.next.latest),
   });
@@ -174,7 +195,9 @@ export async function survey(job: Job, asked: Pass): Promise<Survey> {
     unreadable,
     fixes,
     doubted: reported.doubted,
-    unseenNew,
+    returned: reported.returned,
+    severities,
+    unseen,
     reviewed,
     kept,
   };

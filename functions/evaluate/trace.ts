@@ -1,4 +1,5 @@
 import { mapConcurrently } from '../lib/concurrent.ts';
+import { mayConcernOneItem } from '../lib/errors.ts';
 import type { Sightings } from '../lib/finding.ts';
 import type { Job } from '../lib/job.ts';
 import type { Absence, Suspect } from '../lib/ledger/scans.ts';
@@ -67,7 +68,14 @@ export async function trace(
   return found;
 }
 
-async function withoutDetected({ polaris, project, policy }: Job, ids: string[]): Promise<string[]> {
-  const detected = await mapConcurrently(ids, policy.polaris.concurrency, (id) => isDetected(polaris, project, id));
+/** A finding whose history cannot be read counts as detected, until a later look back can read it. */
+async function withoutDetected(job: Job, ids: string[]): Promise<string[]> {
+  const detected = await mapConcurrently(ids, job.policy.polaris.concurrency, (id) =>
+    isDetected(job.polaris, job.project, id).catch((error: unknown) => {
+      if (!mayConcernOneItem(error)) throw error;
+      job.problem('unreadable-finding', `Whether finding ${id} is fixed cannot be told yet. ${error.message}`);
+      return true;
+    }),
+  );
   return ids.filter((_, index) => !detected[index]);
 }

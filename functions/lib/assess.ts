@@ -1,4 +1,5 @@
 import { mapConcurrently } from './concurrent.ts';
+import { mayConcernOneItem } from './errors.ts';
 import type { Project, Sightings } from './finding.ts';
 import type { Job } from './job.ts';
 import type { Waiting } from './ledger/work.ts';
@@ -6,7 +7,7 @@ import { answerQuestions, type Asking } from './polaris/answers.ts';
 import { readTrail } from './polaris/trail.ts';
 import type { Made } from './policy/change.ts';
 import type { Case } from './policy/decide.ts';
-import { decideFirmly, type FirmDecision } from './policy/doubt.ts';
+import { decideFirmly, type FirmDecision, postponed } from './policy/doubt.ts';
 import { expiredDismissal } from './policy/ownership.ts';
 import { askingConditions, questionsIn } from './policy/questions.ts';
 import { needsTrail, withTrail } from './policy/trail.ts';
@@ -21,6 +22,7 @@ export interface Knowledge extends Asking {
   ticketed: ReadonlyMap<string, string>;
   orphaned?: ReadonlyMap<string, string>;
   reportedNew?: ReadonlySet<string>;
+  worsened?: ReadonlySet<string>;
 }
 
 export interface Assessed {
@@ -47,6 +49,7 @@ function caseOf(sightings: Sightings, known: Knowledge, now: number): Case {
     sightings,
     history,
     isNew: waiting?.isNew === true || known.reportedNew?.has(id) === true,
+    isWorsened: waiting?.isWorsened === true || known.worsened?.has(id) === true,
     changing: waiting?.changing ?? [],
     earned: waiting?.earned,
     ticketedBy: known.ticketed.get(id),
@@ -85,8 +88,20 @@ export async function assess(job: Job, findings: Iterable<Sightings>, known: Kno
     assessed.filter(({ subject, decision }) => needsTrail(subject, decision, now)),
     policy.polaris.concurrency,
     async (entry) => {
-      const trail = await readTrail(polaris, entry.subject.sightings[0]);
-      Object.assign(entry, judged(withTrail(entry.subject, trail)));
+      const [finding] = entry.subject.sightings;
+      try {
+        Object.assign(entry, judged(withTrail(entry.subject, await readTrail(polaris, finding))));
+      } catch (error) {
+        if (!mayConcernOneItem(error)) throw error;
+        job.problem(
+          'unreadable-finding',
+          `Finding ${finding.id} waits: its triage history cannot be read. ${error.message}`,
+        );
+        // Without the history, an expired dismissal may be a person's by now.
+        const subject = { ...entry.subject, expired: undefined };
+        Object.assign(entry, { subject, decision: postponed(entry.decision, subject) });
+        asked.add(entry);
+      }
     },
   );
   // A trail can rule out a dismissal, and so lead to rules that were not reached before.

@@ -10,6 +10,11 @@ export class CredentialsError extends SetupError {
   override name = 'CredentialsError';
 }
 
+/** A scoped token is alive, and may not make this call. */
+export class MissingScope extends CredentialsError {
+  override name = 'MissingScope';
+}
+
 /** The work is sound but must wait. */
 export class RetryLater extends Error {
   override name = 'RetryLater';
@@ -26,17 +31,21 @@ interface ServiceFailure {
   status?: number;
   retryAfterMs?: number;
   cause?: unknown;
+  /** The fields of the request that the service objected to. */
+  fields?: string[];
 }
 
 export class ServiceError extends Error {
   override name = 'ServiceError';
   readonly status: number | undefined;
   readonly retryAfterMs: number | undefined;
+  readonly fields: string[];
 
-  constructor(message: string, { status, retryAfterMs, cause }: ServiceFailure = {}) {
+  constructor(message: string, { status, retryAfterMs, cause, fields = [] }: ServiceFailure = {}) {
     super(message, { cause });
     this.status = status;
     this.retryAfterMs = retryAfterMs;
+    this.fields = fields;
   }
 
   /** The service said no, so a write did not happen. After any other failure it may have. */
@@ -57,6 +66,16 @@ export function wasRefused(error: unknown): boolean {
 
 export function isPermanent(error: unknown): error is ServiceError {
   return error instanceof ServiceError && error.permanent;
+}
+
+/** Whether the service refused the request as malformed, so that another form of it might be taken. */
+export function isBadRequest(error: unknown): error is ServiceError {
+  return error instanceof ServiceError && (error.status === 400 || error.status === 422);
+}
+
+/** Whether one ticket or finding could be the cause. A dead token, a request to wait and our own faults concern all. */
+export function mayConcernOneItem(error: unknown): error is ServiceError {
+  return error instanceof ServiceError && error.status !== 429 && !error.retryAfterMs;
 }
 
 export function messageOf(error: unknown): string {

@@ -10,7 +10,15 @@ interface Caused {
 
 export type ProblemKind = 'unreadable-finding' | 'triage-refused' | 'ticket-refused' | 'held';
 
-export type TicketChange = 'joined' | 'updated' | 'escalated' | 'closed' | 'reopened' | 'declined' | 'deleted';
+export type TicketChange =
+  | 'joined'
+  | 'updated'
+  | 'escalated'
+  | 'closed'
+  | 'reopened'
+  | 'declined'
+  | 'deleted'
+  | 'stranded';
 
 export type DigestOutcome = 'sent' | 'dry-run' | 'empty';
 

@@ -49,6 +49,7 @@ export interface Triage {
   dismissalReason?: string;
   owner?: string;
   fixBy?: number;
+  fixBySetAt?: number;
   comment?: string;
   /** Fields that somebody has written, if only to clear them. */
   touched: TriageField[];

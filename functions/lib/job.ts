@@ -49,11 +49,12 @@ export async function writingJob(invocation: Invocation, projectId: string): Pro
   const { policy, ledger } = invocation.runtime;
   if (policy.dryRun) return undefined;
   const project = (await ledger.projects.get(projectId))?.value;
-  return project && inScope(policy, project) ? jobFor(invocation, project) : undefined;
+  return project && !project.departure && inScope(policy, project) ? jobFor(invocation, project) : undefined;
 }
 
 /** The command that frees what is held in a project, as a message quotes it. */
-export function releaseCommand({ name, project }: Pick<Job, 'name' | 'project'>): string {
+export function releaseCommand({ project }: Pick<Job, 'project'>): string {
+  const name = projectName(project);
   // A name that a shell would interpret is not offered for pasting.
   return `"polaris-triage release ${/^\w[\w./-]*$/.test(name) ? name : project.id}"`;
 }

@@ -17,7 +17,13 @@ export type Pass = z.infer<typeof passSchema>;
 export const promptSchema = z.object({ format: z.literal(1), projectId: z.string().regex(/^[\x21-\x7E]{1,128}$/) });
 export type Prompt = z.infer<typeof promptSchema>;
 
-export const visitSchema = promptSchema.extend({ pass: passSchema, project: projectSchema, sentAt: z.number() });
+export const visitSchema = promptSchema.extend({
+  pass: passSchema,
+  project: projectSchema,
+  sentAt: z.number(),
+  /** Set when the ledger knows the project and the scope no longer lists it: whether it lists any other. */
+  missing: z.object({ othersAreListed: z.boolean() }).optional(),
+});
 export type Visit = z.infer<typeof visitSchema>;
 
 /** With `issueId`, only that ticket has changed. A sweep also looks for duplicates. */
@@ -49,9 +55,10 @@ const SEND_ATTEMPTS = 3;
 /** SQS allows 12 hours from the receive. */
 const MAX_DELAY_MS = 11 * HOUR_MS;
 
-/** SQS refuses U+FFFE and U+FFFF, which JSON.stringify leaves raw. */
+/** In ASCII alone: SQS refuses some characters that JSON.stringify leaves raw, and the embedded queue refuses more. */
 function serialize(message: Prompt): string {
-  return JSON.stringify(message).replace(/[\uFFFE\uFFFF]/g, (char) => `\\u${char.charCodeAt(0).toString(16)}`);
+  const escape = (char: string): string => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`;
+  return JSON.stringify(message).replace(/[^\x20-\x7E]/g, escape);
 }
 
 export function sqsQueues(client: SQSClient, urls: Partial<Record<QueueName, string>>): Queues {
@@ -62,7 +69,8 @@ export function sqsQueues(client: SQSClient, urls: Partial<Record<QueueName, str
     return url;
   }
 
-  async function sendBatch(queue: QueueName, messages: Prompt[]): Promise<void> {
+  /** Returns why messages were refused, so that one of them does not keep the later batches from being sent. */
+  async function sendBatch(queue: QueueName, messages: Prompt[]): Promise<string[]> {
     let entries = messages.map((message, index) => ({
       Id: String(index),
       MessageBody: serialize(message),
@@ -74,20 +82,19 @@ export function sqsQueues(client: SQSClient, urls: Partial<Record<QueueName, str
       const { Failed = [] } = await client.send(
         new SendMessageBatchCommand({ QueueUrl: urlOf(queue), Entries: entries }),
       );
-      const [first] = Failed;
-      if (!first) return;
-      if (attempt === SEND_ATTEMPTS) {
-        throw new Error(
-          `SQS refused ${Failed.length} messages for the ${queue} queue: ${first.Code} ${first.Message ?? ''}`,
-        );
-      }
+      if (Failed.length === 0 || attempt === SEND_ATTEMPTS)
+        return Failed.map(({ Code, Message = '' }) => `${Code} ${Message}`);
       entries = entries.filter((entry) => Failed.some((failure) => failure.Id === entry.Id));
     }
   }
 
   return {
     async send(queue, messages) {
-      for (const batch of pack<Prompt>(messages, BATCH_ENTRIES, BATCH_BYTES)) await sendBatch(queue, batch);
+      const refusals: string[] = [];
+      for (const batch of pack<Prompt>(messages, BATCH_ENTRIES, BATCH_BYTES))
+        refusals.push(...(await sendBatch(queue, batch)));
+      if (refusals.length > 0)
+        throw new Error(`SQS refused ${refusals.length} messages for the ${queue} queue: ${refusals[0]}`);
     },
     async delay(queue, receiptHandle, waitMs) {
       const VisibilityTimeout = Math.ceil(Math.min(waitMs, MAX_DELAY_MS) / SECOND_MS);

@@ -1,4 +1,5 @@
 import type { Report } from './events.ts';
+import type { Observer } from './http/client.ts';
 import type { Gate } from './http/gate.ts';
 import type { Ledger } from './ledger/ledger.ts';
 import type { Policy } from './policy/schema.ts';
@@ -17,6 +18,8 @@ export interface Runtime {
   secrets: Secrets;
   gates: { polaris: Gate; jira: Gate };
   report: Report;
+  /** For `doctor`, which describes the services' answers. */
+  observe?: Observer;
   /** Called at the end of each invocation. */
   flush(): void;
 }

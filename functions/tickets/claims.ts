@@ -1,4 +1,5 @@
 import { mapConcurrently } from '../lib/concurrent.ts';
+import { failsAlone } from '../lib/isolation/failures.ts';
 import { browseUrl, proveSignedIn } from '../lib/jira/api.ts';
 import { byIdentity } from '../lib/jira/identify.ts';
 import { findByLabels } from '../lib/jira/issues.ts';
@@ -37,7 +38,7 @@ export async function recordOpened(desk: Desk, opened: Opened[]): Promise<void> 
   await desk.book.saveClaimed(
     opened.map(({ identity, claim: { claimedAt, ...contents }, id, key }) => [
       identity,
-      { ...contents, state: 'created', id, key, createdAt: claimedAt },
+      { ...contents, state: 'created', id, key, createdAt: claimedAt, failure: undefined },
     ]),
   );
   for (const { claim, key, summary } of opened) {
@@ -53,7 +54,9 @@ export async function recordOpened(desk: Desk, opened: Opened[]): Promise<void> 
 
 /** Gives up claims that are known to have created nothing. */
 export async function voidClaims(desk: Desk, claims: Claimed[]): Promise<void> {
-  await mapConcurrently(claims, LEDGER_CONCURRENCY, ({ identity }) => desk.book.save(identity, { state: 'void' }));
+  await mapConcurrently(claims, LEDGER_CONCURRENCY, ({ identity, claim: { failure } }) =>
+    desk.book.save(identity, { state: 'void', failure }),
+  );
   for (const [claimedAt, some] of groupBy(claims, ({ claim }) => claim.claimedAt))
     await refundTickets(desk, some.length, claimedAt);
 }
@@ -79,6 +82,12 @@ export async function settleClaims(desk: Desk): Promise<void> {
   const lapsed = claims.filter(
     ({ identity, claim }) => !found.has(identity) && searchedAt >= claim.claimedAt + desk.jira.policy.searchLag,
   );
+  for (const { claim } of openClaims(desk).filter((open) => !lapsed.some(({ identity }) => identity === open.identity)))
+    if (failsAlone(claim.failure))
+      desk.problem(
+        'ticket-refused',
+        `Jira keeps failing to open the ticket of finding ${membersOf(claim)[0]}; the next sweep tries again.`,
+      );
   if (lapsed.length === 0) return;
   await proveSignedIn(desk.jira);
   await voidClaims(desk, lapsed);

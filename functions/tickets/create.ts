@@ -1,18 +1,19 @@
 import { mapConcurrently } from '../lib/concurrent.ts';
-import { wasRefused } from '../lib/errors.ts';
+import { mayConcernOneItem } from '../lib/errors.ts';
 import type { Severity } from '../lib/finding.ts';
-import { BULK_SIZE, createIssues } from '../lib/jira/create.ts';
+import { afterFailure, failsAlone, splitIntoCalls, watchFailures } from '../lib/isolation/failures.ts';
+import { createHalver } from '../lib/isolation/halve.ts';
+import { BULK_SIZE } from '../lib/jira/create.ts';
 import { identityLabel } from '../lib/jira/marks.ts';
-import type { Claim } from '../lib/ledger/tickets.ts';
-import { chunk, groupBy } from '../lib/lists.ts';
+import { groupBy } from '../lib/lists.ts';
 import { plural } from '../lib/text.ts';
 import { MINUTE_MS } from '../lib/time.ts';
 import { adoptByLabels } from './adopt.ts';
-import { contention } from './book.ts';
 import { declareDemand, refundTickets, reserveTickets } from './budget.ts';
-import { type Claimed, recordOpened, voidClaims } from './claims.ts';
-import { type Desk, LEDGER_CONCURRENCY } from './desk.ts';
-import { draft, type Draft, hasExtras, withExtras, withoutExtras } from './draft.ts';
+import { openClaims } from './claims.ts';
+import { claimAndCreate, failureOf, type Opening } from './create-call.ts';
+import type { Desk } from './desk.ts';
+import { bare, draft, type Draft, withExtras } from './draft.ts';
 import type { Placed } from './placement.ts';
 
 /** The tickets of one label search. */
@@ -21,49 +22,39 @@ const ROUND_SIZE = 2 * BULK_SIZE;
 /** The least time that a round leaves for reading extras. */
 const EXTRAS_MS = 2 * MINUTE_MS;
 
-type Refuse = (summary: string | undefined, why: string) => void;
+/** Enough to single out every ticket of one call. */
+const MAX_REFUSALS_IN_A_ROW = 2 * BULK_SIZE;
 
-/** Returns the tickets to try again without extras: a firewall in front of Jira may take code or a payload for an attack. */
-async function claimAndCreate(desk: Desk, drafts: Draft[], refuse: Refuse): Promise<Placed[]> {
-  const claimedAt = desk.now();
-  const attempts = await mapConcurrently(drafts, LEDGER_CONCURRENCY, async (one): Promise<(Draft & Claimed)[]> => {
-    const claim: Claim = { state: 'claimed', claimedAt, ...one.record };
-    return (await desk.book.trySave(one.identity, claim)) ? [{ ...one, claim }] : [];
-  });
-  const ours = attempts.flat();
-  await refundTickets(desk, drafts.length - ours.length, claimedAt);
-
-  const creations = ours.length > 0 ? await createIssues(desk.jira, ours) : [];
-  const results = creations.flatMap((creation, index) => (ours[index] ? [{ ...ours[index], ...creation }] : []));
-  const failed = results.filter((result) => result.outcome === 'failed');
-  const refused = results.filter((result) => result.outcome === 'refused');
-  await recordOpened(
-    desk,
-    results.filter((result) => result.outcome === 'created'),
-  );
-  await voidClaims(desk, [...refused, ...failed.filter(({ error }) => wasRefused(error))]);
-  const again = ours.some(hasExtras) ? refused : [];
-  if (again[0]) desk.warnOnce(`Jira refused tickets with extras, so they are tried without them. ${again[0].why}`);
-  else for (const { summary, why } of refused) refuse(summary, why);
-  // The search lag runs from the last moment at which Jira may have acted.
-  await mapConcurrently(
-    failed.filter(({ error }) => !wasRefused(error)),
-    LEDGER_CONCURRENCY,
-    ({ identity, claim }) => desk.book.save(identity, { ...claim, claimedAt: desk.now() }),
-  );
-  if (failed[0]) throw failed[0].error;
-  if (ours.length < drafts.length) throw contention();
-  return again.map(withoutExtras);
-}
-
-async function draftAll(desk: Desk, round: Placed[], refuse: Refuse): Promise<Draft[]> {
+/** A create screen that cannot be read holds up only the tickets that go there. */
+async function draftAll({ desk, refuse }: Opening, round: Placed[]): Promise<Draft[]> {
   const drafts: Draft[] = [];
+  const unreadable = new Set<string>();
   for (const placed of round) {
-    const written = await draft(desk, placed);
-    if ('refused' in written) refuse(undefined, written.refused);
-    else drafts.push(written);
+    const { project, issueType } = placed.wishes[0].settings;
+    if (unreadable.has(`${project} ${issueType}`)) continue;
+    try {
+      // A custom field can make Jira fail every time.
+      const written = await draft(desk, (failureOf(desk, placed)?.times ?? 0) > 1 ? bare(placed) : placed);
+      if ('refused' in written) refuse(undefined, written.refused);
+      else drafts.push(written);
+    } catch (error) {
+      if (!mayConcernOneItem(error)) throw error;
+      unreadable.add(`${project} ${issueType}`);
+      desk.watch.retryLater(error);
+    }
   }
   return drafts;
+}
+
+/** Gives up a call because those before it failed. That counts against its tickets too, unless they are tried alone. */
+async function skipCall({ desk }: Opening, drafts: Draft[]): Promise<Placed[]> {
+  await refundTickets(desk, drafts.length, desk.now());
+  for (const one of drafts) {
+    const failure = failureOf(desk, one);
+    if (failure?.times === 1 && failure.callSize > 1)
+      await desk.book.save(one.identity, { state: 'void', failure: afterFailure(failure, failure.callSize) });
+  }
+  return [];
 }
 
 function severityOf({ wishes }: Placed): Severity | undefined {
@@ -88,22 +79,29 @@ async function readyToCreate(desk: Desk, reserved: Draft[]): Promise<Draft[]> {
   }
 }
 
-async function createInRounds(desk: Desk, wanted: Placed[], refuse: Refuse): Promise<Placed[]> {
-  const queue = [...wanted];
-  while (queue.length > 0) {
+async function createInRounds(opening: Opening, wanted: Placed[]): Promise<Placed[]> {
+  const { desk, watch } = opening;
+  // Tickets that keep failing must not use up the day's limit before the others.
+  const isLast = (placed: Placed): number => Number(failsAlone(failureOf(desk, placed)));
+  const queue = wanted.toSorted((a, b) => isLast(a) - isLast(b));
+  while (queue.length > 0 && !watch.isOutage()) {
     desk.checkTime(queue.some(({ wishes }) => wishes.some(({ settings }) => settings.include?.length)) ? EXTRAS_MS : 0);
-    const round = await draftAll(desk, queue.splice(0, ROUND_SIZE), refuse);
+    const round = await draftAll(opening, queue.splice(0, ROUND_SIZE));
     if (round.length === 0) continue;
     const { count, portfolioFull } = await reserveTickets(desk, round.map(severityOf));
     queue.unshift(...round.slice(count));
     if (count === 0) {
       await declareDemand(desk, portfolioFull ? queue.map(severityOf) : []);
-      return queue;
+      // Claims that turn out to have created nothing give their part of the limit back, so the rest is not put off yet.
+      return openClaims(desk).some(({ claim }) => claim.failure) ? [] : queue;
     }
-    const drafts = await readyToCreate(desk, round.slice(0, count));
-    queue.unshift(
-      ...(await mapConcurrently(chunk(drafts, BULK_SIZE), 2, (some) => claimAndCreate(desk, some, refuse))).flat(),
+    const calls = splitIntoCalls(await readyToCreate(desk, round.slice(0, count)), BULK_SIZE, (one) =>
+      failureOf(desk, one),
     );
+    const again = await mapConcurrently(calls, 2, (some) =>
+      (watch.isOutage() ? skipCall : claimAndCreate)(opening, some),
+    );
+    queue.unshift(...again.flat());
   }
   await declareDemand(desk, []);
   return [];
@@ -113,8 +111,14 @@ async function createInRounds(desk: Desk, wanted: Placed[], refuse: Refuse): Pro
 export async function createTickets(desk: Desk, wanted: Placed[]): Promise<Placed[]> {
   if (wanted.length === 0) return [];
   const refusals: { summary?: string; why: string }[] = [];
+  const opening: Opening = {
+    desk,
+    halve: createHalver((error) => error.permanent, MAX_REFUSALS_IN_A_ROW),
+    watch: watchFailures(desk.watch),
+    refuse: (summary, why) => void refusals.push({ summary, why }),
+  };
   try {
-    return await createInRounds(desk, wanted, (summary, why) => refusals.push({ summary, why }));
+    return await createInRounds(opening, wanted);
   } finally {
     for (const [why, [{ summary }, ...others]] of groupBy(refusals, (refusal) => refusal.why)) {
       const what = summary

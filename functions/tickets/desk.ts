@@ -1,6 +1,8 @@
+import type { FailureWatch } from '../lib/isolation/failures.ts';
 import { connectJira, type Jira } from '../lib/jira/api.ts';
 import { cachedScreens, type Screens } from '../lib/jira/screens.ts';
 import type { Job } from '../lib/job.ts';
+import type { Release } from '../lib/ledger/projects.ts';
 import type { Runtime } from '../lib/runtime.ts';
 import type { Book } from './book.ts';
 
@@ -15,6 +17,10 @@ export interface Site {
 /** Everything at hand while one project's tickets are worked on. */
 export interface Desk extends Job, Site {
   book: Book;
+  /** The last `release` in this project. */
+  release: Release | undefined;
+  /** Failures that hold up only their own ticket, until the rest of the work is done. */
+  watch: FailureWatch;
 }
 
 /** Ledger writes that one project has under way. */

@@ -1,12 +1,14 @@
 import { fingerprint } from '../lib/document/fingerprint.ts';
-import { fillScreen } from '../lib/jira/create-fields.ts';
+import { isBadRequest, type ServiceError } from '../lib/errors.ts';
+import { fillScreen, screenFor } from '../lib/jira/create-fields.ts';
 import type { NewIssue } from '../lib/jira/create.ts';
 import { identityLabel, PRODUCT_LABEL, projectLabel } from '../lib/jira/marks.ts';
 import type { Refusal } from '../lib/jira/screens.ts';
 import type { Job } from '../lib/job.ts';
 import type { Claim } from '../lib/ledger/tickets.ts';
+import { describedOf } from '../lib/lifecycle/described.ts';
 import { membersDigest } from '../lib/lifecycle/next-move.ts';
-import { mapNonEmpty, unique } from '../lib/lists.ts';
+import { isPresent, mapNonEmpty, unique } from '../lib/lists.ts';
 import { descriptionOf } from '../lib/ticket/description.ts';
 import { dueDateOf, findingsOf } from '../lib/ticket/group.ts';
 import { summaryOf } from '../lib/ticket/summary.ts';
@@ -16,15 +18,23 @@ import { cohortsOf, type Placed } from './placement.ts';
 
 export interface Draft extends Placed, NewIssue {
   summary: string;
+  /** The ids of the fields that it can do without, and the values of those that are set once it is open. */
+  optional: string[];
+  later: Record<string, unknown>;
   /** What the ledger keeps of it. */
   record: Omit<Claim, 'state' | 'claimedAt'>;
 }
 
+/** Jira names these when it refuses them, and later moves go by what they were at the start. */
+const KEPT_WHEN_BARE = ['priority', 'duedate'];
+
 /** Writes a ticket for its create screen. The most urgent finding's settings decide, and every finding's labels apply. */
-export async function draft(desk: Job & Site, { identity, wishes }: Placed): Promise<Draft | Refusal> {
+export async function draft(desk: Job & Site, placed: Placed): Promise<Draft | Refusal> {
   const { project, policy } = desk;
+  const { identity, wishes, replaces, refusedFields = [], isBare } = placed;
   const [lead] = wishes;
-  const screen = await desk.screens(lead.settings.project, lead.settings.issueType);
+  const priorities = [lead.settings.priority, policy.lifecycle.onOverdue.priority].filter(isPresent);
+  const screen = await screenFor(desk.screens, lead.settings, priorities);
   if ('refused' in screen) return screen;
 
   const findings = findingsOf(wishes);
@@ -36,7 +46,7 @@ export async function draft(desk: Job & Site, { identity, wishes }: Placed): Pro
   const filled = fillScreen(desk.jira, screen, {
     settings: lead.settings,
     summary,
-    description: descriptionOf(findings, lead, policy.timeZone),
+    description: descriptionOf(findings, { ...lead, replaces }, policy.timeZone),
     labels: unique([
       PRODUCT_LABEL,
       projectLabel(project.id),
@@ -48,7 +58,11 @@ export async function draft(desk: Job & Site, { identity, wishes }: Placed): Pro
     atLeast: onOverdue?.priority,
   });
   if ('refused' in filled) return filled;
-  for (const warning of filled.warnings) desk.warnOnce(warning);
+  for (const { warning } of filled.leftOut) desk.warnOnce(warning);
+  const optional = filled.optional.filter((id) => !refusedFields.includes(id));
+  const postponed = isBare ? optional.filter((id) => !KEPT_WHEN_BARE.includes(id)) : [];
+  const fieldsWhere = (isWanted: (id: string) => boolean): Record<string, unknown> =>
+    Object.fromEntries(Object.entries(filled.fields).filter(([id]) => !refusedFields.includes(id) && isWanted(id)));
   const coverage = { identity, projectId: project.id, rule: lead.rule, findings: findings.map(({ id }) => id) };
   const written = {
     members: membersDigest(coverage.findings),
@@ -56,6 +70,7 @@ export async function draft(desk: Job & Site, { identity, wishes }: Placed): Pro
     priority: lead.settings.priority,
     summary: fingerprint(summary),
     description: fingerprint(filled.fields.description),
+    described: describedOf(findings),
   };
   const record = {
     cohorts: cohortsOf(wishes),
@@ -63,21 +78,50 @@ export async function draft(desk: Job & Site, { identity, wishes }: Placed): Pro
     summaryTemplate: lead.settings.summary,
     written,
     escalated,
+    replaces,
   };
-  return { identity, wishes, summary, fields: filled.fields, coverage, record };
+  const fields = fieldsWhere((id) => !postponed.includes(id));
+  const later = fieldsWhere((id) => postponed.includes(id));
+  return { ...placed, summary, fields, optional: optional.filter((id) => id in fields), later, coverage, record };
 }
 
-export function hasExtras({ wishes }: Placed): boolean {
+function hasExtras({ wishes }: Placed): boolean {
   return wishes.some(({ finding }) => finding.extras);
 }
 
-export function withoutExtras({ identity, wishes }: Placed): Placed {
-  const plain = mapNonEmpty(wishes, (wish) => ({
+function withoutExtras(placed: Placed): Placed {
+  const plain = mapNonEmpty(placed.wishes, (wish) => ({
     ...wish,
     finding: { ...wish.finding, extras: undefined },
     settings: { ...wish.settings, include: undefined },
   }));
-  return { identity, wishes: plain };
+  return { ...placed, wishes: plain };
+}
+
+/** A ticket with nothing that it can do without, for when Jira fails on it and does not say why. */
+export function bare(placed: Placed): Placed {
+  return { ...withoutExtras(placed), isBare: true };
+}
+
+/** A plainer form of a ticket that Jira has refused, and a warning about it, if there is one left to try. */
+export function plainer(
+  refused: Draft,
+  error: ServiceError,
+  isAlone: boolean,
+): { placed: Placed; warning?: string } | undefined {
+  const named = refused.optional.filter((id) => error.fields.includes(id));
+  if (isAlone && named.length > 0) {
+    const placed = { ...refused, refusedFields: [...(refused.refusedFields ?? []), ...named] };
+    return { placed, warning: `Tickets are made without "${named.join('" and "')}". ${error.message}` };
+  }
+  // A firewall in front of Jira may take code or a payload for an attack.
+  if (hasExtras(refused)) {
+    const warning = `Jira refused tickets with extras, so they are tried without them. ${error.message}`;
+    return { placed: withoutExtras(refused), warning };
+  }
+  const isUnexplained = isBadRequest(error) && !error.fields.some((id) => id in refused.fields);
+  const hasMore = refused.optional.some((id) => !KEPT_WHEN_BARE.includes(id));
+  return isAlone && isUnexplained && hasMore ? { placed: bare(refused) } : undefined;
 }
 
 /** The drafts written again with their extras, which cost calls and so wait until the tickets are sure to be opened. */

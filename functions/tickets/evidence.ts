@@ -1,4 +1,5 @@
 import { assess, readHistories } from '../lib/assess.ts';
+import { lastUpgrade } from '../lib/ledger/scans.ts';
 import { membersOf, type Ticket, ticketedFindings } from '../lib/ledger/tickets.ts';
 import { type Batch, isActionable, isDismissal, waitingById } from '../lib/ledger/work.ts';
 import { type Evidence, isFixed } from '../lib/lifecycle/members.ts';
@@ -47,5 +48,7 @@ export async function gatherEvidence(desk: Desk, tickets: Ticket[]): Promise<Evi
     unreadable: new Set(unreadable.map(({ id }) => id).filter(isPresent)),
     absences,
     latestScans: Object.values(progress?.value.latest ?? {}),
+    returned: progress?.value.returned ?? {},
+    upgradedAt: lastUpgrade(progress?.value),
   };
 }

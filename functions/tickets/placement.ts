@@ -7,6 +7,12 @@ import type { Book } from './book.ts';
 export interface Placed {
   identity: string;
   wishes: NonEmpty<TicketWish>;
+  /** The key of the ticket that it stands in for. */
+  replaces?: string;
+  /** The ids of optional fields that Jira has refused. */
+  refusedFields?: string[];
+  /** Jira fails on it without naming a field, so the optional ones are set after it is opened. */
+  isBare?: boolean;
 }
 
 /** Bounds the ticket's ledger item. */

@@ -1,58 +1,69 @@
 import { mapConcurrently } from '../lib/concurrent.ts';
-import { isPermanent } from '../lib/errors.ts';
-import { fetchIssues, getIssue } from '../lib/jira/issues.ts';
-import { liveTickets, membersOf } from '../lib/ledger/tickets.ts';
+import { mayConcernOneItem, ServiceError } from '../lib/errors.ts';
+import { afterFailure, failsAlone, watchFailures } from '../lib/isolation/failures.ts';
+import type { Departure } from '../lib/ledger/projects.ts';
+import { lastUpgrade } from '../lib/ledger/scans.ts';
+import { isLive, liveTickets } from '../lib/ledger/tickets.ts';
 import type { TriageTask } from '../lib/ledger/work.ts';
-import { memberOf, openOf } from '../lib/lifecycle/members.ts';
-import { type Move, nextMove } from '../lib/lifecycle/next-move.ts';
-import { close, reopen } from './close-reopen.ts';
+import { concernOf } from '../lib/lifecycle/concerns.ts';
+import { type Evidence, openOf } from '../lib/lifecycle/members.ts';
+import { type Situation, situationOf } from '../lib/lifecycle/situation.ts';
 import type { Desk } from './desk.ts';
 import { gatherEvidence } from './evidence.ts';
 import { sendNotes } from './link-back.ts';
+import { findIssues, keepTrack, type Located } from './locate.ts';
 import { dismissalsFor } from './resolutions.ts';
-import { save, tell, type Tending } from './tending.ts';
-import { announce, disown, escalate, refresh } from './upkeep.ts';
+import { tend } from './tend.ts';
 import { holdVanished, wasDeclined } from './vanished.ts';
 
-/** More than the longest run of moves: note a closing, reopen, announce, refresh, escalate and their notes. */
-const MAX_MOVES = 10;
+type Entry = Omit<Situation, 'issue'>;
 
-/** Returns whether there may be more to do. */
-async function make(tending: Tending, move: Move): Promise<boolean> {
-  if (move.kind === 'close') return close(tending);
-  if (move.kind === 'reopen') return reopen(tending, move.members);
-  if (move.kind === 'announce') await announce(tending, move.cohorts);
-  if (move.kind === 'disown') await disown(tending, move.cohorts);
-  if (move.kind === 'refresh') await refresh(tending, move);
-  if (move.kind === 'escalate') await escalate(tending, move.members);
-  if (move.kind !== 'note') return true;
-  const isCounted = wasDeclined(tending.desk, tending.ticket);
-  await save(tending, move.changes);
-  const { closed } = move.changes;
-  if (closed && !isCounted && wasDeclined(tending.desk, tending.ticket))
-    tell(tending, 'declined', `was closed by a person as ${closed.resolution ?? closed.status}, and stays closed`);
-  return true;
+/** Whether somebody would miss the ticket: it is open, or a finding may yet need it. */
+export function isNeeded(desk: Pick<Desk, 'policy'>, { ticket, members }: Entry): boolean {
+  return !ticket.closed || (openOf(members).length > 0 && !wasDeclined(desk, ticket));
 }
 
-async function tend(tending: Tending): Promise<void> {
-  const { desk, ticket } = tending;
-  const next = (): Move | undefined => nextMove(desk.policy, tending, desk.now());
-  if (ticket.key !== tending.issue.key || ticket.missingSince)
-    await save(tending, { key: tending.issue.key, missingSince: undefined });
-  if (!next()) return;
-  desk.checkTime();
-  // Data Center's batch comes from an index that trails, and nothing is done on its word alone.
-  const current = desk.jira.isCloud ? tending.issue : await getIssue(desk.jira, ticket.id);
-  if (!current) return;
-  tending.issue = current;
-  try {
-    for (let moves = 0, move = next(); move && moves < MAX_MOVES; moves++, move = next()) {
-      if (!(await make(tending, move))) return;
-    }
-  } catch (error) {
-    if (!isPermanent(error)) throw error;
-    desk.problem('ticket-refused', `Could not update ${current.key}; the next sweep tries again. ${error.message}`);
+/** Returns the dismissals that the ticket's closing asks for. */
+async function syncOne(desk: Desk, entry: Entry, { issues, errors }: Located): Promise<TriageTask[]> {
+  const { identity, ticket } = entry;
+  const [issue, error] = [issues.get(identity), errors.get(identity)];
+  if (error) throw error;
+  if (issue) {
+    const tending = { ...entry, ticket: await keepTrack(desk, entry, issue), desk, issue };
+    await tend(tending);
+    return dismissalsFor(tending);
   }
+  if (entry.departure) return [];
+  if (isNeeded(desk, entry)) await holdVanished(desk, identity, ticket);
+  else if (ticket.missingSince !== undefined) await desk.book.save(identity, { ...ticket, missingSince: undefined });
+  return [];
+}
+
+/** A ticket that Jira fails on holds up no other. The queue tries it again once; after that, each sweep does. */
+async function syncEach(desk: Desk, entries: Entry[]): Promise<TriageTask[]> {
+  const located = await findIssues(desk.jira, entries);
+  const watch = watchFailures(desk.watch);
+  const ordered = entries.toSorted((a, b) => (a.ticket.failure?.times ?? 0) - (b.ticket.failure?.times ?? 0));
+  const dismissals = await mapConcurrently(ordered, desk.jira.policy.concurrency, async (entry) => {
+    const { identity, ticket } = entry;
+    if (watch.isOutage()) return [];
+    try {
+      const tasks = await syncOne(desk, entry, located);
+      if (desk.book.get(identity) !== ticket) watch.succeeded();
+      return tasks;
+    } catch (error) {
+      const current = desk.book.get(identity);
+      const failure = afterFailure(ticket.failure, 1);
+      if (error instanceof ServiceError && !error.retryAfterMs && isLive(current))
+        await desk.book.save(identity, { ...current, failure });
+      if (!mayConcernOneItem(error)) throw error;
+      if (failsAlone(failure))
+        desk.problem('ticket-refused', `Could not update ${ticket.key}; the next sweep tries again. ${error.message}`);
+      watch.failed(error, failsAlone(failure));
+      return [];
+    }
+  });
+  return dismissals.flat();
 }
 
 /** Brings the given tickets in line with their findings, and the findings in line with how the tickets were closed. */
@@ -63,25 +74,29 @@ export async function syncTickets(desk: Desk, identities: string[]): Promise<voi
     desk,
     all.map(({ ticket }) => ticket),
   );
-  const live = all
-    .map((entry) => ({ ...entry, members: membersOf(entry.ticket).map((id) => memberOf(id, evidence)) }))
-    .filter(({ ticket, members }) => !ticket.closed?.resolved || openOf(members).length > 0);
-  const issues = await fetchIssues(
-    desk.jira,
-    live.map(({ ticket }) => ticket.id),
-  );
+  const entries = all
+    .map((entry) => situationOf(entry, evidence, desk.release))
+    .filter(
+      ({ ticket, members }) =>
+        !ticket.closed?.resolved || openOf(members).length > 0 || concernOf(ticket, undefined, ''),
+    );
+  await sendNotes(desk, await syncEach(desk, entries));
+}
 
-  const dismissals = await mapConcurrently(live, desk.jira.policy.concurrency, async (entry): Promise<TriageTask[]> => {
-    const issue = issues.get(entry.ticket.id);
-    // An issue without our marks is not ours, as when the policy now names another site.
-    if (issue?.identity !== entry.identity) {
-      if (openOf(entry.members).length > 0 && !wasDeclined(desk, entry.ticket))
-        await holdVanished(desk, entry.identity, entry.ticket);
-      return [];
-    }
-    const tending = { ...entry, desk, issue };
-    await tend(tending);
-    return dismissalsFor(tending);
-  });
-  await sendNotes(desk, dismissals.flat());
+/** Follows the open tickets of a project that has left, until people have closed them. Its findings cannot be read. */
+export async function syncDeparted(desk: Desk, departure: Departure): Promise<void> {
+  const upgradedAt = lastUpgrade((await desk.ledger.progress.get(desk.project.id))?.value);
+  const nothing: Evidence = {
+    assessed: new Map(),
+    unreadable: new Set(),
+    absences: new Map(),
+    latestScans: [],
+    returned: {},
+    upgradedAt,
+  };
+  const open = liveTickets(desk.book.entries()).filter(({ ticket }) => !ticket.closed);
+  await syncEach(
+    desk,
+    open.map((entry) => ({ ...situationOf(entry, nothing, desk.release), departure })),
+  );
 }

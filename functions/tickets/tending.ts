@@ -3,13 +3,12 @@ import type { TicketChange } from '../lib/events.ts';
 import { addComment, commentMarks } from '../lib/jira/comments.ts';
 import { type Edit, editIssue } from '../lib/jira/edit.ts';
 import type { Ticket } from '../lib/ledger/tickets.ts';
-import type { Situation } from '../lib/lifecycle/next-move.ts';
+import type { Situation } from '../lib/lifecycle/situation.ts';
 import type { Desk } from './desk.ts';
 
 /** One ticket while it is being brought in line. `ticket` and `issue` are kept current as moves are made. */
 export interface Tending extends Situation {
   desk: Desk;
-  identity: string;
 }
 
 export async function save(tending: Tending, changes: Partial<Ticket>): Promise<void> {

@@ -1,20 +1,17 @@
-import { fingerprint } from '../lib/document/fingerprint.ts';
 import { isPermanent } from '../lib/errors.ts';
 import type { Finding } from '../lib/finding.ts';
 import { commentMarks } from '../lib/jira/comments.ts';
-import { richText } from '../lib/jira/dialect.ts';
-import { getIssue, writeCoverage } from '../lib/jira/issues.ts';
+import { writeCoverage } from '../lib/jira/issues.ts';
 import { type Cohort, membersOf, type Ticket } from '../lib/ledger/tickets.ts';
 import { type OpenMember, openOf } from '../lib/lifecycle/members.ts';
-import type { Move } from '../lib/lifecycle/next-move.ts';
+import type { Move } from '../lib/lifecycle/situation.ts';
 import { isNonEmpty, mapNonEmpty, type NonEmpty } from '../lib/lists.ts';
 import { describe } from '../lib/policy/conditions.ts';
 import { ruleNamed, stillIncluded } from '../lib/policy/ticket.ts';
 import { plural } from '../lib/text.ts';
-import { overdueComment, progressComment, tally } from '../lib/ticket/comments.ts';
-import { descriptionOf, joinedComment } from '../lib/ticket/description.ts';
+import { overdueComment, strandedComment } from '../lib/ticket/comments.ts';
+import { joinedComment } from '../lib/ticket/description.ts';
 import { byUrgency, dueDateOf } from '../lib/ticket/group.ts';
-import { summaryOf } from '../lib/ticket/summary.ts';
 import { readExtras } from './extras.ts';
 import { linkBack } from './link-back.ts';
 import { commentOnce, edit, save, tell, type Tending } from './tending.ts';
@@ -28,7 +25,7 @@ function recordCoverage({ desk, identity }: Tending, { id, cohorts }: Pick<Ticke
   });
 }
 
-async function enriched({ desk, ticket }: Tending, findings: NonEmpty<Finding>): Promise<NonEmpty<Finding>> {
+export async function enriched({ desk, ticket }: Tending, findings: NonEmpty<Finding>): Promise<NonEmpty<Finding>> {
   const cohorts = ticket.cohorts.filter(({ include, orphaned }) => include && !orphaned);
   const wanted = findings.map((finding) => ({
     finding,
@@ -72,7 +69,7 @@ export async function announce(tending: Tending, joined: Cohort[]): Promise<void
       : undefined;
     const raised =
       announcement.priority !== ticket.written?.priority && (await edit(tending, { raisePriority })).length > 0;
-    if (raised) tending.issue = { ...tending.issue, priority: announcement.priority };
+    if (raised) tending.issue = { ...tending.issue, priority: { name: announcement.priority } };
     const reason = describe(ruleNamed(policy, rule).when);
     const introduce = (some: NonEmpty<Finding>): Promise<boolean> =>
       commentOnce(tending, announcement.mark, joinedComment(some, { rule, reason }, policy.timeZone));
@@ -95,55 +92,6 @@ export async function announce(tending: Tending, joined: Cohort[]): Promise<void
   });
 }
 
-/** The summary and description for the findings that are open now. */
-async function textsOf(tending: Tending): Promise<Record<'summary' | 'description', unknown> | undefined> {
-  const { desk, ticket, members } = tending;
-  const findings = openOf(members)
-    .map(({ finding }) => finding)
-    .toSorted(byUrgency);
-  if (!isNonEmpty(findings)) return undefined;
-  const rule = ticket.cohorts[0]?.rule ?? '';
-  const description = descriptionOf(
-    await enriched(tending, findings),
-    { rule, reason: ticket.reason },
-    desk.policy.timeZone,
-  );
-  return { summary: summaryOf(findings, rule, ticket.summaryTemplate), description: richText(desk.jira, description) };
-}
-
-/** Brings the due date and the text in line with the open findings, except where a person has edited them. */
-export async function refresh(
-  tending: Tending,
-  { dueDate, members }: Extract<Move, { kind: 'refresh' }>,
-): Promise<void> {
-  const { desk, ticket } = tending;
-  const issue = (await getIssue(desk.jira, ticket.id)) ?? tending.issue;
-  const written = { ...ticket.written, dueDate, members };
-  const set: Record<string, unknown> = {};
-  if (issue.dueDate === ticket.written?.dueDate && issue.dueDate !== dueDate) set.duedate = dueDate ?? null;
-  const texts = await textsOf(tending);
-  for (const field of ['summary', 'description'] as const) {
-    const [shown, wanted] = [fingerprint(issue[field]), fingerprint(texts?.[field])];
-    if (texts && shown === ticket.written?.[field] && shown !== wanted) set[field] = texts[field];
-    if (field in set || shown === wanted) written[field] = wanted;
-  }
-  const changed = await edit(tending, { set });
-
-  const isDescribed =
-    changed.includes('description') || fingerprint(issue.description) === fingerprint(texts?.description);
-  const hasResolved = tending.members.some(({ state }) => state !== 'open');
-  const needsComment = !isDescribed && hasResolved && members !== ticket.written?.members;
-  const mark = `progress-${ticket.written?.members}-${members}`;
-  if (needsComment) await commentOnce(tending, mark, progressComment(tending.members));
-  await save(tending, { written });
-  const details = [
-    members !== ticket.written?.members && tally(tending.members),
-    changed.includes('duedate') && (dueDate ? `due ${dueDate}` : 'no due date'),
-  ];
-  if (changed.length > 0 || needsComment)
-    tell(tending, 'updated', `updated: ${details.filter(Boolean).join(', ') || 'its text'}`);
-}
-
 export async function escalate(tending: Tending, overdue: OpenMember[]): Promise<void> {
   const {
     lifecycle: { onOverdue },
@@ -162,4 +110,11 @@ export async function escalate(tending: Tending, overdue: OpenMember[]): Promise
     tell(tending, 'escalated', `escalated: overdue since ${dueDate}`);
   }
   await save(tending, { escalated: true });
+}
+
+export async function strand(tending: Tending, why: Extract<Move, { kind: 'strand' }>['why']): Promise<void> {
+  const isTold = await commentOnce(tending, `stranded-${why}`, strandedComment(why, tending.members));
+  await save(tending, { stranded: { why, since: tending.desk.now() } });
+  const cause = why === 'excluded' ? 'its findings are excluded' : 'its project is gone';
+  if (isTold) tell(tending, 'stranded', `can no longer be followed: ${cause}`);
 }

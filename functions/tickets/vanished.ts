@@ -1,19 +1,18 @@
-import { browseUrl, type Jira, proveSignedIn } from '../lib/jira/api.ts';
-import { getIssue } from '../lib/jira/issues.ts';
+import { proveSignedIn } from '../lib/jira/api.ts';
 import { type Job, releaseCommand } from '../lib/job.ts';
+import { isReleased } from '../lib/ledger/projects.ts';
 import { liveTickets, type Ticket } from '../lib/ledger/tickets.ts';
-import { isDeclined } from '../lib/lifecycle/closure.ts';
+import { isDeclined, meaningOf } from '../lib/lifecycle/closure.ts';
+import { vanishedConcern } from '../lib/lifecycle/concerns.ts';
 import type { Desk } from './desk.ts';
+import { findIssues } from './locate.ts';
 
-/** Whether a person closed it in a way that asks for no other ticket. */
-export function wasDeclined({ policy }: Job, { closed }: Ticket): boolean {
-  return closed !== undefined && isDeclined(policy.lifecycle, closed);
-}
-
-export function vanishedMessage(job: Job, jira: Jira, { key }: Ticket): string {
+/** Whether a person closed it in a way that asks for no other ticket. A duplicate does so only until its findings are resolved. */
+export function wasDeclined({ policy: { lifecycle } }: Pick<Job, 'policy'>, { closed }: Ticket): boolean {
   return (
-    `${browseUrl(jira, key)} has vanished. It may only have been restricted, and a copy would publish its findings again. Give the ` +
-    `token's user access to it or, if it was deleted or jira.url now names another site, run ${releaseCommand(job)}.`
+    closed !== undefined &&
+    isDeclined(lifecycle, closed) &&
+    !(closed.resolved && meaningOf(lifecycle, closed) === 'duplicate')
   );
 }
 
@@ -21,24 +20,31 @@ export function vanishedMessage(job: Job, jira: Jira, { key }: Ticket): string {
 export async function holdVanished(desk: Desk, identity: string, ticket: Ticket): Promise<void> {
   await proveSignedIn(desk.jira);
   if (ticket.missingSince === undefined) await desk.book.save(identity, { ...ticket, missingSince: desk.now() });
-  desk.problem('held', vanishedMessage(desk, desk.jira, ticket));
+  desk.problem('held', vanishedConcern(ticket, releaseCommand(desk)).message);
 }
 
-/** Gives up tickets whose deletion Jira has signed or a person has confirmed. Their findings are then owed another. */
+/** The record of a ticket that is no longer followed. Unless it was declined, its findings are owed another. */
+export function retired(ticket: Ticket, isOwed: boolean): Ticket {
+  const cohorts = isOwed
+    ? ticket.cohorts.map((cohort) => ({ ...cohort, announcement: undefined, orphaned: true }))
+    : ticket.cohorts;
+  return { ...ticket, cohorts, retired: true, missingSince: undefined, blocked: undefined, step: undefined };
+}
+
+/** Gives up tickets whose deletion Jira has signed or a person has confirmed. */
 export async function retireDeleted(desk: Desk): Promise<void> {
-  const { book, ledger, own, project } = desk;
-  const tickets = liveTickets(book.entries());
+  const tickets = liveTickets(desk.book.entries());
   if (tickets.length === 0) return;
-  const [deletions, release] = await Promise.all([own.deletions.list(), ledger.releases.get(project.id)]);
-  for (const { identity, ticket } of tickets) {
-    const isGivenUp =
-      deletions.some(({ key }) => key === ticket.id) || (release?.value.at ?? 0) >= (ticket.missingSince ?? Infinity);
-    if (!isGivenUp || (await getIssue(desk.jira, ticket.id))?.identity === identity) continue;
+  const deletions = await desk.own.deletions.list();
+  const givenUp = tickets.filter(
+    ({ ticket }) =>
+      deletions.some(({ key }) => key === ticket.id) || isReleased(desk.release, ticket.missingSince ?? Infinity),
+  );
+  const { issues, errors } = await findIssues(desk.jira, givenUp);
+  for (const { identity, ticket } of givenUp) {
+    if (issues.has(identity) || errors.has(identity)) continue;
     await proveSignedIn(desk.jira);
-    const cohorts = wasDeclined(desk, ticket)
-      ? ticket.cohorts
-      : ticket.cohorts.map((cohort) => ({ ...cohort, announcement: undefined, orphaned: true }));
-    await book.save(identity, { ...ticket, cohorts, retired: true, missingSince: undefined });
+    await desk.book.save(identity, retired(ticket, !wasDeclined(desk, ticket)));
     desk.report({
       type: 'ticket-changed',
       project: desk.name,

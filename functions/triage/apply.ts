@@ -1,57 +1,177 @@
-import { ServiceError, wasRefused } from '../lib/errors.ts';
+/**
+ * Makes one change. Polaris answers with a count alone, so when that falls short the findings are read again. Each is
+ * then gone, changed by a person, changed by this call, held for an approver, or was missed by the call's filter.
+ */
+import pLimit from 'p-limit';
+import { isBadRequest, wasRefused } from '../lib/errors.ts';
+import type { Finding } from '../lib/finding.ts';
 import type { Job } from '../lib/job.ts';
-import { type Guard, guardsFor, sendTriage, shows, stillOpenTo } from '../lib/polaris/triage.ts';
-import { describeChange } from '../lib/policy/change.ts';
+import { unique } from '../lib/lists.ts';
+import { approvalName, mayNeedApproval } from '../lib/polaris/approvals.ts';
+import { listIds } from '../lib/polaris/findings.ts';
+import { type Guard, guardsFor, shows, stillOpenTo, UNTRIAGED } from '../lib/polaris/guards.ts';
+import { filter } from '../lib/polaris/rsql.ts';
+import { isReachable, otherSelector, sendTriage, type Target } from '../lib/polaris/triage.ts';
+import { type Change, describeChange } from '../lib/policy/change.ts';
 import { plural } from '../lib/text.ts';
 import { type Call, type Reached, readAgain } from './call.ts';
 
-/** Wraps the error of a call that is known to have changed nothing. */
-export class Unsent extends Error {}
+/** Wraps an error after which a write may have happened that `reached` does not show. */
+export class UnknownOutcome extends Error {}
 
-/** A guard that Polaris refuses is one that matches nothing, while there is another to try. */
-async function send(job: Job, { scope, change }: Call, ids: string[], guard: Guard, isLast: boolean): Promise<number> {
-  try {
-    return await sendTriage(job.polaris, scope, ids, change, guard);
-  } catch (error) {
-    if (!isLast && error instanceof ServiceError && error.status === 400) return 0;
-    throw wasRefused(error) ? new Unsent('Polaris refused the call.', { cause: error }) : error;
-  }
+/** Calls that miss at the same moment can share what the first one finds out. */
+const oneAtATime = pLimit(1);
+
+interface Sent {
+  count: number;
+  /** How many of the findings show the change, and those that are as they were. */
+  showing: number;
+  unchanged: Finding[];
 }
 
-/**
- * Makes one call, adding to `reached` as it learns. Polaris answers with a count alone, so when that falls short the
- * findings are read again: each is gone, changed by a person, changed by this call, or was missed by the guard.
- */
-export async function apply(job: Job, call: Call, reached: Reached): Promise<void> {
+async function send(job: Job, call: Call, target: Target, reached: Reached): Promise<Sent> {
   const { change } = call;
-  const guards = guardsFor(change);
-  let ids = call.ids;
-  for (const [index, guard] of guards.entries()) {
-    const count = await send(job, call, ids, guard, index === guards.length - 1);
-    if (count > ids.length)
-      job.problem(
-        'triage-refused',
-        `Polaris reports ${count} changes for a call that named ${plural(ids.length, 'finding')}.`,
-      );
-    const reachedAll = count >= ids.length;
-    // Dismissals are always read back: whether one is in effect decides how a later "not dismissed" is understood.
-    const current = reachedAll && change.kind !== 'dismiss' ? [] : await readAgain(job, call, ids);
-    const showing = current.filter(({ triage }) => shows(change, triage));
-    const unchanged = current
-      .filter(({ triage }) => !shows(change, triage) && stillOpenTo(change, triage))
-      .map(({ id }) => id);
-    if (reachedAll) for (const id of ids) reached.set(id, {});
-    else if (count > 0)
-      for (const { id } of showing) reached.set(id, showing.length > count ? { contested: true } : {});
-    if (reachedAll || unchanged.length <= Math.max(0, count - showing.length)) {
-      for (const id of unchanged) reached.set(id, change.kind === 'dismiss' ? { pending: true } : {});
-      return;
-    }
-    ids = unchanged;
+  const { ids, guard, selector } = target;
+  const count = await sendTriage(job.polaris, target, change).catch((error: unknown) => {
+    throw wasRefused(error) ? error : new UnknownOutcome('The call may have been made.', { cause: error });
+  });
+  const countsFindings = selector === 'issue';
+  if (countsFindings && count > ids.length)
+    job.problem(
+      'triage-refused',
+      `Polaris reports ${count} changes for a call that named ${plural(ids.length, 'finding')}.`,
+    );
+  const reachedAll = count >= ids.length && (countsFindings || !guard);
+  // Dismissals are always read back: whether one is in effect decides how a later "not dismissed" is understood.
+  const current =
+    reachedAll && change.kind !== 'dismiss'
+      ? []
+      : await readAgain(job, call, ids).catch((error: unknown) => {
+          throw new UnknownOutcome('The call could not be read back.', { cause: error });
+        });
+  const showing = current.filter(({ triage }) => shows(change, triage));
+  const unchanged = current.filter(({ triage }) => !shows(change, triage) && stillOpenTo(change, triage));
+  if (reachedAll) for (const id of ids) reached.set(id, {});
+  else if (count > 0) for (const { id } of showing) reached.set(id, showing.length > count ? { contested: true } : {});
+  const isCounted = reachedAll || (countsFindings && unchanged.length <= count - showing.length);
+  if (isCounted) for (const { id } of unchanged) reached.set(id, approvalName(change) ? { pending: true } : {});
+  return { count, showing: showing.length, unchanged: isCounted ? [] : unchanged };
+}
+
+function idsOf(findings: Finding[]): string[] {
+  return findings.map(({ id }) => id);
+}
+
+/** Those of the findings that a list with the same guard holds. A call that is aimed at them should reach them. */
+async function matching({ polaris, project }: Job, { scope, guard }: Target, findings: Finding[]): Promise<Finding[]> {
+  if (!guard) return findings;
+  const selection = { branchId: scope.branchId, condition: guard };
+  const listed = await listIds(polaris, project, selection, idsOf(findings)).catch((error: unknown): string[] => {
+    if (!isBadRequest(error)) throw error;
+    return [];
+  });
+  return findings.filter(({ id }) => listed.includes(id));
+}
+
+/** The selector under which this guard reaches findings, if there is one. It is tried once and then remembered. */
+async function workingSelector(
+  { polaris }: Job,
+  target: Target,
+  findings: Finding[],
+): Promise<Target['selector'] | undefined> {
+  const { triageSelector, triageGuards = [] } = await polaris.learned.recall();
+  const key = target.guard ? filter(target.guard).replace(/[=!].*/, '') : 'none';
+  if (triageSelector && triageGuards.includes(key)) return triageSelector;
+  const sample = findings.find(({ triage }) => triage.comment === undefined) ?? findings[0];
+  if (!sample) return undefined;
+  for (const selector of [target.selector, otherSelector(target.selector)]) {
+    if (!(await isReachable(polaris, { ...target, selector, ids: [sample.id] }, sample.triage.comment !== undefined)))
+      continue;
+    await polaris.learned.remember({ triageSelector: selector, triageGuards: unique([...triageGuards, key]) });
+    return selector;
   }
-  const action = describeChange(change, job.policy.timeZone);
+  return undefined;
+}
+
+/** Sends a change by the other selector, and keeps to that one if it works. */
+async function sendOtherwise(job: Job, call: Call, target: Target, reached: Reached): Promise<Sent> {
+  const selector = otherSelector(target.selector);
+  const sent = await send(job, call, { ...target, selector }, reached);
+  if (sent.count > 0) await job.polaris.learned.remember({ triageSelector: selector });
+  return sent;
+}
+
+/** Finds out why a call changed none of some findings, and notes those that it reaches after all. */
+async function followUp(
+  job: Job,
+  call: Call,
+  target: Target,
+  { count, unchanged }: Sent,
+  reached: Reached,
+): Promise<void> {
+  const missed = await matching(job, target, unchanged);
+  if (missed.length === 0) return;
+  const narrowed = { ...target, ids: idsOf(missed) };
+  if (!approvalName(call.change)) {
+    if (count === 0) await sendOtherwise(job, call, narrowed, reached);
+    return;
+  }
+  // A change that is held for approval may count 0 too. Sending it by the other selector could then ask twice.
+  const selector = count > 0 ? target.selector : await oneAtATime(() => workingSelector(job, narrowed, missed));
+  if (!selector) return;
+  const again = selector === target.selector ? undefined : await send(job, call, { ...narrowed, selector }, reached);
+  const held = again ? again.unchanged : missed;
+  if (again?.showing || held.length === 0 || !(await mayNeedApproval(job.polaris, job.project.id, call.change))) return;
+  for (const { id } of held) reached.set(id, { pending: true });
+}
+
+/** Returns the findings that are still as they were. */
+async function applyUnder(job: Job, call: Call, ids: string[], guard: Guard, reached: Reached): Promise<string[]> {
+  const { triageSelector: selector = 'issue' } = await job.polaris.learned.recall();
+  const target = { scope: call.scope, ids, guard, selector };
+  const sent = await send(job, call, target, reached).catch((error: unknown) => {
+    if (!isBadRequest(error) || !/issue-id|occurrence-id|filter|selector/i.test(error.message)) throw error;
+    return sendOtherwise(job, call, target, reached);
+  });
+  if (sent.showing === 0 && sent.unchanged.length > 0) await followUp(job, call, target, sent, reached);
+  return idsOf(sent.unchanged).filter((id) => !reached.has(id));
+}
+
+/** The guard that matched untriaged findings last time goes first. */
+async function guardsInOrder({ polaris }: Job, change: Change): Promise<Guard[]> {
+  const { untriagedGuard } = await polaris.learned.recall();
+  const isFavoured = (guard: Guard): number => Number(guard !== undefined && filter(guard) === untriagedGuard);
+  return guardsFor(change).toSorted((a, b) => isFavoured(b) - isFavoured(a));
+}
+
+/** Makes a call's change to some of its findings, adding to `reached` as it learns. */
+export async function apply(job: Job, call: Call, wanted: string[], reached: Reached): Promise<void> {
+  const guards = await guardsInOrder(job, call.change);
+  let ids = wanted.filter((id) => !reached.has(id));
+  let refusal: unknown;
+  for (const [index, guard] of guards.entries()) {
+    if (ids.length === 0) return;
+    const isUntouched = wanted.every((id) => !reached.has(id));
+    try {
+      // An unguarded write after a refusal needs a fresh read as much as one after a guard that matched nothing.
+      if (!guard && refusal)
+        ids = idsOf((await readAgain(job, call, ids)).filter(({ triage }) => stillOpenTo(call.change, triage)));
+      if (ids.length > 0) ids = await applyUnder(job, call, ids, guard, reached);
+    } catch (error) {
+      // It may be this guard that Polaris refuses.
+      if (!isBadRequest(error)) throw error;
+      refusal ??= error;
+    }
+    if (index > 0 && guard && UNTRIAGED.includes(guard) && isUntouched && wanted.some((id) => reached.has(id)))
+      await job.polaris.learned.remember({ untriagedGuard: filter(guard) });
+  }
+  if (ids.length === 0) return;
+  if (refusal) throw refusal;
+  const action = describeChange(call.change, job.policy.timeZone);
+  const [guard] = guards;
   job.problem(
     'triage-refused',
-    `Polaris did not apply "${action}" to ${plural(ids.length, 'finding')}, such as ${ids[0]}. The next sweep tries again.`,
+    `Polaris did not apply "${action}" to ${plural(ids.length, 'finding')}, such as ${ids[0]}. The next sweep tries again. ` +
+      `If this lasts, its triage call does not take the filter that is assumed: ids${guard ? ` and ${filter(guard)}` : ''}.`,
   );
 }

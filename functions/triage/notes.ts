@@ -11,15 +11,18 @@ import {
 } from '../lib/ledger/work.ts';
 import { closureId } from '../lib/lifecycle/closure.ts';
 import { readById } from '../lib/polaris/findings.ts';
+import { tasksAbout } from './call.ts';
 import { perform } from './perform.ts';
+import type { TriageJob } from './triage-job.ts';
 
 /** A link waits for as long as Polaris refuses it, but not for a finding that is gone. */
 async function stillThere(job: Job, tasks: TriageTask[]): Promise<TriageTask[]> {
-  const { findings } = await readById(job.polaris, job.project, idsOf(tasks));
+  const { findings, unreadable } = await readById(job.polaris, job.project, idsOf(tasks));
   return tasks.flatMap((task) =>
     task.findings.flatMap((waiting) => {
       const finding = findings.get(waiting.id)?.[0];
-      return finding ? [{ ...task, branchId: finding.branch?.id, findings: [waiting] }] : [];
+      if (finding) return [{ ...task, branchId: finding.branch?.id, findings: [waiting] }];
+      return unreadable.some(({ id }) => id === waiting.id) ? [{ ...task, findings: [waiting] }] : [];
     }),
   );
 }
@@ -32,8 +35,8 @@ async function stillClosed({ own }: Job, dismissals: TriageTask[]): Promise<Tria
   return dismissals.filter(({ change }) => change.kind === 'dismiss' && closures.has(change.closure ?? ''));
 }
 
-/** Carries out the triage that follows from Jira or from `undo`. A dismissal never waits here: each sweep asks anew while its ticket is closed. */
-export async function doNotes(job: Job): Promise<void> {
+/** Carries out the triage that follows from Jira or from `undo`. A dismissal waits here only for a retry: each sweep asks anew while its ticket is closed. */
+export async function doNotes(job: TriageJob): Promise<void> {
   const notes = await job.own.notes.list();
   const fresh = notes.map(({ value }) => value).filter((note) => isFresh(note, job.now()));
   const dismissals = packTasks(
@@ -43,19 +46,26 @@ export async function doNotes(job: Job): Promise<void> {
     ),
   );
   const decidedAt = Math.min(...fresh.map((note) => note.decidedAt));
-  for (const [index, tasks] of dismissals.entries())
-    await perform(job, { tasks, decidedAt }, countDismissals(dismissals.slice(index + 1).flat()));
+  const postponedOf = (tasks: TriageTask[]): TriageTask[] => tasksAbout(tasks, (id) => job.postponed.has(id));
+  for (const [index, tasks] of dismissals.entries()) {
+    const left = await perform(job, { tasks, decidedAt }, countDismissals(dismissals.slice(index + 1).flat()));
+    await replace(
+      job.own.notes,
+      [],
+      packTasks(postponedOf(left)).map((some) => ({ decidedAt, tasks: some })),
+    );
+  }
   for (const note of notes) {
     const left = await perform(job, { ...note.value, tasks: note.value.tasks.filter((task) => !isDismissal(task)) });
+    const isLink = ({ change }: TriageTask): boolean => change.kind === 'link';
+    const kept = [
+      ...(await stillThere(job, left.filter(isLink))),
+      ...postponedOf(left.filter((task) => !isLink(task))),
+    ];
     await replace(
       job.own.notes,
       [note],
-      packTasks(
-        await stillThere(
-          job,
-          left.filter(({ change }) => change.kind === 'link'),
-        ),
-      ).map((tasks) => ({ ...note.value, tasks })),
+      packTasks(kept).map((tasks) => ({ ...note.value, tasks })),
     );
   }
 }

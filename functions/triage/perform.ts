@@ -1,114 +1,66 @@
 import { randomUUID } from 'node:crypto';
-import { readHistories } from '../lib/assess.ts';
 import { mapConcurrently } from '../lib/concurrent.ts';
-import { isPermanent } from '../lib/errors.ts';
-import type { Event } from '../lib/events.ts';
-import type { Job } from '../lib/job.ts';
-import { idsOf, type TriageTask } from '../lib/ledger/work.ts';
-import { unique } from '../lib/lists.ts';
-import { alreadyMade, describeChange, type Made } from '../lib/policy/change.ts';
-import { historyAfter } from '../lib/policy/undo.ts';
+import { mayConcernOneItem, ServiceError, wasRefused } from '../lib/errors.ts';
+import { failsAlone } from '../lib/isolation/failures.ts';
+import { packTasks, type TriageTask } from '../lib/ledger/work.ts';
+import { groupBy } from '../lib/lists.ts';
+import { describeChange } from '../lib/policy/change.ts';
 import { plural } from '../lib/text.ts';
-import { apply, Unsent } from './apply.ts';
-import { type Call, callsFor, type Reached } from './call.ts';
+import { apply, UnknownOutcome } from './apply.ts';
+import { type Call, callsFor, type Reached, tasksAbout } from './call.ts';
 import { payForDismissals, refundDismissals } from './dismissal-budget.ts';
 import { notOvertaken } from './recheck.ts';
-import { recover } from './recover.ts';
+import { historiesFor, notYetMade, record, type Results } from './record.ts';
+import { noteFailure, type TriageJob } from './triage-job.ts';
 
-type Results = Map<Call, Reached>;
-type Histories = Map<string, Made[]>;
-
-async function historiesFor(job: Job, tasks: TriageTask[]): Promise<Histories> {
-  return new Map(await readHistories(job, job.project, idsOf(tasks)));
+function reportRefusal(job: TriageJob, { change, tasks }: Call, ids: string[], why: string): void {
+  const action = describeChange(change, job.policy.timeZone);
+  const findings = ids.length === 1 ? `finding ${ids[0]}` : plural(ids.length, 'finding');
+  job.problem('triage-refused', `Could not ${action} for ${findings} (rule "${tasks[0]?.rule}"). ${why}`);
 }
 
-function notYetMade(tasks: TriageTask[], histories: Histories): TriageTask[] {
-  return tasks
-    .map((task) => ({
-      ...task,
-      findings: task.findings.filter(({ id }) => !alreadyMade(histories.get(id) ?? [], task)),
-    }))
-    .filter((task) => task.findings.length > 0);
-}
-
-async function record(job: Job, results: Results, histories: Histories, at: number): Promise<void> {
-  const changed = new Set<string>();
-  const events: Event[] = [];
-  for (const [call, reached] of results) {
-    for (const { findings, change, rule, reason, silences } of call.tasks) {
-      const done: string[] = [];
-      for (const { id, isNew } of findings) {
-        const history = histories.get(id) ?? [];
-        if (!reached.has(id) || alreadyMade(history, { change, rule, reason })) continue;
-        histories.set(
-          id,
-          historyAfter(history, { change, rule, reason, silences, at, wasNew: isNew, ...reached.get(id) }),
-        );
-        changed.add(id);
-        done.push(id);
-      }
-      for (const pending of [false, true]) {
-        const ids = done.filter((id) => Boolean(reached.get(id)?.pending) === pending);
-        if (ids.length > 0)
-          events.push({
-            type: 'triaged',
-            project: job.name,
-            change: change.kind,
-            rule,
-            reason,
-            findings: ids,
-            pending,
-          });
-      }
-    }
-  }
-  await job.own.history.putMany([...changed].map((id) => [id, histories.get(id) ?? []]));
-  for (const event of events) job.report(event);
-}
-
-/** Records the outcome of calls that an earlier invocation sent and did not live to record. */
-export async function settleAttempts(job: Job): Promise<void> {
-  for (const { key, value } of await job.own.attempts.list()) {
-    const histories = await historiesFor(job, value.tasks);
-    const calls = callsFor(job, notYetMade(value.tasks, histories));
-    const recovered = await mapConcurrently(
-      calls,
-      job.policy.polaris.concurrency,
-      async (call) => [call, await recover(job, call, value.sentAt)] as const,
-    );
-    await record(job, new Map(recovered), histories, value.sentAt);
-    await job.own.attempts.delete([key]);
-    await refundDismissals(job, notYetMade(value.tasks, histories), value.sentAt);
-  }
-}
-
-async function makeCall(job: Job, call: Call, results: Results, unknown: Set<Call>): Promise<void> {
+/** Makes one call. A refused one is halved at once; one that fails otherwise is postponed. */
+async function makeCall(job: TriageJob, call: Call, results: Results, unknown: Set<Call>): Promise<void> {
   job.checkTime();
   const reached: Reached = new Map();
   results.set(call, reached);
+  const postpone = (): void => call.ids.filter((id) => !reached.has(id)).forEach((id) => job.postponed.add(id));
+  if (job.watch.isOutage()) return postpone();
   try {
-    await apply(job, call, reached);
+    const refused = await job.halve(call.ids, (ids) => {
+      job.checkTime();
+      return apply(job, call, ids, reached);
+    });
+    for (const [why, alike] of groupBy(refused, ({ error }) => error.message))
+      reportRefusal(
+        job,
+        call,
+        alike.flatMap(({ items }) => items).filter((id) => !reached.has(id)),
+        why,
+      );
+    return job.watch.succeeded();
   } catch (error) {
-    // A failed read-back follows a write that did happen.
-    if (!(error instanceof Unsent)) unknown.add(call);
-    const cause = error instanceof Unsent ? error.cause : error;
-    if (unknown.has(call) || !isPermanent(cause)) throw cause;
-    const action = describeChange(call.change, job.policy.timeZone);
-    job.problem(
-      'triage-refused',
-      `Could not ${action} for ${plural(call.ids.length, 'finding')} (rule "${call.tasks[0]?.rule}"). ${cause.message}`,
-    );
+    const cause = error instanceof UnknownOutcome ? error.cause : error;
+    // A read that fails in between can follow a write that is held for approval.
+    if (!wasRefused(error)) unknown.add(call);
+    if (cause instanceof ServiceError && !cause.retryAfterMs) noteFailure(job, call.ids);
+    if (!mayConcernOneItem(cause)) throw cause;
+    const isKnownToFail = call.ids.every((id) => failsAlone(job.failures.get(id)));
+    if (isKnownToFail) reportRefusal(job, call, call.ids, `${cause.message} The next sweep tries again.`);
+    job.watch.failed(cause, isKnownToFail);
+    return postpone();
   }
 }
 
 /** Makes the changes that have not been made, and returns the tasks that are still not done. */
 export async function perform(
-  job: Job,
+  job: TriageJob,
   { tasks: wanted, decidedAt }: { tasks: TriageTask[]; decidedAt: number },
   dismissalsToCome = 0,
 ): Promise<TriageTask[]> {
   const histories = await historiesFor(job, wanted);
-  const tasks = await notOvertaken(job, notYetMade(wanted, histories), histories, decidedAt);
+  const due = tasksAbout(notYetMade(wanted, histories), (id) => !job.postponed.has(id));
+  const tasks = await notOvertaken(job, due, histories, decidedAt);
   if (tasks.length === 0 || !(await payForDismissals(job, tasks, dismissalsToCome)))
     return notYetMade(wanted, histories);
 
@@ -118,7 +70,7 @@ export async function perform(
   await job.own.attempts.put(attempt, { sentAt, tasks });
   const results: Results = new Map();
   const unknown = new Set<Call>();
-  const calls = callsFor(job, tasks);
+  const calls = callsFor(job, tasks, job.earlierFailures);
   try {
     // A status can be set only once an expired dismissal is out of its way.
     for (const withdrawals of [true, false]) {
@@ -127,18 +79,15 @@ export async function perform(
     }
   } finally {
     await record(job, results, histories, job.now());
-    const inDoubt = unique([...unknown].flatMap((call) => call.tasks));
-    if (inDoubt.length > 0)
-      await job.own.attempts.put(attempt, { sentAt: job.now(), tasks: notYetMade(inDoubt, histories) });
-    else await job.own.attempts.delete([attempt]);
-    await refundDismissals(
-      job,
+    const partsOf = (some: Call[]): TriageTask[] =>
       notYetMade(
-        tasks.filter((task) => !inDoubt.includes(task)),
+        some.flatMap((call) => tasksAbout(call.tasks, (id) => call.ids.includes(id))),
         histories,
-      ),
-      sentAt,
-    );
+      );
+    const inDoubt = packTasks(partsOf([...unknown])).flat();
+    if (inDoubt.length > 0) await job.own.attempts.put(attempt, { sentAt: job.now(), tasks: inDoubt });
+    else await job.own.attempts.delete([attempt]);
+    await refundDismissals(job, partsOf(calls.filter((call) => !unknown.has(call))), sentAt);
   }
   return notYetMade(wanted, histories);
 }

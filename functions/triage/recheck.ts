@@ -3,7 +3,7 @@ import type { Job } from '../lib/job.ts';
 import { idsOf, type TriageTask } from '../lib/ledger/work.ts';
 import { readById } from '../lib/polaris/findings.ts';
 import { type Change, lastMade, type Made } from '../lib/policy/change.ts';
-import { isUnset, statusIsFree, statusStillFrom } from '../lib/policy/ownership.ts';
+import { isUnset, ownDeadline, statusIsFree, statusStillFrom } from '../lib/policy/ownership.ts';
 import { stillStands } from '../lib/policy/undo.ts';
 import { SECOND_MS } from '../lib/time.ts';
 
@@ -21,6 +21,7 @@ function stillFree(change: Change, { triage }: Finding, history: Made[], decided
     return dismissal !== undefined && statusStillFrom({ ...dismissal, at: decidedAt }, triage);
   }
   if (change.kind === 'dismiss') return statusIsFree(triage, history);
+  if (change.kind === 'fixBy' && change.from !== undefined) return ownDeadline(triage, history) === change.from;
   if (change.kind === 'status' || change.kind === 'owner' || change.kind === 'fixBy')
     return isUnset(change.kind, triage, history);
   return change.kind === 'comment';

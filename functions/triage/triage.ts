@@ -1,31 +1,49 @@
-import { type Invocation, type Job, writingJob } from '../lib/job.ts';
+import { type Invocation, writingJob } from '../lib/job.ts';
 import type { Stored } from '../lib/ledger/collection.ts';
 import { type Batch, countDismissals, isActionable, replace } from '../lib/ledger/work.ts';
 import type { Prompt } from '../lib/queues.ts';
+import { tasksAbout } from './call.ts';
 import { doNotes } from './notes.ts';
-import { perform, settleAttempts } from './perform.ts';
+import { perform } from './perform.ts';
+import { settleAttempts } from './settle.ts';
+import { FAILURES_KEY, saveFailures, type TriageJob, triageJob } from './triage-job.ts';
 
 type TriageBatch = Extract<Batch, { kind: 'triage' }>;
 
-async function doBatch(job: Job, stored: Stored<TriageBatch>, stillToCome: number): Promise<void> {
+async function doBatch(job: TriageJob, stored: Stored<TriageBatch>, stillToCome: number): Promise<void> {
   const left = await perform(job, stored.value, stillToCome);
-  // What is left keeps its findings new until evaluate has decided it again.
-  await replace(job.own.work, [stored], left.length > 0 ? [{ ...stored.value, decidedAt: 0, tasks: left }] : []);
+  const postponed = { ...stored.value, tasks: tasksAbout(left, (id) => job.postponed.has(id)) };
+  // What was refused or overtaken keeps its findings new until evaluate has decided it again.
+  const undecided = { ...stored.value, decidedAt: 0, tasks: tasksAbout(left, (id) => !job.postponed.has(id)) };
+  await replace(
+    job.own.work,
+    [stored],
+    [postponed, undecided].filter(({ tasks }) => tasks.length > 0),
+  );
 }
 
 /** Carries out the triage that waits for one project. */
 export async function triage({ projectId }: Prompt, invocation: Invocation): Promise<void> {
-  const job = await writingJob(invocation, projectId);
-  if (!job) return;
-  job.checkTime();
-  await settleAttempts(job);
-
-  const batches = (await job.own.work.list()).flatMap(({ value, ...stored }) =>
-    value.kind === 'triage' && isActionable(value, job) ? [{ ...stored, value }] : [],
-  );
-  for (const [index, batch] of batches.entries()) {
-    await doBatch(job, batch, countDismissals(batches.slice(index + 1).flatMap(({ value }) => value.tasks)));
+  const plain = await writingJob(invocation, projectId);
+  if (!plain) return;
+  plain.checkTime();
+  const attempts = await plain.own.attempts.list();
+  const failures = attempts.find(({ key }) => key === FAILURES_KEY);
+  const job = triageJob(plain, failures?.value);
+  try {
+    await settleAttempts(
+      job,
+      attempts.filter((attempt) => attempt !== failures),
+    );
+    const batches = (await job.own.work.list()).flatMap(({ value, ...stored }) =>
+      value.kind === 'triage' && isActionable(value, job) ? [{ ...stored, value }] : [],
+    );
+    for (const [index, batch] of batches.entries()) {
+      await doBatch(job, batch, countDismissals(batches.slice(index + 1).flatMap(({ value }) => value.tasks)));
+    }
+    await doNotes(job);
+  } finally {
+    await saveFailures(job, failures !== undefined);
   }
-
-  await doNotes(job);
+  job.watch.throwIfAny();
 }

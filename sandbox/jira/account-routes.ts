@@ -1,3 +1,5 @@
+import { projectOf } from './create-routes.ts';
+import { statusToWire } from './issue-wire.ts';
 import { RESOLUTION } from './project.ts';
 import { type JiraRoute, offsetPage, refusal } from './protocol.ts';
 
@@ -25,6 +27,35 @@ export const accountRoutes: JiraRoute[] = [
         throw refusal(400, "The 'permissions' query parameter is required, with known keys.");
       const entries = asked.map((key) => [key, { key, havePermission: signedIn && !project.denied?.includes(key) }]);
       return { status: 200, body: { permissions: Object.fromEntries(entries) } };
+    },
+  },
+  {
+    method: 'GET',
+    path: '/user/assignable/search',
+    handle({ site, signedIn, request: { query } }) {
+      if (!signedIn || !site.projects.has(query.get('project') ?? ''))
+        throw refusal(404, 'No project could be found with that key.');
+      const users = site.isCloud
+        ? site.users.filter((user) => user === query.get('accountId')).map((accountId) => ({ accountId }))
+        : site.users.filter((user) => user.startsWith(query.get('username') ?? '')).map((name) => ({ name }));
+      return { status: 200, body: users.map((user) => ({ ...user, active: true })) };
+    },
+  },
+  {
+    method: 'GET',
+    path: '/project/:project/statuses',
+    handle(call) {
+      const project = projectOf(call);
+      const statuses = Object.keys(project.workflow.statuses).map((name) => statusToWire({ project }, name));
+      const self = `http://${call.request.headers.host}${call.request.path}`;
+      const types = project.issueTypes.map((name, index) => ({
+        id: String(index + 1),
+        name,
+        self,
+        subtask: false,
+        statuses,
+      }));
+      return { status: 200, body: types };
     },
   },
   { method: 'GET', path: '/resolution', handle: () => ({ status: 200, body: resolutions }) },

@@ -3,6 +3,7 @@ import { accountRoutes } from './account-routes.ts';
 import { commentRoutes } from './comment-routes.ts';
 import { createRoutes } from './create-routes.ts';
 import { issueRoutes } from './issue-routes.ts';
+import { translated } from './language.ts';
 import { refusal } from './protocol.ts';
 import { cloudSearchRoutes, dataCenterSearchRoutes } from './search-routes.ts';
 import type { Site } from './site.ts';
@@ -26,13 +27,22 @@ function route(site: Site, request: Request, signedIn: boolean): Reply {
   }
 }
 
+function scopeOf({ method, path }: Request): string {
+  if (/\/(myself|user\/assignable\/search)$/.test(path)) return 'read:jira-user';
+  return method === 'GET' || /\/(search\/jql|bulkfetch|comment\/list)$/.test(path)
+    ? 'read:jira-work'
+    : 'write:jira-work';
+}
+
 /** A stand-in for Jira's REST API. A dead token is served as anonymous. */
 export function jiraApp(site: Site): App {
   return (request) => {
     const { authorization } = request.headers;
     const signedIn =
       authorization === (site.isCloud ? `Basic ${btoa(`${site.email}:${site.token}`)}` : `Bearer ${site.token}`);
-    const reply = route(site, request, signedIn);
+    if (signedIn && site.isCloud && site.quirks.scopes?.includes(scopeOf(request)) === false)
+      return { status: 401, body: { code: 401, message: 'Unauthorized; scope does not match' } };
+    const reply = translated(site, request, route(site, request, signedIn));
     // Data Center's rate limiter sends this with every answer.
     if (!site.isCloud) reply.headers = { ...reply.headers, 'retry-after': '0' };
     if (signedIn || !authorization || !site.reportsLoginFailure) return reply;

@@ -10,6 +10,30 @@ import {
   refusal,
   visibleIssues,
 } from './protocol.ts';
+import type { Comment, Issue, Site } from './site.ts';
+
+export const newCommentSchema = z.strictObject({ body: z.json(), properties: propertiesSchema });
+const internalSchema = z.object({
+  key: z.literal('sd.public.comment'),
+  value: z.object({ internal: z.literal(true) }),
+});
+
+export function readComment(site: Site, issue: Issue, { body, properties }: z.infer<typeof newCommentSchema>): Comment {
+  const checked = checkRichText(site, body);
+  if ('error' in checked) throw refusal(400, { comment: checked.error });
+  const { commentProperty, wrongPropertyStatus } = site.quirks;
+  const isWrong = ({ value }: Comment['properties'][number]): boolean =>
+    (typeof value === 'string') !== (commentProperty === 'text');
+  if (!site.isCloud && commentProperty !== 'either' && properties.some(isWrong))
+    throw refusal(wrongPropertyStatus, 'The value of a property cannot be read.');
+  const stored = properties.map(({ key, value }): object => ({
+    key,
+    value: commentProperty === 'text' && typeof value === 'string' ? JSON.parse(value) : value,
+  }));
+  const isPublic =
+    issue.project.isServiceDesk && !stored.some((property) => internalSchema.safeParse(property).success);
+  return { id: String(Number(issue.id) * 1000 + issue.comments.length), body, properties, isPublic };
+}
 
 export const commentRoutes: JiraRoute[] = [
   {
@@ -28,12 +52,9 @@ export const commentRoutes: JiraRoute[] = [
     path: '/issue/:id/comment',
     handle(call) {
       const issue = editableIssueOf(call);
-      const { body, properties } = bodyOf(call, z.strictObject({ body: z.json(), properties: propertiesSchema }));
-      const checked = checkRichText(call.site, body);
-      if ('error' in checked) throw refusal(400, { comment: checked.error });
-      const id = String(Number(issue.id) * 1000 + issue.comments.length);
-      issue.comments.push({ id, body, properties });
-      return { status: 201, body: { id, body } };
+      const comment = readComment(call.site, issue, bodyOf(call, newCommentSchema));
+      issue.comments.push(comment);
+      return { status: 201, body: { id: comment.id, body: comment.body } };
     },
   },
   {

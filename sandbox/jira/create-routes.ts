@@ -20,7 +20,7 @@ const updateSchema = z.strictObject({
   properties: propertiesSchema,
 });
 
-function projectOf({ site, signedIn, params: [key = ''] }: Call): JiraProject {
+export function projectOf({ site, signedIn, params: [key = ''] }: Call): JiraProject {
   const project = signedIn ? site.projects.get(key) : undefined;
   if (!project) throw refusal(404, `No project could be found with key '${key}'.`);
   return project;
@@ -83,7 +83,7 @@ export const createRoutes: JiraRoute[] = [
       const { issueUpdates } = bodyOf(call, z.strictObject({ issueUpdates: z.array(updateSchema).max(50) }));
       const prepared = issueUpdates.map((update) => prepare(call, update));
       const created = prepared.flatMap((step) => (typeof step === 'function' ? [step()] : []));
-      const issues = created.map(({ id, key }) => ({
+      const issues = (call.site.quirks.createsInOrder ? created : created.toReversed()).map(({ id, key }) => ({
         id,
         key,
         self: `http://${call.request.headers.host}/rest/api/3/issue/${id}`,

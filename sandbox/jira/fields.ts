@@ -36,6 +36,12 @@ function checkString({ id }: Field, value: unknown): Checked {
 function checkOne(site: Site, field: Field, value: unknown): Checked {
   const type = field.items ?? field.type;
   if (field.id === 'description' || field.custom === 'textarea') return checkRichText(site, value);
+  if (type === 'team')
+    return z.guid().safeParse(value).success
+      ? { value }
+      : { error: `Team id '${JSON.stringify(value)}' is not valid.` };
+  if (field.custom === 'gh-epic-link')
+    return site.issues.some(({ key }) => key === value) ? { value } : { error: 'Could not find the epic.' };
   if (type === 'string') return checkString(field, value);
   if (type === 'number') return typeof value === 'number' ? { value } : { error: 'Operation value must be a number' };
   if (type === 'date')

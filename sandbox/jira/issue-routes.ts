@@ -1,6 +1,6 @@
 import * as z from 'zod';
 import { readFields } from './fields.ts';
-import { issueToWire } from './issue-wire.ts';
+import { changelogToWire, issueToWire } from './issue-wire.ts';
 import { fieldsById } from './project.ts';
 import { bodyOf, editableIssueOf, issueOf, type JiraRoute, MAX_PROPERTY_BYTES, refusal } from './protocol.ts';
 
@@ -23,7 +23,9 @@ export const issueRoutes: JiraRoute[] = [
     path: '/issue/:id',
     handle(call) {
       const asked = (name: string): string[] | undefined => call.request.query.get(name)?.split(',');
-      return { status: 200, body: issueToWire(issueOf(call), asked('fields'), asked('properties')) };
+      const [issue, { site }] = [issueOf(call), call];
+      const expanded = asked('expand')?.includes('changelog') && { changelog: changelogToWire(issue, site.isCloud) };
+      return { status: 200, body: { ...issueToWire(site, issue, asked('fields'), asked('properties')), ...expanded } };
     },
   },
   {

@@ -1,8 +1,9 @@
-import type { Issue } from './site.ts';
+import { type JiraProject, RESOLUTION } from './project.ts';
+import type { Issue, Site } from './site.ts';
 
 const CATEGORY_NAMES = { new: 'To Do', indeterminate: 'In Progress', done: 'Done' };
 
-export function statusToWire({ project }: Issue, name: string): object {
+export function statusToWire({ project }: { project: JiraProject }, name: string): object {
   const { statuses } = project.workflow;
   const key = statuses[name] ?? 'new';
   return {
@@ -17,18 +18,41 @@ function timestamp(at: number): string {
   return new Date(at).toISOString().replace('Z', '+0000');
 }
 
-function fieldsOf(issue: Issue): Record<string, unknown> {
+/** Its id is its place among the known ones, or else made from its name. */
+function valueToWire(name: unknown, known: string[] = []): object | null {
+  if (typeof name !== 'string') return null;
+  return {
+    id: known.includes(name)
+      ? String(known.indexOf(name) + 1)
+      : String(Buffer.from(name).reduce((sum, byte) => (sum * 31 + byte) % 1e9, 0)),
+    name,
+  };
+}
+
+export function changelogToWire({ changes }: Issue, isCloud: boolean): object {
+  const histories = changes.map(({ at, by, fields }, index) => ({
+    id: String(index + 1),
+    created: timestamp(at),
+    author: isCloud ? { accountId: `sandbox-${by}`, accountType: by === 'app' ? 'app' : 'atlassian' } : { name: by },
+    items: fields.map((field) => ({ field, toString: '', ...(isCloud && { fieldId: field }) })),
+  }));
+  return { startAt: 0, maxResults: histories.length, total: histories.length, histories };
+}
+
+function fieldsOf(issue: Issue, isCloud: boolean): Record<string, unknown> {
   const { priority, labels = [], duedate = null, description = null, summary } = issue.fields;
   return {
     summary,
     description,
     labels,
     duedate,
-    priority: priority ? { name: priority } : null,
+    priority: valueToWire(priority, issue.project.fields.find(({ id }) => id === 'priority')?.allowed),
+    issuetype: valueToWire(issue.fields.issuetype, issue.project.issueTypes),
     project: { key: issue.project.key },
     status: statusToWire(issue, issue.status),
-    resolution: issue.resolution ? { name: issue.resolution } : null,
-    resolutiondate: issue.resolution ? timestamp(issue.categoryChangedAt) : null,
+    resolution: valueToWire(issue.resolution, RESOLUTION.allowed),
+    resolutiondate: issue.resolvedAt === undefined ? null : timestamp(issue.resolvedAt),
+    ...(isCloud && { statuscategorychangedate: timestamp(issue.categoryChangedAt) }),
     created: timestamp(issue.createdAt),
   };
 }
@@ -38,10 +62,10 @@ function pick(values: Record<string, unknown>, keys: string[]): Record<string, u
 }
 
 /** Only the id, unless fields are asked for. */
-export function issueToWire(issue: Issue, fields: string[] = [], properties: string[] = []): object {
+export function issueToWire({ isCloud }: Site, issue: Issue, fields: string[] = [], properties: string[] = []): object {
   return {
     id: issue.id,
-    ...(fields.length > 0 && { key: issue.key, fields: pick(fieldsOf(issue), fields) }),
+    ...(fields.length > 0 && { key: issue.key, fields: pick(fieldsOf(issue, isCloud), fields) }),
     ...(properties.length > 0 && { properties: pick(issue.properties, properties) }),
   };
 }

@@ -13,6 +13,14 @@ export interface Transition {
   /** Absent for a transition that every status offers. */
   from?: string;
   to: string;
+  /** By default, that of its status. */
+  name?: string;
+  /** What it sets the resolution to by itself. */
+  resolution?: string;
+  /** A validator refuses it without a comment. */
+  needsComment?: boolean;
+  /** How many times it is accepted and does not happen. */
+  ignored?: number;
   /** The fields on its screen. */
   fields?: Field[];
 }
@@ -23,6 +31,8 @@ export interface Workflow {
   transitions: Transition[];
   /** Issues in a done status cannot be edited or commented on. */
   closedIsReadOnly?: boolean;
+  /** When the workflow touches the resolution. By default it sets one on a close and clears it on a reopening. */
+  resolutions?: 'never-set' | 'never-cleared';
 }
 
 export interface JiraProject {
@@ -33,6 +43,8 @@ export interface JiraProject {
   workflow: Workflow;
   /** Permissions that the token's user is said to lack. */
   denied?: string[];
+  /** It is a Service Management project, whose customers see comments that are not marked internal. */
+  isServiceDesk?: boolean;
 }
 
 export const RESOLUTION: Field = {
@@ -42,7 +54,11 @@ export const RESOLUTION: Field = {
   allowed: ['Done', "Won't Do", 'Duplicate', 'Cannot Reproduce', 'False Positive'],
 };
 
-export function standardProject(key: string): JiraProject {
+/** Cloud's own Team field, which takes a team's id. */
+export const TEAM: Field = { id: 'customfield_10003', name: 'Team', type: 'team', custom: 'atlassian-team' };
+export const EPIC_LINK: Field = { id: 'customfield_10004', name: 'Epic Link', type: 'any', custom: 'gh-epic-link' };
+
+export function standardProject(key: string, isCloud = true): JiraProject {
   return {
     key,
     issueTypes: ['Bug', 'Task'],
@@ -56,7 +72,8 @@ export function standardProject(key: string): JiraProject {
       { id: 'duedate', name: 'Due date', type: 'date' },
       { id: 'assignee', name: 'Assignee', type: 'user' },
       { id: 'components', name: 'Components', type: 'array', items: 'component', allowed: ['Backend', 'Frontend'] },
-      { id: 'parent', name: 'Parent', type: 'issuelink' },
+      // On Data Center only a sub-task has a parent.
+      isCloud ? { id: 'parent', name: 'Parent', type: 'issuelink' } : EPIC_LINK,
       { id: 'customfield_10001', name: 'Team', type: 'option', custom: 'select', allowed: ['Payments', 'Storefront'] },
       { id: 'customfield_10002', name: 'Notes', type: 'string', custom: 'textarea' },
     ],

@@ -38,6 +38,7 @@ export function issueOf(call: Call): Issue {
 
 export function editableIssueOf(call: Call): Issue {
   const issue = issueOf(call);
+  if (issue.archived) throw refusal(403, 'The issue is archived.');
   const { closedIsReadOnly, statuses } = issue.project.workflow;
   if (closedIsReadOnly && statuses[issue.status] === 'done')
     throw refusal(400, 'You do not have permission to edit issues in this status.');

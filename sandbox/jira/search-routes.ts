@@ -28,8 +28,10 @@ function runJql(call: Call, jql: string, validates = false): Issue[] {
   );
   const indexedUntil = call.site.clock.now() - call.site.searchLagMs;
   const found = visible.filter(
-    ({ id, createdAt, fields }) =>
-      createdAt <= indexedUntil && (ids.includes(id) || [fields.labels].flat().some((label) => wanted.has(label))),
+    ({ id, createdAt, fields, archived }) =>
+      !archived &&
+      createdAt <= indexedUntil &&
+      (ids.includes(id) || [fields.labels].flat().some((label) => wanted.has(label))),
   );
   return (labelOrder ?? idOrder)?.toUpperCase() === 'ASC' ? found : found.toReversed();
 }
@@ -51,7 +53,7 @@ export const dataCenterSearchRoutes: JiraRoute[] = [
       });
       const { jql, fields, startAt, maxResults, validateQuery } = bodyOf(call, schema);
       const found = runJql(call, jql, validateQuery);
-      const issues = found.slice(startAt, startAt + maxResults).map((issue) => issueToWire(issue, fields));
+      const issues = found.slice(startAt, startAt + maxResults).map((issue) => issueToWire(call.site, issue, fields));
       return { status: 200, body: { startAt, maxResults, total: found.length, issues } };
     },
   },
@@ -79,7 +81,7 @@ export const cloudSearchRoutes: JiraRoute[] = [
       const found = runJql(call, jql);
       const start = Number(atob(nextPageToken ?? ''));
       const end = start + Math.min(maxResults, 100);
-      const issues = found.slice(start, end).map((issue) => issueToWire(issue, fields, properties));
+      const issues = found.slice(start, end).map((issue) => issueToWire(call.site, issue, fields, properties));
       return {
         status: 200,
         body: { issues, isLast: end >= found.length, ...(end < found.length && { nextPageToken: btoa(String(end)) }) },
@@ -99,7 +101,7 @@ export const cloudSearchRoutes: JiraRoute[] = [
       );
       return {
         status: 200,
-        body: { issues: issues.map((issue) => issueToWire(issue, fields, properties)), issueErrors: [] },
+        body: { issues: issues.map((issue) => issueToWire(call.site, issue, fields, properties)), issueErrors: [] },
       };
     },
   },

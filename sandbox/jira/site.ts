@@ -5,7 +5,12 @@ export interface Comment {
   id: string;
   body: unknown;
   properties: { key: string; value: unknown }[];
+  /** The customers of a Service Management project see it. */
+  isPublic?: boolean;
 }
+
+/** Who changes an issue. An automation is an app. */
+export type Actor = 'person' | 'token' | 'app';
 
 export interface Issue {
   id: string;
@@ -15,6 +20,9 @@ export interface Issue {
   resolution?: string;
   /** When it last moved between the status categories. */
   categoryChangedAt: number;
+  resolvedAt?: number;
+  /** Of its status and its resolution, oldest first. */
+  changes: { at: number; by: Actor; fields: string[] }[];
   createdAt: number;
   /** By field id. A value from a list of allowed ones is kept as its name. */
   fields: Record<string, unknown>;
@@ -24,6 +32,21 @@ export interface Issue {
   trail: string[];
   /** It has a security level that the token's user lacks. */
   restricted?: boolean;
+  /** It can be read by its id, but neither found nor changed. */
+  archived?: boolean;
+}
+
+/** Ways in which sites differ. The client must be right on each, so tests try them. */
+export interface Quirks {
+  /** Names in the account's language, by their English ones. Cloud can be asked for English; Data Center cannot. */
+  translations: Record<string, string>;
+  /** How Data Center takes the value of a comment's property, and its answer to the other form. */
+  commentProperty: 'either' | 'object' | 'text';
+  wrongPropertyStatus: 400 | 500;
+  /** The scopes of a scoped Cloud token. */
+  scopes?: string[];
+  /** A bulk create lists its successes in the order of the request. */
+  createsInOrder: boolean;
 }
 
 /** The stand-in Jira's state. Tests and the demo drive it as people would. */
@@ -34,6 +57,12 @@ export class Site {
   basePath: string;
   readonly projects = new Map<string, JiraProject>();
   issues: Issue[] = [];
+  readonly quirks: Quirks = {
+    translations: {},
+    commentProperty: 'either',
+    wrongPropertyStatus: 400,
+    createsInOrder: true,
+  };
   email = 'triage@example.com';
   token = 'sandbox-jira-token';
   readonly users = ['5b10ac8d82e05b22cc7d4ef5'];
@@ -57,7 +86,7 @@ export class Site {
   }
 
   addProject(key: string): JiraProject {
-    const project = standardProject(key);
+    const project = standardProject(key, this.isCloud);
     this.projects.set(key, project);
     return project;
   }
@@ -75,18 +104,36 @@ export class Site {
       fields,
       properties,
       comments: [],
+      changes: [],
       trail: [status],
     };
     this.issues.push(issue);
     return issue;
   }
 
-  setStatus(issue: Issue, status: string, resolution = 'Done'): void {
-    const { statuses } = issue.project.workflow;
-    if (statuses[status] !== statuses[issue.status]) issue.categoryChangedAt = this.clock.now();
-    issue.status = status;
-    issue.resolution = statuses[status] === 'done' ? resolution : undefined;
+  setStatus(issue: Issue, status: string, resolution = 'Done', by: Actor = 'person'): void {
+    const { statuses, resolutions } = issue.project.workflow;
+    const at = this.clock.now();
+    const kept = resolutions ? issue.resolution : undefined;
+    const next = statuses[status] === 'done' && resolutions !== 'never-set' ? resolution : kept;
+    const fields = [
+      ...(status === issue.status ? [] : ['status']),
+      ...(next === issue.resolution ? [] : ['resolution']),
+    ];
+    if (statuses[status] !== statuses[issue.status]) issue.categoryChangedAt = at;
+    if (next !== issue.resolution) issue.resolvedAt = next === undefined ? undefined : at;
+    Object.assign(issue, { status, resolution: next });
+    issue.changes.push({ at, by, fields });
     issue.trail.push(status);
+  }
+
+  /** A move to another site keeps keys, labels and dates, and changes ids. */
+  migrate({ keepsProperties = true } = {}): void {
+    this.nextId += 10_000;
+    for (const issue of this.issues) {
+      issue.id = String(this.nextId++);
+      if (!keepsProperties) issue.properties = {};
+    }
   }
 
   /** A move changes the key and keeps the id. */

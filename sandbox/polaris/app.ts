@@ -6,8 +6,16 @@ import { portfolioRoutes } from './portfolio-routes.ts';
 import { problem } from './protocol.ts';
 import { taxonomyRoutes } from './taxonomies.ts';
 import type { Tenant } from './tenant.ts';
+import { triageRoutes } from './triage-routes.ts';
 
-const routes = [...portfolioRoutes, ...findingsRoutes, ...countRoutes, ...detailRoutes, ...taxonomyRoutes];
+const routes = [
+  ...portfolioRoutes,
+  ...findingsRoutes,
+  ...triageRoutes,
+  ...countRoutes,
+  ...detailRoutes,
+  ...taxonomyRoutes,
+];
 
 /** A stand-in for Polaris's current API. The retired paths are gone. */
 export function polarisApp(tenant: Tenant): App {

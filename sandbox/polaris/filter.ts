@@ -7,6 +7,8 @@ export type Values<Row> = (row: Row, key: string) => string[] | null | undefined
 
 export interface Filter<Row> {
   comparisons: { key: string; operator: string; value: string | string[] }[];
+  /** Its comparisons are joined by an OR. */
+  isEither: boolean;
   matches(row: Row): boolean;
 }
 
@@ -48,7 +50,7 @@ function compile<Row>(node: ExpressionNode, valuesOf: Values<Row>): (row: Row) =
 }
 
 export function readFilter<Row>(text: string | null | undefined, valuesOf: Values<Row>): Filter<Row> {
-  if (!text) return { comparisons: [], matches: () => true };
+  if (!text) return { comparisons: [], isEither: false, matches: () => true };
   let tree: ExpressionNode;
   try {
     tree = parse(text);
@@ -61,5 +63,9 @@ export function readFilter<Row>(text: string | null | undefined, valuesOf: Value
     value: right.value,
   }));
   if (parts.length > 2) throw problem(500, 'Internal server error');
-  return { comparisons: parts, matches: compile(tree, valuesOf) };
+  return {
+    comparisons: parts,
+    isEither: tree.operator === ',' || tree.operator === 'or',
+    matches: compile(tree, valuesOf),
+  };
 }

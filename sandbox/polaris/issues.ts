@@ -20,6 +20,8 @@ export interface Issue {
   matches?: (string[] | string)[];
   /** Members that replace the issue's own in every answer, to make it malformed. */
   corrupt?: Record<string, unknown>;
+  /** Polaris fails on any page that would hold its properties. */
+  failsLists?: boolean;
 }
 
 interface Common {
@@ -53,6 +55,17 @@ function issue(identity: unknown[], common: Common & { type: string }, propertie
     },
     occurrenceProperties: entries({ severity, cwe: cwe && `CWE-${cwe}`, ...properties }),
   };
+}
+
+/** The same finding, under the same id, with other properties. */
+export function changed(original: Issue, properties: Record<string, unknown>): Issue {
+  const kept = original.occurrenceProperties.filter(({ key }) => !(key in properties));
+  const given = Object.entries(properties).map(([key, value]) => ({ key, value }));
+  return { ...original, occurrenceProperties: [...kept, ...given] };
+}
+
+export function occurrenceIdsOf({ id, alsoAt = [] }: Issue): string[] {
+  return Array.from({ length: alsoAt.length + 1 }, (_, index) => uuidFor(id, index));
 }
 
 export function sast(

@@ -1,7 +1,9 @@
+import type { Request } from '../http.ts';
 import { readFilter } from './filter.ts';
 import { uuidFor } from './issues.ts';
 import type { Project, Scan } from './project.ts';
 import { offsetPage, type PolarisRoute, problem } from './protocol.ts';
+import type { Quirks, Tenant } from './tenant.ts';
 
 interface Resource {
   id: string;
@@ -12,8 +14,11 @@ interface Resource {
   application: { id: string; name: string };
 }
 
-function resourcesOf({ id, name, application, branches }: Project): Resource[] {
+function resourcesOf({ id, name, application, branches, isContainer }: Project): Resource[] {
   const owners = { project: { id, name }, application };
+  // The spec predates these projects, so the name of their type is made up.
+  if (isContainer)
+    return [{ id: uuidFor(id, 'container'), name, projectSubResourceType: 'CONTAINER', default: false, ...owners }];
   if (branches.length === 0)
     return [{ id: uuidFor(id, 'profile'), name, projectSubResourceType: 'PROFILE', default: false, ...owners }];
   return branches.map((branch) => ({
@@ -37,6 +42,21 @@ function resourceValues(row: Resource, key: string): string[] | undefined {
     'application.name': row.application.name,
   };
   return values[key] === undefined ? undefined : [values[key]];
+}
+
+function understands(support: Quirks['eitherFilter']): boolean {
+  if (support === 'refused') throw problem(400, 'The filter is not valid.');
+  return support === 'works';
+}
+
+function inOrder({ quirks }: Tenant, { query }: Request, rows: Resource[]): Resource[] {
+  const fields = query.get('_sort')?.split(',') ?? [];
+  if (fields.some((field) => !/^(project\.|application\.)?name\|asc$/.test(field)))
+    throw problem(400, 'The sandbox sorts by names alone, ascending.');
+  const keyOf = (row: Resource): string =>
+    fields.map((field) => resourceValues(row, field.replace('|asc', ''))).join('\n');
+  if (fields.length > 0) return rows.toSorted((a, b) => keyOf(a).localeCompare(keyOf(b)));
+  return quirks.steadyOrder || !query.has('_offset') ? rows : rows.toReversed();
 }
 
 function scanValues(scan: Scan, key: string): string[] | undefined {
@@ -77,7 +97,7 @@ export const portfolioRoutes: PolarisRoute[] = [
     method: 'GET',
     path: '/api/portfolios/',
     mediaType: 'application/vnd.polaris.portfolios-1+json',
-    handle: (tenant, request) => offsetPage(request, [tenant.portfolioId], (id) => ({ id })),
+    handle: (tenant, request) => offsetPage(tenant, request, [tenant.portfolioId], (id) => ({ id })),
   },
   {
     method: 'GET',
@@ -86,11 +106,11 @@ export const portfolioRoutes: PolarisRoute[] = [
     handle(tenant, request, [portfolioId]) {
       if (portfolioId !== tenant.portfolioId) throw problem(400, 'The portfolio does not exist.');
       const filter = readFilter(request.query.get('_filter'), resourceValues);
-      return offsetPage(
-        request,
-        tenant.projects.flatMap(resourcesOf).filter((row) => filter.matches(row)),
-        (row) => row,
-      );
+      if (filter.comparisons.some(({ key, operator }) => key.endsWith('name') && operator === '=in='))
+        throw problem(400, 'A name does not take =in=.');
+      const isUnderstood = understands(filter.isEither ? tenant.quirks.eitherFilter : 'works');
+      const rows = tenant.projects.flatMap(resourcesOf).filter((row) => isUnderstood && filter.matches(row));
+      return offsetPage(tenant, request, inOrder(tenant, request, rows), (row) => row);
     },
   },
   {
@@ -104,8 +124,13 @@ export const portfolioRoutes: PolarisRoute[] = [
         throw problem(400, `The sandbox does not sort by ${field}.`);
       const order = (scan: Scan): number =>
         (field === 'startDate' ? scan.startedAt : scan.updated) * (direction === 'desc' ? -1 : 1);
-      const scans = tenant.projects.flatMap((project) => project.scans).filter((scan) => filter.matches(scan));
+      const asksState = filter.comparisons.some(({ key }) => key === 'state');
+      const isUnderstood = understands(asksState ? tenant.quirks.stateFilter : 'works');
+      const scans = tenant.projects
+        .flatMap((project) => project.scans)
+        .filter((scan) => isUnderstood && filter.matches(scan));
       return offsetPage(
+        tenant,
         request,
         scans.toSorted((a, b) => order(a) - order(b)),
         scanToWire,

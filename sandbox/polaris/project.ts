@@ -28,6 +28,14 @@ export interface Scan {
 
 export type ScanOptions = Partial<Pick<Scan, 'scanMode' | 'testMode'>> & { branch?: string };
 
+export interface ProjectOptions {
+  dast?: boolean;
+  /** It is made of containers, and has neither branches nor a profile. */
+  container?: boolean;
+  /** Tells it from a deleted project of the same name. */
+  generation?: number;
+}
+
 const SCAN_MODES = { SAST: 'CAPTURE_ANALYSIS', SCA: 'SCA_PACKAGE', DAST: 'DYNAMIC_TEST' };
 let updates = 0;
 
@@ -35,33 +43,58 @@ let updates = 0;
 export class Project {
   readonly id: string;
   name: string;
-  readonly application: { id: string; name: string };
+  application: { id: string; name: string };
   /** Empty for a DAST project. */
   readonly branches: Branch[] = [];
-  readonly scans: Scan[] = [];
+  scans: Scan[] = [];
+  readonly isContainer: boolean;
   readonly triage: TriageLog;
   /** The token's user may not read it. */
   forbidden = false;
+  /** By finding id: the status with which Polaris fails any triage call that reaches it. */
+  readonly failsToTriage = new Map<string, number>();
   readonly #clock: Clock;
+  #scanCount = 0;
+  #deletedBranches = 0;
   readonly #latest = new Map<string, Scan>();
   readonly #firstDetected = new Map<string, number>();
 
-  constructor(clock: Clock, application: string, name: string, { dast = false } = {}) {
+  constructor(
+    clock: Clock,
+    application: string,
+    name: string,
+    { dast, container = false, generation }: ProjectOptions = {},
+  ) {
     this.#clock = clock;
-    this.id = uuidFor(application, name);
+    this.id = generation ? uuidFor(application, name, generation) : uuidFor(application, name);
+    this.isContainer = container;
     this.name = name;
     this.application = { id: uuidFor(application), name: application };
     this.triage = new TriageLog(clock);
-    if (!dast) this.branch('main');
+    if (!dast && !container) this.branch('main');
   }
 
   /** The branch of this name, made if need be. The first is the default one. */
   branch(name: string): Branch {
     const known = this.branches.find((branch) => branch.name === name);
     if (known) return known;
-    const branch = { id: uuidFor(this.id, name), name, isDefault: this.branches.length === 0 };
+    const id = this.#deletedBranches ? uuidFor(this.id, name, this.#deletedBranches) : uuidFor(this.id, name);
+    const branch = { id, name, isDefault: this.branches.length === 0 };
     this.branches.push(branch);
     return branch;
+  }
+
+  makeDefault(name: string): void {
+    const chosen = this.branch(name);
+    for (const branch of this.branches) branch.isDefault = branch === chosen;
+  }
+
+  /** Its scans go with it. A branch of the same name that is made later has another id. */
+  deleteBranch(name: string): void {
+    const branch = this.branch(name);
+    this.branches.splice(this.branches.indexOf(branch), 1);
+    this.scans = this.scans.filter((scan) => scan.branch !== branch);
+    this.#deletedBranches++;
   }
 
   get defaultBranch(): Branch | undefined {
@@ -70,7 +103,7 @@ export class Project {
 
   startScan(assessment: Scan['assessment'], issues: Issue[], options: ScanOptions = {}): Scan {
     const scan: Scan = {
-      id: uuidFor(this.id, this.scans.length),
+      id: uuidFor(this.id, this.#scanCount++),
       project: this,
       branch: options.branch ? this.branch(options.branch) : this.defaultBranch,
       assessment,

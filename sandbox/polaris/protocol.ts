@@ -20,9 +20,11 @@ function sizeParameter({ query }: Request, name: string, max: number): number {
 }
 
 /** The `next` link points at the page itself and lacks `/api`, and `currentPage` is stuck, as has been seen of Polaris. */
-export function offsetPage<T>(request: Request, rows: T[], toWire: (row: T) => unknown): unknown {
+export function offsetPage<T>({ quirks }: Tenant, request: Request, rows: T[], toWire: (row: T) => unknown): unknown {
   const limit = sizeParameter(request, '_limit', 100);
-  const offset = Number(request.query.get('_offset') ?? 0);
+  const asked = Number(request.query.get('_offset') ?? 0);
+  const skipped = quirks.offsets.startsWith('one-based') ? Math.max(0, asked - 1) : asked;
+  const offset = quirks.offsets.endsWith('rounded') ? skipped - (skipped % limit) : skipped;
   const href = `http://${request.headers.host}${request.path.replace('/api', '')}?_offset=${offset}&_limit=${limit}`;
   return {
     _items: rows.slice(offset, offset + limit).map(toWire),

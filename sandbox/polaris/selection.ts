@@ -2,7 +2,7 @@ import * as z from 'zod';
 import { DAY_MS } from '../clock.ts';
 import type { Request } from '../http.ts';
 import { type Filter, readFilter } from './filter.ts';
-import type { Issue } from './issues.ts';
+import { type Issue, occurrenceIdsOf } from './issues.ts';
 import type { Branch, Project, Scan } from './project.ts';
 import { problem } from './protocol.ts';
 import { taxaOf } from './taxonomies.ts';
@@ -59,8 +59,9 @@ function fixByStatus(fixBy: unknown, now: number): string {
 export function valuesOf(tenant: Tenant, row: Row, key: string): string[] | null | undefined {
   const { scan, issue } = row;
   if (key === 'occurrence:issue-id') return [issue.id];
+  if (key === 'occurrence:occurrence-id') return occurrenceIdsOf(issue);
   if (key === 'special:delta') return deltaOf(row);
-  if (key === 'type:in-taxon') return taxaOf(issue);
+  if (key === 'type:in-taxon') return taxaOf(issue, tenant.quirks.nestedTaxa);
   if (key === 'type:localized-name') return [typeNameSchema.parse(issue.type)];
   if (key === 'context:tool-type') return [scan.assessment.toLowerCase()];
   const triage = scan.project.triage.current(issue.id);

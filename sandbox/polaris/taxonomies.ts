@@ -36,15 +36,15 @@ function descendants({ children = [] }: Taxon): Taxon[] {
 
 const ALL_TAXA = TAXONOMIES.flatMap((taxonomy) => [taxonomy, ...descendants(taxonomy)]);
 
-/** The ids of every taxon that holds an issue, at any depth. */
-export function taxaOf({ occurrenceProperties }: Issue): string[] {
+/** The ids of every taxon that holds an issue: by itself or, if they are nested, at any depth. */
+export function taxaOf({ occurrenceProperties }: Issue, isNested: boolean): string[] {
   const names = z
     .string()
     .catch('')
     .parse(occurrenceProperties.find(({ key }) => key === 'cwe')?.value);
   const cwes = names.match(/\d+/g)?.map(Number) ?? [];
   return ALL_TAXA.filter((taxon) =>
-    [taxon, ...descendants(taxon)].some((inner) => inner.cwes?.some((cwe) => cwes.includes(cwe))),
+    [taxon, ...(isNested ? descendants(taxon) : [])].some((inner) => inner.cwes?.some((cwe) => cwes.includes(cwe))),
   ).map(({ id }) => id);
 }
 

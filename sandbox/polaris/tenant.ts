@@ -1,6 +1,8 @@
 import type { Clock } from '../clock.ts';
 import { uuidFor } from './issues.ts';
-import { Project } from './project.ts';
+import { Project, type ProjectOptions } from './project.ts';
+
+type FilterSupport = 'works' | 'refused' | 'matches-nothing';
 
 /** Behaviour that Black Duck does not document. The client must be right either way, so tests try both. */
 export interface Quirks {
@@ -10,24 +12,64 @@ export interface Quirks {
   authors: boolean;
   /** A triage call's filter understands `triage:owner`. */
   ownerFilter: boolean;
+  /** The id by which a triage call selects. The other matches nothing or, in the last case, is refused. */
+  triageSelector: 'either' | 'occurrence' | 'occurrence-or-400';
+  /** A dismissal is refused with `status` beside its reason, or without it. */
+  dismissalStatus: 'refused' | 'required';
+  /** How `_offset` is read. */
+  offsets: 'zero-based' | 'one-based' | 'rounded' | 'one-based-rounded';
+  /** A list of the portfolio that is not sorted keeps its order from one page to the next. */
+  steadyOrder: boolean;
+  /** What becomes of an OR of two keys in the portfolio's filter, and of a filter on a test's state. */
+  eitherFilter: FilterSupport;
+  stateFilter: FilterSupport;
+  /** A row of a triage history also holds the properties that were set before it. */
+  repeatsHistory: boolean;
+  /** A triage call's count includes changes that wait for approval. */
+  countsPending: boolean;
+  /** The token may read a project's approval settings. */
+  showsApprovalSettings: boolean;
+  /** A filter on a taxon covers those below it. */
+  nestedTaxa: boolean;
 }
 
 export class Tenant {
   readonly portfolioId = uuidFor('portfolio');
   readonly projects: Project[] = [];
-  readonly quirks: Quirks = { untriagedStatus: 'implied', authors: true, ownerFilter: false };
+  readonly quirks: Quirks = {
+    untriagedStatus: 'implied',
+    authors: true,
+    ownerFilter: false,
+    triageSelector: 'either',
+    dismissalStatus: 'refused',
+    offsets: 'zero-based',
+    steadyOrder: true,
+    eitherFilter: 'works',
+    stateFilter: 'works',
+    repeatsHistory: false,
+    countsPending: true,
+    showsApprovalSettings: true,
+    nestedTaxa: true,
+  };
   readonly clock: Clock;
   /** A smaller value makes short lists page. */
   maxPageSize = 500;
   token = 'sandbox-polaris-token';
+  #deletions = 0;
 
   constructor(clock: Clock) {
     this.clock = clock;
   }
 
-  addProject(application: string, name: string, options?: { dast?: boolean }): Project {
-    const project = new Project(this.clock, application, name, options);
+  addProject(application: string, name: string, options?: Pick<ProjectOptions, 'dast' | 'container'>): Project {
+    const project = new Project(this.clock, application, name, { ...options, generation: this.#deletions });
     this.projects.push(project);
     return project;
+  }
+
+  /** A project of the same name that is added later has another id. */
+  deleteProject(project: Project): void {
+    this.projects.splice(this.projects.indexOf(project), 1);
+    this.#deletions++;
   }
 }

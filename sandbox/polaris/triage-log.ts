@@ -20,8 +20,12 @@ function completed(values: TriageValues): TriageValues {
 
 /** One project's triage, which all its branches share. */
 export class TriageLog {
-  /** Dismissals through the API wait for `approve`. */
-  needsApproval = false;
+  /** The changes through the API that wait for `approve`. */
+  heldForApproval: ('dismissed' | 'to-be-fixed' | 'fix-by')[] = [];
+  /** A change that needs approval is refused without a comment. */
+  needsComment = false;
+  /** Every change that was held, oldest first. */
+  readonly requests: { id: string; values: TriageValues }[] = [];
   readonly pending = new Map<string, TriageValues>();
   readonly #clock: Clock;
   readonly #transactions = new Map<string, Transaction[]>();
@@ -44,9 +48,25 @@ export class TriageLog {
     this.#transactions.set(id, [...this.history(id), { at: this.#clock.now(), author, values: completed(values) }]);
   }
 
+  /** A short way to hold dismissals alone. */
+  set needsApproval(holdsDismissals: boolean) {
+    this.heldForApproval = holdsDismissals ? ['dismissed'] : [];
+  }
+
+  holds(values: TriageValues): boolean {
+    const asked = {
+      dismissed: values['dismissal-reason'],
+      'to-be-fixed': values.status === 'to-be-fixed',
+      'fix-by': values['fix-by'],
+    };
+    return this.heldForApproval.some((kind) => asked[kind]);
+  }
+
   request(id: string, values: TriageValues): void {
-    if (this.needsApproval && values['dismissal-reason']) this.pending.set(id, values);
-    else this.set(id, values, TOKEN_USER);
+    if (!this.holds(values)) return this.set(id, values, TOKEN_USER);
+    this.requests.push({ id, values });
+    this.pending.set(id, { ...this.pending.get(id), ...values });
+    return undefined;
   }
 
   approve(id: string): void {

@@ -274,7 +274,7 @@ describe.each(DEPLOYMENTS)('on Jira %s', (deployment) => {
 
     test.each([
       ['Done', "Won't Do"],
-      ['Done', 'Duplicate'],
+      ['Done', 'Cannot Reproduce'],
       ['Cancelled', 'Done'],
     ])('one that a person moved to %s as %s stays closed, and is counted', async (status, resolution) => {
       const world = await ticketed(deployment, [a], { workflow: { statuses: STATUSES } });

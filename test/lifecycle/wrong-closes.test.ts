@@ -88,6 +88,8 @@ describe.each(DEPLOYMENTS)('on Jira %s', (deployment) => {
         { ...a, excluded: true },
         { ...b, corrupt: { occurrenceProperties: 7 } },
       ]);
+      await world.attempt('poll');
+      expect(closedCount(world)).toBe(0);
       await world.expectQuiet();
     });
   });

@@ -1,9 +1,11 @@
 /** Random histories: what CI, people, time and faults do, and the running of one. */
 import * as fc from 'fast-check';
+import { changed } from '../../sandbox/polaris/issues.ts';
+import { TOKEN_USER } from '../../sandbox/polaris/triage-log.ts';
 import { issueEvent, scanCall } from '../support/webhooks.ts';
 import { DAY, isWrite, MINUTE } from '../support/world.ts';
 import { startMachine } from './machine.ts';
-import { createOracle, POOL } from './oracle.ts';
+import { createOracle, POOL, UPGRADE } from './oracle.ts';
 
 /** Uniform, where fast-check's integers would crowd at their bounds. */
 const below = (count) => fc.noBias(fc.integer({ min: 0, max: count - 1 }));
@@ -12,6 +14,7 @@ const project = oneOf(0, 0, 0, 1);
 const action = (weight, name, fields = {}) => ({ weight, arbitrary: fc.record({ do: fc.constant(name), ...fields }) });
 
 const ANSWERS = {
+  403: { status: 403, body: '<html>Blocked</html>' },
   429: { status: 429, headers: { 'retry-after': '1' } },
   '429 for long': { status: 429, headers: { 'retry-after': '1800' } },
   500: { status: 500, body: {} },
@@ -48,6 +51,16 @@ const change = fc.oneof(
     tells: fc.boolean(),
   }),
   action(1, 'loseLedger'),
+  action(5, 'alter', {
+    project,
+    finding: oneOf(1, 2, 3, 3, 3, 7, 9),
+    properties: oneOf({ severity: 'critical' }, { severity: 'critical' }, { 'line-number': 50 }, { [UPGRADE]: '2' }),
+    /** The product has had a quiet pass just before, so it is known to have seen the finding as it was. */
+    afterQuietPass: fc.boolean(),
+  }),
+  action(1, 'recreateProject', { project }),
+  action(1, 'changeDefaultBranch', { project, name: oneOf('main', 'trunk'), deletesOld: fc.boolean() }),
+  action(1, 'migrate'),
 );
 
 const fault = fc.oneof(
@@ -61,6 +74,8 @@ const fault = fc.oneof(
   }),
   action(2, 'partial', { service: oneOf('dynamo', 'sqs', 'jira'), times: oneOf(1, 2, 3) }),
   action(1, 'shift'),
+  action(1, 'refuseTicket', { finding: below(4), answer: oneOf('403', '500', 'drop') }),
+  action(1, 'refuseTriage', { project, finding: below(POOL.length), status: oneOf(400, 500) }),
   action(3, 'killToken', { service: oneOf('site', 'site', 'site', 'tenant') }),
 );
 
@@ -77,7 +92,26 @@ export const histories = fc.record({
     deployment: oneOf('cloud', 'cloud', 'datacenter'),
     searchLagMs: oneOf(0, MINUTE, 4 * MINUTE),
     reportsLoginFailure: fc.boolean(),
-    quirks: fc.record({ untriagedStatus: oneOf('implied', 'shown', 'null') }),
+    quirks: fc.record({
+      untriagedStatus: oneOf('implied', 'shown', 'null'),
+      triageSelector: oneOf('either', 'either', 'occurrence', 'occurrence-or-400'),
+      dismissalStatus: oneOf('refused', 'refused', 'required'),
+      offsets: oneOf('zero-based', 'one-based', 'rounded', 'one-based-rounded'),
+      eitherFilter: oneOf('works', 'refused', 'matches-nothing'),
+      stateFilter: oneOf('works', 'refused', 'matches-nothing'),
+      repeatsHistory: fc.boolean(),
+      countsPending: fc.boolean(),
+    }),
+    /** Enough make the list of tests longer than a page. */
+    earlierScans: oneOf(1, 1, 1, 1, 1, 55),
+    approval: oneOf('none', 'none', 'none', 'holds', 'holds and needs a comment'),
+    jira: fc.record({
+      language: oneOf('en', 'en', 'de'),
+      commentProperty: oneOf('either', 'object', 'text'),
+      wrongPropertyStatus: oneOf(400, 500),
+      resolutions: oneOf(undefined, undefined, 'never-set', 'never-cleared'),
+      needsComment: oneOf(false, false, true),
+    }),
   }),
   rounds: fc.noBias(
     fc.array(
@@ -91,24 +125,49 @@ export const histories = fc.record({
   ),
 });
 
-function actions(machine, oracle) {
+/** Both projects keep their places, whichever is recreated. */
+function addProject({ tenant }, { approval }, name, scans) {
+  const added = tenant.addProject('shop', name);
+  if (approval !== 'none')
+    Object.assign(added.triage, { heldForApproval: ['to-be-fixed', 'fix-by'], needsComment: approval !== 'holds' });
+  for (const tool of ['SAST', 'SCA']) for (let count = 0; count < scans; count++) added.scan(tool, []);
+  tenant.projects.sort((a, b) => a.name.localeCompare(b.name));
+  return added;
+}
+
+/** An approver lets through what waits. The change then counts as its requester's. */
+function approveAll({ tenant }) {
+  for (const { triage } of tenant.projects) {
+    for (const [id, values] of triage.pending) triage.set(id, values, TOKEN_USER);
+    triage.pending.clear();
+  }
+}
+
+function actions(machine, oracle, setup) {
   const { tenant, site, clock, io } = machine;
+  /** By project and finding: the properties that have changed since it was first found. */
+  const altered = new Map();
+  const asNow = (target, issue) => changed(issue, altered.get(`${target.id} ${issue.id}`) ?? {});
   const latest = (target, tool) =>
     target.latestScans(target.defaultBranch).find(({ assessment }) => assessment === tool);
   return {
     scan({ project: index, tool, mask, fails }) {
       const target = tenant.projects[index];
-      const issues = POOL.filter((entry, bit) => entry.tool === tool && mask & (1 << bit)).map(({ issue }) => issue);
+      const issues = POOL.filter((entry, bit) => entry.tool === tool && mask & (1 << bit)).map(({ issue }) =>
+        asNow(target, issue),
+      );
       const before = latest(target, tool);
+      const wasEverFound = (id) => oracle.hasHeld(target, id);
+      const fresh = issues.filter(({ id }) => (before ? !before.issues.has(id) : !wasEverFound(id)));
       clock.advance(1000);
       target.finishScan(target.startScan(tool, issues), fails ? 'Failed' : 'Completed');
-      if (!fails) for (const { id } of issues) if (!before.issues.has(id)) oracle.appeared(target, id);
+      if (!fails) for (const { id } of fresh) oracle.appeared(target, id);
     },
     lateCve({ project: index, finding }) {
       const target = tenant.projects[index];
       const { issue } = POOL.filter(({ tool }) => tool === 'SCA')[finding];
       // A CVE is published once, so it is late only if no scan has had it.
-      if (target.scans.some(({ issues }) => issues.has(issue.id))) return;
+      if (oracle.hasHeld(target, issue.id) || !latest(target, 'SCA')) return;
       target.addLate(latest(target, 'SCA'), issue);
       oracle.appeared(target, issue.id);
     },
@@ -117,6 +176,7 @@ function actions(machine, oracle) {
       const { triage } = tenant.projects[index];
       const { id } = POOL[finding].issue;
       clock.advance(6 * MINUTE);
+      approveAll(machine);
       if (edit === 'fix-by') triage.set(id, { 'fix-by': new Date(clock.now() + 20 * DAY).toISOString() });
       else if (triage.current(id).status === 'dismissed')
         triage.set(id, { status: edit === 'dismiss' ? 'not-dismissed' : edit });
@@ -136,6 +196,44 @@ function actions(machine, oracle) {
       machine.dynamo.items.clear();
       oracle.ledgerLost();
     },
+    async alter({ project: index, finding, properties, afterQuietPass }) {
+      const target = tenant.projects[index];
+      const { issue, tool } = POOL[finding];
+      if (afterQuietPass) await quietPass(machine, oracle);
+      const key = `${target.id} ${issue.id}`;
+      const isRise = properties.severity && !altered.get(key)?.severity;
+      altered.set(key, { ...altered.get(key), ...properties });
+      const { issues } = latest(target, tool) ?? {};
+      if (!issues?.has(issue.id)) return;
+      issues.set(issue.id, asNow(target, issue));
+      if (isRise && afterQuietPass) oracle.worsened(target, issue.id);
+    },
+    recreateProject({ project: index }) {
+      const target = tenant.projects[index];
+      tenant.deleteProject(target);
+      oracle.deleted(target);
+      addProject(machine, setup, target.name, 1);
+    },
+    changeDefaultBranch({ project: index, name, deletesOld }) {
+      const target = tenant.projects[index];
+      const old = target.defaultBranch.name;
+      // A branch that was the default one before would bring its old scans back, which no scan announces.
+      if (target.branches.some((branch) => branch.name === name)) target.deleteBranch(name);
+      target.makeDefault(name);
+      if (deletesOld && old !== name) target.deleteBranch(old);
+      oracle.branchChanged(target);
+    },
+    migrate: () => site.migrate(),
+    refuseTicket({ finding, answer }) {
+      const { id } = POOL[finding].issue;
+      machine.failForGood({
+        match: ({ path, body }) => path.endsWith('/issue/bulk') && JSON.stringify(body).includes(id),
+        answer: ANSWERS[answer],
+      });
+      oracle.ticketRefused(id);
+    },
+    refuseTriage: ({ project: index, finding, status }) =>
+      void tenant.projects[index].failsToTriage.set(POOL[finding].issue.id, status),
     crash: (crash) => io.crashes.push({ ...crash }),
     answer({ target, answer, afterEffect, skip, times }) {
       const [server, match] = TARGETS[target];
@@ -181,10 +279,23 @@ async function doWork(machine, oracle, { start, deliveries, order, mishap }) {
   }
 }
 
-/** Only what the schedules do by themselves. The last sweep is on the day after the first, and reads everything. */
+async function quietPass(machine, oracle) {
+  machine.calm();
+  for (const pass of ['sweep', 'full']) {
+    await machine.drain();
+    await machine.pass(pass);
+    await machine.drain();
+    approveAll(machine);
+  }
+  oracle.acquainted();
+  oracle.observe();
+}
+
+/** Only what the schedules do by themselves: an approver's work aside, a few sweeps, and on two later days one that reads everything. */
 async function settle(machine, oracle) {
   machine.calm();
-  for (const ms of [0, 60 * MINUTE, DAY]) {
+  for (const ms of [0, 60 * MINUTE, DAY, 60 * MINUTE, DAY, 60 * MINUTE]) {
+    approveAll(machine);
     await machine.drain();
     machine.clock.advance(ms);
     await machine.pass('sweep');
@@ -196,13 +307,11 @@ async function settle(machine, oracle) {
 /** Runs a history, lets the faults stop, and returns the promises that were broken. `onEvents` is for debugging. */
 export async function run({ setup, rounds }, tally = {}, onEvents) {
   const machine = await startMachine(setup);
+  const count = (name, amount) => (tally[name] = (tally[name] ?? 0) + amount);
   try {
-    const oracle = createOracle(machine);
-    const act = actions(machine, oracle);
-    for (const name of ['api', 'web']) {
-      const added = machine.tenant.addProject('shop', name);
-      for (const tool of ['SAST', 'SCA']) added.scan(tool, []);
-    }
+    const oracle = createOracle(machine, setup);
+    const act = actions(machine, oracle, setup);
+    for (const name of ['api', 'web']) addProject(machine, setup, name, setup.earlierScans);
     await machine.pass('poll');
     await machine.drain();
     oracle.acquainted();
@@ -210,6 +319,7 @@ export async function run({ setup, rounds }, tally = {}, onEvents) {
     for (const round of rounds) {
       for (const step of [...round.changes, ...round.faults]) {
         await act[step.do](step);
+        count(step.do, 1);
         oracle.observe();
       }
       await doWork(machine, oracle, round.work);
@@ -217,10 +327,9 @@ export async function run({ setup, rounds }, tally = {}, onEvents) {
       machine.tenant.token = machine.secrets.POLARIS_API_TOKEN;
     }
     await settle(machine, oracle);
-    const broken = oracle.verdict();
+    const broken = oracle.verdict(await machine.problems());
 
     const exchanges = [...machine.polaris.log, ...machine.jira.log];
-    const count = (name, amount) => (tally[name] = (tally[name] ?? 0) + amount);
     count('histories', 1);
     count('requests', exchanges.length);
     count('faulted answers', exchanges.filter(({ faulted }) => faulted).length);
@@ -233,7 +342,10 @@ export async function run({ setup, rounds }, tally = {}, onEvents) {
       await machine.pass(pass);
       await machine.drain();
     }
-    const writes = [...machine.polaris.log, ...machine.jira.log].filter(isWrite);
+    // What is refused for good is tried again at each pass, and changes nothing.
+    const writes = [...machine.polaris.log, ...machine.jira.log]
+      .filter(isWrite)
+      .filter(({ reply }) => reply?.status < 300 && reply.body?.count !== 0);
     onEvents?.(machine.events);
     return [...broken, ...writes.map(({ request }) => `a further pass wrote ${request.method} ${request.path}`)];
   } finally {

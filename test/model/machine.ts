@@ -2,6 +2,7 @@
 import { EXAMPLE_RULES } from '../../cli/demo/policy.ts';
 import { contextFor } from '../../cli/local/pump.ts';
 import { environmentSecrets } from '../../cli/local/secrets.ts';
+import { readStatus } from '../../cli/operate/status.ts';
 import { evaluateHandler } from '../../functions/evaluate/handler.ts';
 import { createGate } from '../../functions/lib/http/gate.ts';
 import { dynamoStore } from '../../functions/lib/ledger/dynamo.ts';
@@ -12,6 +13,7 @@ import { pollHandler } from '../../functions/poll/handler.ts';
 import { ticketsHandler } from '../../functions/tickets/handler.ts';
 import { triageHandler } from '../../functions/triage/handler.ts';
 import { webhookHandler } from '../../functions/webhook/handler.ts';
+import { GERMAN } from '../../sandbox/jira/language.ts';
 import { startSandbox } from '../../sandbox/sandbox.ts';
 import { WEBHOOK_SECRETS } from '../support/webhooks.ts';
 import { isWrite, START } from '../support/world.ts';
@@ -52,13 +54,30 @@ function createIo() {
   return io;
 }
 
-export async function startMachine({ deployment, searchLagMs, reportsLoginFailure, quirks }) {
+export async function startMachine({ deployment, searchLagMs, reportsLoginFailure, quirks, jira }) {
   let time = START;
   const clock = { now: () => time, advance: (ms) => void (time += ms) };
   const sandbox = await startSandbox({ clock, deployment });
   Object.assign(sandbox.site, { searchLagMs, reportsLoginFailure });
   Object.assign(sandbox.tenant, { maxPageSize: 6 });
   Object.assign(sandbox.tenant.quirks, quirks);
+
+  const { language, commentProperty, wrongPropertyStatus, resolutions, needsComment } = jira;
+  Object.assign(sandbox.site.quirks, {
+    translations: language === 'de' ? GERMAN : {},
+    commentProperty,
+    wrongPropertyStatus,
+  });
+  const { workflow } = sandbox.site.projects.get('SEC');
+  Object.assign(workflow, {
+    resolutions,
+    transitions: workflow.transitions.map((transition) => ({ ...transition, needsComment })),
+  });
+  // Data Center cannot be asked for English, so its policy has to use the account's names.
+  const names = language === 'de' && deployment === 'datacenter' ? GERMAN : undefined;
+  const local = (name) => names?.[name] ?? name;
+  /** Faults that never stop. */
+  const lasting = [];
 
   const io = createIo();
   const [dynamo, sqs] = [fakeDynamo(io), fakeSqs(io, clock)];
@@ -74,7 +93,7 @@ export async function startMachine({ deployment, searchLagMs, reportsLoginFailur
     before: () => io.die(),
   };
   const calm = () => {
-    for (const server of [sandbox.polaris, sandbox.jira]) server.faults = [crashAtRequest];
+    for (const server of [sandbox.polaris, sandbox.jira]) server.faults = [crashAtRequest, ...lasting];
     Object.assign(io, { crashes: [], partials: { dynamo: 0, sqs: 0 } });
     Object.assign(sandbox.site, { refusals: 0, token: sandbox.secrets.JIRA_API_TOKEN });
     sandbox.tenant.token = sandbox.secrets.POLARIS_API_TOKEN;
@@ -84,9 +103,20 @@ export async function startMachine({ deployment, searchLagMs, reportsLoginFailur
   const policy = policySchema.parse({
     dryRun: false,
     polaris: { url: sandbox.polaris.url, timeout: '0.5s' },
-    jira: { url: sandbox.jira.url, timeout: '0.5s', project: 'SEC', deployment },
+    jira: {
+      url: sandbox.jira.url,
+      timeout: '0.5s',
+      project: 'SEC',
+      deployment,
+      issueType: local('Bug'),
+      priorities: { critical: local('Highest'), high: local('High'), medium: local('Medium') },
+    },
     rules: EXAMPLE_RULES,
-    lifecycle: { onOverdue: { labels: 'overdue' }, resolutions: { 'False Positive': 'false-positive' } },
+    lifecycle: {
+      ...(names && { close: { resolution: { fixed: names.Done, dismissed: names["Won't Do"] } } }),
+      onOverdue: { labels: 'overdue' },
+      resolutions: { 'False Positive': 'false-positive' },
+    },
   });
   const gate = () => {
     const real = createGate(8);
@@ -124,6 +154,11 @@ export async function startMachine({ deployment, searchLagMs, reportsLoginFailur
     dynamo,
     events,
     calm,
+    failForGood(fault) {
+      lasting.push({ ...fault, times: Infinity });
+      sandbox.jira.faults.push(lasting.at(-1));
+    },
+    problems: async () => (await readStatus(runtime.ledger, undefined)).problems,
     pass: (pass) => invoke(pollHandler, { pass }),
     webhook: (call) => invoke(webhookHandler, call),
     /** Delivers one of the messages that are ready, and returns whether there was one. */

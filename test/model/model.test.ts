@@ -20,7 +20,16 @@ test(
     });
     if (process.env.MODEL_RUNS) console.log(tally);
     // Histories in which nothing happens would pass too.
-    for (const name of ['crashes', 'faulted answers', 'tickets', 'closed', 'reopened', 'escalated'])
+    for (const name of [
+      'crashes',
+      'faulted answers',
+      'tickets',
+      'closed',
+      'reopened',
+      'escalated',
+      'updated',
+      'stranded',
+    ])
       expect(tally[name]).toBeGreaterThan(0);
   },
 );

@@ -1,8 +1,8 @@
 /** Safeguards that `MODEL_MUTATION=<name>` takes out of the product, to show that the model test notices. */
 const MUTATIONS = {
   claim: [
-    ['functions/tickets/create.ts', 'await desk.book.trySave(one.identity, claim)', 'true'],
-    ['functions/tickets/create.ts', 'desk.book.save(identity, { ...claim, claimedAt: desk.now() })', 'undefined'],
+    ['functions/tickets/create-call.ts', 'await desk.book.trySave(one.identity, claim)', 'true'],
+    ['functions/tickets/create-call.ts', 'desk.book.save(identity, { ...claim, claimedAt: desk.now() })', 'undefined'],
   ],
   'label-look-up': [
     ['functions/lib/jira/issues.ts', 'const found = await searchByLabels(jira, labels);', 'const found = [];'],

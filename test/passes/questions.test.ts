@@ -134,7 +134,7 @@ describe('branches', () => {
     });
   });
 
-  test.each([[/name=in=/], [/api\/tests.*branchId=in=\(.*,/]])(
+  test.each([[/project\.id==/], [/api\/tests.*branchId=in=\(.*,/]])(
     'an empty answer to %s does not hand a finding to a later rule',
     async (match) => {
       const world = await branched({ tool: 'sast' }, []);

@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { startHost } from '../../cli/local/host.ts';
 import { identityOf, projectLabel } from '../../functions/lib/jira/marks.ts';
+import { EPIC_LINK } from '../../sandbox/jira/project.ts';
 import { sast, sca } from '../../sandbox/polaris/issues.ts';
 import {
   coveredBy,
@@ -64,7 +65,7 @@ describe.each(['cloud', 'datacenter'])('on Jira %s', (deployment) => {
       duedate: '2026-04-01',
       assignee: '5b10ac8d82e05b22cc7d4ef5',
       components: ['Backend'],
-      parent: 'PAY-1',
+      [deployment === 'cloud' ? 'parent' : EPIC_LINK.id]: 'PAY-1',
       customfield_10001: 'Payments',
       labels: ['polaris-triage', expect.stringMatching(/^pt-project-/), expect.stringMatching(/^pt-id-/), 'security'],
     });
@@ -256,15 +257,19 @@ describe.each(['cloud', 'datacenter'])('on Jira %s', (deployment) => {
 
   describe('what Jira will not take', () => {
     test('one refused ticket in ten is reported and retried, and the others exist', async () => {
-      const rules = [{ name: 'odd', when: { path: 'src/File3.java' }, ticket: { parent: 'SEC-10' } }, TICKET_NEW];
+      const rules = [
+        { name: 'odd', when: { path: 'src/File3.java' }, ticket: { fields: { Viewer: 'dana' } } },
+        TICKET_NEW,
+      ];
       const world = await worldWith(many(10), { rules });
+      screenOf(world).push({ id: 'customfield_10060', name: 'Viewer', type: 'user', custom: 'userpicker' });
       expect((await world.attempt()).problems).toEqual([
-        expect.stringMatching(/File3\.java.*parent: Could not find issue/),
+        expect.stringMatching(/File3\.java.*customfield_10060: Specify a valid value/),
       ]);
       expect(world.tickets).toHaveLength(9);
       for (const ticket of world.tickets)
         expect(comments(world, { id: coveredBy(ticket)[0] })).toEqual([expect.stringContaining(`${ticket.key}:`)]);
-      world.site.add(world.site.projects.get('SEC'), { summary: 'Epic' });
+      world.site.users.push('dana');
       expect((await world.run('sweep')).ticketsOpened).toHaveLength(1);
     });
 

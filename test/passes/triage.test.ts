@@ -267,6 +267,7 @@ test('a refused call is reported, holds up no other, and is tried again', async 
   world.project.scan('SAST', many(2));
   world.polaris.faults.push({
     match: ({ body }) => body?.triageProperties?.[0].key === 'fix-by',
+    times: 3,
     answer: { status: 403, body: { detail: 'Not allowed' } },
   });
   const outcome = await world.attempt();

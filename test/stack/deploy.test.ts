@@ -43,7 +43,7 @@ test(
       Array.from({ length: 3 }, () => ({
         level: 'INFO',
         rule: 'new-and-serious',
-        reason: 'finding is new, severity is critical or high',
+        reason: 'finding is new or worsened, severity is critical or high',
       })),
     );
 

@@ -10,8 +10,8 @@ import { createWorld, START } from './world.ts';
 const CLI = resolve('dist/cli.js');
 
 /** Starts the built command with no environment but `env`. */
-export function start(args, { cwd = scratch(), env = {} } = {}) {
-  const child = spawn(process.execPath, [CLI, ...args], { cwd, env });
+export function start(args, { cwd = scratch(), env = {}, node = process.execPath } = {}) {
+  const child = spawn(node, [CLI, ...args], { cwd, env });
   const running = { child, stdout: '', stderr: '' };
   for (const stream of ['stdout', 'stderr']) child[stream].on('data', (data) => (running[stream] += data));
   onTestFinished(() => void child.kill('SIGKILL'));
@@ -25,10 +25,10 @@ export async function createDesktop(settings) {
   const world = await createWorld(settings);
   world.clock.advance(Date.now() - START);
   const cwd = scratch();
-  const launch = (args, env = world.secrets) => {
+  const launch = (args, env = world.secrets, node) => {
     writeFileSync(join(cwd, 'polaris-triage.yaml'), stringify(world.source));
     world.polaris.log.length = world.jira.log.length = 0;
-    return start(args, { cwd, env });
+    return start(args, { cwd, env, node });
   };
-  return Object.assign(world, { cwd, launch, command: (args, env) => launch(args, env).ended });
+  return Object.assign(world, { cwd, launch, command: (...args) => launch(...args).ended });
 }

@@ -1,4 +1,11 @@
 import { expect } from 'vitest';
+import { collect, independently } from '../../cli/doctor/check.ts';
+import { checkJira } from '../../cli/doctor/jira.ts';
+import { checkPolaris } from '../../cli/doctor/polaris.ts';
+import { lookingInvocation } from '../../cli/look.ts';
+import { releaseProject } from '../../cli/operate/release.ts';
+import { readStatus } from '../../cli/operate/status.ts';
+import { connectSite } from '../../functions/tickets/desk.ts';
 import { sca } from '../../sandbox/polaris/issues.ts';
 import { createWorld, MINUTE, NO_LIMITS, textOf } from './world.ts';
 
@@ -32,3 +39,34 @@ export async function ticketed(deployment, issues, { jira, tool = 'SAST', workfl
     },
   });
 }
+
+/** Some sweeps, each later than Jira's search lag and the wait for an unanswered triage call. Returns the last outcome. */
+export async function sweeps(world, count) {
+  let outcome;
+  for (let done = 0; done < count; done++) {
+    world.clock.advance(10 * MINUTE);
+    outcome = await world.attempt('sweep');
+  }
+  return outcome;
+}
+
+export const statusOf = (world) => readStatus(world.ledger, undefined);
+export const problemsOf = async (world) => (await statusOf(world)).problems;
+
+export async function release(world, project = 'shop/api') {
+  world.clock.advance(MINUTE);
+  return (await releaseProject(world.ledger, project, world.clock.now())).released;
+}
+
+/** The texts of doctor's checks at one level. */
+export async function doctorSays(world, level) {
+  const invocation = lookingInvocation(world.options());
+  const { runtime } = invocation;
+  const checks = await collect(
+    independently(checkPolaris(invocation), checkJira(connectSite(runtime), runtime.policy)),
+  );
+  return [...new Set(checks.filter((check) => check.level === level).map(({ text }) => text))];
+}
+
+export const polarisComments = (world, { id }, project = world.project) =>
+  project.triage.history(id).flatMap(({ values }) => values.comment ?? []);

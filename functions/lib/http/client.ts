@@ -13,6 +13,13 @@ export interface Credentials {
   doubt?: string;
 }
 
+/** Sees every answer. */
+export type Observer = (
+  service: Service,
+  call: Pick<Call<unknown>, 'method' | 'path' | 'query'>,
+  answer: Answer,
+) => void;
+
 export interface HttpOptions {
   service: Service;
   baseUrl: string;
@@ -25,8 +32,15 @@ export interface HttpOptions {
   credentials(): Promise<Credentials>;
   /** Whether an answer means that the token is dead. */
   rejectsToken(answer: Answer): boolean;
-  /** The service's own words in an error body. */
-  explain(body: unknown): string | undefined;
+  /** The error for a rejection whose answer names its cause. */
+  namedRejection?(call: Pick<Call<unknown>, 'method' | 'path'>, answer: Answer): CredentialsError | undefined;
+  /** Whether the token works for another call. A firewall, a role or a scope can reject one request alone. */
+  isStillSignedIn(): Promise<boolean>;
+  /** The service's own words in an error body, and the fields that they are about. */
+  explain(body: unknown): { words?: string; fields?: string[] };
+  /** Headers for every call. */
+  headers?: Record<string, string>;
+  observe?: Observer;
 }
 
 export interface Call<T> {
@@ -40,7 +54,7 @@ export interface Call<T> {
   schema: z.ZodType<T>;
   /** An error status whose body is a result when it fits the schema. */
   alsoAccept?: number;
-  /** The path names no resource that could be missing, so a 404 means a wrong address. */
+  /** The path names no resource that could be missing or forbidden, so a 404 means a wrong address and a 401 a bad token. */
   alwaysExists?: boolean;
 }
 
@@ -59,7 +73,7 @@ export function createHttp(options: HttpOptions): Http {
   const { service, gate, sleep, secrets, tokenName } = options;
   const urlKey = `${service.toLowerCase()}.url`;
 
-  function send<T>(call: Call<T>, credentials: Credentials): Promise<Answer> {
+  async function send<T>(call: Call<T>, credentials: Credentials): Promise<Answer> {
     const url = new URL(options.baseUrl + call.path);
     for (const [name, value] of Object.entries(call.query ?? {})) {
       if (value !== undefined) url.searchParams.set(name, String(value));
@@ -67,25 +81,24 @@ export function createHttp(options: HttpOptions): Http {
     const mediaType = call.mediaType ?? 'application/json';
     const body = call.body === undefined ? undefined : JSON.stringify(call.body);
     const headers = {
+      ...options.headers,
       ...credentials.headers,
       accept: mediaType,
       'user-agent': 'polaris-triage',
       ...(body !== undefined && { 'content-type': mediaType }),
     };
-    return gate.run(() =>
+    const answer = await gate.run(() =>
       exchange(service, url, { method: call.method, headers, body, timeoutMs: options.timeoutMs, addressName: urlKey }),
     );
+    options.observe?.(service, call, answer);
+    return answer;
   }
 
   function interpret<T>(call: Call<T>, answer: Answer, credentials: Credentials): T {
     const { status } = answer;
     const what = `${service} answered ${status} to ${call.method} ${call.path}`;
-    if (options.rejectsToken(answer)) {
-      throw new CredentialsError(
-        `${service} rejected ${tokenName}; ${credentials.doubt ?? 'it may have expired'}. ${secrets.howToSet(tokenName)}`,
-      );
-    }
-    if (status >= 300 && status < 400) {
+    // A redirect of one write is more likely a firewall's than a sign of a wrong address.
+    if (status >= 300 && status < 400 && (call.method === 'GET' || call.alwaysExists)) {
       throw new SetupError(`${what}. Redirects are not followed: set ${urlKey} to the service's own address.`);
     }
     if (call.alwaysExists && (status === 404 || status === 410)) {
@@ -101,9 +114,9 @@ export function createHttp(options: HttpOptions): Http {
       if (status < 300)
         throw new ServiceError(`${what}, but not in the expected form${at ? ` (at ${at})` : ''}. Check ${urlKey}.`);
     }
-    const words = options.explain(body);
+    const { words, fields } = options.explain(body);
     const detail = words ? `: ${truncate(oneLine(redact(words, credentials.secretValues)), 500)}` : '.';
-    throw new ServiceError(what + detail, { status, retryAfterMs: retryAfterMs(answer.headers) });
+    throw new ServiceError(what + detail, { status, fields, retryAfterMs: retryAfterMs(answer.headers) });
   }
 
   /** Sends once more if the token was rejected and another has been stored since. */
@@ -114,7 +127,15 @@ export function createHttp(options: HttpOptions): Http {
     secrets.forget();
     const fresh = await options.credentials();
     const rotated = fresh.secretValues.join() !== cached.secretValues.join();
-    return interpret(call, rotated ? await send(call, fresh) : answer, fresh);
+    const last = rotated ? await send(call, fresh) : answer;
+    if (!options.rejectsToken(last)) return interpret(call, last, fresh);
+    const named = options.namedRejection?.(call, last);
+    if (named) throw named;
+    if (last.status === 401 && !call.alwaysExists && (await options.isStillSignedIn()))
+      return interpret(call, last, fresh);
+    throw new CredentialsError(
+      `${service} rejected ${tokenName}; ${fresh.doubt ?? 'it may have expired'}. ${secrets.howToSet(tokenName)}`,
+    );
   }
 
   return async (call) => {

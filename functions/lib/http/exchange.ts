@@ -1,4 +1,5 @@
 import { messageOf, type Service, ServiceError } from '../errors.ts';
+import { proxySetting } from './proxy.ts';
 
 export interface Answer {
   status: number;
@@ -30,6 +31,21 @@ async function readBody(response: Response): Promise<string> {
   return Buffer.concat(chunks).toString('utf8');
 }
 
+function rootCause(error: unknown): unknown {
+  return error instanceof Error && error.cause instanceof Error ? rootCause(error.cause) : error;
+}
+
+function adviceFor(cause: unknown, url: URL, addressName: string): string {
+  const code = cause instanceof Error && 'code' in cause ? String(cause.code) : '';
+  if (/SELF_SIGNED|UNABLE_TO_(GET_ISSUER|VERIFY)|CERT_UNTRUSTED/.test(code))
+    return 'If a private authority signed its certificate, name that authority\'s PEM file in NODE_EXTRA_CA_CERTS or, on AWS, in the prop "caCertificatesFile".';
+  if (/CERT/.test(code)) return `Check ${addressName} and the site's certificate.`;
+  if (url.protocol !== 'https:') return `Check ${addressName} and the network.`;
+  return proxySetting()
+    ? `Check ${addressName}, and the proxy in HTTPS_PROXY. To go around it, list ${url.hostname} in NO_PROXY.`
+    : `Check ${addressName} and the network. Behind a proxy, set HTTPS_PROXY or, on AWS, the prop "proxy".`;
+}
+
 /** One request and its whole answer, bounded in time and size. Redirects are not followed: they would carry the token. */
 export async function exchange(
   service: Service,
@@ -41,10 +57,10 @@ export async function exchange(
     const response = await fetch(url, { ...init, redirect: 'manual', signal });
     return { status: response.status, headers: response.headers, text: await readBody(response) };
   } catch (error) {
-    const cause = error instanceof Error && error.cause ? error.cause : error;
+    const cause = rootCause(error);
     const why = signal.aborted ? `no answer within ${timeoutMs / 1000} s` : messageOf(cause);
     throw new ServiceError(
-      `Could not reach ${service} at ${url.origin} (${why}). Check ${addressName} and the network.`,
+      `Could not reach ${service} at ${url.origin} (${why}). ${adviceFor(cause, url, addressName)}`,
       { cause },
     );
   }

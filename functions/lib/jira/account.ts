@@ -1,5 +1,8 @@
+/** What `doctor` asks about the site and the token's user. */
 import * as z from 'zod';
-import type { Jira } from './api.ts';
+import { sameText } from '../text.ts';
+import { type Jira, permissionsSchema } from './api.ts';
+import { inOwnLanguage, type Named, withOwnNames } from './names.ts';
 import { readOffsetPages } from './offset-pages.ts';
 
 /** Those of some permissions that the token's user lacks in a project. */
@@ -10,15 +13,32 @@ export async function missingPermissions(jira: Jira, projectKey: string, wanted:
     // Cloud insists on the list, and Data Center has no such parameter.
     query: { projectKey, permissions: jira.isCloud ? wanted.join() : undefined },
     repeatable: true,
-    schema: z.object({ permissions: z.record(z.string(), z.object({ havePermission: z.boolean().optional() })) }),
+    schema: permissionsSchema,
   });
   return wanted.filter((key) => !permissions[key]?.havePermission);
 }
 
-export async function listResolutions(jira: Jira): Promise<string[]> {
-  const row = z.object({ name: z.string() });
+export async function listResolutions(jira: Jira): Promise<(Named & { name: string })[]> {
+  const row = z.object({ id: z.string().optional(), name: z.string() });
   const rows = jira.isCloud
     ? await readOffsetPages(jira, `${jira.api}/resolution/search`, ['values'], row)
     : await jira.http({ method: 'GET', path: `${jira.api}/resolution`, repeatable: true, schema: z.array(row) });
-  return rows.map(({ name }) => name);
+  const own = inOwnLanguage(jira);
+  return own ? withOwnNames(rows, await listResolutions(own)) : rows;
+}
+
+export async function isAssignable(jira: Jira, project: string, user: string): Promise<boolean> {
+  const users = await jira.http({
+    method: 'GET',
+    path: `${jira.api}/user/assignable/search`,
+    query: { project, [jira.isCloud ? 'accountId' : 'username']: user },
+    repeatable: true,
+    schema: z.array(
+      z.object({ accountId: z.string().optional(), name: z.string().optional(), active: z.boolean().optional() }),
+    ),
+  });
+  // Data Center also lists those whose names only begin alike.
+  return users.some(
+    ({ accountId, name = '', active }) => active !== false && (accountId === user || sameText(name, user)),
+  );
 }

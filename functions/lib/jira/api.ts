@@ -1,5 +1,7 @@
 import * as z from 'zod';
-import { createHttp, type Http } from '../http/client.ts';
+import { MissingScope } from '../errors.ts';
+import { createHttp, type Http, type HttpOptions } from '../http/client.ts';
+import { type Learned, learnedAbout } from '../ledger/learned.ts';
 import type { JiraPolicy } from '../policy/schema.ts';
 import type { Runtime } from '../runtime.ts';
 import { optionalSecret, requiredSecret } from '../secrets.ts';
@@ -10,6 +12,11 @@ export interface Jira extends Dialect {
   policy: JiraPolicy;
   /** The REST API's path prefix. */
   api: string;
+  learned: Learned;
+  /** Cloud is asked for English. This asks it in the account's language, in which a policy may name things too. */
+  httpInOwnLanguage?: Http;
+  /** Makes searches come in small pages and stop early, so that `doctor` can try paging on a short one. */
+  sample?: { pageSize: number; rows: number };
 }
 
 export const errorCollectionSchema = z.object({
@@ -17,12 +24,26 @@ export const errorCollectionSchema = z.object({
   errors: z.record(z.string(), z.string()).optional(),
 });
 
+export const permissionsSchema = z.object({
+  permissions: z.record(z.string(), z.object({ havePermission: z.boolean().optional() })),
+});
+
 export function explainErrors({ errorMessages = [], errors = {} }: z.infer<typeof errorCollectionSchema>): string {
   return [...errorMessages, ...Object.entries(errors).map(([field, message]) => `${field}: ${message}`)].join(' ');
 }
 
-export function connectJira({ secrets, gates, sleep }: Runtime, policy: JiraPolicy): Jira {
-  const http = createHttp({
+/** Cloud obeys the first header only beside the second. Data Center obeys neither. */
+const ENGLISH = { 'accept-language': 'en', 'x-force-accept-language': 'true' };
+
+function scopeFor({ method, path }: { method: string; path: string }): string {
+  if (/\/(myself|user\/)/.test(path)) return 'read:jira-user';
+  return method === 'GET' || /\/(search\/jql|bulkfetch|comment\/list)$/.test(path)
+    ? 'read:jira-work'
+    : 'write:jira-work';
+}
+
+export function connectJira({ secrets, gates, sleep, ledger, now, observe }: Runtime, policy: JiraPolicy): Jira {
+  const options: HttpOptions = {
     service: 'Jira',
     baseUrl: policy.apiUrl ?? policy.url,
     addressHint: 'Set jira.url to the address of the site, without the path of a page, and check jira.deployment.',
@@ -47,24 +68,47 @@ export function connectJira({ secrets, gates, sleep }: Runtime, policy: JiraPoli
     // Jira serves a dead token as anonymous: searches come back empty and issues as 404.
     rejectsToken: ({ status, headers }) =>
       status === 401 || /AUTHENTICATED_FAILED|AUTHENTICATION_DENIED/.test(headers.get('x-seraph-loginreason') ?? ''),
+    namedRejection: (call, { text }) =>
+      /scope does not match/i.test(text)
+        ? new MissingScope(
+            `JIRA_API_TOKEN lacks the scope ${scopeFor(call)}, which ${call.method} ${call.path} needs. Make a token with read:jira-work, write:jira-work and read:jira-user. ${secrets.howToSet('JIRA_API_TOKEN')}`,
+          )
+        : undefined,
+    isStillSignedIn: () => proveSignedIn(jira).then(() => true),
+    observe,
     explain(body) {
       const errors = errorCollectionSchema.safeParse(body).data;
-      return errors && explainErrors(errors);
+      return { words: errors && explainErrors(errors), fields: Object.keys(errors?.errors ?? {}) };
     },
-  });
+  };
   const isCloud = policy.deployment === 'cloud';
-  return { http, policy, isCloud, api: `/rest/api/${isCloud ? 3 : 2}` };
+  const jira: Jira = {
+    http: createHttp({ ...options, headers: isCloud ? ENGLISH : undefined }),
+    httpInOwnLanguage: isCloud ? createHttp(options) : undefined,
+    policy,
+    isCloud,
+    api: `/rest/api/${isCloud ? 3 : 2}`,
+    learned: learnedAbout(ledger.learned, policy.url, now),
+  };
+  return jira;
 }
 
 /** Call this after an answer whose emptiness is about to be believed: the header that betrays a dead token is not guaranteed. */
 export async function proveSignedIn(jira: Jira): Promise<void> {
-  await jira.http({
-    method: 'GET',
-    path: `${jira.api}/myself`,
-    alwaysExists: true,
-    repeatable: true,
-    schema: z.object({}),
-  });
+  const call = { method: 'GET', alwaysExists: true, repeatable: true } as const;
+  try {
+    await jira.http({ ...call, path: `${jira.api}/myself`, schema: z.object({}) });
+  } catch (error) {
+    if (!(error instanceof MissingScope)) throw error;
+    // Without read:jira-user, a permission that anonymous users lack is the proof.
+    const { permissions } = await jira.http({
+      ...call,
+      path: `${jira.api}/mypermissions`,
+      query: { projectKey: jira.policy.project, permissions: 'EDIT_ISSUES' },
+      schema: permissionsSchema,
+    });
+    if (!permissions.EDIT_ISSUES?.havePermission) throw error;
+  }
 }
 
 export function issuePath(jira: Jira, id: string): string {

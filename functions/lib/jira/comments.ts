@@ -1,7 +1,8 @@
 import * as z from 'zod';
 import { mapConcurrently } from '../concurrent.ts';
 import type { Document } from '../document/nodes.ts';
-import { ServiceError } from '../errors.ts';
+import { isBadRequest, ServiceError } from '../errors.ts';
+import type { Lessons } from '../ledger/learned.ts';
 import { chunk } from '../lists.ts';
 import { issuePath, type Jira } from './api.ts';
 import { inlineProperty, propertyValue, richText } from './dialect.ts';
@@ -14,15 +15,57 @@ type Property = z.infer<typeof propertySchema>;
 const commentSchema = z.object({ id: z.string(), properties: z.array(propertySchema).nullish() });
 const markSchema = propertyValue(z.object({ mark: z.string() }));
 
+/** Keeps a comment from the customers of a Service Management project. Other projects ignore it. */
+const INTERNAL = { key: 'sd.public.comment', value: { internal: true } };
+
+type Form = NonNullable<Lessons['commentProperty']>['form'];
+
+function commentIn(form: Form, jira: Jira, body: Document, mark: string): object {
+  const properties = [{ key: PRODUCT_LABEL, value: { mark } }, INTERNAL];
+  return {
+    body: richText(jira, body),
+    properties: form === 'object' ? properties : properties.map((property) => inlineProperty(jira, property)),
+  };
+}
+
+/** Data Center's spec has a property's value as JSON text, and its source as an object. */
+async function knownForm(jira: Jira): Promise<NonNullable<Lessons['commentProperty']>> {
+  if (jira.isCloud) return { form: 'object', hasWorked: true };
+  return (await jira.learned.recall()).commentProperty ?? { form: 'object', hasWorked: false };
+}
+
+/** A comment as it goes inside another request. */
+export async function inlineComment(jira: Jira, body: Document, mark: string): Promise<object> {
+  return commentIn((await knownForm(jira)).form, jira, body, mark);
+}
+
 /** The mark names the event that the comment is about, so that it can be found after a lost answer. */
 export async function addComment(jira: Jira, id: string, body: Document, mark: string): Promise<void> {
-  await jira.http({
-    method: 'POST',
-    path: `${issuePath(jira, id)}/comment`,
-    body: { body: richText(jira, body), properties: [inlineProperty(jira, { key: PRODUCT_LABEL, value: { mark } })] },
-    repeatable: false,
-    schema: z.object({ id: z.string() }),
-  });
+  const known = await knownForm(jira);
+  const other = known.form === 'object' ? 'text' : 'object';
+  async function post(form: Form): Promise<void> {
+    await jira.http({
+      method: 'POST',
+      path: `${issuePath(jira, id)}/comment`,
+      body: commentIn(form, jira, body, mark),
+      repeatable: false,
+      schema: z.object({ id: z.string() }),
+    });
+    if (form !== known.form || !known.hasWorked)
+      await jira.learned.remember({ commentProperty: { form, hasWorked: true } });
+  }
+  try {
+    await post(known.form);
+  } catch (error) {
+    if (jira.isCloud || !(error instanceof ServiceError)) throw error;
+    // The wrong form can also make the server fail. That comment may exist, so the other form waits for the next try.
+    if (error.status === 500 && !known.hasWorked)
+      await jira.learned.remember({ commentProperty: { form: other, hasWorked: false } });
+    if (!isBadRequest(error)) throw error;
+    await post(other).catch((second: unknown) => {
+      throw isBadRequest(second) ? error : second;
+    });
+  }
 }
 
 async function cloudProperties(jira: Jira, ids: string[]): Promise<Property[]> {

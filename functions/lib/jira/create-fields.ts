@@ -1,11 +1,14 @@
 import type { Document } from '../document/nodes.ts';
 import type { TicketWish } from '../policy/ticket.ts';
-import { type Dialect, richText } from './dialect.ts';
-import { allowedNames, allowedValue, fieldValue, findField, isHigher, unsetRequired } from './field-values.ts';
-import type { Field, Refusal, Screen } from './screens.ts';
+import type { Jira } from './api.ts';
+import { richText } from './dialect.ts';
+import { fieldValue, findField, hasNames, isHigher, misfit, unsetRequired } from './field-values.ts';
+import type { Field, Refusal, Screen, Screens } from './screens.ts';
+
+type Settings = TicketWish['settings'];
 
 export interface TicketContent {
-  settings: TicketWish['settings'];
+  settings: Settings;
   summary: string;
   description: Document;
   labels: string[];
@@ -16,22 +19,38 @@ export interface TicketContent {
 
 export interface Filled {
   fields: Record<string, unknown>;
+  /** The ids of those fields that the ticket can do without. */
+  optional: string[];
   /** What was left out, and why. */
-  warnings: string[];
+  leftOut: { setting: string; warning: string }[];
 }
 
 /** Without these a ticket is useless, or could not be found again. */
 const ESSENTIAL = ['summary', 'description', 'labels'];
 
-function misfit(field: Field, value: unknown): string | undefined {
-  const words = [value].flat().filter((item) => typeof item === 'string');
-  const unknown = field.allowedValues?.length ? words.find((word) => !allowedValue(field, word)) : undefined;
-  return unknown && `"${field.name}" has no value "${unknown}" (it has ${allowedNames(field)})`;
+/** The create screen for some settings, with the names that they use. */
+export function screenFor(screens: Screens, settings: Settings, priorities: string[]): Promise<Screen | Refusal> {
+  const { project, issueType, fields = {} } = settings;
+  return screens(project, issueType, (screen) => {
+    const priority = findField(screen.fields, 'priority') ? { priority: priorities } : {};
+    return hasNames(screen.fields, Object.entries({ ...priority, ...fields }));
+  });
 }
 
-/** Fits a ticket to the create screen. A nicety that does not fit is dropped; anything else refuses the ticket. */
+/** A security level decides who sees the ticket, and may take its members from a field of users or groups. */
+function mayRestrictAccess({ fieldId, schema }: Field): boolean {
+  const type = schema?.items ?? schema?.type;
+  return fieldId === 'security' || type === undefined || ['securitylevel', 'user', 'group'].includes(type);
+}
+
+/** On Data Center only a sub-task has a parent, and an epic goes in the Epic Link field. */
+export function epicLinkOf({ isCloud }: Pick<Jira, 'isCloud'>, { isSubtask, fields }: Screen): Field | undefined {
+  return isCloud || isSubtask ? undefined : fields.find(({ schema }) => schema?.custom?.endsWith(':gh-epic-link'));
+}
+
+/** Fits a ticket to the create screen. What does not fit is left out, unless Jira requires it or it may restrict access. */
 export function fillScreen(
-  dialect: Dialect,
+  jira: Pick<Jira, 'isCloud' | 'policy'>,
   screen: Screen,
   { settings, summary, description, labels, dueDate, atLeast }: TicketContent,
 ): Filled | Refusal {
@@ -42,42 +61,51 @@ export function fillScreen(
       refused: `The field "${absent}" is not on ${where}, and tickets need it. Ask a Jira administrator to add it.`,
     };
 
-  const fields: Record<string, unknown> = {};
-  const warnings: string[] = [];
-  const priorityField = findField(screen.fields, 'priority');
-  const priority =
-    atLeast && priorityField && isHigher(priorityField, atLeast, settings.priority) ? atLeast : settings.priority;
-  const niceties = { priority, duedate: dueDate, assignee: settings.assignee, components: settings.components };
-  for (const [id, value] of Object.entries(niceties)) {
-    if (value === undefined) continue;
-    const field = findField(screen.fields, id);
-    const problem = field ? misfit(field, value) : `"${id}" is missing`;
-    if (problem) warnings.push(`On ${where}, ${problem}. Tickets are made without it.`);
-    else if (field) fields[field.fieldId] = fieldValue(dialect, field, value);
+  const { fields, optional, leftOut }: Filled = { fields: {}, optional: [], leftOut: [] };
+  function fill(setting: string, field: Field | undefined, value: unknown, isOptional: boolean): Refusal | undefined {
+    const problem = field ? misfit(field, value) : `"${setting}" is missing`;
+    if (problem && !isOptional)
+      return { refused: `On ${where}, ${problem}. Correct it under "fields" in the policy, or change the screen.` };
+    if (problem) leftOut.push({ setting, warning: `On ${where}, ${problem}. Tickets are made without it.` });
+    else if (field) {
+      fields[field.fieldId] = fieldValue(jira, field, value);
+      if (isOptional && (!field.required || field.hasDefaultValue)) optional.push(field.fieldId);
+    }
+    return undefined;
   }
 
-  // One of these may be a security level, so none is ever dropped.
+  const priorityField = findField(screen.fields, 'priority');
+  const isRaised =
+    atLeast && priorityField && isHigher(priorityField, atLeast, settings.priority, jira.policy.priorities);
+  const { assignee, components, parent } = settings;
+  const standard = { priority: isRaised ? atLeast : settings.priority, duedate: dueDate, assignee, components };
+  for (const [id, value] of Object.entries(standard))
+    if (value !== undefined) fill(id, findField(screen.fields, id), value, true);
   for (const [name, value] of Object.entries(settings.fields ?? {})) {
     const field = findField(screen.fields, name);
-    const problem = field ? misfit(field, value) : `"${name}" is missing`;
-    if (!field || problem)
-      return { refused: `On ${where}, ${problem}. Correct it under "fields" in the policy, or change the screen.` };
-    fields[field.fieldId] = fieldValue(dialect, field, value);
+    // A field that is not on the screen could be a security level too.
+    const isOptional = field && !field.required && !mayRestrictAccess(field) && !ESSENTIAL.includes(field.fieldId);
+    const refusal = fill(name, field, value, isOptional === true);
+    if (refusal) return refusal;
+  }
+  if (parent) {
+    const epicLink = epicLinkOf(jira, screen);
+    const id = epicLink?.fieldId ?? 'parent';
+    fields[id] = epicLink ? parent : { key: parent };
+    if (!screen.isSubtask && !findField(screen.fields, id)?.required) optional.push(id);
   }
 
   const moreLabels: unknown[] = Array.isArray(fields.labels) ? fields.labels : [];
   const all = {
     ...fields,
-    ...(settings.parent && { parent: { key: settings.parent } }),
     project: { key: settings.project },
     issuetype: { id: screen.issueTypeId },
     summary,
-    description: richText(dialect, description),
+    description: richText(jira, description),
     labels: [...labels, ...moreLabels],
   };
   // Jira fills in the reporter.
   const unset = unsetRequired(screen.fields, [...Object.keys(all), 'reporter']);
-  return unset
-    ? { refused: `Jira requires ${unset} on ${where}. Set it under "fields" in the policy.` }
-    : { fields: all, warnings };
+  if (!unset) return { fields: all, optional, leftOut };
+  return { refused: `Jira requires ${unset} on ${where}. Set it under "fields" in the policy.` };
 }

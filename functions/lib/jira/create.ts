@@ -1,5 +1,7 @@
 import * as z from 'zod';
-import { isPermanent, ServiceError } from '../errors.ts';
+import { isPermanent, mayConcernOneItem, ServiceError } from '../errors.ts';
+import type { Halver } from '../isolation/halve.ts';
+import { oneLine } from '../text.ts';
 import { errorCollectionSchema, explainErrors, type Jira } from './api.ts';
 import { inlineProperty } from './dialect.ts';
 import { type Coverage, coverageProperties } from './marks.ts';
@@ -8,14 +10,16 @@ export const BULK_SIZE = 50;
 
 export interface NewIssue {
   fields: Record<string, unknown>;
-  coverage: Coverage;
+  coverage?: Coverage;
 }
 
 export type Creation =
   | { outcome: 'created'; id: string; key: string }
-  | { outcome: 'refused'; why: string }
+  /** `isAlone`: it is known to be this ticket that Jira refuses. */
+  | { outcome: 'refused'; error: ServiceError; isAlone: boolean }
   /** `error` says whether it is known not to have happened. */
-  | { outcome: 'failed'; error: unknown };
+  | { outcome: 'failed'; error: unknown; callSize: number }
+  | { outcome: 'not-sent' };
 
 const answerSchema = z.object({
   issues: z.array(z.object({ id: z.string(), key: z.string() })).default([]),
@@ -37,40 +41,61 @@ function creationsOf({ issues, errors = [] }: z.infer<typeof answerSchema>, coun
     const failure = failures.get(index);
     const issue = failure ? undefined : successes.shift();
     if (!failure) return issue && { outcome: 'created', ...issue };
-    const why = explainErrors(failure.elementErrors ?? {});
-    const error = new ServiceError(`Jira answered ${failure.status} for one ticket: ${why}`, {
-      status: failure.status ?? 400,
+    const { status = 400, elementErrors = {} } = failure;
+    const error = new ServiceError(`Jira answered ${status}: ${oneLine(explainErrors(elementErrors))}`, {
+      status,
+      fields: Object.keys(elementErrors.errors ?? {}),
     });
-    return error.permanent ? { outcome: 'refused', why } : { outcome: 'failed', error };
+    return error.permanent ? { outcome: 'refused', error, isAlone: true } : { outcome: 'failed', error, callSize: 1 };
   }).filter((creation) => creation !== undefined);
-  // Successes carry no position, so they can be matched to requests only if the counts add up.
-  if (creations.length === count && successes.length === 0) return creations;
-  throw new ServiceError(`Jira accounted for ${issues.length + errors.length} of ${count} new tickets.`);
+  // Successes carry no position, so they can be matched to requests only if the counts add up and they are in order.
+  if (creations.length !== count || successes.length > 0)
+    throw new ServiceError(`Jira accounted for ${issues.length + errors.length} of ${count} new tickets.`);
+  if (issues.some(({ id }, index) => Number(id) < Number(issues[index - 1]?.id)))
+    throw new ServiceError('Jira listed new tickets out of order, so they are looked up by their labels.');
+  return creations;
 }
 
-/** Creates up to 50 issues with one call, and says what became of each. A create is never sent twice. */
-export async function createIssues(jira: Jira, issues: NewIssue[]): Promise<Creation[]> {
-  try {
-    const answer = await jira.http({
-      method: 'POST',
-      path: `${jira.api}/issue/bulk`,
-      body: {
-        issueUpdates: issues.map(({ fields, coverage }) => ({
-          fields,
-          properties: coverageProperties(coverage).map((property) => inlineProperty(jira, property)),
-        })),
-      },
-      repeatable: false,
-      alsoAccept: 400,
-      schema: answerSchema.refine(({ issues: created, errors }) => created.length > 0 || errors !== undefined),
-    });
-    return creationsOf(answer, issues.length);
-  } catch (error) {
-    if (!isPermanent(error)) return issues.map(() => ({ outcome: 'failed', error }));
-    if (issues.length === 1 || (error.status !== 400 && error.status !== 413))
-      return issues.map(() => ({ outcome: 'refused', why: error.message }));
-    // Jira refused the whole request without naming the culprit: halve it until the others get through.
-    const half = Math.ceil(issues.length / 2);
-    return [...(await createIssues(jira, issues.slice(0, half))), ...(await createIssues(jira, issues.slice(half)))];
-  }
+async function sendBulk(jira: Jira, issues: NewIssue[]): Promise<Creation[]> {
+  const answer = await jira.http({
+    method: 'POST',
+    path: `${jira.api}/issue/bulk`,
+    body: {
+      issueUpdates: issues.map(({ fields, coverage }) => ({
+        fields,
+        properties: (coverage ? coverageProperties(coverage) : []).map((property) => inlineProperty(jira, property)),
+      })),
+    },
+    repeatable: false,
+    alsoAccept: 400,
+    schema: answerSchema.refine(({ issues: created, errors }) => created.length > 0 || errors !== undefined),
+  });
+  return creationsOf(answer, issues.length);
+}
+
+/**
+ * Creates up to 50 issues with one call, and says what became of each. A create is never sent twice, but a request
+ * that is refused as a whole is halved until the others get through.
+ */
+export async function createIssues<T extends NewIssue>(
+  jira: Jira,
+  issues: T[],
+  halve: Halver,
+): Promise<(T & Creation)[]> {
+  const results = new Map<T, Creation | undefined>();
+  let hasFailed = false;
+  const refused = await halve(issues, async (some) => {
+    if (hasFailed) return;
+    try {
+      const creations = await sendBulk(jira, some);
+      for (const [index, issue] of some.entries()) results.set(issue, creations[index]);
+    } catch (error) {
+      if (isPermanent(error) && mayConcernOneItem(error)) throw error;
+      hasFailed = true;
+      for (const issue of some) results.set(issue, { outcome: 'failed', error, callSize: some.length });
+    }
+  });
+  for (const { items, error } of refused)
+    for (const issue of items) results.set(issue, { outcome: 'refused', error, isAlone: items.length === 1 });
+  return issues.map((issue) => ({ ...issue, ...(results.get(issue) ?? { outcome: 'not-sent' }) }));
 }

@@ -1,16 +1,24 @@
 import * as z from 'zod';
-import { sameText } from '../text.ts';
+import { isBadRequest } from '../errors.ts';
+import { isPresent } from '../lists.ts';
 import { issuePath, type Jira } from './api.ts';
-import { allowedValue, findField, isHigher } from './field-values.ts';
+import { allowedValue, findField, hasNames, isHigher } from './field-values.ts';
 import type { Issue } from './issue.ts';
-import { fieldMapSchema } from './screens.ts';
+import { inOwnLanguage, isNamed } from './names.ts';
+import { type Field, fieldMapSchema, fieldsWithOwnNames } from './screens.ts';
+
+/** Set only where it is higher than the issue's priority and than `above`, and the issue has one of `onlyFrom`. */
+interface Raise {
+  to: string;
+  above?: string;
+  onlyFrom?: string[];
+}
 
 export interface Edit {
   /** By field id, in Jira's own shape. */
   set?: Record<string, unknown>;
   addLabels?: string[];
-  /** Set only where it is higher than the issue's priority and than `above`. */
-  raisePriority?: { to: string; above?: string };
+  raisePriority?: Raise;
 }
 
 export interface Edited {
@@ -18,41 +26,77 @@ export interface Edited {
   warnings: string[];
 }
 
-/** Writes those parts of an edit that differ from the issue and that its edit screen allows. */
+export async function readEditScreen(jira: Jira, id: string, priorities: string[] = []): Promise<Field[]> {
+  const { fields } = await jira.http({
+    method: 'GET',
+    path: `${issuePath(jira, id)}/editmeta`,
+    repeatable: true,
+    schema: z.object({ fields: fieldMapSchema }),
+  });
+  const own = inOwnLanguage(jira);
+  if (!own || !findField(fields, 'priority') || hasNames(fields, [['priority', priorities]])) return fields;
+  return fieldsWithOwnNames(fields, await readEditScreen(own, id));
+}
+
+export async function writeFields(jira: Jira, id: string, fields: object, update: object = {}): Promise<void> {
+  await jira.http({
+    method: 'PUT',
+    path: issuePath(jira, id),
+    body: { fields, update },
+    repeatable: true,
+    schema: z.unknown(),
+  });
+}
+
+function mayRaise({ policy }: Jira, field: Field, { priority }: Issue, { to, above, onlyFrom }: Raise): boolean {
+  const current = priority?.name;
+  const isCurrent = (name: string): boolean => allowedValue(field, name) === allowedValue(field, current ?? '');
+  if (onlyFrom && current !== undefined && !onlyFrom.some(isCurrent)) return false;
+  return [current, above].every((other) => isHigher(field, to, other, policy.priorities));
+}
+
+/** Writes those parts of an edit that differ from the issue and that Jira allows. */
 export async function editIssue(
   jira: Jira,
   issue: Issue,
   { set = {}, addLabels = [], raisePriority }: Edit,
 ): Promise<Edited> {
   const labels = addLabels.filter((label) => !issue.labels.includes(label));
-  const priority = raisePriority && !sameText(raisePriority.to, issue.priority ?? '') ? raisePriority : undefined;
-  const wanted = [...Object.keys(set), ...(labels.length > 0 ? ['labels'] : []), ...(priority ? ['priority'] : [])];
+  const raise = raisePriority && !isNamed(issue.priority ?? {}, raisePriority.to) ? raisePriority : undefined;
+  const wanted = [...Object.keys(set), ...(labels.length > 0 ? ['labels'] : []), ...(raise ? ['priority'] : [])];
   if (wanted.length === 0) return { written: [], warnings: [] };
 
-  const path = issuePath(jira, issue.id);
-  const screen = await jira.http({
-    method: 'GET',
-    path: `${path}/editmeta`,
-    repeatable: true,
-    schema: z.object({ fields: fieldMapSchema }),
-  });
-  const has = (id: string): boolean => findField(screen.fields, id) !== undefined;
+  const screen = await readEditScreen(
+    jira,
+    issue.id,
+    [raise?.to, raise?.above, ...(raise?.onlyFrom ?? [])].filter(isPresent),
+  );
   const warnings = wanted
-    .filter((id) => !has(id))
+    .filter((id) => !findField(screen, id))
     .map((id) => `"${id}" is not on the edit screen of some tickets, so it is not kept current.`);
-  const fields = Object.fromEntries(Object.entries(set).filter(([id]) => has(id)));
-
-  const priorityField = findField(screen.fields, 'priority');
-  if (priority && priorityField) {
-    const value = allowedValue(priorityField, priority.to);
-    if (!value) warnings.push(`Jira has no priority "${priority.to}" for some tickets, so theirs is not raised.`);
-    else if ([issue.priority, priority.above].every((other) => isHigher(priorityField, priority.to, other)))
-      fields.priority = { id: value.id };
-  }
   // Adding, not setting, keeps the labels that people have put there.
-  const update = labels.length > 0 && has('labels') ? { labels: labels.map((add) => ({ add })) } : {};
-  const written = [...Object.keys(fields), ...Object.keys(update)];
-  if (written.length > 0)
-    await jira.http({ method: 'PUT', path, body: { fields, update }, repeatable: true, schema: z.unknown() });
-  return { written, warnings };
+  const values: Record<string, unknown> = {
+    ...set,
+    ...(labels.length > 0 && { labels: labels.map((add) => ({ add })) }),
+  };
+  const priorityField = findField(screen, 'priority');
+  if (raise && priorityField) {
+    const value = allowedValue(priorityField, raise.to);
+    if (!value) warnings.push(`Jira has no priority "${raise.to}" for some tickets, so theirs is not raised.`);
+    else if (mayRaise(jira, priorityField, issue, raise)) values.priority = { id: value.id };
+  }
+
+  for (let written = Object.keys(values).filter((id) => findField(screen, id)); written.length > 0;) {
+    const { labels: added, ...fields } = Object.fromEntries(written.map((id) => [id, values[id]]));
+    try {
+      await writeFields(jira, issue.id, fields, added ? { labels: added } : {});
+      return { written, warnings };
+    } catch (error) {
+      // One field that Jira refuses is not worth the others.
+      if (!isBadRequest(error) || !written.some((id) => error.fields.includes(id))) throw error;
+      warnings.push(`Some tickets are not kept current in full. ${error.message.replace(/ to PUT \S+(?=:)/, '')}`);
+      written = written.filter((id) => !error.fields.includes(id));
+    }
+  }
+  return { written: [], warnings };
 }

@@ -1,32 +1,67 @@
 import { document, paragraph } from '../document/nodes.ts';
-import { sameText } from '../text.ts';
+import { SEVERITIES } from '../finding.ts';
+import type { JiraPolicy } from '../policy/schema.ts';
 import { type Dialect, richText, userReference } from './dialect.ts';
+import { isNamed, type Named } from './names.ts';
 import type { Field } from './screens.ts';
 
 export function findField(fields: readonly Field[], nameOrId: string): Field | undefined {
-  return fields.find(({ fieldId }) => fieldId === nameOrId) ?? fields.find(({ name }) => sameText(name, nameOrId));
+  return fields.find(({ fieldId }) => fieldId === nameOrId) ?? fields.find((field) => isNamed(field, nameOrId));
 }
 
 /** The allowed value with this name or id. */
-export function allowedValue(field: Field, wanted: string): NonNullable<Field['allowedValues']>[number] | undefined {
+export function allowedValue(field: Field, wanted: string): Named | undefined {
   const allowed = field.allowedValues ?? [];
   return (
-    allowed.find(({ name, value }) => sameText(name ?? value ?? '', wanted)) ?? allowed.find(({ id }) => id === wanted)
+    allowed.find((value) => isNamed({ ...value, id: undefined }, wanted)) ?? allowed.find(({ id }) => id === wanted)
   );
 }
 
-export function allowedNames(field: Field): string {
-  return (field.allowedValues ?? [])
-    .slice(0, 20)
-    .map(({ name, value, id }) => name ?? value ?? id)
-    .join(', ');
+function allowedNames(field: Field): string {
+  const names = (field.allowedValues ?? []).slice(0, 20).map(({ name, id }) => name ?? id);
+  return names.join(', ') || 'none';
 }
 
-/** Whether one priority is above another. Jira lists them from the highest down. */
-export function isHigher(field: Field, wanted: string, other: string | undefined): boolean {
-  const rank = (name: string): number =>
-    (field.allowedValues ?? []).findIndex((value) => value === allowedValue(field, name));
-  return rank(wanted) >= 0 && (other === undefined || rank(wanted) < rank(other));
+/** Atlassian's own Team field lists no values, and takes an id. */
+function isTeamField({ schema }: Field): boolean {
+  return schema?.type === 'team' || /atlassian-team$|rm-teams-custom-field-team$/.test(schema?.custom ?? '');
+}
+
+/** Why a field would not take a value as a policy spells it. */
+export function misfit(field: Field, value: unknown): string | undefined {
+  const words = [value].flat().filter((item) => typeof item === 'string');
+  if (isTeamField(field) && !field.allowedValues?.length) {
+    const name = words.find((word) => !/^(\d+|[\da-f]{8}-[\da-f-]{27,})$/i.test(word));
+    return name && `"${field.name}" takes the id of a team, which is in the address of its page, and not "${name}"`;
+  }
+  // Other fields may list no values and still take some.
+  const isListed = field.allowedValues?.length || (field.allowedValues && field.fieldId === 'components');
+  const unknown = isListed ? words.find((word) => !allowedValue(field, word)) : undefined;
+  return unknown && `"${field.name}" has no value "${unknown}" (it has ${allowedNames(field)})`;
+}
+
+/** Whether a screen has each of these fields, and each field the value that it is given. */
+export function hasNames(fields: readonly Field[], values: [name: string, value: unknown][]): boolean {
+  return values.every(([name, value]) => {
+    const field = findField(fields, name);
+    return field && !misfit(field, value);
+  });
+}
+
+/** Whether one priority is above another. The policy's own priorities show from which end Jira lists them. */
+export function isHigher(
+  field: Field,
+  wanted: string,
+  other: string | undefined,
+  bySeverity: JiraPolicy['priorities'],
+): boolean {
+  const place = (name: string): number => (field.allowedValues ?? []).indexOf(allowedValue(field, name) ?? {});
+  const places = SEVERITIES.flatMap((severity) => bySeverity[severity] ?? [])
+    .map(place)
+    .filter((index) => index >= 0);
+  const direction = (places[0] ?? 0) > (places.at(-1) ?? 0) ? -1 : 1;
+  if (place(wanted) < 0) return false;
+  return other === undefined || (place(other) >= 0 && direction * place(wanted) < direction * place(other));
 }
 
 /** The names of the required fields that are not among `given`, if there are any. */
@@ -46,6 +81,7 @@ function singleValue(dialect: Dialect, field: Field, type: string | undefined, v
   const text = String(value);
   const allowed = allowedValue(field, text);
   if (allowed?.id) return { id: allowed.id };
+  if (isTeamField(field)) return text;
   if (type === 'option' || type === 'option-with-child') return { value: text };
   if (type === 'user') return userReference(dialect, text);
   if (type === 'issuelink' || type === 'project') return { key: text };

@@ -1,10 +1,19 @@
 import * as z from 'zod';
 import { timeOf } from '../time.ts';
 import { type Coverage, identityIn, readCoverage } from './marks.ts';
+import type { Named } from './names.ts';
 
-export interface Status {
+export interface Status extends Named {
   name: string;
   category: 'new' | 'indeterminate' | 'done';
+}
+
+/** A change of an issue's status or resolution. */
+export interface IssueChange {
+  at: number;
+  isOfStatus: boolean;
+  /** Cloud tells people from apps. Data Center does not. */
+  isByPerson: boolean;
 }
 
 export interface Issue {
@@ -15,70 +24,121 @@ export interface Issue {
   summary: string;
   /** Present only when the issue was read by itself. */
   description?: unknown;
+  /** Likewise, and oldest first. */
+  changes?: IssueChange[];
   labels: string[];
-  priority?: string;
+  typeId?: string;
+  priority?: Named;
   dueDate?: string;
   status: Status;
   done: boolean;
-  resolution?: string;
+  resolution?: Named & { name: string };
   createdAt?: number;
-  closedAt?: number;
+  /** Stale where a workflow reopens without clearing the resolution, and absent where it sets none. */
+  resolvedAt?: number;
+  /** Cloud only. */
+  categoryChangedAt?: number;
 }
 
 export const ISSUE_FIELDS = [
   'summary',
   'labels',
+  'issuetype',
   'status',
   'priority',
   'duedate',
   'resolution',
   'resolutiondate',
+  'statuscategorychangedate',
   'created',
 ];
 
-export const statusSchema = z
-  .object({
-    name: z.string(),
-    statusCategory: z.object({ key: z.enum(['new', 'indeterminate', 'done']).catch('indeterminate') }),
-  })
-  .transform(({ name, statusCategory }): Status => ({ name, category: statusCategory.key }));
+/** When the status last changed in a way that matters, as far as the answer shows. */
+export function movedAt({ categoryChangedAt, changes }: Issue): number | undefined {
+  return categoryChangedAt ?? changes?.findLast(({ isOfStatus }) => isOfStatus)?.at;
+}
 
-const named = z.object({ name: z.string() }).nullish();
+/** A field that is not in the form we expect counts as empty, so that it cannot make the whole issue unreadable. */
+function lenient<T>(schema: z.ZodType<T>): z.ZodType<T | undefined> {
+  return schema.optional().catch(undefined);
+}
 
-export const issueSchema = z
+const named = z.object({ id: lenient(z.string()), name: z.string() });
+
+export const statusSchema = named
+  .extend({ statusCategory: z.object({ key: z.enum(['new', 'indeterminate', 'done']).catch('indeterminate') }) })
+  .transform(({ id, name, statusCategory }): Status => ({ id, name, category: statusCategory.key }));
+
+const changelogSchema = z
   .object({
-    id: z.string().regex(/^\d+$/),
-    key: z.string(),
-    fields: z.object({
-      summary: z.string().nullish(),
-      description: z.unknown().optional(),
-      labels: z.array(z.string()).nullish(),
-      status: statusSchema,
-      priority: named,
-      resolution: named,
-      duedate: z.string().nullish(),
-      resolutiondate: z.string().nullish(),
-      created: z.string().nullish(),
-    }),
-    properties: z.record(z.string(), z.unknown()).nullish(),
+    histories: z.array(
+      z.object({
+        created: z.string(),
+        author: lenient(z.object({ accountType: z.string() })),
+        items: z.array(z.object({ field: z.string(), fieldId: lenient(z.string()) })),
+      }),
+    ),
   })
-  .transform(({ id, key, fields, properties }): Issue => {
-    const coverage = readCoverage(properties ?? {});
-    const labels = fields.labels ?? [];
-    return {
-      id,
-      key,
-      identity: coverage?.identity ?? identityIn(labels),
-      coverage,
-      summary: fields.summary ?? '',
-      description: fields.description,
-      labels,
-      priority: fields.priority?.name,
-      dueDate: fields.duedate ?? undefined,
-      status: fields.status,
-      done: fields.status.category === 'done',
-      resolution: fields.resolution?.name,
-      createdAt: timeOf(fields.created),
-      closedAt: timeOf(fields.resolutiondate),
-    };
-  });
+  .transform(({ histories }) =>
+    histories
+      .flatMap(({ created, author, items }): IssueChange[] => {
+        const at = timeOf(created);
+        const has = (id: string): boolean => items.some(({ field, fieldId = field }) => fieldId.toLowerCase() === id);
+        return at !== undefined && (has('status') || has('resolution'))
+          ? [{ at, isOfStatus: has('status'), isByPerson: author?.accountType === 'atlassian' }]
+          : [];
+      })
+      .toSorted((a, b) => a.at - b.at),
+  );
+
+function issueSchemaWith(status: z.ZodType<Status>): z.ZodType<Issue> {
+  const text = lenient(z.string());
+  return z
+    .object({
+      id: z.string().regex(/^\d+$/),
+      key: z.string(),
+      fields: z.object({
+        summary: text,
+        description: z.unknown().optional(),
+        labels: z.array(z.string()).nullish(),
+        issuetype: lenient(z.object({ id: z.string() })),
+        status,
+        priority: lenient(named),
+        resolution: named.nullish(),
+        duedate: text,
+        resolutiondate: text,
+        statuscategorychangedate: text,
+        created: text,
+      }),
+      properties: lenient(z.record(z.string(), z.unknown())),
+      changelog: lenient(changelogSchema),
+    })
+    .transform(({ id, key, fields, properties, changelog }): Issue => {
+      const coverage = readCoverage(properties ?? {});
+      const labels = fields.labels ?? [];
+      return {
+        id,
+        key,
+        identity: coverage?.identity ?? identityIn(labels),
+        coverage,
+        summary: fields.summary ?? '',
+        description: fields.description,
+        changes: changelog,
+        labels,
+        typeId: fields.issuetype?.id,
+        priority: fields.priority,
+        dueDate: fields.duedate,
+        status: fields.status,
+        done: fields.status.category === 'done',
+        resolution: fields.resolution ?? undefined,
+        createdAt: timeOf(fields.created),
+        resolvedAt: timeOf(fields.resolutiondate),
+        categoryChangedAt: timeOf(fields.statuscategorychangedate),
+      };
+    });
+}
+
+export const issueSchema = issueSchemaWith(statusSchema);
+
+/** A search by label only has to show that a ticket exists, so one without a readable status still counts. */
+export const foundIssueSchema = issueSchemaWith(statusSchema.catch({ name: '', category: 'indeterminate' }));

@@ -1,16 +1,29 @@
 import * as z from 'zod';
 import { mapConcurrently } from '../concurrent.ts';
-import { RetryLater, ServiceError } from '../errors.ts';
+import { mayConcernOneItem, ServiceError } from '../errors.ts';
+import { createHalver, mayBeOneBadRow } from '../isolation/halve.ts';
 import { chunk, isPresent } from '../lists.ts';
-import { SECOND_MS } from '../time.ts';
-import { issuePath, type Jira } from './api.ts';
-import { type Issue, ISSUE_FIELDS, issueSchema } from './issue.ts';
+import { issuePath, type Jira, proveSignedIn } from './api.ts';
+import { foundIssueSchema, type Issue, ISSUE_FIELDS, issueSchema } from './issue.ts';
 import { type Coverage, coverageProperties, PROPERTY_KEYS } from './marks.ts';
+import { inOwnLanguage, withOwnNames } from './names.ts';
 import { PAGE_SIZE, quoteJql, search } from './search.ts';
 
-/** One issue as it is now, with its description. Undefined if it is deleted or hidden from the token. */
+const MAX_FAILED_READS_IN_A_ROW = 20;
+
+/** An issue that is in neither map is deleted, or hidden from the token. */
+export interface Fetched {
+  issues: Map<string, Issue>;
+  errors: Map<string, ServiceError>;
+}
+
+/** One issue as it is now, with its description and its changes. Undefined if it is deleted or hidden from the token. */
 export async function getIssue(jira: Jira, id: string): Promise<Issue | undefined> {
-  const query = { fields: [...ISSUE_FIELDS, 'description'].join(), properties: PROPERTY_KEYS.join() };
+  const query = {
+    fields: [...ISSUE_FIELDS, 'description'].join(),
+    properties: PROPERTY_KEYS.join(),
+    expand: 'changelog',
+  };
   try {
     return await jira.http({ method: 'GET', path: issuePath(jira, id), query, repeatable: true, schema: issueSchema });
   } catch (error) {
@@ -20,14 +33,20 @@ export async function getIssue(jira: Jira, id: string): Promise<Issue | undefine
   }
 }
 
-async function getEach(jira: Jira, ids: string[]): Promise<Issue[]> {
-  return (await mapConcurrently(ids, jira.policy.concurrency, (id) => getIssue(jira, id))).filter(isPresent);
+/** The issue with its status and resolution named in the account's language too. */
+export async function withOwnStatusNames(jira: Jira, issue: Issue): Promise<Issue> {
+  const own = inOwnLanguage(jira);
+  const other = own && (await getIssue(own, issue.id));
+  if (!other) return issue;
+  const [status = issue.status] = withOwnNames([issue.status], [other.status]);
+  const [resolution] = withOwnNames(issue.resolution ? [issue.resolution] : [], other.resolution && [other.resolution]);
+  return { ...issue, status, resolution };
 }
 
 /** The issues with any of these labels, oldest first. The search index trails writes, so the newest may be missing. */
 export async function searchByLabels(jira: Jira, labels: readonly string[]): Promise<Issue[]> {
   const pages = await mapConcurrently(chunk(labels, PAGE_SIZE), jira.policy.concurrency, (some) =>
-    search(jira, `labels in (${some.map(quoteJql).join(', ')})`),
+    search(jira, `labels in (${some.map(quoteJql).join(', ')})`, foundIssueSchema),
   );
   return [...new Map(pages.flat().map((issue) => [issue.id, issue])).values()].toSorted(
     (a, b) => Number(a.id) - Number(b.id),
@@ -37,42 +56,64 @@ export async function searchByLabels(jira: Jira, labels: readonly string[]): Pro
 /** The same with their properties, which on Data Center takes a call for each. */
 export async function findByLabels(jira: Jira, labels: readonly string[]): Promise<Issue[]> {
   const found = await searchByLabels(jira, labels);
-  return jira.isCloud
-    ? found
-    : mapConcurrently(found, jira.policy.concurrency, async (issue) => (await getIssue(jira, issue.id)) ?? issue);
+  if (jira.isCloud) return found;
+  // One that cannot be read is still known by its label, and its properties are taken up when it can be.
+  const fetched: Fetched = { issues: new Map(), errors: new Map() };
+  await getEach(
+    jira,
+    found.map(({ id }) => id),
+    fetched,
+  );
+  return found.map((issue) => fetched.issues.get(issue.id) ?? issue);
 }
 
-async function bulkFetch(jira: Jira, issueIdsOrKeys: string[]): Promise<Issue[]> {
+async function getEach(jira: Jira, ids: string[], { issues, errors }: Fetched): Promise<void> {
+  await mapConcurrently(ids, jira.policy.concurrency, async (id) => {
+    try {
+      const issue = await getIssue(jira, id);
+      if (issue) issues.set(id, issue);
+    } catch (error) {
+      if (!mayConcernOneItem(error)) throw error;
+      errors.set(id, error);
+    }
+  });
+}
+
+/** Some issues in one call, and whether those that it leaves out are known to be out of reach. */
+async function readTogether(jira: Jira, ids: string[]): Promise<{ issues: Issue[]; isComplete: boolean }> {
+  const row = issueSchema.optional().catch(undefined);
+  if (!jira.isCloud) {
+    // Data Center has no bulk read, and its search lacks the properties that mark a ticket without its labels.
+    const rows = await search(jira, `id in (${ids.map(Number).join(', ')})`, row);
+    return { issues: rows.filter(isPresent).filter(({ identity }) => identity), isComplete: false };
+  }
   const { issues, issueErrors } = await jira.http({
     method: 'POST',
     path: `${jira.api}/issue/bulkfetch`,
-    body: { issueIdsOrKeys, fields: ISSUE_FIELDS, properties: PROPERTY_KEYS },
+    body: { issueIdsOrKeys: ids, fields: ISSUE_FIELDS, properties: PROPERTY_KEYS },
     repeatable: true,
-    schema: z.object({ issues: z.array(issueSchema), issueErrors: z.array(z.unknown()).nullish() }),
+    schema: z.object({ issues: z.array(row), issueErrors: z.array(z.unknown()).nullish() }),
   });
-  if (issueErrors?.length) throw new RetryLater('Jira could not return some tickets just now.', 30 * SECOND_MS);
-  return issues;
+  return { issues: issues.filter(isPresent), isComplete: !issueErrors?.length && issues.every(isPresent) };
 }
 
-/** Data Center has no bulk read. Its search serves for most, and the rest are read one by one. */
-async function searchThenGet(jira: Jira, ids: string[]): Promise<Issue[]> {
-  const found = (await search(jira, `id in (${ids.map(Number).join(', ')})`)).filter(({ identity }) => identity);
-  return [
-    ...found,
-    ...(await getEach(
-      jira,
-      ids.filter((id) => !found.some((issue) => issue.id === id)),
-    )),
-  ];
-}
-
-/** Issues by id, without those that are deleted or hidden. On Data Center they can be a little out of date. */
-export async function fetchIssues(jira: Jira, ids: readonly string[]): Promise<Map<string, Issue>> {
-  const pages = await mapConcurrently(chunk(ids, PAGE_SIZE), jira.policy.concurrency, (some) =>
+/** Issues by id. On Data Center they can be a little out of date. One that makes Jira fail is read around. */
+export async function fetchIssues(jira: Jira, ids: readonly string[]): Promise<Fetched> {
+  const fetched: Fetched = { issues: new Map(), errors: new Map() };
+  const halve = createHalver(mayBeOneBadRow, MAX_FAILED_READS_IN_A_ROW);
+  await mapConcurrently(chunk(ids, PAGE_SIZE), jira.policy.concurrency, async (page) => {
     // A single issue is what a webhook has just told of, and must not come from an index that trails.
-    jira.isCloud ? bulkFetch(jira, some) : (some.length === 1 ? getEach : searchThenGet)(jira, some),
-  );
-  return new Map(pages.flat().map((issue) => [issue.id, issue]));
+    if (!jira.isCloud && page.length === 1) return getEach(jira, page, fetched);
+    const left: string[] = [];
+    const failed = await halve(page, async (some) => {
+      const { issues, isComplete } = await readTogether(jira, some);
+      for (const issue of issues) fetched.issues.set(issue.id, issue);
+      if (!isComplete) left.push(...some.filter((id) => !fetched.issues.has(id)));
+    });
+    if (failed.length > 0) await proveSignedIn(jira);
+    return getEach(jira, [...left, ...failed.flatMap(({ items }) => items)], fetched);
+  });
+  return fetched;
 }
 
 export async function writeCoverage(jira: Jira, id: string, coverage: Coverage): Promise<void> {

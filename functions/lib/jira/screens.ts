@@ -1,8 +1,9 @@
 import * as z from 'zod';
+import { createCache } from '../cache.ts';
 import { isPermanent } from '../errors.ts';
-import { sameText } from '../text.ts';
 import { MINUTE_MS } from '../time.ts';
 import { type Jira, proveSignedIn } from './api.ts';
+import { inOwnLanguage, isNamed, type Named, withOwnNames } from './names.ts';
 import { readOffsetPages } from './offset-pages.ts';
 
 const fieldSchema = z.object({
@@ -18,10 +19,23 @@ const fieldSchema = z.object({
     })
     .optional(),
   allowedValues: z
-    .array(z.object({ id: z.string().optional(), name: z.string().optional(), value: z.string().optional() }).catch({}))
+    .array(
+      z
+        .object({ id: z.string().optional(), name: z.string().optional(), value: z.string().optional() })
+        .catch({})
+        .transform(({ id, name, value }): Named => ({ id, name: name ?? value })),
+    )
     .optional(),
 });
-export type Field = z.infer<typeof fieldSchema> & { fieldId: string };
+export type Field = z.infer<typeof fieldSchema> & { fieldId: string; ownName?: string };
+
+export function fieldsWithOwnNames(english: Field[], own: readonly Field[] | undefined): Field[] {
+  return english.map((field) => {
+    const other = own?.find(({ fieldId }) => fieldId === field.fieldId);
+    const allowedValues = field.allowedValues && withOwnNames(field.allowedValues, other?.allowedValues);
+    return { ...field, ownName: other?.name, allowedValues };
+  });
+}
 
 /** Edit and transition screens list their fields by id. */
 export const fieldMapSchema = z
@@ -31,6 +45,7 @@ export const fieldMapSchema = z
 /** The fields that can be set when an issue of one type is created in one project. */
 export interface Screen {
   issueTypeId: string;
+  isSubtask: boolean;
   fields: Field[];
 }
 
@@ -39,33 +54,43 @@ export interface Refusal {
   refused: string;
 }
 
-export type Screens = (project: string, issueType: string) => Promise<Screen | Refusal>;
+/** `hasNames` says whether the English screen has all that the policy names. If not, it gets the account's names too. */
+export type Screens = (
+  project: string,
+  issueType: string,
+  hasNames: (screen: Screen) => boolean,
+) => Promise<Screen | Refusal>;
+
+function typesPath(jira: Jira, project: string): string {
+  return `${jira.api}/issue/createmeta/${encodeURIComponent(project)}/issuetypes`;
+}
+
+function readTypes(jira: Jira, project: string): Promise<{ id: string; name: string; subtask?: boolean }[]> {
+  const row = z.object({ id: z.string(), name: z.string(), subtask: z.boolean().optional() });
+  return readOffsetPages(jira, typesPath(jira, project), ['issueTypes', 'createMetaIssueType', 'values'], row);
+}
+
+function readFields(jira: Jira, project: string, typeId: string): Promise<Field[]> {
+  const path = `${typesPath(jira, project)}/${encodeURIComponent(typeId)}`;
+  return readOffsetPages(jira, path, ['fields', 'results', 'values'], fieldSchema.extend({ fieldId: z.string() }));
+}
 
 async function readScreen(jira: Jira, project: string, issueType: string): Promise<Screen | Refusal> {
-  const path = `${jira.api}/issue/createmeta/${encodeURIComponent(project)}/issuetypes`;
   try {
-    const types = await readOffsetPages(
-      jira,
-      path,
-      ['issueTypes', 'createMetaIssueType', 'values'],
-      z.object({ id: z.string(), name: z.string() }),
-    );
-    const type = types.find(({ id, name }) => id === issueType || sameText(name, issueType));
-    if (!type && types.length > 0) {
-      return {
-        refused: `Jira project ${project} has no issue type "${issueType}". Set "issueType" to one of: ${types.map(({ name }) => name).join(', ')}.`,
-      };
-    }
-    if (type) {
-      const row = fieldSchema.extend({ fieldId: z.string() });
+    const types = await readTypes(jira, project);
+    const own = types.length > 0 ? inOwnLanguage(jira) : undefined;
+    const type =
+      types.find((one) => isNamed(one, issueType)) ??
+      (own && (await readTypes(own, project)).find((one) => isNamed(one, issueType)));
+    if (type)
       return {
         issueTypeId: type.id,
-        fields: await readOffsetPages(
-          jira,
-          `${path}/${encodeURIComponent(type.id)}`,
-          ['fields', 'results', 'values'],
-          row,
-        ),
+        isSubtask: type.subtask === true,
+        fields: await readFields(jira, project, type.id),
+      };
+    if (types.length > 0) {
+      return {
+        refused: `Jira project ${project} has no issue type "${issueType}". Set "issueType" to one of: ${types.map(({ name }) => name).join(', ')}.`,
       };
     }
   } catch (error) {
@@ -81,19 +106,14 @@ const CACHE_MS = 10 * MINUTE_MS;
 
 /** Many Polaris projects share a Jira project, so screens are kept for a few minutes. */
 export function cachedScreens(jira: Jira, now: () => number): Screens {
-  const cache = new Map<string, { until: number; screen: Promise<Screen | Refusal> }>();
-  return async (project, issueType) => {
+  const screens = createCache<Screen | Refusal>(CACHE_MS, now);
+  const ownFields = createCache<Field[]>(CACHE_MS, now);
+  return async (project, issueType, hasNames) => {
     const key = JSON.stringify([project, issueType]);
-    let entry = cache.get(key);
-    if (!entry || entry.until < now()) {
-      entry = { until: now() + CACHE_MS, screen: readScreen(jira, project, issueType) };
-      cache.set(key, entry);
-    }
-    try {
-      return await entry.screen;
-    } catch (error) {
-      cache.delete(key);
-      throw error;
-    }
+    const screen = await screens(key, () => readScreen(jira, project, issueType));
+    const own = inOwnLanguage(jira);
+    if ('refused' in screen || !own || hasNames(screen)) return screen;
+    const fields = await ownFields(key, () => readFields(own, project, screen.issueTypeId));
+    return { ...screen, fields: fieldsWithOwnNames(screen.fields, fields) };
   };
 }

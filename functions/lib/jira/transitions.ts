@@ -1,11 +1,16 @@
 import * as z from 'zod';
+import { isBadRequest, isPermanent } from '../errors.ts';
+import { unique } from '../lists.ts';
 import { issuePath, type Jira } from './api.ts';
+import { inlineComment } from './comments.ts';
+import type { Document } from '../document/nodes.ts';
 import type { Dialect } from './dialect.ts';
 import { allowedValue, fieldValue, findField } from './field-values.ts';
-import { type Status, statusSchema } from './issue.ts';
-import { type Field, fieldMapSchema } from './screens.ts';
+import { type Issue, type Status, statusSchema } from './issue.ts';
+import { inOwnLanguage, type Named, withOwnNames } from './names.ts';
+import { type Field, fieldMapSchema, fieldsWithOwnNames } from './screens.ts';
 
-export interface Transition {
+export interface Transition extends Named {
   id: string;
   to: Status;
   fields: Field[];
@@ -17,50 +22,110 @@ export interface Filling {
   fields: Record<string, unknown>;
 }
 
-/** What the token's user may do with the issue now. Without the permission, nothing. */
-export async function listTransitions(jira: Jira, id: string): Promise<Transition[]> {
+/**
+ * What the token's user may do with the issue now. Without the permission, nothing. `hasNames` says whether the English
+ * list has all that the policy names. If not, it gets the account's names too.
+ */
+export async function listTransitions(
+  jira: Jira,
+  id: string,
+  hasNames: (transitions: Transition[]) => boolean = () => true,
+): Promise<Transition[]> {
+  const row = z.object({
+    id: z.string(),
+    name: z.string().optional(),
+    to: statusSchema,
+    fields: fieldMapSchema.default([]),
+  });
   const { transitions } = await jira.http({
     method: 'GET',
     path: `${issuePath(jira, id)}/transitions`,
     query: { expand: 'transitions.fields' },
     repeatable: true,
-    schema: z.object({
-      transitions: z.array(z.object({ id: z.string(), to: statusSchema, fields: fieldMapSchema.default([]) })),
-    }),
+    schema: z.object({ transitions: z.array(row) }),
   });
-  return transitions;
+  const own = inOwnLanguage(jira);
+  if (!own || transitions.length === 0 || hasNames(transitions)) return transitions;
+  const others = await listTransitions(own, id);
+  return withOwnNames(transitions, others).map((transition) => {
+    const other = others.find((one) => one.id === transition.id);
+    const to = { ...transition.to, ownName: other?.to.name };
+    return { ...transition, to, fields: fieldsWithOwnNames(transition.fields, other?.fields) };
+  });
+}
+
+export function projectKeyOf({ key }: Pick<Issue, 'key'>): string {
+  return key.replace(/-\d+$/, '');
+}
+
+/** The statuses in the workflow of an issue type, or of all types if it is not known. Undefined if Jira will not say. */
+export async function listStatuses(
+  jira: Jira,
+  project: string,
+  typeId: string | undefined,
+): Promise<Status[] | undefined> {
+  try {
+    const types = await jira.http({
+      method: 'GET',
+      path: `${jira.api}/project/${encodeURIComponent(project)}/statuses`,
+      repeatable: true,
+      schema: z.array(z.object({ id: z.string(), statuses: z.array(statusSchema) })),
+    });
+    const statuses = types.find(({ id }) => id === typeId)?.statuses ?? types.flatMap((type) => type.statuses);
+    return [...new Map(statuses.map((status) => [status.id ?? status.name, status])).values()];
+  } catch (error) {
+    if (!isPermanent(error)) throw error;
+    return undefined;
+  }
+}
+
+/** The best of some resolutions that a transition's screen can set. */
+export function resolutionFor({ to, fields }: Transition, wanted: string[]): Named | undefined {
+  const field = findField(fields, 'resolution');
+  const isWanted = field && (to.category === 'done' || field.required);
+  return isWanted ? wanted.map((name) => allowedValue(field, name)).find(Boolean) : undefined;
 }
 
 /** The values for a transition's screen. Jira refuses any that the screen lacks. */
-export function fillTransition(
-  dialect: Dialect,
-  { to, fields: screen }: Transition,
-  filling: Filling,
-): { fields: Record<string, unknown>; resolution?: string } {
-  const fields: Record<string, unknown> = {};
-  const field = findField(screen, 'resolution');
-  const isWanted = field && (to.category === 'done' || field.required);
-  const resolution = isWanted ? filling.resolutions.map((name) => allowedValue(field, name)).find(Boolean) : undefined;
-  if (resolution) fields.resolution = { id: resolution.id };
+function fillTransition(dialect: Dialect, transition: Transition, filling: Filling): Record<string, unknown> {
+  const resolution = resolutionFor(transition, filling.resolutions);
+  const fields: Record<string, unknown> = resolution ? { resolution: { id: resolution.id } } : {};
   for (const [name, value] of Object.entries(filling.fields)) {
-    const other = findField(screen, name);
-    if (other) fields[other.fieldId] = fieldValue(dialect, other, value);
+    const field = findField(transition.fields, name);
+    if (field) fields[field.fieldId] = fieldValue(dialect, field, value);
   }
-  return { fields, resolution: resolution?.name };
+  return fields;
 }
 
+/** `comment` goes along only where Jira insists on one. A validator does so without showing it on the screen. */
 export async function makeTransition(
   jira: Jira,
-  id: string,
+  issue: Issue,
   transition: Transition,
-  fields: Record<string, unknown>,
+  filling: Filling,
+  comment: Document,
 ): Promise<void> {
-  const body = { transition: { id: transition.id }, ...(Object.keys(fields).length > 0 && { fields }) };
-  await jira.http({
-    method: 'POST',
-    path: `${issuePath(jira, id)}/transitions`,
-    body,
-    repeatable: false,
-    schema: z.unknown(),
-  });
+  const fields = fillTransition(jira, transition, filling);
+  async function post(hasComment: boolean): Promise<void> {
+    const update = hasComment && { comment: [{ add: await inlineComment(jira, comment, 'transition') }] };
+    const body = {
+      transition: { id: transition.id },
+      ...(Object.keys(fields).length > 0 && { fields }),
+      ...(update && { update }),
+    };
+    const path = `${issuePath(jira, issue.id)}/transitions`;
+    await jira.http({ method: 'POST', path, body, repeatable: false, schema: z.unknown() });
+  }
+
+  const key = `${projectKeyOf(issue)} ${transition.id}`;
+  const { transitionsNeedingComment: known = [] } = await jira.learned.recall();
+  if (known.includes(key) || findField(transition.fields, 'comment')?.required) return post(true);
+  try {
+    return await post(false);
+  } catch (error) {
+    // The refusal may be in any language, so only one that names another field rules the comment out.
+    if (!isBadRequest(error) || error.fields.some((id) => id !== 'comment')) throw error;
+    await post(true);
+    return jira.learned.remember({ transitionsNeedingComment: unique([...known, key]) });
+  }
 }

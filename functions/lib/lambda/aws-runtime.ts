@@ -5,6 +5,7 @@ import { DynamoDBClient } from '@aws-sdk/client-dynamodb';
 import { SecretsManagerClient } from '@aws-sdk/client-secrets-manager';
 import { SQSClient } from '@aws-sdk/client-sqs';
 import { createGates } from '../http/gate.ts';
+import { proxySetting } from '../http/proxy.ts';
 import { dynamoStore } from '../ledger/dynamo.ts';
 import { openLedger } from '../ledger/ledger.ts';
 import { hashPolicy, policySchema } from '../policy/schema.ts';
@@ -22,15 +23,18 @@ export const CLIENT_OPTIONS = {
 function create(): Runtime {
   const environment = readEnvironment(process.env);
   const policy = policySchema.parse(JSON.parse(readFileSync(join(environment.LAMBDA_TASK_ROOT, POLICY_ASSET), 'utf8')));
+  // Node.js makes `fetch` obey the proxy variables by itself, but the SDK brings its own agent.
+  const proxied = proxySetting() && { httpsAgent: { keepAlive: true, proxyEnv: process.env } };
+  const options = { requestHandler: { ...CLIENT_OPTIONS.requestHandler, ...proxied } };
   const queueUrls = Object.fromEntries(QUEUE_NAMES.map((queue) => [queue, environment[QUEUE_VARIABLES[queue]]]));
   return {
     policy,
     policyHash: hashPolicy(policy),
     now: Date.now,
     sleep,
-    ledger: openLedger(dynamoStore(new DynamoDBClient(CLIENT_OPTIONS), environment.LEDGER_TABLE)),
-    queues: sqsQueues(new SQSClient({ ...CLIENT_OPTIONS, useQueueUrlAsEndpoint: false }), queueUrls),
-    secrets: storedSecrets(new SecretsManagerClient(CLIENT_OPTIONS), environment),
+    ledger: openLedger(dynamoStore(new DynamoDBClient(options), environment.LEDGER_TABLE)),
+    queues: sqsQueues(new SQSClient({ ...options, useQueueUrlAsEndpoint: false }), queueUrls),
+    secrets: storedSecrets(new SecretsManagerClient(options), environment),
     gates: createGates(policy),
     ...cloudWatchTelemetry(environment.DEPLOYMENT_NAME),
   };

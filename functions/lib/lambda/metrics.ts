@@ -30,6 +30,7 @@ const PROBLEM_METRICS: Record<ProblemKind, MetricName> = {
 const CHANGE_METRICS: Partial<Record<TicketChange, MetricName>> = {
   closed: 'TicketsClosed',
   declined: 'TicketsDeclined',
+  stranded: 'HeldForPerson',
 };
 
 export function metricsOf(event: Event): [MetricName, number][] {

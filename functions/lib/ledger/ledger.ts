@@ -1,20 +1,31 @@
 import * as z from 'zod';
-import { projectSchema, SEVERITIES } from '../finding.ts';
+import { SEVERITIES } from '../finding.ts';
+import { failureSchema } from '../isolation/failures.ts';
 import { madeSchema } from '../policy/change.ts';
 import { type Collection, collection } from './collection.ts';
+import { learnedSchema } from './learned.ts';
+import { knownProjectSchema, releaseSchema } from './projects.ts';
 import { absenceSchema, progressSchema } from './scans.ts';
+import { severityPageSchema } from './severities.ts';
 import type { Store } from './store.ts';
 import { ticketRecordSchema } from './tickets.ts';
 import { batchSchema, triageTaskSchema } from './work.ts';
 
 /** Collections with one partition for the whole portfolio. */
 const SHARED = {
-  poll: z.object({ policyHash: z.string(), seen: z.array(z.string()) }),
+  poll: z.object({
+    policyHash: z.string(),
+    seen: z.array(z.string()),
+    /** When the portfolio was last listed without a filter, and what had to be left out of it then. */
+    wholeList: z.object({ at: z.number(), warnings: z.array(z.string()) }).optional(),
+  }),
+  /** By the service's address. */
+  learned: learnedSchema,
   /** By pass: when it last started. */
   passes: z.object({ at: z.number() }),
   /** By project and queue: what went wrong the last time. */
   troubles: z.object({ projectId: z.string(), at: z.number(), messages: z.array(z.string()) }),
-  projects: projectSchema,
+  projects: knownProjectSchema,
   progress: progressSchema,
   /** A project's dismissals are held for as long as the policy is this one. */
   holds: z.object({
@@ -24,8 +35,7 @@ const SHARED = {
     limit: z.enum(['dismissalsPerProjectPerPass', 'dismissalsPerDay']),
     message: z.string(),
   }),
-  /** A person has let go of what was held in a project up to this time. */
-  releases: z.object({ at: z.number() }),
+  releases: releaseSchema,
   /** By Jira's id: the project that a ticket belongs to. */
   issues: z.object({ projectId: z.string() }),
   adopted: z.object({ at: z.number(), tickets: z.number() }),
@@ -42,8 +52,13 @@ const PER_PROJECT = {
   work: batchSchema,
   /** Triage that follows from Jira instead of from the rules. */
   notes: z.object({ decidedAt: z.number(), tasks: z.array(triageTaskSchema) }),
-  /** Triage calls that were sent, until their outcome is recorded. */
-  attempts: z.object({ sentAt: z.number(), tasks: z.array(triageTaskSchema) }),
+  /** Triage calls that were sent, until their outcome is recorded. One item has the findings whose calls have failed. */
+  attempts: z.object({
+    sentAt: z.number(),
+    tasks: z.array(triageTaskSchema),
+    failures: z.record(z.string(), failureSchema).optional(),
+  }),
+  severities: severityPageSchema,
   /** By finding id: the changes made to it. */
   history: z.array(madeSchema),
   tickets: ticketRecordSchema,
@@ -67,6 +82,7 @@ export type Ledger = Opened<typeof SHARED> & { of(projectId: string): ProjectLed
 export function openLedger(store: Store): Ledger {
   return {
     poll: collection(store, 'poll', SHARED.poll),
+    learned: collection(store, 'learned', SHARED.learned),
     passes: collection(store, 'passes', SHARED.passes),
     troubles: collection(store, 'troubles', SHARED.troubles),
     projects: collection(store, 'projects', SHARED.projects),
@@ -83,6 +99,7 @@ export function openLedger(store: Store): Ledger {
       work: collection(store, `work#${projectId}`, PER_PROJECT.work),
       notes: collection(store, `notes#${projectId}`, PER_PROJECT.notes),
       attempts: collection(store, `attempts#${projectId}`, PER_PROJECT.attempts),
+      severities: collection(store, `severities#${projectId}`, PER_PROJECT.severities),
       history: collection(store, `history#${projectId}`, PER_PROJECT.history),
       tickets: collection(store, `tickets#${projectId}`, PER_PROJECT.tickets),
       absences: collection(store, `absences#${projectId}`, PER_PROJECT.absences),

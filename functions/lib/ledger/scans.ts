@@ -34,8 +34,22 @@ export const progressSchema = z.object({
   /** Scans that reported nothing new. An empty answer can be a fault, so they are asked once more. */
   doubted: z.array(z.string()),
   suspects: z.array(suspectSchema),
+  /** When the watched branches last changed. */
+  branchesChangedAt: z.number().optional(),
+  /** By finding id: the start of a recent scan that brought back a finding which is on a ticket. */
+  returned: z.record(z.string(), z.number()).optional(),
+  /** See `lastUpgrade`. */
+  upgradedAt: z.number().optional(),
 });
 export type Progress = z.infer<typeof progressSchema>;
+
+/**
+ * When a release that kept no severities last handled the project, or 0 if none did. An upgrade must write nothing by
+ * itself, so a ticket that such a release left untrue is put right only after a scan that started later.
+ */
+export function lastUpgrade(progress: Progress | undefined): number {
+  return progress?.upgradedAt ?? progress?.savedAt ?? 0;
+}
 
 /** A finding that is on a ticket and on no watched branch. */
 export const absenceSchema = z.object({

@@ -1,4 +1,5 @@
 import * as z from 'zod';
+import { failureSchema } from '../isolation/failures.ts';
 import { EXTRAS } from '../policy/rule.ts';
 
 /** Findings that came onto a ticket together. */
@@ -23,7 +24,14 @@ const writtenSchema = z.object({
   priority: z.string().optional(),
   summary: z.string().optional(),
   description: z.string().optional(),
+  /** What the text says of each finding. See `lifecycle/described.ts`. */
+  described: z.record(z.string(), z.string()).optional(),
+  /** What edits may have written whose outcome was not recorded. Fingerprints of texts, and due dates. */
+  unconfirmed: z.array(z.string()).optional(),
+  /** An earlier release left the text out of date, and it is put right after the next scan. */
+  awaitsScan: z.boolean().optional(),
 });
+export type Written = z.infer<typeof writtenSchema>;
 
 const contents = {
   cohorts: z.array(cohortSchema),
@@ -32,6 +40,10 @@ const contents = {
   summaryTemplate: z.string().optional(),
   written: writtenSchema.optional(),
   escalated: z.boolean().optional(),
+  /** The key of the ticket that this one stands in for. */
+  replaces: z.string().optional(),
+  /** Of the last attempt to create or change it, if that ended in a server's error or without an answer. */
+  failure: failureSchema.optional(),
 };
 
 const claimSchema = z.object({ state: z.literal('claimed'), claimedAt: z.number(), ...contents });
@@ -46,6 +58,22 @@ const closureSchema = z.object({
   dismissed: z.array(z.string()),
   /** All its findings have been seen resolved since. */
   resolved: z.boolean(),
+  /** What Jira showed, to tell this closing from a later one whatever the language. Earlier releases kept only names. */
+  shown: z
+    .object({
+      statusId: z.string().optional(),
+      resolutionId: z.string().optional(),
+      resolvedAt: z.number().optional(),
+      movedAt: z.number().optional(),
+    })
+    .optional(),
+  /** The names in the account's language, where the policy might use those. */
+  ownNames: z.object({ status: z.string().optional(), resolution: z.string().optional() }).optional(),
+  /** An earlier release read this closing otherwise, so only a scan that started later makes it reopen or dismiss. */
+  notBefore: z.number().optional(),
+  /** Since when a person is asked whether it was declined, and that they have said so with `release`. */
+  askedSince: z.number().optional(),
+  isConfirmedDeclined: z.boolean().optional(),
 });
 export type Closure = z.infer<typeof closureSchema>;
 
@@ -61,10 +89,30 @@ const stepSchema = z.object({
 });
 export type Step = z.infer<typeof stepSchema>;
 
+/** Jira will not let a move be made. */
+const blockSchema = z.object({
+  move: z.enum(['close', 'reopen', 'update']),
+  why: z.string(),
+  since: z.number(),
+  /** A person has said to leave it at that. */
+  isReleased: z.boolean().optional(),
+});
+export type Block = z.infer<typeof blockSchema>;
+
+/** The ticket is open, and has neither an open finding nor proof that they are all resolved. */
+const strandingSchema = z.object({
+  why: z.enum(['excluded', 'unlisted', 'project-gone']),
+  since: z.number(),
+  isReleased: z.boolean().optional(),
+});
+export type Stranding = z.infer<typeof strandingSchema>;
+
 const ticketSchema = z.object({
   state: z.literal('created'),
   /** Jira's id, which survives a move. */
   id: z.string(),
+  /** Its id before Jira was migrated. */
+  firstId: z.string().optional(),
   key: z.string(),
   createdAt: z.number(),
   ...contents,
@@ -72,6 +120,10 @@ const ticketSchema = z.object({
   step: stepSchema.optional(),
   /** A person reopened it although its findings are resolved. */
   keptOpen: z.boolean().optional(),
+  /** A resolution of unknown meaning after which it has been reopened once. */
+  reopenedAfter: z.string().optional(),
+  blocked: blockSchema.optional(),
+  stranded: strandingSchema.optional(),
   missingSince: z.number().optional(),
   /** Known to be deleted, or given up by a release. */
   retired: z.boolean().optional(),
@@ -82,7 +134,7 @@ export type Ticket = z.infer<typeof ticketSchema>;
 export const ticketRecordSchema = z.discriminatedUnion('state', [
   claimSchema,
   ticketSchema,
-  z.object({ state: z.literal('void') }),
+  z.object({ state: z.literal('void'), failure: failureSchema.optional() }),
 ]);
 export type TicketRecord = z.infer<typeof ticketRecordSchema>;
 

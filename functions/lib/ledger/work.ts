@@ -2,13 +2,14 @@ import { randomUUID } from 'node:crypto';
 import * as z from 'zod';
 import { chunk, groupBy, pack, unique } from '../lists.ts';
 import { intentSchema } from '../policy/change.ts';
-import { MINUTE_MS } from '../time.ts';
+import { DAY_MS, MINUTE_MS } from '../time.ts';
 import type { Collection, Stored } from './collection.ts';
 
 /** A finding with work to be done, and what deciding it again needs to know. */
 const waitingSchema = z.object({
   id: z.string(),
   isNew: z.boolean(),
+  isWorsened: z.boolean().optional(),
   changing: z.array(z.enum(['status', 'fixBy'])),
   earned: z.array(z.string()).optional(),
 });
@@ -28,7 +29,9 @@ const stampSchema = z.object({
   policyHash: z.string(),
   decidedAt: z.number(),
   /** Nothing can be done before `until`, so only a full pass spends calls on it. */
-  parked: z.object({ until: z.number(), why: z.enum(['dry-run', 'ticket-limit', 'dismissal-limit']) }).optional(),
+  parked: z
+    .object({ until: z.number(), why: z.enum(['dry-run', 'ticket-limit', 'dismissal-limit', 'approval']) })
+    .optional(),
 });
 export type Stamp = z.infer<typeof stampSchema>;
 
@@ -68,6 +71,17 @@ export async function replace<T>(
   await items.delete(old.map(({ key }) => key));
 }
 
+/** A policy change and the daily read are full passes, which take up parked work whatever its date. */
+export function parkedFor(why: NonNullable<Stamp['parked']>['why'], now: number): Stamp['parked'] {
+  return { why, until: now + 2 * DAY_MS };
+}
+
+/** Changes that were sent and wait for an approver, kept as parked work so that `run` and `status` show them. */
+export function approvalBatches(tasks: TriageTask[], policyHash: string, now: number): Batch[] {
+  const stamp = { policyHash, decidedAt: 0, parked: parkedFor('approval', now) };
+  return packTasks(tasks).map((some) => ({ kind: 'triage', ...stamp, tasks: some }));
+}
+
 export function isParked({ parked }: Stamp, now: number): boolean {
   return parked !== undefined && now < parked.until;
 }
@@ -93,6 +107,7 @@ export function waitingById(batches: readonly Batch[]): Map<string, Waiting> {
     merged.set(id, {
       id,
       isNew: entries.some(({ isNew }) => isNew),
+      isWorsened: entries.some(({ isWorsened }) => isWorsened),
       changing: unique(entries.flatMap(({ changing }) => changing)),
       earned: entries.some(({ earned }) => earned) ? unique(entries.flatMap(({ earned = [] }) => earned)) : undefined,
     });

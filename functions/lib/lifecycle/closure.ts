@@ -1,44 +1,110 @@
+import { isNamed, type Named } from '../jira/names.ts';
 import type { Closure, Ticket } from '../ledger/tickets.ts';
 import type { Change, Made } from '../policy/change.ts';
-import type { Lifecycle } from '../policy/lifecycle.ts';
+import { DEFAULT_DONE_RESOLUTIONS, type Lifecycle } from '../policy/lifecycle.ts';
 import { awaitsApproval, statusIsFree } from '../policy/ownership.ts';
-import { sameText } from '../text.ts';
 import { type Member, type OpenMember, openOf } from './members.ts';
-import { DECLINED } from './route.ts';
+import type { Goal } from './route.ts';
+import { soundsDeclined, soundsDuplicate, soundsFinished } from './wording.ts';
 
 type Dismissal = Extract<Change, { kind: 'dismiss' }>;
 
-/** The resolutions that fit how a ticket's findings ended, the best first. */
-export function fittingResolutions({ close }: Lifecycle, members: Member[]): string[] {
+/** How a ticket's findings ended, as the policy's `resolution` and `transition` name it. */
+function outcomeOf(members: Member[]): 'fixed' | 'falsePositive' | 'dismissed' {
   const reasons = members.flatMap((member) =>
     member.state === 'dismissed' ? [member.finding.triage.dismissalReason] : [],
   );
-  const { fixed, falsePositive, dismissed } = close?.resolution ?? {};
+  if (reasons.some((reason) => reason !== 'false-positive')) return 'dismissed';
+  return reasons.length < members.length ? 'fixed' : 'falsePositive';
+}
+
+/** Where and how a ticket whose findings ended like this is closed. */
+export function closingGoal({ close }: Lifecycle, members: Member[]): Goal {
+  const outcome = outcomeOf(members);
+  const { status, via = [], resolution = {}, transition = {} } = close ?? {};
+  const { fixed, falsePositive, dismissed } = resolution;
   const accepted = dismissed ? [dismissed] : ["Won't Do", "Won't Fix", 'Declined'];
-  if (reasons.some((reason) => reason !== 'false-positive')) return accepted;
-  if (reasons.length < members.length) return fixed ? [fixed] : ['Fixed', 'Done', 'Resolved'];
-  return falsePositive ? [falsePositive] : [...(dismissed ? [] : ['False Positive', 'Not a Bug']), ...accepted];
+  const resolutions = {
+    fixed: fixed ? [fixed] : ['Fixed', 'Done', 'Resolved'],
+    falsePositive: falsePositive
+      ? [falsePositive]
+      : [...(dismissed ? [] : ['False Positive', 'Not a Bug']), ...accepted],
+    dismissed: accepted,
+  }[outcome];
+  const named =
+    typeof transition === 'string'
+      ? transition
+      : (transition[outcome] ?? (outcome === 'falsePositive' ? transition.dismissed : undefined));
+  return { done: true, status, via, transition: named, resolutions, isFix: outcome === 'fixed' };
 }
 
-export function dismissalReasonOf(
-  { resolutions }: Lifecycle,
-  { by, resolution = '' }: Closure,
-): Dismissal['reason'] | undefined {
-  return by === 'person' ? Object.entries(resolutions).find(([name]) => sameText(name, resolution))?.[1] : undefined;
+export function reopeningGoal({ reopen }: Lifecycle): Goal {
+  const { status, via = [], transition } = reopen ?? {};
+  return { done: false, status, via, transition, resolutions: [], isFix: false };
 }
 
-/** Whether a person closed it as something other than done. Some workflows say so only in the status. */
+type Names = Pick<Closure, 'resolution' | 'status' | 'shown' | 'ownNames'>;
+
+function resolutionOf({ resolution, shown, ownNames }: Names): Named {
+  return { id: shown?.resolutionId, name: resolution, ownName: ownNames?.resolution };
+}
+
+function isAmong(thing: Named, names: (string | undefined)[] = []): boolean {
+  return names.some((name) => name !== undefined && isNamed(thing, name));
+}
+
+function hasOwnDoneList({ doneResolutions }: Lifecycle): boolean {
+  return doneResolutions.join() !== DEFAULT_DONE_RESOLUTIONS.join();
+}
+
+function reasonFor({ resolutions }: Lifecycle, names: Names): Dismissal['reason'] | undefined {
+  return Object.entries(resolutions).find(([name]) => isNamed(resolutionOf(names), name))?.[1];
+}
+
+export function dismissalReasonOf(lifecycle: Lifecycle, closure: Closure): Dismissal['reason'] | undefined {
+  return closure.by === 'person' ? reasonFor(lifecycle, closure) : undefined;
+}
+
+/** Whether the policy gives meanings to names of its own, which may be in the account's language. */
+export function namesResolutions(lifecycle: Lifecycle): boolean {
+  const { resolutions, declinedResolutions, close } = lifecycle;
+  const named = [...Object.keys(resolutions), ...Object.keys(close?.resolution ?? {}), ...(declinedResolutions ?? [])];
+  return named.length > 0 || hasOwnDoneList(lifecycle);
+}
+
+export type Meaning = 'done' | 'declined' | 'duplicate' | 'unknown';
+
+/** What a person says by closing a ticket under these names. Some workflows say it only in the status. */
+export function meaningOf(lifecycle: Lifecycle, names: Names): Meaning {
+  const { doneResolutions, declinedResolutions, close } = lifecycle;
+  const resolution = resolutionOf(names);
+  const status = { name: names.status, ownName: names.ownNames?.status };
+  const declined = (name: string | undefined): Meaning => (soundsDuplicate(name) ? 'duplicate' : 'declined');
+  if (reasonFor(lifecycle, names) || [resolution, status].some((one) => isAmong(one, declinedResolutions)))
+    return 'declined';
+  if (soundsDeclined(status.name)) return declined(status.name);
+  if (resolution.name === undefined || isAmong(resolution, [...doneResolutions, close?.resolution.fixed]))
+    return 'done';
+  const isListed = hasOwnDoneList(lifecycle) || isAmong(resolution, Object.values(close?.resolution ?? {}));
+  if (isListed || soundsDeclined(resolution.name)) return declined(resolution.name);
+  return soundsFinished(resolution.name) ? 'done' : 'unknown';
+}
+
+/** Whether a person closed it in a way that can be recognised as a decision against the work. */
 export function isDeclined(lifecycle: Lifecycle, closure: Closure): boolean {
-  const { by, resolution, status } = closure;
-  if (by !== 'person') return false;
-  const done = [...lifecycle.doneResolutions, lifecycle.close?.resolution.fixed ?? ''];
-  const isDone = resolution === undefined || done.some((name) => sameText(name, resolution));
-  return !isDone || DECLINED.test(status) || dismissalReasonOf(lifecycle, closure) !== undefined;
+  const meaning = closure.by === 'person' ? meaningOf(lifecycle, closure) : 'done';
+  return (
+    meaning === 'declined' || meaning === 'duplicate' || (meaning === 'unknown' && closure.isConfirmedDeclined === true)
+  );
 }
 
 /** Names one closing of one ticket, which dismisses each finding at most once. */
 export function closureId(ticket: Ticket, closure: Closure): string {
-  return `${ticket.id}@${closure.at}`;
+  return `${ticket.firstId ?? ticket.id}@${closure.at}`;
+}
+
+function mayActOn({ notBefore }: Closure, { scannedAt = 0 }: OpenMember): boolean {
+  return notBefore === undefined || scannedAt > notBefore;
 }
 
 function dismissalFrom(ticket: Ticket, closure: Closure, { subject }: OpenMember): Made | undefined {
@@ -52,7 +118,10 @@ export function toDismiss(lifecycle: Lifecycle, ticket: Ticket, members: Member[
   const { closed } = ticket;
   if (!closed || !dismissalReasonOf(lifecycle, closed)) return [];
   return openOf(members).filter(
-    (member) => !dismissalFrom(ticket, closed, member) && statusIsFree(member.finding.triage, member.subject.history),
+    (member) =>
+      mayActOn(closed, member) &&
+      !dismissalFrom(ticket, closed, member) &&
+      statusIsFree(member.finding.triage, member.subject.history),
   );
 }
 
@@ -64,10 +133,13 @@ export function toReopenFor(
   members: Member[],
   now: number,
 ): OpenMember[] {
-  const open = openOf(members);
+  const open = openOf(members).filter((member) => mayActOn(closed, member));
   if (closed.by === 'policy') return open;
   if (!isDeclined(lifecycle, closed))
     return open.filter(({ id, scannedAt = 0 }) => scannedAt > closed.at || closed.dismissed.includes(id));
+  // The ticket that it duplicates was about the problem as it stood then, and knows nothing of its return.
+  if (meaningOf(lifecycle, closed) === 'duplicate')
+    return open.filter(({ returnedAt = 0 }) => closed.resolved || returnedAt > closed.at);
   // The closing dismissed it, and someone in Polaris has undone or refused that.
   return open.filter((member) => {
     const made = dismissalFrom(ticket, closed, member);

@@ -1,14 +1,25 @@
 import type { Assessed } from '../assess.ts';
 import { type Finding, scannedBy, type Sightings } from '../finding.ts';
 import type { Absence, HandledScan } from '../ledger/scans.ts';
+import type { Ticket } from '../ledger/tickets.ts';
 import { isPresent } from '../lists.ts';
 import type { Case } from '../policy/decide.ts';
 
 /** Where one finding of a ticket stands. `unknown` is absent without proof of a fix, or unreadable. */
 export type Member =
-  | { id: string; state: 'open'; finding: Finding; subject: Case; scannedAt: number | undefined }
+  | {
+      id: string;
+      state: 'open';
+      finding: Finding;
+      subject: Case;
+      matched: string[];
+      scannedAt: number | undefined;
+      returnedAt?: number;
+    }
   | { id: string; state: 'dismissed'; finding: Finding }
-  | { id: string; state: 'fixed' | 'excluded' | 'unknown' };
+  | { id: string; state: 'fixed' | 'excluded' }
+  /** `isUnlisted`: evaluate found it absent too, and no held scan explains that. */
+  | { id: string; state: 'unknown'; isUnlisted: boolean };
 
 export type OpenMember = Extract<Member, { state: 'open' }>;
 
@@ -17,6 +28,9 @@ export interface Evidence {
   unreadable: ReadonlySet<string>;
   absences: ReadonlyMap<string, Absence>;
   latestScans: HandledScan[];
+  returned: Record<string, number>;
+  /** See `lastUpgrade`. */
+  upgradedAt: number;
 }
 
 export function isFixed(absence: Absence | undefined): boolean {
@@ -35,16 +49,38 @@ function scannedAt(sightings: Sightings, latestScans: HandledScan[]): number | u
   return known.length > 0 ? Math.max(...known) : undefined;
 }
 
-export function memberOf(id: string, { assessed, unreadable, absences, latestScans }: Evidence): Member {
+function memberOf(id: string, branchId: string | undefined, evidence: Evidence): Member {
+  const { assessed, unreadable, absences, latestScans, returned } = evidence;
   const entry = assessed.get(id);
-  if (!entry) return { id, state: !unreadable.has(id) && isFixed(absences.get(id)) ? 'fixed' : 'unknown' };
+  if (!entry) {
+    const absence = unreadable.has(id) ? undefined : absences.get(id);
+    return isFixed(absence)
+      ? { id, state: 'fixed' }
+      : { id, state: 'unknown', isUnlisted: absence?.fixedBy === undefined && absence !== undefined };
+  }
   const { subject, decision } = entry;
-  const [finding] = subject.sightings;
+  // The ticket describes it as the branch shows it on which it got its ticket.
+  const finding = subject.sightings.find(({ branch }) => branch?.id === branchId) ?? subject.sightings[0];
   if (finding.triage.status === 'dismissed' && !subject.expired) return { id, state: 'dismissed', finding };
   if (subject.sightings.every(({ excluded }) => excluded)) return { id, state: 'excluded' };
   // The deadline may be one that triage is setting at this moment.
   const withDeadline = { ...finding, triage: { ...finding.triage, fixBy: decision.fixBy } };
-  return { id, state: 'open', finding: withDeadline, subject, scannedAt: scannedAt(subject.sightings, latestScans) };
+  const scanned = scannedAt(subject.sightings, latestScans);
+  return {
+    id,
+    state: 'open',
+    finding: withDeadline,
+    subject,
+    matched: decision.matched,
+    scannedAt: scanned,
+    returnedAt: returned[id],
+  };
+}
+
+export function membersIn({ cohorts }: Ticket, evidence: Evidence): Member[] {
+  return cohorts.flatMap(({ ids, branchId, orphaned }) =>
+    orphaned ? [] : ids.map((id) => memberOf(id, branchId, evidence)),
+  );
 }
 
 export function allResolved(members: Member[]): boolean {

@@ -1,99 +1,87 @@
-import type { Issue } from '../jira/issue.ts';
-import type { Closure, Cohort, Ticket } from '../ledger/tickets.ts';
+import { fingerprint } from '../document/fingerprint.ts';
+import { type Finding, SEVERITIES, severityRank } from '../finding.ts';
+import type { Stranding, Ticket, Written } from '../ledger/tickets.ts';
+import { isNonEmpty, isPresent } from '../lists.ts';
 import type { Policy } from '../policy/schema.ts';
 import { digest } from '../text.ts';
-import { dueDateOf } from '../ticket/group.ts';
-import { toReopenFor } from './closure.ts';
-import { allResolved, type Member, type OpenMember, openOf } from './members.ts';
-import { DECLINED } from './route.ts';
-
-/** The next thing to do about a ticket. `note` changes only the ledger. */
-export type Move =
-  | { kind: 'note'; changes: Partial<Ticket> }
-  | { kind: 'close' }
-  | { kind: 'reopen'; members: OpenMember[] }
-  | { kind: 'announce'; cohorts: Cohort[] }
-  | { kind: 'disown'; cohorts: Cohort[] }
-  | { kind: 'refresh'; dueDate: string | undefined; members: string }
-  | { kind: 'escalate'; members: OpenMember[] };
-
-export interface Situation {
-  ticket: Ticket;
-  issue: Issue;
-  members: Member[];
-}
+import { byUrgency, dueDateOf } from '../ticket/group.ts';
+import { summaryOf } from '../ticket/summary.ts';
+import { describedAsOutdated, describedOf, differencesFrom, undescribed } from './described.ts';
+import { allResolved, openOf } from './members.ts';
+import { isTicketReleased, type Move, note, type Situation } from './situation.ts';
+import { whenClosed } from './when-closed.ts';
 
 /** Stands for the set of findings that a ticket's text describes. */
 export function membersDigest(ids: string[]): string {
   return digest(ids.toSorted(), 12);
 }
 
-export function closureOf({ issue, members }: Situation, by: Closure['by'], now: number): Closure {
-  const dismissed = members.filter(({ state }) => state === 'dismissed').map(({ id }) => id);
+/** What the text of an earlier release's ticket says. Its summary shows whether that is still true. */
+function describedBeforeUpgrade({ jira }: Policy, ticket: Ticket, written: Written, open: Finding[]): Written {
+  const findings = open.toSorted(byUrgency);
+  const isComparable = written.summary !== undefined && written.members === membersDigest(findings.map(({ id }) => id));
+  const isOutdated =
+    isComparable &&
+    isNonEmpty(findings) &&
+    written.summary !== fingerprint(summaryOf(findings, ticket.cohorts[0]?.rule ?? '', ticket.summaryTemplate));
+  if (!isOutdated) return { ...written, described: describedOf(findings) };
+  const severity = SEVERITIES.find(
+    (one) => written.priority !== undefined && jira?.priorities[one] === written.priority,
+  );
   return {
-    by,
-    at: issue.closedAt ?? now,
-    resolution: issue.resolution,
-    status: issue.status.name,
-    dismissed,
-    resolved: allResolved(members),
+    ...written,
+    described: describedAsOutdated(findings, severity ? severityRank(severity) : 0),
+    awaitsScan: true,
   };
 }
 
-function note(changes: Partial<Ticket>): Move {
-  return { kind: 'note', changes };
-}
-
-function whenClosed({ lifecycle }: Policy, { ticket, issue, members }: Situation, now: number): Move | undefined {
-  const { closed, step } = ticket;
-  const cohorts = ticket.cohorts.filter(({ announcement }) => announcement);
-  if (cohorts.length > 0) return { kind: 'disown', cohorts };
-  const wasDeclinedSince = closed?.status !== issue.status.name && DECLINED.test(issue.status.name);
-  if (
-    !closed ||
-    wasDeclinedSince ||
-    closed.resolution !== issue.resolution ||
-    closed.at !== (issue.closedAt ?? closed.at)
-  ) {
-    // A transition whose answer was lost is still ours, unless the resolution says otherwise.
-    const isOurs =
-      step?.kind === 'close' &&
-      step.arriving !== undefined &&
-      (step.arriving.resolution ?? issue.resolution) === issue.resolution;
-    // An adopted ticket that is closed with its findings dismissed is what this policy would have left.
-    const looksOurs =
-      !closed && !ticket.written && allResolved(members) && members.some(({ state }) => state === 'dismissed');
-    return note({
-      closed: closureOf({ ticket, issue, members }, isOurs || looksOurs ? 'policy' : 'person', now),
-      step: undefined,
-      keptOpen: undefined,
-    });
-  }
-  if (!closed.resolved && allResolved(members)) return note({ closed: { ...closed, resolved: true } });
-  const causes = lifecycle.reopen ? toReopenFor(lifecycle, ticket, closed, members, now) : [];
-  if (causes.length > 0) return { kind: 'reopen', members: causes };
-  return step ? note({ step: undefined }) : undefined;
-}
-
-function whileUnresolved({ timeZone }: Policy, { ticket, issue, members }: Situation, now: number): Move | undefined {
+function whileUnresolved(policy: Policy, situation: Situation, now: number): Move | undefined {
+  const { ticket, issue, members } = situation;
+  const { written } = ticket;
   const open = openOf(members);
+  const findings = open.map(({ finding }) => finding);
   const isCertain = members.every(({ state }) => state !== 'unknown');
-  const current = {
-    dueDate: dueDateOf(
-      open.map(({ finding }) => finding),
-      timeZone,
-    ),
-    members: membersDigest(open.map(({ id }) => id)),
-  };
+  const current = { dueDate: dueDateOf(findings, policy.timeZone), members: membersDigest(open.map(({ id }) => id)) };
   // An adopted ticket's text and date are taken to be a person's, unless the date is the one that we would write.
-  if (!ticket.written)
+  if (!written)
     return note({ written: { ...current, dueDate: issue.dueDate === undefined ? undefined : current.dueDate } });
-  if (isCertain && (ticket.written.dueDate !== current.dueDate || ticket.written.members !== current.members))
+  if (!written.described) return note({ written: describedBeforeUpgrade(policy, ticket, written, findings) });
+
+  const hasChanged =
+    written.unconfirmed !== undefined ||
+    (differencesFrom(written.described, findings).hasAny && (!written.awaitsScan || situation.isScannedSinceUpgrade));
+  if (isCertain && (hasChanged || written.dueDate !== current.dueDate || written.members !== current.members))
     return { kind: 'refresh', ...current };
+  // A finding that cannot be seen just now may be the one with the earliest deadline.
+  const [earliest] = [current.dueDate, written.dueDate].filter(isPresent).toSorted();
+  if (hasChanged) return { kind: 'refresh', ...current, dueDate: earliest };
+  const added = undescribed(written.described, findings);
+  if (added.length > 0)
+    return note({ written: { ...written, described: { ...written.described, ...describedOf(added) } } });
 
   const overdue = open.filter(({ finding }) => (finding.triage.fixBy ?? Infinity) < now);
   if (overdue.length > 0) return ticket.escalated ? undefined : { kind: 'escalate', members: overdue };
   return ticket.escalated && isCertain ? note({ escalated: undefined }) : undefined;
+}
+
+/** Why a ticket without an open finding can be neither closed nor followed. Undefined while that may pass by itself. */
+function strandingOf({ members, departure }: Situation): Stranding['why'] | undefined {
+  if (departure) return departure.why === 'gone' ? 'project-gone' : undefined;
+  const unknown = members.filter((member) => member.state === 'unknown');
+  if (unknown.length > 0) return unknown.every(({ isUnlisted }) => isUnlisted) ? 'unlisted' : undefined;
+  return members.some(({ state }) => state === 'excluded') ? 'excluded' : undefined;
+}
+
+function whileStranded(situation: Situation, now: number): Move | undefined {
+  const { stranded, written } = situation.ticket;
+  const why = strandingOf(situation);
+  if (why && why !== stranded?.why) {
+    // An absence proves nothing, so it gets no comment. Nor does a state that an upgrade found as it is.
+    const isSilent = why === 'unlisted' || (!written?.described && !situation.isScannedSinceUpgrade);
+    return isSilent ? note({ stranded: { why, since: now } }) : { kind: 'strand', why };
+  }
+  const isLetGo = stranded && !stranded.isReleased && isTicketReleased(situation, stranded.since);
+  return isLetGo ? note({ stranded: { ...stranded, isReleased: true } }) : undefined;
 }
 
 function whenOpen(policy: Policy, situation: Situation, now: number): Move | undefined {
@@ -112,11 +100,13 @@ function whenOpen(policy: Policy, situation: Situation, now: number): Move | und
     ({ announcement, ids }) => announcement && ids.some((id) => states.get(id) !== 'unknown'),
   );
   if (cohorts.length > 0) return { kind: 'announce', cohorts };
+  if (open.length === 0 && !allResolved(members)) return whileStranded(situation, now);
+  if (ticket.stranded) return note({ stranded: undefined });
   if (open.length > 0) return whileUnresolved(policy, situation, now);
-  return allResolved(members) && policy.lifecycle.close && !keptOpen ? { kind: 'close' } : undefined;
+  return policy.lifecycle.close && !keptOpen ? { kind: 'close' } : undefined;
 }
 
 /** What brings a ticket one step nearer to its findings, or undefined when it is true to them. */
 export function nextMove(policy: Policy, situation: Situation, now: number): Move | undefined {
-  return (situation.issue.done ? whenClosed : whenOpen)(policy, situation, now);
+  return situation.issue.done ? whenClosed(policy.lifecycle, situation, now) : whenOpen(policy, situation, now);
 }

@@ -15,7 +15,7 @@ import { findBranch } from './portfolio.ts';
 import { type Inquiry, inquiryFor, type Surroundings } from './probes.ts';
 import { filter } from './rsql.ts';
 import { listProjectScans } from './scans.ts';
-import { findStandard, UnknownStandard } from './taxonomies.ts';
+import { standardIds, UnknownStandard } from './taxonomies.ts';
 
 export interface Asking {
   /** The findings are the whole project, so whole lists cost less than asking by id. */
@@ -136,7 +136,7 @@ export async function answerQuestions(
   for (const [key, alike] of groupBy(questions, answerKey)) {
     const [{ kind, text }] = alike;
     const tree = await orNoted(failures, `the ${kind} "${text}"`, async () =>
-      kind === 'filter' ? parse(text) : rsql.in('type:in-taxon', await findStandard(job.polaris, text)),
+      kind === 'filter' ? parse(text) : rsql.in('type:in-taxon', await standardIds(job.polaris, text)),
     );
     if (tree) expressions.push({ key, tree, negated: alike.some(({ negated }) => negated) });
   }

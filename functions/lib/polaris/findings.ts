@@ -1,11 +1,12 @@
 import * as z from 'zod';
 import { mapConcurrently } from '../concurrent.ts';
 import { branchesOf, type Finding, type FixByStatus, type Project, type Sightings } from '../finding.ts';
+import { createHalver, mayBeOneBadRow } from '../isolation/halve.ts';
 import { chunk, groupBy, isPresent, unique } from '../lists.ts';
 import { timeOf } from '../time.ts';
 import type { Polaris } from './api.ts';
 import { readAll } from './paging.ts';
-import { idOf, readFinding, type Unreadable } from './read-finding.ts';
+import { idOf, type Place, readFinding, type Unreadable } from './read-finding.ts';
 import { type Condition, filter, is, isIn } from './rsql.ts';
 import type { Scan } from './scans.ts';
 
@@ -15,7 +16,7 @@ export const ISSUE_ID = 'occurrence:issue-id';
 
 /** Keeps the address under 6 kB. */
 export const MAX_FILTER_LENGTH = 5500;
-const IDS_PER_READ = 150;
+export const IDS_PER_READ = 150;
 const CONCURRENT_READS = 4;
 
 const LISTING = { path: ISSUES_PATH, mediaType: ISSUES_MEDIA_TYPE, paging: 'cursor' } as const;
@@ -41,20 +42,48 @@ export interface Found {
   unreadable: Unreadable[];
 }
 
-async function read(
-  polaris: Polaris,
-  project: Project,
-  filters: (string | undefined)[],
-  withText: boolean,
-): Promise<Found> {
-  const queries = branchesOf(project).flatMap((branch) => filters.map((_filter) => ({ branch, _filter })));
-  const texts = withText ? new Map<string, string>() : undefined;
-  const pages = await mapConcurrently(queries, CONCURRENT_READS, ({ branch, _filter }) =>
+type Row = Finding | Unreadable;
+
+/** The findings that meet a condition, or those with some ids. */
+type Query = { condition?: Condition } | { ids: string[] };
+
+/** No finding has this id, so a list that is filtered by it holds no bad row. */
+export const NO_SUCH_ID = '0'.repeat(32);
+const MAX_FAILED_READS_IN_A_ROW = 20;
+
+/** The rows of one branch. If one finding makes Polaris fail the whole list, the others are read around it. */
+async function readRows(polaris: Polaris, place: Place, query: Query): Promise<Row[]> {
+  const list = (condition: Condition | undefined): Promise<Row[]> =>
     readAll(polaris, {
       ...LISTING,
-      query: { projectId: project.id, branchId: branch?.id, _filter, ...INCLUDES },
-      read: (row) => readFinding(row, { baseUrl: polaris.baseUrl, project, branch, texts }),
-    }),
+      query: { ...scopeOf(place), _filter: condition && filter(condition), ...INCLUDES },
+      read: (row) => readFinding(row, place),
+    });
+  try {
+    return await list('ids' in query ? isIn(ISSUE_ID, query.ids) : query.condition);
+  } catch (error) {
+    if (!mayBeOneBadRow(error)) throw error;
+    // If this fails too, no single finding is the cause.
+    await list(is(ISSUE_ID, NO_SUCH_ID));
+    const ids =
+      'ids' in query ? query.ids : await listIds(polaris, place.project, { ...query, branchId: place.branch?.id });
+    if (ids.length === 0) throw error;
+    const halve = createHalver(mayBeOneBadRow, MAX_FAILED_READS_IN_A_ROW);
+    const rows: Row[] = [];
+    for (const some of chunk(ids, IDS_PER_READ)) {
+      const failed = await halve(some, async (part) => void rows.push(...(await list(isIn(ISSUE_ID, part)))));
+      if (failed.some(({ items }) => items.length > 1)) throw error;
+      for (const { items, error: cause } of failed) rows.push({ id: items[0], why: cause.message.replace(/\.$/, '') });
+    }
+    return rows;
+  }
+}
+
+async function read(polaris: Polaris, project: Project, queries: Query[], withText = false): Promise<Found> {
+  const texts = withText ? new Map<string, string>() : undefined;
+  const reads = branchesOf(project).flatMap((branch) => queries.map((query) => ({ branch, query })));
+  const pages = await mapConcurrently(reads, CONCURRENT_READS, ({ branch, query }) =>
+    readRows(polaris, { baseUrl: polaris.baseUrl, project, branch, texts }, query),
   );
   const rows = pages.flat();
   const unreadable = rows.filter((row) => 'why' in row);
@@ -68,7 +97,7 @@ async function read(
 
 /** Everything that each tool's latest scan of each watched branch holds. */
 export function readProject(polaris: Polaris, project: Project): Promise<Found> {
-  return read(polaris, project, [undefined], false);
+  return read(polaris, project, [{}]);
 }
 
 export function readDue(
@@ -76,11 +105,11 @@ export function readDue(
   project: Project,
   statuses: FixByStatus[] = ['overdue', 'due-soon'],
 ): Promise<Found> {
-  return read(polaris, project, [filter(isIn('derived:fix-by-status', statuses))], false);
+  return read(polaris, project, [{ condition: isIn('derived:fix-by-status', statuses) }]);
 }
 
 export function readDismissed(polaris: Polaris, project: Project): Promise<Found> {
-  return read(polaris, project, [filter(is('triage:status', 'dismissed'))], false);
+  return read(polaris, project, [{ condition: is('triage:status', 'dismissed') }]);
 }
 
 /** Those of the given findings that are still there. */
@@ -90,8 +119,8 @@ export function readById(
   ids: Iterable<string>,
   { withText = false } = {},
 ): Promise<Found> {
-  const filters = chunk(unique(ids), IDS_PER_READ).map((some) => filter(isIn(ISSUE_ID, some)));
-  return read(polaris, project, filters, withText);
+  const queries = chunk(unique(ids), IDS_PER_READ).map((some) => ({ ids: some }));
+  return read(polaris, project, queries, withText);
 }
 
 /** Some findings of a project: those of a branch or of one scan that meet a condition. */

@@ -1,11 +1,12 @@
 /** A finding's occurrences, and the code and the guidance that belong to one. */
 import * as z from 'zod';
 import { mapConcurrently } from '../concurrent.ts';
+import { SetupError } from '../errors.ts';
 import type { Guidance, Occurrence, Snippet } from '../extras.ts';
 import type { Finding, Kind } from '../finding.ts';
-import { pack } from '../lists.ts';
+import { chunk, pack } from '../lists.ts';
 import type { Polaris } from './api.ts';
-import { ISSUE_ID, MAX_FILTER_LENGTH, scopeOf } from './findings.ts';
+import { IDS_PER_READ, ISSUE_ID, MAX_FILTER_LENGTH, NO_SUCH_ID, scopeOf } from './findings.ts';
 import { readAll } from './paging.ts';
 import { lookup, numberOf, propertySchema, readKind, typeSchema } from './read-finding.ts';
 import { filter, is, isIn } from './rsql.ts';
@@ -14,6 +15,9 @@ const PATH = '/api/findings/occurrences';
 const mediaType = 'application/vnd.polaris.findings.occurrences-1+json';
 
 const occurrenceSchema = z.object({ id: z.string(), properties: z.array(propertySchema).nullish() });
+
+/** The connections on which the list of occurrences has been seen to obey a filter on findings. */
+const filtersOccurrences = new WeakSet<Polaris>();
 
 export function readOccurrences(polaris: Polaris, finding: Finding): Promise<Occurrence[]> {
   return readAll(polaris, {
@@ -27,6 +31,32 @@ export function readOccurrences(polaris: Polaris, finding: Finding): Promise<Occ
       return { id, location: get('location'), line: numberOf(get('line-number')) };
     },
   });
+}
+
+/** The ids of the occurrences of some findings, for a tenant whose triage call selects by those. */
+export async function listOccurrenceIds(
+  polaris: Polaris,
+  scope: { projectId: string; branchId?: string },
+  findingIds: string[],
+): Promise<string[]> {
+  const list = (ids: string[]): Promise<string[]> =>
+    readAll(polaris, {
+      path: PATH,
+      mediaType,
+      paging: 'cursor',
+      query: { ...scope, _filter: filter(isIn(ISSUE_ID, ids)) },
+      read: (row) => occurrenceSchema.parse(row).id,
+    });
+  const ids = (await mapConcurrently(chunk(findingIds, IDS_PER_READ), 1, list)).flat();
+  // A row does not name its finding, so an ignored filter would have the whole project triaged.
+  if (ids.length > 0 && !filtersOccurrences.has(polaris)) {
+    if ((await list([NO_SUCH_ID])).length > 0)
+      throw new SetupError(
+        `Polaris ignores ${ISSUE_ID} in its list of occurrences and in its triage call, so findings cannot be triaged safely. Report it with "polaris-triage doctor --support-file <file>".`,
+      );
+    filtersOccurrences.add(polaris);
+  }
+  return ids;
 }
 
 const kindSchema = z.object({ properties: z.array(propertySchema), type: typeSchema });

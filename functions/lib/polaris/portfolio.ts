@@ -1,12 +1,14 @@
 import * as z from 'zod';
+import { mapConcurrently } from '../concurrent.ts';
 import { ServiceError, SetupError } from '../errors.ts';
-import type { Branch, Project } from '../finding.ts';
-import { chunk, groupBy } from '../lists.ts';
+import { type Branch, type Project, projectName } from '../finding.ts';
+import { mayBeOneBadRow } from '../isolation/halve.ts';
+import { chunk, groupBy, isPresent, unique } from '../lists.ts';
 import type { Policy } from '../policy/schema.ts';
 import { inScope, isWatched } from '../policy/scope.ts';
-import { sameText } from '../text.ts';
-import type { Polaris } from './api.ts';
-import { readAll } from './paging.ts';
+import { plural, sameText } from '../text.ts';
+import { type Polaris, PORTFOLIOS_CALL } from './api.ts';
+import { readAll, UnsteadyList } from './paging.ts';
 import { eitherFilter, filter, is, isIn } from './rsql.ts';
 
 const IDS_PER_FILTER = 100;
@@ -23,45 +25,60 @@ type Resource = z.infer<typeof resourceSchema>;
 
 export interface Discovery {
   projects: Project[];
-  /** Rows of the portfolio that could not be read. */
-  unreadable: number;
+  /** What is in scope and had to be left out. */
+  warnings: string[];
 }
+
+/** Undefined is a row that cannot be read. */
+type Rows = (Resource | undefined)[];
 
 async function portfolioId(polaris: Polaris): Promise<string> {
   if (polaris.portfolioId) return polaris.portfolioId;
-  const { _items: [portfolio] = [] } = await polaris.http({
-    method: 'GET',
-    path: '/api/portfolios/',
-    alwaysExists: true,
-    mediaType: 'application/vnd.polaris.portfolios-1+json',
-    repeatable: true,
-    schema: z.object({ _items: z.array(z.object({ id: z.string() })).optional() }),
-  });
+  const { _items: [portfolio] = [] } = await polaris.http(PORTFOLIOS_CALL);
   if (!portfolio)
     throw new SetupError('Polaris shows no portfolio to POLARIS_API_TOKEN. Give its user access to the applications.');
   polaris.portfolioId = portfolio.id;
   return portfolio.id;
 }
 
-async function listResources(polaris: Polaris, _filter: string | undefined): Promise<(Resource | undefined)[]> {
-  return readAll(polaris, {
-    path: `/api/portfolios/${encodeURIComponent(await portfolioId(polaris))}/project-sub-resources`,
-    mediaType: 'application/vnd.polaris.portfolios.project-sub-resources-1+json',
-    paging: 'offset',
-    query: { _filter },
-    read: (row) => resourceSchema.safeParse(row).data,
+async function listResources(polaris: Polaris, _filter: string | undefined): Promise<Rows> {
+  const path = `/api/portfolios/${encodeURIComponent(await portfolioId(polaris))}/project-sub-resources`;
+  const list = (_sort?: string): Promise<Rows> =>
+    readAll(polaris, {
+      path,
+      mediaType: 'application/vnd.polaris.portfolios.project-sub-resources-1+json',
+      paging: 'offset',
+      query: { _filter, _sort },
+      read: (row) => resourceSchema.safeParse(row).data,
+    });
+  // Nothing promises that an unsorted list keeps its order.
+  return list().catch((error: unknown) => {
+    if (!(error instanceof UnsteadyList)) throw error;
+    return list('project.name|asc,name|asc');
   });
 }
 
-async function discover(polaris: Polaris, policy: Policy, filters: (string | undefined)[]): Promise<Discovery> {
-  const portfolio = await portfolioId(polaris);
-  const rows: (Resource | undefined)[] = [];
-  for (const _filter of filters) for (const row of await listResources(polaris, _filter)) rows.push(row);
-  const resources = rows.filter((row) => row !== undefined);
+/** Why a project with these rows cannot be followed. */
+function obstacleIn(rows: Resource[]): string {
+  const kinds = unique(rows.map((row) => row.projectSubResourceType)).filter((kind) => kind !== 'BRANCH');
+  return kinds.length > 0
+    ? `it is a kind of project that this version does not know (${kinds.join(', ')}). Leave it out under "scope.projects"`
+    : 'it has no default branch. Choose one in Polaris, or name one under "scope.branches"';
+}
+
+async function projectsIn(polaris: Polaris, policy: Policy, rows: Rows): Promise<Discovery> {
+  const resources = rows.filter(isPresent);
   if (resources.length === 0 && rows.length > 0)
     throw new ServiceError('Polaris listed the portfolio in a form that cannot be read.');
+  const portfolio = await portfolioId(polaris);
+  const projects: Project[] = [];
+  const warnings: string[] = [];
+  if (resources.length < rows.length)
+    warnings.push(
+      `${plural(rows.length - resources.length, 'branch', 'branches')} in Polaris's portfolio could not be read.`,
+    );
 
-  const projects = [...groupBy(resources, (row) => row.project.id).values()].flatMap((group): Project[] => {
+  for (const group of groupBy(resources, (row) => row.project.id).values()) {
     const [{ project, application }] = group;
     const branches = group
       .filter(
@@ -73,24 +90,47 @@ async function discover(polaris: Polaris, policy: Policy, filters: (string | und
       .map(({ id, name }) => ({ id, name }));
     const isDast = group.some((row) => row.projectSubResourceType === 'PROFILE');
     const found = { ...project, portfolioId: portfolio, application, branches };
-    return (branches.length > 0 || isDast) && inScope(policy, found) ? [found] : [];
-  });
-  return { projects, unreadable: rows.length - resources.length };
+    if (!inScope(policy, found)) continue;
+    if (branches.length > 0 || isDast) projects.push(found);
+    else warnings.push(`${projectName(found)} is not followed: ${obstacleIn(group)}.`);
+  }
+  return { projects, warnings };
 }
 
-/** Every project in scope. */
-export function discoverProjects(polaris: Polaris, policy: Policy): Promise<Discovery> {
-  // Feature branches can outnumber projects many times over, so they are listed only when some may be watched.
+/** Every project in scope, from the list of all branches. Only this shows projects of an unknown kind for certain. */
+export async function discoverUnfiltered(polaris: Polaris, policy: Policy): Promise<Discovery> {
+  return projectsIn(polaris, policy, await listResources(polaris, undefined));
+}
+
+/** Every project in scope. Feature branches can outnumber projects many times over, so they are listed only if need be. */
+export async function discoverProjects(polaris: Polaris, policy: Policy): Promise<Discovery> {
+  if (policy.scope.branches.length > 0 || (await polaris.learned.recall()).listsPortfolioUnfiltered)
+    return discoverUnfiltered(polaris, policy);
+  const hasDefault = (rows: Rows): boolean =>
+    rows.some((row) => row?.projectSubResourceType === 'BRANCH' && row.default);
   const defaultsOnly = eitherFilter(is('default', 'true'), is('projectSubResourceType', 'PROFILE'));
-  return discover(polaris, policy, [policy.scope.branches.length > 0 ? undefined : defaultsOnly]);
+  const filtered = await listResources(polaris, defaultsOnly).catch((error: unknown) => {
+    if (!mayBeOneBadRow(error)) throw error;
+    return [];
+  });
+  if (hasDefault(filtered)) return projectsIn(polaris, policy, filtered);
+
+  // Whether Polaris takes an OR of two keys is not documented.
+  const all = await listResources(polaris, undefined);
+  if (hasDefault(all) || all.length > filtered.length)
+    await polaris.learned.remember({ listsPortfolioUnfiltered: true });
+  return projectsIn(polaris, policy, all);
 }
 
 /** Those of the given projects that exist and are in scope. */
-export function lookUpProjects(polaris: Polaris, policy: Policy, ids: string[]): Promise<Discovery> {
-  return discover(
+export async function lookUpProjects(polaris: Polaris, policy: Policy, ids: string[]): Promise<Discovery> {
+  const lists = await mapConcurrently(chunk(ids, IDS_PER_FILTER), 1, (some) =>
+    listResources(polaris, filter(isIn('project.id', some))),
+  );
+  return projectsIn(
     polaris,
     policy,
-    chunk(ids, IDS_PER_FILTER).map((some) => filter(isIn('project.id', some))),
+    lists.flat().filter((row) => !row || ids.includes(row.project.id)),
   );
 }
 
@@ -101,9 +141,11 @@ export async function findProject(
   names: { application: string; project: string },
 ): Promise<Project | undefined> {
   if (!inScope(policy, { name: names.project, application: { id: '', name: names.application } })) return undefined;
-  const { projects } = await discover(polaris, policy, [
+  const rows = await listResources(
+    polaris,
     filter(is('project.name', names.project), is('application.name', names.application)),
-  ]);
+  );
+  const { projects } = await projectsIn(polaris, policy, rows);
   // Polaris may read a `*` in a name as a wildcard.
   return projects.find(
     ({ name, application }) => sameText(name, names.project) && sameText(application.name, names.application),
@@ -117,7 +159,9 @@ export async function findBranch(polaris: Polaris, project: Project, wanted: str
   const watched = project.branches.find(({ id, name }) => id === wanted || name === wanted);
   if (watched || !base) return watched;
   // The default branch is asked for too, so that a list without the wanted one is known not to be empty by a fault.
-  const rows = await listResources(polaris, filter(is('project.id', project.id), isIn(key, [wanted, base[key]])));
+  // A filter takes a list of ids, but not of names.
+  const narrower = key === 'id' ? isIn(key, [wanted, base.id]) : undefined;
+  const rows = await listResources(polaris, filter(is('project.id', project.id), narrower));
   if (!rows.some((row) => row?.id === base.id)) throw new ServiceError("It does not list the project's branches.");
   return rows.find((row) => row?.[key] === wanted);
 }

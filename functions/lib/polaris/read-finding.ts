@@ -42,7 +42,7 @@ export const triagePropertySchema = propertySchema.extend({
   timestamp: z.string().nullish(),
   _links: z.array(z.object({ rel: z.string().optional() })).nullish(),
 });
-type TriageProperty = z.infer<typeof triagePropertySchema>;
+export type TriageProperty = z.infer<typeof triagePropertySchema>;
 
 export const typeSchema = z
   .object({
@@ -100,6 +100,7 @@ function readTriage(properties: TriageProperty[]): Triage {
     dismissalReason: status === 'dismissed' ? get('dismissal-reason') : undefined,
     owner: get('owner'),
     fixBy: timeOf(get('fix-by')),
+    fixBySetAt: timeOf(find('fix-by')?.timestamp),
     comment: get('comment'),
     // A date that cannot be read is still somebody's date.
     touched: TRIAGE_KEYS.filter(([field, key]) => hasAuthor(find(key)) || (field === 'fixBy' && get(key))).map(
@@ -189,7 +190,8 @@ export function readFinding(row: unknown, place: Place): Finding | Unreadable {
     url: findingUrl(place, issue.id),
     tool,
     scanMode: issue.context?.scanMode ?? undefined,
-    severity: severityOf(get('severity')),
+    // A person's override stands among the triage properties.
+    severity: severityOf(lookup(triageProperties)('severity')) ?? severityOf(get('severity')),
     ...readKind(issue.type, get),
     path: tool === 'sast' ? location : undefined,
     line: numberOf(get('line-number')),

@@ -32,6 +32,8 @@ export interface ScanList {
 export const SCAN_WINDOW = 1000;
 /** A comment moves an old scan to the top, so one known scan does not prove that the rest are known. A run of them does. */
 const KNOWN_RUN = 10;
+/** With the tests that failed or are still running. */
+const MAX_ROWS = 5 * SCAN_WINDOW;
 const MAX_BRANCH_IDS = 100;
 
 const optionalText = z
@@ -46,12 +48,17 @@ const testSchema = z.object({
   scanMode: optionalText,
   testMode: optionalText,
   prevTestId: optionalText,
-  state: z.object({ name: z.string() }),
   startDate: z.string().transform(Date.parse).pipe(z.number()),
   testDuration: z.number().nullish(),
 });
 
-function readScan(row: unknown): Scan | undefined {
+const stateSchema = z.object({ state: z.object({ name: z.string() }) });
+
+/** Undefined is a row that cannot be read. */
+function readScan(row: unknown): Scan | 'not-completed' | undefined {
+  const state = stateSchema.safeParse(row).data?.state.name;
+  if (state === undefined) return undefined;
+  if (!/^completed?$/i.test(state)) return 'not-completed';
   const test = testSchema.safeParse(row).data;
   if (!test) return undefined;
   const assessment = test.assessmentType?.toLowerCase() ?? '';
@@ -65,27 +72,36 @@ function readScan(row: unknown): Scan | undefined {
     startedAt: test.startDate,
     endedAt: test.startDate + (test.testDuration ?? 0),
     previousId: test.prevTestId,
-    counts: test.state.name === 'Completed' && !/^IDE$|PREFLIGHT/.test(test.testMode ?? ''),
+    counts: !/^IDE$|PREFLIGHT/.test(test.testMode ?? ''),
   };
 }
 
-/** Tests cannot be filtered by "since", so this reads from the most recently updated until it meets known ones. */
+/**
+ * Tests cannot be filtered by "since", so this reads from the most recently updated until it meets known ones.
+ * How a filter spells the completed state is not documented, so the others are left out here.
+ */
 async function listCompleted(polaris: Polaris, known: ReadonlySet<string>, scope?: Condition): Promise<ScanList> {
-  const reachedKnown = (rows: (Scan | undefined)[]): boolean =>
-    rows.slice(-KNOWN_RUN).every((scan) => !scan || known.has(scan.id));
+  type Row = ReturnType<typeof readScan>;
+  const completedIn = (rows: Row[]): (Scan | undefined)[] => rows.filter((row) => row !== 'not-completed');
+  function reachedKnown(rows: Row[]): boolean {
+    const run = completedIn(rows).slice(-KNOWN_RUN);
+    return run.length === KNOWN_RUN && run.every((scan) => !scan || known.has(scan.id));
+  }
+  const isCutOff = (rows: Row[]): boolean => completedIn(rows).length >= SCAN_WINDOW || rows.length >= MAX_ROWS;
   const rows = await readAll(polaris, {
     path: '/api/tests',
     mediaType: 'application/vnd.polaris.tests.tests-list-1+json',
     paging: 'offset',
     alwaysExists: !scope,
-    query: { _filter: filter(is('state', 'COMPLETED'), scope), _sort: 'updatedDate|desc' },
+    query: { _filter: scope && filter(scope), _sort: 'updatedDate|desc' },
     read: readScan,
-    enough: (sofar) => sofar.length >= SCAN_WINDOW || reachedKnown(sofar),
+    enough: (sofar) => isCutOff(sofar) || reachedKnown(sofar),
   });
-  const scans = rows.filter((scan) => scan !== undefined);
-  if (scans.length === 0 && rows.length > 0)
+  const completed = completedIn(rows);
+  const scans = completed.filter((scan) => scan !== undefined);
+  if (scans.length === 0 && completed.length > 0)
     throw new ServiceError('Polaris listed its tests in a form that cannot be read.');
-  return { scans, complete: scans.length === rows.length && (rows.length < SCAN_WINDOW || reachedKnown(rows)) };
+  return { scans, complete: scans.length === completed.length && (!isCutOff(rows) || reachedKnown(rows)) };
 }
 
 export function listPortfolioScans(polaris: Polaris, known: ReadonlySet<string>): Promise<ScanList> {

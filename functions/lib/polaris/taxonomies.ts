@@ -17,6 +17,7 @@ const taxonSchema = z
 type Taxon = z.infer<typeof taxonSchema>;
 
 const SUGGESTED_TAXA = 3;
+export const MAX_TAXA_IN_FILTER = 40;
 const caches = new WeakMap<Polaris, Map<string, { until: number; taxa: Promise<Taxon[]> }>>();
 
 /** The lists are the same for every project and seldom change, so a process keeps them for an hour. */
@@ -35,14 +36,29 @@ async function listTaxa(polaris: Polaris, path: string, resource: string): Promi
     entry = { until: Date.now() + HOUR_MS, taxa: rows.then((taxa) => taxa.filter(isPresent)) };
     cache.set(path, entry);
   }
-  let taxa: Taxon[] = [];
+  let taxa: Taxon[] | undefined;
   try {
     taxa = await entry.taxa;
     return taxa;
   } finally {
     // A failure is not kept, nor an empty list of taxonomies, which is one.
-    if (taxa.length === 0) cache.delete(path);
+    if (!taxa || (taxa.length === 0 && path === 'taxonomies')) cache.delete(path);
   }
+}
+
+/** The ids of the taxa at any depth below some. */
+export async function taxaBelow(polaris: Polaris, ids: string[]): Promise<string[]> {
+  const below: string[] = [];
+  for (const id of ids)
+    below.push(...(await listTaxa(polaris, `taxa/${encodeURIComponent(id)}/subtaxa`, 'taxa')).map((taxon) => taxon.id));
+  return below;
+}
+
+/** The ids to filter by for a standard. Whether a taxon covers those below it is not documented, so they go along if they fit. */
+export async function standardIds(polaris: Polaris, name: string): Promise<string[]> {
+  const ids = await findStandard(polaris, name);
+  const all = unique([...ids, ...(await taxaBelow(polaris, ids))]);
+  return all.length <= MAX_TAXA_IN_FILTER ? all : ids;
 }
 
 /** The ids of the taxonomies with this name or, if there is none, of the taxa in any taxonomy. */

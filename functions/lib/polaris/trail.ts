@@ -1,25 +1,55 @@
 import * as z from 'zod';
+import { ServiceError } from '../errors.ts';
 import type { Finding, TrailEntry } from '../finding.ts';
-import { timeOf } from '../time.ts';
+import { groupBy } from '../lists.ts';
+import { SECOND_MS, timeOf } from '../time.ts';
 import type { Polaris } from './api.ts';
 import { ISSUES_MEDIA_TYPE, ISSUES_PATH, scopeOf } from './findings.ts';
 import { readAll } from './paging.ts';
-import { lookup, triagePropertySchema } from './read-finding.ts';
+import { lookup, type TriageProperty, triagePropertySchema } from './read-finding.ts';
 
 const transactionSchema = z.object({ latestTimestamp: z.string(), triageProperties: z.array(triagePropertySchema) });
 
-function readEntry(row: unknown): TrailEntry {
-  const { latestTimestamp, triageProperties } = transactionSchema.parse(row);
-  const get = lookup(triageProperties);
+interface Transaction {
+  at: number;
+  properties: TriageProperty[];
+}
+
+function readTransaction(row: unknown): Transaction {
+  const parsed = transactionSchema.safeParse(row).data;
+  if (!parsed) throw new ServiceError('Polaris gave a triage history in a form that cannot be read.');
+  return { at: timeOf(parsed.latestTimestamp) ?? Infinity, properties: parsed.triageProperties };
+}
+
+function entryOf(at: number, properties: TriageProperty[]): TrailEntry {
+  const get = lookup(properties);
   const reason = get('dismissal-reason');
   return {
-    at: timeOf(latestTimestamp) ?? Infinity,
+    at,
     status: get('status'),
     dismissalReason: reason === 'unset' ? undefined : reason,
     owner: get('owner'),
     fixBy: timeOf(get('fix-by')),
     comment: get('comment'),
   };
+}
+
+/** A row of the history may repeat properties that were set earlier, so each counts once, at its own time. */
+function entriesOf(oldestFirst: Transaction[]): TrailEntry[] {
+  const lastSeen = new Map<string, string>();
+  return oldestFirst.flatMap(({ at, properties }) => {
+    const changed = properties.filter(({ key, value, timestamp }) => {
+      const state = JSON.stringify([value, timestamp]);
+      const isRepeated = lastSeen.get(key) === state;
+      lastSeen.set(key, state);
+      return !isRepeated;
+    });
+    const byTime = groupBy(changed, ({ timestamp }) => {
+      const own = timeOf(timestamp) ?? at;
+      return Math.abs(own - at) < SECOND_MS ? at : own;
+    });
+    return [...byTime].map(([time, alike]) => entryOf(time, alike));
+  });
 }
 
 /** Every change to a finding's triage, oldest first. */
@@ -32,7 +62,8 @@ export async function readTrail(
     mediaType: ISSUES_MEDIA_TYPE,
     paging: 'cursor',
     query: scopeOf(finding),
-    read: readEntry,
+    read: readTransaction,
   });
-  return newestFirst.toReversed().toSorted((a, b) => a.at - b.at);
+  const byTime = (a: { at: number }, b: { at: number }): number => a.at - b.at;
+  return entriesOf(newestFirst.toReversed().toSorted(byTime)).toSorted(byTime);
 }

@@ -1,62 +1,40 @@
 import * as z from 'zod';
-import type { Triage } from '../finding.ts';
+import { isBadRequest } from '../errors.ts';
+import type { Lessons } from '../ledger/learned.ts';
 import type { Change } from '../policy/change.ts';
 import type { Polaris } from './api.ts';
 import { ISSUE_ID, ISSUES_MEDIA_TYPE, ISSUES_PATH } from './findings.ts';
-import { type Condition, filter, is, isIn, isNull } from './rsql.ts';
+import type { Guard } from './guards.ts';
+import { listOccurrenceIds } from './occurrences.ts';
+import { filter, isIn } from './rsql.ts';
 
 export interface Scope {
   projectId: string;
   branchId?: string;
 }
 
-/** Narrows a write to findings that nobody has changed since they were read. Undefined is no guard. */
-export type Guard = Condition | undefined;
+/** The spec lists both ids as filter keys, but names only the occurrence's for the triage call. */
+export type Selector = NonNullable<Lessons['triageSelector']>;
 
-/** Whether an untriaged finding has a status at all is not documented, and the spec spells it in two ways. */
-const UNTRIAGED = [is('triage:status', 'not-dismissed'), isNull('triage:status'), is('triage:status', 'not-reviewed')];
-
-/** The guards to try in turn. A later one is used only on findings that a fresh read shows unchanged. */
-export function guardsFor(change: Change): Guard[] {
-  if (change.kind === 'status') return UNTRIAGED;
-  if (change.kind === 'dismiss')
-    return change.from === 'to-be-fixed' ? [is('triage:status', 'to-be-fixed')] : UNTRIAGED;
-  if (change.kind === 'withdraw') return [is('triage:status', 'dismissed')];
-  if (change.kind === 'undo' && change.back)
-    return [is('triage:status', change.of === 'dismiss' ? 'dismissed' : 'to-be-fixed')];
-  if (change.kind === 'fixBy') return [is('derived:fix-by-status', 'not-set')];
-  // A filter on the owner is documented but has not been seen to work in a triage call.
-  if (change.kind === 'owner') return [isNull('triage:owner'), undefined];
-  return [undefined];
+export function otherSelector(selector: Selector): Selector {
+  return selector === 'issue' ? 'occurrence' : 'issue';
 }
 
-/** Whether a finding is in the state that the change's guard asks for. */
-export function stillOpenTo(change: Change, triage: Triage): boolean {
-  if (change.kind === 'status') return triage.status === 'not-triaged';
-  if (change.kind === 'dismiss') return triage.status === change.from;
-  if (change.kind === 'withdraw') return triage.status === 'dismissed';
-  if (change.kind === 'undo' && change.back)
-    return triage.status === (change.of === 'dismiss' ? 'dismissed' : 'to-be-fixed');
-  if (change.kind === 'fixBy' || change.kind === 'owner') return triage[change.kind] === undefined;
-  return true;
+/** The findings that one triage call is aimed at. */
+export interface Target {
+  scope: Scope;
+  ids: string[];
+  selector: Selector;
+  guard: Guard;
 }
 
-/** Whether a finding looks as the change would leave it. */
-export function shows(change: Change, triage: Triage): boolean {
-  if (change.kind === 'status') return triage.status === 'to-be-fixed';
-  if (change.kind === 'dismiss') return triage.status === 'dismissed' && triage.dismissalReason === change.reason;
-  if (change.kind === 'withdraw') return triage.status !== 'dismissed';
-  if (change.kind === 'fixBy') return triage.fixBy === change.fixBy;
-  if (change.kind === 'owner') return triage.owner === change.owner;
-  if (change.kind === 'undo')
-    return change.of === 'owner' || change.of === 'fixBy'
-      ? triage[change.of] === undefined
-      : triage.status === change.back;
-  return triage.comment === change.comment;
+interface Property {
+  key: string;
+  value: string | null;
 }
 
-/** The key that a change is about, and its value. A dismissal goes without `status`, which Polaris refuses beside a reason. */
-function mainProperty(change: Change): { key: string; value: string | null } {
+/** The key that a change is about, and its value. */
+function mainProperty(change: Change): Property {
   if (change.kind === 'status') return { key: 'status', value: 'to-be-fixed' };
   if (change.kind === 'dismiss') return { key: 'dismissal-reason', value: change.reason };
   if (change.kind === 'withdraw') return { key: 'status', value: 'not-dismissed' };
@@ -67,25 +45,79 @@ function mainProperty(change: Change): { key: string; value: string | null } {
   return { key: change.of === 'owner' ? 'owner' : 'fix-by', value: null };
 }
 
-/** Applies one change to the given findings, and returns how many Polaris says it reached. */
-export async function sendTriage(
+/** What some tenants want beside a change: a comment for the approver, or the status beside a dismissal's reason. */
+function additionTo(change: Change): { property: Property; lesson: keyof Lessons } | undefined {
+  if (change.kind === 'dismiss')
+    return { property: { key: 'status', value: 'dismissed' }, lesson: 'dismissalNeedsStatus' };
+  if (change.comment !== undefined || (change.kind !== 'status' && change.kind !== 'fixBy')) return undefined;
+  const what = change.kind === 'fixBy' ? `fix by ${new Date(change.fixBy).toISOString()}` : 'to be fixed';
+  return {
+    property: { key: 'comment', value: `Requested by the polaris-triage policy: ${what}.` },
+    lesson: 'triageNeedsComment',
+  };
+}
+
+/** Returns Polaris's count, which under the occurrence selector may be of occurrences. */
+async function post(
   polaris: Polaris,
-  scope: Scope,
-  ids: string[],
-  change: Change,
-  guard: Guard,
+  { scope, ids, selector, guard }: Target,
+  properties: Property[],
 ): Promise<number> {
-  if (ids.length === 0) return 0;
-  const main = mainProperty(change);
-  const comment = main.key !== 'comment' && change.comment ? [{ key: 'comment', value: change.comment }] : [];
+  const selected = selector === 'issue' ? ids : await listOccurrenceIds(polaris, scope, ids);
+  if (selected.length === 0) return 0;
   const { count } = await polaris.http({
     method: 'POST',
     path: `${ISSUES_PATH}/_actions/triage`,
     mediaType: ISSUES_MEDIA_TYPE,
     query: { projectId: scope.projectId, branchId: scope.branchId },
-    body: { filter: filter(isIn(ISSUE_ID, ids), guard), triageProperties: [main, ...comment] },
+    body: {
+      filter: filter(isIn(selector === 'issue' ? ISSUE_ID : 'occurrence:occurrence-id', selected), guard),
+      triageProperties: properties,
+    },
     repeatable: false,
     schema: z.object({ count: z.int() }),
   });
   return count;
+}
+
+/** Applies one change in the form that the tenant takes, and returns how many findings Polaris says it reached. */
+export async function sendTriage(polaris: Polaris, target: Target, change: Change): Promise<number> {
+  const main = mainProperty(change);
+  const plain = [
+    main,
+    ...(main.key !== 'comment' && change.comment ? [{ key: 'comment', value: change.comment }] : []),
+  ];
+  const addition = additionTo(change);
+  if (!addition) return post(polaris, target, plain);
+  const send = (isAdded: boolean): Promise<number> =>
+    post(polaris, target, isAdded ? [...plain, addition.property] : plain);
+  const wasNeeded = (await polaris.learned.recall())[addition.lesson] === true;
+  try {
+    return await send(wasNeeded);
+  } catch (error) {
+    if (!isBadRequest(error)) throw error;
+    // If both forms are refused, the first refusal is the one that says why.
+    const count = await send(!wasNeeded).catch((second: unknown) => {
+      throw isBadRequest(second) ? error : second;
+    });
+    if (/comment|reason|approv|status/i.test(error.message))
+      await polaris.learned.remember({ [addition.lesson]: !wasNeeded });
+    return count;
+  }
+}
+
+/**
+ * Whether a call aimed like this reaches its finding. It sends only a comment, which no approval workflow holds, and
+ * an empty one where the finding has none that this would clear.
+ */
+export async function isReachable(polaris: Polaris, target: Target, hasComment: boolean): Promise<boolean> {
+  const text = `polaris-triage checked at ${new Date().toISOString()} that its calls reach this finding.`;
+  for (const value of hasComment ? [text] : [null, text]) {
+    try {
+      return (await post(polaris, target, [{ key: 'comment', value }])) > 0;
+    } catch (error) {
+      if (!isBadRequest(error)) throw error;
+    }
+  }
+  return false;
 }

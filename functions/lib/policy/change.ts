@@ -11,7 +11,13 @@ export const LINK_PREFIX = 'Tracked in Jira as ';
 export const changeSchema = z.discriminatedUnion('kind', [
   z.object({ kind: z.literal('status'), comment }),
   z.object({ kind: z.literal('owner'), owner: z.string(), comment }),
-  z.object({ kind: z.literal('fixBy'), fixBy: z.number(), comment }),
+  z.object({
+    kind: z.literal('fixBy'),
+    fixBy: z.number(),
+    /** The policy's own later deadline that this one replaces. */
+    from: z.number().optional(),
+    comment,
+  }),
   z.object({
     kind: z.literal('dismiss'),
     reason: z.enum(DISMISSAL_REASONS),
@@ -81,7 +87,9 @@ export function alreadyMade(history: readonly Made[], { change, rule }: Intent):
   if (change.kind === 'dismiss' && change.closure) {
     return history.some((made) => made.change.kind === 'dismiss' && made.change.closure === change.closure);
   }
-  return lastMade(history, change.kind) !== undefined;
+  const last = lastMade(history, change.kind)?.change;
+  if (change.kind === 'fixBy' && change.from !== undefined) return last?.kind !== 'fixBy' || last.fixBy !== change.from;
+  return last !== undefined;
 }
 
 export function describeChange(change: Change, timeZone: string): string {

@@ -7,6 +7,7 @@ import type { SimpleConditions, When } from './when.ts';
 export interface Subject {
   finding: Finding;
   isNew: boolean;
+  isWorsened?: boolean;
   now: number;
   /** Conditions whose unanswered questions are taken to turn out in favour of a match. */
   assumed?: When;
@@ -55,7 +56,8 @@ function answered(kind: Question['kind'], texts: string[], { answers }: Finding,
 }
 
 const TESTS: { [K in Key]: (wanted: Wanted[K], subject: Subject, ifUnanswered: Truth) => Truth } = {
-  delta: (wanted, { isNew }) => oneOf(wanted, isNew ? 'new' : 'common'),
+  delta: (wanted, { isNew, isWorsened = false }) =>
+    wanted.includes(isNew ? 'new' : 'common') || (isWorsened && wanted.includes('worsened')),
   fixByStatus: (wanted, { finding, now }) => oneOf(wanted, fixByStatus(finding.triage.fixBy, now)),
   severity: (wanted, { finding }) => oneOf(wanted, finding.severity),
   tool: (wanted, { finding }) => oneOf(wanted, finding.tool),

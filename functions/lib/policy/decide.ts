@@ -2,7 +2,7 @@ import type { Finding, Sightings, Triage } from '../finding.ts';
 import { type Change, hasCommented, type Intent, lastMade, type Made, withdrawalOf } from './change.ts';
 import { describe, matches, type Subject } from './conditions.ts';
 import { deadline } from './deadline.ts';
-import { awaitsApproval, isUnset, statusIsFree } from './ownership.ts';
+import { awaitingApproval, awaitsApproval, isUnset, ownDeadline, statusIsFree } from './ownership.ts';
 import { isFleeting, markOf } from './questions.ts';
 import type { Rule } from './rule.ts';
 import type { Policy } from './schema.ts';
@@ -15,6 +15,8 @@ export type Visible = 'status' | 'fixBy';
 export interface Case {
   sightings: Sightings;
   isNew: boolean;
+  /** Its severity has risen since the policy last decided on it. */
+  isWorsened?: boolean;
   history: readonly Made[];
   /** The rule that put the finding on a ticket, if it is on one. */
   ticketedBy?: string;
@@ -54,6 +56,8 @@ interface Reading {
   triage: Triage;
   /** Of the fields that waiting work is changing, those whose rule has not been passed yet. */
   masked: Set<Visible>;
+  /** The policy's own deadline of a worsened finding, until a rule has given one for its new severity. */
+  movableDeadline: number | undefined;
   intents: Intent[];
   ticketRules: Rule[];
 }
@@ -64,10 +68,12 @@ function matchingSightings(rule: Rule, { subject, triage, masked, isNew, now }: 
     const status = masked.has('status') ? 'not-triaged' : triage.status;
     views.push({ ...triage, status, fixBy: masked.has('fixBy') ? undefined : triage.fixBy });
   }
-  const { assumed } = subject;
+  const { assumed, isWorsened } = subject;
   const earned = rule.triage?.dismiss ? undefined : subject.earned;
   return subject.sightings.filter((finding) =>
-    views.some((view) => matches(rule.when, { finding: { ...finding, triage: view }, isNew, now, assumed, earned })),
+    views.some((view) =>
+      matches(rule.when, { finding: { ...finding, triage: view }, isNew, isWorsened, now, assumed, earned }),
+    ),
   );
 }
 
@@ -113,12 +119,15 @@ function takeChanges(rule: Rule, reading: Reading): Change[] {
     changes.push({ kind: 'owner', owner });
     triage.owner = owner;
   }
-  const mayMatter = triage.fixBy === undefined || reading.masked.has('fixBy');
+  const mayMatter = triage.fixBy === undefined || reading.masked.has('fixBy') || reading.movableDeadline !== undefined;
   const due = mayMatter ? deadline(policy, fixBy, subject.sightings, now) : undefined;
   if (status) reading.masked.delete('status');
-  if (due !== undefined) reading.masked.delete('fixBy');
-  if (due !== undefined && isUnset('fixBy', triage, subject.history)) {
-    changes.push({ kind: 'fixBy', fixBy: due });
+  if (due === undefined) return changes;
+  const from = reading.movableDeadline;
+  reading.masked.delete('fixBy');
+  reading.movableDeadline = undefined;
+  if (from === undefined ? isUnset('fixBy', triage, subject.history) : due < from) {
+    changes.push({ kind: 'fixBy', fixBy: due, ...(from !== undefined && { from }) });
     triage.fixBy = due;
   }
   return changes;
@@ -143,6 +152,18 @@ function addComment(rule: Rule, changes: Change[], { subject, triage, intents }:
   return [first ? { ...first, comment } : { kind: 'comment', comment }, ...rest];
 }
 
+function reasonFor(change: Change, { when }: Rule): string {
+  return change.kind === 'fixBy' && change.from !== undefined
+    ? `severity has risen; ${describe(when)}`
+    : describe(when);
+}
+
+/** The deadline that was asked for, while Polaris holds it for an approver. */
+function requestedDeadline({ sightings, history }: Case, now: number): number | undefined {
+  const requests = awaitingApproval(sightings[0].triage, history, now);
+  return requests.flatMap(({ change, pending }) => (pending && change.kind === 'fixBy' ? [change.fixBy] : []))[0];
+}
+
 /** What the policy wants done to one finding that has not been done yet, and why. `observe` sees each rule that is read. */
 export function decide(
   policy: Policy,
@@ -151,7 +172,7 @@ export function decide(
   observe?: (rule: Rule, seen: Subject) => void,
 ): Decision {
   const [finding] = subject.sightings;
-  const { expired, history } = subject;
+  const { expired, history, isWorsened } = subject;
   if (subject.sightings.every(({ excluded }) => excluded) || (finding.triage.status === 'dismissed' && !expired)) {
     return { intents: [], matched: [], earned: [], skipped: [] };
   }
@@ -163,10 +184,15 @@ export function decide(
     // A dismissal that never took effect has not used up the finding's newness.
     isNew:
       subject.isNew || (dismissal?.pending === true && dismissal.wasNew && !expired && !lastMade(history, 'withdraw')),
-    triage: { ...finding.triage, ...(expired && { status: 'not-triaged' }) },
+    triage: {
+      ...finding.triage,
+      fixBy: requestedDeadline(subject, now) ?? finding.triage.fixBy,
+      ...(expired && { status: 'not-triaged' }),
+    },
     intents: expired ? [withdrawalOf(expired)] : [],
     ticketRules: [],
     masked: new Set(subject.changing),
+    movableDeadline: isWorsened ? ownDeadline(finding.triage, history) : undefined,
   };
   const skipped: Decision['skipped'] = [];
   const matched = new Map<Rule, Finding[]>();
@@ -174,7 +200,12 @@ export function decide(
 
   for (const rule of policy.rules) {
     const matching = rule.enabled ? matchingSightings(rule, reading) : [];
-    observe?.(rule, { finding: { ...(matching[0] ?? finding), triage: reading.triage }, isNew: reading.isNew, now });
+    observe?.(rule, {
+      finding: { ...(matching[0] ?? finding), triage: reading.triage },
+      isNew: reading.isNew,
+      isWorsened,
+      now,
+    });
     if (matching.length === 0) continue;
     matched.set(rule, matching);
     const why = rule.triage?.dismiss && dismissalObstacle(rule, matching, reading);
@@ -183,7 +214,7 @@ export function decide(
       continue;
     }
     const changes = addComment(rule, takeChanges(rule, reading), reading);
-    reading.intents.push(...changes.map((change) => ({ change, rule: rule.name, reason: describe(rule.when) })));
+    reading.intents.push(...changes.map((change) => ({ change, rule: rule.name, reason: reasonFor(change, rule) })));
     if (rule.ticket) {
       reading.ticketRules.push(rule);
       ticketed ??= matching[0];
@@ -193,7 +224,7 @@ export function decide(
 
   const { intents, triage, ticketRules, isNew } = reading;
   const { assumed, earned: earnedBefore } = subject;
-  const seen = { finding: { ...(ticketed ?? finding), triage }, isNew, now, assumed, earned: earnedBefore };
+  const seen = { finding: { ...(ticketed ?? finding), triage }, isNew, isWorsened, now, assumed, earned: earnedBefore };
   const earned = [
     ...[...matched].flatMap(([{ when }, findings]) =>
       isFleeting(when, intents) ? findings.map((one) => markOf(when, one)) : [],

@@ -9,6 +9,11 @@ export interface FirmDecision extends Decision {
   inDoubt: boolean;
 }
 
+/** A decision of which nothing is to be carried out yet. */
+export function postponed(decision: Decision, { sightings }: Case): FirmDecision {
+  return { ...decision, intents: [], ticket: undefined, fixBy: sightings[0].triage.fixBy, inDoubt: true };
+}
+
 function essenceOf({ ticket }: Decision): unknown {
   return ticket && [ticket.group, ticket.settings];
 }
@@ -31,7 +36,7 @@ export function decideFirmly(policy: Policy, asking: readonly When[], subject: C
 
   // Each was assumed by itself. A status or deadline that one would set could make another match, with any result.
   if (others.length > 1 && others.some((other) => !isDeepStrictEqual(visibleOf(other), visibleOf(decision))))
-    return { ...decision, intents: [], ticket: undefined, fixBy: subject.sightings[0].triage.fixBy, inDoubt: true };
+    return postponed(decision, subject);
 
   const intents = decision.intents.filter((intent) =>
     others.every((other) => other.intents.some((same) => isDeepStrictEqual(same, intent))),

@@ -10,20 +10,25 @@ const route = {
   fields: z.record(z.string(), z.json()).default({}),
 };
 
+export const DEFAULT_DONE_RESOLUTIONS = ['Done', 'Fixed', 'Resolved', 'Complete', 'Completed'];
+
+/** A name for each way in which a ticket's findings can end. */
+const byOutcome = section({ fixed: text.optional(), falsePositive: text.optional(), dismissed: text.optional() });
+
+// A new key has no default, which would change the hash of every policy and so lift holds on an upgrade.
 export const lifecycleSchema = section({
   close: switchable(
     section({
       ...route,
-      resolution: section({
-        fixed: text.optional(),
-        falsePositive: text.optional(),
-        dismissed: text.optional(),
-      }).default({}),
+      resolution: byOutcome.default({}),
+      /** The last transition, where several lead to one status. */
+      transition: z.union([text, byOutcome]).optional(),
     }),
   ).prefault(true),
-  reopen: switchable(section(route)).prefault(true),
+  reopen: switchable(section({ ...route, transition: text.optional() })).prefault(true),
   onOverdue: section({ labels: oneOrMore(label, 0).default([]), priority: text.optional() }).prefault({}),
   resolutions: z.record(z.string(), word(DISMISSAL_REASONS)).default({}),
-  doneResolutions: oneOrMore(text).default(['Done', 'Fixed', 'Resolved', 'Complete', 'Completed']),
+  doneResolutions: oneOrMore(text).default(DEFAULT_DONE_RESOLUTIONS),
+  declinedResolutions: oneOrMore(text).optional(),
 });
 export type Lifecycle = z.infer<typeof lifecycleSchema>;

@@ -1,6 +1,7 @@
 import type { Triage, TriageField } from '../finding.ts';
 import { DAY_MS, MINUTE_MS } from '../time.ts';
 import { lastMade, type Made } from './change.ts';
+import { isSameDeadline } from './deadline.ts';
 
 /** Polaris's clock and ours may differ, and a write is recorded a little after it lands. */
 export const CLOCK_SLACK_MS = 5 * MINUTE_MS;
@@ -29,6 +30,8 @@ function lastStatusChange(history: readonly Made[]): Made | undefined {
 /** Whether the status is untouched or the policy's own, so that a dismissal would overrule nobody. */
 export function statusIsFree(triage: Triage, history: readonly Made[]): boolean {
   const last = lastStatusChange(history);
+  if (last?.change.kind === 'status' && last.pending && triage.status === 'not-triaged')
+    return statusStillFrom(last, triage);
   const setToBeFixed =
     last?.change.kind === 'status' || (last?.change.kind === 'undo' && last.change.back === 'to-be-fixed');
   return last && setToBeFixed
@@ -43,6 +46,27 @@ export function statusStillFrom(made: Made, triage: Triage): boolean {
 
 export function awaitsApproval(dismissal: Made, triage: Triage, now: number): boolean {
   return dismissal.pending === true && statusStillFrom(dismissal, triage) && now - dismissal.at < APPROVAL_WAIT_MS;
+}
+
+/** The finding's deadline, if policy set it and nobody has written it since. An approval counts as no such write. */
+export function ownDeadline(triage: Triage, history: readonly Made[]): number | undefined {
+  const made = lastMade(history, 'fixBy');
+  if (made?.change.kind !== 'fixBy' || made.contested || !isSameDeadline(triage.fixBy, made.change.fixBy))
+    return undefined;
+  return made.pending || (triage.fixBySetAt ?? made.at) <= made.at + CLOCK_SLACK_MS ? made.change.fixBy : undefined;
+}
+
+/** The changes that Polaris took in the last days and does not show, although nobody has written their field since. */
+export function awaitingApproval(triage: Triage, history: readonly Made[], now: number): Made[] {
+  function isWaiting(made: Made): boolean {
+    const { change } = made;
+    if (now - made.at >= APPROVAL_WAIT_MS || made.contested) return false;
+    if (change.kind === 'dismiss') return triage.status !== 'dismissed' && awaitsApproval(made, triage, now);
+    if (change.kind !== 'fixBy')
+      return triage.status === 'not-triaged' && (triage.statusSetAt ?? 0) < made.at - CLOCK_SLACK_MS;
+    return isSameDeadline(triage.fixBy, change.from) && (triage.fixBySetAt ?? 0) < made.at - CLOCK_SLACK_MS;
+  }
+  return (['dismiss', 'status', 'fixBy'] as const).flatMap((kind) => lastMade(history, kind) ?? []).filter(isWaiting);
 }
 
 /** The policy's own dismissal of this finding, if its time is up and it has not been withdrawn yet. */

@@ -60,25 +60,34 @@ export function stillIncluded({ jira, rules, routes }: Policy, extras: readonly 
   return extras.filter((extra) => layers.some((layer) => layer?.include?.includes(extra)));
 }
 
+function layersFor({ routes }: Policy, rules: Rule[], subject: Subject): TicketSettings[] {
+  return [...rules.flatMap(({ ticket }) => ticket ?? []), ...routes.filter((route) => matches(route.when, subject))];
+}
+
+/** The priority that some rules, the matching routes or `jira` name, or else the one for the finding's severity. */
+export function priorityFor(policy: Policy, rules: Rule[], subject: Subject): string | undefined {
+  const { jira } = policy;
+  const { severity } = subject.finding;
+  const named = layersFor(policy, rules, subject).find(({ priority }) => priority)?.priority ?? jira?.priority;
+  return named ?? (severity && jira?.priorities[severity]);
+}
+
 /** The ticket that some matching rules want: their settings in order, then those of the matching routes in order. */
-export function resolveTicket({ jira, routes }: Policy, rules: Rule[], subject: Subject): TicketWish | undefined {
+export function resolveTicket(policy: Policy, rules: Rule[], subject: Subject): TicketWish | undefined {
+  const { jira } = policy;
   const [rule] = rules;
   if (!jira || !rule) return undefined;
   const { finding } = subject;
-  const settings = mergeSettings(jira, [
-    ...rules.flatMap(({ ticket }) => ticket ?? []),
-    ...routes.filter((route) => matches(route.when, subject)),
-  ]);
+  const settings = mergeSettings(jira, layersFor(policy, rules, subject));
   if (!settings)
     throw new SetupError(
       `A ticket of the former rule "${rule.name}" has no Jira project to go to. Set "jira.project".`,
     );
-  const priority = settings.priority ?? (finding.severity && jira.priorities[finding.severity]);
   return {
     rule: rule.name,
     reason: describe(rule.when),
     finding,
     group: groupOf(settings.groupBy, finding),
-    settings: { ...settings, priority },
+    settings: { ...settings, priority: priorityFor(policy, rules, subject) },
   };
 }

@@ -1,5 +1,6 @@
 import type { Triage } from '../finding.ts';
 import { type Change, lastMade, type Made } from './change.ts';
+import { isSameDeadline } from './deadline.ts';
 import { statusStillFrom } from './ownership.ts';
 
 export type Undo = Extract<Change, { kind: 'undo' }>;
@@ -7,7 +8,7 @@ export type Undo = Extract<Change, { kind: 'undo' }>;
 /** Whether a finding still has what this change gave it, and nobody has written that field since. */
 export function stillStands(made: Made, triage: Triage): boolean {
   const { change } = made;
-  if (change.kind === 'fixBy') return triage.fixBy === change.fixBy;
+  if (change.kind === 'fixBy') return isSameDeadline(triage.fixBy, change.fixBy);
   if (change.kind === 'owner') return triage.owner === change.owner;
   if (change.kind === 'status') return triage.status === 'to-be-fixed' && statusStillFrom(made, triage);
   return (
@@ -28,8 +29,12 @@ export function undoOf({ change, rule }: Made): Undo | undefined {
 
 /** An undone change leaves the history, so that a corrected rule may make it again. */
 export function historyAfter(history: readonly Made[], made: Made): Made[] {
-  const undone = made.change.kind === 'undo' ? lastMade(history, made.change.of) : undefined;
-  return [...history.filter((other) => other !== undone), made];
+  const { change } = made;
+  if (change.kind !== 'undo') return [...history, made];
+  // A deadline that was brought forward goes together with the one that it replaced.
+  const isUndone = (other: Made): boolean =>
+    change.of === 'fixBy' ? other.change.kind === 'fixBy' : other === lastMade(history, change.of);
+  return [...history.filter((other) => !isUndone(other)), made];
 }
 
 export function triageAfter({ of, back }: Undo, triage: Triage): Triage {

@@ -16,7 +16,7 @@ export const glob = text
 const globs = oneOrMore(glob).optional();
 
 const simpleConditions = {
-  delta: oneOrMore(word(['new', 'common'])).optional(),
+  delta: oneOrMore(word(['new', 'worsened', 'common'])).optional(),
   fixByStatus: oneOrMore(word(FIX_BY_STATUSES)).optional(),
   severity: oneOrMore(word(SEVERITIES)).optional(),
   tool: oneOrMore(word(['sast', 'sca', 'dast'])).optional(),

@@ -9,9 +9,11 @@ import {
   paragraph,
   strong,
 } from '../document/nodes.ts';
-import type { Finding } from '../finding.ts';
+import type { Finding, Severity } from '../finding.ts';
 import type { Member } from '../lifecycle/members.ts';
+import type { NonEmpty } from '../lists.ts';
 import { capitalize, plural } from '../text.ts';
+import { upgradeAdvice } from './description.ts';
 import { brief, describeFinding, listFindings } from './facts.ts';
 
 function comment(headline: string, explanation: string, details: Block[]): Document {
@@ -65,11 +67,37 @@ export function progressComment(members: Member[]): Document {
   );
 }
 
-export function reopenedComment(why: string, findings: Finding[]): Document {
-  return comment('open again', `${capitalize(why)}.`, listFindings(findings, describeFinding));
+export function reopenedComment(why: string, findings: Finding[], remark?: string): Document {
+  return comment(
+    'open again',
+    `${capitalize(why)}.${remark ? ` ${remark}` : ''}`,
+    listFindings(findings, describeFinding),
+  );
 }
 
 export function overdueComment(dueDate: string, findings: Finding[]): Document {
   const explanation = `${plural(findings.length, 'finding')} should have been fixed by ${dueDate}. To agree on a later date, change the fix-by date in Polaris.`;
   return comment('overdue', explanation, listFindings(findings, describeFinding));
 }
+
+export function worsenedComment(before: Severity | undefined, findings: NonEmpty<Finding>): Document {
+  const explanation = `Its severity in Polaris has risen${before ? ` from ${before}` : ''} to ${findings[0].severity}.`;
+  return comment('more severe', explanation, [...listFindings(findings, describeFinding), ...upgradeAdvice(findings)]);
+}
+
+/** For a ticket whose description is a person's. */
+export function upgradeComment(findings: Finding[]): Document {
+  return comment('new upgrade advice', 'Polaris now recommends another version.', upgradeAdvice(findings));
+}
+
+export function strandedComment(why: 'excluded' | 'project-gone', members: Member[]): Document {
+  const cause =
+    why === 'excluded'
+      ? 'What is left of its findings has been excluded in Polaris.'
+      : 'Polaris no longer shows its project, which was deleted or is hidden from polaris-triage.';
+  const explanation = `${cause} That is no proof of a fix, so this ticket stays open. Close it if there is nothing left to do.`;
+  return comment('no longer followed', explanation, why === 'excluded' ? listFindings(members, outcomeLine) : []);
+}
+
+/** For a transition that Jira refuses without a comment. The reason has a comment of its own. */
+export const TRANSITION_COMMENT = document([paragraph('Moved by polaris-triage.')]);

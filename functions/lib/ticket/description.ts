@@ -23,6 +23,8 @@ import { brief, describeFinding, factsOf, listFindings, vulnerabilityLink } from
 export interface Cause {
   rule: string;
   reason: string;
+  /** The key of the ticket that this one stands in for. */
+  replaces?: string;
 }
 
 /** One thing that is wrong: a vulnerability, or a type of weakness with all its places. */
@@ -61,7 +63,7 @@ function adviceOf([{ text = {}, component }]: Topic): Block[] {
   return [...markdown(text.solution ?? general), ...workaround];
 }
 
-function upgradeAdvice(findings: Finding[]): Block[] {
+export function upgradeAdvice(findings: Finding[]): Block[] {
   const steps = findings.flatMap((finding) => {
     const target = finding.component?.nearestUpgrade;
     return target ? [`Upgrade ${brief(placeOf(finding) ?? '')} to ${brief(target)}.`] : [];
@@ -127,7 +129,7 @@ function compose(
   opening: Block[],
   findings: NonEmpty<Finding>,
   timeZone: string,
-  { rule, reason }: Cause,
+  { rule, reason, replaces }: Cause,
   verb: string,
 ): Document {
   const closing: Block[] = [
@@ -137,7 +139,12 @@ function compose(
       findings.length === 1 ? inlines(' (finding ', code(findings[0].id), ')') : undefined,
       '. If it is a false positive, dismiss it there.',
     ),
-    paragraph(`${verb} by polaris-triage, rule `, code(rule), ` (${brief(reason)}).`),
+    paragraph(
+      `${verb} by polaris-triage, rule `,
+      code(rule),
+      ` (${brief(reason)}).`,
+      replaces && ` It replaces ${brief(replaces)}.`,
+    ),
   ];
   const room = MAX_DOCUMENT_SIZE - sizeOf(document([...opening, ...closing]));
   const sections = sectionsOf(findings, timeZone);

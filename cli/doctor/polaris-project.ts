@@ -1,0 +1,117 @@
+/** Makes every kind of read that a pass makes in a project, and compares the answers with each other. */
+import type { Report } from '../../functions/lib/events.ts';
+import { type Finding, FIX_BY_STATUSES } from '../../functions/lib/finding.ts';
+import type { Job } from '../../functions/lib/job.ts';
+import { groupBy, sum, unique } from '../../functions/lib/lists.ts';
+import { readCounts, readScanCounts } from '../../functions/lib/polaris/counts.ts';
+import { isDetected } from '../../functions/lib/polaris/detection.ts';
+import {
+  hasFindings,
+  listIds,
+  listsAny,
+  readById,
+  readDelta,
+  readDue,
+  readProject,
+} from '../../functions/lib/polaris/findings.ts';
+import { listOccurrenceIds } from '../../functions/lib/polaris/occurrences.ts';
+import { is, isIn } from '../../functions/lib/polaris/rsql.ts';
+import { listProjectScans, type Scan } from '../../functions/lib/polaris/scans.ts';
+import { readTrail } from '../../functions/lib/polaris/trail.ts';
+import { EXTRAS } from '../../functions/lib/policy/rule.ts';
+import { stillIncluded } from '../../functions/lib/policy/ticket.ts';
+import { readExtras } from '../../functions/tickets/extras.ts';
+import { type Check, collect, failed, independently, ok, REPORT_IT, warning } from './check.ts';
+import { checkQuestions } from './questions.ts';
+
+export const SMALL_PAGES = { pageSize: 10, rows: 25 };
+
+async function* checkScans({ polaris, project, name }: Job, scans: Scan[]): AsyncGenerator<Check> {
+  if (scans.length === 0)
+    yield failed(
+      `${name} has findings, but Polaris lists no completed scan of it, so nothing would ever be new. ${REPORT_IT}`,
+    );
+  for (const [scan] of groupBy(scans, ({ assessment }) => assessment).values()) {
+    const fresh = await readDelta(polaris, scan, 'new');
+    await readDelta(polaris, scan, 'new-post-test');
+    await readDelta(polaris, scan, 'resolved');
+    const common = { testId: scan.id, condition: is('special:delta', 'common') };
+    if (fresh.length === 0 && (await hasFindings(polaris, scan)) && !(await listsAny(polaris, project, common)))
+      yield failed(
+        `By "special:delta", the findings of scan ${scan.id} are neither new nor common, so nothing would ever be new. ${REPORT_IT}`,
+      );
+  }
+}
+
+async function* checkFilters({ polaris, project }: Job, { id, branch }: Finding): AsyncGenerator<Check> {
+  await readProject({ ...polaris, sample: SMALL_PAGES }, project);
+  const { findings } = await readById(polaris, project, [id]);
+  if (findings.size !== 1 || !findings.has(id))
+    yield failed(`Polaris does not select findings by "occurrence:issue-id", which every pass relies on. ${REPORT_IT}`);
+  await readDue(polaris, project);
+  const anyDeadline = { branchId: branch?.id, condition: isIn('derived:fix-by-status', FIX_BY_STATUSES) };
+  if ((await listIds(polaris, project, anyDeadline, [id])).length === 0)
+    yield failed(
+      `Polaris does not select findings by "derived:fix-by-status", which sweeps and deadlines rely on. ${REPORT_IT}`,
+    );
+}
+
+async function* checkDetails(job: Job, finding: Finding, all: Finding[]): AsyncGenerator<Check> {
+  const { polaris, project, policy } = job;
+  await readTrail(polaris, finding);
+  if (!(await isDetected(polaris, project, finding.id)))
+    yield warning(`The detection history of finding ${finding.id} does not show it as present. ${REPORT_IT}`);
+  await listOccurrenceIds(polaris, { projectId: project.id, branchId: finding.branch?.id }, [finding.id]);
+
+  const include = stillIncluded(policy, EXTRAS);
+  const warnings: string[] = [];
+  const samples = [...groupBy(all, ({ tool }) => tool).values()].map(([one]) => [{ finding: one, include }]);
+  const report: Report = (event) => {
+    if (event.type === 'warning') warnings.push(event.message);
+  };
+  await readExtras({ ...job, report }, samples);
+  yield* unique(warnings).map(warning);
+}
+
+/** Only the report goes by these. */
+async function* checkCounts({ polaris, project, name }: Job, all: Finding[]): AsyncGenerator<Check> {
+  const listed = all.filter(({ branch, excluded }) => branch?.id === project.branches[0]?.id && !excluded);
+  if (sum(await readCounts(polaris, project), ({ count }) => count) < listed.length)
+    yield warning(
+      `Polaris counts fewer findings in ${name} than it lists, so the report's figures will be low. It is assumed that counts by "triage:status" include findings that have none. ${REPORT_IT}`,
+    );
+  const byTool = groupBy(await readScanCounts(polaris, project), ({ assessment, toolId }) => `${assessment} ${toolId}`);
+  const latest = sum([...byTool.values()], (counts) => counts.toSorted((a, b) => b.at - a.at)[0]?.count ?? 0);
+  if (latest < listed.filter(({ tool }) => tool !== 'dast').length)
+    yield warning(
+      `Polaris's counts over time are below the findings of ${name}, so the report's trend will be low. It is assumed that they include dismissed findings and tell tools apart. ${REPORT_IT}`,
+    );
+}
+
+export async function* checkProject(job: Job): AsyncGenerator<Check> {
+  const { polaris, project, name } = job;
+  const { findings, unreadable } = await readProject(polaris, project);
+  const all = [...findings.values()].flat();
+  const [odd] = unreadable;
+  if (odd) yield failed(`Finding ${odd.id ?? 'without an id'} in ${name} cannot be read: ${odd.why}. ${REPORT_IT}`);
+  const [finding] = all;
+  if (!finding) return;
+  if (all.every(({ severity }) => !severity) || all.every(({ tool }) => !tool))
+    yield warning(
+      `No finding in ${name} has both a severity and a tool that this version knows, so rules on those match nothing. ${REPORT_IT}`,
+    );
+  if (all.some(({ exported }) => exported) && job.policy.jira?.skipExported)
+    yield warning(
+      `Some findings in ${name} count as exported by Polaris's own Jira integration, and get no ticket. If they have none, set "jira.skipExported: false".`,
+    );
+
+  const scans = (await listProjectScans(polaris, project, new Set())).scans.filter(({ counts }) => counts);
+  const checks = await collect(
+    independently(checkScans(job, scans), checkFilters(job, finding), checkDetails(job, finding, all)),
+  );
+  yield* checks;
+  if (checks.every(({ level }) => level !== 'failed'))
+    yield ok(`The scans, findings and histories of ${name} can be read. "doctor --write" checks the right to triage.`);
+  for (const { text } of await collect(checkCounts(job, all))) yield warning(text);
+  yield* checkQuestions(job, scans, [...findings.values()]);
+}

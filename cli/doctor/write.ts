@@ -1,0 +1,158 @@
+/** `doctor --write`: proves the writes, on one finding and one test ticket, by the code that a pass uses. */
+import { randomUUID } from 'node:crypto';
+import { mapConcurrently } from '../../functions/lib/concurrent.ts';
+import { document, paragraph } from '../../functions/lib/document/nodes.ts';
+import { isPermanent, messageOf } from '../../functions/lib/errors.ts';
+import type { Finding } from '../../functions/lib/finding.ts';
+import { createHalver } from '../../functions/lib/isolation/halve.ts';
+import { addComment, commentMarks } from '../../functions/lib/jira/comments.ts';
+import { fillScreen, screenFor } from '../../functions/lib/jira/create-fields.ts';
+import { createIssues } from '../../functions/lib/jira/create.ts';
+import { editIssue } from '../../functions/lib/jira/edit.ts';
+import type { Issue } from '../../functions/lib/jira/issue.ts';
+import { getIssue } from '../../functions/lib/jira/issues.ts';
+import { type Invocation, type Job, jobFor } from '../../functions/lib/job.ts';
+import { closingGoal, reopeningGoal } from '../../functions/lib/lifecycle/closure.ts';
+import { isPresent } from '../../functions/lib/lists.ts';
+import { readById } from '../../functions/lib/polaris/findings.ts';
+import type { Policy } from '../../functions/lib/policy/schema.ts';
+import { resolveTicket, type TicketWish } from '../../functions/lib/policy/ticket.ts';
+import { DAY_MS, dayOf } from '../../functions/lib/time.ts';
+import { wholeScope } from '../../functions/poll/scope.ts';
+import type { Site } from '../../functions/tickets/desk.ts';
+import { walk } from '../../functions/tickets/walk.ts';
+import { apply, UnknownOutcome } from '../../functions/triage/apply.ts';
+import type { Reached } from '../../functions/triage/call.ts';
+import { UsageError } from '../commands/options.ts';
+import { CONCURRENT_PROJECTS, pickProjects } from '../look.ts';
+import { type Check, failed, independently, ok, warning } from './check.ts';
+
+/** Not the label of real tickets, so that no pass takes the test ticket for one. */
+const TEST_LABEL = 'polaris-triage-doctor';
+
+export interface Trial {
+  job: Job;
+  finding: Finding;
+  /** Where a ticket for the finding would go. */
+  settings: TicketWish['settings'] | undefined;
+}
+
+export async function prepareTrial(invocation: Invocation, id: string, only: string | undefined): Promise<Trial> {
+  const all = await wholeScope(invocation);
+  const found = await mapConcurrently(
+    only === undefined ? all : pickProjects(all, only),
+    CONCURRENT_PROJECTS,
+    async (project) => {
+      const { findings } = await readById(invocation.polaris, project, [id]).catch((error: unknown) => {
+        // The checks before this one name the projects that cannot be read.
+        if (!isPermanent(error)) throw error;
+        return { findings: undefined };
+      });
+      return findings?.get(id)?.[0];
+    },
+  );
+  const finding = found.find(isPresent);
+  if (!finding) throw new UsageError(`No watched branch in scope holds finding ${id}. Nothing was written.`);
+  const job = jobFor(invocation, finding.project);
+  const rules = job.policy.rules.filter(({ enabled, ticket }) => enabled && ticket).slice(0, 1);
+  return {
+    job,
+    finding,
+    settings: resolveTicket(job.policy, rules, { finding, isNew: true, now: job.now() })?.settings,
+  };
+}
+
+export function describeTrial({ job, finding, settings }: Trial): string {
+  const ticket = settings
+    ? `, and open a test ticket in ${settings.project} that is commented on, closed, reopened and left closed`
+    : '';
+  return `This will comment on finding ${finding.id} in ${job.name}${ticket}.`;
+}
+
+export async function* checkTriage({ job, finding }: Trial): AsyncGenerator<Check> {
+  const comment = `Test comment by "polaris-triage doctor" at ${new Date(job.now()).toISOString()}.`;
+  const scope = { projectId: job.project.id, branchId: finding.branch?.id };
+  const call = { change: { kind: 'comment', comment } as const, scope, ids: [finding.id], tasks: [] };
+  const problems: string[] = [];
+  const reached: Reached = new Map();
+  try {
+    await apply({ ...job, problem: (_, message) => void problems.push(message) }, call, call.ids, reached);
+  } catch (error) {
+    if (!isPermanent(error)) throw error instanceof UnknownOutcome ? error.cause : error;
+    problems.push(`${error.message} Give the token's user the Contributor role in the application.`);
+  }
+  yield problems.length === 0 && reached.has(finding.id)
+    ? ok(`Finding ${finding.id} in ${job.name} took a comment.`)
+    : failed(`Finding ${finding.id} in ${job.name} took no comment. ${problems.join(' ')}`);
+}
+
+async function openTestTicket(
+  { jira, screens }: Site,
+  { job }: Trial,
+  settings: TicketWish['settings'],
+): Promise<Issue | string> {
+  const screen = await screenFor(screens, settings, [settings.priority].filter(isPresent));
+  if ('refused' in screen) return screen.refused;
+  const filled = fillScreen(jira, screen, {
+    settings,
+    summary: 'Test ticket by polaris-triage doctor',
+    description: document([
+      paragraph('This ticket checks that polaris-triage can work in this project. It can be deleted.'),
+    ]),
+    labels: [TEST_LABEL],
+    dueDate: dayOf(job.now() + DAY_MS, job.policy.timeZone),
+  });
+  if ('refused' in filled) return filled.refused;
+  const coverage = { identity: 'doctor', projectId: job.project.id, rule: 'doctor', findings: ['doctor'] };
+  const [result] = await createIssues(jira, [{ fields: filled.fields, coverage }], createHalver(isPermanent, 1));
+  if (result?.outcome !== 'created') return result && 'error' in result ? messageOf(result.error) : 'It was not sent.';
+  return (await getIssue(jira, result.id)) ?? `${result.key} was opened, but the token's user cannot see it.`;
+}
+
+async function* checkChanges({ jira }: Site, issue: Issue): AsyncGenerator<Check> {
+  if (!issue.coverage)
+    yield warning(`${issue.key} has lost its property, so a lost ledger could not be rebuilt from Jira.`);
+  const mark = `doctor-${randomUUID()}`;
+  await addComment(jira, issue.id, document([paragraph('Test comment by polaris-triage doctor.')]), mark);
+  yield (await commentMarks(jira, issue.id)).has(mark)
+    ? ok(`${issue.key} took a comment.`)
+    : failed(
+        `${issue.key} took a comment but not its property, so a comment whose answer is lost would be posted twice.`,
+      );
+  const { warnings } = await editIssue(jira, issue, { set: { summary: `${issue.summary} (edited)` } });
+  yield* warnings.length > 0 ? warnings.map(warning) : [ok(`${issue.key} took an edit.`)];
+}
+
+async function* checkMoves({ jira }: Site, { lifecycle }: Policy, opened: Issue): AsyncGenerator<Check> {
+  const closing = { goal: closingGoal(lifecycle, [{ id: '', state: 'fixed' }]), fields: lifecycle.close?.fields ?? {} };
+  const reopening = { goal: reopeningGoal(lifecycle), fields: lifecycle.reopen?.fields ?? {} };
+  const moves = [
+    { how: closing, verb: 'closed', key: 'close' },
+    { how: reopening, verb: 'reopened', key: 'reopen' },
+    { how: closing, verb: 'closed again', key: 'close' },
+  ] as const;
+  let issue = opened;
+  for (const { how, verb, key } of moves) {
+    const walked = await walk(jira, issue, how);
+    issue = walked.issue;
+    if (walked.obstacle) {
+      const left = issue.done ? '' : ` Close ${issue.key} by hand.`;
+      yield (lifecycle[key] ? failed : warning)(
+        `${issue.key} cannot be ${verb}: ${walked.obstacle.why}. Set "lifecycle.${key}".${left}`,
+      );
+      return;
+    }
+    yield ok(`${issue.key} was ${verb}, and is in "${issue.status.name}".`);
+  }
+}
+
+export async function* checkTestTicket(site: Site, trial: Trial): AsyncGenerator<Check> {
+  if (!trial.settings) return;
+  const issue = await openTestTicket(site, trial, trial.settings);
+  if (typeof issue === 'string') {
+    yield failed(`A test ticket in ${trial.settings.project} failed. ${issue}`);
+    return;
+  }
+  yield ok(`${issue.key} was opened as a test ticket.`);
+  yield* independently(checkChanges(site, issue), checkMoves(site, trial.job.policy, issue));
+}

@@ -1,0 +1,19 @@
+import { releaseCommand } from '../../functions/lib/job.ts';
+import type { Stored } from '../../functions/lib/ledger/collection.ts';
+import { isReleased, type KnownProject, type Release } from '../../functions/lib/ledger/projects.ts';
+import { isTicket, type TicketRecord } from '../../functions/lib/ledger/tickets.ts';
+import { type Concern, concernOf } from '../../functions/lib/lifecycle/concerns.ts';
+
+/** The tickets of a project that wait for a person. Those of a project that has left are done with once it is released. */
+export function ticketConcerns(
+  project: KnownProject,
+  records: Stored<TicketRecord>[],
+  release: Release | undefined,
+): (Concern & { identity: string })[] {
+  const { departure } = project;
+  if (departure && isReleased(release, departure.since)) return [];
+  return records.flatMap(({ key: identity, value }) => {
+    const concern = isTicket(value) ? concernOf(value, departure, releaseCommand({ project })) : undefined;
+    return concern ? [{ ...concern, identity }] : [];
+  });
+}

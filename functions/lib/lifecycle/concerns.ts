@@ -1,0 +1,89 @@
+/** The states of a ticket that only a person can end, as `run`, `status` and `release` word them. */
+import type { Departure } from '../ledger/projects.ts';
+import type { Block, Ticket } from '../ledger/tickets.ts';
+
+export interface Concern {
+  since: number;
+  message: string;
+  /** What `release` does about it. */
+  onRelease: string;
+}
+
+/** An earlier release noted a way that it could not find only in the step. */
+export function blockOf({ blocked, step }: Ticket): Block | undefined {
+  return blocked ?? (step?.stuck && { move: step.kind, why: 'no way through its workflow was found', since: 0 });
+}
+
+export function vanishedConcern({ key, missingSince = 0 }: Ticket, release: string): Concern {
+  return {
+    since: missingSince,
+    message:
+      `${key} has vanished. It may only have been restricted, and a copy would publish its findings again. Give the ` +
+      `token's user access to it or, if it was deleted or jira.url now names another site, run ${release}.`,
+    onRelease: `${key} will be replaced`,
+  };
+}
+
+export function blockedConcern({ key }: Ticket, { move, why, since }: Block, release: string): Concern {
+  const wording: Record<Block['move'], [message: string, onRelease: string]> = {
+    reopen: [
+      `${key} cannot be reopened: ${why}. Set "lifecycle.reopen", reopen it by hand, or run ${release} for a new ticket.`,
+      `${key} will be replaced, unless it can be reopened by then`,
+    ],
+    close: [
+      `${key} cannot be closed: ${why}. Set "lifecycle.close", close it by hand, or run ${release} to try once more and then leave it.`,
+      `closing ${key} will be tried once more, and then left to you`,
+    ],
+    update: [
+      `Could not update ${key}: ${why}. Each sweep tries again. To leave it as it is, run ${release}.`,
+      `${key} will be left as it is for as long as Jira refuses changes`,
+    ],
+  };
+  const [message, onRelease] = wording[move];
+  return { since, message, onRelease };
+}
+
+export function askedConcern({ key, closed }: Ticket, release: string): Concern {
+  const name = `"${closed?.resolution}"`;
+  return {
+    since: closed?.askedSince ?? 0,
+    message:
+      `${key} was closed as ${name} while a scan still finds the problem, and it is not clear whether that declines the work. ` +
+      `List ${name} under "lifecycle.declinedResolutions" or "lifecycle.doneResolutions", or run ${release} if it does.`,
+    onRelease: `${key} will count as declined, and stay closed`,
+  };
+}
+
+const UNFOLLOWED = {
+  excluded: 'what is left of its findings has been excluded in Polaris',
+  unlisted: 'its findings are on no watched branch, and no scan has reported them fixed',
+};
+
+const DEPARTURES: Record<Departure['why'], string> = {
+  gone: 'Polaris no longer shows its project, which was deleted or is hidden from the token',
+  unlisted: "its project is missing from Polaris's portfolio",
+  'out-of-scope': 'its project is no longer in scope',
+};
+
+function unfollowedConcern({ key }: Ticket, why: string, since: number, release: string): Concern {
+  return {
+    since,
+    message: `${key} is open and can no longer be followed: ${why}. Close it, or run ${release} to leave it open.`,
+    onRelease: `${key} will be left as it is`,
+  };
+}
+
+/** What a ticket waits for a person about, if anything. `release` is the command, as a message quotes it. */
+export function concernOf(ticket: Ticket, departure: Departure | undefined, release: string): Concern | undefined {
+  const { retired, closed, stranded, missingSince } = ticket;
+  if (retired) return undefined;
+  if (departure)
+    return closed ? undefined : unfollowedConcern(ticket, DEPARTURES[departure.why], departure.since, release);
+  if (missingSince !== undefined) return vanishedConcern(ticket, release);
+  const block = blockOf(ticket);
+  if (block && !block.isReleased) return blockedConcern(ticket, block, release);
+  if (closed?.askedSince !== undefined) return askedConcern(ticket, release);
+  return stranded && !stranded.isReleased && stranded.why !== 'project-gone'
+    ? unfollowedConcern(ticket, UNFOLLOWED[stranded.why], stranded.since, release)
+    : undefined;
+}

@@ -1,0 +1,126 @@
+/** The next move for a ticket that Jira shows as done. */
+import { type Issue, movedAt } from '../jira/issue.ts';
+import type { Closure } from '../ledger/tickets.ts';
+import type { Lifecycle } from '../policy/lifecycle.ts';
+import { sameText } from '../text.ts';
+import { SECOND_MS } from '../time.ts';
+import { isDeclined, meaningOf, toReopenFor } from './closure.ts';
+import { allResolved } from './members.ts';
+import { isTicketReleased, type Move, note, type Situation } from './situation.ts';
+import { DECLINED } from './wording.ts';
+
+/** Jira stamps the status and the resolution of one transition a moment apart. */
+const SAME_MOMENT_MS = 5 * SECOND_MS;
+
+export function namesOf(issue: Issue): Pick<Closure, 'status' | 'resolution' | 'shown' | 'ownNames'> {
+  const { status, resolution, resolvedAt } = issue;
+  return {
+    status: status.name,
+    resolution: resolution?.name,
+    shown: { statusId: status.id, resolutionId: resolution?.id, resolvedAt, movedAt: movedAt(issue) },
+    ownNames: status.ownName ? { status: status.ownName, resolution: resolution?.ownName } : undefined,
+  };
+}
+
+export function closureOf({ issue, members }: Situation, by: Closure['by'], now: number): Closure {
+  const dismissed = members.filter(({ state }) => state === 'dismissed').map(({ id }) => id);
+  const at = movedAt(issue) ?? issue.resolvedAt ?? now;
+  return { by, at, ...namesOf(issue), dismissed, resolved: allResolved(members) };
+}
+
+/** Whether the ticket has been reopened and closed again since this closing was noted. */
+function isLaterClosing({ at, shown }: Closure, issue: Issue): boolean {
+  const moved = movedAt(issue);
+  if (!shown) return issue.resolvedAt !== at && (moved ?? issue.resolvedAt ?? at) > at + SAME_MOMENT_MS;
+  if (shown.movedAt === undefined || moved === undefined) return issue.resolvedAt !== shown.resolvedAt;
+  if (issue.categoryChangedAt !== undefined) return moved !== shown.movedAt;
+  // One move leads from a done status to another. Reopening and closing take two.
+  const since = shown.movedAt;
+  return (issue.changes ?? []).filter((change) => change.isOfStatus && change.at > since).length > 1;
+}
+
+function isEdited(closed: Closure, { status, resolution, resolvedAt }: Issue): boolean {
+  const { statusId = closed.status, resolutionId = closed.resolution } = closed.shown ?? {};
+  return (
+    statusId !== (status.id ?? status.name) ||
+    resolutionId !== (resolution?.id ?? resolution?.name) ||
+    resolvedAt !== closed.shown?.resolvedAt
+  );
+}
+
+function closerOf(lifecycle: Lifecycle, { ticket, issue, members }: Situation): Closure['by'] {
+  const { closed, step, written } = ticket;
+  if (step?.kind === 'close' && step.arriving) {
+    // A transition whose answer was lost is still ours, unless a decline that we did not send says otherwise.
+    const sent = step.arriving.resolution ?? issue.resolution?.name;
+    const meaning = meaningOf(lifecycle, namesOf(issue));
+    if (sent === issue.resolution?.name || meaning === 'done' || meaning === 'unknown') return 'policy';
+  }
+  // An adopted ticket that is closed with its findings dismissed is what this policy would have left.
+  const looksOurs = !closed && !written && allResolved(members) && members.some(({ state }) => state === 'dismissed');
+  return looksOurs ? 'policy' : 'person';
+}
+
+/** A closing that an earlier release noted by its names alone, with Jira's ids. What it means may be read otherwise now. */
+function withIds(lifecycle: Lifecycle, closed: Closure, { issue, upgradedAt }: Situation): Closure {
+  const isDone =
+    closed.resolution === undefined ||
+    lifecycle.doneResolutions.some((name) => sameText(name, closed.resolution ?? ''));
+  const wasDeclined = closed.by === 'person' && (!isDone || DECLINED.test(closed.status));
+  const renamed = { ...closed, ...namesOf(issue) };
+  const isReadOtherwise =
+    wasDeclined && (meaningOf(lifecycle, renamed) !== 'declined' || renamed.resolution !== closed.resolution);
+  return isReadOtherwise ? { ...renamed, notBefore: upgradedAt } : renamed;
+}
+
+/** The same closing under another status or resolution. Automations change those too, so ours stays ours without proof. */
+function edited(lifecycle: Lifecycle, closed: Closure, issue: Issue): Closure {
+  const { by, at, dismissed, resolved } = closed;
+  const renamed = { at, dismissed, resolved, ...namesOf(issue) };
+  const isPersons = issue.changes?.at(-1)?.isByPerson === true && isDeclined(lifecycle, { ...renamed, by: 'person' });
+  return { ...renamed, by: isPersons ? 'person' : by };
+}
+
+/** The closing as the ledger should have it, if it has not. */
+function closingToNote(lifecycle: Lifecycle, situation: Situation, now: number): Closure | undefined {
+  const {
+    ticket: { closed },
+    issue,
+  } = situation;
+  if (!closed || isLaterClosing(closed, issue)) return closureOf(situation, closerOf(lifecycle, situation), now);
+  if (!closed.shown) return withIds(lifecycle, closed, situation);
+  return isEdited(closed, issue) ? edited(lifecycle, closed, issue) : undefined;
+}
+
+/**
+ * A resolution of unknown meaning keeps no live finding without a ticket, so the ticket is reopened. If it is closed that
+ * way again, or an earlier release let it stand, a person is asked instead.
+ */
+function isForPerson(lifecycle: Lifecycle, { ticket }: Situation, closed: Closure): boolean {
+  const isUnknown = closed.by === 'person' && meaningOf(lifecycle, closed) === 'unknown';
+  return isUnknown && (closed.notBefore !== undefined || ticket.reopenedAfter === closed.resolution);
+}
+
+export function whenClosed(lifecycle: Lifecycle, situation: Situation, now: number): Move | undefined {
+  const { ticket, members, departure } = situation;
+  const cohorts = ticket.cohorts.filter(({ announcement }) => announcement);
+  if (cohorts.length > 0 && !departure) return { kind: 'disown', cohorts };
+  const noted = closingToNote(lifecycle, situation, now);
+  const closed = noted ?? ticket.closed;
+  if (noted || !closed) {
+    const step = ticket.step?.kind === 'reopen' && closed?.at === ticket.closed?.at ? ticket.step : undefined;
+    return note({ closed, step, keptOpen: undefined, stranded: undefined });
+  }
+  if (!closed.resolved && allResolved(members)) return note({ closed: { ...closed, resolved: true } });
+
+  const causes = lifecycle.reopen ? toReopenFor(lifecycle, ticket, closed, members, now) : [];
+  const asks = causes.length > 0 && isForPerson(lifecycle, situation, closed);
+  if (asks !== (closed.askedSince !== undefined))
+    return note({ closed: { ...closed, askedSince: asks ? now : undefined } });
+  if (asks)
+    return isTicketReleased(situation, closed.askedSince ?? now)
+      ? note({ closed: { ...closed, isConfirmedDeclined: true, askedSince: undefined } })
+      : undefined;
+  if (causes.length > 0) return { kind: 'reopen', members: causes };
+  return ticket.step ? note({ step: undefined }) : undefined;
+}

@@ -1,0 +1,81 @@
+/** Finds the issues of the ledger's tickets, also after a migration has given them other ids. */
+import type { ServiceError } from '../lib/errors.ts';
+import type { Issue } from '../lib/jira/issue.ts';
+import { fetchIssues, findByLabels } from '../lib/jira/issues.ts';
+import type { Jira } from '../lib/jira/api.ts';
+import { identityLabel } from '../lib/jira/marks.ts';
+import type { Ticket } from '../lib/ledger/tickets.ts';
+import { namesOf } from '../lib/lifecycle/when-closed.ts';
+import { MINUTE_MS } from '../lib/time.ts';
+import { type Desk, indexIssues } from './desk.ts';
+
+/** The ledger has the time of the claim, which is a little before Jira's own. */
+const SAME_AGE_MS = 2 * MINUTE_MS;
+
+export interface Entry {
+  identity: string;
+  ticket: Ticket;
+}
+
+/** By identity. A ticket that is in neither map is deleted, or hidden from the token. */
+export interface Located {
+  issues: Map<string, Issue>;
+  errors: Map<string, ServiceError>;
+}
+
+/** A person's clone has the labels too, but neither the ticket's key nor its age. */
+export function isMigrated({ identity, ticket }: Entry, issue: Issue): boolean {
+  const isAsOld =
+    issue.coverage !== undefined && Math.abs((issue.createdAt ?? Infinity) - ticket.createdAt) < SAME_AGE_MS;
+  return issue.identity === identity && issue.id !== ticket.id && (issue.key === ticket.key || isAsOld);
+}
+
+/** It writes nothing, so `plan` uses it too. */
+export async function findIssues(jira: Jira, entries: Entry[]): Promise<Located> {
+  const fetched = await fetchIssues(
+    jira,
+    entries.map(({ ticket }) => ticket.id),
+  );
+  const located: Located = { issues: new Map(), errors: new Map() };
+  const missing: Entry[] = [];
+  for (const entry of entries) {
+    const [issue, error] = [fetched.issues.get(entry.ticket.id), fetched.errors.get(entry.ticket.id)];
+    // An issue without our marks is not ours, as when the policy now names another site.
+    if (issue?.identity === entry.identity) located.issues.set(entry.identity, issue);
+    else if (error) located.errors.set(entry.identity, error);
+    else missing.push(entry);
+  }
+  const found = await findByLabels(
+    jira,
+    missing.map(({ identity }) => identityLabel(identity)),
+  );
+  for (const entry of missing) {
+    const issue = found.find((one) => isMigrated(entry, one));
+    if (issue) located.issues.set(entry.identity, issue);
+  }
+  return located;
+}
+
+/** The ledger's record as it should be beside this issue. */
+export function recordFor(ticket: Ticket, issue: Issue): Ticket {
+  const { id, key, coverage } = issue;
+  // Adopted when its list of findings could not be read.
+  const cohorts =
+    ticket.cohorts.length === 0 && coverage ? [{ ids: coverage.findings, rule: coverage.rule }] : ticket.cohorts;
+  if (id === ticket.id) {
+    const isSame = key === ticket.key && ticket.missingSince === undefined && cohorts === ticket.cohorts;
+    return isSame ? ticket : { ...ticket, key, cohorts, missingSince: undefined };
+  }
+  // The new site has other ids and times for the same closing.
+  const closed = ticket.closed && issue.done ? { ...ticket.closed, ...namesOf(issue) } : ticket.closed;
+  return { ...ticket, id, key, cohorts, closed, firstId: ticket.firstId ?? ticket.id, missingSince: undefined };
+}
+
+export async function keepTrack(desk: Desk, { identity, ticket }: Entry, issue: Issue): Promise<Ticket> {
+  const record = recordFor(ticket, issue);
+  if (record === ticket) return ticket;
+  if (record.id !== ticket.id) await indexIssues(desk, [record.id]);
+  await desk.book.save(identity, record);
+  if (record.id !== ticket.id) desk.report({ type: 'tickets-adopted', project: desk.name, tickets: 1 });
+  return record;
+}

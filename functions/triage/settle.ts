@@ -1,0 +1,49 @@
+import { mapConcurrently } from '../lib/concurrent.ts';
+import { mayConcernOneItem, RetryLater } from '../lib/errors.ts';
+import { failsAlone } from '../lib/isolation/failures.ts';
+import type { Stored } from '../lib/ledger/collection.ts';
+import type { TriageTask } from '../lib/ledger/work.ts';
+import { type Call, callsFor, tasksAbout } from './call.ts';
+import { refundDismissals } from './dismissal-budget.ts';
+import { historiesFor, notYetMade, record } from './record.ts';
+import { recover, type Recovered } from './recover.ts';
+import type { TriageJob } from './triage-job.ts';
+
+async function recoverOrWait(job: TriageJob, call: Call, sentAt: number): Promise<Recovered> {
+  try {
+    return await recover(job, call, sentAt);
+  } catch (error) {
+    if (!(error instanceof RetryLater) && !mayConcernOneItem(error)) throw error;
+    if (!call.ids.every((id) => failsAlone(job.earlierFailures.get(id)))) job.watch.retryLater(error);
+    else job.problem('triage-refused', `Polaris keeps failing to triage finding ${call.ids[0]}. ${error.message}`);
+    return { reached: new Map(), unsettled: call.ids };
+  }
+}
+
+/** Records the outcome of calls that an earlier invocation sent. Findings whose outcome is still unknown are postponed. */
+export async function settleAttempts(
+  job: TriageJob,
+  attempts: Stored<{ sentAt: number; tasks: TriageTask[] }>[],
+): Promise<void> {
+  for (const { key, value } of attempts) {
+    const { sentAt, tasks } = value;
+    const histories = await historiesFor(job, tasks);
+    const recovered = await mapConcurrently(
+      callsFor(job, notYetMade(tasks, histories), job.earlierFailures),
+      job.policy.polaris.concurrency,
+      async (call) => ({ call, ...(await recoverOrWait(job, call, sentAt)) }),
+    );
+    await record(job, new Map(recovered.map(({ call, reached }) => [call, reached])), histories, sentAt);
+
+    const unsettled = new Set(recovered.flatMap((one) => one.unsettled));
+    const notMade = notYetMade(tasks, histories);
+    for (const id of unsettled) job.postponed.add(id);
+    if (unsettled.size === 0) await job.own.attempts.delete([key]);
+    else await job.own.attempts.put(key, { sentAt, tasks: tasksAbout(notMade, (id) => unsettled.has(id)) });
+    await refundDismissals(
+      job,
+      tasksAbout(notMade, (id) => !unsettled.has(id)),
+      sentAt,
+    );
+  }
+}

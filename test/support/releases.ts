@@ -1,0 +1,26 @@
+import { execFileSync } from 'node:child_process';
+import { existsSync, mkdirSync, renameSync } from 'node:fs';
+import { resolve } from 'node:path';
+
+/** The commits whose ledgers, messages and tickets every later version must take up. */
+export const RELEASES = ['60b69e5'];
+
+/** A release's own source, from git. It is unpacked inside the checkout, to find the installed packages. */
+export async function loadRelease(commit) {
+  const folder = resolve('.releases', commit);
+  if (!existsSync(folder)) {
+    const partial = `${folder}-${process.pid}`;
+    mkdirSync(partial, { recursive: true });
+    const input = execFileSync('git', ['archive', commit, 'cli', 'functions', 'sandbox', 'package.json'], {
+      maxBuffer: 1e8,
+    });
+    execFileSync('tar', ['-x', '-C', partial], { input });
+    renameSync(partial, folder);
+  }
+  const load = (file) => import(`${folder}/${file}`);
+  return {
+    ...(await load('cli/outcome.ts')),
+    ...(await load('cli/demo/policy.ts')),
+    ...(await load('functions/lib/policy/schema.ts')),
+  };
+}

@@ -1,0 +1,135 @@
+import { describe, expect, test } from 'vitest';
+import { hashPolicy, policySchema } from '../functions/lib/policy/schema.ts';
+import { GERMAN } from '../sandbox/jira/language.ts';
+import { changed, sast } from '../sandbox/polaris/issues.ts';
+import { addPortfolio } from '../sandbox/portfolio.ts';
+import { commentsOn, cve, DEPLOYMENTS, problemsOf, release } from './support/lifecycle.ts';
+import { loadRelease, RELEASES } from './support/releases.ts';
+import { createWorld, DAY, many, MINUTE } from './support/world.ts';
+
+const code = many(12);
+const [fixed, done, declined, duplicate, unclear, mistaken, automated, excluded, risen, edited, archived, open] = code;
+const medium = sast('src/Medium.java', { severity: 'medium' });
+const critical = (one) => changed(one, { severity: 'critical' });
+
+describe.each(RELEASES.flatMap((commit) => DEPLOYMENTS.map((deployment) => [commit, deployment])))(
+  'a ledger that release %s wrote, on Jira %s',
+  (commit, deployment) => {
+    async function released({ jira, ...settings } = {}) {
+      const old = await loadRelease(commit);
+      const world = await createWorld({ rules: old.EXAMPLE_RULES, ...settings, jira: { deployment, ...jira } });
+      async function oldPass(pass = 'sweep') {
+        world.clock.advance(10 * MINUTE);
+        await old.passOutcome(world.options({ policy: old.policySchema.parse(world.source) }), pass);
+        world.clock.advance(10 * MINUTE);
+      }
+      return Object.assign(world, { old, oldPass, ticketOf: (one) => world.ticketsOf(one)[0] });
+    }
+
+    /** Tickets in every state, among them those that the release left untrue. */
+    async function eventful(settings, translations = {}) {
+      const world = await released(settings);
+      const { site, project, ticketOf } = world;
+      site.quirks.translations = translations;
+      const { web } = addPortfolio(world.tenant);
+      project.scan('SAST', [...code, medium]);
+      project.scan('SCA', [cve(1)]);
+      await world.oldPass();
+      project.scan('SCA', [cve(1), cve(2)]);
+      project.scan('SAST', [...code.filter((one) => ![fixed, automated, archived, duplicate].includes(one)), medium]);
+      site.setStatus(ticketOf(duplicate), 'Done', 'Duplicate');
+      await world.oldPass();
+
+      for (const [one, resolution] of [
+        [declined, "Won't Do"],
+        [unclear, 'Parked'],
+        [mistaken, 'False Positive'],
+      ])
+        site.setStatus(ticketOf(one), 'Done', resolution);
+      site.setStatus(ticketOf(automated), 'Done', 'Auto-closed', 'app');
+      ticketOf(archived).archived = true;
+      ticketOf(edited).fields.description = 'Our plan';
+      world.tenant.deleteProject(web);
+      world.clock.advance(9 * DAY);
+      const replaced = new Map([
+        [risen, critical(risen)],
+        [excluded, { ...excluded, excluded: true }],
+      ]);
+      world.latest = [...code.filter((one) => one !== fixed).map((one) => replaced.get(one) ?? one), medium];
+      project.scan('SAST', world.latest);
+      await world.oldPass();
+      site.setStatus(ticketOf(done), 'Done', 'Done');
+      for (const pass of ['sweep', 'full']) await world.oldPass(pass);
+      return world;
+    }
+
+    const lifecycle = { onOverdue: { labels: 'overdue' }, resolutions: { 'False Positive': 'false-positive' } };
+
+    test('is followed by no write, and the next scan puts right what the release had missed', async () => {
+      const world = await eventful({ lifecycle });
+      expect(await world.furtherWrites()).toEqual([]);
+      world.clock.advance(2 * DAY);
+      expect(await world.furtherWrites()).toEqual([]);
+
+      world.project.scan('SAST', world.latest);
+      await world.attempt('poll');
+      const statuses = (...findings) => new Set(findings.map((one) => world.ticketOf(one).status));
+      expect([statuses(done, duplicate, open), statuses(fixed, declined, unclear, automated, mistaken)]).toEqual([
+        new Set(['To Do']),
+        new Set(['Done']),
+      ]);
+      expect([world.ticketOf(risen).fields.priority, commentsOn(world.ticketOf(risen))]).toEqual([
+        'Highest',
+        [expect.stringContaining('from high to critical')],
+      ]);
+      expect([open, edited].flatMap((one) => world.ticketOf(one).comments)).toEqual([]);
+      expect((await problemsOf(world)).toSorted()).toEqual(
+        expect.arrayContaining(
+          [/cannot be reopened/, /was closed as "Parked"/, /has been excluded/, /no longer shows its project/].map(
+            (text) => expect.stringMatching(text),
+          ),
+        ),
+      );
+      expect(await world.furtherWrites()).toEqual([]);
+    });
+
+    test('is followed by no write under a German account and policy', async () => {
+      const jira = { issueType: 'Fehler', priorities: { critical: 'Höchste', high: 'Hoch' } };
+      const german = { close: { status: 'Fertig' }, resolutions: { 'Wird nicht erledigt': 'intentional' } };
+      const world = await eventful({ jira, lifecycle: german }, GERMAN);
+      expect([world.triageOf(declined).status, await world.furtherWrites()]).toEqual(['dismissed', []]);
+      world.project.scan('SAST', world.latest);
+      await world.attempt('poll');
+      expect([done, declined].map((one) => world.ticketOf(one).status)).toEqual(['To Do', 'Done']);
+    });
+
+    test('follows what changes after the upgrade, also before its first pass', async () => {
+      const world = await released();
+      world.project.scan('SAST', [risen, fixed, medium]);
+      await world.oldPass();
+      world.project.scan('SAST', [critical(risen), medium]);
+      await world.run('poll');
+      expect([world.ticketOf(risen).fields.priority, world.ticketOf(fixed).status]).toEqual(['Highest', 'Done']);
+      world.project.scan('SAST', [critical(risen), critical(medium)]);
+      expect((await world.run()).triaged).toEqual({ fixBy: 1 });
+    });
+
+    test('keeps its held dismissals, and lets a ticket that could not be reopened be released at once', async () => {
+      const world = await released({ limits: { dismissalsPerProjectPerPass: 1 } });
+      expect(hashPolicy(policySchema.parse(world.source))).toBe(
+        world.old.hashPolicy(world.old.policySchema.parse(world.source)),
+      );
+      const noise = many(2, {}, 'src/test');
+      for (const found of [[archived], [], [archived, ...noise]]) {
+        if (found.length > 1) world.ticketOf(archived).archived = true;
+        world.project.scan('SAST', found);
+        await world.oldPass();
+      }
+      expect(await release(world)).toEqual([
+        '2 dismissals will be made',
+        expect.stringContaining('SEC-1 will be replaced'),
+      ]);
+      expect(await world.run('sweep')).toMatchObject({ triaged: { dismiss: 2 }, ticketsOpened: [{ key: 'SEC-2' }] });
+    });
+  },
+);
