@@ -51,7 +51,7 @@ async function send(job: Job, call: Call, target: Target, reached: Reached): Pro
         });
   const showing = current.filter(({ triage }) => shows(change, triage));
   const unchanged = current.filter(({ triage }) => !shows(change, triage) && stillOpenTo(change, triage));
-  if (reachedAll) for (const id of ids) reached.set(id, {});
+  if (reachedAll) for (const id of ids) reached.set(id, change.kind === 'fixBy' ? { unconfirmed: true } : {});
   else if (count > 0) for (const { id } of showing) reached.set(id, showing.length > count ? { contested: true } : {});
   const isCounted = reachedAll || (countsFindings && unchanged.length <= count - showing.length);
   if (isCounted) for (const { id } of unchanged) reached.set(id, approvalName(change) ? { pending: true } : {});

@@ -24,7 +24,7 @@ export function tasksAbout(tasks: TriageTask[], isWanted: (id: string) => boolea
 }
 
 /** The findings that a call changed. */
-export type Reached = Map<string, Pick<Made, 'pending' | 'contested'>>;
+export type Reached = Map<string, Pick<Made, 'pending' | 'unconfirmed' | 'contested'>>;
 
 /** Findings whose calls have failed before go in smaller ones, and last. */
 export function callsFor({ project }: Job, tasks: TriageTask[], failures?: ReadonlyMap<string, Failure>): Call[] {

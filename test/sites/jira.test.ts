@@ -307,6 +307,16 @@ describe('on Data Center', () => {
     },
   );
 
+  test("a transition's comment finds its form too, before any other comment has", async () => {
+    const world = await ticketed('datacenter', [a], {
+      workflow: { transitions: [{ to: 'To Do', needsComment: true }] },
+    });
+    world.site.quirks.commentProperty = 'text';
+    await closeByHand(world, 'Done');
+    await world.scanned([a]);
+    expect(world.ticket.status).toBe('To Do');
+  });
+
   test('an epic goes in Epic Link, and doctor says when that is not on the screen', async () => {
     const world = await ticketed('datacenter', [], { jira: { parent: 'SEC-1' } });
     const project = world.site.projects.get('SEC');

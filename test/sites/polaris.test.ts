@@ -201,14 +201,29 @@ describe('under an approval workflow', () => {
     expect([await waiting(world), world.tickets[0].fields.duedate]).toEqual([[], '2026-04-01']);
   });
 
-  test('a ticket keeps the deadline that was asked for, and a request that nobody approves is not repeated', async () => {
-    const world = await approving({ countsPending: false }, false);
-    expect((await world.run()).awaitingApproval).toBe(3);
-    expect([await world.furtherWrites(), world.tickets[0].fields.duedate]).toEqual([[], '2026-04-01']);
-    world.clock.advance(8 * DAY);
-    await world.run('sweep');
-    expect(world.project.triage.requests.filter(({ id }) => id === a.id)).toHaveLength(2);
+  test('a deadline that a person clears is not taken for one that waits, where Polaris names no authors', async () => {
+    const world = await tenantWith({ authors: false });
+    world.project.scan('SAST', [a]);
+    await world.run();
+    world.project.triage.set(a.id, { 'fix-by': null });
+    await world.run();
+    expect([await waiting(world), world.tickets[0].fields.duedate]).toEqual([[], undefined]);
   });
+
+  test.each([
+    [false, 3],
+    [true, 1],
+  ])(
+    'a ticket keeps the deadline that was asked for, and a request that nobody approves is not repeated (counted: %s)',
+    async (countsPending, known) => {
+      const world = await approving({ countsPending }, false);
+      expect((await world.run()).awaitingApproval).toBe(known);
+      expect([await world.furtherWrites(), world.tickets[0].fields.duedate]).toEqual([[], '2026-04-01']);
+      world.clock.advance(8 * DAY);
+      await world.run('sweep');
+      expect(world.project.triage.requests.filter(({ id }) => id === a.id)).toHaveLength(2);
+    },
+  );
 });
 
 test("a person's override of the severity wins", async () => {

@@ -34,38 +34,40 @@ async function knownForm(jira: Jira): Promise<NonNullable<Lessons['commentProper
   return (await jira.learned.recall()).commentProperty ?? { form: 'object', hasWorked: false };
 }
 
-/** A comment as it goes inside another request. */
-export async function inlineComment(jira: Jira, body: Document, mark: string): Promise<object> {
-  return commentIn((await knownForm(jira)).form, jira, body, mark);
-}
-
-/** The mark names the event that the comment is about, so that it can be found after a lost answer. */
-export async function addComment(jira: Jira, id: string, body: Document, mark: string): Promise<void> {
+/** Has `send` make a request that holds a comment, in the form that the site takes. */
+export async function sendWithComment(
+  jira: Jira,
+  body: Document,
+  mark: string,
+  send: (comment: object) => Promise<unknown>,
+): Promise<void> {
   const known = await knownForm(jira);
   const other = known.form === 'object' ? 'text' : 'object';
-  async function post(form: Form): Promise<void> {
-    await jira.http({
-      method: 'POST',
-      path: `${issuePath(jira, id)}/comment`,
-      body: commentIn(form, jira, body, mark),
-      repeatable: false,
-      schema: z.object({ id: z.string() }),
-    });
+  async function sendIn(form: Form): Promise<void> {
+    await send(commentIn(form, jira, body, mark));
     if (form !== known.form || !known.hasWorked)
       await jira.learned.remember({ commentProperty: { form, hasWorked: true } });
   }
   try {
-    await post(known.form);
+    await sendIn(known.form);
   } catch (error) {
     if (jira.isCloud || !(error instanceof ServiceError)) throw error;
     // The wrong form can also make the server fail. That comment may exist, so the other form waits for the next try.
     if (error.status === 500 && !known.hasWorked)
       await jira.learned.remember({ commentProperty: { form: other, hasWorked: false } });
     if (!isBadRequest(error)) throw error;
-    await post(other).catch((second: unknown) => {
+    await sendIn(other).catch((second: unknown) => {
       throw isBadRequest(second) ? error : second;
     });
   }
+}
+
+/** The mark names the event that the comment is about, so that it can be found after a lost answer. */
+export function addComment(jira: Jira, id: string, body: Document, mark: string): Promise<void> {
+  const path = `${issuePath(jira, id)}/comment`;
+  return sendWithComment(jira, body, mark, (comment) =>
+    jira.http({ method: 'POST', path, body: comment, repeatable: false, schema: z.object({ id: z.string() }) }),
+  );
 }
 
 async function cloudProperties(jira: Jira, ids: string[]): Promise<Property[]> {

@@ -2,7 +2,7 @@ import * as z from 'zod';
 import { isBadRequest, isPermanent } from '../errors.ts';
 import { unique } from '../lists.ts';
 import { issuePath, type Jira } from './api.ts';
-import { inlineComment } from './comments.ts';
+import { sendWithComment } from './comments.ts';
 import type { Document } from '../document/nodes.ts';
 import type { Dialect } from './dialect.ts';
 import { allowedValue, fieldValue, findField } from './field-values.ts';
@@ -106,26 +106,26 @@ export async function makeTransition(
   comment: Document,
 ): Promise<void> {
   const fields = fillTransition(jira, transition, filling);
-  async function post(hasComment: boolean): Promise<void> {
-    const update = hasComment && { comment: [{ add: await inlineComment(jira, comment, 'transition') }] };
+  const path = `${issuePath(jira, issue.id)}/transitions`;
+  async function post(add?: object): Promise<void> {
     const body = {
       transition: { id: transition.id },
       ...(Object.keys(fields).length > 0 && { fields }),
-      ...(update && { update }),
+      ...(add && { update: { comment: [{ add }] } }),
     };
-    const path = `${issuePath(jira, issue.id)}/transitions`;
     await jira.http({ method: 'POST', path, body, repeatable: false, schema: z.unknown() });
   }
+  const postWithComment = (): Promise<void> => sendWithComment(jira, comment, 'transition', post);
 
   const key = `${projectKeyOf(issue)} ${transition.id}`;
   const { transitionsNeedingComment: known = [] } = await jira.learned.recall();
-  if (known.includes(key) || findField(transition.fields, 'comment')?.required) return post(true);
+  if (known.includes(key) || findField(transition.fields, 'comment')?.required) return postWithComment();
   try {
-    return await post(false);
+    return await post();
   } catch (error) {
     // The refusal may be in any language, so only one that names another field rules the comment out.
     if (!isBadRequest(error) || error.fields.some((id) => id !== 'comment')) throw error;
-    await post(true);
+    await postWithComment();
     return jira.learned.remember({ transitionsNeedingComment: unique([...known, key]) });
   }
 }

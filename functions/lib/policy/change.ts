@@ -57,6 +57,8 @@ export const madeSchema = intentSchema.extend({
   wasNew: z.boolean(),
   /** Polaris accepted it but did not show it, as under an approval workflow. */
   pending: z.boolean().optional(),
+  /** Polaris counted this deadline and it was not read back, so it may be held for approval all the same. */
+  unconfirmed: z.boolean().optional(),
   /** A person may have made the same change at the same moment, so it is treated as theirs. */
   contested: z.boolean().optional(),
 });
@@ -81,8 +83,12 @@ export function hasCommented(history: readonly Made[], rule: string, text: strin
 
 export function alreadyMade(history: readonly Made[], { change, rule }: Intent): boolean {
   if (change.kind === 'comment') return hasCommented(history, rule, change.comment);
+  // After a migration, the same ticket has another id.
   if (change.kind === 'link')
-    return history.some((made) => made.change.kind === 'link' && made.change.ticketId === change.ticketId);
+    return history.some(
+      ({ change: made }) =>
+        made.kind === 'link' && (made.ticketId === change.ticketId || made.comment === change.comment),
+    );
   if (change.kind === 'undo') return lastMade(history, change.of)?.rule !== rule;
   if (change.kind === 'dismiss' && change.closure) {
     return history.some((made) => made.change.kind === 'dismiss' && made.change.closure === change.closure);

@@ -2,7 +2,7 @@ import type { Finding, Sightings, Triage } from '../finding.ts';
 import { type Change, hasCommented, type Intent, lastMade, type Made, withdrawalOf } from './change.ts';
 import { describe, matches, type Subject } from './conditions.ts';
 import { deadline } from './deadline.ts';
-import { awaitingApproval, awaitsApproval, isUnset, ownDeadline, statusIsFree } from './ownership.ts';
+import { awaitsApproval, isUnset, ownDeadline, requestedDeadline, statusIsFree } from './ownership.ts';
 import { isFleeting, markOf } from './questions.ts';
 import type { Rule } from './rule.ts';
 import type { Policy } from './schema.ts';
@@ -158,12 +158,6 @@ function reasonFor(change: Change, { when }: Rule): string {
     : describe(when);
 }
 
-/** The deadline that was asked for, while Polaris holds it for an approver. */
-function requestedDeadline({ sightings, history }: Case, now: number): number | undefined {
-  const requests = awaitingApproval(sightings[0].triage, history, now);
-  return requests.flatMap(({ change, pending }) => (pending && change.kind === 'fixBy' ? [change.fixBy] : []))[0];
-}
-
 /** What the policy wants done to one finding that has not been done yet, and why. `observe` sees each rule that is read. */
 export function decide(
   policy: Policy,
@@ -186,7 +180,7 @@ export function decide(
       subject.isNew || (dismissal?.pending === true && dismissal.wasNew && !expired && !lastMade(history, 'withdraw')),
     triage: {
       ...finding.triage,
-      fixBy: requestedDeadline(subject, now) ?? finding.triage.fixBy,
+      fixBy: requestedDeadline(finding.triage, history, now) ?? finding.triage.fixBy,
       ...(expired && { status: 'not-triaged' }),
     },
     intents: expired ? [withdrawalOf(expired)] : [],

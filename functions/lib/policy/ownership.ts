@@ -69,6 +69,13 @@ export function awaitingApproval(triage: Triage, history: readonly Made[], now: 
   return (['dismiss', 'status', 'fixBy'] as const).flatMap((kind) => lastMade(history, kind) ?? []).filter(isWaiting);
 }
 
+/** The deadline that was asked for, while Polaris holds it for an approver. */
+export function requestedDeadline(triage: Triage, history: readonly Made[], now: number): number | undefined {
+  return awaitingApproval(triage, history, now).flatMap(({ change, pending, unconfirmed }) =>
+    (pending ?? unconfirmed) && change.kind === 'fixBy' ? [change.fixBy] : [],
+  )[0];
+}
+
 /** The policy's own dismissal of this finding, if its time is up and it has not been withdrawn yet. */
 export function expiredDismissal(triage: Triage, history: readonly Made[], now: number): Made | undefined {
   const made = lastMade(history, 'dismiss');

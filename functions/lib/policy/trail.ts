@@ -3,16 +3,23 @@ import type { Finding, TrailEntry } from '../finding.ts';
 import { mapNonEmpty } from '../lists.ts';
 import { lastMade, LINK_PREFIX, withdrawalOf } from './change.ts';
 import type { Case, Decision } from './decide.ts';
-import { awaitsApproval, CLOCK_SLACK_MS } from './ownership.ts';
+import { awaitsApproval, CLOCK_SLACK_MS, requestedDeadline } from './ownership.ts';
 
 export function needsTrail(
-  { sightings: [{ triage }], history, expired }: Case,
+  { sightings: [{ triage }], history, expired, ticketedBy }: Case,
   { intents }: Decision,
   now: number,
 ): boolean {
   const wants = (...kinds: string[]): boolean => intents.some(({ change }) => kinds.includes(change.kind));
   // A person may have dismissed it anew.
   if (expired) return (triage.statusSetAt ?? Infinity) > expired.at + CLOCK_SLACK_MS;
+  // A ticket's due date turns on whether its deadline waits for approval, or was set and then cleared.
+  if (
+    ticketedBy !== undefined &&
+    triage.fixBySetAt === undefined &&
+    requestedDeadline(triage, history, now) !== undefined
+  )
+    return true;
   // It may have been approved and then reversed.
   const dismissal = lastMade(history, 'dismiss');
   if (dismissal?.pending)
@@ -44,8 +51,9 @@ export function withTrail(subject: Case, trail: TrailEntry[]): Case {
     last && last.status !== 'dismissed'
       ? { statusSetAt: last.at, touched: [...triage.touched, 'status' as const] }
       : {};
+  const fixBySetAt = trail.findLast(({ fixBy }) => fixBy !== undefined)?.at ?? triage.fixBySetAt;
   const comments = trail.flatMap(({ comment }) => comment ?? []);
-  const amend = (finding: Finding): Finding => ({ ...finding, triage: { ...triage, ...status } });
+  const amend = (finding: Finding): Finding => ({ ...finding, triage: { ...triage, ...status, fixBySetAt } });
   return {
     ...subject,
     sightings: mapNonEmpty(sightings, amend),
