@@ -31,7 +31,8 @@ async function carryOn(desk: Desk, step: (desk: Desk) => Promise<void>): Promise
 async function openAndSync(desk: Desk, { issueId, isSweep }: TicketPrompt): Promise<void> {
   await adoptOnFirstContact(desk);
   await carryOn(desk, settleClaims);
-  await retireDeleted(desk);
+  // A deletion comes with a message of its own. A sweep makes up for one that was lost.
+  if (issueId || isSweep || desk.release) await retireDeleted(desk);
   // Tickets opened from here on are true to their findings already.
   const existing = desk.book.entries().flatMap(([identity, record]) => (isTicket(record) ? [identity] : []));
   await carryOn(desk, openWanted);
