@@ -1,6 +1,19 @@
-import { EnvHttpProxyAgent, install, setGlobalDispatcher } from 'undici';
-import { SetupError } from '../functions/lib/errors.ts';
+import { Agent, EnvHttpProxyAgent, install, setGlobalDispatcher } from 'undici';
 import { proxySetting } from '../functions/lib/http/proxy.ts';
+
+/** The value is not quoted, since it may hold a password. */
+const BAD_ADDRESS =
+  'HTTPS_PROXY must be the address of an HTTP proxy, such as http://proxy.example.com:8080, with any % in its password written as %25';
+
+function isProxyAddress(address: string): boolean {
+  try {
+    const { protocol, username, password } = new URL(address);
+    decodeURIComponent(`${username}:${password}`);
+    return /^https?:$/.test(protocol);
+  } catch {
+    return false;
+  }
+}
 
 /**
  * Has `fetch` obey HTTPS_PROXY and NO_PROXY, which Node.js 20 cannot do by itself. Plain http never goes through a
@@ -8,12 +21,18 @@ import { proxySetting } from '../functions/lib/http/proxy.ts';
  */
 export function obeyProxyVariables(): void {
   const setting = proxySetting();
-  const address = setting && (setting.includes('://') ? setting : `http://${setting}`);
-  // The value is not quoted, since it may hold a password.
-  if (address && !(URL.canParse(address) && /^https?:$/.test(new URL(address).protocol)))
-    throw new SetupError('HTTPS_PROXY must be the address of an HTTP proxy, such as http://proxy.example.com:8080.');
   // With NODE_USE_ENV_PROXY, Node.js itself would send plain http to HTTP_PROXY.
-  if (!address && !process.env.NODE_USE_ENV_PROXY) return;
+  if (!setting && !process.env.NODE_USE_ENV_PROXY) return;
+  const address = setting && (setting.includes('://') ? setting : `http://${setting}`);
   install();
-  setGlobalDispatcher(new EnvHttpProxyAgent({ httpProxy: '', httpsProxy: address ?? '' }));
+  if (!address || isProxyAddress(address)) {
+    setGlobalDispatcher(new EnvHttpProxyAgent({ httpProxy: '', httpsProxy: address ?? '' }));
+    return;
+  }
+  // A bad address fails the requests that need it, and no command that works offline.
+  const refusing = new Agent().compose((dispatch) => (request, handler) => {
+    if (String(request.origin).startsWith('https:')) throw new Error(BAD_ADDRESS);
+    return dispatch(request, handler);
+  });
+  setGlobalDispatcher(refusing);
 }

@@ -1,4 +1,5 @@
 /** Makes every kind of read that a pass makes in a project, and compares the answers with each other. */
+import { ServiceError, SetupError } from '../../functions/lib/errors.ts';
 import type { Report } from '../../functions/lib/events.ts';
 import { type Finding, FIX_BY_STATUSES } from '../../functions/lib/finding.ts';
 import type { Job } from '../../functions/lib/job.ts';
@@ -58,13 +59,19 @@ async function* checkFilters({ polaris, project }: Job, { id, branch }: Finding)
 
 async function* checkDetails(job: Job, finding: Finding, all: Finding[]): AsyncGenerator<Check> {
   const { polaris, project, policy } = job;
+  const warnings: string[] = [];
   await readTrail(polaris, finding);
   if (!(await isDetected(polaris, project, finding.id)))
     yield warning(`The detection history of finding ${finding.id} does not show it as present. ${REPORT_IT}`);
-  await listOccurrenceIds(polaris, { projectId: project.id, branchId: finding.branch?.id }, [finding.id]);
+  // Only a tenant whose triage call does not select by finding needs these.
+  await listOccurrenceIds(polaris, { projectId: project.id, branchId: finding.branch?.id }, [finding.id]).catch(
+    (error: unknown) => {
+      if (!(error instanceof SetupError || error instanceof ServiceError)) throw error;
+      warnings.push(`Triage by occurrence, which some tenants need, would not work. ${error.message}`);
+    },
+  );
 
   const include = stillIncluded(policy, EXTRAS);
-  const warnings: string[] = [];
   const samples = [...groupBy(all, ({ tool }) => tool).values()].map(([one]) => [{ finding: one, include }]);
   const report: Report = (event) => {
     if (event.type === 'warning') warnings.push(event.message);

@@ -53,9 +53,13 @@ async function* checkEach(invocation: Invocation, projects: Project[]): AsyncGen
         `The findings of ${names} cannot be read. ${why} Give the token's user the Contributor role there, or change "scope".`,
       );
   }
-  const sample = results.find(({ hasFindings }) => hasFindings);
-  if (sample) yield* checkProject(jobFor(invocation, sample.project));
-  else yield warning('No project in scope has findings yet, so reading them was not tried.');
+  // A DAST project has no branch, and one with several is read in another way.
+  const kinds = groupBy(
+    results.filter(({ hasFindings }) => hasFindings),
+    ({ project }) => Math.min(project.branches.length, 2),
+  );
+  yield* independently(...[...kinds.values()].map(([{ project }]) => checkProject(jobFor(invocation, project))));
+  if (kinds.size === 0) yield warning('No project in scope has findings yet, so reading them was not tried.');
 }
 
 export async function* checkPolaris(invocation: Invocation): AsyncGenerator<Check> {

@@ -15,6 +15,8 @@ import { type Invocation, type Job, jobFor } from '../../functions/lib/job.ts';
 import { closingGoal, reopeningGoal } from '../../functions/lib/lifecycle/closure.ts';
 import { isPresent } from '../../functions/lib/lists.ts';
 import { readById } from '../../functions/lib/polaris/findings.ts';
+import { UNTRIAGED } from '../../functions/lib/polaris/guards.ts';
+import { is } from '../../functions/lib/polaris/rsql.ts';
 import type { Policy } from '../../functions/lib/policy/schema.ts';
 import { resolveTicket, type TicketWish } from '../../functions/lib/policy/ticket.ts';
 import { DAY_MS, dayOf } from '../../functions/lib/time.ts';
@@ -72,7 +74,10 @@ export function describeTrial({ job, finding, settings }: Trial): string {
 export async function* checkTriage({ job, finding }: Trial): AsyncGenerator<Check> {
   const comment = `Test comment by "polaris-triage doctor" at ${new Date(job.now()).toISOString()}.`;
   const scope = { projectId: job.project.id, branchId: finding.branch?.id };
-  const call = { change: { kind: 'comment', comment } as const, scope, ids: [finding.id], tasks: [] };
+  // The comment goes under the guard that a change of status would have, so that it proves that too.
+  const { status } = finding.triage;
+  const guards = status === 'not-triaged' ? UNTRIAGED : status === 'other' ? undefined : [is('triage:status', status)];
+  const call = { change: { kind: 'comment', comment } as const, scope, ids: [finding.id], tasks: [], guards };
   const problems: string[] = [];
   const reached: Reached = new Map();
   try {

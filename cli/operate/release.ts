@@ -1,9 +1,31 @@
 import { projectName } from '../../functions/lib/finding.ts';
-import type { Ledger } from '../../functions/lib/ledger/ledger.ts';
+import type { Ledger, ProjectLedger } from '../../functions/lib/ledger/ledger.ts';
 import type { KnownProject } from '../../functions/lib/ledger/projects.ts';
+import { idsOf } from '../../functions/lib/ledger/work.ts';
+import { groupBy } from '../../functions/lib/lists.ts';
+import { lastMade } from '../../functions/lib/policy/change.ts';
 import { plural } from '../../functions/lib/text.ts';
 import { pickProjects } from '../look.ts';
 import { ticketConcerns } from './concerns.ts';
+
+/** Takes the changes that nobody approved out of their findings' histories, so that the policy asks for them again. */
+async function forgetUnapproved({ work, history }: ProjectLedger): Promise<number> {
+  const batches = (await work.list()).filter(({ value }) => value.parked?.why === 'unapproved');
+  const tasks = batches.flatMap(({ value }) => (value.kind === 'triage' ? value.tasks : []));
+  const kindsOf = groupBy(
+    tasks.flatMap(({ change, findings }) => findings.map(({ id }) => ({ id, kind: change.kind }))),
+    ({ id }) => id,
+  );
+  const histories = await history.getMany([...kindsOf.keys()]);
+  await history.putMany(
+    histories.map(({ key, value }) => {
+      const forgotten = kindsOf.get(key)?.map(({ kind }) => lastMade(value, kind));
+      return [key, value.filter((made) => !made.pending || !forgotten?.includes(made))];
+    }),
+  );
+  await work.delete(batches.map(({ key }) => key));
+  return idsOf(tasks).length;
+}
 
 async function releaseOne(ledger: Ledger, project: KnownProject, now: number): Promise<string[]> {
   const [hold, progress, records, earlier] = await Promise.all([
@@ -16,7 +38,9 @@ async function releaseOne(ledger: Ledger, project: KnownProject, now: number): P
   const dismissals = hold && hold.value.policyHash === followed?.policyHash ? [hold.value] : [];
   const suspects = followed?.suspects ?? [];
   const concerns = ticketConcerns(project, records, earlier?.value);
+  const unapproved = followed ? await forgetUnapproved(ledger.of(project.id)) : 0;
   const released = [
+    ...(unapproved > 0 ? [`${plural(unapproved, 'change')} that nobody approved will be asked for again`] : []),
     ...dismissals.map(({ count }) => `${plural(count, 'dismissal')} will be made`),
     ...suspects.map(({ scanId }) => `the tickets whose findings scan ${scanId} lacks will be closed`),
     ...concerns.map(({ onRelease }) => onRelease),

@@ -30,6 +30,7 @@ const WAITS: Record<string, string> = {
   'dry-run': 'With "dryRun: false", findings would be',
   'ticket-limit': 'Over a daily ticket limit, to follow on later days',
   approval: 'Waiting for approval in Polaris',
+  unapproved: 'Not approved in Polaris within 7 days; set them by hand, or "release" their project to ask again',
   'dismissal-limit': 'Held by a dismissal limit',
 };
 

@@ -42,11 +42,12 @@ async function recordDeparture(job: Job, why: Departure['why']): Promise<void> {
 export async function followMissing(job: Job, othersAreListed: boolean): Promise<Project | undefined> {
   const { polaris, policy, project } = job;
   const anywhere = { ...policy, scope: { ...WHOLE_PORTFOLIO, branches: policy.scope.branches } };
-  const [found] = (await lookUpProjects(polaris, anywhere, [project.id])).projects;
+  const {
+    projects: [found],
+    warnings,
+  } = await lookUpProjects(polaris, anywhere, [project.id]);
   if (found && inScope(policy, found)) return found;
-  await recordDeparture(
-    job,
-    found || !inScope(policy, project) ? 'out-of-scope' : await whyUnlisted(job, othersAreListed),
-  );
+  if (found || !inScope(policy, project)) await recordDeparture(job, 'out-of-scope');
+  else await recordDeparture(job, warnings.length > 0 ? 'no-branch' : await whyUnlisted(job, othersAreListed));
   return undefined;
 }

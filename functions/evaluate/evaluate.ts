@@ -28,7 +28,7 @@ async function currentProject(invocation: Invocation, visit: Visit): Promise<Pro
 }
 
 async function markHandled({ ledger, project, policyHash }: Job, found: Survey): Promise<void> {
-  const { pass, startedAt, scans, fixes, doubted } = found;
+  const { pass, startedAt, scans, fixes, doubted, unread } = found;
   const { progress } = found.memory;
   const returned = Object.entries({ ...progress?.returned, ...found.returned }).filter(
     ([id, at]) => id in found.returned || startedAt - at < RETURN_KEPT_MS,
@@ -38,6 +38,7 @@ async function markHandled({ ledger, project, policyHash }: Job, found: Survey):
     ...scans.next,
     suspects: fixes.suspects,
     doubted,
+    ...(unread.length > 0 && { unread }),
     policyHash,
     lastFullAt: pass === 'full' || !progress ? startedAt : progress.lastFullAt,
     upgradedAt: lastUpgrade(progress),

@@ -1,32 +1,39 @@
 import { mapConcurrently } from '../lib/concurrent.ts';
-import { ServiceError } from '../lib/errors.ts';
+import { mayConcernOneItem } from '../lib/errors.ts';
 import type { Sightings } from '../lib/finding.ts';
 import type { Job } from '../lib/job.ts';
 import type { Progress } from '../lib/ledger/scans.ts';
 import { type Ranks, severityKey } from '../lib/ledger/severities.ts';
 import { membersOf, type Ticket, ticketsByFinding } from '../lib/ledger/tickets.ts';
 import { unique } from '../lib/lists.ts';
-import { readDelta } from '../lib/polaris/findings.ts';
+import { listDetectedSince, listsAny, readDelta } from '../lib/polaris/findings.ts';
 import type { Scan } from '../lib/polaris/scans.ts';
 import { DAY_MS } from '../lib/time.ts';
 import { MASS_CLOSE_TICKETS } from './fixes.ts';
 import type { ScanPlan } from './scans.ts';
 
 const CONCURRENT_SCANS = 4;
+/** How often a delta that cannot be read is asked for again. */
+const MAX_TRIES = 5;
 
-export type Deltas = (scanId: string, delta: Parameters<typeof readDelta>[2]) => Promise<string[]>;
+type Delta = Parameters<typeof readDelta>[2];
 
-/** Reads each delta once. A scan that was handled earlier may have been purged since, and then has none. */
-export function deltasOf(job: Job, { unhandled }: ScanPlan): Deltas {
-  const isUnhandled = (id: string): boolean => unhandled.some((scan) => scan.id === id);
-  const cache = new Map<string, Promise<string[]>>();
+/** Undefined is a delta that Polaris will not give, which has been reported. */
+export type Deltas = (scanId: string, delta: Delta) => Promise<string[] | undefined>;
+
+/** Reads each delta once. One scan that cannot be read holds up nothing else, and a handled one may have been purged. */
+export function deltasOf(job: Job): Deltas {
+  const cache = new Map<string, Promise<string[] | undefined>>();
   const read: Deltas = async (id, delta) => {
     try {
       return await readDelta(job.polaris, { id, projectId: job.project.id }, delta);
     } catch (error) {
-      if (isUnhandled(id) || !(error instanceof ServiceError) || error.status !== 404) throw error;
-      job.report({ type: 'warning', project: job.name, message: `Polaris no longer has scan ${id}.` });
-      return [];
+      if (!mayConcernOneItem(error) || !(error.permanent || error.status === 500)) throw error;
+      // If this fails too, it is not the scan's fault.
+      await listsAny(job.polaris, job.project, {});
+      const message = `What is ${delta} in scan ${id} cannot be read. ${error.message}`;
+      job.report({ type: 'warning', project: job.name, message });
+      return undefined;
     }
   };
   return (id, delta) => {
@@ -45,16 +52,25 @@ export interface Reported {
   /** Findings on tickets that a scan has brought back, with the start of that scan. */
   returned: Record<string, number>;
   doubted: string[];
+  unread: NonNullable<Progress['unread']>;
 }
 
 /** The findings that Polaris reports new since the last look. */
 export async function readNew(
+  job: Job,
   deltas: Deltas,
   { unhandled, lastHandled, opensBranch }: ScanPlan,
-  { suspects = [], doubted = [], latest = {} }: Partial<Progress>,
+  { suspects = [], doubted = [], unread = [], latest = {} }: Partial<Progress>,
   tickets: Ticket[],
 ): Promise<Reported> {
-  const reported: Reported = { isNew: new Set(), cameBack: new Set(), inherited: new Map(), returned: {}, doubted: [] };
+  const reported: Reported = {
+    isNew: new Set(),
+    cameBack: new Set(),
+    inherited: new Map(),
+    returned: {},
+    doubted: [],
+    unread: [],
+  };
   const ticketOf = ticketsByFinding(tickets);
 
   /** The scans before this one that were held, or would have been had a pass come between. */
@@ -71,9 +87,12 @@ export async function readNew(
   }
 
   await mapConcurrently(unhandled, CONCURRENT_SCANS, async (scan) => {
-    const ids = await deltas(scan.id, 'new');
+    const listed = await deltas(scan.id, 'new');
+    if (!listed) reported.unread.push({ scanId: scan.id, delta: 'new', tries: 1 });
+    // The dates of first detection show most of what it found, though not what it brought back.
+    const ids = listed ?? (await listDetectedSince(job.polaris, job.project, scan.startedAt));
     const lost = new Set((await mapConcurrently(brokenBefore(scan, ids), 1, (id) => deltas(id, 'resolved'))).flat());
-    if (ids.length === 0) reported.doubted.push(scan.id);
+    if (listed?.length === 0) reported.doubted.push(scan.id);
     for (const id of ids) {
       if (lost.has(id)) reported.cameBack.add(id);
       else if (opensBranch.includes(scan)) reported.inherited.set(id, scan);
@@ -84,10 +103,21 @@ export async function readNew(
       }
     }
   });
-  const late = await mapConcurrently(unique([...lastHandled, ...doubted]), CONCURRENT_SCANS, (id) =>
-    deltas(id, doubted.includes(id) ? 'new' : 'new-post-test'),
-  );
-  for (const id of late.flat()) reported.isNew.add(id);
+  const again: Reported['unread'] = [
+    ...unread,
+    ...unique([...lastHandled, ...doubted])
+      .filter((id) => !unread.some(({ scanId }) => scanId === id))
+      .map((scanId) => ({
+        scanId,
+        delta: doubted.includes(scanId) ? ('new' as const) : ('new-post-test' as const),
+        tries: 0,
+      })),
+  ];
+  await mapConcurrently(again, CONCURRENT_SCANS, async (one) => {
+    const ids = await deltas(one.scanId, one.delta);
+    if (!ids && one.tries < MAX_TRIES) reported.unread.push({ ...one, tries: one.tries + 1 });
+    for (const id of ids ?? []) reported.isNew.add(id);
+  });
   return reported;
 }
 

@@ -10,6 +10,7 @@ import {
   parkedFor,
   replace,
   type Stamp,
+  wasSent,
 } from '../lib/ledger/work.ts';
 import { describeChange } from '../lib/policy/change.ts';
 import type { Survey } from './survey.ts';
@@ -19,9 +20,7 @@ import { type Tasks, tasksOf } from './tasks.ts';
 async function checkDismissalLimit(job: Job, { triage }: Tasks, kept: Batch[]): Promise<boolean> {
   const count =
     countDismissals(triage) +
-    countDismissals(
-      kept.flatMap((batch) => (batch.kind === 'triage' && batch.parked?.why !== 'approval' ? batch.tasks : [])),
-    );
+    countDismissals(kept.flatMap((batch) => (batch.kind === 'triage' && !wasSent(batch) ? batch.tasks : [])));
   return count > 0 && !job.policy.dryRun && (await clearDismissals(job, count)) === 'held';
 }
 
@@ -72,7 +71,11 @@ export async function recordWork(job: Job, { assessed, unseen, reviewed, kept }:
     ...packTasks(tasks.tickets).map((some) => ({ kind: 'tickets' as const, ...stamp, tasks: some })),
     ...packTasks(rechecks).map((some) => ({ kind: 'recheck' as const, ...stamp, tasks: some })),
   ];
-  await replace(job.own.work, reviewed, [...batches, ...approvalBatches(tasks.approvals, job.policyHash, now)]);
+  await replace(job.own.work, reviewed, [
+    ...batches,
+    ...approvalBatches('approval', tasks.approvals, job.policyHash, now),
+    ...approvalBatches('unapproved', tasks.unapproved, job.policyHash, now),
+  ]);
   reportWanted(job, batches);
   return batches;
 }

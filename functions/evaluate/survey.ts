@@ -36,6 +36,7 @@ export interface Survey {
   unreadable: Set<string>;
   fixes: Fixes;
   doubted: string[];
+  unread: NonNullable<Progress['unread']>;
   returned: Record<string, number>;
   severities: SeverityUpdate;
   /** New or worsened findings that could not be seen this time and may yet be there. */
@@ -121,8 +122,8 @@ export async function survey(job: Job, asked: Pass): Promise<Survey> {
     });
   }
   const scans = planScans(project, listed.scans, progress);
-  const deltas = deltasOf(job, scans);
-  const reported = await readNew(deltas, scans, progress ?? {}, records.filter(isTicket));
+  const deltas = deltasOf(job);
+  const reported = await readNew(job, deltas, scans, progress ?? {}, records.filter(isTicket));
 
   // Only a scan fixes a finding, and one that is fixed comes back only by being reported new.
   const tickets = pass === 'full' || scans.unhandled.length > 0 ? records.filter(isTicket) : [];
@@ -143,7 +144,7 @@ export async function survey(job: Job, asked: Pass): Promise<Survey> {
     if (sightings && known && isNewToProject(sightings, scan, progress, known.ranks)) reported.isNew.add(id);
   }
 
-  const resolvedIn = (scanId: string): Promise<string[]> => deltas(scanId, 'resolved');
+  const resolvedIn = async (scanId: string): Promise<string[]> => (await deltas(scanId, 'resolved')) ?? [];
   const fixes = await findFixes(job, {
     tickets,
     findings,
@@ -195,6 +196,7 @@ export async function survey(job: Job, asked: Pass): Promise<Survey> {
     unreadable,
     fixes,
     doubted: reported.doubted,
+    unread: reported.unread,
     returned: reported.returned,
     severities,
     unseen,

@@ -1,13 +1,15 @@
 import type { Assessed } from '../lib/assess.ts';
-import { type Batch, findingsOf, type TicketTask, type TriageTask, type Waiting } from '../lib/ledger/work.ts';
+import { type Batch, findingsOf, type TicketTask, type TriageTask, type Waiting, wasSent } from '../lib/ledger/work.ts';
 import { unique } from '../lib/lists.ts';
-import { awaitingApproval } from '../lib/policy/ownership.ts';
+import type { Intent } from '../lib/policy/change.ts';
+import { awaitingApproval, neverApproved } from '../lib/policy/ownership.ts';
 
 export interface Tasks {
   triage: TriageTask[];
   tickets: TicketTask[];
   /** Changes that were sent and wait for an approver. */
   approvals: TriageTask[];
+  unapproved: TriageTask[];
   /** Findings to decide again at the next pass. */
   rechecks: { findings: Waiting[] }[];
 }
@@ -31,7 +33,7 @@ function keysOf(kind: string, findings: Waiting[]): string[] {
 }
 
 function keysIn(batch: Batch): string[] {
-  if (batch.parked?.why === 'approval') return keysOf('approval', findingsOf(batch));
+  if (wasSent(batch)) return keysOf('approval', findingsOf(batch));
   if (batch.kind === 'triage') return batch.tasks.flatMap((task) => keysOf(task.change.kind, task.findings));
   return batch.tasks.flatMap((task) => keysOf(batch.kind, task.findings));
 }
@@ -39,7 +41,7 @@ function keysIn(batch: Batch): string[] {
 /** One task for each thing wanted for each finding, less what already waits in the batches that are kept. */
 export function tasksOf(assessed: Assessed[], kept: Batch[], now: number): Tasks {
   const waiting = new Set(kept.flatMap(keysIn));
-  const tasks: Tasks = { triage: [], tickets: [], approvals: [], rechecks: [] };
+  const tasks: Tasks = { triage: [], tickets: [], approvals: [], unapproved: [], rechecks: [] };
   for (const entry of assessed) {
     const { intents, ticket, inDoubt } = entry.decision;
     const findings = [waitingOf(entry)];
@@ -52,8 +54,9 @@ export function tasksOf(assessed: Assessed[], kept: Batch[], now: number): Tasks
     const [{ id, triage }] = entry.subject.sightings;
     const sent = [{ id, isNew: false, changing: [] }];
     if (keysOf('approval', sent).some((key) => waiting.has(key))) continue;
-    for (const { change, rule, reason } of awaitingApproval(triage, entry.subject.history, now))
-      tasks.approvals.push({ change, rule, reason, findings: sent });
+    const asTask = ({ change, rule, reason }: Intent): TriageTask => ({ change, rule, reason, findings: sent });
+    tasks.approvals.push(...awaitingApproval(triage, entry.subject.history, now).map(asTask));
+    tasks.unapproved.push(...neverApproved(triage, entry.subject.history, now).map(asTask));
   }
   return tasks;
 }

@@ -8,7 +8,7 @@ import { readTrail } from './polaris/trail.ts';
 import type { Made } from './policy/change.ts';
 import type { Case } from './policy/decide.ts';
 import { decideFirmly, type FirmDecision, postponed } from './policy/doubt.ts';
-import { expiredDismissal } from './policy/ownership.ts';
+import { endedDismissal } from './policy/expiry.ts';
 import { askingConditions, questionsIn } from './policy/questions.ts';
 import { needsTrail, withTrail } from './policy/trail.ts';
 import type { Runtime } from './runtime.ts';
@@ -41,20 +41,23 @@ export async function readHistories(
   return new Map(stored.map(({ key, value }) => [key, value]));
 }
 
-function caseOf(sightings: Sightings, known: Knowledge, now: number): Case {
-  const [{ id, triage }] = sightings;
+function caseOf({ policy }: Runtime, sightings: Sightings, known: Knowledge, now: number): Case {
+  const [finding] = sightings;
+  const { id } = finding;
   const history = known.histories.get(id) ?? [];
   const waiting = known.waiting.get(id);
+  const isNew = waiting?.isNew === true || known.reportedNew?.has(id) === true;
+  const isWorsened = waiting?.isWorsened === true || known.worsened?.has(id) === true;
   return {
     sightings,
     history,
-    isNew: waiting?.isNew === true || known.reportedNew?.has(id) === true,
-    isWorsened: waiting?.isWorsened === true || known.worsened?.has(id) === true,
+    isNew,
+    isWorsened,
     changing: waiting?.changing ?? [],
     earned: waiting?.earned,
     ticketedBy: known.ticketed.get(id),
     orphanedBy: known.orphaned?.get(id),
-    expired: expiredDismissal(triage, history, now),
+    expired: endedDismissal(policy, { finding, isNew, isWorsened, now }, history),
   };
 }
 
@@ -64,7 +67,7 @@ export async function assess(job: Job, findings: Iterable<Sightings>, known: Kno
   const now = job.now();
   const asking = askingConditions(policy);
   const judged = (subject: Case): Assessed => ({ subject, decision: decideFirmly(policy, asking, subject, now) });
-  const assessed = [...findings].map((sightings) => judged(caseOf(sightings, known, now)));
+  const assessed = [...findings].map((sightings) => judged(caseOf(job, sightings, known, now)));
 
   const asked = new Set<Assessed>();
   /** Short of a full read, Polaris is asked only about findings for which its answer makes a difference. */

@@ -1,3 +1,4 @@
+import { mayConcernOneItem } from '../lib/errors.ts';
 import type { Project } from '../lib/finding.ts';
 import type { Invocation } from '../lib/job.ts';
 import { unique } from '../lib/lists.ts';
@@ -16,7 +17,12 @@ export async function poll(invocation: Invocation, pass: Pass): Promise<void> {
   const state = (await ledger.poll.get(STATE_KEY))?.value;
   const seen = new Set(state?.seen);
   // Listed before anything is queued: a scan that ends in between is left for the next poll.
-  const { scans, complete } = await listPortfolioScans(invocation.polaris, seen);
+  const { scans, complete } = await listPortfolioScans(invocation.polaris, seen).catch((error: unknown) => {
+    // The other passes visit every project anyway, and each lists its own scans.
+    if (pass === 'poll' || !mayConcernOneItem(error)) throw error;
+    report({ type: 'warning', message: `The portfolio's scans cannot be listed, so polls fail. ${error.message}` });
+    return { scans: [], complete: false };
+  });
   const unseen = scans.filter(({ id }) => !seen.has(id));
   const policyChanged = state?.policyHash !== policyHash;
 

@@ -7,6 +7,7 @@ import type { OpenMember } from '../lib/lifecycle/members.ts';
 import type { Goal } from '../lib/lifecycle/route.ts';
 import { closureOf } from '../lib/lifecycle/when-closed.ts';
 import { soundsFinished } from '../lib/lifecycle/wording.ts';
+import { withdrawalOf } from '../lib/policy/change.ts';
 import { reopenedComment, resolvedComment, tally } from '../lib/ticket/comments.ts';
 import { isJustReleased, noteBlocked } from './blocked.ts';
 import { commentOnce, save, tell, type Tending } from './tending.ts';
@@ -76,7 +77,7 @@ export async function close(tending: Tending): Promise<boolean> {
 }
 
 function causeOf({ desk, ticket: { closed } }: Tending, [first]: OpenMember[]): string {
-  if (first?.subject.expired) return 'its dismissal has expired';
+  if (first?.subject.expired) return withdrawalOf(first.subject.expired).reason;
   if (closed?.dismissed.includes(first?.id ?? '')) return 'its dismissal was withdrawn';
   if (
     first?.subject.history.some(({ change }) => change.kind === 'dismiss' && change.closure?.endsWith(`@${closed?.at}`))

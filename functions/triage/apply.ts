@@ -12,7 +12,7 @@ import { listIds } from '../lib/polaris/findings.ts';
 import { type Guard, guardsFor, shows, stillOpenTo, UNTRIAGED } from '../lib/polaris/guards.ts';
 import { filter } from '../lib/polaris/rsql.ts';
 import { isReachable, otherSelector, sendTriage, type Target } from '../lib/polaris/triage.ts';
-import { type Change, describeChange } from '../lib/policy/change.ts';
+import { describeChange } from '../lib/policy/change.ts';
 import { plural } from '../lib/text.ts';
 import { type Call, type Reached, readAgain } from './call.ts';
 
@@ -36,11 +36,14 @@ async function send(job: Job, call: Call, target: Target, reached: Reached): Pro
     throw wasRefused(error) ? error : new UnknownOutcome('The call may have been made.', { cause: error });
   });
   const countsFindings = selector === 'issue';
-  if (countsFindings && count > ids.length)
+  if (countsFindings && count > ids.length) {
+    // It may have ignored the ids. It is not given the chance again.
+    await job.polaris.learned.remember({ triageSelector: 'occurrence' });
     job.problem(
       'triage-refused',
-      `Polaris reports ${count} changes for a call that named ${plural(ids.length, 'finding')}.`,
+      `Polaris reports ${count} changes for a call that named ${plural(ids.length, 'finding')}. Check the project's triage; from now on, findings are selected by their occurrences.`,
     );
+  }
   const reachedAll = count >= ids.length && (countsFindings || !guard);
   // Dismissals are always read back: whether one is in effect decides how a later "not dismissed" is understood.
   const current =
@@ -112,7 +115,7 @@ async function followUp(
   const missed = await matching(job, target, unchanged);
   if (missed.length === 0) return;
   const narrowed = { ...target, ids: idsOf(missed) };
-  if (!approvalName(call.change)) {
+  if (!approvalName(call.change) || !(await mayNeedApproval(job.polaris, job.project.id, call.change))) {
     if (count === 0) await sendOtherwise(job, call, narrowed, reached);
     return;
   }
@@ -121,8 +124,7 @@ async function followUp(
   if (!selector) return;
   const again = selector === target.selector ? undefined : await send(job, call, { ...narrowed, selector }, reached);
   const held = again ? again.unchanged : missed;
-  if (again?.showing || held.length === 0 || !(await mayNeedApproval(job.polaris, job.project.id, call.change))) return;
-  for (const { id } of held) reached.set(id, { pending: true });
+  if (!again?.showing) for (const { id } of held) reached.set(id, { pending: true });
 }
 
 /** Returns the findings that are still as they were. */
@@ -138,15 +140,15 @@ async function applyUnder(job: Job, call: Call, ids: string[], guard: Guard, rea
 }
 
 /** The guard that matched untriaged findings last time goes first. */
-async function guardsInOrder({ polaris }: Job, change: Change): Promise<Guard[]> {
+async function guardsInOrder({ polaris }: Job, { change, guards = guardsFor(change) }: Call): Promise<Guard[]> {
   const { untriagedGuard } = await polaris.learned.recall();
   const isFavoured = (guard: Guard): number => Number(guard !== undefined && filter(guard) === untriagedGuard);
-  return guardsFor(change).toSorted((a, b) => isFavoured(b) - isFavoured(a));
+  return guards.toSorted((a, b) => isFavoured(b) - isFavoured(a));
 }
 
 /** Makes a call's change to some of its findings, adding to `reached` as it learns. */
 export async function apply(job: Job, call: Call, wanted: string[], reached: Reached): Promise<void> {
-  const guards = await guardsInOrder(job, call.change);
+  const guards = await guardsInOrder(job, call);
   let ids = wanted.filter((id) => !reached.has(id));
   let refusal: unknown;
   for (const [index, guard] of guards.entries()) {

@@ -4,6 +4,7 @@ import type { Job } from '../lib/job.ts';
 import { FINDINGS_PER_TASK, idsOf, type TriageTask } from '../lib/ledger/work.ts';
 import { groupBy, unique } from '../lib/lists.ts';
 import { readById } from '../lib/polaris/findings.ts';
+import type { Guard } from '../lib/polaris/guards.ts';
 import type { Scope } from '../lib/polaris/triage.ts';
 import type { Change, Made } from '../lib/policy/change.ts';
 
@@ -14,6 +15,8 @@ export interface Call {
   ids: string[];
   /** The tasks that it serves: two rules can want the same change. */
   tasks: TriageTask[];
+  /** In place of the change's own. */
+  guards?: Guard[];
 }
 
 /** Those parts of some tasks that are about certain findings. */

@@ -60,6 +60,6 @@ export async function record(job: TriageJob, results: Results, histories: Histor
     }
   }
   await job.own.history.putMany([...changed].map((id) => [id, histories.get(id) ?? []]));
-  await replace(job.own.work, [], approvalBatches(held, job.policyHash, at));
+  await replace(job.own.work, [], approvalBatches('approval', held, job.policyHash, at));
   for (const event of events) job.report(event);
 }

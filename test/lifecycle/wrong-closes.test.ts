@@ -35,8 +35,9 @@ describe.each(DEPLOYMENTS)('on Jira %s', (deployment) => {
         rules: [{ name: 'high', when: { severity: 'high' }, ticket: true }],
       });
       world.project.scan('SAST', [...rest, a]);
-      world.polaris.faults.push({ match: /_cursor=/, answer: 'html', times: 3 });
+      world.polaris.faults.push({ match: /_cursor=/, answer: 'html', times: Infinity });
       expect([(await world.attempt('full')).problems.length, world.writes()]).toEqual([1, []]);
+      world.polaris.faults.length = 0;
       await world.expectQuiet();
     });
 

@@ -1,7 +1,16 @@
 import { describe, expect, test } from 'vitest';
 import { TEAM } from '../../sandbox/jira/project.ts';
 import { sast } from '../../sandbox/polaris/issues.ts';
-import { DEPLOYMENTS, polarisComments, problemsOf, release, RULES, sweeps, ticketed } from '../support/lifecycle.ts';
+import {
+  cve,
+  DEPLOYMENTS,
+  polarisComments,
+  problemsOf,
+  release,
+  RULES,
+  sweeps,
+  ticketed,
+} from '../support/lifecycle.ts';
 import { coveredBy, createWorld, DISMISS_TESTS, many, NO_LIMITS, TICKET_NEW } from '../support/world.ts';
 
 const [a, b, c] = many(3);
@@ -257,6 +266,45 @@ describe('in Polaris', () => {
     bad.failsLists = false;
     await world.run('sweep');
     expect(world.tickets).toHaveLength(3);
+  });
+
+  test.each([400, 404, 500])(
+    'a scan whose deltas give %i holds up neither its own findings nor later scans',
+    async (status) => {
+      const world = await ticketed('cloud', [a]);
+      const bad = world.project.scan('SCA', [cve(1)]);
+      world.polaris.faults.push({ match: new RegExp(`testId=${bad.id}`), times: Infinity, answer: { status } });
+      expect((await world.scanned([b])).warnings).toContainEqual(
+        expect.stringContaining(`scan ${bad.id} cannot be read`),
+      );
+      expect([a, b, cve(1)].map((one) => world.ticketsOf(one)[0].status)).toEqual(['Done', 'To Do', 'To Do']);
+      world.project.scan('SCA', [cve(1)]);
+      expect((await sweeps(world, 8)).warnings).toEqual([]);
+    },
+  );
+
+  test('a further branch that Polaris does not know holds up no other', async () => {
+    const world = await createWorld({ rules: RULES, scope: { branches: 'release' } });
+    world.project.scan('SAST', [a]);
+    world.polaris.faults.push({
+      match: new RegExp(`branchId=${world.project.branch('release').id}`),
+      times: Infinity,
+      answer: { status: 404 },
+    });
+    await world.run();
+    expect(world.tickets).toHaveLength(1);
+  });
+
+  test("a sweep goes on when the portfolio's scans cannot be listed", async () => {
+    const world = await createWorld({ rules: RULES });
+    world.project.scan('SAST', [a]);
+    world.polaris.faults.push({
+      match: ({ path, query }) => path === '/api/tests' && !query.has('_filter'),
+      times: 3,
+      answer: { status: 500 },
+    });
+    expect((await world.run('sweep')).warnings).toEqual([expect.stringContaining('polls fail')]);
+    expect(world.tickets).toHaveLength(1);
   });
 
   test('a triage history that cannot be read postpones only its own finding', async () => {

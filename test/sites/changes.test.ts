@@ -184,6 +184,27 @@ describe('a worsened finding', () => {
     expect(world.tickets).toEqual([]);
   });
 
+  test.each([
+    ['low', 'to-be-fixed', 1],
+    [['low', 'critical'], 'dismissed', 0],
+  ])('that a rule for %j had dismissed is then %s', async (severity, status, tickets) => {
+    const [ours, theirs] = many(2, { severity: 'low' });
+    const rules = [
+      { name: 'minor', when: { severity }, triage: { dismiss: 'other', comment: 'Minor.' } },
+      ...EXAMPLE_RULES,
+    ];
+    const world = await ticketed('cloud', [ours, theirs], { rules });
+    world.project.triage.set(theirs.id, { 'dismissal-reason': 'other', comment: 'Checked.' });
+    world.project.scan('SAST', [ours, theirs].map(critical));
+    await world.run();
+    expect([world.triageOf(ours).status, world.triageOf(theirs).status, world.tickets.length]).toEqual([
+      status,
+      'dismissed',
+      tickets,
+    ]);
+    await world.expectQuiet();
+  });
+
   test('has one deadline to undo', async () => {
     const world = await worsened();
     await world.run();

@@ -77,6 +77,13 @@ describe.each(NODES)('with %s', (node) => {
     expect([stdout, stdout.includes('hunter2')]).toEqual([expect.stringMatching(/^failed.*407.*HTTPS_PROXY/), false]);
   });
 
+  test('a proxy address that cannot be used fails only what needs it', async () => {
+    const { desktop, trusting } = await company();
+    const env = { ...trusting, HTTPS_PROXY: 'http://user:p%ss@127.0.0.1:9' };
+    expect((await desktop.command(['validate'], env, node)).code).toBe(0);
+    expect((await desktop.command(['doctor'], env, node)).stdout).toMatch(/^failed.*HTTPS_PROXY must be the address/);
+  });
+
   test('--stack reaches AWS through the proxy', async () => {
     const network = await startNetwork();
     const output = '<member><OutputKey>Other</OutputKey><OutputValue>1</OutputValue></member>';

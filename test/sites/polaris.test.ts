@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { previewUndo } from '../../cli/operate/undo.ts';
 import { dast, sast } from '../../sandbox/polaris/issues.ts';
-import { doctorSays, polarisComments, RULES, statusOf } from '../support/lifecycle.ts';
+import { doctorSays, polarisComments, release, RULES, statusOf } from '../support/lifecycle.ts';
 import { createWorld, DAY, DISMISS_TESTS, many, MINUTE, TICKET_NEW } from '../support/world.ts';
 
 const [a, b] = many(2);
@@ -224,6 +224,34 @@ describe('under an approval workflow', () => {
       expect(world.project.triage.requests.filter(({ id }) => id === a.id)).toHaveLength(2);
     },
   );
+});
+
+test('a change that was taken to wait for approval and never comes is named, and release asks again', async () => {
+  const world = await tenantWith({ showsApprovalSettings: false }, { rules: [RULES[0]] });
+  world.project.scan('SAST', [a]);
+  world.polaris.faults.push({ match: /_actions\/triage/, answer: { status: 200, body: { count: 0 } } });
+  await world.run();
+  world.clock.advance(8 * DAY);
+  expect((await world.run('sweep')).waiting).toEqual([{ why: 'unapproved', action: 'fixBy', findings: 1 }]);
+  expect(await release(world)).toEqual(['1 change that nobody approved will be asked for again']);
+  expect(await world.run('sweep')).toMatchObject({ triaged: { fixBy: 1 }, waiting: [] });
+});
+
+test("a person's repeated dismissal is theirs where history rows give their properties no time", async () => {
+  const rule = { ...DISMISS_TESTS, triage: { ...DISMISS_TESTS.triage, expires: '2d' } };
+  const world = await tenantWith({}, { rules: [rule] });
+  world.project.scan('SAST', [noise]);
+  await world.run();
+  world.clock.advance(DAY);
+  world.project.triage.set(noise.id, { 'dismissal-reason': 'intentional' });
+  const _items = world.project.triage.history(noise.id).map(({ at, values }) => ({
+    latestTimestamp: new Date(at).toISOString(),
+    triageProperties: Object.entries(values).map(([key, value]) => ({ key, value })),
+  }));
+  const body = { _items: _items.toReversed(), _collection: { itemCount: 2 } };
+  world.polaris.faults.push({ match: /triage-history/, times: Infinity, answer: { status: 200, body } });
+  world.clock.advance(2 * DAY);
+  expect(await world.furtherWrites()).toEqual([]);
 });
 
 test("a person's override of the severity wins", async () => {

@@ -34,7 +34,7 @@ export function createHalver(isWorthHalving: (error: ServiceError) => boolean, m
   return halve;
 }
 
-/** Whether a read failed in a way that one bad row can cause. A gateway's errors and timeouts mean an outage. */
+/** Whether a read failed in a way that one bad row can cause. The caller must still rule out an outage. */
 export function mayBeOneBadRow(error: unknown): error is ServiceError {
-  return mayConcernOneItem(error) && (error.status === 500 || (error.permanent && error.status !== 404));
+  return mayConcernOneItem(error) && ((error.status ?? 0) >= 500 || (error.permanent && error.status !== 404));
 }

@@ -105,12 +105,20 @@ export async function fetchIssues(jira: Jira, ids: readonly string[]): Promise<F
     // A single issue is what a webhook has just told of, and must not come from an index that trails.
     if (!jira.isCloud && page.length === 1) return getEach(jira, page, fetched);
     const left: string[] = [];
-    const failed = await halve(page, async (some) => {
+    const read = async (some: string[]): Promise<void> => {
       const { issues, isComplete } = await readTogether(jira, some);
       for (const issue of issues) fetched.issues.set(issue.id, issue);
       if (!isComplete) left.push(...some.filter((id) => !fetched.issues.has(id)));
-    });
-    if (failed.length > 0) await proveSignedIn(jira);
+    };
+    const failed = await read(page).then(
+      () => [],
+      async (error: unknown) => {
+        if (!mayBeOneBadRow(error)) throw error;
+        // If this fails too, no single issue is the cause.
+        await proveSignedIn(jira);
+        return halve(page, read);
+      },
+    );
     return getEach(jira, [...left, ...failed.flatMap(({ items }) => items)], fetched);
   });
   return fetched;

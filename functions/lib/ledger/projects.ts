@@ -3,7 +3,7 @@ import { projectSchema } from '../finding.ts';
 
 /** Why a project is no longer followed. `unlisted` rests on empty answers alone, so nobody is told that it is gone. */
 const departureSchema = z.object({
-  why: z.enum(['gone', 'unlisted', 'out-of-scope']),
+  why: z.enum(['gone', 'unlisted', 'out-of-scope', 'no-branch']),
   since: z.number(),
   /** None of its tickets is waiting for a person, so sweeps leave it alone. */
   isSettled: z.boolean().optional(),

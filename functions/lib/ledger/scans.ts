@@ -33,6 +33,10 @@ export const progressSchema = z.object({
   latest: z.record(z.string(), handledScanSchema),
   /** Scans that reported nothing new. An empty answer can be a fault, so they are asked once more. */
   doubted: z.array(z.string()),
+  /** Deltas that Polaris would not give, and that are asked for again. */
+  unread: z
+    .array(z.object({ scanId: z.string(), delta: z.enum(['new', 'new-post-test']), tries: z.number() }))
+    .optional(),
   suspects: z.array(suspectSchema),
   /** When the watched branches last changed. */
   branchesChangedAt: z.number().optional(),

@@ -30,7 +30,10 @@ const stampSchema = z.object({
   decidedAt: z.number(),
   /** Nothing can be done before `until`, so only a full pass spends calls on it. */
   parked: z
-    .object({ until: z.number(), why: z.enum(['dry-run', 'ticket-limit', 'dismissal-limit', 'approval']) })
+    .object({
+      until: z.number(),
+      why: z.enum(['dry-run', 'ticket-limit', 'dismissal-limit', 'approval', 'unapproved']),
+    })
     .optional(),
 });
 export type Stamp = z.infer<typeof stampSchema>;
@@ -77,9 +80,18 @@ export function parkedFor(why: NonNullable<Stamp['parked']>['why'], now: number)
 }
 
 /** Changes that were sent and wait for an approver, kept as parked work so that `run` and `status` show them. */
-export function approvalBatches(tasks: TriageTask[], policyHash: string, now: number): Batch[] {
-  const stamp = { policyHash, decidedAt: 0, parked: parkedFor('approval', now) };
+export function approvalBatches(
+  why: 'approval' | 'unapproved',
+  tasks: TriageTask[],
+  policyHash: string,
+  now: number,
+): Batch[] {
+  const stamp = { policyHash, decidedAt: 0, parked: parkedFor(why, now) };
   return packTasks(tasks).map((some) => ({ kind: 'triage', ...stamp, tasks: some }));
+}
+
+export function wasSent({ parked }: Stamp): boolean {
+  return parked?.why === 'approval' || parked?.why === 'unapproved';
 }
 
 export function isParked({ parked }: Stamp, now: number): boolean {

@@ -62,6 +62,7 @@ const UNFOLLOWED = {
 const DEPARTURES: Record<Departure['why'], string> = {
   gone: 'Polaris no longer shows its project, which was deleted or is hidden from the token',
   unlisted: "its project is missing from Polaris's portfolio",
+  'no-branch': 'its project has no default branch in Polaris',
   'out-of-scope': 'its project is no longer in scope',
 };
 

@@ -1,5 +1,5 @@
 import * as z from 'zod';
-import { isPermanent } from '../errors.ts';
+import { mayConcernOneItem } from '../errors.ts';
 import type { Change } from '../policy/change.ts';
 import type { Polaris } from './api.ts';
 
@@ -27,7 +27,7 @@ export async function mayNeedApproval(polaris: Polaris, projectId: string, chang
     });
     return required?.issues?.includes(approvalName(change) ?? '') ?? true;
   } catch (error) {
-    if (!isPermanent(error)) throw error;
+    if (!mayConcernOneItem(error)) throw error;
     return true;
   }
 }

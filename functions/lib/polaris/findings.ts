@@ -1,5 +1,6 @@
 import * as z from 'zod';
 import { mapConcurrently } from '../concurrent.ts';
+import { ServiceError } from '../errors.ts';
 import { branchesOf, type Finding, type FixByStatus, type Project, type Sightings } from '../finding.ts';
 import { createHalver, mayBeOneBadRow } from '../isolation/halve.ts';
 import { chunk, groupBy, isPresent, unique } from '../lists.ts';
@@ -83,7 +84,11 @@ async function read(polaris: Polaris, project: Project, queries: Query[], withTe
   const texts = withText ? new Map<string, string>() : undefined;
   const reads = branchesOf(project).flatMap((branch) => queries.map((query) => ({ branch, query })));
   const pages = await mapConcurrently(reads, CONCURRENT_READS, ({ branch, query }) =>
-    readRows(polaris, { baseUrl: polaris.baseUrl, project, branch, texts }, query),
+    readRows(polaris, { baseUrl: polaris.baseUrl, project, branch, texts }, query).catch((error: unknown) => {
+      // A further branch that has just been deleted, or has no scan yet, holds nothing.
+      if (branch !== project.branches[0] && error instanceof ServiceError && error.status === 404) return [];
+      throw error;
+    }),
   );
   const rows = pages.flat();
   const unreadable = rows.filter((row) => 'why' in row);

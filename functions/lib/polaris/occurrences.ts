@@ -52,7 +52,7 @@ export async function listOccurrenceIds(
   if (ids.length > 0 && !filtersOccurrences.has(polaris)) {
     if ((await list([NO_SUCH_ID])).length > 0)
       throw new SetupError(
-        `Polaris ignores ${ISSUE_ID} in its list of occurrences and in its triage call, so findings cannot be triaged safely. Report it with "polaris-triage doctor --support-file <file>".`,
+        `Polaris ignores ${ISSUE_ID} in its list of occurrences, so it cannot be told which of them to triage. Report it with "polaris-triage doctor --support-file <file>".`,
       );
     filtersOccurrences.add(polaris);
   }

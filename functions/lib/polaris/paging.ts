@@ -29,7 +29,6 @@ type Mark = z.infer<typeof markSchema>;
 /** Where a page starts, and how many rows that were read already it should begin with. */
 interface Position {
   query: Record<string, string | number | undefined>;
-  size: number;
   overlap: number;
 }
 
@@ -39,11 +38,11 @@ interface Position {
  */
 function offsetPosition(count: number, maxSize: number, shift: number): Position {
   // An offset of 0 may be refused where they count from one.
-  if (count === 0) return { query: { _limit: maxSize }, size: maxSize, overlap: 0 };
+  if (count === 0) return { query: { _limit: maxSize }, overlap: 0 };
   const startFor = (size: number): number => Math.floor((count - 1 - shift) / size) * size;
   const sizes = Array.from({ length: maxSize }, (_, index) => maxSize - index);
   const size = sizes.reduce((best, other) => (startFor(other) + other > startFor(best) + best ? other : best));
-  return { query: { _limit: size, _offset: startFor(size) + shift }, size, overlap: count - startFor(size) };
+  return { query: { _limit: size, _offset: startFor(size) + shift }, overlap: count - startFor(size) };
 }
 
 /**
@@ -58,9 +57,9 @@ async function readOnce<T>(polaris: Polaris, listing: Listing<T>, shift: number)
   let firstTotal: number | undefined;
   for (;;) {
     const [beforeLast, last] = tail;
-    const { query, size, overlap } =
+    const { query, overlap } =
       paging === 'cursor'
-        ? { query: { _first: maxSize, _cursor: beforeLast?._cursor }, size: maxSize, overlap: last ? 1 : 0 }
+        ? { query: { _first: maxSize, _cursor: beforeLast?._cursor }, overlap: last ? 1 : 0 }
         : offsetPosition(rows.length, maxSize, shift);
     const page = await polaris.http({
       method: 'GET',
@@ -80,7 +79,8 @@ async function readOnce<T>(polaris: Polaris, listing: Listing<T>, shift: number)
     if (known === undefined) return undefined;
     for (const item of items.slice(known)) rows.push(listing.read(item));
 
-    const isEnd = total === undefined ? items.length < size : rows.length >= total;
+    // Without a count, a short page may only be as long as Polaris allows.
+    const isEnd = total === undefined ? items.length < 2 || items.length === known : rows.length >= total;
     if (isEnd || listing.enough?.(rows) || rows.length >= (polaris.sample?.rows ?? Infinity)) return rows;
     if (items.length < 2 || items.length === known) return undefined;
     // Polaris may give fewer rows than were asked for.

@@ -1,8 +1,7 @@
 import * as z from 'zod';
 import { mapConcurrently } from '../concurrent.ts';
-import { ServiceError, SetupError } from '../errors.ts';
+import { isPermanent, ServiceError, SetupError } from '../errors.ts';
 import { type Branch, type Project, projectName } from '../finding.ts';
-import { mayBeOneBadRow } from '../isolation/halve.ts';
 import { chunk, groupBy, isPresent, unique } from '../lists.ts';
 import type { Policy } from '../policy/schema.ts';
 import { inScope, isWatched } from '../policy/scope.ts';
@@ -110,7 +109,7 @@ export async function discoverProjects(polaris: Polaris, policy: Policy): Promis
     rows.some((row) => row?.projectSubResourceType === 'BRANCH' && row.default);
   const defaultsOnly = eitherFilter(is('default', 'true'), is('projectSubResourceType', 'PROFILE'));
   const filtered = await listResources(polaris, defaultsOnly).catch((error: unknown) => {
-    if (!mayBeOneBadRow(error)) throw error;
+    if (!isPermanent(error) && !(error instanceof ServiceError && error.status === 500)) throw error;
     return [];
   });
   if (hasDefault(filtered)) return projectsIn(polaris, policy, filtered);

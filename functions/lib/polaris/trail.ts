@@ -40,7 +40,8 @@ function entriesOf(oldestFirst: Transaction[]): TrailEntry[] {
   return oldestFirst.flatMap(({ at, properties }) => {
     const changed = properties.filter(({ key, value, timestamp }) => {
       const state = JSON.stringify([value, timestamp]);
-      const isRepeated = lastSeen.get(key) === state;
+      // Without a time of its own, it may be a person who has set the same value again.
+      const isRepeated = Boolean(timestamp) && lastSeen.get(key) === state;
       lastSeen.set(key, state);
       return !isRepeated;
     });

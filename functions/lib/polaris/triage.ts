@@ -114,7 +114,8 @@ export async function isReachable(polaris: Polaris, target: Target, hasComment: 
   const text = `polaris-triage checked at ${new Date().toISOString()} that its calls reach this finding.`;
   for (const value of hasComment ? [text] : [null, text]) {
     try {
-      return (await post(polaris, target, [{ key: 'comment', value }])) > 0;
+      // Clearing a comment that is not there may count 0, or be refused.
+      if ((await post(polaris, target, [{ key: 'comment', value }])) > 0) return true;
     } catch (error) {
       if (!isBadRequest(error)) throw error;
     }

@@ -113,7 +113,11 @@ export function describeChange(change: Change, timeZone: string): string {
   }[change.kind];
 }
 
-export function withdrawalOf({ rule }: Made): Intent {
-  const text = `The dismissal by polaris-triage rule "${rule}" has expired.`;
-  return { change: { kind: 'withdraw', comment: text }, rule, reason: 'its dismissal has expired' };
+/** A dismissal by the policy that has come to its end: by time or, with `byWorsening`, by a rise in severity. */
+export type Ended = Made & { byWorsening?: boolean };
+
+export function withdrawalOf({ rule, byWorsening }: Ended): Intent {
+  const end = byWorsening ? 'no longer fits, since the severity has risen' : 'has expired';
+  const text = `The dismissal by polaris-triage rule "${rule}" ${end}.`;
+  return { change: { kind: 'withdraw', comment: text }, rule, reason: `its dismissal ${end}` };
 }

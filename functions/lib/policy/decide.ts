@@ -1,5 +1,5 @@
 import type { Finding, Sightings, Triage } from '../finding.ts';
-import { type Change, hasCommented, type Intent, lastMade, type Made, withdrawalOf } from './change.ts';
+import { type Change, type Ended, hasCommented, type Intent, lastMade, type Made, withdrawalOf } from './change.ts';
 import { describe, matches, type Subject } from './conditions.ts';
 import { deadline } from './deadline.ts';
 import { awaitsApproval, isUnset, ownDeadline, requestedDeadline, statusIsFree } from './ownership.ts';
@@ -27,8 +27,8 @@ export interface Case {
   /** The same for filters: marks of the matches whose answers from that earlier decision stand. */
   earned?: readonly string[];
   assumed?: When;
-  /** The policy's own dismissal, when it has expired and no person has made it theirs. */
-  expired?: Made;
+  /** The policy's own dismissal, when it has ended and no person has made it theirs. */
+  expired?: Ended;
   /** From the finding's trail, where that was read: its comments, and whether one links to a ticket. */
   comments?: string[];
   wasLinked?: boolean;

@@ -56,17 +56,33 @@ export function ownDeadline(triage: Triage, history: readonly Made[]): number | 
   return made.pending || (triage.fixBySetAt ?? made.at) <= made.at + CLOCK_SLACK_MS ? made.change.fixBy : undefined;
 }
 
-/** The changes that Polaris took in the last days and does not show, although nobody has written their field since. */
+/** Whether a status or deadline that Polaris took does not show, although nobody has written its field since. */
+function isOutstanding({ change, at, contested }: Made, triage: Triage): boolean {
+  const isOlder = (setAt = 0): boolean => setAt < at - CLOCK_SLACK_MS;
+  if (contested) return false;
+  return change.kind === 'fixBy'
+    ? isSameDeadline(triage.fixBy, change.from) && isOlder(triage.fixBySetAt)
+    : triage.status === 'not-triaged' && isOlder(triage.statusSetAt);
+}
+
+function outstanding(triage: Triage, history: readonly Made[]): Made[] {
+  const requests = (['status', 'fixBy'] as const).flatMap((kind) => lastMade(history, kind) ?? []);
+  return requests.filter((made) => isOutstanding(made, triage));
+}
+
+/** The changes that were sent in the last days and wait for an approver. */
 export function awaitingApproval(triage: Triage, history: readonly Made[], now: number): Made[] {
-  function isWaiting(made: Made): boolean {
-    const { change } = made;
-    if (now - made.at >= APPROVAL_WAIT_MS || made.contested) return false;
-    if (change.kind === 'dismiss') return triage.status !== 'dismissed' && awaitsApproval(made, triage, now);
-    if (change.kind !== 'fixBy')
-      return triage.status === 'not-triaged' && (triage.statusSetAt ?? 0) < made.at - CLOCK_SLACK_MS;
-    return isSameDeadline(triage.fixBy, change.from) && (triage.fixBySetAt ?? 0) < made.at - CLOCK_SLACK_MS;
-  }
-  return (['dismiss', 'status', 'fixBy'] as const).flatMap((kind) => lastMade(history, kind) ?? []).filter(isWaiting);
+  const dismissal = lastMade(history, 'dismiss');
+  return [
+    ...(dismissal && triage.status !== 'dismissed' && awaitsApproval(dismissal, triage, now) ? [dismissal] : []),
+    ...outstanding(triage, history).filter(({ at }) => now - at < APPROVAL_WAIT_MS),
+  ];
+}
+
+/** The statuses and deadlines of an open finding that were held for an approver and never came. */
+export function neverApproved(triage: Triage, history: readonly Made[], now: number): Made[] {
+  if (triage.status === 'dismissed') return [];
+  return outstanding(triage, history).filter(({ at, pending }) => pending && now - at >= APPROVAL_WAIT_MS);
 }
 
 /** The deadline that was asked for, while Polaris holds it for an approver. */
@@ -76,10 +92,9 @@ export function requestedDeadline(triage: Triage, history: readonly Made[], now:
   )[0];
 }
 
-/** The policy's own dismissal of this finding, if its time is up and it has not been withdrawn yet. */
-export function expiredDismissal(triage: Triage, history: readonly Made[], now: number): Made | undefined {
+/** The policy's own dismissal of this finding, if it is in effect and has not been withdrawn yet. */
+export function ownDismissal(triage: Triage, history: readonly Made[]): Made | undefined {
   const made = lastMade(history, 'dismiss');
   if (made?.change.kind !== 'dismiss' || made.contested || lastMade(history, 'withdraw')) return undefined;
-  const expired = now >= made.at + (made.change.expiresAfterMs ?? Infinity);
-  return expired && triage.status === 'dismissed' && triage.dismissalReason === made.change.reason ? made : undefined;
+  return triage.status === 'dismissed' && triage.dismissalReason === made.change.reason ? made : undefined;
 }
