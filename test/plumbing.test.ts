@@ -178,7 +178,7 @@ describe('requests', () => {
   ])('fail clearly on a bad answer (%#)', async (answer, message) => {
     const world = await createWorld();
     world.polaris.faults.push({ match: /./, times: 3, answer });
-    await expect(world.attempt()).rejects.toThrow(message);
+    await expect(world.attempt('poll')).rejects.toThrow(message);
   });
 });
 

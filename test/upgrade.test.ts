@@ -114,6 +114,31 @@ describe.each(RELEASES.flatMap((commit) => DEPLOYMENTS.map((deployment) => [comm
       expect((await world.run()).triaged).toEqual({ fixBy: 1 });
     });
 
+    test.each([
+      ['a line moved under a priority that a rule set', { priority: 'Low' }, { 'line-number': 40 }, ['Low', 0]],
+      ['a rise that the summary does not show', { summary: '{project}' }, { severity: 'critical' }, ['Highest', 1]],
+    ])('tells the truth after the next scan about %s', async (_, ticket, change, [priority, comments]) => {
+      const world = await released({ rules: [{ name: 'all', ticket }] });
+      for (const found of [open, changed(open, change)]) {
+        world.project.scan('SAST', [found]);
+        await world.oldPass('full');
+      }
+      expect(await world.furtherWrites()).toEqual([]);
+      world.clock.advance(MINUTE);
+      world.project.scan('SAST', [changed(open, change)]);
+      await world.run('poll');
+      expect([world.tickets[0].fields.priority, world.tickets[0].comments.length]).toEqual([priority, comments]);
+    });
+
+    test('raises a group whose members change as one of them worsens', async () => {
+      const world = await released({ rules: [{ name: 'all', ticket: true }] });
+      world.project.scan('SCA', [cve(1, { severity: 'high' }), cve(2, { severity: 'high' })]);
+      await world.oldPass('full');
+      world.project.scan('SCA', [cve(1, { severity: 'critical' })]);
+      await world.run('poll');
+      expect(world.tickets[0].fields.priority).toBe('Highest');
+    });
+
     test('keeps its held dismissals, and lets a ticket that could not be reopened be released at once', async () => {
       const world = await released({ limits: { dismissalsPerProjectPerPass: 1 } });
       expect(hashPolicy(policySchema.parse(world.source))).toBe(

@@ -73,6 +73,10 @@ export function isBadRequest(error: unknown): error is ServiceError {
   return error instanceof ServiceError && (error.status === 400 || error.status === 422);
 }
 
+export function isServerError(error: unknown): boolean {
+  return error instanceof ServiceError && (error.status ?? 0) >= 500;
+}
+
 /** Whether one ticket or finding could be the cause. A dead token, a request to wait and our own faults concern all. */
 export function mayConcernOneItem(error: unknown): error is ServiceError {
   return error instanceof ServiceError && error.status !== 429 && !error.retryAfterMs;

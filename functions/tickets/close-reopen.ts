@@ -2,10 +2,11 @@ import { randomUUID } from 'node:crypto';
 import { commentMarks } from '../lib/jira/comments.ts';
 import { isNamed } from '../lib/jira/names.ts';
 import type { Step } from '../lib/ledger/tickets.ts';
-import { closingGoal, meaningOf, reopeningGoal } from '../lib/lifecycle/closure.ts';
+import { closingGoal, meaningOf, nameOf, reopeningGoal } from '../lib/lifecycle/closure.ts';
+import { doubtIn } from '../lib/lifecycle/concerns.ts';
 import type { OpenMember } from '../lib/lifecycle/members.ts';
 import type { Goal } from '../lib/lifecycle/route.ts';
-import { closureOf } from '../lib/lifecycle/when-closed.ts';
+import { closureOf, resolutionStamp } from '../lib/lifecycle/when-closed.ts';
 import { soundsFinished } from '../lib/lifecycle/wording.ts';
 import { withdrawalOf } from '../lib/policy/change.ts';
 import { reopenedComment, resolvedComment, tally } from '../lib/ticket/comments.ts';
@@ -41,7 +42,9 @@ async function walkTicket(
   });
   tending.issue = issue;
   if (!obstacle || issue.done === goal.done) return obstacle;
-  await noteBlocked(tending, step.kind, obstacle.why, known !== undefined && obstacle.refused !== undefined);
+  await noteBlocked(tending, step.kind, obstacle.why, {
+    isKnown: known !== undefined && obstacle.refused !== undefined,
+  });
   const stuck = obstacle.refused && { policyHash: desk.policyHash, refused: obstacle.refused };
   if (!tending.ticket.retired) await save(tending, { step: { ...step, arriving: undefined, stuck } });
   return obstacle;
@@ -71,7 +74,8 @@ export async function close(tending: Tending): Promise<boolean> {
       `Some tickets are closed as "${resolution ?? 'Unresolved'}" where "${goal.resolutions[0]}" would fit. ${fix}`,
     );
   }
-  await save(tending, { step: undefined, blocked: undefined, closed: closureOf(tending, 'policy', desk.now()) });
+  const closed = closureOf(tending, 'policy', desk.now());
+  await save(tending, { step: undefined, blocked: undefined, closed, lastResolution: resolutionStamp(issue) });
   tell(tending, 'closed', `closed${resolution ? ` as ${resolution}` : ''}: ${tally(members)}`);
   return true;
 }
@@ -98,10 +102,11 @@ export async function reopen(tending: Tending, members: OpenMember[]): Promise<b
   if (tending.issue.done) return false;
 
   const { closed, reopenedAfter } = tending.ticket;
-  const unclear = closed?.by === 'person' && meaningOf(lifecycle, closed) === 'unknown' ? closed.resolution : undefined;
+  const unclear = closed?.by === 'person' && meaningOf(lifecycle, closed) === 'unknown' ? nameOf(closed) : undefined;
+  const doubt = closed && doubtIn(closed);
   const remark =
     unclear &&
-    `It is not clear whether "${unclear}" declines the work. If it does, close the ticket that way again and it stays closed.`;
+    `It is not clear whether "${unclear}" declines the work${doubt ? `: ${doubt}` : ''}. If it does, close the ticket that way again and it stays closed.`;
   const why = causeOf(tending, members);
   const findings = members.map(({ finding }) => finding);
   await commentOnce(tending, step.mark, reopenedComment(why, findings, remark), { isFresh });
@@ -111,9 +116,9 @@ export async function reopen(tending: Tending, members: OpenMember[]): Promise<b
     blocked: undefined,
     reopenedAfter: unclear ?? reopenedAfter,
   });
-  if (unclear)
+  if (unclear && !doubt)
     desk.warnOnce(
-      `Tickets that people close as "${unclear}" are reopened while a scan finds the problem. If that resolution declines the work, list it under "lifecycle.declinedResolutions".`,
+      `Tickets that people close as "${unclear}" are reopened while a scan finds the problem. If that declines the work, list it under "lifecycle.declinedResolutions".`,
     );
   tell(tending, 'reopened', `reopened: ${why}`);
   return true;

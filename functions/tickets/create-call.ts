@@ -1,7 +1,14 @@
 /** One call that opens tickets: their claims before it, and their records after it. */
 import { mapConcurrently } from '../lib/concurrent.ts';
-import { mayConcernOneItem, ServiceError, wasRefused } from '../lib/errors.ts';
-import { afterFailure, type Failure, failsAlone, type FailureWatch } from '../lib/isolation/failures.ts';
+import { ServiceError, wasRefused } from '../lib/errors.ts';
+import {
+  afterFailure,
+  countsAsFailure,
+  type Failure,
+  failsAlone,
+  type FailureWatch,
+  mayCarryOn,
+} from '../lib/isolation/failures.ts';
 import type { Halver } from '../lib/isolation/halve.ts';
 import { createIssues } from '../lib/jira/create.ts';
 import { writeFields } from '../lib/jira/edit.ts';
@@ -54,8 +61,8 @@ async function recordFailed(
 ): Promise<void> {
   const { desk, watch } = opening;
   const noted = failed.map(({ claim, ...one }) => {
-    const mayBeItsOwn = one.error instanceof ServiceError && !one.error.retryAfterMs;
-    return { ...one, claim: mayBeItsOwn ? { ...claim, failure: afterFailure(claim.failure, one.callSize) } : claim };
+    const failure = countsAsFailure(one.error) ? afterFailure(claim.failure, one.callSize) : claim.failure;
+    return { ...one, claim: { ...claim, failure } };
   });
   await voidClaims(
     desk,
@@ -68,7 +75,7 @@ async function recordFailed(
     ({ identity, claim }) => desk.book.save(identity, { ...claim, claimedAt: desk.now() }),
   );
   for (const [error, [{ summary, claim }]] of groupBy(noted, (one) => one.error)) {
-    if (!mayConcernOneItem(error)) throw error;
+    if (!mayCarryOn(error, failsAlone(claim.failure))) throw error;
     if (failsAlone(claim.failure)) opening.refuse(summary, error.message);
     watch.failed(error, failsAlone(claim.failure));
   }

@@ -6,8 +6,7 @@ import { identityLabel, PRODUCT_LABEL, projectLabel } from '../lib/jira/marks.ts
 import type { Refusal } from '../lib/jira/screens.ts';
 import type { Job } from '../lib/job.ts';
 import type { Claim } from '../lib/ledger/tickets.ts';
-import { describedOf } from '../lib/lifecycle/described.ts';
-import { membersDigest } from '../lib/lifecycle/next-move.ts';
+import { describedOf, membersDigest } from '../lib/lifecycle/described.ts';
 import { isPresent, mapNonEmpty, unique } from '../lib/lists.ts';
 import { descriptionOf } from '../lib/ticket/description.ts';
 import { dueDateOf, findingsOf } from '../lib/ticket/group.ts';

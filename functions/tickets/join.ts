@@ -54,7 +54,7 @@ export async function joinOpenTickets(desk: Desk, groups: NonEmpty<TicketWish>[]
     if (ticket?.cohorts.length === 0 && isAlone(wishes[0]))
       await desk.book.save(identity, { ...ticket, cohorts: cohortsOf(wishes) });
     else if (ticket && !issue && !ticket.closed) await holdVanished(desk, identity, ticket);
-    else if (ticket && issue && !issue.done && hasRoom(ticket, wishes.length))
+    else if (ticket && issue && !issue.done && !ticket.blocked?.isReleased && hasRoom(ticket, wishes.length))
       await join(desk, identity, ticket, wishes);
     else {
       const replaces = hasRetired ? replacedKey(desk, wishes) : undefined;

@@ -5,7 +5,7 @@ import { fetchIssues, findByLabels } from '../lib/jira/issues.ts';
 import type { Jira } from '../lib/jira/api.ts';
 import { identityLabel } from '../lib/jira/marks.ts';
 import type { Ticket } from '../lib/ledger/tickets.ts';
-import { namesOf } from '../lib/lifecycle/when-closed.ts';
+import { namesOf, resolutionStamp } from '../lib/lifecycle/when-closed.ts';
 import { MINUTE_MS } from '../lib/time.ts';
 import { type Desk, indexIssues } from './desk.ts';
 
@@ -67,8 +67,10 @@ export function recordFor(ticket: Ticket, issue: Issue): Ticket {
     return isSame ? ticket : { ...ticket, key, cohorts, missingSince: undefined };
   }
   // The new site has other ids and times for the same closing.
-  const closed = ticket.closed && issue.done ? { ...ticket.closed, ...namesOf(issue) } : ticket.closed;
-  return { ...ticket, id, key, cohorts, closed, firstId: ticket.firstId ?? ticket.id, missingSince: undefined };
+  const { closed } = ticket;
+  const renumbered = closed &&
+    issue.done && { closed: { ...closed, shown: namesOf(issue).shown }, lastResolution: resolutionStamp(issue) };
+  return { ...ticket, ...renumbered, id, key, cohorts, firstId: ticket.firstId ?? ticket.id, missingSince: undefined };
 }
 
 export async function keepTrack(desk: Desk, { identity, ticket }: Entry, issue: Issue): Promise<Ticket> {

@@ -1,6 +1,5 @@
 import { mapConcurrently } from '../lib/concurrent.ts';
-import { mayConcernOneItem, ServiceError } from '../lib/errors.ts';
-import { afterFailure, failsAlone, watchFailures } from '../lib/isolation/failures.ts';
+import { afterFailure, countsAsFailure, failsAlone, mayCarryOn, watchFailures } from '../lib/isolation/failures.ts';
 import type { Departure } from '../lib/ledger/projects.ts';
 import { lastUpgrade } from '../lib/ledger/scans.ts';
 import { isLive, liveTickets } from '../lib/ledger/tickets.ts';
@@ -54,10 +53,9 @@ async function syncEach(desk: Desk, entries: Entry[]): Promise<TriageTask[]> {
     } catch (error) {
       const current = desk.book.get(identity);
       const failure = afterFailure(ticket.failure, 1);
-      if (error instanceof ServiceError && !error.retryAfterMs && isLive(current))
-        await desk.book.save(identity, { ...current, failure });
-      if (!mayConcernOneItem(error)) throw error;
-      if (failsAlone(failure))
+      if (countsAsFailure(error) && isLive(current)) await desk.book.save(identity, { ...current, failure });
+      if (!mayCarryOn(error, failsAlone(failure))) throw error;
+      if (failsAlone(failure) && isLive(current) && !current.blocked)
         desk.problem('ticket-refused', `Could not update ${ticket.key}; the next sweep tries again. ${error.message}`);
       watch.failed(error, failsAlone(failure));
       return [];

@@ -1,15 +1,16 @@
 /** Makes one ticket's moves until it is true to its findings. */
-import { isPermanent } from '../lib/errors.ts';
+import { isPermanent, ServiceError } from '../lib/errors.ts';
 import type { Jira } from '../lib/jira/api.ts';
 import { type Issue, movedAt } from '../lib/jira/issue.ts';
 import { getIssue, withOwnStatusNames } from '../lib/jira/issues.ts';
 import { releaseCommand } from '../lib/job.ts';
-import { namesResolutions } from '../lib/lifecycle/closure.ts';
-import { askedConcern } from '../lib/lifecycle/concerns.ts';
+import type { Closure } from '../lib/ledger/tickets.ts';
+import { isDeclined, namesResolutions } from '../lib/lifecycle/closure.ts';
+import { askedConcern, blockOf } from '../lib/lifecycle/concerns.ts';
 import { nextMove } from '../lib/lifecycle/next-move.ts';
 import type { Move, Situation } from '../lib/lifecycle/situation.ts';
 import type { Policy } from '../lib/policy/schema.ts';
-import { noteBlocked } from './blocked.ts';
+import { noteFailedMove } from './blocked.ts';
 import { close, reopen } from './close-reopen.ts';
 import { refresh } from './refresh.ts';
 import { save, tell, type Tending } from './tending.ts';
@@ -37,6 +38,12 @@ async function make(tending: Tending, move: Move): Promise<boolean> {
   return true;
 }
 
+/** Whether it matters who gave the ticket this status and resolution. A closing that an earlier release noted stands. */
+function needsAuthor({ lifecycle }: Policy, before: Closure | undefined, noted: Closure): boolean {
+  if (before && !before.shown && before.at === noted.at) return false;
+  return before?.by === 'policy' || [before, noted].some((closed) => closed && isDeclined(lifecycle, closed));
+}
+
 /** The issue with all that the next move depends on, which a bulk read can lack. Undefined if it has just vanished. */
 export async function completeIssue(
   jira: Jira,
@@ -45,11 +52,14 @@ export async function completeIssue(
   move: Move,
 ): Promise<Issue | undefined> {
   const { ticket, issue } = situation;
-  const notesClosing = issue.done && move.kind === 'note' && move.changes.closed?.shown !== ticket.closed?.shown;
+  const noted = issue.done && move.kind === 'note' ? move.changes.closed : undefined;
+  const notesClosing = noted !== undefined && noted.shown !== ticket.closed?.shown;
   // Data Center's batch comes from an index that trails. Only a single read says who closed a ticket, and perhaps when.
   const needsChanges =
     issue.done &&
-    (movedAt(issue) === undefined || (notesClosing && ticket.closed?.by === 'policy' && ticket.closed.shown));
+    (movedAt(issue) === undefined ||
+      move.kind === 'disown' ||
+      (notesClosing && needsAuthor(policy, ticket.closed, noted)));
   const current =
     issue.changes === undefined && (!jira.isCloud || needsChanges) ? await getIssue(jira, issue.id) : issue;
   const mayNoteClosing = notesClosing || move.kind === 'disown';
@@ -72,8 +82,8 @@ async function makeMoves(tending: Tending): Promise<boolean> {
     try {
       if (!(await make(tending, move))) return false;
     } catch (error) {
+      if (error instanceof ServiceError) await noteFailedMove(tending, move, error);
       if (!isPermanent(error)) throw error;
-      await noteBlocked(tending, move.kind === 'reopen' && tending.issue.done ? 'reopen' : 'update', error.message);
       return false;
     }
   }
@@ -83,7 +93,9 @@ async function makeMoves(tending: Tending): Promise<boolean> {
 export async function tend(tending: Tending): Promise<void> {
   const isDone = await makeMoves(tending);
   const { desk, ticket } = tending;
-  if (ticket.failure || (isDone && ticket.blocked))
-    await save(tending, { failure: undefined, blocked: isDone ? undefined : ticket.blocked });
-  if (ticket.closed?.askedSince !== undefined) desk.problem('held', askedConcern(ticket, releaseCommand(desk)).message);
+  const unblocked = isDone &&
+    blockOf(ticket) && { blocked: undefined, step: ticket.step && { ...ticket.step, stuck: undefined } };
+  if (ticket.failure || unblocked) await save(tending, { failure: undefined, ...unblocked });
+  if (ticket.closed?.askedSince !== undefined)
+    desk.problem('held', askedConcern(ticket, ticket.closed, releaseCommand(desk)).message);
 }

@@ -16,6 +16,7 @@ import {
   arrives,
   chooseDoneStatus,
   chooseStep,
+  deliveredAmong,
   type Goal,
   isPassable,
   needsWorkflow,
@@ -60,7 +61,10 @@ function hasPolicyNames(transitions: Transition[], { goal, fields }: WalkOptions
 async function settledGoal(jira: Jira, issue: Issue, goal: Goal, options: Option[]): Promise<Goal | Question> {
   if (!needsWorkflow(goal, options)) return goal;
   const offered = [...new Map(options.map(({ to }) => [to.name, to])).values()];
-  const status = chooseDoneStatus((await listStatuses(jira, projectKeyOf(issue), issue.typeId)) ?? offered);
+  // Such a status often stands before Closed, which then belongs to a release and not to us.
+  const status =
+    deliveredAmong(offered) ??
+    chooseDoneStatus((await listStatuses(jira, projectKeyOf(issue), issue.typeId)) ?? offered);
   return 'ask' in status ? status : { ...goal, status: status.name };
 }
 

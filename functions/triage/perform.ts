@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { mapConcurrently } from '../lib/concurrent.ts';
-import { mayConcernOneItem, ServiceError, wasRefused } from '../lib/errors.ts';
-import { failsAlone } from '../lib/isolation/failures.ts';
+import { wasRefused } from '../lib/errors.ts';
+import { countsAsFailure, failsAlone, mayCarryOn } from '../lib/isolation/failures.ts';
 import { packTasks, type TriageTask } from '../lib/ledger/work.ts';
 import { groupBy } from '../lib/lists.ts';
 import { describeChange } from '../lib/policy/change.ts';
@@ -43,9 +43,9 @@ async function makeCall(job: TriageJob, call: Call, results: Results, unknown: S
     const cause = error instanceof UnknownOutcome ? error.cause : error;
     // A read that fails in between can follow a write that is held for approval.
     if (!wasRefused(error)) unknown.add(call);
-    if (cause instanceof ServiceError && !cause.retryAfterMs) noteFailure(job, call.ids);
-    if (!mayConcernOneItem(cause)) throw cause;
+    if (countsAsFailure(cause)) noteFailure(job, call.ids);
     const isKnownToFail = call.ids.every((id) => failsAlone(job.failures.get(id)));
+    if (!mayCarryOn(cause, isKnownToFail)) throw cause;
     if (isKnownToFail) reportRefusal(job, call, call.ids, `${cause.message} The next sweep tries again.`);
     job.watch.failed(cause, isKnownToFail);
     return postpone();

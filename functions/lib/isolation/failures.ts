@@ -3,6 +3,7 @@
  * with each item instead, and the next try uses smaller calls, until the item that causes it fails alone.
  */
 import * as z from 'zod';
+import { isServerError, mayConcernOneItem, ServiceError } from '../errors.ts';
 import { chunk, groupBy } from '../lists.ts';
 
 /** How many items were in the last call that failed, and how many calls have. */
@@ -21,6 +22,16 @@ export function afterFailure(earlier: Failure | undefined, callSize: number): Fa
 /** Whether an item keeps failing in a call of its own. */
 export function failsAlone(failure: Failure | undefined): boolean {
   return failure?.callSize === 1 && failure.times > 1;
+}
+
+/** Whether to note an error against the items of its call. A rate limit says nothing of them. */
+export function countsAsFailure(error: unknown): boolean {
+  return error instanceof ServiceError && (isServerError(error) || !error.retryAfterMs);
+}
+
+/** Whether the work may go on after an error. A server's request to wait is one item's fault once that keeps failing alone. */
+export function mayCarryOn(error: unknown, isKnownToFail: boolean): error is ServiceError {
+  return mayConcernOneItem(error) || (isKnownToFail && isServerError(error));
 }
 
 /** Splits items into calls. Those that have failed least often come first. */

@@ -11,9 +11,9 @@ export interface Status extends Named {
 /** A change of an issue's status or resolution. */
 export interface IssueChange {
   at: number;
-  isOfStatus: boolean;
+  fields: ('status' | 'resolution')[];
   /** Cloud tells people from apps. Data Center does not. */
-  isByPerson: boolean;
+  by?: 'person' | 'app';
 }
 
 export interface Issue {
@@ -55,7 +55,7 @@ export const ISSUE_FIELDS = [
 
 /** When the status last changed in a way that matters, as far as the answer shows. */
 export function movedAt({ categoryChangedAt, changes }: Issue): number | undefined {
-  return categoryChangedAt ?? changes?.findLast(({ isOfStatus }) => isOfStatus)?.at;
+  return categoryChangedAt ?? changes?.findLast(({ fields }) => fields.includes('status'))?.at;
 }
 
 /** A field that is not in the form we expect counts as empty, so that it cannot make the whole issue unreadable. */
@@ -84,9 +84,9 @@ const changelogSchema = z
       .flatMap(({ created, author, items }): IssueChange[] => {
         const at = timeOf(created);
         const has = (id: string): boolean => items.some(({ field, fieldId = field }) => fieldId.toLowerCase() === id);
-        return at !== undefined && (has('status') || has('resolution'))
-          ? [{ at, isOfStatus: has('status'), isByPerson: author?.accountType === 'atlassian' }]
-          : [];
+        const fields = (['status', 'resolution'] as const).filter(has);
+        const by = author && (author.accountType === 'app' ? 'app' : 'person');
+        return at !== undefined && fields.length > 0 ? [{ at, fields, by }] : [];
       })
       .toSorted((a, b) => a.at - b.at),
   );

@@ -40,7 +40,7 @@ export async function withOwnStatusNames(jira: Jira, issue: Issue): Promise<Issu
   if (!other) return issue;
   const [status = issue.status] = withOwnNames([issue.status], [other.status]);
   const [resolution] = withOwnNames(issue.resolution ? [issue.resolution] : [], other.resolution && [other.resolution]);
-  return { ...issue, status, resolution };
+  return { ...issue, status, resolution, changes: issue.changes ?? other.changes };
 }
 
 /** The issues with any of these labels, oldest first. The search index trails writes, so the newest may be missing. */

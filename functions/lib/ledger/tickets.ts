@@ -69,6 +69,10 @@ const closureSchema = z.object({
     .optional(),
   /** The names in the account's language, where the policy might use those. */
   ownNames: z.object({ status: z.string().optional(), resolution: z.string().optional() }).optional(),
+  /** What no person may have chosen: an app set it, or it is left over from an earlier closing. */
+  doubts: z
+    .object({ status: z.literal('app').optional(), resolution: z.enum(['app', 'leftover']).optional() })
+    .optional(),
   /** An earlier release read this closing otherwise, so only a scan that started later makes it reopen or dismiss. */
   notBefore: z.number().optional(),
   /** Since when a person is asked whether it was declined, and that they have said so with `release`. */
@@ -94,6 +98,8 @@ const blockSchema = z.object({
   move: z.enum(['close', 'reopen', 'update']),
   why: z.string(),
   since: z.number(),
+  /** What the update was for. A release does not cover a later one for something else. */
+  purpose: z.string().optional(),
   /** A person has said to leave it at that. */
   isReleased: z.boolean().optional(),
 });
@@ -120,7 +126,9 @@ const ticketSchema = z.object({
   step: stepSchema.optional(),
   /** A person reopened it although its findings are resolved. */
   keptOpen: z.boolean().optional(),
-  /** A resolution of unknown meaning after which it has been reopened once. */
+  /** Its last closing's resolution and when that was set. Some workflows keep both through a reopening. */
+  lastResolution: z.string().optional(),
+  /** The name of a closing of unknown meaning after which it has been reopened once. */
   reopenedAfter: z.string().optional(),
   blocked: blockSchema.optional(),
   stranded: strandingSchema.optional(),

@@ -5,7 +5,7 @@ import { DEFAULT_DONE_RESOLUTIONS, type Lifecycle } from '../policy/lifecycle.ts
 import { awaitsApproval, statusIsFree } from '../policy/ownership.ts';
 import { type Member, type OpenMember, openOf } from './members.ts';
 import type { Goal } from './route.ts';
-import { soundsDeclined, soundsDuplicate, soundsFinished } from './wording.ts';
+import { DELIVERED, soundsDeclined, soundsDuplicate, soundsFinished } from './wording.ts';
 
 type Dismissal = Extract<Change, { kind: 'dismiss' }>;
 
@@ -43,7 +43,7 @@ export function reopeningGoal({ reopen }: Lifecycle): Goal {
   return { done: false, status, via, transition, resolutions: [], isFix: false };
 }
 
-type Names = Pick<Closure, 'resolution' | 'status' | 'shown' | 'ownNames'>;
+type Names = Pick<Closure, 'resolution' | 'status' | 'shown' | 'ownNames' | 'doubts'>;
 
 function resolutionOf({ resolution, shown, ownNames }: Names): Named {
   return { id: shown?.resolutionId, name: resolution, ownName: ownNames?.resolution };
@@ -62,7 +62,7 @@ function reasonFor({ resolutions }: Lifecycle, names: Names): Dismissal['reason'
 }
 
 export function dismissalReasonOf(lifecycle: Lifecycle, closure: Closure): Dismissal['reason'] | undefined {
-  return closure.by === 'person' ? reasonFor(lifecycle, closure) : undefined;
+  return isDeclined(lifecycle, closure) ? reasonFor(lifecycle, closure) : undefined;
 }
 
 /** Whether the policy gives meanings to names of its own, which may be in the account's language. */
@@ -74,28 +74,55 @@ export function namesResolutions(lifecycle: Lifecycle): boolean {
 
 export type Meaning = 'done' | 'declined' | 'duplicate' | 'unknown';
 
-/** What a person says by closing a ticket under these names. Some workflows say it only in the status. */
-export function meaningOf(lifecycle: Lifecycle, names: Names): Meaning {
+/** Some workflows say how the work ended only in the status. */
+function meaningOfNames(lifecycle: Lifecycle, names: Names): Meaning {
   const { doneResolutions, declinedResolutions, close } = lifecycle;
   const resolution = resolutionOf(names);
-  const status = { name: names.status, ownName: names.ownNames?.status };
+  const status = { id: names.shown?.statusId, name: names.status, ownName: names.ownNames?.status };
   const declined = (name: string | undefined): Meaning => (soundsDuplicate(name) ? 'duplicate' : 'declined');
   if (reasonFor(lifecycle, names) || [resolution, status].some((one) => isAmong(one, declinedResolutions)))
     return 'declined';
   if (soundsDeclined(status.name)) return declined(status.name);
-  if (resolution.name === undefined || isAmong(resolution, [...doneResolutions, close?.resolution.fixed]))
-    return 'done';
+  if (resolution.name === undefined) {
+    const isFinished = soundsFinished(status.name) || DELIVERED.test(status.name);
+    return isFinished || isAmong(status, [...doneResolutions, close?.status]) ? 'done' : 'unknown';
+  }
+  if (isAmong(resolution, [...doneResolutions, close?.resolution.fixed])) return 'done';
   const isListed = hasOwnDoneList(lifecycle) || isAmong(resolution, Object.values(close?.resolution ?? {}));
   if (isListed || soundsDeclined(resolution.name)) return declined(resolution.name);
   return soundsFinished(resolution.name) ? 'done' : 'unknown';
 }
 
+function isAgainst(meaning: Meaning): boolean {
+  return meaning === 'declined' || meaning === 'duplicate';
+}
+
+/** What a closing says. It is against the work only by a name that a person chose. */
+export function meaningOf(lifecycle: Lifecycle, names: Names): Meaning {
+  const { doubts, status, resolution, shown, ownNames } = names;
+  const meaning = meaningOfNames(lifecycle, names);
+  if (!doubts || !isAgainst(meaning)) return meaning;
+  if (doubts.status && doubts.resolution) return 'unknown';
+  const chosen = doubts.status
+    ? {
+        status: '',
+        resolution,
+        shown: { resolutionId: shown?.resolutionId },
+        ownNames: { resolution: ownNames?.resolution },
+      }
+    : { status, shown: { statusId: shown?.statusId }, ownNames: { status: ownNames?.status } };
+  return isAgainst(meaningOfNames(lifecycle, chosen)) ? meaning : 'unknown';
+}
+
+/** What a closing is called in messages. */
+export function nameOf({ resolution, status }: Names): string {
+  return resolution ?? status;
+}
+
 /** Whether a person closed it in a way that can be recognised as a decision against the work. */
 export function isDeclined(lifecycle: Lifecycle, closure: Closure): boolean {
   const meaning = closure.by === 'person' ? meaningOf(lifecycle, closure) : 'done';
-  return (
-    meaning === 'declined' || meaning === 'duplicate' || (meaning === 'unknown' && closure.isConfirmedDeclined === true)
-  );
+  return isAgainst(meaning) || (meaning === 'unknown' && closure.isConfirmedDeclined === true);
 }
 
 /** Names one closing of one ticket, which dismisses each finding at most once. */

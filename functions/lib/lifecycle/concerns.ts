@@ -1,6 +1,7 @@
 /** The states of a ticket that only a person can end, as `run`, `status` and `release` word them. */
 import type { Departure } from '../ledger/projects.ts';
-import type { Block, Ticket } from '../ledger/tickets.ts';
+import type { Block, Closure, Ticket } from '../ledger/tickets.ts';
+import { nameOf } from './closure.ts';
 
 export interface Concern {
   since: number;
@@ -36,20 +37,28 @@ export function blockedConcern({ key }: Ticket, { move, why, since }: Block, rel
     ],
     update: [
       `Could not update ${key}: ${why}. Each sweep tries again. To leave it as it is, run ${release}.`,
-      `${key} will be left as it is for as long as Jira refuses changes`,
+      `${key} will be left as it is for as long as Jira refuses changes, and findings that could not join it get another`,
     ],
   };
   const [message, onRelease] = wording[move];
   return { since, message, onRelease };
 }
 
-export function askedConcern({ key, closed }: Ticket, release: string): Concern {
-  const name = `"${closed?.resolution}"`;
+/** Why a closing's meaning is unknown although its name may be clear, as the end of a sentence. */
+export function doubtIn({ doubts }: Closure): string | undefined {
+  if (doubts?.resolution === 'leftover') return 'that resolution is left over from an earlier closing';
+  return doubts && 'an app or an automation chose that';
+}
+
+export function askedConcern({ key }: Ticket, closed: Closure, release: string): Concern {
+  const name = `"${nameOf(closed)}"`;
+  const doubt = doubtIn(closed);
+  const fix = doubt
+    ? `Reopen it, or run ${release} if it does.`
+    : `List ${name} under "lifecycle.declinedResolutions" or "lifecycle.doneResolutions", or run ${release} if it does.`;
   return {
-    since: closed?.askedSince ?? 0,
-    message:
-      `${key} was closed as ${name} while a scan still finds the problem, and it is not clear whether that declines the work. ` +
-      `List ${name} under "lifecycle.declinedResolutions" or "lifecycle.doneResolutions", or run ${release} if it does.`,
+    since: closed.askedSince ?? 0,
+    message: `${key} was closed as ${name} while a scan still finds the problem, and it is not clear whether that declines the work${doubt ? `: ${doubt}` : ''}. ${fix}`,
     onRelease: `${key} will count as declined, and stay closed`,
   };
 }
@@ -83,7 +92,7 @@ export function concernOf(ticket: Ticket, departure: Departure | undefined, rele
   if (missingSince !== undefined) return vanishedConcern(ticket, release);
   const block = blockOf(ticket);
   if (block && !block.isReleased) return blockedConcern(ticket, block, release);
-  if (closed?.askedSince !== undefined) return askedConcern(ticket, release);
+  if (closed?.askedSince !== undefined) return askedConcern(ticket, closed, release);
   return stranded && !stranded.isReleased && stranded.why !== 'project-gone'
     ? unfollowedConcern(ticket, UNFOLLOWED[stranded.why], stranded.since, release)
     : undefined;

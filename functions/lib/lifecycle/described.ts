@@ -13,6 +13,11 @@ interface Entry {
   advice: string;
 }
 
+/** Stands for the set of findings that a ticket's text describes. */
+export function membersDigest(ids: string[]): string {
+  return digest(ids.toSorted(), 12);
+}
+
 function keyOf(id: string): string {
   return digest([id], 10);
 }

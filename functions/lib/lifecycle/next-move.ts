@@ -1,39 +1,12 @@
-import { fingerprint } from '../document/fingerprint.ts';
-import { type Finding, SEVERITIES, severityRank } from '../finding.ts';
-import type { Stranding, Ticket, Written } from '../ledger/tickets.ts';
-import { isNonEmpty, isPresent } from '../lists.ts';
+import type { Stranding } from '../ledger/tickets.ts';
+import { isPresent } from '../lists.ts';
 import type { Policy } from '../policy/schema.ts';
-import { digest } from '../text.ts';
-import { byUrgency, dueDateOf } from '../ticket/group.ts';
-import { summaryOf } from '../ticket/summary.ts';
-import { describedAsOutdated, describedOf, differencesFrom, undescribed } from './described.ts';
+import { dueDateOf } from '../ticket/group.ts';
+import { describedBeforeUpgrade } from './before-upgrade.ts';
+import { describedOf, differencesFrom, membersDigest, undescribed } from './described.ts';
 import { allResolved, openOf } from './members.ts';
 import { isTicketReleased, type Move, note, type Situation } from './situation.ts';
 import { whenClosed } from './when-closed.ts';
-
-/** Stands for the set of findings that a ticket's text describes. */
-export function membersDigest(ids: string[]): string {
-  return digest(ids.toSorted(), 12);
-}
-
-/** What the text of an earlier release's ticket says. Its summary shows whether that is still true. */
-function describedBeforeUpgrade({ jira }: Policy, ticket: Ticket, written: Written, open: Finding[]): Written {
-  const findings = open.toSorted(byUrgency);
-  const isComparable = written.summary !== undefined && written.members === membersDigest(findings.map(({ id }) => id));
-  const isOutdated =
-    isComparable &&
-    isNonEmpty(findings) &&
-    written.summary !== fingerprint(summaryOf(findings, ticket.cohorts[0]?.rule ?? '', ticket.summaryTemplate));
-  if (!isOutdated) return { ...written, described: describedOf(findings) };
-  const severity = SEVERITIES.find(
-    (one) => written.priority !== undefined && jira?.priorities[one] === written.priority,
-  );
-  return {
-    ...written,
-    described: describedAsOutdated(findings, severity ? severityRank(severity) : 0),
-    awaitsScan: true,
-  };
-}
 
 function whileUnresolved(policy: Policy, situation: Situation, now: number): Move | undefined {
   const { ticket, issue, members } = situation;
@@ -45,7 +18,7 @@ function whileUnresolved(policy: Policy, situation: Situation, now: number): Mov
   // An adopted ticket's text and date are taken to be a person's, unless the date is the one that we would write.
   if (!written)
     return note({ written: { ...current, dueDate: issue.dueDate === undefined ? undefined : current.dueDate } });
-  if (!written.described) return note({ written: describedBeforeUpgrade(policy, ticket, written, findings) });
+  if (!written.described) return note({ written: describedBeforeUpgrade(policy, situation, written, findings) });
 
   const hasChanged =
     written.unconfirmed !== undefined ||

@@ -1,7 +1,7 @@
 import type { Status } from '../jira/issue.ts';
 import { isNamed, type Named } from '../jira/names.ts';
 import { sameText } from '../text.ts';
-import { DECLINED, FINISHED, soundsDeclined, soundsFinished, STALLED } from './wording.ts';
+import { DECLINED, DELIVERED, FINISHED, soundsDeclined, soundsFinished, STALLED } from './wording.ts';
 
 export interface Goal {
   /** Whether the ticket is to end up closed or open. */
@@ -31,6 +31,10 @@ function quoted(things: Named[]): string {
   return things.map(({ name }) => `"${name}"`).join(', ');
 }
 
+export function deliveredAmong(statuses: Status[]): Status | undefined {
+  return statuses.find(({ name, category }) => category === 'done' && DELIVERED.test(name));
+}
+
 /**
  * The status for finished work among a workflow's, where none has an English name for that. A guess at a name in
  * another language could file a fix as cancelled, so with more than one the policy must say.
@@ -40,7 +44,9 @@ export function chooseDoneStatus(statuses: Status[]): Status | Question {
   const candidates = done.filter(({ name }) => !DECLINED.test(name));
   const [first, second] = candidates;
   const chosen =
-    candidates.find(({ name }) => FINISHED.test(name)) ?? (second || soundsDeclined(first?.name) ? undefined : first);
+    candidates.find(({ name }) => FINISHED.test(name)) ??
+    deliveredAmong(candidates) ??
+    (second || soundsDeclined(first?.name) ? undefined : first);
   if (chosen) return chosen;
   return done.length === 0
     ? { ask: 'its workflow has no done status' }

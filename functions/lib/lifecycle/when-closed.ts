@@ -1,10 +1,11 @@
 /** The next move for a ticket that Jira shows as done. */
 import { type Issue, movedAt } from '../jira/issue.ts';
+import type { Named } from '../jira/names.ts';
 import type { Closure } from '../ledger/tickets.ts';
 import type { Lifecycle } from '../policy/lifecycle.ts';
 import { sameText } from '../text.ts';
 import { SECOND_MS } from '../time.ts';
-import { isDeclined, meaningOf, toReopenFor } from './closure.ts';
+import { isDeclined, meaningOf, nameOf, toReopenFor } from './closure.ts';
 import { allResolved } from './members.ts';
 import { isTicketReleased, type Move, note, type Situation } from './situation.ts';
 import { DECLINED } from './wording.ts';
@@ -22,10 +23,27 @@ export function namesOf(issue: Issue): Pick<Closure, 'status' | 'resolution' | '
   };
 }
 
-export function closureOf({ issue, members }: Situation, by: Closure['by'], now: number): Closure {
+/** See `lastResolution` in the ledger's ticket. */
+export function resolutionStamp({ resolution, resolvedAt }: Issue): string | undefined {
+  return resolution && resolvedAt !== undefined ? `${resolution.id ?? resolution.name}@${resolvedAt}` : undefined;
+}
+
+function doubtsOf({ ticket: { closed, lastResolution }, issue }: Situation): Closure['doubts'] {
+  const ifByApp = (field: 'status' | 'resolution'): 'app' | undefined =>
+    issue.changes?.findLast(({ fields }) => fields.includes(field))?.by === 'app' ? 'app' : undefined;
+  const isKept = lastResolution !== undefined && lastResolution === resolutionStamp(issue);
+  // A person's resolution stays theirs for as long as the ticket is not seen open.
+  const ifKept = closed?.by === 'person' ? closed.doubts?.resolution : 'leftover';
+  const doubts = { status: ifByApp('status'), resolution: isKept ? ifKept : ifByApp('resolution') } as const;
+  return doubts.status || doubts.resolution ? doubts : undefined;
+}
+
+export function closureOf(situation: Situation, by: Closure['by'], now: number): Closure {
+  const { issue, members } = situation;
+  const doubts = by === 'person' ? doubtsOf(situation) : undefined;
   const dismissed = members.filter(({ state }) => state === 'dismissed').map(({ id }) => id);
   const at = movedAt(issue) ?? issue.resolvedAt ?? now;
-  return { by, at, ...namesOf(issue), dismissed, resolved: allResolved(members) };
+  return { by, at, ...namesOf(issue), doubts, dismissed, resolved: allResolved(members) };
 }
 
 /** Whether the ticket has been reopened and closed again since this closing was noted. */
@@ -36,14 +54,16 @@ function isLaterClosing({ at, shown }: Closure, issue: Issue): boolean {
   if (issue.categoryChangedAt !== undefined) return moved !== shown.movedAt;
   // One move leads from a done status to another. Reopening and closing take two.
   const since = shown.movedAt;
-  return (issue.changes ?? []).filter((change) => change.isOfStatus && change.at > since).length > 1;
+  return (issue.changes ?? []).filter((change) => change.fields.includes('status') && change.at > since).length > 1;
 }
 
 function isEdited(closed: Closure, { status, resolution, resolvedAt }: Issue): boolean {
-  const { statusId = closed.status, resolutionId = closed.resolution } = closed.shown ?? {};
+  const { statusId, resolutionId } = closed.shown ?? {};
+  const differs = (now: Named | undefined, id: string | undefined, name: string | undefined): boolean =>
+    now && now.id === undefined ? now.name !== name : now?.id !== id;
   return (
-    statusId !== (status.id ?? status.name) ||
-    resolutionId !== (resolution?.id ?? resolution?.name) ||
+    differs(status, statusId, closed.status) ||
+    differs(resolution, resolutionId, closed.resolution) ||
     resolvedAt !== closed.shown?.resolvedAt
   );
 }
@@ -73,12 +93,18 @@ function withIds(lifecycle: Lifecycle, closed: Closure, { issue, upgradedAt }: S
   return isReadOtherwise ? { ...renamed, notBefore: upgradedAt } : renamed;
 }
 
-/** The same closing under another status or resolution. Automations change those too, so ours stays ours without proof. */
-function edited(lifecycle: Lifecycle, closed: Closure, issue: Issue): Closure {
-  const { by, at, dismissed, resolved } = closed;
-  const renamed = { at, dismissed, resolved, ...namesOf(issue) };
-  const isPersons = issue.changes?.at(-1)?.isByPerson === true && isDeclined(lifecycle, { ...renamed, by: 'person' });
-  return { ...renamed, by: isPersons ? 'person' : by };
+/**
+ * The same closing under another status or resolution. Automations change those too, so ours stays ours without proof,
+ * and an app cannot take back a person's decline.
+ */
+function edited(lifecycle: Lifecycle, closed: Closure, situation: Situation): Closure {
+  const { at, dismissed, resolved } = closed;
+  const { issue } = situation;
+  const renamed: Closure = { by: 'person', at, dismissed, resolved, ...namesOf(issue), doubts: doubtsOf(situation) };
+  const editor = issue.changes?.at(-1)?.by;
+  const declines = isDeclined(lifecycle, renamed);
+  if (closed.by === 'policy') return editor === 'person' && declines ? renamed : { ...renamed, by: 'policy' };
+  return editor === 'app' && !declines && isDeclined(lifecycle, closed) ? { ...closed, shown: renamed.shown } : renamed;
 }
 
 /** The closing as the ledger should have it, if it has not. */
@@ -89,27 +115,27 @@ function closingToNote(lifecycle: Lifecycle, situation: Situation, now: number):
   } = situation;
   if (!closed || isLaterClosing(closed, issue)) return closureOf(situation, closerOf(lifecycle, situation), now);
   if (!closed.shown) return withIds(lifecycle, closed, situation);
-  return isEdited(closed, issue) ? edited(lifecycle, closed, issue) : undefined;
+  return isEdited(closed, issue) ? edited(lifecycle, closed, situation) : undefined;
 }
 
 /**
- * A resolution of unknown meaning keeps no live finding without a ticket, so the ticket is reopened. If it is closed that
+ * A closing of unknown meaning keeps no live finding without a ticket, so the ticket is reopened. If it is closed that
  * way again, or an earlier release let it stand, a person is asked instead.
  */
 function isForPerson(lifecycle: Lifecycle, { ticket }: Situation, closed: Closure): boolean {
   const isUnknown = closed.by === 'person' && meaningOf(lifecycle, closed) === 'unknown';
-  return isUnknown && (closed.notBefore !== undefined || ticket.reopenedAfter === closed.resolution);
+  return isUnknown && (closed.notBefore !== undefined || ticket.reopenedAfter === nameOf(closed));
 }
 
 export function whenClosed(lifecycle: Lifecycle, situation: Situation, now: number): Move | undefined {
-  const { ticket, members, departure } = situation;
+  const { ticket, issue, members, departure } = situation;
   const cohorts = ticket.cohorts.filter(({ announcement }) => announcement);
   if (cohorts.length > 0 && !departure) return { kind: 'disown', cohorts };
   const noted = closingToNote(lifecycle, situation, now);
   const closed = noted ?? ticket.closed;
   if (noted || !closed) {
     const step = ticket.step?.kind === 'reopen' && closed?.at === ticket.closed?.at ? ticket.step : undefined;
-    return note({ closed, step, keptOpen: undefined, stranded: undefined });
+    return note({ closed, lastResolution: resolutionStamp(issue), step, keptOpen: undefined, stranded: undefined });
   }
   if (!closed.resolved && allResolved(members)) return note({ closed: { ...closed, resolved: true } });
 

@@ -6,7 +6,7 @@ export const DECLINED =
 
 const DECLINED_OTHERWISE = new RegExp(
   [
-    'will not|reproduc|as (designed|intended|expected)|not (applicable|planned|needed|an issue)|out of scope',
+    'will not|reproduc|as (designed|intended|expected)|not (applicable|planned|needed|doing|an issue)|out of scope',
     'nicht (erledig|beh[oe]b|gemacht|umgesetzt|durchgef|reproduz)|abgebrochen|abgelehnt|verworfen|storniert|duplikat',
     'ne sera pas|ne pas (faire|corriger)|annul|refus|rejet|doublon',
     'no se (hará|va a|corregirá|arreglará)|não será|rechazad|rejeitad|recusad|duplicad|duplicat|rifiutat|afgewezen',
@@ -18,6 +18,9 @@ const DUPLICATE = /dupli[ck]a|doublon|重複|重复|дублик/i;
 
 /** English names of a status for finished work. */
 export const FINISHED = /^(done|closed|resolved|fixed|completed?)$/i;
+
+/** English names of a status for finished work that is on its way to users. */
+export const DELIVERED = /^(ready (for|to) |awaiting |pending )?(releas|deploy|ship|verif|merge|deliver)\w*$/i;
 
 const FINISHED_OTHERWISE =
   /^(fertig|erledigt|behoben|gelöst|terminée?|résolue?|corrigée?|fait|hecho|listo|finalizad[oa]|resuelt[oa]|concluíd[oa]|resolvid[oa]|fatto|risolto|gereed|opgelost|完了|修正済み?|完成|已完成|已修复|готово|исправлено|решено)$/i;
