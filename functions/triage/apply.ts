@@ -11,7 +11,7 @@ import { approvalName, mayNeedApproval } from '../lib/polaris/approvals.ts';
 import { listIds } from '../lib/polaris/findings.ts';
 import { type Guard, guardsFor, shows, stillOpenTo, UNTRIAGED } from '../lib/polaris/guards.ts';
 import { filter } from '../lib/polaris/rsql.ts';
-import { isReachable, otherSelector, sendTriage, type Target } from '../lib/polaris/triage.ts';
+import { isReachable, otherSelector, refusesFilter, sendTriage, type Target } from '../lib/polaris/triage.ts';
 import { describeChange } from '../lib/policy/change.ts';
 import { plural } from '../lib/text.ts';
 import { type Call, type Reached, readAgain } from './call.ts';
@@ -132,7 +132,7 @@ async function applyUnder(job: Job, call: Call, ids: string[], guard: Guard, rea
   const { triageSelector: selector = 'issue' } = await job.polaris.learned.recall();
   const target = { scope: call.scope, ids, guard, selector };
   const sent = await send(job, call, target, reached).catch((error: unknown) => {
-    if (!isBadRequest(error) || !/issue-id|occurrence-id|filter|selector/i.test(error.message)) throw error;
+    if (!refusesFilter(error)) throw error;
     return sendOtherwise(job, call, target, reached);
   });
   if (sent.showing === 0 && sent.unchanged.length > 0) await followUp(job, call, target, sent, reached);

@@ -315,3 +315,10 @@ test('doctor names a project that the token may not read, and a kind of read tha
     expect.stringContaining('triage-history'),
   ]);
 });
+
+test('a dismissal goes through where both its plain form and its selector are refused', async () => {
+  const world = await createWorld({ rules: [DISMISS_TESTS] });
+  Object.assign(world.tenant.quirks, { dismissalStatus: 'required', triageSelector: 'occurrence-or-400' });
+  world.project.scan('SAST', many(1, {}, 'src/test'));
+  expect((await world.run()).triaged).toEqual({ dismiss: 1 });
+});

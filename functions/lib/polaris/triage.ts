@@ -20,6 +20,10 @@ export function otherSelector(selector: Selector): Selector {
   return selector === 'issue' ? 'occurrence' : 'issue';
 }
 
+export function refusesFilter(error: unknown): boolean {
+  return isBadRequest(error) && /issue-id|occurrence-id|filter|selector/i.test(error.message);
+}
+
 /** The findings that one triage call is aimed at. */
 export interface Target {
   scope: Scope;
@@ -96,9 +100,9 @@ export async function sendTriage(polaris: Polaris, target: Target, change: Chang
     return await send(wasNeeded);
   } catch (error) {
     if (!isBadRequest(error)) throw error;
-    // If both forms are refused, the first refusal is the one that says why.
+    // If both forms are refused, the first refusal says why, unless the second got as far as the filter.
     const count = await send(!wasNeeded).catch((second: unknown) => {
-      throw isBadRequest(second) ? error : second;
+      throw isBadRequest(second) && !refusesFilter(second) ? error : second;
     });
     if (/comment|reason|approv|status/i.test(error.message))
       await polaris.learned.remember({ [addition.lesson]: !wasNeeded });
