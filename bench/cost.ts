@@ -1,4 +1,4 @@
-import { QUEUE_NAMES } from '../functions/lib/queues.ts';
+import { QUEUE_NAMES } from '../functions/lib/model/messages.ts';
 import type { Usage } from './metered.ts';
 
 /** List prices in us-east-1, in US dollars. */

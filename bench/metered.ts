@@ -1,9 +1,9 @@
 import { withLedger } from '../cli/commands/options.ts';
 import { environmentSecrets } from '../cli/local/secrets.ts';
 import { passOutcome } from '../cli/outcome.ts';
-import type { Item, Store } from '../functions/lib/ledger/store.ts';
+import type { Pass } from '../functions/lib/model/messages.ts';
+import type { Item, Store } from '../functions/lib/model/store.ts';
 import { policySchema } from '../functions/lib/policy/schema.ts';
-import type { Pass } from '../functions/lib/queues.ts';
 import type { Sandbox } from '../sandbox/sandbox.ts';
 import type { Exchange } from '../sandbox/server.ts';
 import { policyFor } from './portfolio.ts';
@@ -99,13 +99,13 @@ export function withPasses<T>(
   return withLedger(undefined, (store) =>
     work(async (name) => {
       const used = { readUnits: 0, writeUnits: 0, messages: 0, logBytes: 0 };
-      const report = (event: object): void => {
+      const emit = (event: object): void => {
         used.logBytes += JSON.stringify(event).length + LOG_LINE_BYTES;
       };
       const options = {
         ...base,
         store: metered(store, used),
-        report,
+        emit,
         onDelivery: (): void => {
           used.messages++;
         },

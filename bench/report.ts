@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { withLedger } from '../cli/commands/options.ts';
 import { environmentSecrets } from '../cli/local/secrets.ts';
-import { lookingInvocation } from '../cli/look.ts';
+import { readOnlyInvocation } from '../cli/read-only.ts';
 import { writeReport } from '../cli/report/report.ts';
 import { previewDigests } from '../functions/digest/digest.ts';
 import { policySchema } from '../functions/lib/policy/schema.ts';
@@ -58,7 +58,7 @@ export function measureReports(latencyMs: number): Promise<Measured[]> {
         store,
         secrets: environmentSecrets(sandbox.secrets),
         now: () => sandbox.clock.now(),
-        report(): void {},
+        emit(): void {},
       };
       const folder = mkdtempSync(join(tmpdir(), 'polaris-triage-'));
       const measured: Measured[] = [];
@@ -77,7 +77,7 @@ export function measureReports(latencyMs: number): Promise<Measured[]> {
         });
       }
       const { polarisReads, seconds } = await countCalls(sandbox, async () => {
-        const [digest] = await previewDigests(lookingInvocation(options));
+        const [digest] = await previewDigests(readOnlyInvocation(options));
         if (!digest?.payload) throw new Error('The digest is empty.');
       });
       return [...measured, { name: 'digest', calls: polarisReads, seconds }];

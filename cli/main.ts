@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import { CommanderError } from 'commander';
-import { messageOf, RetryLater, ServiceError, SetupError } from '../functions/lib/errors.ts';
 import { PolicyError } from '../functions/lib/policy/load.ts';
+import { messageOf, RetryLater, ServiceError, SetupError } from '../functions/lib/util/errors.ts';
 import { type ExitCode, UsageError } from './commands/options.ts';
 import { printError } from './output/terminal.ts';
 import { createProgram } from './program.ts';

@@ -1,10 +1,10 @@
-import type { Event, Report } from '../functions/lib/events.ts';
-import { projectName } from '../functions/lib/finding.ts';
 import { type Ledger, openLedger } from '../functions/lib/ledger/ledger.ts';
-import type { Batch } from '../functions/lib/ledger/work.ts';
-import { groupBy, sum, unique } from '../functions/lib/lists.ts';
-import type { Change } from '../functions/lib/policy/change.ts';
-import type { Pass } from '../functions/lib/queues.ts';
+import type { WorkBatch } from '../functions/lib/ledger/work.ts';
+import type { Change } from '../functions/lib/model/change.ts';
+import type { Emit, Event } from '../functions/lib/model/events.ts';
+import type { Pass } from '../functions/lib/model/messages.ts';
+import { projectName } from '../functions/lib/model/project.ts';
+import { groupBy, sum, unique } from '../functions/lib/util/lists.ts';
 import { type Host, type HostOptions, runUntilEmpty } from './local/host.ts';
 import type { Unfinished } from './local/retries.ts';
 
@@ -36,7 +36,7 @@ export function about({ project, message }: { project?: string; message: string 
   return project ? `${project}: ${message}` : message;
 }
 
-function waitingIn(batch: Batch): Outcome['waiting'] {
+function waitingIn(batch: WorkBatch): Outcome['waiting'] {
   if (batch.kind === 'recheck') return [];
   const why = batch.parked?.why ?? 'next-pass';
   return batch.tasks.map((task) => ({
@@ -106,11 +106,11 @@ async function sumUp({ policy, store }: HostOptions, events: Event[], unfinished
 /** Does all the work that `start` queues, and sums it up. */
 export async function outcomeOf(options: HostOptions, start: (host: Host) => Promise<unknown>): Promise<Outcome> {
   const events: Event[] = [];
-  const report: Report = (event) => {
+  const emit: Emit = (event) => {
     if (event.type !== 'wanted') events.push(event);
-    options.report(event);
+    options.emit(event);
   };
-  return sumUp(options, events, await runUntilEmpty({ ...options, report }, start));
+  return sumUp(options, events, await runUntilEmpty({ ...options, emit }, start));
 }
 
 export function passOutcome(options: HostOptions, pass: Pass): Promise<Outcome> {

@@ -1,7 +1,6 @@
 import { Command, InvalidArgumentError, Option, type OptionValues } from 'commander';
+import { PASSES } from '../functions/lib/model/messages.ts';
 import { DEFAULT_POLICY_FILE } from '../functions/lib/policy/load.ts';
-import { PASSES } from '../functions/lib/queues.ts';
-import manifest from '../package.json' with { type: 'json' };
 import { demo } from './commands/demo.ts';
 import { digest } from './commands/digest.ts';
 import { doctor } from './commands/doctor.ts';
@@ -18,6 +17,7 @@ import { status } from './commands/status.ts';
 import { undo } from './commands/undo.ts';
 import { validate } from './commands/validate.ts';
 import { obeyProxyVariables } from './proxy.ts';
+import manifest from '../package.json' with { type: 'json' };
 
 function readPort(text: string): number {
   if (/^\d+$/.test(text) && Number(text) <= 65_535) return Number(text);

@@ -4,15 +4,16 @@ import { InvokeCommand, LambdaClient } from '@aws-sdk/client-lambda';
 import { GetQueueAttributesCommand, SQSClient, StartMessageMoveTaskCommand } from '@aws-sdk/client-sqs';
 import { FetchHttpHandler } from '@smithy/fetch-http-handler';
 import * as z from 'zod';
-import { messageOf, SetupError } from '../functions/lib/errors.ts';
+import { dynamoStore } from '../functions/lib/aws/dynamo.ts';
+import { sqsQueues } from '../functions/lib/aws/sqs.ts';
+import { POLL_TIMEOUT_SECONDS } from '../functions/lib/aws/topology.ts';
 import { jsonOf } from '../functions/lib/http/exchange.ts';
 import { proxySetting } from '../functions/lib/http/proxy.ts';
-import { CLIENT_OPTIONS } from '../functions/lib/lambda/aws-runtime.ts';
-import { dynamoStore } from '../functions/lib/ledger/dynamo.ts';
-import type { Store } from '../functions/lib/ledger/store.ts';
-import { type Pass, QUEUE_NAMES, type Queues, sqsQueues } from '../functions/lib/queues.ts';
-import { capitalize } from '../functions/lib/text.ts';
-import { POLL_TIMEOUT_SECONDS } from '../functions/lib/topology.ts';
+import { type Pass, QUEUE_NAMES, type Queues } from '../functions/lib/model/messages.ts';
+import type { Store } from '../functions/lib/model/store.ts';
+import { CLIENT_OPTIONS } from '../functions/lib/pipeline/aws-runtime.ts';
+import { messageOf, SetupError } from '../functions/lib/util/errors.ts';
+import { capitalize } from '../functions/lib/util/text.ts';
 
 export interface Depth {
   queue: string;

@@ -1,7 +1,7 @@
-import type { SecretGroup } from '../functions/lib/lambda/environment.ts';
+import type { SecretGroup } from '../functions/lib/aws/environment.ts';
+import type { FunctionName } from '../functions/lib/aws/topology.ts';
 import type { CollectionName } from '../functions/lib/ledger/ledger.ts';
-import type { QueueName } from '../functions/lib/queues.ts';
-import type { FunctionName } from '../functions/lib/topology.ts';
+import type { QueueName } from '../functions/lib/model/messages.ts';
 
 export interface Access {
   reads: CollectionName[];
@@ -21,19 +21,19 @@ export const ACCESS: Record<FunctionName, Access> = {
   },
   evaluate: {
     reads: ['history', 'tickets', 'notes', 'attempts', 'adopted', 'releases'],
-    writes: ['projects', 'progress', 'holds', 'work', 'absences', 'severities', 'learned', 'troubles'],
+    writes: ['projects', 'progress', 'holds', 'work', 'absences', 'severities', 'learned', 'lastErrors'],
     sendsTo: ['triage', 'tickets'],
     secrets: ['polaris'],
   },
   triage: {
     reads: ['projects', 'releases', 'tickets'],
-    writes: ['work', 'notes', 'attempts', 'history', 'holds', 'dismissalBudgets', 'learned', 'troubles'],
+    writes: ['work', 'notes', 'attempts', 'history', 'holds', 'dismissalBudgets', 'learned', 'lastErrors'],
     sendsTo: [],
     secrets: ['polaris'],
   },
   tickets: {
     reads: ['projects', 'history', 'progress', 'absences', 'deletions', 'releases'],
-    writes: ['work', 'notes', 'tickets', 'issues', 'adopted', 'ticketBudgets', 'demand', 'learned', 'troubles'],
+    writes: ['work', 'notes', 'tickets', 'issues', 'adopted', 'ticketBudgets', 'demand', 'learned', 'lastErrors'],
     sendsTo: ['triage'],
     secrets: ['polaris', 'jira'],
   },

@@ -13,11 +13,11 @@ import type { RetentionDays } from 'aws-cdk-lib/aws-logs';
 import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
 import type { Queue } from 'aws-cdk-lib/aws-sqs';
 import type { Construct } from 'constructs';
-import { QUEUE_VARIABLES, SECRET_VARIABLES, type SecretGroup } from '../functions/lib/lambda/environment.ts';
+import { QUEUE_VARIABLES, SECRET_VARIABLES, type SecretGroup } from '../functions/lib/aws/environment.ts';
+import type { FunctionName } from '../functions/lib/aws/topology.ts';
 import { type CollectionName, partitionPattern } from '../functions/lib/ledger/ledger.ts';
-import type { QueueName } from '../functions/lib/queues.ts';
-import { capitalize } from '../functions/lib/text.ts';
-import type { FunctionName } from '../functions/lib/topology.ts';
+import type { QueueName } from '../functions/lib/model/messages.ts';
+import { capitalize } from '../functions/lib/util/text.ts';
 import { ACCESS, type Access } from './access.ts';
 import { createLogGroup } from './state.ts';
 

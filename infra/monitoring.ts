@@ -16,9 +16,9 @@ import type { IFunction } from 'aws-cdk-lib/aws-lambda';
 import { type ITopic, Topic } from 'aws-cdk-lib/aws-sns';
 import type { IQueue } from 'aws-cdk-lib/aws-sqs';
 import type { Construct } from 'constructs';
-import { METRIC_NAMESPACE, type MetricName } from '../functions/lib/lambda/metrics.ts';
+import { METRIC_NAMESPACE, type MetricName } from '../functions/lib/aws/metrics.ts';
 import type { Policy } from '../functions/lib/policy/schema.ts';
-import { DAY_MS, HOUR_MS, MINUTE_MS } from '../functions/lib/time.ts';
+import { DAY_MS, HOUR_MS, MINUTE_MS } from '../functions/lib/util/time.ts';
 
 export interface Watched {
   topic: ITopic;

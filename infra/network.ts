@@ -2,8 +2,8 @@
 import { X509Certificate } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { Token } from 'aws-cdk-lib';
-import { messageOf } from '../functions/lib/errors.ts';
-import { decodeText } from '../functions/lib/text.ts';
+import { messageOf } from '../functions/lib/util/errors.ts';
+import { decodeText } from '../functions/lib/util/text.ts';
 
 export const CERTIFICATES_ASSET = 'ca-certificates.pem';
 

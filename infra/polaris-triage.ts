@@ -8,10 +8,7 @@ import { RetentionDays } from 'aws-cdk-lib/aws-logs';
 import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
 import type { ITopic } from 'aws-cdk-lib/aws-sns';
 import { Construct } from 'constructs';
-import { POLICY_ASSET, QUEUE_VARIABLES } from '../functions/lib/lambda/environment.ts';
-import { allChannels } from '../functions/lib/policy/digest.ts';
-import { DEFAULT_POLICY_FILE, loadPolicy } from '../functions/lib/policy/load.ts';
-import { capitalize } from '../functions/lib/text.ts';
+import { POLICY_ASSET, QUEUE_VARIABLES } from '../functions/lib/aws/environment.ts';
 import {
   DIGEST_TIMEOUT_SECONDS,
   POLL_TIMEOUT_SECONDS,
@@ -19,7 +16,10 @@ import {
   WEBHOOK_TIMEOUT_SECONDS,
   type WorkerName,
   WORKERS,
-} from '../functions/lib/topology.ts';
+} from '../functions/lib/aws/topology.ts';
+import { allChannels } from '../functions/lib/policy/digest.ts';
+import { DEFAULT_POLICY_FILE, loadPolicy } from '../functions/lib/policy/load.ts';
+import { capitalize } from '../functions/lib/util/text.ts';
 import { functionCode, PACKAGED_BUNDLES } from './code.ts';
 import { createFunction, type Resources } from './function.ts';
 import { createAlarmTopic, monitor } from './monitoring.ts';

@@ -6,8 +6,8 @@ import { CfnSchedule, type CfnScheduleProps } from 'aws-cdk-lib/aws-scheduler';
 import type { Queue } from 'aws-cdk-lib/aws-sqs';
 import type { Construct } from 'constructs';
 import type { Policy } from '../functions/lib/policy/schema.ts';
-import { capitalize } from '../functions/lib/text.ts';
-import { MINUTE_MS } from '../functions/lib/time.ts';
+import { capitalize } from '../functions/lib/util/text.ts';
+import { MINUTE_MS } from '../functions/lib/util/time.ts';
 import { createDeadLetterQueue } from './state.ts';
 
 type Timing = Pick<CfnScheduleProps, 'description' | 'scheduleExpression' | 'scheduleExpressionTimezone'>;

@@ -6,8 +6,8 @@ import { LogGroup, type RetentionDays } from 'aws-cdk-lib/aws-logs';
 import { CfnSecret, type ISecret, Secret } from 'aws-cdk-lib/aws-secretsmanager';
 import { DeduplicationScope, FifoThroughputLimit, Queue, QueueEncryption, type QueueProps } from 'aws-cdk-lib/aws-sqs';
 import type { Construct } from 'constructs';
-import { capitalize } from '../functions/lib/text.ts';
-import { MAX_RECEIVES, visibilitySeconds, type WorkerName, WORKERS } from '../functions/lib/topology.ts';
+import { MAX_RECEIVES, visibilitySeconds, type WorkerName, WORKERS } from '../functions/lib/aws/topology.ts';
+import { capitalize } from '../functions/lib/util/text.ts';
 
 export function createLedger(scope: Construct, encryptionKey?: IKey): Table {
   return new Table(scope, 'Ledger', {

@@ -5,7 +5,7 @@ import { HttpLambdaIntegration } from 'aws-cdk-lib/aws-apigatewayv2-integrations
 import type { IFunction } from 'aws-cdk-lib/aws-lambda';
 import type { RetentionDays } from 'aws-cdk-lib/aws-logs';
 import type { Construct } from 'constructs';
-import { WEBHOOK_PATHS } from '../functions/lib/topology.ts';
+import { WEBHOOK_PATHS } from '../functions/lib/aws/topology.ts';
 import { createLogGroup } from './state.ts';
 
 /** No header is logged: two of them are the credentials. */

@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { renameSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { build, type BuildOptions, type Plugin } from 'esbuild';
-import { FUNCTION_NAMES } from '../functions/lib/topology.ts';
+import { FUNCTION_NAMES } from '../functions/lib/aws/topology.ts';
 import { policyJsonSchema } from './policy-schema.ts';
 
 const common: BuildOptions = {
@@ -41,7 +41,7 @@ await Promise.all([
     minify: true,
     // The SDK imports this only for operations that stream events, which none of its three clients here has.
     external: ['@smithy/core/event-streams'],
-    alias: { '@aws-sdk/credential-provider-node': './functions/lib/lambda/role-credentials.ts' },
+    alias: { '@aws-sdk/credential-provider-node': './functions/lib/aws/role-credentials.ts' },
     banner,
   }),
   build({

@@ -2,11 +2,11 @@ import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { collect } from '../cli/doctor/check.ts';
 import { checkJira } from '../cli/doctor/jira.ts';
-import { lookingInvocation } from '../cli/look.ts';
+import { readOnlyInvocation } from '../cli/read-only.ts';
 import { writeReport } from '../cli/report/report.ts';
 import { previewDigests } from '../functions/digest/digest.ts';
-import { EXTRAS } from '../functions/lib/policy/rule.ts';
-import { connectSite } from '../functions/tickets/desk.ts';
+import { EXTRAS } from '../functions/lib/model/extras.ts';
+import { openJiraConnection } from '../functions/tickets/context.ts';
 import { dast, sast, sca } from '../sandbox/polaris/issues.ts';
 import { scanSavedFindings } from '../sandbox/saved-findings.ts';
 import { loadSpec } from './support/openapi.ts';
@@ -84,8 +84,8 @@ async function exercise(deployment) {
     await pass('poll');
   }
   world.polaris.log.length = world.jira.log.length = 0;
-  const invocation = lookingInvocation(world.options());
-  await collect(checkJira(connectSite(invocation.runtime), invocation.runtime.policy));
+  const invocation = readOnlyInvocation(world.options());
+  await collect(checkJira(openJiraConnection(invocation.runtime), invocation.runtime.policy));
   await previewDigests(invocation);
   await writeReport(world.options(), join(scratch(), 'report.html'), 'html');
   exchanges.push(...world.polaris.log, ...world.jira.log);

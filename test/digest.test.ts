@@ -1,6 +1,6 @@
 import * as fc from 'fast-check';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { lookingInvocation } from '../cli/look.ts';
+import { readOnlyInvocation } from '../cli/read-only.ts';
 import { tallyProject } from '../functions/digest/content.ts';
 import { sendDigests } from '../functions/digest/digest.ts';
 import { payloadOf } from '../functions/digest/payloads.ts';
@@ -31,7 +31,7 @@ async function withChat(world) {
     async send(more) {
       // What was detected in this very millisecond belongs to the next digest.
       world.clock.advance(1);
-      return (await sendDigests(lookingInvocation(world.options(more)))).map(
+      return (await sendDigests(readOnlyInvocation(world.options(more)))).map(
         ({ outcome, error }) => error?.message ?? outcome,
       );
     },

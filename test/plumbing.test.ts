@@ -2,18 +2,18 @@ import { setTimeout } from 'node:timers/promises';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { localRuntime } from '../cli/local/host.ts';
 import { contextFor } from '../cli/local/pump.ts';
-import { jobFor } from '../functions/lib/job.ts';
-import { readEnvironment } from '../functions/lib/lambda/environment.ts';
-import { workerHandler } from '../functions/lib/lambda/worker.ts';
-import { dynamoStore } from '../functions/lib/ledger/dynamo.ts';
-import { connectPolaris } from '../functions/lib/polaris/api.ts';
-import { listPortfolioScans } from '../functions/lib/polaris/scans.ts';
-import { prompt, promptSchema, sqsQueues } from '../functions/lib/queues.ts';
+import { dynamoStore } from '../functions/lib/aws/dynamo.ts';
+import { readEnvironment } from '../functions/lib/aws/environment.ts';
+import { sqsQueues } from '../functions/lib/aws/sqs.ts';
+import { projectMessage, projectMessageSchema } from '../functions/lib/model/messages.ts';
+import { jobFor } from '../functions/lib/pipeline/job.ts';
+import { connectSource } from '../functions/lib/pipeline/sources.ts';
+import { workerHandler } from '../functions/lib/pipeline/worker.ts';
 import { serve } from '../sandbox/server.ts';
 import { finding } from './support/findings.ts';
 import { createWorld, many } from './support/world.ts';
 
-const record = (messageId, group, body = JSON.stringify(prompt(group))) => ({
+const record = (messageId, group, body = JSON.stringify(projectMessage(group))) => ({
   messageId,
   receiptHandle: `receipt-${messageId}`,
   body,
@@ -26,7 +26,7 @@ async function workerWith(work) {
   const runtime = localRuntime(world.options(), {
     delay: async (_, receipt, waitMs) => void delayed.push([receipt, waitMs]),
   });
-  return { delayed, handler: workerHandler(() => runtime, { queue: 'triage', schema: promptSchema, work }) };
+  return { delayed, handler: workerHandler(() => runtime, { queue: 'triage', schema: projectMessageSchema, work }) };
 }
 
 describe('a FIFO batch', () => {
@@ -74,7 +74,7 @@ describe('sending to SQS', () => {
       send: async ({ input }) =>
         sent.push(input.Entries) === 1 ? { Failed: [{ Id: '1', Code: 'InternalError' }] } : {},
     };
-    const messages = Array.from({ length: 12 }, () => ({ ...prompt('p'), name: 'odd \uFFFF name' }));
+    const messages = Array.from({ length: 12 }, () => ({ ...projectMessage('p'), name: 'odd \uFFFF name' }));
     await sqsQueues(client, { triage: 'url' }).send('triage', messages);
     expect(sent.map((entries) => entries.length)).toEqual([10, 1, 2]);
     expect(new Set(sent.flat().map(({ MessageDeduplicationId }) => MessageDeduplicationId)).size).toBe(12);
@@ -85,7 +85,7 @@ describe('sending to SQS', () => {
 
   test('fails when an entry keeps failing', async () => {
     const client = { send: async () => ({ Failed: [{ Id: '0', Code: 'InternalError' }] }) };
-    await expect(sqsQueues(client, { triage: 'url' }).send('triage', [prompt('p')])).rejects.toThrow(
+    await expect(sqsQueues(client, { triage: 'url' }).send('triage', [projectMessage('p')])).rejects.toThrow(
       'SQS refused 1 messages',
     );
   });
@@ -133,7 +133,7 @@ describe('the gate to a service', () => {
     world.polaris.faults.push({ match: /./, answer: { status: 429 } });
     const runtime = localRuntime(world.options(), {});
     expect(await mostAtOnce(runtime.gates.polaris)).toBe(8);
-    await listPortfolioScans(connectPolaris(runtime), new Set());
+    await connectSource(runtime).listScans(new Set());
     expect(await mostAtOnce(runtime.gates.polaris)).toBe(4);
     for (let count = 0; count < 200; count++) runtime.gates.polaris.succeeded();
     expect(await mostAtOnce(runtime.gates.polaris)).toBe(8);

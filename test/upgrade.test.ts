@@ -139,6 +139,30 @@ describe.each(RELEASES.flatMap((commit) => DEPLOYMENTS.map((deployment) => [comm
       expect(world.tickets[0].fields.priority).toBe('Highest');
     });
 
+    test('is kept under the stored names that the release used', async () => {
+      const [old, current] = [await released({ dryRun: true }), await released({ dryRun: true })];
+      async function namesAfter(world, pass) {
+        const items = [];
+        const { store, project } = world;
+        const noting =
+          (write) =>
+          (written, ...rest) => (items.push(...[written].flat()), write(written, ...rest));
+        world.store = { ...store, put: noting(store.put), swap: noting(store.swap) };
+        project.scan('SAST', [fixed, open]);
+        await pass();
+        world.settings.dryRun = false;
+        await pass();
+        project.scan('SAST', [open]);
+        await pass();
+        const namesIn = ({ pk, data }) =>
+          [...data.matchAll(/"([a-zA-Z]+)":/g)].map(([, name]) => `${pk.split('#')[0]} ${name}`);
+        return [...new Set(items.flatMap(namesIn))];
+      }
+      const before = await namesAfter(old, () => old.oldPass('full'));
+      expect(before).toEqual(expect.arrayContaining(['tickets cohorts', 'work changing', 'absences tool']));
+      expect(await namesAfter(current, () => current.run())).toEqual(expect.arrayContaining(before));
+    });
+
     test('keeps its held dismissals, and lets a ticket that could not be reopened be released at once', async () => {
       const world = await released({ limits: { dismissalsPerProjectPerPass: 1 } });
       expect(hashPolicy(policySchema.parse(world.source))).toBe(

@@ -70,7 +70,7 @@ export async function demo({ findings, json = false }: { findings?: string; json
       policy: demoPolicy(sandbox),
       secrets: environmentSecrets(sandbox.secrets),
       now: () => sandbox.clock.now(),
-      report(): void {},
+      emit(): void {},
     };
     return await withLedger(undefined, (store) => (saved ? onePass : story)(sandbox, { ...options, store }, json));
   } finally {

@@ -1,14 +1,14 @@
 import { type Delivery, previewDigests, sendDigests } from '../../functions/digest/digest.ts';
-import { SetupError } from '../../functions/lib/errors.ts';
-import type { Report } from '../../functions/lib/events.ts';
-import type { Store } from '../../functions/lib/ledger/store.ts';
+import type { Emit } from '../../functions/lib/model/events.ts';
+import type { Store } from '../../functions/lib/model/store.ts';
 import { allChannels } from '../../functions/lib/policy/digest.ts';
 import { loadPolicy } from '../../functions/lib/policy/load.ts';
+import { SetupError } from '../../functions/lib/util/errors.ts';
 import { STATE_KEY } from '../../functions/poll/poll.ts';
-import { lookingInvocation } from '../look.ts';
 import { about } from '../outcome.ts';
 import { DIGEST_PHRASES, noticeLines } from '../output/summary.ts';
 import { jsonText, print, printJson } from '../output/terminal.ts';
+import { readOnlyInvocation } from '../read-only.ts';
 import {
   checkedSecrets,
   type CommonOptions,
@@ -32,11 +32,11 @@ export async function digest(options: CommonOptions & { dryRun?: boolean }): Pro
   const secrets = await checkedSecrets(policy, { writes: false });
   const isPreview = options.dryRun || policy.dryRun;
   const warnings: string[] = [];
-  const report: Report = (event) => {
+  const emit: Emit = (event) => {
     if (event.type === 'warning') warnings.push(about(event));
   };
   async function work(store: Store): Promise<Delivery[]> {
-    const invocation = lookingInvocation({ policy, secrets, store, report });
+    const invocation = readOnlyInvocation({ policy, secrets, store, emit });
     if (isPreview) return previewDigests(invocation);
     // Another ledger than the passes' would know neither the tickets nor what has been sent.
     if (policy.jira && !(await invocation.runtime.ledger.poll.get(STATE_KEY)))

@@ -1,14 +1,13 @@
 import { existsSync, writeFileSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
-import { messageOf, SetupError } from '../../functions/lib/errors.ts';
 import type { Observer } from '../../functions/lib/http/client.ts';
-import type { Invocation } from '../../functions/lib/job.ts';
-import { groupBy } from '../../functions/lib/lists.ts';
+import type { Invocation } from '../../functions/lib/pipeline/job.ts';
 import { allChannels } from '../../functions/lib/policy/digest.ts';
 import { loadPolicy } from '../../functions/lib/policy/load.ts';
-import { oneLine } from '../../functions/lib/text.ts';
-import { connectSite, type Site } from '../../functions/tickets/desk.ts';
-import manifest from '../../package.json' with { type: 'json' };
+import { messageOf, SetupError } from '../../functions/lib/util/errors.ts';
+import { groupBy } from '../../functions/lib/util/lists.ts';
+import { oneLine } from '../../functions/lib/util/text.ts';
+import { type JiraConnection, openJiraConnection } from '../../functions/tickets/context.ts';
 import { ask } from '../ask.ts';
 import { type Check, collect, independently, warning } from '../doctor/check.ts';
 import { watchClocks } from '../doctor/clock.ts';
@@ -18,9 +17,10 @@ import { checkPolaris } from '../doctor/polaris.ts';
 import { recordShapes } from '../doctor/shapes.ts';
 import { checkTestTicket, checkTriage, describeTrial, prepareTrial } from '../doctor/write.ts';
 import { environmentSecrets } from '../local/secrets.ts';
-import { lookingInvocation } from '../look.ts';
 import { print, printJson, styled } from '../output/terminal.ts';
+import { readOnlyInvocation } from '../read-only.ts';
 import { type CommonOptions, type ExitCode, findingIdIn, UsageError, withLedger } from './options.ts';
+import manifest from '../../package.json' with { type: 'json' };
 
 interface DoctorOptions extends CommonOptions {
   write?: string;
@@ -54,13 +54,13 @@ function checkUsage({ write, project, yes, supportFile }: DoctorOptions): void {
 
 async function* checkWrites(
   invocation: Invocation,
-  site: Site | undefined,
+  connection: JiraConnection | undefined,
   id: string,
   { project, yes }: DoctorOptions,
 ): AsyncGenerator<Check> {
   const trial = await prepareTrial(invocation, id, project);
   if (yes ?? /^y/i.test((await ask(`${oneLine(describeTrial(trial))} Go on? [y/N]`)) ?? ''))
-    yield* independently(checkTriage(trial), ...(site ? [checkTestTicket(site, trial)] : []));
+    yield* independently(checkTriage(trial), ...(connection ? [checkTestTicket(connection, trial)] : []));
   else yield warning('Nothing was written, so the writes were not checked.');
 }
 
@@ -85,24 +85,24 @@ export async function doctor(options: DoctorOptions): Promise<ExitCode> {
   };
 
   const checks = await withLedger(undefined, async (store) => {
-    const invocation = lookingInvocation({
+    const invocation = readOnlyInvocation({
       policy,
       store,
       secrets: environmentSecrets(process.env),
-      report() {},
+      emit() {},
       observe,
     });
-    const site = connectSite(invocation.runtime);
+    const connection = openJiraConnection(invocation.runtime);
     const reads = await collect(
       independently(
         checkPolaris(invocation),
-        ...(site ? [checkJira(site, policy)] : []),
+        ...(connection ? [checkJira(connection, policy)] : []),
         ...allChannels(policy).map((channel) => checkChannel(invocation.runtime.secrets, channel)),
       ),
     );
     const before = distinct([...reads, ...clocks.checks()]);
     if (!json) print(linesOf(before));
-    const writes = findingId ? await collect(checkWrites(invocation, site, findingId, options)) : [];
+    const writes = findingId ? await collect(checkWrites(invocation, connection, findingId, options)) : [];
     if (!json && findingId) print(linesOf(writes));
     return [...before, ...writes];
   });

@@ -11,7 +11,7 @@ export async function explain(
   const id = findingIdIn(given);
   const secrets = await checkedSecrets(policy, { writes: false });
   const found = await withExistingLedger(options, (store) =>
-    explainFinding({ policy, secrets, store, report() {} }, id, options.project),
+    explainFinding({ policy, secrets, store, emit() {} }, id, options.project),
   );
   if (options.json) printJson({ explanations: found });
   else if (found.length > 0)

@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs';
-import type { Store } from '../../functions/lib/ledger/store.ts';
-import { idOf } from '../../functions/lib/polaris/read-finding.ts';
+import { FINDING_ID } from '../../functions/lib/model/finding.ts';
+import type { Store } from '../../functions/lib/model/store.ts';
 import type { Policy } from '../../functions/lib/policy/schema.ts';
-import { requiredSecret, type Secrets } from '../../functions/lib/secrets.ts';
+import { requiredSecret, type Secrets } from '../../functions/lib/util/secrets.ts';
 import { ledgerPath, ledgerStore, startDynamo } from '../local/ledger.ts';
 import { environmentSecrets } from '../local/secrets.ts';
 import { type DeployedStack, withStack } from '../stack.ts';
@@ -22,8 +22,8 @@ export class UsageError extends Error {
 }
 
 export function findingIdIn(given: string): string {
-  const id = idOf({ id: given.trim().toUpperCase() });
-  if (id) return id;
+  const id = given.trim().toUpperCase();
+  if (FINDING_ID.test(id)) return id;
   throw new UsageError(
     'That is not a finding id. Use the 32 characters at the end of its address in Polaris, or from its ticket.',
   );

@@ -10,7 +10,7 @@ export async function plan(options: CommonOptions & { all?: boolean }): Promise<
   const { policy } = loadPolicy(config);
   const secrets = await checkedSecrets(policy, { writes: false });
   const result = await withExistingLedger(options, (store) =>
-    withProgress((report) => makePlan({ policy, secrets, store, report })),
+    withProgress((emit) => makePlan({ policy, secrets, store, emit })),
   );
   if (json) printJson(result);
   else print(planLines(result, all));

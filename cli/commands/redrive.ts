@@ -1,4 +1,4 @@
-import { plural } from '../../functions/lib/text.ts';
+import { plural } from '../../functions/lib/util/text.ts';
 import { print, printJson } from '../output/terminal.ts';
 import { withStack } from '../stack.ts';
 import type { CommonOptions, ExitCode } from './options.ts';

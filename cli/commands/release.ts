@@ -1,5 +1,5 @@
 import { openLedger } from '../../functions/lib/ledger/ledger.ts';
-import { oneLine } from '../../functions/lib/text.ts';
+import { oneLine } from '../../functions/lib/util/text.ts';
 import { releaseProject } from '../operate/release.ts';
 import { print, printJson } from '../output/terminal.ts';
 import { type CommonOptions, type ExitCode, withExistingLedger } from './options.ts';

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { dirname, extname, resolve } from 'node:path';
 import { loadPolicy } from '../../functions/lib/policy/load.ts';
-import { formatCount, oneLine, plural } from '../../functions/lib/text.ts';
+import { formatCount, oneLine, plural } from '../../functions/lib/util/text.ts';
 import { withProgress } from '../output/progress.ts';
 import { noticeLines } from '../output/summary.ts';
 import { print, printJson } from '../output/terminal.ts';
@@ -26,7 +26,7 @@ export async function report(options: CommonOptions & { out: string }): Promise<
   const { policy } = loadPolicy(options.config);
   const secrets = await checkedSecrets(policy, { writes: false });
   const written = await withExistingLedger(options, (store) =>
-    withProgress((progress) => writeReport({ policy, secrets, store, report: progress }, out, format)),
+    withProgress((progress) => writeReport({ policy, secrets, store, emit: progress }, out, format)),
   );
   const overdue = written.scorecard ? `, ${formatCount(written.scorecard.overdue)} overdue` : '';
   if (options.json) printJson(written);

@@ -1,5 +1,5 @@
+import type { Pass } from '../../functions/lib/model/messages.ts';
 import { loadPolicy } from '../../functions/lib/policy/load.ts';
-import type { Pass } from '../../functions/lib/queues.ts';
 import { passOutcome } from '../outcome.ts';
 import { withProgress } from '../output/progress.ts';
 import { summaryLines } from '../output/summary.ts';
@@ -17,7 +17,7 @@ export async function run({ config, state, stack, json, pass }: CommonOptions & 
   const { policy } = loadPolicy(config);
   const secrets = await checkedSecrets(policy, { writes: !policy.dryRun });
   const outcome = await withLedger(state, (store) =>
-    withProgress((report) => passOutcome({ policy, secrets, store, report }, pass)),
+    withProgress((emit) => passOutcome({ policy, secrets, store, emit }, pass)),
   );
   if (json) printJson(outcome);
   else print(summaryLines(outcome));

@@ -1,12 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { untilNextLook } from '../../functions/digest/period.ts';
-import { CredentialsError, messageOf } from '../../functions/lib/errors.ts';
-import type { Report } from '../../functions/lib/events.ts';
+import { WEBHOOK_PATHS } from '../../functions/lib/aws/topology.ts';
+import type { Emit } from '../../functions/lib/model/events.ts';
 import { allChannels } from '../../functions/lib/policy/digest.ts';
 import { loadPolicy } from '../../functions/lib/policy/load.ts';
-import { optionalSecret } from '../../functions/lib/secrets.ts';
-import { formatDuration } from '../../functions/lib/time.ts';
-import { WEBHOOK_PATHS } from '../../functions/lib/topology.ts';
+import { CredentialsError, messageOf } from '../../functions/lib/util/errors.ts';
+import { optionalSecret } from '../../functions/lib/util/secrets.ts';
+import { formatDuration } from '../../functions/lib/util/time.ts';
 import { type Host, startHost } from '../local/host.ts';
 import { startWebhookServer } from '../local/webhook-server.ts';
 import { journalLine } from '../output/journal.ts';
@@ -18,7 +18,7 @@ interface ServeOptions extends CommonOptions {
   host: string;
 }
 
-function reporter(json: boolean | undefined): Report {
+function reporter(json: boolean | undefined): Emit {
   return (event) => {
     const time = new Date().toISOString();
     const line = journalLine(event);
@@ -83,7 +83,7 @@ export async function serve({ config, state, json, port, host: address }: ServeO
   for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => stop.abort());
 
   await withLedger(state, async (store) => {
-    const host = await startHost({ policy, secrets, store, report: reporter(json), patienceMs: 0 });
+    const host = await startHost({ policy, secrets, store, emit: reporter(json), patienceMs: 0 });
     try {
       const server = await startWebhookServer(host, port, address);
       const schedule = async (): Promise<void> => {

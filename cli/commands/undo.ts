@@ -1,9 +1,9 @@
 import { openLedger } from '../../functions/lib/ledger/ledger.ts';
-import { groupBy } from '../../functions/lib/lists.ts';
 import { loadPolicy } from '../../functions/lib/policy/load.ts';
 import { hashPolicy } from '../../functions/lib/policy/schema.ts';
-import { oneLine, plural } from '../../functions/lib/text.ts';
-import { SetupError } from '../../functions/lib/errors.ts';
+import { SetupError } from '../../functions/lib/util/errors.ts';
+import { groupBy } from '../../functions/lib/util/lists.ts';
+import { oneLine, plural } from '../../functions/lib/util/text.ts';
 import { STATE_KEY } from '../../functions/poll/poll.ts';
 import { ask } from '../ask.ts';
 import { previewUndo, queueUndo, type Undoing } from '../operate/undo.ts';
@@ -29,7 +29,7 @@ export async function undo(options: CommonOptions & { rule: string; yes?: boolea
   const { policy } = loadPolicy(options.config);
   const secrets = await checkedSecrets(policy, { writes: false });
   return withExistingLedger(options, async (store, stack) => {
-    const host = { policy, secrets, store, report(): void {} };
+    const host = { policy, secrets, store, emit(): void {} };
     const ledger = openLedger(store);
     if (stack && (await ledger.poll.get(STATE_KEY))?.value.policyHash !== hashPolicy(policy)) {
       throw new SetupError(

@@ -1,5 +1,5 @@
 import { loadPolicy } from '../../functions/lib/policy/load.ts';
-import { oneLine, plural } from '../../functions/lib/text.ts';
+import { oneLine, plural } from '../../functions/lib/util/text.ts';
 import { print, printJson } from '../output/terminal.ts';
 import type { CommonOptions, ExitCode } from './options.ts';
 

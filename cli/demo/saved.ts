@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
-import { messageOf } from '../../functions/lib/errors.ts';
-import { decodeText } from '../../functions/lib/text.ts';
+import { messageOf } from '../../functions/lib/util/errors.ts';
+import { decodeText } from '../../functions/lib/util/text.ts';
 import { savedListSchema } from '../../sandbox/saved-findings.ts';
 import { UsageError } from '../commands/options.ts';
 

@@ -1,4 +1,4 @@
-import { RetryLater, ServiceError, SetupError } from '../../functions/lib/errors.ts';
+import { RetryLater, ServiceError, SetupError } from '../../functions/lib/util/errors.ts';
 
 export interface Check {
   level: 'ok' | 'warning' | 'failed';

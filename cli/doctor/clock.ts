@@ -1,6 +1,6 @@
 import type { Observer } from '../../functions/lib/http/client.ts';
 import { CLOCK_SLACK_MS } from '../../functions/lib/policy/ownership.ts';
-import { MINUTE_MS, timeOf } from '../../functions/lib/time.ts';
+import { MINUTE_MS, timeOf } from '../../functions/lib/util/time.ts';
 import { type Check, warning } from './check.ts';
 
 /** Compares this machine's clock with the dates on the services' answers. */

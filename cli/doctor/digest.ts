@@ -1,6 +1,6 @@
 import { addressOf } from '../../functions/digest/post.ts';
 import type { Channel } from '../../functions/lib/policy/digest.ts';
-import type { Secrets } from '../../functions/lib/secrets.ts';
+import type { Secrets } from '../../functions/lib/util/secrets.ts';
 import { type Check, ok } from './check.ts';
 
 export async function* checkChannel(secrets: Secrets, channel: Channel): AsyncGenerator<Check> {

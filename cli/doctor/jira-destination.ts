@@ -1,19 +1,19 @@
 /** Checks that a ticket can be opened where a rule and a route send it. */
-import { document } from '../../functions/lib/document/nodes.ts';
-import { isPermanent, MissingScope } from '../../functions/lib/errors.ts';
+import { document } from '../../functions/lib/content/document/nodes.ts';
 import { isAssignable, missingPermissions } from '../../functions/lib/jira/account.ts';
 import type { Jira } from '../../functions/lib/jira/api.ts';
 import { epicLinkOf, fillScreen, screenFor } from '../../functions/lib/jira/create-fields.ts';
 import { getIssue } from '../../functions/lib/jira/issues.ts';
 import type { Screen } from '../../functions/lib/jira/screens.ts';
-import { groupBy, isPresent } from '../../functions/lib/lists.ts';
 import type { Policy } from '../../functions/lib/policy/schema.ts';
-import { mergeSettings, type TicketWish } from '../../functions/lib/policy/ticket.ts';
-import type { Site } from '../../functions/tickets/desk.ts';
+import { mergeSettings, type TicketRequest } from '../../functions/lib/policy/ticket.ts';
+import { isPermanent, MissingScope } from '../../functions/lib/util/errors.ts';
+import { groupBy, isPresent } from '../../functions/lib/util/lists.ts';
+import type { JiraConnection } from '../../functions/tickets/context.ts';
 import { type Check, failed, independently, ok, warning } from './check.ts';
 import { checkDoneStatus } from './jira-workflow.ts';
 
-type Settings = TicketWish['settings'];
+type Settings = TicketRequest['settings'];
 
 /** The settings of each rule that opens tickets, alone and with each route, and where they come from. */
 export function destinations({ rules, routes }: Policy, jira: Jira): { source: string; settings: Settings }[] {
@@ -82,7 +82,7 @@ async function* checkParent(jira: Jira, source: string, { parent }: Settings, sc
 }
 
 export async function* checkDestination(
-  { jira, screens }: Site,
+  { jira, screens }: JiraConnection,
   policy: Policy,
   source: string,
   settings: Settings,

@@ -1,12 +1,12 @@
 /** Checks that the names under `lifecycle` exist, and that those it leaves out can be chosen without a guess. */
 import { listResolutions } from '../../functions/lib/jira/account.ts';
-import type { Jira } from '../../functions/lib/jira/api.ts';
-import { inOwnLanguage, isNamed, withOwnNames } from '../../functions/lib/jira/names.ts';
+import { inOwnLanguage, type Jira } from '../../functions/lib/jira/api.ts';
 import { listStatuses } from '../../functions/lib/jira/transitions.ts';
 import { meaningOf } from '../../functions/lib/lifecycle/closure.ts';
-import { chooseDoneStatus } from '../../functions/lib/lifecycle/route.ts';
-import { isPresent } from '../../functions/lib/lists.ts';
+import { chooseDoneStatus } from '../../functions/lib/lifecycle/workflow.ts';
+import { isNamed, withOwnNames } from '../../functions/lib/model/names.ts';
 import type { Policy } from '../../functions/lib/policy/schema.ts';
+import { isPresent } from '../../functions/lib/util/lists.ts';
 import { type Check, failed, ok, warning } from './check.ts';
 
 export async function* checkDoneStatus(

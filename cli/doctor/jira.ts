@@ -5,7 +5,7 @@ import { fetchIssues, getIssue, searchByLabels } from '../../functions/lib/jira/
 import { PRODUCT_LABEL } from '../../functions/lib/jira/marks.ts';
 import { listTransitions } from '../../functions/lib/jira/transitions.ts';
 import type { Policy } from '../../functions/lib/policy/schema.ts';
-import type { Site } from '../../functions/tickets/desk.ts';
+import type { JiraConnection } from '../../functions/tickets/context.ts';
 import { type Check, independently, ok, warning } from './check.ts';
 import { checkDestination, destinations } from './jira-destination.ts';
 import { checkResolutions } from './jira-workflow.ts';
@@ -30,14 +30,14 @@ async function* checkReads(jira: Jira): AsyncGenerator<Check> {
   yield ok(`Tickets can be searched for, and ${ticket.key} can be read with its comments and transitions.`);
 }
 
-export async function* checkJira(site: Site, policy: Policy): AsyncGenerator<Check> {
-  const { jira } = site;
+export async function* checkJira(connection: JiraConnection, policy: Policy): AsyncGenerator<Check> {
+  const { jira } = connection;
   await proveSignedIn(jira);
   yield ok(`Jira at ${jira.policy.url} accepts JIRA_API_TOKEN.`);
   if (jira.policy.apiUrl)
     yield warning('A scoped token needs write:jira-work too, which only "doctor --write" can check.');
   yield* independently(
-    ...destinations(policy, jira).map(({ source, settings }) => checkDestination(site, policy, source, settings)),
+    ...destinations(policy, jira).map(({ source, settings }) => checkDestination(connection, policy, source, settings)),
     checkResolutions(jira, policy),
     checkReads(jira),
   );

@@ -1,11 +1,11 @@
 /** Makes every kind of read that a pass makes in a project, and compares the answers with each other. */
-import { ServiceError, SetupError } from '../../functions/lib/errors.ts';
-import type { Report } from '../../functions/lib/events.ts';
-import { type Finding, FIX_BY_STATUSES } from '../../functions/lib/finding.ts';
-import type { Job } from '../../functions/lib/job.ts';
-import { groupBy, sum, unique } from '../../functions/lib/lists.ts';
-import { readCounts, readScanCounts } from '../../functions/lib/polaris/counts.ts';
-import { isDetected } from '../../functions/lib/polaris/detection.ts';
+import { EXTRAS } from '../../functions/lib/model/extras.ts';
+import { type Finding, FIX_BY_STATUSES } from '../../functions/lib/model/finding.ts';
+import type { Scan } from '../../functions/lib/model/scan.ts';
+import { stillIncluded } from '../../functions/lib/policy/ticket.ts';
+import { readCounts, readScanCounts } from '../../functions/lib/sources/polaris/counts.ts';
+import { isDetected } from '../../functions/lib/sources/polaris/detection.ts';
+import { readExtras } from '../../functions/lib/sources/polaris/extras.ts';
 import {
   hasFindings,
   listIds,
@@ -14,25 +14,25 @@ import {
   readDelta,
   readDue,
   readProject,
-} from '../../functions/lib/polaris/findings.ts';
-import { listOccurrenceIds } from '../../functions/lib/polaris/occurrences.ts';
-import { is, isIn } from '../../functions/lib/polaris/rsql.ts';
-import { listProjectScans, type Scan } from '../../functions/lib/polaris/scans.ts';
-import { readTrail } from '../../functions/lib/polaris/trail.ts';
-import { EXTRAS } from '../../functions/lib/policy/rule.ts';
-import { stillIncluded } from '../../functions/lib/policy/ticket.ts';
-import { readExtras } from '../../functions/tickets/extras.ts';
+} from '../../functions/lib/sources/polaris/findings.ts';
+import { listOccurrenceIds } from '../../functions/lib/sources/polaris/occurrences.ts';
+import { listProjectScans } from '../../functions/lib/sources/polaris/scans.ts';
+import { readTrail } from '../../functions/lib/sources/polaris/trail.ts';
+import { ServiceError, SetupError } from '../../functions/lib/util/errors.ts';
+import { groupBy, sum, unique } from '../../functions/lib/util/lists.ts';
+import { is, isIn } from '../../functions/lib/util/rsql.ts';
 import { type Check, collect, failed, independently, ok, REPORT_IT, warning } from './check.ts';
+import type { PolarisJob } from './polaris-job.ts';
 import { checkQuestions } from './questions.ts';
 
 export const SMALL_PAGES = { pageSize: 10, rows: 25 };
 
-async function* checkScans({ polaris, project, name }: Job, scans: Scan[]): AsyncGenerator<Check> {
+async function* checkScans({ polaris, project, name }: PolarisJob, scans: Scan[]): AsyncGenerator<Check> {
   if (scans.length === 0)
     yield failed(
       `${name} has findings, but Polaris lists no completed scan of it, so nothing would ever be new. ${REPORT_IT}`,
     );
-  for (const [scan] of groupBy(scans, ({ assessment }) => assessment).values()) {
+  for (const [scan] of groupBy(scans, ({ tool }) => tool).values()) {
     const fresh = await readDelta(polaris, scan, 'new');
     await readDelta(polaris, scan, 'new-post-test');
     await readDelta(polaris, scan, 'resolved');
@@ -44,7 +44,7 @@ async function* checkScans({ polaris, project, name }: Job, scans: Scan[]): Asyn
   }
 }
 
-async function* checkFilters({ polaris, project }: Job, { id, branch }: Finding): AsyncGenerator<Check> {
+async function* checkFilters({ polaris, project }: PolarisJob, { id, branch }: Finding): AsyncGenerator<Check> {
   await readProject({ ...polaris, sample: SMALL_PAGES }, project);
   const { findings } = await readById(polaris, project, [id]);
   if (findings.size !== 1 || !findings.has(id))
@@ -57,7 +57,7 @@ async function* checkFilters({ polaris, project }: Job, { id, branch }: Finding)
     );
 }
 
-async function* checkDetails(job: Job, finding: Finding, all: Finding[]): AsyncGenerator<Check> {
+async function* checkDetails(job: PolarisJob, finding: Finding, all: Finding[]): AsyncGenerator<Check> {
   const { polaris, project, policy } = job;
   const warnings: string[] = [];
   await readTrail(polaris, finding);
@@ -73,21 +73,18 @@ async function* checkDetails(job: Job, finding: Finding, all: Finding[]): AsyncG
 
   const include = stillIncluded(policy, EXTRAS);
   const samples = [...groupBy(all, ({ tool }) => tool).values()].map(([one]) => [{ finding: one, include }]);
-  const report: Report = (event) => {
-    if (event.type === 'warning') warnings.push(event.message);
-  };
-  await readExtras({ ...job, report }, samples);
+  await readExtras({ ...job, warn: (message) => void warnings.push(message) }, samples);
   yield* unique(warnings).map(warning);
 }
 
 /** Only the report goes by these. */
-async function* checkCounts({ polaris, project, name }: Job, all: Finding[]): AsyncGenerator<Check> {
+async function* checkCounts({ polaris, project, name }: PolarisJob, all: Finding[]): AsyncGenerator<Check> {
   const listed = all.filter(({ branch, excluded }) => branch?.id === project.branches[0]?.id && !excluded);
   if (sum(await readCounts(polaris, project), ({ count }) => count) < listed.length)
     yield warning(
       `Polaris counts fewer findings in ${name} than it lists, so the report's figures will be low. It is assumed that counts by "triage:status" include findings that have none. ${REPORT_IT}`,
     );
-  const byTool = groupBy(await readScanCounts(polaris, project), ({ assessment, toolId }) => `${assessment} ${toolId}`);
+  const byTool = groupBy(await readScanCounts(polaris, project), ({ tool, toolId }) => `${tool} ${toolId}`);
   const latest = sum([...byTool.values()], (counts) => counts.toSorted((a, b) => b.at - a.at)[0]?.count ?? 0);
   if (latest < listed.filter(({ tool }) => tool !== 'dast').length)
     yield warning(
@@ -95,7 +92,7 @@ async function* checkCounts({ polaris, project, name }: Job, all: Finding[]): As
     );
 }
 
-export async function* checkProject(job: Job): AsyncGenerator<Check> {
+export async function* checkProject(job: PolarisJob): AsyncGenerator<Check> {
   const { polaris, project, name } = job;
   const { findings, unreadable } = await readProject(polaris, project);
   const all = [...findings.values()].flat();

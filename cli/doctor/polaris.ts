@@ -1,15 +1,18 @@
-import { mapConcurrently } from '../../functions/lib/concurrent.ts';
-import { ServiceError } from '../../functions/lib/errors.ts';
-import { type Project, projectName } from '../../functions/lib/finding.ts';
-import { type Invocation, jobFor } from '../../functions/lib/job.ts';
-import { groupBy } from '../../functions/lib/lists.ts';
-import { listsAny } from '../../functions/lib/polaris/findings.ts';
-import { UnsteadyList } from '../../functions/lib/polaris/paging.ts';
-import { discoverProjects, discoverUnfiltered, lookUpProjects } from '../../functions/lib/polaris/portfolio.ts';
-import { listPortfolioScans } from '../../functions/lib/polaris/scans.ts';
+import { type Project, projectName } from '../../functions/lib/model/project.ts';
+import type { Invocation } from '../../functions/lib/pipeline/job.ts';
+import type { Policy } from '../../functions/lib/policy/schema.ts';
 import { WHOLE_PORTFOLIO } from '../../functions/lib/policy/scope.ts';
-import { plural } from '../../functions/lib/text.ts';
+import type { Polaris } from '../../functions/lib/sources/polaris/api.ts';
+import { listsAny } from '../../functions/lib/sources/polaris/findings.ts';
+import { UnsteadyList } from '../../functions/lib/sources/polaris/paging.ts';
+import { discoverProjects, discoverUnfiltered, lookUpProjects } from '../../functions/lib/sources/polaris/portfolio.ts';
+import { listPortfolioScans } from '../../functions/lib/sources/polaris/scans.ts';
+import { mapConcurrently } from '../../functions/lib/util/concurrent.ts';
+import { ServiceError } from '../../functions/lib/util/errors.ts';
+import { groupBy } from '../../functions/lib/util/lists.ts';
+import { plural } from '../../functions/lib/util/text.ts';
 import { type Check, failed, independently, ok, REPORT_IT, warning } from './check.ts';
+import { polarisJob, polarisOf } from './polaris-job.ts';
 import { checkProject, SMALL_PAGES } from './polaris-project.ts';
 
 const MAX_NAMES = 5;
@@ -19,7 +22,7 @@ function namesOf(projects: Project[]): string {
 }
 
 /** The lists that a poll and a sweep start from. Short ones are read again in small pages, since they will grow. */
-async function* checkLists({ polaris, runtime: { policy } }: Invocation, projects: Project[]): AsyncGenerator<Check> {
+async function* checkLists(polaris: Polaris, policy: Policy, projects: Project[]): AsyncGenerator<Check> {
   await listPortfolioScans(polaris, new Set());
   await discoverProjects(polaris, policy);
   const ids = projects.slice(0, 2).map(({ id }) => id);
@@ -36,9 +39,8 @@ async function* checkLists({ polaris, runtime: { policy } }: Invocation, project
 }
 
 /** One call for each project. A project that the token may not read fails every pass. */
-async function* checkEach(invocation: Invocation, projects: Project[]): AsyncGenerator<Check> {
-  const { polaris, runtime } = invocation;
-  const results = await mapConcurrently(projects, runtime.policy.polaris.concurrency, async (project) => {
+async function* checkEach(invocation: Invocation, polaris: Polaris, projects: Project[]): AsyncGenerator<Check> {
+  const results = await mapConcurrently(projects, polaris.concurrency, async (project) => {
     try {
       return { project, hasFindings: await listsAny(polaris, project, { branchId: project.branches[0]?.id }) };
     } catch (error) {
@@ -58,12 +60,12 @@ async function* checkEach(invocation: Invocation, projects: Project[]): AsyncGen
     results.filter(({ hasFindings }) => hasFindings),
     ({ project }) => Math.min(project.branches.length, 2),
   );
-  yield* independently(...[...kinds.values()].map(([{ project }]) => checkProject(jobFor(invocation, project))));
+  yield* independently(...[...kinds.values()].map(([{ project }]) => checkProject(polarisJob(invocation, project))));
   if (kinds.size === 0) yield warning('No project in scope has findings yet, so reading them was not tried.');
 }
 
 export async function* checkPolaris(invocation: Invocation): AsyncGenerator<Check> {
-  const { polaris } = invocation;
+  const polaris = polarisOf(invocation);
   const { policy } = invocation.runtime;
   const { projects, warnings } = await discoverUnfiltered(polaris, policy);
   yield ok(`Polaris at ${policy.polaris.url} accepts POLARIS_API_TOKEN.`);
@@ -81,5 +83,5 @@ export async function* checkPolaris(invocation: Invocation): AsyncGenerator<Chec
   if (policy.scope.branches.length > 0 && projects.every(({ branches }) => branches.length < 2)) {
     yield warning('"scope.branches" matches no branch besides the default ones. Check its globs.');
   }
-  yield* independently(checkLists(invocation, projects), checkEach(invocation, projects));
+  yield* independently(checkLists(polaris, policy, projects), checkEach(invocation, polaris, projects));
 }

@@ -1,19 +1,20 @@
 import { planScans } from '../../functions/evaluate/scans.ts';
-import type { Sightings } from '../../functions/lib/finding.ts';
-import type { Job } from '../../functions/lib/job.ts';
-import { answerQuestions } from '../../functions/lib/polaris/answers.ts';
-import type { Scan } from '../../functions/lib/polaris/scans.ts';
-import { findStandard, MAX_TAXA_IN_FILTER, taxaBelow } from '../../functions/lib/polaris/taxonomies.ts';
-import { answerKey, askingConditions, questionsIn } from '../../functions/lib/policy/questions.ts';
+import type { Sightings } from '../../functions/lib/model/finding.ts';
+import { answerKey } from '../../functions/lib/model/question.ts';
+import type { Scan } from '../../functions/lib/model/scan.ts';
+import { askSource } from '../../functions/lib/pipeline/assess.ts';
+import { askingConditions, questionsIn } from '../../functions/lib/policy/questions.ts';
+import { findStandard, MAX_TAXA_IN_FILTER, taxaBelow } from '../../functions/lib/sources/polaris/taxonomies.ts';
 import { type Check, failed, ok, warning } from './check.ts';
+import type { PolarisJob } from './polaris-job.ts';
 
 /** Tries the policy's `standard` and `filter` conditions on one project. */
-export async function* checkQuestions(job: Job, scans: Scan[], found: Sightings[]): AsyncGenerator<Check> {
+export async function* checkQuestions(job: PolarisJob, scans: Scan[], found: Sightings[]): AsyncGenerator<Check> {
   const questions = askingConditions(job.policy).flatMap((when) => questionsIn(when));
   if (questions.length === 0) return;
   const findings = found.flat();
   const latestScans = Object.values(planScans(job.project, scans, undefined).next.latest);
-  const { withAnswers, failures } = await answerQuestions(job, questions, findings, { isWhole: true, latestScans });
+  const { withAnswers, failures } = await askSource(job, questions, findings, { isWhole: true, latestScans });
   yield* failures.map(failed);
   const answered = found.flatMap(withAnswers);
   for (const question of questions) {

@@ -1,42 +1,42 @@
 /** `doctor --write`: proves the writes, on one finding and one test ticket, by the code that a pass uses. */
 import { randomUUID } from 'node:crypto';
-import { mapConcurrently } from '../../functions/lib/concurrent.ts';
-import { document, paragraph } from '../../functions/lib/document/nodes.ts';
-import { isPermanent, messageOf } from '../../functions/lib/errors.ts';
-import type { Finding } from '../../functions/lib/finding.ts';
-import { createHalver } from '../../functions/lib/isolation/halve.ts';
+import { document, paragraph } from '../../functions/lib/content/document/nodes.ts';
 import { addComment, commentMarks } from '../../functions/lib/jira/comments.ts';
 import { fillScreen, screenFor } from '../../functions/lib/jira/create-fields.ts';
 import { createIssues } from '../../functions/lib/jira/create.ts';
 import { editIssue } from '../../functions/lib/jira/edit.ts';
-import type { Issue } from '../../functions/lib/jira/issue.ts';
 import { getIssue } from '../../functions/lib/jira/issues.ts';
-import { type Invocation, type Job, jobFor } from '../../functions/lib/job.ts';
 import { closingGoal, reopeningGoal } from '../../functions/lib/lifecycle/closure.ts';
-import { isPresent } from '../../functions/lib/lists.ts';
-import { readById } from '../../functions/lib/polaris/findings.ts';
-import { UNTRIAGED } from '../../functions/lib/polaris/guards.ts';
-import { is } from '../../functions/lib/polaris/rsql.ts';
+import type { Finding } from '../../functions/lib/model/finding.ts';
+import type { Issue } from '../../functions/lib/model/issue.ts';
+import { type Reached, UnknownOutcome } from '../../functions/lib/model/source.ts';
+import type { Invocation } from '../../functions/lib/pipeline/job.ts';
 import type { Policy } from '../../functions/lib/policy/schema.ts';
-import { resolveTicket, type TicketWish } from '../../functions/lib/policy/ticket.ts';
-import { DAY_MS, dayOf } from '../../functions/lib/time.ts';
+import { resolveTicket, type TicketRequest } from '../../functions/lib/policy/ticket.ts';
+import { applyChange } from '../../functions/lib/sources/polaris/apply.ts';
+import { UNTRIAGED } from '../../functions/lib/sources/polaris/guards.ts';
+import { mapConcurrently } from '../../functions/lib/util/concurrent.ts';
+import { isPermanent, messageOf } from '../../functions/lib/util/errors.ts';
+import { createHalver } from '../../functions/lib/util/halve.ts';
+import { isPresent } from '../../functions/lib/util/lists.ts';
+import { is } from '../../functions/lib/util/rsql.ts';
+import { DAY_MS, dayOf } from '../../functions/lib/util/time.ts';
 import { wholeScope } from '../../functions/poll/scope.ts';
-import type { Site } from '../../functions/tickets/desk.ts';
-import { walk } from '../../functions/tickets/walk.ts';
-import { apply, UnknownOutcome } from '../../functions/triage/apply.ts';
-import type { Reached } from '../../functions/triage/call.ts';
+import type { JiraConnection } from '../../functions/tickets/context.ts';
+import { walk } from '../../functions/tickets/sync/walk.ts';
 import { UsageError } from '../commands/options.ts';
-import { CONCURRENT_PROJECTS, pickProjects } from '../look.ts';
+import { CONCURRENT_PROJECTS, pickProjects } from '../read-only.ts';
 import { type Check, failed, independently, ok, warning } from './check.ts';
+import { type PolarisJob, polarisJob } from './polaris-job.ts';
 
 /** Not the label of real tickets, so that no pass takes the test ticket for one. */
 const TEST_LABEL = 'polaris-triage-doctor';
 
 export interface Trial {
-  job: Job;
+  job: PolarisJob;
   finding: Finding;
   /** Where a ticket for the finding would go. */
-  settings: TicketWish['settings'] | undefined;
+  settings: TicketRequest['settings'] | undefined;
 }
 
 export async function prepareTrial(invocation: Invocation, id: string, only: string | undefined): Promise<Trial> {
@@ -45,7 +45,7 @@ export async function prepareTrial(invocation: Invocation, id: string, only: str
     only === undefined ? all : pickProjects(all, only),
     CONCURRENT_PROJECTS,
     async (project) => {
-      const { findings } = await readById(invocation.polaris, project, [id]).catch((error: unknown) => {
+      const { findings } = await invocation.source.readById(project, [id]).catch((error: unknown) => {
         // The checks before this one name the projects that cannot be read.
         if (!isPermanent(error)) throw error;
         return { findings: undefined };
@@ -55,7 +55,7 @@ export async function prepareTrial(invocation: Invocation, id: string, only: str
   );
   const finding = found.find(isPresent);
   if (!finding) throw new UsageError(`No watched branch in scope holds finding ${id}. Nothing was written.`);
-  const job = jobFor(invocation, finding.project);
+  const job = polarisJob(invocation, finding.project);
   const rules = job.policy.rules.filter(({ enabled, ticket }) => enabled && ticket).slice(0, 1);
   return {
     job,
@@ -73,15 +73,19 @@ export function describeTrial({ job, finding, settings }: Trial): string {
 
 export async function* checkTriage({ job, finding }: Trial): AsyncGenerator<Check> {
   const comment = `Test comment by "polaris-triage doctor" at ${new Date(job.now()).toISOString()}.`;
-  const scope = { projectId: job.project.id, branchId: finding.branch?.id };
   // The comment goes under the guard that a change of status would have, so that it proves that too.
   const { status } = finding.triage;
   const guards = status === 'not-triaged' ? UNTRIAGED : status === 'other' ? undefined : [is('triage:status', status)];
-  const call = { change: { kind: 'comment', comment } as const, scope, ids: [finding.id], tasks: [], guards };
+  const call = {
+    change: { kind: 'comment', comment } as const,
+    branchId: finding.branch?.id,
+    ids: [finding.id],
+    guards,
+  };
   const problems: string[] = [];
   const reached: Reached = new Map();
   try {
-    await apply({ ...job, problem: (_, message) => void problems.push(message) }, call, call.ids, reached);
+    await applyChange({ ...job, problem: (_, message) => void problems.push(message) }, call, reached);
   } catch (error) {
     if (!isPermanent(error)) throw error instanceof UnknownOutcome ? error.cause : error;
     problems.push(`${error.message} Give the token's user the Contributor role in the application.`);
@@ -92,9 +96,9 @@ export async function* checkTriage({ job, finding }: Trial): AsyncGenerator<Chec
 }
 
 async function openTestTicket(
-  { jira, screens }: Site,
+  { jira, screens }: JiraConnection,
   { job }: Trial,
-  settings: TicketWish['settings'],
+  settings: TicketRequest['settings'],
 ): Promise<Issue | string> {
   const screen = await screenFor(screens, settings, [settings.priority].filter(isPresent));
   if ('refused' in screen) return screen.refused;
@@ -114,7 +118,7 @@ async function openTestTicket(
   return (await getIssue(jira, result.id)) ?? `${result.key} was opened, but the token's user cannot see it.`;
 }
 
-async function* checkChanges({ jira }: Site, issue: Issue): AsyncGenerator<Check> {
+async function* checkChanges({ jira }: JiraConnection, issue: Issue): AsyncGenerator<Check> {
   if (!issue.coverage)
     yield warning(`${issue.key} has lost its property, so a lost ledger could not be rebuilt from Jira.`);
   const mark = `doctor-${randomUUID()}`;
@@ -128,7 +132,7 @@ async function* checkChanges({ jira }: Site, issue: Issue): AsyncGenerator<Check
   yield* warnings.length > 0 ? warnings.map(warning) : [ok(`${issue.key} took an edit.`)];
 }
 
-async function* checkMoves({ jira }: Site, { lifecycle }: Policy, opened: Issue): AsyncGenerator<Check> {
+async function* checkMoves({ jira }: JiraConnection, { lifecycle }: Policy, opened: Issue): AsyncGenerator<Check> {
   const closing = { goal: closingGoal(lifecycle, [{ id: '', state: 'fixed' }]), fields: lifecycle.close?.fields ?? {} };
   const reopening = { goal: reopeningGoal(lifecycle), fields: lifecycle.reopen?.fields ?? {} };
   const moves = [
@@ -151,13 +155,13 @@ async function* checkMoves({ jira }: Site, { lifecycle }: Policy, opened: Issue)
   }
 }
 
-export async function* checkTestTicket(site: Site, trial: Trial): AsyncGenerator<Check> {
+export async function* checkTestTicket(connection: JiraConnection, trial: Trial): AsyncGenerator<Check> {
   if (!trial.settings) return;
-  const issue = await openTestTicket(site, trial, trial.settings);
+  const issue = await openTestTicket(connection, trial, trial.settings);
   if (typeof issue === 'string') {
     yield failed(`A test ticket in ${trial.settings.project} failed. ${issue}`);
     return;
   }
   yield ok(`${issue.key} was opened as a test ticket.`);
-  yield* independently(checkChanges(site, issue), checkMoves(site, trial.job.policy, issue));
+  yield* independently(checkChanges(connection, issue), checkMoves(connection, trial.job.policy, issue));
 }

@@ -1,36 +1,36 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { digestHandler } from '../../functions/digest/handler.ts';
 import { evaluateHandler } from '../../functions/evaluate/handler.ts';
-import { messageOf } from '../../functions/lib/errors.ts';
-import type { Report } from '../../functions/lib/events.ts';
-import { createGates } from '../../functions/lib/http/gate.ts';
-import { openLedger } from '../../functions/lib/ledger/ledger.ts';
-import type { Store } from '../../functions/lib/ledger/store.ts';
-import { hashPolicy, type Policy } from '../../functions/lib/policy/schema.ts';
-import { type Pass, type Queues, sqsQueues } from '../../functions/lib/queues.ts';
-import type { Runtime } from '../../functions/lib/runtime.ts';
-import type { Secrets } from '../../functions/lib/secrets.ts';
+import { sqsQueues } from '../../functions/lib/aws/sqs.ts';
 import {
   DIGEST_TIMEOUT_SECONDS,
   POLL_TIMEOUT_SECONDS,
   WEBHOOK_TIMEOUT_SECONDS,
   WORKER_NAMES,
   WORKERS,
-} from '../../functions/lib/topology.ts';
+} from '../../functions/lib/aws/topology.ts';
+import { openLedger } from '../../functions/lib/ledger/ledger.ts';
+import type { Emit } from '../../functions/lib/model/events.ts';
+import type { Pass, Queues } from '../../functions/lib/model/messages.ts';
+import type { Store } from '../../functions/lib/model/store.ts';
+import { createGates, type Runtime } from '../../functions/lib/pipeline/runtime.ts';
+import { hashPolicy, type Policy } from '../../functions/lib/policy/schema.ts';
+import { messageOf } from '../../functions/lib/util/errors.ts';
+import type { Secrets } from '../../functions/lib/util/secrets.ts';
 import { pollHandler } from '../../functions/poll/handler.ts';
 import { ticketsHandler } from '../../functions/tickets/handler.ts';
 import { triageHandler } from '../../functions/triage/handler.ts';
 import { webhookHandler } from '../../functions/webhook/handler.ts';
 import type { Answer } from '../../functions/webhook/http.ts';
 import { contextFor, type Mapping, pump } from './pump.ts';
-import { createWorkerQueue, startSqs } from './sqs.ts';
 import { type Unfinished, watchRetries } from './retries.ts';
+import { createWorkerQueue, startSqs } from './sqs.ts';
 
 export interface HostOptions {
   policy: Policy;
   secrets: Secrets;
   store: Store;
-  report: Report;
+  emit: Emit;
   now?: () => number;
   /** How long one message may be waited for. The default is a minute. */
   patienceMs?: number;
@@ -55,7 +55,7 @@ const HANDLERS = { evaluate: evaluateHandler, triage: triageHandler, tickets: ti
 const CONCURRENT_PROJECTS = 8;
 
 export function localRuntime(
-  { policy, secrets, store, report, observe, now = Date.now }: HostOptions,
+  { policy, secrets, store, emit, observe, now = Date.now }: HostOptions,
   queues: Queues,
 ): Runtime {
   return {
@@ -67,7 +67,7 @@ export function localRuntime(
     queues,
     secrets,
     gates: createGates(policy),
-    report,
+    emit,
     observe,
     flush() {},
   };
@@ -79,12 +79,12 @@ export async function startHost(options: HostOptions): Promise<Host> {
     WORKER_NAMES.map(async (name) => ({ name, ...WORKERS[name], queueUrl: await createWorkerQueue(sqs, name) })),
   );
   const retries = watchRetries(options.patienceMs ?? 60_000);
-  const report: Report = (event) => {
+  const emit: Emit = (event) => {
     if (event.type === 'deferred') retries.deferred(event);
-    options.report(event);
+    options.emit(event);
   };
   const queues = sqsQueues(sqs.client, Object.fromEntries(workers.map(({ queue, queueUrl }) => [queue, queueUrl])));
-  const runtime = localRuntime({ ...options, report }, queues);
+  const runtime = localRuntime({ ...options, emit }, queues);
   const poll = pollHandler(() => runtime);
   const webhook = webhookHandler(() => runtime);
   const digest = digestHandler(() => runtime);

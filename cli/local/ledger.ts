@@ -5,9 +5,9 @@ import { promisify } from 'node:util';
 import { CreateTableCommand, DescribeTableCommand, DynamoDBClient, ListTablesCommand } from '@aws-sdk/client-dynamodb';
 import dynalite from 'dynalite';
 import { Level } from 'level';
-import { messageOf, SetupError } from '../../functions/lib/errors.ts';
-import { dynamoStore } from '../../functions/lib/ledger/dynamo.ts';
-import type { Store } from '../../functions/lib/ledger/store.ts';
+import { dynamoStore } from '../../functions/lib/aws/dynamo.ts';
+import type { Store } from '../../functions/lib/model/store.ts';
+import { messageOf, SetupError } from '../../functions/lib/util/errors.ts';
 import { listen, loopbackClient } from './loopback.ts';
 
 export interface Dynamo {

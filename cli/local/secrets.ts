@@ -1,4 +1,4 @@
-import type { Secrets } from '../../functions/lib/secrets.ts';
+import type { Secrets } from '../../functions/lib/util/secrets.ts';
 
 export function environmentSecrets(variables: Record<string, string | undefined>): Secrets {
   return {

@@ -1,6 +1,6 @@
 import { CreateQueueCommand, SQSClient } from '@aws-sdk/client-sqs';
 import { buildApp } from 'fauxqs';
-import { MAX_RECEIVES, visibilitySeconds, type WorkerName, WORKERS } from '../../functions/lib/topology.ts';
+import { MAX_RECEIVES, visibilitySeconds, type WorkerName, WORKERS } from '../../functions/lib/aws/topology.ts';
 import { loopbackClient } from './loopback.ts';
 
 export interface Sqs {

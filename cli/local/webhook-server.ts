@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
-import { messageOf, SetupError } from '../../functions/lib/errors.ts';
+import { messageOf, SetupError } from '../../functions/lib/util/errors.ts';
 import { MAX_BODY_BYTES } from '../../functions/webhook/http.ts';
 import type { Host } from './host.ts';
 import { listen } from './loopback.ts';
@@ -39,7 +39,7 @@ async function forward(host: Host, request: IncomingMessage, response: ServerRes
 export async function startWebhookServer(host: Host, port = 0, address = '127.0.0.1'): Promise<WebhookServer> {
   const server = createServer({ requestTimeout: 30_000, headersTimeout: 10_000 }, (request, response) => {
     forward(host, request, response).catch((error: unknown) => {
-      host.runtime.report({ type: 'warning', message: `A webhook request broke off: ${messageOf(error)}` });
+      host.runtime.emit({ type: 'warning', message: `A webhook request broke off: ${messageOf(error)}` });
       response.destroy();
     });
   });

@@ -1,8 +1,8 @@
-import { releaseCommand } from '../../functions/lib/job.ts';
 import type { Stored } from '../../functions/lib/ledger/collection.ts';
-import { isReleased, type KnownProject, type Release } from '../../functions/lib/ledger/projects.ts';
-import { isTicket, type TicketRecord } from '../../functions/lib/ledger/tickets.ts';
 import { type Concern, concernOf } from '../../functions/lib/lifecycle/concerns.ts';
+import { isReleased, type KnownProject, type Release } from '../../functions/lib/model/known-project.ts';
+import { isTicket, type TicketRecord } from '../../functions/lib/model/ticket.ts';
+import { releaseCommand } from '../../functions/lib/pipeline/job.ts';
 
 /** The tickets of a project that wait for a person. Those of a project that has left are done with once it is released. */
 export function ticketConcerns(

@@ -1,17 +1,16 @@
-import { survey } from '../../functions/evaluate/survey.ts';
-import type { Assessed } from '../../functions/lib/assess.ts';
-import { mapConcurrently } from '../../functions/lib/concurrent.ts';
-import { type Job, jobFor } from '../../functions/lib/job.ts';
-import { isTicket, membersOf } from '../../functions/lib/ledger/tickets.ts';
-import { readById } from '../../functions/lib/polaris/findings.ts';
-import { describeChange } from '../../functions/lib/policy/change.ts';
+import { readAndDecide } from '../../functions/evaluate/evaluation.ts';
+import { describeChange } from '../../functions/lib/model/change.ts';
+import { isTicket, membersOf } from '../../functions/lib/model/ticket.ts';
+import { type Job, jobFor } from '../../functions/lib/pipeline/job.ts';
 import { type Verdict, verdicts } from '../../functions/lib/policy/conditions.ts';
 import { decide } from '../../functions/lib/policy/decide.ts';
-import { oneLine } from '../../functions/lib/text.ts';
+import type { Assessed } from '../../functions/lib/policy/doubt.ts';
+import { mapConcurrently } from '../../functions/lib/util/concurrent.ts';
+import { oneLine } from '../../functions/lib/util/text.ts';
 import { wholeScope } from '../../functions/poll/scope.ts';
 import type { HostOptions } from '../local/host.ts';
-import { CONCURRENT_PROJECTS, lookingInvocation, pickProjects } from '../look.ts';
 import { inWords } from '../plan/step.ts';
+import { CONCURRENT_PROJECTS, pickProjects, readOnlyInvocation } from '../read-only.ts';
 
 export interface Explanation {
   project: string;
@@ -21,9 +20,9 @@ export interface Explanation {
   next: string[];
 }
 
-function rulesOf({ policy, now }: Job, { subject, decision }: Assessed): Explanation['rules'] {
+function rulesOf({ policy, now }: Job, { input, decision }: Assessed): Explanation['rules'] {
   const read = new Map<string, Verdict[]>();
-  decide(policy, subject, now(), (rule, seen) => read.set(rule.name, verdicts(rule.when, seen)));
+  decide(policy, input, now(), (rule, seen) => read.set(rule.name, verdicts(rule.when, seen)));
   return policy.rules.map(({ name, enabled }) => {
     const skipped = decision.skipped.find(({ rule }) => rule === name);
     const matched = decision.matched.includes(name)
@@ -39,11 +38,11 @@ function rulesOf({ policy, now }: Job, { subject, decision }: Assessed): Explana
 }
 
 async function explainIn(job: Job, id: string): Promise<Explanation[]> {
-  const { own, policy, polaris, project } = job;
+  const { projectLedger, policy, source, project } = job;
   const [history, records, { findings, unreadable }] = await Promise.all([
-    own.history.get(id),
-    own.tickets.list(),
-    readById(polaris, project, [id]),
+    projectLedger.history.get(id),
+    projectLedger.tickets.list(),
+    source.readById(project, [id]),
   ]);
   const tickets = records
     .map(({ value }) => value)
@@ -53,7 +52,7 @@ async function explainIn(job: Job, id: string): Promise<Explanation[]> {
   // The whole survey, since only that knows whether the finding is new.
   const entry =
     findings.size > 0
-      ? (await survey(job, 'full')).assessed.find(({ subject }) => subject.sightings[0].id === id)
+      ? (await readAndDecide(job, 'full')).assessed.find(({ input }) => input.sightings[0].id === id)
       : undefined;
   const done = [
     ...(history?.value ?? []).map(({ at, change, rule, reason, pending }) => ({
@@ -62,8 +61,13 @@ async function explainIn(job: Job, id: string): Promise<Explanation[]> {
       reason,
       action: describeChange(change, policy.timeZone) + (pending ? ' (sent for approval)' : ''),
     })),
-    ...tickets.flatMap(({ key, createdAt, reason, cohorts, closed }) => [
-      { at: createdAt, action: `ticket ${key}`, rule: cohorts.find(({ ids }) => ids.includes(id))?.rule ?? '', reason },
+    ...tickets.flatMap(({ key, createdAt, reason, findingBatches, closed }) => [
+      {
+        at: createdAt,
+        action: `ticket ${key}`,
+        rule: findingBatches.find(({ ids }) => ids.includes(id))?.rule ?? '',
+        reason,
+      },
       ...(closed
         ? [
             {
@@ -76,7 +80,7 @@ async function explainIn(job: Job, id: string): Promise<Explanation[]> {
         : []),
     ]),
   ];
-  const words = entry && inWords(entry.subject.sightings[0]);
+  const words = entry && inWords(entry.input.sightings[0]);
   const { intents = [], ticket } = entry?.decision ?? {};
   const absence = unreadable[0] ? `unreadable: ${unreadable[0].why}` : 'on no watched branch now';
   return [
@@ -99,7 +103,7 @@ export async function explainFinding(
   id: string,
   only: string | undefined,
 ): Promise<Explanation[]> {
-  const invocation = lookingInvocation(options);
+  const invocation = readOnlyInvocation(options);
   const projects = await wholeScope(invocation);
   const asked = only === undefined ? projects : pickProjects(projects, only);
   return (

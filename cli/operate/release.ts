@@ -1,11 +1,11 @@
-import { projectName } from '../../functions/lib/finding.ts';
 import type { Ledger, ProjectLedger } from '../../functions/lib/ledger/ledger.ts';
-import type { KnownProject } from '../../functions/lib/ledger/projects.ts';
 import { idsOf } from '../../functions/lib/ledger/work.ts';
-import { groupBy } from '../../functions/lib/lists.ts';
-import { lastMade } from '../../functions/lib/policy/change.ts';
-import { plural } from '../../functions/lib/text.ts';
-import { pickProjects } from '../look.ts';
+import { lastApplied } from '../../functions/lib/model/change.ts';
+import type { KnownProject } from '../../functions/lib/model/known-project.ts';
+import { projectName } from '../../functions/lib/model/project.ts';
+import { groupBy } from '../../functions/lib/util/lists.ts';
+import { plural } from '../../functions/lib/util/text.ts';
+import { pickProjects } from '../read-only.ts';
 import { ticketConcerns } from './concerns.ts';
 
 /** Takes the changes that nobody approved out of their findings' histories, so that the policy asks for them again. */
@@ -19,8 +19,8 @@ async function forgetUnapproved({ work, history }: ProjectLedger): Promise<numbe
   const histories = await history.getMany([...kindsOf.keys()]);
   await history.putMany(
     histories.map(({ key, value }) => {
-      const forgotten = kindsOf.get(key)?.map(({ kind }) => lastMade(value, kind));
-      return [key, value.filter((made) => !made.pending || !forgotten?.includes(made))];
+      const forgotten = kindsOf.get(key)?.map(({ kind }) => lastApplied(value, kind));
+      return [key, value.filter((applied) => !applied.pending || !forgotten?.includes(applied))];
     }),
   );
   await work.delete(batches.map(({ key }) => key));

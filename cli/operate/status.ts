@@ -1,10 +1,10 @@
-import { mapConcurrently } from '../../functions/lib/concurrent.ts';
-import { projectName } from '../../functions/lib/finding.ts';
 import type { Ledger } from '../../functions/lib/ledger/ledger.ts';
-import { isLive } from '../../functions/lib/ledger/tickets.ts';
-import { unique } from '../../functions/lib/lists.ts';
-import { plural } from '../../functions/lib/text.ts';
-import { DAY_MS, HOUR_MS } from '../../functions/lib/time.ts';
+import { projectName } from '../../functions/lib/model/project.ts';
+import { isLive } from '../../functions/lib/model/ticket.ts';
+import { mapConcurrently } from '../../functions/lib/util/concurrent.ts';
+import { unique } from '../../functions/lib/util/lists.ts';
+import { plural } from '../../functions/lib/util/text.ts';
+import { DAY_MS, HOUR_MS } from '../../functions/lib/util/time.ts';
 import { STATE_KEY } from '../../functions/poll/poll.ts';
 import { about, type Outcome, readWaiting } from '../outcome.ts';
 import { noticeLines, waitingLines } from '../output/summary.ts';
@@ -26,10 +26,10 @@ export interface Status {
 const TROUBLE_LASTS_MS = DAY_MS + 2 * HOUR_MS;
 
 export async function readStatus(ledger: Ledger, queues: Depth[] | undefined): Promise<Status> {
-  const [passes, known, troubles, releases, poll] = await Promise.all([
+  const [passes, known, lastErrors, releases, poll] = await Promise.all([
     ledger.passes.list(),
     ledger.projects.list(),
-    ledger.troubles.list(),
+    ledger.lastErrors.list(),
     ledger.releases.list(),
     ledger.poll.get(STATE_KEY),
   ]);
@@ -46,7 +46,7 @@ export async function readStatus(ledger: Ledger, queues: Depth[] | undefined): P
     .filter(isLive);
   const closures = tickets.flatMap(({ closed }) => closed ?? []);
   const lastPassAt = Math.max(0, ...passes.map(({ value }) => value.at));
-  const standing = troubles
+  const standing = lastErrors
     .map(({ value }) => value)
     .filter(({ at, projectId }) => lastPassAt - at < TROUBLE_LASTS_MS && !departed.has(projectId));
   const deadLetters = (queues ?? []).filter((depth) => depth.deadLetters > 0);

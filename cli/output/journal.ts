@@ -1,6 +1,6 @@
-import type { Event } from '../../functions/lib/events.ts';
-import { oneLine, plural } from '../../functions/lib/text.ts';
-import { formatDuration } from '../../functions/lib/time.ts';
+import type { Event } from '../../functions/lib/model/events.ts';
+import { oneLine, plural } from '../../functions/lib/util/text.ts';
+import { formatDuration } from '../../functions/lib/util/time.ts';
 import { about } from '../outcome.ts';
 import { DIGEST_PHRASES, PHRASES } from './summary.ts';
 import { jsonText, styled } from './terminal.ts';

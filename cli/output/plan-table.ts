@@ -1,8 +1,8 @@
 import stringWidth from 'string-width';
-import { groupBy } from '../../functions/lib/lists.ts';
-import { oneLine, plural, truncate } from '../../functions/lib/text.ts';
-import type { Step } from '../plan/step.ts';
+import { groupBy } from '../../functions/lib/util/lists.ts';
+import { oneLine, plural, truncate } from '../../functions/lib/util/text.ts';
 import type { Plan } from '../plan/plan.ts';
+import type { Step } from '../plan/step.ts';
 import { noticeLines } from './summary.ts';
 import { styled } from './terminal.ts';
 

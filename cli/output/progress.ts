@@ -1,12 +1,12 @@
 import yoctoSpinner from 'yocto-spinner';
-import type { Report } from '../../functions/lib/events.ts';
-import { oneLine, plural } from '../../functions/lib/text.ts';
-import { formatDuration } from '../../functions/lib/time.ts';
+import type { Emit } from '../../functions/lib/model/events.ts';
+import { oneLine, plural } from '../../functions/lib/util/text.ts';
+import { formatDuration } from '../../functions/lib/util/time.ts';
 
 const PLAIN_INTERVAL_MS = 5000;
 
 /** Shows progress on standard error: a spinner on a terminal, and otherwise a line now and then. */
-export async function withProgress<T>(work: (report: Report) => Promise<T>): Promise<T> {
+export async function withProgress<T>(work: (emit: Emit) => Promise<T>): Promise<T> {
   const spinner = process.stderr.isTTY ? yoctoSpinner({ text: 'Looking for projects' }).start() : undefined;
   const counts = { projects: 0, read: 0, changes: 0, tickets: 0 };
   let printedAt = Date.now();

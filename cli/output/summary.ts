@@ -1,6 +1,6 @@
 import type { Delivery } from '../../functions/digest/digest.ts';
-import { groupBy } from '../../functions/lib/lists.ts';
-import { formatCount, oneLine, plural, truncate } from '../../functions/lib/text.ts';
+import { groupBy } from '../../functions/lib/util/lists.ts';
+import { formatCount, oneLine, plural, truncate } from '../../functions/lib/util/text.ts';
 import type { Action, Outcome } from '../outcome.ts';
 import { styled } from './terminal.ts';
 

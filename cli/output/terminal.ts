@@ -1,5 +1,5 @@
 import { styleText } from 'node:util';
-import { oneLine } from '../../functions/lib/text.ts';
+import { oneLine } from '../../functions/lib/util/text.ts';
 
 type Style = 'bold' | 'dim' | 'red' | 'yellow' | 'green';
 

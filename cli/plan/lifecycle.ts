@@ -1,18 +1,18 @@
-import type { Survey } from '../../functions/evaluate/survey.ts';
-import { mapConcurrently } from '../../functions/lib/concurrent.ts';
+import type { Evaluation } from '../../functions/evaluate/evaluation.ts';
+import { tally } from '../../functions/lib/content/comments.ts';
 import type { Jira } from '../../functions/lib/jira/api.ts';
-import { type Job, releaseCommand } from '../../functions/lib/job.ts';
-import { lastUpgrade } from '../../functions/lib/ledger/scans.ts';
-import { liveTickets, type TicketRecord } from '../../functions/lib/ledger/tickets.ts';
 import { toDismiss } from '../../functions/lib/lifecycle/closure.ts';
 import { vanishedConcern } from '../../functions/lib/lifecycle/concerns.ts';
 import type { Evidence, Member } from '../../functions/lib/lifecycle/members.ts';
 import { nextMove } from '../../functions/lib/lifecycle/next-move.ts';
 import { type Situation, situationOf } from '../../functions/lib/lifecycle/situation.ts';
-import { tally } from '../../functions/lib/ticket/comments.ts';
+import { lastUpgrade } from '../../functions/lib/model/progress.ts';
+import { liveTickets, type TicketRecord } from '../../functions/lib/model/ticket.ts';
+import { type Job, releaseCommand } from '../../functions/lib/pipeline/job.ts';
+import { mapConcurrently } from '../../functions/lib/util/concurrent.ts';
 import { findIssues, recordFor } from '../../functions/tickets/locate.ts';
-import { isNeeded } from '../../functions/tickets/sync.ts';
-import { completeIssue } from '../../functions/tickets/tend.ts';
+import { completeIssue } from '../../functions/tickets/sync/moves.ts';
+import { isNeeded } from '../../functions/tickets/sync/sync.ts';
 import { inWords, type Step } from './step.ts';
 
 const MAX_NOTES = 8;
@@ -55,17 +55,17 @@ function stepFor(job: Job, situation: Situation): Step | undefined {
 
 export async function lifecycleSteps(
   job: Job,
-  found: Survey,
+  found: Evaluation,
   jira: Jira,
   records: ReadonlyMap<string, TicketRecord>,
 ): Promise<Step[]> {
   const evidence: Evidence = {
-    assessed: new Map(found.assessed.map((entry) => [entry.subject.sightings[0].id, entry])),
+    assessed: new Map(found.assessed.map((entry) => [entry.input.sightings[0].id, entry])),
     unreadable: found.unreadable,
     absences: found.fixes.absences,
     latestScans: Object.values(found.scans.next.latest),
-    returned: { ...found.memory.progress?.returned, ...found.returned },
-    upgradedAt: lastUpgrade(found.memory.progress),
+    returned: { ...found.stored.progress?.returned, ...found.reported.returned },
+    upgradedAt: lastUpgrade(found.stored.progress),
   };
   const live = liveTickets(records);
   const { issues, errors } = await findIssues(jira, live);

@@ -1,11 +1,11 @@
-import { survey } from '../../functions/evaluate/survey.ts';
-import { groupBy, sum } from '../../functions/lib/lists.ts';
-import { optionalSecret } from '../../functions/lib/secrets.ts';
-import { plural } from '../../functions/lib/text.ts';
-import { connectSite, type Site } from '../../functions/tickets/desk.ts';
+import { readAndDecide } from '../../functions/evaluate/evaluation.ts';
+import { groupBy, sum } from '../../functions/lib/util/lists.ts';
+import { optionalSecret } from '../../functions/lib/util/secrets.ts';
+import { plural } from '../../functions/lib/util/text.ts';
+import { type JiraConnection, openJiraConnection } from '../../functions/tickets/context.ts';
 import type { HostOptions } from '../local/host.ts';
-import { lookAtEach } from '../look.ts';
 import { about } from '../outcome.ts';
+import { forEachProject } from '../read-only.ts';
 import type { Step } from './step.ts';
 import { stepsOf } from './steps.ts';
 
@@ -65,14 +65,14 @@ export async function makePlan(options: HostOptions): Promise<Plan> {
   const { policy, secrets } = options;
   const hasJiraToken = (await optionalSecret(secrets, 'JIRA_API_TOKEN')) !== undefined;
   const unmatched = new Set(policy.rules.filter(({ enabled }) => enabled).map(({ name }) => name));
-  let site: Site | undefined;
+  let connection: JiraConnection | undefined;
   let findingsRead = 0;
-  const { inScope, results, warnings, problems } = await lookAtEach(options, async (job) => {
-    if (hasJiraToken) site ??= connectSite(job);
-    const found = await survey(job, 'full');
+  const { inScope, results, warnings, problems } = await forEachProject(options, async (job) => {
+    if (hasJiraToken) connection ??= openJiraConnection(job);
+    const found = await readAndDecide(job, 'full');
     for (const { decision } of found.assessed) for (const name of decision.matched) unmatched.delete(name);
     findingsRead += found.assessed.length;
-    return stepsOf(job, found, site);
+    return stepsOf(job, found, connection);
   });
   const steps = results.flat();
   return {

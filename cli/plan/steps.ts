@@ -1,23 +1,23 @@
-import type { Survey } from '../../functions/evaluate/survey.ts';
+import type { Evaluation } from '../../functions/evaluate/evaluation.ts';
+import { findingsOf, groupRequests } from '../../functions/lib/content/group.ts';
 import { type Jira, proveSignedIn } from '../../functions/lib/jira/api.ts';
 import { adoptedTicket, byIdentity } from '../../functions/lib/jira/identify.ts';
 import { findByLabels } from '../../functions/lib/jira/issues.ts';
 import { projectLabel } from '../../functions/lib/jira/marks.ts';
-import type { Job } from '../../functions/lib/job.ts';
-import { isLive, ticketedFindings, type TicketRecord } from '../../functions/lib/ledger/tickets.ts';
-import { groupBy } from '../../functions/lib/lists.ts';
-import { describeChange } from '../../functions/lib/policy/change.ts';
-import { findingsOf, groupWishes } from '../../functions/lib/ticket/group.ts';
-import type { Site } from '../../functions/tickets/desk.ts';
-import { draft } from '../../functions/tickets/draft.ts';
-import { newestOf } from '../../functions/tickets/placement.ts';
+import { describeChange } from '../../functions/lib/model/change.ts';
+import { isLive, ticketedFindings, type TicketRecord } from '../../functions/lib/model/ticket.ts';
+import type { Job } from '../../functions/lib/pipeline/job.ts';
+import { groupBy } from '../../functions/lib/util/lists.ts';
+import type { JiraConnection } from '../../functions/tickets/context.ts';
+import { draft } from '../../functions/tickets/open/draft.ts';
+import { newestOf } from '../../functions/tickets/open/placement.ts';
 import { lifecycleSteps } from './lifecycle.ts';
 import { type Step, step } from './step.ts';
 
-function triageSteps(job: Job, { assessed }: Survey): Step[] {
+function triageSteps(job: Job, { assessed }: Evaluation): Step[] {
   const single = assessed.flatMap(
     ({
-      subject: {
+      input: {
         sightings: [finding],
       },
       decision,
@@ -44,9 +44,9 @@ function triageSteps(job: Job, { assessed }: Survey): Step[] {
 }
 
 /** The ledger's tickets and, before first contact, those that would be adopted. */
-async function knownTickets(job: Job, found: Survey, jira: Jira | undefined): Promise<Map<string, TicketRecord>> {
-  const records = new Map(found.memory.tickets.map(({ key, value }) => [key, value]));
-  if (found.memory.adoption || !jira) return records;
+async function knownTickets(job: Job, found: Evaluation, jira: Jira | undefined): Promise<Map<string, TicketRecord>> {
+  const records = new Map(found.stored.tickets.map(({ key, value }) => [key, value]));
+  if (found.stored.adoption || !jira) return records;
   const issues = byIdentity(await findByLabels(jira, [projectLabel(job.project.id)]));
   await proveSignedIn(jira);
   return new Map([...[...issues].map(([identity, issue]) => [identity, adoptedTicket(issue)] as const), ...records]);
@@ -54,23 +54,23 @@ async function knownTickets(job: Job, found: Survey, jira: Jira | undefined): Pr
 
 async function ticketSteps(
   job: Job,
-  found: Survey,
+  found: Evaluation,
   tickets: Map<string, TicketRecord>,
-  site: Site | undefined,
+  connection: JiraConnection | undefined,
 ): Promise<Step[]> {
   const ticketed = ticketedFindings([...tickets.values()]);
-  const wishes = found.assessed
+  const requests = found.assessed
     .flatMap(({ decision }) => decision.ticket ?? [])
     .filter(({ finding }) => !ticketed.has(finding.id));
   const steps: Step[] = [];
-  for (const group of groupWishes(wishes)) {
+  for (const group of groupRequests(requests)) {
     const [{ rule, reason, settings, group: name }] = group;
     const { record } = newestOf(tickets, job.project.id, name);
     if (isLive(record) && !record.closed) {
       steps.push(step(job, { kind: 'join', action: `add to ${record.key}`, rule, reason }, findingsOf(group)));
       continue;
     }
-    const drafted = site && (await draft({ ...job, ...site }, { identity: '', wishes: group }));
+    const drafted = connection && (await draft({ ...job, ...connection }, { identity: '', requests: group }));
     if (drafted && 'refused' in drafted) job.problem('ticket-refused', `Jira would refuse tickets. ${drafted.refused}`);
     steps.push(
       step(job, { kind: 'ticket', action: `open ticket in ${settings.project}`, rule, reason }, findingsOf(group)),
@@ -80,14 +80,14 @@ async function ticketSteps(
 }
 
 /** A project's survey as the steps that a live pass would take. */
-export async function stepsOf(job: Job, found: Survey, site: Site | undefined): Promise<Step[]> {
+export async function stepsOf(job: Job, found: Evaluation, connection: JiraConnection | undefined): Promise<Step[]> {
   if (!job.policy.jira) return triageSteps(job, found);
-  if (!site)
-    job.report({
+  if (!connection)
+    job.emit({
       type: 'warning',
       message: 'JIRA_API_TOKEN is not set, so existing tickets and create screens were not looked at.',
     });
-  const tickets = await knownTickets(job, found, site?.jira);
-  const lifecycle = site ? await lifecycleSteps(job, found, site.jira, tickets) : [];
-  return [...triageSteps(job, found), ...(await ticketSteps(job, found, tickets, site)), ...lifecycle];
+  const tickets = await knownTickets(job, found, connection?.jira);
+  const lifecycle = connection ? await lifecycleSteps(job, found, connection.jira, tickets) : [];
+  return [...triageSteps(job, found), ...(await ticketSteps(job, found, tickets, connection)), ...lifecycle];
 }

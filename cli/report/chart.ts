@@ -2,7 +2,7 @@ import { LineChart } from 'echarts/charts';
 import { GridComponent } from 'echarts/components';
 import { init, use } from 'echarts/core';
 import { SVGRenderer } from 'echarts/renderers';
-import { formatCount } from '../../functions/lib/text.ts';
+import { formatCount } from '../../functions/lib/util/text.ts';
 import { type Html, markup } from './html.ts';
 import type { Trend } from './trend.ts';
 

@@ -1,7 +1,7 @@
 /** Severity against fix-by status, for the whole scope and for its parts. */
-import { FIX_BY_STATUSES, type FixByStatus, SEVERITIES } from '../../functions/lib/finding.ts';
-import { listUrl } from '../../functions/lib/polaris/pages.ts';
-import { capitalize, plural } from '../../functions/lib/text.ts';
+import { FIX_BY_STATUSES, type FixByStatus, SEVERITIES } from '../../functions/lib/model/finding.ts';
+import type { Figures } from '../../functions/lib/model/source.ts';
+import { capitalize, plural } from '../../functions/lib/util/text.ts';
 import { countIn, type ProjectFigures, type Slice } from './figures.ts';
 import { type Html, link, markup, name } from './html.ts';
 
@@ -20,44 +20,44 @@ const STATUS_NAMES: Record<FixByStatus, string> = {
 const SHOWN_PARTS = 10;
 
 /** Where Polaris shows the findings that a figure counts. */
-export function urlOf(polarisUrl: string, projects: ProjectFigures[], slice: Slice): string {
+export function urlOf(listUrl: Figures['listUrl'], projects: ProjectFigures[], slice: Slice): string {
   const holders = projects.filter((one) => countIn([one], slice) > 0).map(({ project }) => project);
-  return listUrl(polarisUrl, holders, {
+  return listUrl(holders, {
     ...slice,
     severity: slice.severity === 'unrated' ? undefined : slice.severity,
   });
 }
 
-function cellsOf(polarisUrl: string, projects: ProjectFigures[], severity?: Slice['severity']): Html[] {
+function cellsOf(listUrl: Figures['listUrl'], projects: ProjectFigures[], severity?: Slice['severity']): Html[] {
   return [...FIX_BY_STATUSES, undefined].map((status) => {
     const slice = { severity, statuses: status && [status] };
     const count = countIn(projects, slice);
     if (count === 0) return markup`<td class="zero">0</td>`;
-    const figure = link(urlOf(polarisUrl, projects, slice), count);
+    const figure = link(urlOf(listUrl, projects, slice), count);
     return status === 'overdue' ? markup`<td class="late">${figure}</td>` : markup`<td>${figure}</td>`;
   });
 }
 
-function bodyOf(polarisUrl: string, { name: title, projects }: Part): Html {
+function bodyOf(listUrl: Figures['listUrl'], { name: title, projects }: Part): Html {
   const rows = [...SEVERITIES, 'unrated' as const]
     .filter((severity) => countIn(projects, { severity }) > 0)
     .map(
       (severity) =>
-        markup`<tr><th scope="row">${capitalize(severity)}</th>${cellsOf(polarisUrl, projects, severity)}</tr>`,
+        markup`<tr><th scope="row">${capitalize(severity)}</th>${cellsOf(listUrl, projects, severity)}</tr>`,
     );
-  return markup`<tbody><tr class="total"><th scope="rowgroup">${name(title)}</th>${cellsOf(polarisUrl, projects)}</tr>${rows}</tbody>\n`;
+  return markup`<tbody><tr class="total"><th scope="rowgroup">${name(title)}</th>${cellsOf(listUrl, projects)}</tr>${rows}</tbody>\n`;
 }
 
-function tableOf(polarisUrl: string, noun: string, parts: Part[]): Html {
+function tableOf(listUrl: Figures['listUrl'], noun: string, parts: Part[]): Html {
   const columns = [capitalize(noun), ...FIX_BY_STATUSES.map((status) => STATUS_NAMES[status]), 'Open'];
   return markup`<table class="counts">
     <thead><tr>${columns.map((column) => markup`<th scope="col">${column}</th>`)}</tr></thead>
-    ${parts.map((part) => bodyOf(polarisUrl, part))}
+    ${parts.map((part) => bodyOf(listUrl, part))}
   </table>`;
 }
 
 /** The parts with the most overdue findings come first. */
-export function countTables(polarisUrl: string, noun: string, parts: Part[]): Html {
+export function countTables(listUrl: Figures['listUrl'], noun: string, parts: Part[]): Html {
   const worstFirst = parts
     .map((part) => ({
       ...part,
@@ -68,6 +68,6 @@ export function countTables(polarisUrl: string, noun: string, parts: Part[]): Ht
       (a, b) => b.overdue - a.overdue || b.open - a.open || a.name.localeCompare(b.name, 'en', { numeric: true }),
     );
   const rest = worstFirst.slice(SHOWN_PARTS);
-  return markup`${tableOf(polarisUrl, noun, worstFirst.slice(0, SHOWN_PARTS))}
-    ${rest.length > 0 && markup`<details><summary>${plural(rest.length, `more ${noun}`)}</summary>${tableOf(polarisUrl, noun, rest)}</details>`}`;
+  return markup`${tableOf(listUrl, noun, worstFirst.slice(0, SHOWN_PARTS))}
+    ${rest.length > 0 && markup`<details><summary>${plural(rest.length, `more ${noun}`)}</summary>${tableOf(listUrl, noun, rest)}</details>`}`;
 }

@@ -1,15 +1,10 @@
 /** What the report knows of each project, and the sums over them. */
-import {
-  bySeverity,
-  type Finding,
-  type FixByStatus,
-  type Project,
-  type Severity,
-} from '../../functions/lib/finding.ts';
-import type { Ticket } from '../../functions/lib/ledger/tickets.ts';
-import { sum } from '../../functions/lib/lists.ts';
-import type { View } from '../../functions/lib/polaris/pages.ts';
-import { DAY_MS, dayOf } from '../../functions/lib/time.ts';
+import type { View } from '../../functions/lib/model/counts.ts';
+import { bySeverity, type Finding, type FixByStatus, type Severity } from '../../functions/lib/model/finding.ts';
+import type { Project } from '../../functions/lib/model/project.ts';
+import type { Ticket } from '../../functions/lib/model/ticket.ts';
+import { sum } from '../../functions/lib/util/lists.ts';
+import { DAY_MS, dayOf } from '../../functions/lib/util/time.ts';
 import type { Action } from '../outcome.ts';
 import type { Course } from './trend.ts';
 

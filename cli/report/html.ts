@@ -1,5 +1,5 @@
 import { htmlEscape } from 'escape-goat';
-import { formatCount, oneLine, truncate } from '../../functions/lib/text.ts';
+import { formatCount, oneLine, truncate } from '../../functions/lib/util/text.ts';
 
 /** Markup that is safe to show. Any other value that goes into it is text. */
 export interface Html {

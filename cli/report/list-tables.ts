@@ -1,10 +1,10 @@
 /** The report's lists of findings, and its table of what the rules have done. */
-import { projectName } from '../../functions/lib/finding.ts';
 import { browseUrl } from '../../functions/lib/jira/api.ts';
-import { groupBy, sum, unique } from '../../functions/lib/lists.ts';
+import { projectName } from '../../functions/lib/model/project.ts';
 import type { Policy } from '../../functions/lib/policy/schema.ts';
-import { capitalize, plural } from '../../functions/lib/text.ts';
-import { dayOf } from '../../functions/lib/time.ts';
+import { groupBy, sum, unique } from '../../functions/lib/util/lists.ts';
+import { capitalize, plural } from '../../functions/lib/util/text.ts';
+import { dayOf } from '../../functions/lib/util/time.ts';
 import { PHRASES } from '../output/summary.ts';
 import { inWords } from '../plan/step.ts';
 import { daysOverdue, type Entry, type ProjectFigures, type Shortlist } from './figures.ts';

@@ -1,8 +1,8 @@
-import { projectName } from '../../functions/lib/finding.ts';
-import { groupBy } from '../../functions/lib/lists.ts';
-import { listUrl } from '../../functions/lib/polaris/pages.ts';
+import { projectName } from '../../functions/lib/model/project.ts';
+import type { Figures } from '../../functions/lib/model/source.ts';
 import type { Policy } from '../../functions/lib/policy/schema.ts';
-import { formatCount, oneLine, plural } from '../../functions/lib/text.ts';
+import { groupBy } from '../../functions/lib/util/lists.ts';
+import { formatCount, oneLine, plural } from '../../functions/lib/util/text.ts';
 import { trendChart } from './chart.ts';
 import { countTables, urlOf } from './count-tables.ts';
 import { type ListName, mergeShortlists, type ProjectFigures, scorecardOf, type Slice } from './figures.ts';
@@ -12,6 +12,7 @@ import { STYLE } from './style.ts';
 import { FORECAST_NEEDS, type Trend } from './trend.ts';
 
 export interface Material {
+  listUrl: Figures['listUrl'];
   policy: Policy;
   now: number;
   projects: ProjectFigures[];
@@ -22,7 +23,7 @@ export interface Material {
 
 const MAX_CAVEATS = 10;
 
-function scorecard({ projects, policy }: Material): Html {
+function scorecard({ projects, listUrl }: Material): Html {
   const {
     open,
     new: fresh,
@@ -33,11 +34,11 @@ function scorecard({ projects, policy }: Material): Html {
     averageAgeDays,
   } = scorecardOf(projects);
   const figure = (count: number, slice: Slice): Html | number =>
-    count > 0 ? link(urlOf(policy.polaris.url, projects, slice), count) : 0;
+    count > 0 ? link(urlOf(listUrl, projects, slice), count) : 0;
   const withNew = projects.filter(({ newCount }) => newCount > 0).map(({ project }) => project);
   const tiles: [string, Html | string | number, string][] = [
     ['Open', figure(open, {}), 'not dismissed'],
-    ['New', fresh > 0 ? link(listUrl(policy.polaris.url, withNew, {}), fresh) : 0, 'in the latest scans'],
+    ['New', fresh > 0 ? link(listUrl(withNew, {}), fresh) : 0, 'in the latest scans'],
     [
       'Overdue',
       overdue > 0 ? markup`<span class="late">${figure(overdue, { statuses: ['overdue'] })}</span>` : 0,
@@ -78,7 +79,7 @@ function caveatBox(caveats: string[]): Html | false {
 
 /** One page that needs nothing else. Its content policy forbids every request and every script. */
 export function pageOf(material: Material): string {
-  const { policy, now, projects, trend, caveats } = material;
+  const { policy, now, projects, trend, caveats, listUrl } = material;
   const time = new Date(now).toLocaleString('sv-SE', {
     timeZone: policy.timeZone,
     dateStyle: 'short',
@@ -89,7 +90,7 @@ export function pageOf(material: Material): string {
     projects: own,
   }));
   const counts = (noun: string, parts: Parameters<typeof countTables>[2]): Html =>
-    parts.length > 0 ? countTables(policy.polaris.url, noun, parts) : markup`<p>No project is in scope.</p>`;
+    parts.length > 0 ? countTables(listUrl, noun, parts) : markup`<p>No project is in scope.</p>`;
   const list = (key: ListName, noun: string): Html =>
     findingTable(mergeShortlists(projects.map((project) => project[key])), noun, policy, now);
   const sections: [string, Html][] = [

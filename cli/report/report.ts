@@ -1,10 +1,10 @@
 import { writeFile } from 'node:fs/promises';
-import { messageOf, SetupError } from '../../functions/lib/errors.ts';
-import type { Job } from '../../functions/lib/job.ts';
-import { sum } from '../../functions/lib/lists.ts';
-import { plural } from '../../functions/lib/text.ts';
+import type { Job } from '../../functions/lib/pipeline/job.ts';
+import { messageOf, SetupError } from '../../functions/lib/util/errors.ts';
+import { sum } from '../../functions/lib/util/lists.ts';
+import { plural } from '../../functions/lib/util/text.ts';
 import type { HostOptions } from '../local/host.ts';
-import { lookAtEach, type Looked } from '../look.ts';
+import { forEachProject, type ProjectResults, readOnlyInvocation } from '../read-only.ts';
 import { type Scorecard, scorecardOf } from './figures.ts';
 import { readFigures } from './gather.ts';
 import { pageOf } from './page.ts';
@@ -26,9 +26,9 @@ export interface Written {
 async function readAll<T>(
   options: HostOptions,
   read: (job: Job) => Promise<T>,
-): Promise<Looked<T> & { caveats: string[] }> {
+): Promise<ProjectResults<T> & { caveats: string[] }> {
   let unknown = 0;
-  const looked = await lookAtEach(
+  const looked = await forEachProject(
     options,
     async (job) => {
       if (!(await job.ledger.progress.get(job.project.id))) unknown++;
@@ -59,9 +59,17 @@ async function contentOf(
     return { content, projects: results.length, findings: sum(results, (rows) => rows.length), warnings, problems };
   }
   const { policy } = options;
+  const { source } = readOnlyInvocation(options);
+  const { figures } = source;
+  if (!figures) throw new SetupError(`${source.name} has no counts for the page. Give --out a .csv or .json file.`);
   const now = (options.now ?? Date.now)();
   const days = trendDays(now, policy.timeZone);
-  const { results: projects, caveats, warnings, problems } = await readAll(options, (job) => readFigures(job, days));
+  const {
+    results: projects,
+    caveats,
+    warnings,
+    problems,
+  } = await readAll(options, (job) => readFigures(job, figures, days));
   const trend = trendOf(
     days,
     projects.map(({ course }) => course),
@@ -69,7 +77,7 @@ async function contentOf(
   );
   const scorecard = scorecardOf(projects);
   return {
-    content: pageOf({ policy, now, projects, trend, caveats }),
+    content: pageOf({ policy, now, projects, trend, caveats, listUrl: figures.listUrl }),
     projects: projects.length,
     findings: scorecard.open,
     scorecard,

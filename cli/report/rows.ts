@@ -1,14 +1,13 @@
 /** The open findings as a table, for a spreadsheet or a program. */
 import { stringify } from 'csv-stringify/sync';
-import { type Finding, placeOf, type Sightings } from '../../functions/lib/finding.ts';
+import { byUrgency } from '../../functions/lib/content/group.ts';
 import { browseUrl } from '../../functions/lib/jira/api.ts';
-import type { Job } from '../../functions/lib/job.ts';
-import { type Ticket, ticketsByFinding } from '../../functions/lib/ledger/tickets.ts';
-import { readProject } from '../../functions/lib/polaris/findings.ts';
+import { type Finding, placeOf, type Sightings } from '../../functions/lib/model/finding.ts';
+import { type Ticket, ticketsByFinding } from '../../functions/lib/model/ticket.ts';
+import type { Job } from '../../functions/lib/pipeline/job.ts';
 import { fixByStatus } from '../../functions/lib/policy/conditions.ts';
-import { oneLine } from '../../functions/lib/text.ts';
-import { byUrgency } from '../../functions/lib/ticket/group.ts';
-import { dayOf } from '../../functions/lib/time.ts';
+import { oneLine } from '../../functions/lib/util/text.ts';
+import { dayOf } from '../../functions/lib/util/time.ts';
 import { jsonText } from '../output/terminal.ts';
 import { daysOverdue } from './figures.ts';
 import { openIn } from './gather.ts';
@@ -69,8 +68,8 @@ function rowOf(
 
 /** One row for each open finding of a project, however many watched branches hold it. */
 export async function readRows(job: Job): Promise<Row[]> {
-  const tickets = ticketsByFinding((await job.own.tickets.list()).map(({ value }) => value));
-  const found = await readProject(job.polaris, job.project);
+  const tickets = ticketsByFinding((await job.projectLedger.tickets.list()).map(({ value }) => value));
+  const found = await job.source.readProject(job.project);
   return openIn(job, found)
     .toSorted(byUrgency)
     .map((finding) => rowOf(job, finding, found.findings.get(finding.id) ?? [], tickets.get(finding.id)));

@@ -1,7 +1,7 @@
 import { linearRegression } from 'simple-statistics';
-import { groupBy, sum } from '../../functions/lib/lists.ts';
-import type { ScanCount } from '../../functions/lib/polaris/counts.ts';
-import { DAY_MS, dayOf, endOfDayAfter } from '../../functions/lib/time.ts';
+import type { ScanCount } from '../../functions/lib/model/counts.ts';
+import { groupBy, sum } from '../../functions/lib/util/lists.ts';
+import { DAY_MS, dayOf, endOfDayAfter } from '../../functions/lib/util/time.ts';
 
 const TREND_DAYS = 90;
 const FORECAST_DAYS = 30;
@@ -31,7 +31,7 @@ export function trendDays(now: number, timeZone: string): number[] {
 /** What each tool's latest scan held, less what had been dismissed by then. Polaris's counts leave no finding out. */
 export function courseOf(dayEnds: number[], scans: ScanCount[], dismissedAt: number[]): Course {
   const oldestFirst = scans.toSorted((a, b) => a.at - b.at);
-  const tools = [...groupBy(oldestFirst, ({ assessment, toolId }) => `${assessment} ${toolId}`).values()];
+  const tools = [...groupBy(oldestFirst, ({ tool, toolId }) => `${tool} ${toolId}`).values()];
   return dayEnds.map((end, index) => {
     const latest = tools.flatMap((own) => own.findLast(({ at }) => at <= end) ?? []);
     const open = sum(latest, ({ count }) => count) - sum(dismissedAt, (at) => Number(at <= end));

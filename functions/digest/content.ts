@@ -1,14 +1,15 @@
 /** What a digest says, before it takes the form of a service. */
-import { type Finding, projectName, type Sightings } from '../lib/finding.ts';
+import { byUrgency, dueDateOf } from '../lib/content/group.ts';
+import { summaryOf } from '../lib/content/summary.ts';
 import { browseUrl } from '../lib/jira/api.ts';
-import type { Ticket } from '../lib/ledger/tickets.ts';
-import { groupBy, type NonEmpty, sum } from '../lib/lists.ts';
+import type { Finding, Sightings } from '../lib/model/finding.ts';
+import { projectName } from '../lib/model/project.ts';
+import type { Ticket } from '../lib/model/ticket.ts';
 import { fixByStatus } from '../lib/policy/conditions.ts';
 import type { Policy } from '../lib/policy/schema.ts';
-import { formatCount, oneLine, plural, truncate } from '../lib/text.ts';
-import { byUrgency, dueDateOf } from '../lib/ticket/group.ts';
-import { summaryOf } from '../lib/ticket/summary.ts';
-import { dayOf } from '../lib/time.ts';
+import { groupBy, type NonEmpty, sum } from '../lib/util/lists.ts';
+import { formatCount, oneLine, plural, truncate } from '../lib/util/text.ts';
+import { dayOf } from '../lib/util/time.ts';
 
 const TOPICS = ['overdue', 'due-soon', 'new'] as const;
 type Topic = (typeof TOPICS)[number];

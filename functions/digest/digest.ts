@@ -1,10 +1,10 @@
-import { CredentialsError, ServiceError } from '../lib/errors.ts';
-import type { DigestOutcome } from '../lib/events.ts';
-import type { Invocation } from '../lib/job.ts';
 import type { Stored } from '../lib/ledger/collection.ts';
+import type { DigestOutcome } from '../lib/model/events.ts';
+import type { Invocation } from '../lib/pipeline/job.ts';
+import type { Runtime } from '../lib/pipeline/runtime.ts';
 import { allChannels, type Channel, channelKey } from '../lib/policy/digest.ts';
-import type { Runtime } from '../lib/runtime.ts';
-import { DAY_MS } from '../lib/time.ts';
+import { CredentialsError, ServiceError } from '../lib/util/errors.ts';
+import { DAY_MS } from '../lib/util/time.ts';
 import { isEmpty } from './content.ts';
 import { type Audience, gather, type Gathered } from './gather.ts';
 import { payloadOf } from './payloads.ts';
@@ -88,7 +88,7 @@ async function deliver(runtime: Runtime, plan: Plan & { url?: URL }, content: Ga
   if (unread) return { ...channel, outcome: 'failed', error: unread };
   if (isSettled) await digests.put(key, { day, since: span.until });
   const outcome = payload ? (url ? 'sent' : 'dry-run') : 'empty';
-  runtime.report({ type: 'digest', channel: channel.secret, outcome, payload: url ? undefined : payload });
+  runtime.emit({ type: 'digest', channel: channel.secret, outcome, payload: url ? undefined : payload });
   return { ...channel, outcome, payload };
 }
 

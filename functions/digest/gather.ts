@@ -1,14 +1,13 @@
-import { mapConcurrently } from '../lib/concurrent.ts';
-import { isPermanent, RetryLater, ServiceError } from '../lib/errors.ts';
-import { isOpen, type Project } from '../lib/finding.ts';
-import { type Invocation, type Job, jobFor } from '../lib/job.ts';
-import { ticketsByFinding } from '../lib/ledger/tickets.ts';
-import { answerQuestions } from '../lib/polaris/answers.ts';
-import { listDetectedSince, readById, readDue } from '../lib/polaris/findings.ts';
-import { discoverProjects } from '../lib/polaris/portfolio.ts';
+import { isOpen } from '../lib/model/finding.ts';
+import type { Project } from '../lib/model/project.ts';
+import { ticketsByFinding } from '../lib/model/ticket.ts';
+import { askSource } from '../lib/pipeline/assess.ts';
+import { type Invocation, type Job, jobFor } from '../lib/pipeline/job.ts';
 import type { Channel } from '../lib/policy/digest.ts';
 import { questionsIn } from '../lib/policy/questions.ts';
-import { plural } from '../lib/text.ts';
+import { mapConcurrently } from '../lib/util/concurrent.ts';
+import { isPermanent, RetryLater, ServiceError } from '../lib/util/errors.ts';
+import { plural } from '../lib/util/text.ts';
 import { type Content, isNewIn, mergeTallies, type Span, type Tally, tallyProject } from './content.ts';
 import { hearsOf, mayHearOf } from './routing.ts';
 
@@ -24,7 +23,7 @@ export interface Gathered extends Content {
   isSettled: boolean;
 }
 
-interface Reading {
+interface ProjectTallies {
   project: Project;
   tallies?: Map<Audience, Tally>;
   gap?: { why: string; mayPass: boolean };
@@ -32,13 +31,12 @@ interface Reading {
 
 const CONCURRENT_PROJECTS = 8;
 
-async function read(job: Job, audiences: Audience[]): Promise<Reading> {
-  const { polaris, project, policy } = job;
+async function read(job: Job, audiences: Audience[]): Promise<ProjectTallies> {
+  const { source, project, policy } = job;
   job.checkTime();
-  const due = await readDue(polaris, project);
-  const recent = await listDetectedSince(polaris, project, Math.min(...audiences.map(({ span }) => span.since)));
-  const others = await readById(
-    polaris,
+  const due = await source.readDue(project);
+  const recent = await source.listDetectedSince(project, Math.min(...audiences.map(({ span }) => span.since)));
+  const others = await source.readById(
     project,
     recent.filter((id) => !due.findings.has(id)),
   );
@@ -48,11 +46,11 @@ async function read(job: Job, audiences: Audience[]): Promise<Reading> {
   if (found.length === 0) return { project, gap };
 
   const questions = policy.routes.flatMap(({ digest, when }) => (digest ? questionsIn(when) : []));
-  const { withAnswers, failures } = await answerQuestions(job, questions, found.flat());
+  const { withAnswers, failures } = await askSource(job, questions, found.flat());
   // Without the answers, a finding could be shown to the wrong team.
   if (failures.length > 0) return { project, gap: { why: failures.join(' '), mayPass: true } };
   const open = found.map(withAnswers);
-  const tickets = ticketsByFinding((await job.own.tickets.list()).map(({ value }) => value));
+  const tickets = ticketsByFinding((await job.projectLedger.tickets.list()).map(({ value }) => value));
   const tallyFor = ({ channel, span, period }: Audience): Tally => {
     const own = open.filter((sightings) =>
       hearsOf(channel, policy, sightings, { isNew: isNewIn(period, sightings), now: period.until }),
@@ -64,27 +62,27 @@ async function read(job: Job, audiences: Audience[]): Promise<Reading> {
 
 /** Reads the portfolio once for all audiences. A project that cannot be read does not hold up the rest. */
 export async function gather(invocation: Invocation, audiences: Audience[]): Promise<(audience: Audience) => Gathered> {
-  const { policy, report } = invocation.runtime;
-  const { projects } = await discoverProjects(invocation.polaris, policy);
+  const { policy, emit } = invocation.runtime;
+  const { projects } = await invocation.source.listProjects();
   if (projects.length === 0)
-    report({ type: 'warning', message: 'No project is in scope, so the digest has nothing to say. Check "scope".' });
+    emit({ type: 'warning', message: 'No project is in scope, so the digest has nothing to say. Check "scope".' });
   const heard = projects.filter((project) => audiences.some(({ channel }) => mayHearOf(channel, policy, project)));
-  const readings = await mapConcurrently(heard, CONCURRENT_PROJECTS, async (project) => {
+  const results = await mapConcurrently(heard, CONCURRENT_PROJECTS, async (project) => {
     const job = jobFor(invocation, project);
-    const reading = await read(job, audiences).catch((error: unknown): Reading => {
+    const result = await read(job, audiences).catch((error: unknown): ProjectTallies => {
       if (!(error instanceof ServiceError || error instanceof RetryLater)) throw error;
       return { project, gap: { why: error.message, mayPass: !isPermanent(error) } };
     });
-    if (reading.gap)
-      report({ type: 'warning', project: job.name, message: `It is not in the digest in full. ${reading.gap.why}` });
-    return reading;
+    if (result.gap)
+      emit({ type: 'warning', project: job.name, message: `It is not in the digest in full. ${result.gap.why}` });
+    return result;
   });
   return (audience) => {
-    const gaps = readings.flatMap(({ project, gap }) =>
+    const gaps = results.flatMap(({ project, gap }) =>
       gap && mayHearOf(audience.channel, policy, project) ? [gap] : [],
     );
     return {
-      tally: mergeTallies(readings.flatMap(({ tallies }) => tallies?.get(audience) ?? [])),
+      tally: mergeTallies(results.flatMap(({ tallies }) => tallies?.get(audience) ?? [])),
       span: audience.span,
       gaps: gaps.map(({ why }) => why),
       isSettled: gaps.every(({ mayPass }) => !mayPass),

@@ -1,7 +1,7 @@
-import { CredentialsError, ServiceError } from '../lib/errors.ts';
-import { awsRuntime } from '../lib/lambda/aws-runtime.ts';
-import { type Handler, wrap } from '../lib/lambda/wrap.ts';
-import type { Runtime } from '../lib/runtime.ts';
+import { awsRuntime } from '../lib/pipeline/aws-runtime.ts';
+import type { Runtime } from '../lib/pipeline/runtime.ts';
+import { type Handler, wrap } from '../lib/pipeline/wrap.ts';
+import { CredentialsError, ServiceError } from '../lib/util/errors.ts';
 import { sendDigests } from './digest.ts';
 
 export function digestHandler(getRuntime: () => Runtime): Handler<void> {

@@ -1,6 +1,6 @@
 import { TZDate } from '@date-fns/tz';
 import { DAYS, type DigestPolicy } from '../lib/policy/digest.ts';
-import { dayOf, HOUR_MS, MINUTE_MS, SECOND_MS } from '../lib/time.ts';
+import { dayOf, HOUR_MS, MINUTE_MS, SECOND_MS } from '../lib/util/time.ts';
 
 export interface Period {
   /** The day of the latest scheduled time. It names the period, so that a change of the hour does not open another. */

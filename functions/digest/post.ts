@@ -1,11 +1,11 @@
 import * as z from 'zod';
-import { CredentialsError, ServiceError } from '../lib/errors.ts';
 import { exchange, retryAfterMs } from '../lib/http/exchange.ts';
+import type { Runtime } from '../lib/pipeline/runtime.ts';
 import type { Channel } from '../lib/policy/digest.ts';
 import { isSecure } from '../lib/policy/values.ts';
-import type { Runtime } from '../lib/runtime.ts';
-import { requiredSecret, type Secrets } from '../lib/secrets.ts';
-import { SECOND_MS } from '../lib/time.ts';
+import { CredentialsError, ServiceError } from '../lib/util/errors.ts';
+import { requiredSecret, type Secrets } from '../lib/util/secrets.ts';
+import { SECOND_MS } from '../lib/util/time.ts';
 
 const SERVICES = { slack: 'Slack', teams: 'Teams' } as const;
 const TIMEOUT_MS = 20 * SECOND_MS;

@@ -1,6 +1,7 @@
 /** Which channels hear of a finding: those of the first matching route that has a digest, or else the policy's own. */
-import type { Project, Sightings } from '../lib/finding.ts';
-import { holds, type Subject } from '../lib/policy/conditions.ts';
+import type { Sightings } from '../lib/model/finding.ts';
+import type { Project } from '../lib/model/project.ts';
+import { type ConditionInput, holds } from '../lib/policy/conditions.ts';
 import { type Channel, channelKey, channelsOf } from '../lib/policy/digest.ts';
 import { matchesName } from '../lib/policy/globs.ts';
 import type { Policy } from '../lib/policy/schema.ts';
@@ -16,10 +17,10 @@ export function hearsOf(
   channel: Channel,
   policy: Policy,
   sightings: Sightings,
-  subject: Omit<Subject, 'finding'>,
+  input: Omit<ConditionInput, 'finding'>,
 ): boolean {
   const route = policy.routes.find(
-    ({ digest, when }) => digest && sightings.some((finding) => holds(when, { ...subject, finding })),
+    ({ digest, when }) => digest && sightings.some((finding) => holds(when, { ...input, finding })),
   );
   return names(route?.digest ?? policy.digest, channel);
 }

@@ -1,13 +1,13 @@
 import type { SQSBatchResponse } from 'aws-lambda';
-import { awsRuntime } from '../lib/lambda/aws-runtime.ts';
-import { workerHandler } from '../lib/lambda/worker.ts';
-import type { Handler } from '../lib/lambda/wrap.ts';
-import { visitSchema } from '../lib/queues.ts';
-import type { Runtime } from '../lib/runtime.ts';
+import { evaluateMessageSchema } from '../lib/model/messages.ts';
+import { awsRuntime } from '../lib/pipeline/aws-runtime.ts';
+import type { Runtime } from '../lib/pipeline/runtime.ts';
+import { workerHandler } from '../lib/pipeline/worker.ts';
+import type { Handler } from '../lib/pipeline/wrap.ts';
 import { evaluate } from './evaluate.ts';
 
 export function evaluateHandler(getRuntime: () => Runtime): Handler<SQSBatchResponse> {
-  return workerHandler(getRuntime, { queue: 'projects', schema: visitSchema, work: evaluate });
+  return workerHandler(getRuntime, { queue: 'projects', schema: evaluateMessageSchema, work: evaluate });
 }
 
 export const handler = evaluateHandler(awsRuntime);

@@ -1,9 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
-import { clearDismissals } from '../lib/dismissal-hold.ts';
-import type { Job } from '../lib/job.ts';
 import {
   approvalBatches,
-  type Batch,
   countDismissals,
   isDismissal,
   packTasks,
@@ -11,26 +8,29 @@ import {
   replace,
   type Stamp,
   wasSent,
+  type WorkBatch,
 } from '../lib/ledger/work.ts';
-import { describeChange } from '../lib/policy/change.ts';
-import type { Survey } from './survey.ts';
+import { describeChange } from '../lib/model/change.ts';
+import { clearDismissals } from '../lib/pipeline/dismissal-hold.ts';
+import type { Job } from '../lib/pipeline/job.ts';
+import type { Evaluation } from './evaluation.ts';
 import { type Tasks, tasksOf } from './tasks.ts';
 
 /** Whether this project's dismissals are held. The hold is in place before any worker can see the work. */
-async function checkDismissalLimit(job: Job, { triage }: Tasks, kept: Batch[]): Promise<boolean> {
+async function checkDismissalLimit(job: Job, { triage }: Tasks, kept: WorkBatch[]): Promise<boolean> {
   const count =
     countDismissals(triage) +
     countDismissals(kept.flatMap((batch) => (batch.kind === 'triage' && !wasSent(batch) ? batch.tasks : [])));
   return count > 0 && !job.policy.dryRun && (await clearDismissals(job, count)) === 'held';
 }
 
-function reportWanted({ report, name: project, policy }: Job, batches: Batch[]): void {
+function reportWanted({ emit, name: project, policy }: Job, batches: WorkBatch[]): void {
   for (const batch of batches) {
     if (batch.kind === 'recheck') continue;
     for (const task of batch.tasks) {
       const action = 'change' in task ? describeChange(task.change, policy.timeZone) : 'ticket';
       const findings = task.findings.map(({ id }) => id);
-      report({
+      emit({
         type: 'wanted',
         project,
         action,
@@ -44,7 +44,7 @@ function reportWanted({ report, name: project, policy }: Job, batches: Batch[]):
 }
 
 /** Writes what is wanted to the ledger in place of the work that was reviewed, and returns it. */
-export async function recordWork(job: Job, { assessed, unseen, reviewed, kept }: Survey): Promise<Batch[]> {
+export async function recordWork(job: Job, { assessed, unseen, reviewed, kept }: Evaluation): Promise<WorkBatch[]> {
   const keptBatches = kept.map(({ value }) => value);
   const now = job.now();
   const tasks = tasksOf(assessed, keptBatches, now);
@@ -57,7 +57,7 @@ export async function recordWork(job: Job, { assessed, unseen, reviewed, kept }:
   };
   const dismissalStamp = held ? { ...stamp, parked: parkedFor('dismissal-limit', now) } : stamp;
   const rechecks = [...tasks.rechecks, ...unseen.map((waiting) => ({ findings: [waiting] }))];
-  const batches: Batch[] = [
+  const batches: WorkBatch[] = [
     ...packTasks(tasks.triage.filter(isDismissal)).map((some) => ({
       kind: 'triage' as const,
       ...dismissalStamp,
@@ -71,7 +71,7 @@ export async function recordWork(job: Job, { assessed, unseen, reviewed, kept }:
     ...packTasks(tasks.tickets).map((some) => ({ kind: 'tickets' as const, ...stamp, tasks: some })),
     ...packTasks(rechecks).map((some) => ({ kind: 'recheck' as const, ...stamp, tasks: some })),
   ];
-  await replace(job.own.work, reviewed, [
+  await replace(job.projectLedger.work, reviewed, [
     ...batches,
     ...approvalBatches('approval', tasks.approvals, job.policyHash, now),
     ...approvalBatches('unapproved', tasks.unapproved, job.policyHash, now),
@@ -80,9 +80,9 @@ export async function recordWork(job: Job, { assessed, unseen, reviewed, kept }:
   return batches;
 }
 
-export async function recordAbsences({ own }: Job, { memory, fixes }: Survey): Promise<void> {
-  await own.absences.delete([...memory.absences.keys()].filter((id) => !fixes.absences.has(id)));
-  await own.absences.putMany(
-    [...fixes.absences].filter(([id, absence]) => !isDeepStrictEqual(absence, memory.absences.get(id))),
+export async function recordAbsences({ projectLedger }: Job, { stored, fixes }: Evaluation): Promise<void> {
+  await projectLedger.absences.delete([...stored.absences.keys()].filter((id) => !fixes.absences.has(id)));
+  await projectLedger.absences.putMany(
+    [...fixes.absences].filter(([id, absence]) => !isDeepStrictEqual(absence, stored.absences.get(id))),
   );
 }

@@ -1,8 +1,8 @@
-import type { Project } from '../lib/finding.ts';
-import type { Progress } from '../lib/ledger/scans.ts';
-import { groupBy, unique } from '../lib/lists.ts';
-import { SCAN_WINDOW, type Scan } from '../lib/polaris/scans.ts';
-import { DAY_MS } from '../lib/time.ts';
+import type { Progress } from '../lib/model/progress.ts';
+import type { Project } from '../lib/model/project.ts';
+import { type Scan, SCAN_WINDOW } from '../lib/model/scan.ts';
+import { groupBy, unique } from '../lib/util/lists.ts';
+import { DAY_MS } from '../lib/util/time.ts';
 
 export interface ScanPlan {
   /** Scans whose new findings count, each tool's oldest first. */
@@ -13,6 +13,9 @@ export interface ScanPlan {
   opensBranch: Scan[];
   next: Pick<Progress, 'branchIds' | 'handled' | 'horizon' | 'latest'>;
 }
+
+/** A scan that would close more tickets than this, and more than half of its tool's, is not believed by itself. */
+export const MASS_CLOSE_TICKETS = 20;
 
 /** How long a new default branch may take until each tool has scanned it. */
 const BRANCH_CHANGE_MS = 30 * DAY_MS;
@@ -52,24 +55,26 @@ function inOrder(scans: Scan[]): Scan[] {
 export function planScans(project: Project, listed: Scan[], progress: Progress | undefined): ScanPlan {
   const handled = new Set(progress?.handled);
   const branchIds = project.branches.map(({ id }) => id);
-  const isOfWatchedBranch = (tool: string): boolean =>
-    branchIds.length === 0 || branchIds.some((id) => tool.startsWith(`${id}/`));
-  const latest = Object.fromEntries(Object.entries(progress?.latest ?? {}).filter(([tool]) => isOfWatchedBranch(tool)));
+  const isOfWatchedBranch = (series: string): boolean =>
+    branchIds.length === 0 || branchIds.some((id) => series.startsWith(`${id}/`));
+  const latest = Object.fromEntries(
+    Object.entries(progress?.latest ?? {}).filter(([series]) => isOfWatchedBranch(series)),
+  );
   const lastHandled = Object.values(latest).map(({ id }) => id);
 
   const unhandled = [
     ...groupBy(
       listed.filter(({ counts }) => counts),
-      ({ tool }) => tool,
+      ({ series }) => series,
     ),
-  ].flatMap(([tool, scans]) => {
+  ].flatMap(([series, scans]) => {
     const fresh = inOrder(scans.filter((scan) => !handled.has(scan.id) && scan.endedAt >= (progress?.horizon ?? 0)));
     const last = fresh.at(-1);
     if (!last) return [];
-    latest[tool] = {
+    latest[series] = {
       id: last.id,
       branchId: last.branchId,
-      assessment: last.assessment,
+      tool: last.tool,
       scanMode: last.scanMode,
       startedAt: last.startedAt,
     };
@@ -89,8 +94,8 @@ export function planScans(project: Project, listed: Scan[], progress: Progress |
   };
   const isFirst = (scan: Scan): boolean =>
     !scan.previousId &&
-    !progress?.latest[scan.tool] &&
-    !listed.some((other) => other.counts && other.tool === scan.tool && other.endedAt < scan.endedAt);
+    !progress?.latest[scan.series] &&
+    !listed.some((other) => other.counts && other.series === scan.series && other.endedAt < scan.endedAt);
   const opensBranch = unhandled.filter((scan) => {
     const branchId = scan.branchId ?? '';
     if (!progress) return branchIds.slice(1).includes(branchId) && isFirst(scan);

@@ -1,9 +1,9 @@
 /** Compares each finding's severity with the one that it had when the policy last decided on it. */
-import { type Sightings, severityRank } from '../lib/finding.ts';
-import type { Job } from '../lib/job.ts';
 import type { Stored } from '../lib/ledger/collection.ts';
 import { pagesOf, type Ranks, ranksIn, severityKey, type SeverityPage } from '../lib/ledger/severities.ts';
 import { replace } from '../lib/ledger/work.ts';
+import { severityRank, type Sightings } from '../lib/model/finding.ts';
+import type { Job } from '../lib/pipeline/job.ts';
 
 /** With more pages than this, they are merged. */
 const MAX_PAGES = 30;
@@ -19,8 +19,8 @@ export interface KnownSeverities {
   ranks: Ranks;
 }
 
-export async function readSeverities({ own }: Job): Promise<KnownSeverities> {
-  const pages = await own.severities.list();
+export async function readSeverities({ projectLedger }: Job): Promise<KnownSeverities> {
+  const pages = await projectLedger.severities.list();
   return { pages, ranks: ranksIn(pages.map(({ value }) => value)) };
 }
 
@@ -55,6 +55,6 @@ export function updateSeverities(
   return { ranks: new Map([...current].filter(([key]) => !known.ranks.has(key))), replaces: [] };
 }
 
-export function recordSeverities({ own, now }: Job, { ranks, replaces }: SeverityUpdate): Promise<void> {
-  return replace(own.severities, replaces, pagesOf(ranks, now()));
+export function recordSeverities({ projectLedger, now }: Job, { ranks, replaces }: SeverityUpdate): Promise<void> {
+  return replace(projectLedger.severities, replaces, pagesOf(ranks, now()));
 }

@@ -1,18 +1,18 @@
-import { mapConcurrently } from '../lib/concurrent.ts';
-import { mayConcernOneItem } from '../lib/errors.ts';
-import type { Sightings } from '../lib/finding.ts';
-import type { Job } from '../lib/job.ts';
-import type { Absence, Suspect } from '../lib/ledger/scans.ts';
-import { membersOf, type Ticket } from '../lib/ledger/tickets.ts';
-import { isDetected } from '../lib/polaris/detection.ts';
-import type { Scan } from '../lib/polaris/scans.ts';
-import { HOUR_MS } from '../lib/time.ts';
+import type { Sightings } from '../lib/model/finding.ts';
+import type { Absence, Suspect } from '../lib/model/progress.ts';
+import type { Scan } from '../lib/model/scan.ts';
+import { membersOf, type Ticket } from '../lib/model/ticket.ts';
+import type { Job } from '../lib/pipeline/job.ts';
+import { mapConcurrently } from '../lib/util/concurrent.ts';
+import { mayConcernOneItem } from '../lib/util/errors.ts';
+import { HOUR_MS } from '../lib/util/time.ts';
+import type { Deltas } from './deltas.ts';
 import type { ScanPlan } from './scans.ts';
 
 /** How many handled scans are searched for a fix that was not noticed at the time. */
 export const LOOK_BACK_SCANS = 30;
 
-export interface Look {
+export interface FixEvidence {
   /** The tickets whose findings were all asked for. */
   tickets: Ticket[];
   findings: ReadonlyMap<string, Sightings>;
@@ -23,15 +23,15 @@ export interface Look {
   listed: Scan[];
   isFull: boolean;
   releasedAt: number | undefined;
-  resolvedIn(scanId: string): Promise<string[]>;
+  deltas: Deltas;
 }
 
 /** The findings on tickets that no watched branch holds and that have no proof of a fix, with their tickets. */
-export function unexplained(look: Look, absences: Map<string, Absence>): Map<string, Ticket> {
+export function unexplained(evidence: FixEvidence, absences: Map<string, Absence>): Map<string, Ticket> {
   const isUnexplained = (id: string): boolean =>
-    !look.findings.has(id) && !look.unreadable.has(id) && !absences.get(id)?.fixedBy;
+    !evidence.findings.has(id) && !evidence.unreadable.has(id) && !absences.get(id)?.fixedBy;
   return new Map(
-    look.tickets.flatMap((ticket) =>
+    evidence.tickets.flatMap((ticket) =>
       membersOf(ticket)
         .filter(isUnexplained)
         .map((id) => [id, ticket] as const),
@@ -42,12 +42,12 @@ export function unexplained(look: Look, absences: Map<string, Absence>): Map<str
 /** The completed scans that reported absent findings resolved. */
 export async function trace(
   job: Job,
-  look: Look,
+  evidence: FixEvidence,
   absent: Map<string, Ticket>,
   looksBack: boolean,
 ): Promise<Map<Scan, Set<string>>> {
-  const { unhandled } = look.scans;
-  const earlier = look.listed
+  const { unhandled } = evidence.scans;
+  const earlier = evidence.listed
     .filter((scan) => looksBack && scan.counts && !unhandled.includes(scan))
     .toSorted((a, b) => b.endedAt - a.endedAt);
   const left = new Map(absent);
@@ -58,9 +58,11 @@ export async function trace(
     const couldExplain = (ticket: Ticket | undefined): boolean =>
       ticket !== undefined && scan.endedAt >= ticket.createdAt - HOUR_MS;
     if (![...candidates.values()].some(couldExplain)) continue;
-    const resolved = (await look.resolvedIn(scan.id)).filter((id) => couldExplain(candidates.get(id)));
+    const resolved = ((await evidence.deltas(scan.id, 'resolved')) ?? []).filter((id) =>
+      couldExplain(candidates.get(id)),
+    );
     // A tool's latest scan speaks for its branch. Any other proof leans on an empty answer, so the finding's history must bear it out.
-    const isEnough = look.scans.next.latest[scan.tool]?.id === scan.id && job.project.branches.length <= 1;
+    const isEnough = evidence.scans.next.latest[scan.series]?.id === scan.id && job.project.branches.length <= 1;
     const ids = isEnough ? resolved : await withoutDetected(job, resolved);
     for (const id of ids) left.delete(id);
     if (ids.length > 0) found.set(scan, new Set(ids));
@@ -70,8 +72,8 @@ export async function trace(
 
 /** A finding whose history cannot be read counts as detected, until a later look back can read it. */
 async function withoutDetected(job: Job, ids: string[]): Promise<string[]> {
-  const detected = await mapConcurrently(ids, job.policy.polaris.concurrency, (id) =>
-    isDetected(job.polaris, job.project, id).catch((error: unknown) => {
+  const detected = await mapConcurrently(ids, job.source.concurrency, (id) =>
+    job.source.isDetected(job.project, id).catch((error: unknown) => {
       if (!mayConcernOneItem(error)) throw error;
       job.problem('unreadable-finding', `Whether finding ${id} is fixed cannot be told yet. ${error.message}`);
       return true;

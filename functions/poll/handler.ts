@@ -1,8 +1,8 @@
 import * as z from 'zod';
-import { awsRuntime } from '../lib/lambda/aws-runtime.ts';
-import { type Handler, wrap } from '../lib/lambda/wrap.ts';
-import { passSchema } from '../lib/queues.ts';
-import type { Runtime } from '../lib/runtime.ts';
+import { passSchema } from '../lib/model/messages.ts';
+import { awsRuntime } from '../lib/pipeline/aws-runtime.ts';
+import type { Runtime } from '../lib/pipeline/runtime.ts';
+import { type Handler, wrap } from '../lib/pipeline/wrap.ts';
 import { poll } from './poll.ts';
 
 const inputSchema = z.object({ pass: passSchema });

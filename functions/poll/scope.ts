@@ -1,17 +1,17 @@
-import { SetupError } from '../lib/errors.ts';
-import type { Project } from '../lib/finding.ts';
-import type { Invocation } from '../lib/job.ts';
-import { discoverProjects, type Discovery, lookUpProjects } from '../lib/polaris/portfolio.ts';
-import type { Scan } from '../lib/polaris/scans.ts';
-import { unique } from '../lib/lists.ts';
+import type { Project } from '../lib/model/project.ts';
+import type { Scan } from '../lib/model/scan.ts';
+import type { Discovery } from '../lib/model/source.ts';
+import type { Invocation } from '../lib/pipeline/job.ts';
+import { SetupError } from '../lib/util/errors.ts';
+import { unique } from '../lib/util/lists.ts';
 
 const NO_PROJECT = 'No project is in scope. Check the globs under "scope", and what POLARIS_API_TOKEN may see.';
 
 /** Every project in scope, after a warning for each thing that had to be left out. */
-export async function readScope({ runtime, polaris }: Invocation, discover = discoverProjects): Promise<Discovery> {
-  const discovery = await discover(polaris, runtime.policy);
+export async function readScope({ runtime, source }: Invocation, isThorough = false): Promise<Discovery> {
+  const discovery = await source.listProjects({ isThorough });
   for (const message of [...discovery.warnings, ...(discovery.projects.length === 0 ? [NO_PROJECT] : [])])
-    runtime.report({ type: 'warning', message });
+    runtime.emit({ type: 'warning', message });
   return discovery;
 }
 
@@ -20,11 +20,11 @@ export async function wholeScope(invocation: Invocation): Promise<Project[]> {
 }
 
 /** The projects in scope whose watched branches these scans are of. */
-export async function scannedProjects({ runtime, polaris }: Invocation, scans: Scan[]): Promise<Project[]> {
+export async function scannedProjects({ runtime, source }: Invocation, scans: Scan[]): Promise<Project[]> {
   if (scans.length === 0) return [];
   const ids = unique(scans.map(({ projectId }) => projectId));
-  const { projects, warnings } = await lookUpProjects(polaris, runtime.policy, ids);
-  for (const message of warnings) runtime.report({ type: 'warning', message });
+  const { projects, warnings } = await source.lookUpProjects(ids);
+  for (const message of warnings) runtime.emit({ type: 'warning', message });
   const isWatchedBy = (project: Project, { projectId, branchId }: Scan): boolean =>
     projectId === project.id && (project.branches.length === 0 || project.branches.some(({ id }) => id === branchId));
   return projects.filter((project) => scans.some((scan) => isWatchedBy(project, scan)));
@@ -40,7 +40,7 @@ export async function missingProjects({ runtime }: Invocation, listed: Project[]
   } catch (error) {
     // One project's damaged item must not keep the others from being queued.
     if (!(error instanceof SetupError)) throw error;
-    runtime.report({ type: 'warning', message: `Deleted projects cannot be noticed. ${error.message}` });
+    runtime.emit({ type: 'warning', message: `Deleted projects cannot be noticed. ${error.message}` });
     return [];
   }
 }

@@ -1,20 +1,20 @@
 import type { SQSBatchResponse } from 'aws-lambda';
-import { awsRuntime } from '../lib/lambda/aws-runtime.ts';
-import { workerHandler } from '../lib/lambda/worker.ts';
-import type { Handler } from '../lib/lambda/wrap.ts';
-import { ticketPromptSchema } from '../lib/queues.ts';
-import type { Runtime } from '../lib/runtime.ts';
-import { connectSite, type Site } from './desk.ts';
+import { ticketsMessageSchema } from '../lib/model/messages.ts';
+import { awsRuntime } from '../lib/pipeline/aws-runtime.ts';
+import type { Runtime } from '../lib/pipeline/runtime.ts';
+import { workerHandler } from '../lib/pipeline/worker.ts';
+import type { Handler } from '../lib/pipeline/wrap.ts';
+import { type JiraConnection, openJiraConnection } from './context.ts';
 import { tickets } from './tickets.ts';
 
 export function ticketsHandler(getRuntime: () => Runtime): Handler<SQSBatchResponse> {
-  let site: Site | undefined;
+  let connection: JiraConnection | undefined;
   return workerHandler(getRuntime, {
     queue: 'tickets',
-    schema: ticketPromptSchema,
+    schema: ticketsMessageSchema,
     work(message, invocation) {
-      site ??= connectSite(invocation.runtime);
-      return tickets(message, invocation, site);
+      connection ??= openJiraConnection(invocation.runtime);
+      return tickets(message, invocation, connection);
     },
   });
 }

@@ -1,13 +1,13 @@
 /** Finds the issues of the ledger's tickets, also after a migration has given them other ids. */
-import type { ServiceError } from '../lib/errors.ts';
-import type { Issue } from '../lib/jira/issue.ts';
-import { fetchIssues, findByLabels } from '../lib/jira/issues.ts';
 import type { Jira } from '../lib/jira/api.ts';
+import { fetchIssues, findByLabels } from '../lib/jira/issues.ts';
 import { identityLabel } from '../lib/jira/marks.ts';
-import type { Ticket } from '../lib/ledger/tickets.ts';
 import { namesOf, resolutionStamp } from '../lib/lifecycle/when-closed.ts';
-import { MINUTE_MS } from '../lib/time.ts';
-import { type Desk, indexIssues } from './desk.ts';
+import type { Issue } from '../lib/model/issue.ts';
+import type { Ticket } from '../lib/model/ticket.ts';
+import type { ServiceError } from '../lib/util/errors.ts';
+import { MINUTE_MS } from '../lib/util/time.ts';
+import { indexIssues, type TicketContext } from './context.ts';
 
 /** The ledger has the time of the claim, which is a little before Jira's own. */
 const SAME_AGE_MS = 2 * MINUTE_MS;
@@ -60,24 +60,34 @@ export async function findIssues(jira: Jira, entries: Entry[]): Promise<Located>
 export function recordFor(ticket: Ticket, issue: Issue): Ticket {
   const { id, key, coverage } = issue;
   // Adopted when its list of findings could not be read.
-  const cohorts =
-    ticket.cohorts.length === 0 && coverage ? [{ ids: coverage.findings, rule: coverage.rule }] : ticket.cohorts;
+  const findingBatches =
+    ticket.findingBatches.length === 0 && coverage
+      ? [{ ids: coverage.findings, rule: coverage.rule }]
+      : ticket.findingBatches;
   if (id === ticket.id) {
-    const isSame = key === ticket.key && ticket.missingSince === undefined && cohorts === ticket.cohorts;
-    return isSame ? ticket : { ...ticket, key, cohorts, missingSince: undefined };
+    const isSame = key === ticket.key && ticket.missingSince === undefined && findingBatches === ticket.findingBatches;
+    return isSame ? ticket : { ...ticket, key, findingBatches, missingSince: undefined };
   }
   // The new site has other ids and times for the same closing.
   const { closed } = ticket;
   const renumbered = closed &&
     issue.done && { closed: { ...closed, shown: namesOf(issue).shown }, lastResolution: resolutionStamp(issue) };
-  return { ...ticket, ...renumbered, id, key, cohorts, firstId: ticket.firstId ?? ticket.id, missingSince: undefined };
+  return {
+    ...ticket,
+    ...renumbered,
+    id,
+    key,
+    findingBatches,
+    firstId: ticket.firstId ?? ticket.id,
+    missingSince: undefined,
+  };
 }
 
-export async function keepTrack(desk: Desk, { identity, ticket }: Entry, issue: Issue): Promise<Ticket> {
+export async function keepTrack(context: TicketContext, { identity, ticket }: Entry, issue: Issue): Promise<Ticket> {
   const record = recordFor(ticket, issue);
   if (record === ticket) return ticket;
-  if (record.id !== ticket.id) await indexIssues(desk, [record.id]);
-  await desk.book.save(identity, record);
-  if (record.id !== ticket.id) desk.report({ type: 'tickets-adopted', project: desk.name, tickets: 1 });
+  if (record.id !== ticket.id) await indexIssues(context, [record.id]);
+  await context.ticketStore.save(identity, record);
+  if (record.id !== ticket.id) context.emit({ type: 'tickets-adopted', project: context.name, tickets: 1 });
   return record;
 }

@@ -1,81 +1,85 @@
-import { mayConcernOneItem, RetryLater } from '../lib/errors.ts';
-import { failsAlone, watchFailures } from '../lib/isolation/failures.ts';
-import { type Invocation, jobFor } from '../lib/job.ts';
-import { isTicket } from '../lib/ledger/tickets.ts';
+import type { TicketsMessage } from '../lib/model/messages.ts';
+import { isTicket } from '../lib/model/ticket.ts';
+import { type Invocation, jobFor } from '../lib/pipeline/job.ts';
 import { inScope } from '../lib/policy/scope.ts';
-import type { TicketPrompt } from '../lib/queues.ts';
-import { plural } from '../lib/text.ts';
-import { adoptOnFirstContact } from './adopt.ts';
-import { openBook } from './book.ts';
-import { openClaims, settleClaims } from './claims.ts';
-import type { Desk, Site } from './desk.ts';
-import { reportDuplicates } from './duplicates.ts';
-import { syncDeparted, syncTickets } from './sync.ts';
+import { mayConcernOneItem, RetryLater } from '../lib/util/errors.ts';
+import { failsAlone, watchFailures } from '../lib/util/failures.ts';
+import { plural } from '../lib/util/text.ts';
+import type { JiraConnection, TicketContext } from './context.ts';
+import { adoptOnFirstContact } from './open/adopt.ts';
+import { openClaims, settleClaims } from './open/claims.ts';
+import { openWanted } from './open/open.ts';
+import { reportDuplicates } from './sync/duplicates.ts';
+import { syncDeparted, syncTickets } from './sync/sync.ts';
+import { openTicketStore } from './ticket-store.ts';
 import { retireDeleted } from './vanished.ts';
-import { openWanted } from './wanted.ts';
 
-function countOrphans({ book }: Desk): number {
-  return book
+function countOrphans({ ticketStore }: TicketContext): number {
+  return ticketStore
     .entries()
-    .flatMap(([, record]) => (isTicket(record) ? record.cohorts.filter(({ orphaned }) => orphaned) : [])).length;
+    .flatMap(([, record]) => (isTicket(record) ? record.findingBatches.filter(({ orphaned }) => orphaned) : [])).length;
 }
 
 /** A step that fails leaves the others to be done, and has the message come back for it. */
-async function carryOn(desk: Desk, step: (desk: Desk) => Promise<void>): Promise<void> {
-  await step(desk).catch((error: unknown) => {
+async function carryOn(context: TicketContext, step: (context: TicketContext) => Promise<void>): Promise<void> {
+  await step(context).catch((error: unknown) => {
     if (!mayConcernOneItem(error)) throw error;
-    desk.watch.retryLater(error);
+    context.watch.retryLater(error);
   });
 }
 
-async function openAndSync(desk: Desk, { issueId, isSweep }: TicketPrompt): Promise<void> {
-  await adoptOnFirstContact(desk);
-  await carryOn(desk, settleClaims);
+async function openAndSync(context: TicketContext, { issueId, isSweep }: TicketsMessage): Promise<void> {
+  await adoptOnFirstContact(context);
+  await carryOn(context, settleClaims);
   // A deletion comes with a message of its own. A sweep makes up for one that was lost.
-  if (issueId || isSweep || desk.release) await retireDeleted(desk);
+  if (issueId || isSweep || context.release) await retireDeleted(context);
   // Tickets opened from here on are true to their findings already.
-  const existing = desk.book.entries().flatMap(([identity, record]) => (isTicket(record) ? [identity] : []));
-  await carryOn(desk, openWanted);
+  const existing = context.ticketStore.entries().flatMap(([identity, record]) => (isTicket(record) ? [identity] : []));
+  await carryOn(context, openWanted);
 
-  const orphans = countOrphans(desk);
+  const orphans = countOrphans(context);
   // A webhook is about one ticket, so a storm of them costs little.
   const isAsked = (identity: string): boolean => {
-    const record = desk.book.get(identity);
+    const record = context.ticketStore.get(identity);
     return (
       !issueId ||
-      (isTicket(record) && (record.id === issueId || record.cohorts.some(({ announcement }) => announcement)))
+      (isTicket(record) && (record.id === issueId || record.findingBatches.some(({ announcement }) => announcement)))
     );
   };
-  await syncTickets(desk, existing.filter(isAsked));
-  if (countOrphans(desk) > orphans) await carryOn(desk, openWanted);
-  if (isSweep && existing.length > 0) await reportDuplicates(desk);
+  await syncTickets(context, existing.filter(isAsked));
+  if (countOrphans(context) > orphans) await carryOn(context, openWanted);
+  if (isSweep && existing.length > 0) await reportDuplicates(context);
 }
 
 /** Has the message come back when Jira's search has caught up. A ticket that keeps failing waits for the next sweep instead. */
-function awaitClaims(desk: Desk): void {
-  const waits = openClaims(desk)
+function awaitClaims(context: TicketContext): void {
+  const waits = openClaims(context)
     .filter(({ claim }) => !failsAlone(claim.failure))
-    .map(({ claim }) => claim.claimedAt + desk.jira.policy.searchLag - desk.now());
+    .map(({ claim }) => claim.claimedAt + context.jira.policy.searchLag - context.now());
   if (waits.length === 0) return;
   const message = `${plural(waits.length, 'ticket')} may have been created without an answer. Jira's search gets jira.searchLag to catch up.`;
   throw new RetryLater(message, Math.max(0, Math.min(...waits)));
 }
 
 /** Does the Jira work that waits for one project. */
-export async function tickets(prompt: TicketPrompt, invocation: Invocation, site: Site | undefined): Promise<void> {
+export async function tickets(
+  message: TicketsMessage,
+  invocation: Invocation,
+  connection: JiraConnection | undefined,
+): Promise<void> {
   const { policy, ledger } = invocation.runtime;
-  const project = policy.dryRun ? undefined : (await ledger.projects.get(prompt.projectId))?.value;
-  if (!site || !project || (!project.departure && !inScope(policy, project))) return;
+  const project = policy.dryRun ? undefined : (await ledger.projects.get(message.projectId))?.value;
+  if (!connection || !project || (!project.departure && !inScope(policy, project))) return;
   const job = jobFor(invocation, project);
   job.checkTime();
-  const book = await openBook(job.own.tickets);
-  const release = book.entries().length > 0 ? (await ledger.releases.get(project.id))?.value : undefined;
-  const desk: Desk = { ...job, ...site, book, release, watch: watchFailures() };
+  const ticketStore = await openTicketStore(job.projectLedger.tickets);
+  const release = ticketStore.entries().length > 0 ? (await ledger.releases.get(project.id))?.value : undefined;
+  const context: TicketContext = { ...job, ...connection, ticketStore, release, watch: watchFailures() };
 
   if (project.departure) {
-    await settleClaims(desk);
-    await syncDeparted(desk, project.departure);
-  } else await openAndSync(desk, prompt);
-  desk.watch.throwIfAny();
-  awaitClaims(desk);
+    await settleClaims(context);
+    await syncDeparted(context, project.departure);
+  } else await openAndSync(context, message);
+  context.watch.throwIfAny();
+  awaitClaims(context);
 }

@@ -1,10 +1,10 @@
 import { proveSignedIn } from '../lib/jira/api.ts';
-import { type Job, releaseCommand } from '../lib/job.ts';
-import { isReleased } from '../lib/ledger/projects.ts';
-import { liveTickets, type Ticket } from '../lib/ledger/tickets.ts';
 import { isDeclined, meaningOf } from '../lib/lifecycle/closure.ts';
 import { vanishedConcern } from '../lib/lifecycle/concerns.ts';
-import type { Desk } from './desk.ts';
+import { isReleased } from '../lib/model/known-project.ts';
+import { liveTickets, type Ticket } from '../lib/model/ticket.ts';
+import { type Job, releaseCommand } from '../lib/pipeline/job.ts';
+import type { TicketContext } from './context.ts';
 import { findIssues } from './locate.ts';
 
 /** Whether a person closed it in a way that asks for no other ticket. A duplicate does so only until its findings are resolved. */
@@ -17,37 +17,38 @@ export function wasDeclined({ policy: { lifecycle } }: Pick<Job, 'policy'>, { cl
 }
 
 /** Notes that a ticket which is needed cannot be seen, and asks for a person. */
-export async function holdVanished(desk: Desk, identity: string, ticket: Ticket): Promise<void> {
-  await proveSignedIn(desk.jira);
-  if (ticket.missingSince === undefined) await desk.book.save(identity, { ...ticket, missingSince: desk.now() });
-  desk.problem('held', vanishedConcern(ticket, releaseCommand(desk)).message);
+export async function holdVanished(context: TicketContext, identity: string, ticket: Ticket): Promise<void> {
+  await proveSignedIn(context.jira);
+  if (ticket.missingSince === undefined)
+    await context.ticketStore.save(identity, { ...ticket, missingSince: context.now() });
+  context.problem('held', vanishedConcern(ticket, releaseCommand(context)).message);
 }
 
 /** The record of a ticket that is no longer followed. Unless it was declined, its findings are owed another. */
 export function retired(ticket: Ticket, isOwed: boolean): Ticket {
-  const cohorts = isOwed
-    ? ticket.cohorts.map((cohort) => ({ ...cohort, announcement: undefined, orphaned: true }))
-    : ticket.cohorts;
-  return { ...ticket, cohorts, retired: true, missingSince: undefined, blocked: undefined, step: undefined };
+  const findingBatches = isOwed
+    ? ticket.findingBatches.map((findingBatch) => ({ ...findingBatch, announcement: undefined, orphaned: true }))
+    : ticket.findingBatches;
+  return { ...ticket, findingBatches, retired: true, missingSince: undefined, blocked: undefined, step: undefined };
 }
 
 /** Gives up tickets whose deletion Jira has signed or a person has confirmed. */
-export async function retireDeleted(desk: Desk): Promise<void> {
-  const tickets = liveTickets(desk.book.entries());
+export async function retireDeleted(context: TicketContext): Promise<void> {
+  const tickets = liveTickets(context.ticketStore.entries());
   if (tickets.length === 0) return;
-  const deletions = await desk.own.deletions.list();
+  const deletions = await context.projectLedger.deletions.list();
   const givenUp = tickets.filter(
     ({ ticket }) =>
-      deletions.some(({ key }) => key === ticket.id) || isReleased(desk.release, ticket.missingSince ?? Infinity),
+      deletions.some(({ key }) => key === ticket.id) || isReleased(context.release, ticket.missingSince ?? Infinity),
   );
-  const { issues, errors } = await findIssues(desk.jira, givenUp);
+  const { issues, errors } = await findIssues(context.jira, givenUp);
   for (const { identity, ticket } of givenUp) {
     if (issues.has(identity) || errors.has(identity)) continue;
-    await proveSignedIn(desk.jira);
-    await desk.book.save(identity, retired(ticket, !wasDeclined(desk, ticket)));
-    desk.report({
+    await proveSignedIn(context.jira);
+    await context.ticketStore.save(identity, retired(ticket, !wasDeclined(context, ticket)));
+    context.emit({
       type: 'ticket-changed',
-      project: desk.name,
+      project: context.name,
       key: ticket.key,
       change: 'deleted',
       detail: 'was deleted',

@@ -1,8 +1,8 @@
-import { clearDismissals, holdDismissals } from '../lib/dismissal-hold.ts';
-import type { Job } from '../lib/job.ts';
 import { type Budget, refund, spend } from '../lib/ledger/budget.ts';
 import { countDismissals, type TriageTask } from '../lib/ledger/work.ts';
-import { dayOf } from '../lib/time.ts';
+import { clearDismissals, holdDismissals } from '../lib/pipeline/dismissal-hold.ts';
+import type { Job } from '../lib/pipeline/job.ts';
+import { dayOf } from '../lib/util/time.ts';
 
 function budgetAt({ ledger, policy }: Job, at: number): Budget {
   return { counters: ledger.dismissalBudgets, key: 'portfolio', day: dayOf(at, policy.timeZone) };
@@ -23,6 +23,6 @@ export async function payForDismissals(job: Job, tasks: TriageTask[], stillToCom
   return paid > 0;
 }
 
-export function refundDismissals(job: Job, notMade: TriageTask[], paidAt: number): Promise<void> {
-  return refund(budgetAt(job, paidAt), countDismissals(notMade));
+export function refundDismissals(job: Job, notApplied: TriageTask[], paidAt: number): Promise<void> {
+  return refund(budgetAt(job, paidAt), countDismissals(notApplied));
 }

@@ -1,5 +1,3 @@
-import type { Job } from '../lib/job.ts';
-import { isTicket } from '../lib/ledger/tickets.ts';
 import {
   countDismissals,
   idsOf,
@@ -10,14 +8,15 @@ import {
   type TriageTask,
 } from '../lib/ledger/work.ts';
 import { closureId } from '../lib/lifecycle/closure.ts';
-import { readById } from '../lib/polaris/findings.ts';
+import { isTicket } from '../lib/model/ticket.ts';
+import type { Job } from '../lib/pipeline/job.ts';
 import { tasksAbout } from './call.ts';
 import { perform } from './perform.ts';
 import type { TriageJob } from './triage-job.ts';
 
 /** A link waits for as long as Polaris refuses it, but not for a finding that is gone. */
 async function stillThere(job: Job, tasks: TriageTask[]): Promise<TriageTask[]> {
-  const { findings, unreadable } = await readById(job.polaris, job.project, idsOf(tasks));
+  const { findings, unreadable } = await job.source.readById(job.project, idsOf(tasks));
   return tasks.flatMap((task) =>
     task.findings.flatMap((waiting) => {
       const finding = findings.get(waiting.id)?.[0];
@@ -28,16 +27,16 @@ async function stillThere(job: Job, tasks: TriageTask[]): Promise<TriageTask[]> 
 }
 
 /** The ticket may have been reopened while its dismissal waited. */
-async function stillClosed({ own }: Job, dismissals: TriageTask[]): Promise<TriageTask[]> {
+async function stillClosed({ projectLedger }: Job, dismissals: TriageTask[]): Promise<TriageTask[]> {
   if (dismissals.length === 0) return [];
-  const tickets = (await own.tickets.list()).map(({ value }) => value).filter(isTicket);
+  const tickets = (await projectLedger.tickets.list()).map(({ value }) => value).filter(isTicket);
   const closures = new Set(tickets.flatMap((ticket) => (ticket.closed ? [closureId(ticket, ticket.closed)] : [])));
   return dismissals.filter(({ change }) => change.kind === 'dismiss' && closures.has(change.closure ?? ''));
 }
 
 /** Carries out the triage that follows from Jira or from `undo`. A dismissal waits here only for a retry: each sweep asks anew while its ticket is closed. */
 export async function doNotes(job: TriageJob): Promise<void> {
-  const notes = await job.own.notes.list();
+  const notes = await job.projectLedger.notes.list();
   const fresh = notes.map(({ value }) => value).filter((note) => isFresh(note, job.now()));
   const dismissals = packTasks(
     await stillClosed(
@@ -50,7 +49,7 @@ export async function doNotes(job: TriageJob): Promise<void> {
   for (const [index, tasks] of dismissals.entries()) {
     const left = await perform(job, { tasks, decidedAt }, countDismissals(dismissals.slice(index + 1).flat()));
     await replace(
-      job.own.notes,
+      job.projectLedger.notes,
       [],
       packTasks(postponedOf(left)).map((some) => ({ decidedAt, tasks: some })),
     );
@@ -63,7 +62,7 @@ export async function doNotes(job: TriageJob): Promise<void> {
       ...postponedOf(left.filter((task) => !isLink(task))),
     ];
     await replace(
-      job.own.notes,
+      job.projectLedger.notes,
       [note],
       packTasks(kept).map((tasks) => ({ ...note.value, tasks })),
     );

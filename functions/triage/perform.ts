@@ -1,16 +1,16 @@
 import { randomUUID } from 'node:crypto';
-import { mapConcurrently } from '../lib/concurrent.ts';
-import { wasRefused } from '../lib/errors.ts';
-import { countsAsFailure, failsAlone, mayCarryOn } from '../lib/isolation/failures.ts';
 import { packTasks, type TriageTask } from '../lib/ledger/work.ts';
-import { groupBy } from '../lib/lists.ts';
-import { describeChange } from '../lib/policy/change.ts';
-import { plural } from '../lib/text.ts';
-import { apply, UnknownOutcome } from './apply.ts';
-import { type Call, callsFor, type Reached, tasksAbout } from './call.ts';
+import { describeChange } from '../lib/model/change.ts';
+import { type Reached, UnknownOutcome } from '../lib/model/source.ts';
+import { mapConcurrently } from '../lib/util/concurrent.ts';
+import { wasRefused } from '../lib/util/errors.ts';
+import { countsAsFailure, failsAlone, mayCarryOn } from '../lib/util/failures.ts';
+import { groupBy } from '../lib/util/lists.ts';
+import { plural } from '../lib/util/text.ts';
+import { type Call, callsFor, tasksAbout } from './call.ts';
 import { payForDismissals, refundDismissals } from './dismissal-budget.ts';
 import { notOvertaken } from './recheck.ts';
-import { historiesFor, notYetMade, record, type Results } from './record.ts';
+import { historiesFor, notYetApplied, record, type Results } from './record.ts';
 import { noteFailure, type TriageJob } from './triage-job.ts';
 
 function reportRefusal(job: TriageJob, { change, tasks }: Call, ids: string[], why: string): void {
@@ -29,7 +29,7 @@ async function makeCall(job: TriageJob, call: Call, results: Results, unknown: S
   try {
     const refused = await job.halve(call.ids, (ids) => {
       job.checkTime();
-      return apply(job, call, ids, reached);
+      return job.source.applyChange(job, { ...call, ids }, reached);
     });
     for (const [why, alike] of groupBy(refused, ({ error }) => error.message))
       reportRefusal(
@@ -59,35 +59,35 @@ export async function perform(
   dismissalsToCome = 0,
 ): Promise<TriageTask[]> {
   const histories = await historiesFor(job, wanted);
-  const due = tasksAbout(notYetMade(wanted, histories), (id) => !job.postponed.has(id));
+  const due = tasksAbout(notYetApplied(wanted, histories), (id) => !job.postponed.has(id));
   const tasks = await notOvertaken(job, due, histories, decidedAt);
   if (tasks.length === 0 || !(await payForDismissals(job, tasks, dismissalsToCome)))
-    return notYetMade(wanted, histories);
+    return notYetApplied(wanted, histories);
 
   // Noted before any call is sent, and removed only once every outcome is recorded.
   const attempt = randomUUID();
   const sentAt = job.now();
-  await job.own.attempts.put(attempt, { sentAt, tasks });
+  await job.projectLedger.attempts.put(attempt, { sentAt, tasks });
   const results: Results = new Map();
   const unknown = new Set<Call>();
-  const calls = callsFor(job, tasks, job.earlierFailures);
+  const calls = callsFor(tasks, job.earlierFailures);
   try {
     // A status can be set only once an expired dismissal is out of its way.
     for (const withdrawals of [true, false]) {
       const step = calls.filter(({ change }) => (change.kind === 'withdraw') === withdrawals);
-      await mapConcurrently(step, job.policy.polaris.concurrency, (call) => makeCall(job, call, results, unknown));
+      await mapConcurrently(step, job.source.concurrency, (call) => makeCall(job, call, results, unknown));
     }
   } finally {
     await record(job, results, histories, job.now());
     const partsOf = (some: Call[]): TriageTask[] =>
-      notYetMade(
+      notYetApplied(
         some.flatMap((call) => tasksAbout(call.tasks, (id) => call.ids.includes(id))),
         histories,
       );
     const inDoubt = packTasks(partsOf([...unknown])).flat();
-    if (inDoubt.length > 0) await job.own.attempts.put(attempt, { sentAt: job.now(), tasks: inDoubt });
-    else await job.own.attempts.delete([attempt]);
+    if (inDoubt.length > 0) await job.projectLedger.attempts.put(attempt, { sentAt: job.now(), tasks: inDoubt });
+    else await job.projectLedger.attempts.delete([attempt]);
     await refundDismissals(job, partsOf(calls.filter((call) => !unknown.has(call))), sentAt);
   }
-  return notYetMade(wanted, histories);
+  return notYetApplied(wanted, histories);
 }

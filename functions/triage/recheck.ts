@@ -1,23 +1,22 @@
-import type { Finding } from '../lib/finding.ts';
-import type { Job } from '../lib/job.ts';
 import { idsOf, type TriageTask } from '../lib/ledger/work.ts';
-import { readById } from '../lib/polaris/findings.ts';
-import { type Change, lastMade, type Made } from '../lib/policy/change.ts';
+import { type AppliedChange, type Change, lastApplied } from '../lib/model/change.ts';
+import type { Finding } from '../lib/model/finding.ts';
+import type { Job } from '../lib/pipeline/job.ts';
 import { isUnset, ownDeadline, statusIsFree, statusStillFrom } from '../lib/policy/ownership.ts';
 import { stillStands } from '../lib/policy/undo.ts';
-import { SECOND_MS } from '../lib/time.ts';
+import { SECOND_MS } from '../lib/util/time.ts';
 
 /** A guard sees a finding's value, but not that a person has set it and then set it back. That takes longer than this. */
 const TRUSTED_MS = 30 * SECOND_MS;
 
-function stillFree(change: Change, { triage }: Finding, history: Made[], decidedAt: number): boolean {
+function stillFree(change: Change, { triage }: Finding, history: AppliedChange[], decidedAt: number): boolean {
   if (change.kind === 'undo') {
-    const made = lastMade(history, change.of);
-    return made !== undefined && stillStands(made, triage);
+    const applied = lastApplied(history, change.of);
+    return applied !== undefined && stillStands(applied, triage);
   }
   if (triage.status === 'dismissed') {
     // Only a dismissal that is about to be withdrawn leaves anything to do, and not if it has been made anew.
-    const dismissal = lastMade(history, 'dismiss');
+    const dismissal = lastApplied(history, 'dismiss');
     return dismissal !== undefined && statusStillFrom({ ...dismissal, at: decidedAt }, triage);
   }
   if (change.kind === 'dismiss') return statusIsFree(triage, history);
@@ -31,12 +30,12 @@ function stillFree(change: Change, { triage }: Finding, history: Made[], decided
 export async function notOvertaken(
   job: Job,
   tasks: TriageTask[],
-  histories: ReadonlyMap<string, Made[]>,
+  histories: ReadonlyMap<string, AppliedChange[]>,
   decidedAt: number,
 ): Promise<TriageTask[]> {
   const ids = idsOf(tasks.filter(({ change }) => change.kind !== 'link'));
   if (ids.length === 0 || job.now() - decidedAt <= TRUSTED_MS) return tasks;
-  const { findings } = await readById(job.polaris, job.project, ids);
+  const { findings } = await job.source.readById(job.project, ids);
   const isFree = (change: Change, id: string): boolean => {
     const finding = findings.get(id)?.[0];
     return (

@@ -1,24 +1,25 @@
-import { readHistories } from '../lib/assess.ts';
-import type { Event } from '../lib/events.ts';
-import type { Job } from '../lib/job.ts';
 import { approvalBatches, idsOf, replace, type TriageTask } from '../lib/ledger/work.ts';
-import { alreadyMade, type Made } from '../lib/policy/change.ts';
+import { type AppliedChange, isAlreadyApplied } from '../lib/model/change.ts';
+import type { Event } from '../lib/model/events.ts';
+import type { Reached } from '../lib/model/source.ts';
+import { readHistories } from '../lib/pipeline/assess.ts';
+import type { Job } from '../lib/pipeline/job.ts';
 import { historyAfter } from '../lib/policy/undo.ts';
-import type { Call, Reached } from './call.ts';
+import type { Call } from './call.ts';
 import { forgetFailure, type TriageJob } from './triage-job.ts';
 
 export type Results = Map<Call, Reached>;
-type Histories = Map<string, Made[]>;
+type Histories = Map<string, AppliedChange[]>;
 
 export async function historiesFor(job: Job, tasks: TriageTask[]): Promise<Histories> {
   return new Map(await readHistories(job, job.project, idsOf(tasks)));
 }
 
-export function notYetMade(tasks: TriageTask[], histories: Histories): TriageTask[] {
+export function notYetApplied(tasks: TriageTask[], histories: Histories): TriageTask[] {
   return tasks
     .map((task) => ({
       ...task,
-      findings: task.findings.filter(({ id }) => !alreadyMade(histories.get(id) ?? [], task)),
+      findings: task.findings.filter(({ id }) => !isAlreadyApplied(histories.get(id) ?? [], task)),
     }))
     .filter((task) => task.findings.length > 0);
 }
@@ -33,7 +34,7 @@ export async function record(job: TriageJob, results: Results, histories: Histor
       const done: string[] = [];
       for (const { id, isNew } of findings) {
         const history = histories.get(id) ?? [];
-        if (!reached.has(id) || alreadyMade(history, { change, rule, reason })) continue;
+        if (!reached.has(id) || isAlreadyApplied(history, { change, rule, reason })) continue;
         histories.set(
           id,
           historyAfter(history, { change, rule, reason, silences, at, wasNew: isNew, ...reached.get(id) }),
@@ -42,7 +43,7 @@ export async function record(job: TriageJob, results: Results, histories: Histor
         done.push(id);
         forgetFailure(job, id);
         if (reached.get(id)?.pending)
-          held.push({ change, rule, reason, findings: [{ id, isNew: false, changing: [] }] });
+          held.push({ change, rule, reason, findings: [{ id, isNew: false, fieldsBeingSet: [] }] });
       }
       for (const pending of [false, true]) {
         const ids = done.filter((id) => Boolean(reached.get(id)?.pending) === pending);
@@ -59,7 +60,7 @@ export async function record(job: TriageJob, results: Results, histories: Histor
       }
     }
   }
-  await job.own.history.putMany([...changed].map((id) => [id, histories.get(id) ?? []]));
-  await replace(job.own.work, [], approvalBatches('approval', held, job.policyHash, at));
-  for (const event of events) job.report(event);
+  await job.projectLedger.history.putMany([...changed].map((id) => [id, histories.get(id) ?? []]));
+  await replace(job.projectLedger.work, [], approvalBatches('approval', held, job.policyHash, at));
+  for (const event of events) job.emit(event);
 }

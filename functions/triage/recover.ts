@@ -1,20 +1,20 @@
-import { mapConcurrently } from '../lib/concurrent.ts';
-import { mayConcernOneItem, RetryLater } from '../lib/errors.ts';
-import type { TrailEntry } from '../lib/finding.ts';
-import type { Job } from '../lib/job.ts';
-import { readTrail } from '../lib/polaris/trail.ts';
-import { shows } from '../lib/polaris/guards.ts';
-import type { Change } from '../lib/policy/change.ts';
+import type { Change } from '../lib/model/change.ts';
+import type { Finding, TrailEntry } from '../lib/model/finding.ts';
+import { type Reached, readAgain } from '../lib/model/source.ts';
+import type { Job } from '../lib/pipeline/job.ts';
 import { isSameDeadline } from '../lib/policy/deadline.ts';
+import { shows } from '../lib/policy/effect.ts';
 import { CLOCK_SLACK_MS } from '../lib/policy/ownership.ts';
-import { SECOND_MS } from '../lib/time.ts';
-import { type Call, type Reached, readAgain } from './call.ts';
+import { mapConcurrently } from '../lib/util/concurrent.ts';
+import { mayConcernOneItem, RetryLater } from '../lib/util/errors.ts';
+import { SECOND_MS } from '../lib/util/time.ts';
+import type { Call } from './call.ts';
 
 /** Polaris may still be at work on a call that a proxy or a timeout gave up on. */
 const LANDING_MS = 45 * SECOND_MS;
 const MAX_FAILED_SAMPLES = 5;
 
-type Sought = Parameters<typeof readTrail>[1];
+type Sought = Pick<Finding, 'id' | 'project' | 'branch'>;
 
 function records(change: Change, entry: TrailEntry): boolean {
   if (change.kind === 'status') return entry.status === 'to-be-fixed';
@@ -25,7 +25,7 @@ function records(change: Change, entry: TrailEntry): boolean {
 
 /** The change may await approval, or have been reversed or commented over. Only the trail shows that. */
 async function traceOne(job: Job, change: Change, finding: Sought, sentAt: number, reached: Reached): Promise<void> {
-  const trail = (await readTrail(job.polaris, finding)).filter(({ at }) => at >= sentAt - CLOCK_SLACK_MS);
+  const trail = (await job.source.readTrail(finding)).filter(({ at }) => at >= sentAt - CLOCK_SLACK_MS);
   const index = trail.findIndex((entry) => records(change, entry));
   const isPending =
     change.kind === 'dismiss' && trail.slice(index + 1).every(({ status }) => (status ?? 'dismissed') === 'dismissed');
@@ -41,7 +41,7 @@ export interface Recovered {
 /** Finds out what a call did whose answer was never recorded, so that it is neither repeated nor forgotten. */
 export async function recover(job: Job, call: Call, sentAt: number): Promise<Recovered> {
   const { change } = call;
-  const current = await readAgain(job, call, call.ids);
+  const current = await readAgain(job.source, job.project, call);
   const reached: Reached = new Map();
   for (const { id, triage } of current) {
     // A status that a person set looks the same as ours, unless the comment or the moment tells them apart.
@@ -73,14 +73,14 @@ export async function recover(job: Job, call: Call, sentAt: number): Promise<Rec
   }
   // One that a scan has removed since may come back, so its trail counts too.
   const present = new Set(current.map(({ id }) => id));
-  const branch = job.project.branches.find(({ id }) => id === call.scope.branchId);
+  const branch = job.project.branches.find(({ id }) => id === call.branchId);
   const gone = call.ids.filter((id) => !present.has(id)).map((id) => ({ id, project: job.project, branch }));
   const untraced = [...current.filter(({ id }) => !reached.has(id)), ...gone];
   // One readable trail shows whether the call landed. If a few in a row fail, the rest wait for the next try.
   for (let sample = untraced.shift(); sample && !(await trace(sample)); sample = untraced.shift())
     if (unsettled.length === MAX_FAILED_SAMPLES)
       return { reached, unsettled: [...unsettled, ...untraced.map(({ id }) => id)] };
-  if (reached.size > 0) await mapConcurrently(untraced, job.policy.polaris.concurrency, trace);
+  if (reached.size > 0) await mapConcurrently(untraced, job.source.concurrency, trace);
 
   // With no trace on any finding, the call has not landed.
   const waitMs = sentAt + LANDING_MS - job.now();

@@ -1,11 +1,11 @@
-import { mapConcurrently } from '../lib/concurrent.ts';
-import { mayConcernOneItem, RetryLater } from '../lib/errors.ts';
-import { failsAlone } from '../lib/isolation/failures.ts';
 import type { Stored } from '../lib/ledger/collection.ts';
 import type { TriageTask } from '../lib/ledger/work.ts';
+import { mapConcurrently } from '../lib/util/concurrent.ts';
+import { mayConcernOneItem, RetryLater } from '../lib/util/errors.ts';
+import { failsAlone } from '../lib/util/failures.ts';
 import { type Call, callsFor, tasksAbout } from './call.ts';
 import { refundDismissals } from './dismissal-budget.ts';
-import { historiesFor, notYetMade, record } from './record.ts';
+import { historiesFor, notYetApplied, record } from './record.ts';
 import { recover, type Recovered } from './recover.ts';
 import type { TriageJob } from './triage-job.ts';
 
@@ -29,20 +29,21 @@ export async function settleAttempts(
     const { sentAt, tasks } = value;
     const histories = await historiesFor(job, tasks);
     const recovered = await mapConcurrently(
-      callsFor(job, notYetMade(tasks, histories), job.earlierFailures),
-      job.policy.polaris.concurrency,
+      callsFor(notYetApplied(tasks, histories), job.earlierFailures),
+      job.source.concurrency,
       async (call) => ({ call, ...(await recoverOrWait(job, call, sentAt)) }),
     );
     await record(job, new Map(recovered.map(({ call, reached }) => [call, reached])), histories, sentAt);
 
     const unsettled = new Set(recovered.flatMap((one) => one.unsettled));
-    const notMade = notYetMade(tasks, histories);
+    const notApplied = notYetApplied(tasks, histories);
     for (const id of unsettled) job.postponed.add(id);
-    if (unsettled.size === 0) await job.own.attempts.delete([key]);
-    else await job.own.attempts.put(key, { sentAt, tasks: tasksAbout(notMade, (id) => unsettled.has(id)) });
+    if (unsettled.size === 0) await job.projectLedger.attempts.delete([key]);
+    else
+      await job.projectLedger.attempts.put(key, { sentAt, tasks: tasksAbout(notApplied, (id) => unsettled.has(id)) });
     await refundDismissals(
       job,
-      tasksAbout(notMade, (id) => !unsettled.has(id)),
+      tasksAbout(notApplied, (id) => !unsettled.has(id)),
       sentAt,
     );
   }

@@ -1,9 +1,9 @@
 /** What one invocation knows of calls that went wrong, so that a bad finding holds up no other. */
 import { isDeepStrictEqual } from 'node:util';
-import { afterFailure, type Failure, type FailureWatch, watchFailures } from '../lib/isolation/failures.ts';
-import { createHalver, type Halver } from '../lib/isolation/halve.ts';
-import type { Job } from '../lib/job.ts';
-import { DAY_MS } from '../lib/time.ts';
+import type { Job } from '../lib/pipeline/job.ts';
+import { afterFailure, type Failure, type FailureWatch, watchFailures } from '../lib/util/failures.ts';
+import { createHalver, type Halver } from '../lib/util/halve.ts';
+import { DAY_MS } from '../lib/util/time.ts';
 
 /** The item among the attempts that keeps the failures from one invocation to the next. */
 export const FAILURES_KEY = 'failures';
@@ -49,11 +49,11 @@ export function forgetFailure(job: TriageJob, id: string): void {
 }
 
 export async function saveFailures(
-  { own, now, failures, earlierFailures }: TriageJob,
+  { projectLedger, now, failures, earlierFailures }: TriageJob,
   wasStored: boolean,
 ): Promise<void> {
-  if (failures.size === 0) return own.attempts.delete(wasStored ? [FAILURES_KEY] : []);
+  if (failures.size === 0) return projectLedger.attempts.delete(wasStored ? [FAILURES_KEY] : []);
   if (isDeepStrictEqual(failures, earlierFailures)) return undefined;
   const kept = Object.fromEntries([...failures].slice(-MAX_FAILURES));
-  return own.attempts.put(FAILURES_KEY, { sentAt: now(), tasks: [], failures: kept });
+  return projectLedger.attempts.put(FAILURES_KEY, { sentAt: now(), tasks: [], failures: kept });
 }

@@ -1,14 +1,14 @@
-import { type Invocation, writingJob } from '../lib/job.ts';
 import type { Stored } from '../lib/ledger/collection.ts';
-import { type Batch, countDismissals, isActionable, replace } from '../lib/ledger/work.ts';
-import type { Prompt } from '../lib/queues.ts';
+import { countDismissals, isActionable, replace, type WorkBatch } from '../lib/ledger/work.ts';
+import type { ProjectMessage } from '../lib/model/messages.ts';
+import { type Invocation, writingJob } from '../lib/pipeline/job.ts';
 import { tasksAbout } from './call.ts';
 import { doNotes } from './notes.ts';
 import { perform } from './perform.ts';
 import { settleAttempts } from './settle.ts';
 import { FAILURES_KEY, saveFailures, type TriageJob, triageJob } from './triage-job.ts';
 
-type TriageBatch = Extract<Batch, { kind: 'triage' }>;
+type TriageBatch = Extract<WorkBatch, { kind: 'triage' }>;
 
 async function doBatch(job: TriageJob, stored: Stored<TriageBatch>, stillToCome: number): Promise<void> {
   const left = await perform(job, stored.value, stillToCome);
@@ -16,18 +16,18 @@ async function doBatch(job: TriageJob, stored: Stored<TriageBatch>, stillToCome:
   // What was refused or overtaken keeps its findings new until evaluate has decided it again.
   const undecided = { ...stored.value, decidedAt: 0, tasks: tasksAbout(left, (id) => !job.postponed.has(id)) };
   await replace(
-    job.own.work,
+    job.projectLedger.work,
     [stored],
     [postponed, undecided].filter(({ tasks }) => tasks.length > 0),
   );
 }
 
 /** Carries out the triage that waits for one project. */
-export async function triage({ projectId }: Prompt, invocation: Invocation): Promise<void> {
+export async function triage({ projectId }: ProjectMessage, invocation: Invocation): Promise<void> {
   const plain = await writingJob(invocation, projectId);
   if (!plain) return;
   plain.checkTime();
-  const attempts = await plain.own.attempts.list();
+  const attempts = await plain.projectLedger.attempts.list();
   const failures = attempts.find(({ key }) => key === FAILURES_KEY);
   const job = triageJob(plain, failures?.value);
   try {
@@ -35,7 +35,7 @@ export async function triage({ projectId }: Prompt, invocation: Invocation): Pro
       job,
       attempts.filter((attempt) => attempt !== failures),
     );
-    const batches = (await job.own.work.list()).flatMap(({ value, ...stored }) =>
+    const batches = (await job.projectLedger.work.list()).flatMap(({ value, ...stored }) =>
       value.kind === 'triage' && isActionable(value, job) ? [{ ...stored, value }] : [],
     );
     for (const [index, batch] of batches.entries()) {

@@ -1,6 +1,6 @@
 import * as z from 'zod';
-import type { Invocation } from '../lib/job.ts';
-import { prompt } from '../lib/queues.ts';
+import { projectMessage } from '../lib/model/messages.ts';
+import type { Invocation } from '../lib/pipeline/job.ts';
 import { type Answer, problem, readBody, type Request, success } from './http.ts';
 
 /** Anything that is missing or odd makes the event one that is not ours, not an error. */
@@ -37,6 +37,6 @@ export async function issueChanged(
   const projectId = issueId && (await ledger.issues.get(issueId))?.value.projectId;
   if (!issueId || !projectId) return success(200, { queued: false });
   if (event.webhookEvent === 'jira:issue_deleted') await ledger.of(projectId).deletions.put(issueId, { at: now() });
-  await queues.send('tickets', [{ ...prompt(projectId), issueId }]);
+  await queues.send('tickets', [{ ...projectMessage(projectId), issueId }]);
   return success(200, { queued: true });
 }

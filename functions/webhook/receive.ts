@@ -1,6 +1,6 @@
-import type { Invocation } from '../lib/job.ts';
-import { optionalSecret, type SecretName } from '../lib/secrets.ts';
-import { WEBHOOK_PATHS } from '../lib/topology.ts';
+import { WEBHOOK_PATHS } from '../lib/aws/topology.ts';
+import type { Invocation } from '../lib/pipeline/job.ts';
+import { optionalSecret, type SecretName } from '../lib/util/secrets.ts';
 import { hasBearer, hasSignature } from './authenticate.ts';
 import { type Answer, MAX_BODY_BYTES, problem, type Request } from './http.ts';
 import { issueChanged } from './jira.ts';
@@ -32,13 +32,13 @@ const ROUTES: Route[] = [
 ];
 
 export async function receive(request: Request, invocation: Invocation): Promise<Answer> {
-  const { secrets, report } = invocation.runtime;
+  const { secrets, emit } = invocation.runtime;
   const route = ROUTES.find(({ path }) => request.routeKey === `POST ${path}`);
   if (!route) return problem(404, `The routes are ${ROUTES.map(({ path }) => `POST ${path}`).join(' and ')}.`);
   if (request.bytes.length > MAX_BODY_BYTES) return problem(413, 'The body may hold at most 1 MiB.');
   const secret = await optionalSecret(secrets, route.secret);
   if (!secret)
-    report({
+    emit({
       type: 'warning',
       message: `${route.secret} is not set, so ${route.path} refuses everyone. ${secrets.howToSet(route.secret)}`,
     });

@@ -4,11 +4,11 @@ import { contextFor } from '../../cli/local/pump.ts';
 import { environmentSecrets } from '../../cli/local/secrets.ts';
 import { readStatus } from '../../cli/operate/status.ts';
 import { evaluateHandler } from '../../functions/evaluate/handler.ts';
+import { dynamoStore } from '../../functions/lib/aws/dynamo.ts';
+import { sqsQueues } from '../../functions/lib/aws/sqs.ts';
 import { createGate } from '../../functions/lib/http/gate.ts';
-import { dynamoStore } from '../../functions/lib/ledger/dynamo.ts';
 import { openLedger } from '../../functions/lib/ledger/ledger.ts';
 import { hashPolicy, policySchema } from '../../functions/lib/policy/schema.ts';
-import { sqsQueues } from '../../functions/lib/queues.ts';
 import { pollHandler } from '../../functions/poll/handler.ts';
 import { ticketsHandler } from '../../functions/tickets/handler.ts';
 import { triageHandler } from '../../functions/triage/handler.ts';
@@ -132,7 +132,7 @@ export async function startMachine({ deployment, searchLagMs, reportsLoginFailur
     queues: sqsQueues(sqs, { projects: 'projects', triage: 'triage', tickets: 'tickets' }),
     secrets: environmentSecrets({ ...sandbox.secrets, ...WEBHOOK_SECRETS }),
     gates: { polaris: gate(), jira: gate() },
-    report: (event) => events.push(event),
+    emit: (event) => events.push(event),
     flush() {},
   };
 

@@ -1,8 +1,12 @@
 /** Safeguards that `MODEL_MUTATION=<name>` takes out of the product, to show that the model test notices. */
 const MUTATIONS = {
   claim: [
-    ['functions/tickets/create-call.ts', 'await desk.book.trySave(one.identity, claim)', 'true'],
-    ['functions/tickets/create-call.ts', 'desk.book.save(identity, { ...claim, claimedAt: desk.now() })', 'undefined'],
+    ['functions/tickets/open/create-call.ts', 'await context.ticketStore.trySave(one.identity, claim)', 'true'],
+    [
+      'functions/tickets/open/create-call.ts',
+      'context.ticketStore.save(identity, { ...claim, claimedAt: desk.now() })',
+      'undefined',
+    ],
   ],
   'label-look-up': [
     ['functions/lib/jira/issues.ts', 'const found = await searchByLabels(jira, labels);', 'const found = [];'],

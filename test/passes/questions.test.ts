@@ -1,8 +1,8 @@
 import { describe, expect, test } from 'vitest';
 import { collect } from '../../cli/doctor/check.ts';
 import { checkPolaris } from '../../cli/doctor/polaris.ts';
-import { lookingInvocation } from '../../cli/look.ts';
 import { previewUndo } from '../../cli/operate/undo.ts';
+import { readOnlyInvocation } from '../../cli/read-only.ts';
 import { sast, sca } from '../../sandbox/polaris/issues.ts';
 import { createWorld, DAY, many, TICKET_NEW } from '../support/world.ts';
 
@@ -83,7 +83,7 @@ test('an unknown standard is an error that lists the known ones, in a pass and i
   const message =
     /no standard "Injection".*"2022 CWE Top 25".*"OWASP Web Top Ten 2021".*nearest are "A03: Injection", "SQL Injection"/;
   expect([(await world.attempt()).problems, world.writes()]).toEqual([[expect.stringMatching(message)], []]);
-  expect(await collect(checkPolaris(lookingInvocation(world.options())))).toContainEqual({
+  expect(await collect(checkPolaris(readOnlyInvocation(world.options())))).toContainEqual({
     level: 'failed',
     text: expect.stringMatching(message),
   });
@@ -128,7 +128,7 @@ describe('branches', () => {
     world.project.branch('release');
     await world.run();
     expect(dismissed(world)).toEqual([]);
-    expect(await collect(checkPolaris(lookingInvocation(world.options())))).toContainEqual({
+    expect(await collect(checkPolaris(readOnlyInvocation(world.options())))).toContainEqual({
       level: 'warning',
       text: expect.stringContaining('Check the name of its branch'),
     });

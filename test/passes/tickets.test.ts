@@ -242,12 +242,12 @@ describe.each(['cloud', 'datacenter'])('on Jira %s', (deployment) => {
       const world = await worldWith([issue]);
       const outage = { match: /./, times: Infinity, answer: { status: 503, headers: { 'retry-after': '4' } } };
       world.jira.faults.push(outage);
-      const report = (event) => {
+      const emit = (event) => {
         if (event.type !== 'deferred') return;
         world.project.triage.set(issue.id, { 'dismissal-reason': 'false-positive' });
         outage.times = 0;
       };
-      const host = await startHost(world.options({ report, patienceMs: 10_000 }));
+      const host = await startHost(world.options({ emit, patienceMs: 10_000 }));
       await host.startPass('full');
       expect(await host.drain()).toEqual([]);
       await host.close();

@@ -41,7 +41,7 @@ describe('rules', () => {
   test('waiting work is not unmatched by the changes that went with it', () => {
     const rules = [{ when: { status: 'not-triaged' }, triage: { status: 'to-be-fixed' }, ticket: true }];
     const triaged = finding({ triage: { status: 'to-be-fixed' } });
-    expect(kinds(decision(rules, triaged, { changing: ['status'] }))).toEqual(['ticket']);
+    expect(kinds(decision(rules, triaged, { fieldsBeingSet: ['status'] }))).toEqual(['ticket']);
     expect(kinds(decision(rules, triaged))).toEqual([]);
   });
 });
@@ -52,8 +52,8 @@ test('waiting work does not blind later rules, or a dismissing one, to the chang
     { ...DISMISS, when: { fixByStatus: 'not-set' } },
     { when: { fixByStatus: 'not-set' }, ticket: true },
   ];
-  expect(kinds(decision(rules, finding(), { changing: ['fixBy'] }))).toEqual(['fixBy']);
-  expect(kinds(decision(rules, finding({ triage: { fixBy: NOW + DAY } }), { changing: ['fixBy'] }))).toEqual([]);
+  expect(kinds(decision(rules, finding(), { fieldsBeingSet: ['fixBy'] }))).toEqual(['fixBy']);
+  expect(kinds(decision(rules, finding({ triage: { fixBy: NOW + DAY } }), { fieldsBeingSet: ['fixBy'] }))).toEqual([]);
 });
 
 describe('people win', () => {

@@ -1,6 +1,6 @@
 import { readFileSync, statSync } from 'node:fs';
 import { beforeAll, expect, test } from 'vitest';
-import { FUNCTION_NAMES } from '../../functions/lib/topology.ts';
+import { FUNCTION_NAMES } from '../../functions/lib/aws/topology.ts';
 import { synthesize } from '../support/synthesize.ts';
 
 const polaris = { url: 'https://polaris.example.com' };

@@ -2,10 +2,10 @@ import { expect } from 'vitest';
 import { collect, independently } from '../../cli/doctor/check.ts';
 import { checkJira } from '../../cli/doctor/jira.ts';
 import { checkPolaris } from '../../cli/doctor/polaris.ts';
-import { lookingInvocation } from '../../cli/look.ts';
 import { releaseProject } from '../../cli/operate/release.ts';
 import { readStatus } from '../../cli/operate/status.ts';
-import { connectSite } from '../../functions/tickets/desk.ts';
+import { readOnlyInvocation } from '../../cli/read-only.ts';
+import { openJiraConnection } from '../../functions/tickets/context.ts';
 import { sca } from '../../sandbox/polaris/issues.ts';
 import { createWorld, MINUTE, NO_LIMITS, textOf } from './world.ts';
 
@@ -60,10 +60,10 @@ export async function release(world, project = 'shop/api') {
 
 /** The texts of doctor's checks at one level. */
 export async function doctorSays(world, level) {
-  const invocation = lookingInvocation(world.options());
+  const invocation = readOnlyInvocation(world.options());
   const { runtime } = invocation;
   const checks = await collect(
-    independently(checkPolaris(invocation), checkJira(connectSite(runtime), runtime.policy)),
+    independently(checkPolaris(invocation), checkJira(openJiraConnection(runtime), runtime.policy)),
   );
   return [...new Set(checks.filter((check) => check.level === level).map(({ text }) => text))];
 }

@@ -18,8 +18,10 @@ export async function loadRelease(commit) {
     renameSync(partial, folder);
   }
   const load = (file) => import(`${folder}/${file}`);
+  const { passOutcome } = await load('cli/outcome.ts');
   return {
-    ...(await load('cli/outcome.ts')),
+    // The first release takes `emit` under another name.
+    passOutcome: (options, pass) => passOutcome({ ...options, report: options.emit }, pass),
     ...(await load('cli/demo/policy.ts')),
     ...(await load('functions/lib/policy/schema.ts')),
   };

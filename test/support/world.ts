@@ -83,13 +83,13 @@ export async function createWorld(settings = {}) {
     },
     /** By default nothing is waited for, so that a failed message shows as a problem at once. */
     options(more = {}) {
-      const report = (event) => world.events.push(event);
+      const emit = (event) => world.events.push(event);
       const secrets = environmentSecrets(sandbox.secrets);
       return {
         policy: policySchema.parse(world.source),
         secrets,
         store: world.store,
-        report,
+        emit,
         now: () => sandbox.clock.now(),
         patienceMs: 0,
         ...more,

@@ -1,12 +1,12 @@
 import * as fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { markdown } from '../../functions/lib/document/markdown.ts';
-import { descriptionOf } from '../../functions/lib/ticket/description.ts';
-import { summaryOf } from '../../functions/lib/ticket/summary.ts';
+import { descriptionOf } from '../../functions/lib/content/description.ts';
+import { markdown } from '../../functions/lib/content/document/markdown.ts';
+import { summaryOf } from '../../functions/lib/content/summary.ts';
 import { isAdf } from '../../sandbox/jira/adf.ts';
 import { finding } from '../support/findings.ts';
-import { adfErrors, REFERENCE } from '../support/reference.ts';
 import { runs } from '../support/properties.ts';
+import { adfErrors, REFERENCE } from '../support/reference.ts';
 import { awkwardText } from '../support/texts.ts';
 import { textOf } from '../support/world.ts';
 

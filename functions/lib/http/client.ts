@@ -1,7 +1,7 @@
 import type * as z from 'zod';
-import { CredentialsError, type Service, ServiceError, SetupError } from '../errors.ts';
-import type { SecretName, Secrets } from '../secrets.ts';
-import { oneLine, truncate } from '../text.ts';
+import { CredentialsError, type Service, ServiceError, SetupError } from '../util/errors.ts';
+import type { SecretName, Secrets } from '../util/secrets.ts';
+import { oneLine, truncate } from '../util/text.ts';
 import { type Answer, exchange, jsonOf, retryAfterMs } from './exchange.ts';
 import type { Gate } from './gate.ts';
 
@@ -155,3 +155,6 @@ export function createHttp(options: HttpOptions): Http {
     }
   };
 }
+
+/** What the host gives each service's client. */
+export type Transport = Pick<HttpOptions, 'secrets' | 'gate' | 'sleep' | 'observe'>;

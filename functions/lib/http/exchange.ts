@@ -1,4 +1,4 @@
-import { messageOf, type Service, ServiceError } from '../errors.ts';
+import { messageOf, type Service, ServiceError } from '../util/errors.ts';
 import { proxySetting } from './proxy.ts';
 
 export interface Answer {

@@ -1,6 +1,5 @@
 import pLimit from 'p-limit';
 import pThrottle from 'p-throttle';
-import type { Policy } from '../policy/schema.ts';
 
 /** Bounds the requests that one process has under way to one service and, if need be, their rate. */
 export interface Gate {
@@ -29,12 +28,5 @@ export function createGate(maxConcurrency: number, perSecond?: number): Gate {
     succeeded() {
       if (++successes % SUCCESSES_PER_STEP === 0 && limit.concurrency < maxConcurrency) limit.concurrency += 1;
     },
-  };
-}
-
-export function createGates(policy: Policy): { polaris: Gate; jira: Gate } {
-  return {
-    polaris: createGate(policy.polaris.concurrency),
-    jira: createGate(policy.jira?.concurrency ?? 1, policy.jira?.requestsPerSecond),
   };
 }

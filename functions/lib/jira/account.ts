@@ -1,8 +1,8 @@
 /** What `doctor` asks about the site and the token's user. */
 import * as z from 'zod';
-import { sameText } from '../text.ts';
-import { type Jira, permissionsSchema } from './api.ts';
-import { inOwnLanguage, type Named, withOwnNames } from './names.ts';
+import { type Named, withOwnNames } from '../model/names.ts';
+import { sameText } from '../util/text.ts';
+import { inOwnLanguage, type Jira, permissionsSchema } from './api.ts';
 import { readOffsetPages } from './offset-pages.ts';
 
 /** Those of some permissions that the token's user lacks in a project. */

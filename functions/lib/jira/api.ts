@@ -1,10 +1,9 @@
 import * as z from 'zod';
-import { MissingScope } from '../errors.ts';
-import { createHttp, type Http, type HttpOptions } from '../http/client.ts';
-import { type Learned, learnedAbout } from '../ledger/learned.ts';
+import { createHttp, type Http, type HttpOptions, type Transport } from '../http/client.ts';
+import type { Learned } from '../model/learned.ts';
 import type { JiraPolicy } from '../policy/schema.ts';
-import type { Runtime } from '../runtime.ts';
-import { optionalSecret, requiredSecret } from '../secrets.ts';
+import { MissingScope } from '../util/errors.ts';
+import { optionalSecret, requiredSecret } from '../util/secrets.ts';
 import type { Dialect } from './dialect.ts';
 
 export interface Jira extends Dialect {
@@ -42,15 +41,14 @@ function scopeFor({ method, path }: { method: string; path: string }): string {
     : 'write:jira-work';
 }
 
-export function connectJira({ secrets, gates, sleep, ledger, now, observe }: Runtime, policy: JiraPolicy): Jira {
+export function connectJira(policy: JiraPolicy, transport: Transport, learned: Learned): Jira {
+  const { secrets } = transport;
   const options: HttpOptions = {
     service: 'Jira',
     baseUrl: policy.apiUrl ?? policy.url,
     addressHint: 'Set jira.url to the address of the site, without the path of a page, and check jira.deployment.',
     timeoutMs: policy.timeout,
-    gate: gates.jira,
-    sleep,
-    secrets,
+    ...transport,
     tokenName: 'JIRA_API_TOKEN',
     async credentials() {
       const token = await requiredSecret(secrets, 'JIRA_API_TOKEN');
@@ -75,7 +73,6 @@ export function connectJira({ secrets, gates, sleep, ledger, now, observe }: Run
           )
         : undefined,
     isStillSignedIn: () => proveSignedIn(jira).then(() => true),
-    observe,
     explain(body) {
       const errors = errorCollectionSchema.safeParse(body).data;
       return { words: errors && explainErrors(errors), fields: Object.keys(errors?.errors ?? {}) };
@@ -88,7 +85,7 @@ export function connectJira({ secrets, gates, sleep, ledger, now, observe }: Run
     policy,
     isCloud,
     api: `/rest/api/${isCloud ? 3 : 2}`,
-    learned: learnedAbout(ledger.learned, policy.url, now),
+    learned,
   };
   return jira;
 }
@@ -117,4 +114,9 @@ export function issuePath(jira: Jira, id: string): string {
 
 export function browseUrl({ policy }: Pick<Jira, 'policy'>, key: string): string {
   return `${policy.url}/browse/${encodeURIComponent(key)}`;
+}
+
+/** The same connection in the account's language. Data Center answers in that anyway, and has none. */
+export function inOwnLanguage(jira: Jira): Jira | undefined {
+  return jira.httpInOwnLanguage && { ...jira, http: jira.httpInOwnLanguage, httpInOwnLanguage: undefined };
 }

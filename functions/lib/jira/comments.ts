@@ -1,9 +1,9 @@
 import * as z from 'zod';
-import { mapConcurrently } from '../concurrent.ts';
-import type { Document } from '../document/nodes.ts';
-import { isBadRequest, ServiceError } from '../errors.ts';
-import type { Lessons } from '../ledger/learned.ts';
-import { chunk } from '../lists.ts';
+import type { Document } from '../content/document/nodes.ts';
+import type { Lessons } from '../model/learned.ts';
+import { mapConcurrently } from '../util/concurrent.ts';
+import { isBadRequest, ServiceError } from '../util/errors.ts';
+import { chunk } from '../util/lists.ts';
 import { issuePath, type Jira } from './api.ts';
 import { inlineProperty, propertyValue, richText } from './dialect.ts';
 import { PRODUCT_LABEL } from './marks.ts';

@@ -1,11 +1,11 @@
-import type { Document } from '../document/nodes.ts';
-import type { TicketWish } from '../policy/ticket.ts';
+import type { Document } from '../content/document/nodes.ts';
+import type { TicketRequest } from '../policy/ticket.ts';
 import type { Jira } from './api.ts';
 import { richText } from './dialect.ts';
 import { fieldValue, findField, hasNames, isHigher, misfit, unsetRequired } from './field-values.ts';
 import type { Field, Refusal, Screen, Screens } from './screens.ts';
 
-type Settings = TicketWish['settings'];
+type Settings = TicketRequest['settings'];
 
 export interface TicketContent {
   settings: Settings;

@@ -1,10 +1,11 @@
 import * as z from 'zod';
-import { isPermanent, mayConcernOneItem, ServiceError } from '../errors.ts';
-import type { Halver } from '../isolation/halve.ts';
-import { oneLine } from '../text.ts';
+import type { Coverage } from '../model/issue.ts';
+import { isPermanent, mayConcernOneItem, ServiceError } from '../util/errors.ts';
+import type { Halver } from '../util/halve.ts';
+import { oneLine } from '../util/text.ts';
 import { errorCollectionSchema, explainErrors, type Jira } from './api.ts';
 import { inlineProperty } from './dialect.ts';
-import { type Coverage, coverageProperties } from './marks.ts';
+import { coverageProperties } from './marks.ts';
 
 export const BULK_SIZE = 50;
 

@@ -1,7 +1,7 @@
 /** Where Cloud and Data Center spell the same value differently. */
 import * as z from 'zod';
-import type { Document } from '../document/nodes.ts';
-import { toWiki } from '../document/wiki.ts';
+import type { Document } from '../content/document/nodes.ts';
+import { toWiki } from '../content/document/wiki.ts';
 import { jsonOf } from '../http/exchange.ts';
 
 export interface Dialect {

@@ -1,10 +1,10 @@
 import * as z from 'zod';
-import { isBadRequest } from '../errors.ts';
-import { isPresent } from '../lists.ts';
-import { issuePath, type Jira } from './api.ts';
+import type { Issue } from '../model/issue.ts';
+import { isNamed } from '../model/names.ts';
+import { isBadRequest } from '../util/errors.ts';
+import { isPresent } from '../util/lists.ts';
+import { inOwnLanguage, issuePath, type Jira } from './api.ts';
 import { allowedValue, findField, hasNames, isHigher } from './field-values.ts';
-import type { Issue } from './issue.ts';
-import { inOwnLanguage, isNamed } from './names.ts';
 import { type Field, fieldMapSchema, fieldsWithOwnNames } from './screens.ts';
 
 /** Set only where it is higher than the issue's priority and than `above`, and the issue has one of `onlyFrom`. */

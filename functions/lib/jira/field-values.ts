@@ -1,8 +1,8 @@
-import { document, paragraph } from '../document/nodes.ts';
-import { SEVERITIES } from '../finding.ts';
+import { document, paragraph } from '../content/document/nodes.ts';
+import { SEVERITIES } from '../model/finding.ts';
+import { isNamed, type Named } from '../model/names.ts';
 import type { JiraPolicy } from '../policy/schema.ts';
 import { type Dialect, richText, userReference } from './dialect.ts';
-import { isNamed, type Named } from './names.ts';
 import type { Field } from './screens.ts';
 
 export function findField(fields: readonly Field[], nameOrId: string): Field | undefined {

@@ -1,44 +1,7 @@
 import * as z from 'zod';
-import { timeOf } from '../time.ts';
-import { type Coverage, identityIn, readCoverage } from './marks.ts';
-import type { Named } from './names.ts';
-
-export interface Status extends Named {
-  name: string;
-  category: 'new' | 'indeterminate' | 'done';
-}
-
-/** A change of an issue's status or resolution. */
-export interface IssueChange {
-  at: number;
-  fields: ('status' | 'resolution')[];
-  /** Cloud tells people from apps. Data Center does not. */
-  by?: 'person' | 'app';
-}
-
-export interface Issue {
-  id: string;
-  key: string;
-  identity?: string;
-  coverage?: Coverage;
-  summary: string;
-  /** Present only when the issue was read by itself. */
-  description?: unknown;
-  /** Likewise, and oldest first. */
-  changes?: IssueChange[];
-  labels: string[];
-  typeId?: string;
-  priority?: Named;
-  dueDate?: string;
-  status: Status;
-  done: boolean;
-  resolution?: Named & { name: string };
-  createdAt?: number;
-  /** Stale where a workflow reopens without clearing the resolution, and absent where it sets none. */
-  resolvedAt?: number;
-  /** Cloud only. */
-  categoryChangedAt?: number;
-}
+import type { Issue, IssueChange, Status } from '../model/issue.ts';
+import { timeOf } from '../util/time.ts';
+import { identityIn, readCoverage } from './marks.ts';
 
 export const ISSUE_FIELDS = [
   'summary',
@@ -52,11 +15,6 @@ export const ISSUE_FIELDS = [
   'statuscategorychangedate',
   'created',
 ];
-
-/** When the status last changed in a way that matters, as far as the answer shows. */
-export function movedAt({ categoryChangedAt, changes }: Issue): number | undefined {
-  return categoryChangedAt ?? changes?.findLast(({ fields }) => fields.includes('status'))?.at;
-}
 
 /** A field that is not in the form we expect counts as empty, so that it cannot make the whole issue unreadable. */
 function lenient<T>(schema: z.ZodType<T>): z.ZodType<T | undefined> {

@@ -1,12 +1,13 @@
 import * as z from 'zod';
-import { mapConcurrently } from '../concurrent.ts';
-import { mayConcernOneItem, ServiceError } from '../errors.ts';
-import { createHalver, mayBeOneBadRow } from '../isolation/halve.ts';
-import { chunk, isPresent } from '../lists.ts';
-import { issuePath, type Jira, proveSignedIn } from './api.ts';
-import { foundIssueSchema, type Issue, ISSUE_FIELDS, issueSchema } from './issue.ts';
-import { type Coverage, coverageProperties, PROPERTY_KEYS } from './marks.ts';
-import { inOwnLanguage, withOwnNames } from './names.ts';
+import type { Coverage, Issue } from '../model/issue.ts';
+import { withOwnNames } from '../model/names.ts';
+import { mapConcurrently } from '../util/concurrent.ts';
+import { mayConcernOneItem, ServiceError } from '../util/errors.ts';
+import { createHalver, mayBeOneBadRow } from '../util/halve.ts';
+import { chunk, isPresent } from '../util/lists.ts';
+import { inOwnLanguage, issuePath, type Jira, proveSignedIn } from './api.ts';
+import { foundIssueSchema, ISSUE_FIELDS, issueSchema } from './issue.ts';
+import { coverageProperties, PROPERTY_KEYS } from './marks.ts';
 import { PAGE_SIZE, quoteJql, search } from './search.ts';
 
 const MAX_FAILED_READS_IN_A_ROW = 20;

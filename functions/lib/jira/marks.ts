@@ -1,7 +1,8 @@
 /** What the product writes on its tickets to know them again. Tickets outlive releases, so none of this may change. */
 import * as z from 'zod';
-import { chunk } from '../lists.ts';
-import { digest } from '../text.ts';
+import type { Coverage } from '../model/issue.ts';
+import { chunk } from '../util/lists.ts';
+import { shortHash } from '../util/text.ts';
 import { propertyValue } from './dialect.ts';
 
 export const PRODUCT_LABEL = 'polaris-triage';
@@ -20,11 +21,11 @@ export const MAX_MEMBERS = IDS_PER_PROPERTY * PROPERTY_KEYS.length;
 
 /** A group's second ticket, opened after its first was closed, is generation 1. */
 export function identityOf(projectId: string, group: string, generation: number): string {
-  return digest([projectId, group, generation], 16);
+  return shortHash([projectId, group, generation], 16);
 }
 
 export function projectLabel(projectId: string): string {
-  return `pt-project-${digest([projectId], 10)}`;
+  return `pt-project-${shortHash([projectId], 10)}`;
 }
 
 export function identityLabel(identity: string): string {
@@ -42,9 +43,6 @@ const propertySchema = z.object({
   rule: z.string(),
   findings: z.array(z.string().regex(/^[\w-]{1,36}$/)),
 });
-
-/** Which findings a ticket covers. */
-export type Coverage = Omit<z.infer<typeof propertySchema>, 'format'>;
 
 export function coverageProperties(coverage: Coverage): { key: string; value: z.infer<typeof propertySchema> }[] {
   const parts = chunk(coverage.findings, IDS_PER_PROPERTY);

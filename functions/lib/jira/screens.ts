@@ -1,9 +1,9 @@
 import * as z from 'zod';
-import { createCache } from '../cache.ts';
-import { isPermanent } from '../errors.ts';
-import { MINUTE_MS } from '../time.ts';
-import { type Jira, proveSignedIn } from './api.ts';
-import { inOwnLanguage, isNamed, type Named, withOwnNames } from './names.ts';
+import { isNamed, type Named, withOwnNames } from '../model/names.ts';
+import { createCache } from '../util/cache.ts';
+import { isPermanent } from '../util/errors.ts';
+import { MINUTE_MS } from '../util/time.ts';
+import { inOwnLanguage, type Jira, proveSignedIn } from './api.ts';
 import { readOffsetPages } from './offset-pages.ts';
 
 const fieldSchema = z.object({

@@ -1,6 +1,6 @@
 import * as z from 'zod';
-import { RetryLater } from '../errors.ts';
-import { SECOND_MS } from '../time.ts';
+import { RetryLater } from '../util/errors.ts';
+import { SECOND_MS } from '../util/time.ts';
 import type { Jira } from './api.ts';
 import { ISSUE_FIELDS } from './issue.ts';
 import { PROPERTY_KEYS } from './marks.ts';

@@ -1,13 +1,14 @@
 import * as z from 'zod';
-import { isBadRequest, isPermanent } from '../errors.ts';
-import { unique } from '../lists.ts';
-import { issuePath, type Jira } from './api.ts';
+import type { Document } from '../content/document/nodes.ts';
+import type { Issue, Status } from '../model/issue.ts';
+import { type Named, withOwnNames } from '../model/names.ts';
+import { isBadRequest, isPermanent } from '../util/errors.ts';
+import { unique } from '../util/lists.ts';
+import { inOwnLanguage, issuePath, type Jira } from './api.ts';
 import { sendWithComment } from './comments.ts';
-import type { Document } from '../document/nodes.ts';
 import type { Dialect } from './dialect.ts';
 import { allowedValue, fieldValue, findField } from './field-values.ts';
-import { type Issue, type Status, statusSchema } from './issue.ts';
-import { inOwnLanguage, type Named, withOwnNames } from './names.ts';
+import { statusSchema } from './issue.ts';
 import { type Field, fieldMapSchema, fieldsWithOwnNames } from './screens.ts';
 
 export interface Transition extends Named {

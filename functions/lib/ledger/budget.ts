@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { RetryLater } from '../errors.ts';
-import { SECOND_MS } from '../time.ts';
+import { RetryLater } from '../util/errors.ts';
+import { SECOND_MS } from '../util/time.ts';
 import type { Collection } from './collection.ts';
 
 /** A counter that starts again each day. */

@@ -1,8 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import type * as z from 'zod';
-import { SetupError } from '../errors.ts';
 import { jsonOf } from '../http/exchange.ts';
-import type { Item, Store } from './store.ts';
+import type { Item, Store } from '../model/store.ts';
+import { SetupError } from '../util/errors.ts';
+import { fromStored, type StoredNames, toStored } from './stored-names.ts';
 
 export const LEDGER_FORMAT = 1;
 
@@ -27,21 +28,21 @@ export interface Collection<T> {
 /** From here on, reading the whole partition costs less than reading item by item. */
 const LIST_INSTEAD_FROM = 2000;
 
-export function collection<T>(store: Store, pk: string, schema: z.ZodType<T>): Collection<T> {
+export function collection<T>(store: Store, pk: string, schema: z.ZodType<T>, names: StoredNames = {}): Collection<T> {
   function decode({ sk, rev, format, data }: Item): Stored<T> {
     if (format > LEDGER_FORMAT) {
       throw new SetupError(
         `Ledger item ${pk}/${sk} has format ${format}, written by a newer polaris-triage. Upgrade this one.`,
       );
     }
-    const parsed = schema.safeParse(jsonOf(data));
+    const parsed = schema.safeParse(fromStored(jsonOf(data), names));
     if (parsed.success) return { key: sk, rev, value: parsed.data };
-    const at = parsed.error.issues[0]?.path.join('.') || 'data';
+    const at = parsed.error.issues[0]?.path.map((key) => names[String(key)] ?? key).join('.') || 'data';
     throw new SetupError(`Ledger item ${pk}/${sk} is damaged (at ${at}). Restore it from a backup, or delete it.`);
   }
 
   function encode(sk: string, value: T): Item {
-    return { pk, sk, format: LEDGER_FORMAT, rev: randomUUID(), data: JSON.stringify(value) };
+    return { pk, sk, format: LEDGER_FORMAT, rev: randomUUID(), data: JSON.stringify(toStored(value, names)) };
   }
 
   return {

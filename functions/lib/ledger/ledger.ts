@@ -1,15 +1,16 @@
 import * as z from 'zod';
-import { SEVERITIES } from '../finding.ts';
-import { failureSchema } from '../isolation/failures.ts';
-import { madeSchema } from '../policy/change.ts';
+import { appliedChangeSchema } from '../model/change.ts';
+import { SEVERITIES } from '../model/finding.ts';
+import { knownProjectSchema, releaseSchema } from '../model/known-project.ts';
+import { learnedSchema } from '../model/learned.ts';
+import { absenceSchema, progressSchema } from '../model/progress.ts';
+import type { Store } from '../model/store.ts';
+import { ticketRecordSchema } from '../model/ticket.ts';
+import { failureSchema } from '../util/failures.ts';
 import { type Collection, collection } from './collection.ts';
-import { learnedSchema } from './learned.ts';
-import { knownProjectSchema, releaseSchema } from './projects.ts';
-import { absenceSchema, progressSchema } from './scans.ts';
 import { severityPageSchema } from './severities.ts';
-import type { Store } from './store.ts';
-import { ticketRecordSchema } from './tickets.ts';
-import { batchSchema, triageTaskSchema } from './work.ts';
+import { SCAN_NAMES, TICKET_NAMES, WORK_NAMES } from './stored-names.ts';
+import { triageTaskSchema, workBatchSchema } from './work.ts';
 
 /** Collections with one partition for the whole portfolio. */
 const SHARED = {
@@ -24,7 +25,7 @@ const SHARED = {
   /** By pass: when it last started. */
   passes: z.object({ at: z.number() }),
   /** By project and queue: what went wrong the last time. */
-  troubles: z.object({ projectId: z.string(), at: z.number(), messages: z.array(z.string()) }),
+  lastErrors: z.object({ projectId: z.string(), at: z.number(), messages: z.array(z.string()) }),
   projects: knownProjectSchema,
   progress: progressSchema,
   /** A project's dismissals are held for as long as the policy is this one. */
@@ -49,7 +50,7 @@ const SHARED = {
 
 /** Collections with a partition for each project. */
 const PER_PROJECT = {
-  work: batchSchema,
+  work: workBatchSchema,
   /** Triage that follows from Jira instead of from the rules. */
   notes: z.object({ decidedAt: z.number(), tasks: z.array(triageTaskSchema) }),
   /** Triage calls that were sent, until their outcome is recorded. One item has the findings whose calls have failed. */
@@ -60,7 +61,7 @@ const PER_PROJECT = {
   }),
   severities: severityPageSchema,
   /** By finding id: the changes made to it. */
-  history: z.array(madeSchema),
+  history: z.array(appliedChangeSchema),
   tickets: ticketRecordSchema,
   /** By finding id. */
   absences: absenceSchema,
@@ -72,6 +73,7 @@ export type CollectionName = keyof typeof SHARED | keyof typeof PER_PROJECT;
 
 /** The partition keys of a collection as an IAM pattern, so that a role can be limited to the collections it writes. */
 export function partitionPattern(name: CollectionName): string {
+  if (name === 'lastErrors') return 'troubles';
   return name in PER_PROJECT ? `${name}#*` : name;
 }
 
@@ -84,9 +86,9 @@ export function openLedger(store: Store): Ledger {
     poll: collection(store, 'poll', SHARED.poll),
     learned: collection(store, 'learned', SHARED.learned),
     passes: collection(store, 'passes', SHARED.passes),
-    troubles: collection(store, 'troubles', SHARED.troubles),
+    lastErrors: collection(store, partitionPattern('lastErrors'), SHARED.lastErrors),
     projects: collection(store, 'projects', SHARED.projects),
-    progress: collection(store, 'progress', SHARED.progress),
+    progress: collection(store, 'progress', SHARED.progress, SCAN_NAMES),
     holds: collection(store, 'holds', SHARED.holds),
     releases: collection(store, 'releases', SHARED.releases),
     issues: collection(store, 'issues', SHARED.issues),
@@ -96,13 +98,13 @@ export function openLedger(store: Store): Ledger {
     dismissalBudgets: collection(store, 'dismissalBudgets', SHARED.dismissalBudgets),
     demand: collection(store, 'demand', SHARED.demand),
     of: (projectId) => ({
-      work: collection(store, `work#${projectId}`, PER_PROJECT.work),
-      notes: collection(store, `notes#${projectId}`, PER_PROJECT.notes),
-      attempts: collection(store, `attempts#${projectId}`, PER_PROJECT.attempts),
+      work: collection(store, `work#${projectId}`, PER_PROJECT.work, WORK_NAMES),
+      notes: collection(store, `notes#${projectId}`, PER_PROJECT.notes, WORK_NAMES),
+      attempts: collection(store, `attempts#${projectId}`, PER_PROJECT.attempts, WORK_NAMES),
       severities: collection(store, `severities#${projectId}`, PER_PROJECT.severities),
       history: collection(store, `history#${projectId}`, PER_PROJECT.history),
-      tickets: collection(store, `tickets#${projectId}`, PER_PROJECT.tickets),
-      absences: collection(store, `absences#${projectId}`, PER_PROJECT.absences),
+      tickets: collection(store, `tickets#${projectId}`, PER_PROJECT.tickets, TICKET_NAMES),
+      absences: collection(store, `absences#${projectId}`, PER_PROJECT.absences, SCAN_NAMES),
       deletions: collection(store, `deletions#${projectId}`, PER_PROJECT.deletions),
     }),
   };

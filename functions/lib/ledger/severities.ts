@@ -3,8 +3,8 @@
  * meets first, without reading the others. Of two entries for one finding the older counts, until the pages are rewritten.
  */
 import * as z from 'zod';
-import { chunk, groupBy } from '../lists.ts';
-import { digest } from '../text.ts';
+import { chunk, groupBy } from '../util/lists.ts';
+import { shortHash } from '../util/text.ts';
 
 /** A project can have 50,000 findings, so their ids are shortened and joined. */
 const KEY_LENGTH = 10;
@@ -17,7 +17,7 @@ export type SeverityPage = z.infer<typeof severityPageSchema>;
 export type Ranks = Map<string, number>;
 
 export function severityKey(findingId: string): string {
-  return digest([findingId], KEY_LENGTH);
+  return shortHash([findingId], KEY_LENGTH);
 }
 
 export function ranksIn(pages: readonly SeverityPage[]): Ranks {

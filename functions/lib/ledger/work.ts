@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import * as z from 'zod';
-import { chunk, groupBy, pack, unique } from '../lists.ts';
-import { intentSchema } from '../policy/change.ts';
-import { DAY_MS, MINUTE_MS } from '../time.ts';
+import { intentSchema } from '../model/change.ts';
+import { chunk, groupBy, pack, unique } from '../util/lists.ts';
+import { DAY_MS, MINUTE_MS } from '../util/time.ts';
 import type { Collection, Stored } from './collection.ts';
 
 /** A finding with work to be done, and what deciding it again needs to know. */
@@ -10,8 +10,8 @@ const waitingSchema = z.object({
   id: z.string(),
   isNew: z.boolean(),
   isWorsened: z.boolean().optional(),
-  changing: z.array(z.enum(['status', 'fixBy'])),
-  earned: z.array(z.string()).optional(),
+  fieldsBeingSet: z.array(z.enum(['status', 'fixBy'])),
+  keptMatches: z.array(z.string()).optional(),
 });
 export type Waiting = z.infer<typeof waitingSchema>;
 
@@ -38,13 +38,13 @@ const stampSchema = z.object({
 });
 export type Stamp = z.infer<typeof stampSchema>;
 
-export const batchSchema = z.discriminatedUnion('kind', [
+export const workBatchSchema = z.discriminatedUnion('kind', [
   stampSchema.extend({ kind: z.literal('triage'), tasks: z.array(triageTaskSchema) }),
   stampSchema.extend({ kind: z.literal('tickets'), tasks: z.array(ticketTaskSchema) }),
   /** Findings that could not be read or decided. New ones stay new until they can be. */
   stampSchema.extend({ kind: z.literal('recheck'), tasks: z.array(z.object({ findings: z.array(waitingSchema) })) }),
 ]);
-export type Batch = z.infer<typeof batchSchema>;
+export type WorkBatch = z.infer<typeof workBatchSchema>;
 
 /** The findings of one triage call. */
 export const FINDINGS_PER_TASK = 500;
@@ -85,7 +85,7 @@ export function approvalBatches(
   tasks: TriageTask[],
   policyHash: string,
   now: number,
-): Batch[] {
+): WorkBatch[] {
   const stamp = { policyHash, decidedAt: 0, parked: parkedFor(why, now) };
   return packTasks(tasks).map((some) => ({ kind: 'triage', ...stamp, tasks: some }));
 }
@@ -108,20 +108,22 @@ export function isActionable(stamp: Stamp, { policyHash, now }: { policyHash: st
   return stamp.policyHash === policyHash && !isParked(stamp, now()) && isFresh(stamp, now());
 }
 
-export function findingsOf(batch: Batch): Waiting[] {
+export function findingsOf(batch: WorkBatch): Waiting[] {
   return batch.tasks.flatMap((task) => task.findings);
 }
 
 /** One entry for each finding, however many batches it waits in. */
-export function waitingById(batches: readonly Batch[]): Map<string, Waiting> {
+export function waitingById(batches: readonly WorkBatch[]): Map<string, Waiting> {
   const merged = new Map<string, Waiting>();
   for (const [id, entries] of groupBy(batches.flatMap(findingsOf), (entry) => entry.id)) {
     merged.set(id, {
       id,
       isNew: entries.some(({ isNew }) => isNew),
       isWorsened: entries.some(({ isWorsened }) => isWorsened),
-      changing: unique(entries.flatMap(({ changing }) => changing)),
-      earned: entries.some(({ earned }) => earned) ? unique(entries.flatMap(({ earned = [] }) => earned)) : undefined,
+      fieldsBeingSet: unique(entries.flatMap(({ fieldsBeingSet }) => fieldsBeingSet)),
+      keptMatches: entries.some(({ keptMatches }) => keptMatches)
+        ? unique(entries.flatMap(({ keptMatches = [] }) => keptMatches))
+        : undefined,
     });
   }
   return merged;

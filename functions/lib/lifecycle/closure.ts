@@ -1,11 +1,11 @@
-import { isNamed, type Named } from '../jira/names.ts';
-import type { Closure, Ticket } from '../ledger/tickets.ts';
-import type { Change, Made } from '../policy/change.ts';
+import type { AppliedChange, Change } from '../model/change.ts';
+import { isNamed, type Named } from '../model/names.ts';
+import type { Closure, Ticket } from '../model/ticket.ts';
 import { DEFAULT_DONE_RESOLUTIONS, type Lifecycle } from '../policy/lifecycle.ts';
 import { awaitsApproval, statusIsFree } from '../policy/ownership.ts';
 import { type Member, type OpenMember, openOf } from './members.ts';
-import type { Goal } from './route.ts';
 import { DELIVERED, soundsDeclined, soundsDuplicate, soundsFinished } from './wording.ts';
+import type { Goal } from './workflow.ts';
 
 type Dismissal = Extract<Change, { kind: 'dismiss' }>;
 
@@ -134,10 +134,8 @@ function mayActOn({ notBefore }: Closure, { scannedAt = 0 }: OpenMember): boolea
   return notBefore === undefined || scannedAt > notBefore;
 }
 
-function dismissalFrom(ticket: Ticket, closure: Closure, { subject }: OpenMember): Made | undefined {
-  return subject.history.find(
-    ({ change }) => change.kind === 'dismiss' && change.closure === closureId(ticket, closure),
-  );
+function dismissalFrom(ticket: Ticket, closure: Closure, { input }: OpenMember): AppliedChange | undefined {
+  return input.history.find(({ change }) => change.kind === 'dismiss' && change.closure === closureId(ticket, closure));
 }
 
 /** The findings that this closing is still to dismiss. One whose status a person set in Polaris is left as it is. */
@@ -148,7 +146,7 @@ export function toDismiss(lifecycle: Lifecycle, ticket: Ticket, members: Member[
     (member) =>
       mayActOn(closed, member) &&
       !dismissalFrom(ticket, closed, member) &&
-      statusIsFree(member.finding.triage, member.subject.history),
+      statusIsFree(member.finding.triage, member.input.history),
   );
 }
 
@@ -169,7 +167,7 @@ export function toReopenFor(
     return open.filter(({ returnedAt = 0 }) => closed.resolved || returnedAt > closed.at);
   // The closing dismissed it, and someone in Polaris has undone or refused that.
   return open.filter((member) => {
-    const made = dismissalFrom(ticket, closed, member);
-    return made !== undefined && !awaitsApproval(made, member.finding.triage, now);
+    const applied = dismissalFrom(ticket, closed, member);
+    return applied !== undefined && !awaitsApproval(applied, member.finding.triage, now);
   });
 }

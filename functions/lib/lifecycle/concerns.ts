@@ -1,6 +1,6 @@
 /** The states of a ticket that only a person can end, as `run`, `status` and `release` word them. */
-import type { Departure } from '../ledger/projects.ts';
-import type { Block, Closure, Ticket } from '../ledger/tickets.ts';
+import type { Departure } from '../model/known-project.ts';
+import type { Block, Closure, Ticket } from '../model/ticket.ts';
 import { nameOf } from './closure.ts';
 
 export interface Concern {

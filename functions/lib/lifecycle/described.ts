@@ -1,7 +1,7 @@
 /** A short record of what a ticket's text says of each finding, to notice when a finding changes and keeps its id. */
-import { type Finding, type Sightings, severityRank } from '../finding.ts';
-import { membersOf, type Ticket, type Written } from '../ledger/tickets.ts';
-import { digest } from '../text.ts';
+import { type Finding, severityRank, type Sightings } from '../model/finding.ts';
+import { membersOf, type Ticket, type Written } from '../model/ticket.ts';
+import { shortHash } from '../util/text.ts';
 
 export type Described = NonNullable<Written['described']>;
 
@@ -14,18 +14,18 @@ interface Entry {
 }
 
 /** Stands for the set of findings that a ticket's text describes. */
-export function membersDigest(ids: string[]): string {
-  return digest(ids.toSorted(), 12);
+export function membersHash(ids: string[]): string {
+  return shortHash(ids.toSorted(), 12);
 }
 
 function keyOf(id: string): string {
-  return digest([id], 10);
+  return shortHash([id], 10);
 }
 
 /** These hashes are stored. Changing what goes into one has every open ticket rewritten. */
 function entryOf(finding: Finding): Entry {
   const { severity, component, location, line, type, title, score, vulnerabilities, cwes, text } = finding;
-  const hash = (...values: unknown[]): string => digest([JSON.stringify(values)], 5);
+  const hash = (...values: unknown[]): string => shortHash([JSON.stringify(values)], 5);
   return {
     rank: severityRank(severity),
     upgrade: hash(component?.nearestUpgrade, component?.latestUpgrade),

@@ -1,9 +1,9 @@
-import type { Assessed } from '../assess.ts';
-import { type Finding, scannedBy, type Sightings } from '../finding.ts';
-import type { Absence, HandledScan } from '../ledger/scans.ts';
-import type { Ticket } from '../ledger/tickets.ts';
-import { isPresent } from '../lists.ts';
-import type { Case } from '../policy/decide.ts';
+import { type Finding, scannedBy, type Sightings } from '../model/finding.ts';
+import type { Absence, HandledScan } from '../model/progress.ts';
+import type { Ticket } from '../model/ticket.ts';
+import type { PolicyInput } from '../policy/decision.ts';
+import type { Assessed } from '../policy/doubt.ts';
+import { isPresent } from '../util/lists.ts';
 
 /** Where one finding of a ticket stands. `unknown` is absent without proof of a fix, or unreadable. */
 export type Member =
@@ -11,7 +11,7 @@ export type Member =
       id: string;
       state: 'open';
       finding: Finding;
-      subject: Case;
+      input: PolicyInput;
       matched: string[];
       scannedAt: number | undefined;
       returnedAt?: number;
@@ -58,27 +58,27 @@ function memberOf(id: string, branchId: string | undefined, evidence: Evidence):
       ? { id, state: 'fixed' }
       : { id, state: 'unknown', isUnlisted: absence?.fixedBy === undefined && absence !== undefined };
   }
-  const { subject, decision } = entry;
+  const { input, decision } = entry;
   // The ticket describes it as the branch shows it on which it got its ticket.
-  const finding = subject.sightings.find(({ branch }) => branch?.id === branchId) ?? subject.sightings[0];
-  if (finding.triage.status === 'dismissed' && !subject.expired) return { id, state: 'dismissed', finding };
-  if (subject.sightings.every(({ excluded }) => excluded)) return { id, state: 'excluded' };
+  const finding = input.sightings.find(({ branch }) => branch?.id === branchId) ?? input.sightings[0];
+  if (finding.triage.status === 'dismissed' && !input.expired) return { id, state: 'dismissed', finding };
+  if (input.sightings.every(({ excluded }) => excluded)) return { id, state: 'excluded' };
   // The deadline may be one that triage is setting at this moment.
   const withDeadline = { ...finding, triage: { ...finding.triage, fixBy: decision.fixBy } };
-  const scanned = scannedAt(subject.sightings, latestScans);
+  const scanned = scannedAt(input.sightings, latestScans);
   return {
     id,
     state: 'open',
     finding: withDeadline,
-    subject,
+    input,
     matched: decision.matched,
     scannedAt: scanned,
     returnedAt: returned[id],
   };
 }
 
-export function membersIn({ cohorts }: Ticket, evidence: Evidence): Member[] {
-  return cohorts.flatMap(({ ids, branchId, orphaned }) =>
+export function membersIn({ findingBatches }: Ticket, evidence: Evidence): Member[] {
+  return findingBatches.flatMap(({ ids, branchId, orphaned }) =>
     orphaned ? [] : ids.map((id) => memberOf(id, branchId, evidence)),
   );
 }

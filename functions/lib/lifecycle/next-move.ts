@@ -1,9 +1,9 @@
-import type { Stranding } from '../ledger/tickets.ts';
-import { isPresent } from '../lists.ts';
+import { dueDateOf } from '../content/group.ts';
+import type { Stranding } from '../model/ticket.ts';
 import type { Policy } from '../policy/schema.ts';
-import { dueDateOf } from '../ticket/group.ts';
+import { isPresent } from '../util/lists.ts';
 import { describedBeforeUpgrade } from './before-upgrade.ts';
-import { describedOf, differencesFrom, membersDigest, undescribed } from './described.ts';
+import { describedOf, differencesFrom, membersHash, undescribed } from './described.ts';
 import { allResolved, openOf } from './members.ts';
 import { isTicketReleased, type Move, note, type Situation } from './situation.ts';
 import { whenClosed } from './when-closed.ts';
@@ -14,7 +14,7 @@ function whileUnresolved(policy: Policy, situation: Situation, now: number): Mov
   const open = openOf(members);
   const findings = open.map(({ finding }) => finding);
   const isCertain = members.every(({ state }) => state !== 'unknown');
-  const current = { dueDate: dueDateOf(findings, policy.timeZone), members: membersDigest(open.map(({ id }) => id)) };
+  const current = { dueDate: dueDateOf(findings, policy.timeZone), members: membersHash(open.map(({ id }) => id)) };
   // An adopted ticket's text and date are taken to be a person's, unless the date is the one that we would write.
   if (!written)
     return note({ written: { ...current, dueDate: issue.dueDate === undefined ? undefined : current.dueDate } });
@@ -69,10 +69,10 @@ function whenOpen(policy: Policy, situation: Situation, now: number): Move | und
   if (keptOpen && open.length > 0) return note({ keptOpen: undefined });
   // Findings that cannot be read just now are introduced when they can be.
   const states = new Map(members.map(({ id, state }) => [id, state]));
-  const cohorts = ticket.cohorts.filter(
+  const findingBatches = ticket.findingBatches.filter(
     ({ announcement, ids }) => announcement && ids.some((id) => states.get(id) !== 'unknown'),
   );
-  if (cohorts.length > 0) return { kind: 'announce', cohorts };
+  if (findingBatches.length > 0) return { kind: 'announce', findingBatches };
   if (open.length === 0 && !allResolved(members)) return whileStranded(situation, now);
   if (ticket.stranded) return note({ stranded: undefined });
   if (open.length > 0) return whileUnresolved(policy, situation, now);

@@ -1,6 +1,6 @@
-import type { Issue } from '../jira/issue.ts';
-import type { Departure, Release } from '../ledger/projects.ts';
-import type { Cohort, Stranding, Ticket } from '../ledger/tickets.ts';
+import type { Issue } from '../model/issue.ts';
+import type { Departure, Release } from '../model/known-project.ts';
+import type { FindingBatch, Stranding, Ticket } from '../model/ticket.ts';
 import { type Evidence, type Member, membersIn, type OpenMember } from './members.ts';
 
 /** One ticket as the ledger, Jira and Polaris show it. */
@@ -21,8 +21,8 @@ export type Move =
   | { kind: 'note'; changes: Partial<Ticket> }
   | { kind: 'close' }
   | { kind: 'reopen'; members: OpenMember[] }
-  | { kind: 'announce'; cohorts: Cohort[] }
-  | { kind: 'disown'; cohorts: Cohort[] }
+  | { kind: 'announce'; findingBatches: FindingBatch[] }
+  | { kind: 'disown'; findingBatches: FindingBatch[] }
   | { kind: 'refresh'; dueDate: string | undefined; members: string }
   | { kind: 'escalate'; members: OpenMember[] }
   | { kind: 'strand'; why: Exclude<Stranding['why'], 'unlisted'> };

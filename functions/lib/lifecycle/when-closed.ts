@@ -1,10 +1,10 @@
 /** The next move for a ticket that Jira shows as done. */
-import { type Issue, movedAt } from '../jira/issue.ts';
-import type { Named } from '../jira/names.ts';
-import type { Closure } from '../ledger/tickets.ts';
+import { type Issue, movedAt } from '../model/issue.ts';
+import type { Named } from '../model/names.ts';
+import type { Closure } from '../model/ticket.ts';
 import type { Lifecycle } from '../policy/lifecycle.ts';
-import { sameText } from '../text.ts';
-import { SECOND_MS } from '../time.ts';
+import { sameText } from '../util/text.ts';
+import { SECOND_MS } from '../util/time.ts';
 import { isDeclined, meaningOf, nameOf, toReopenFor } from './closure.ts';
 import { allResolved } from './members.ts';
 import { isTicketReleased, type Move, note, type Situation } from './situation.ts';
@@ -129,8 +129,8 @@ function isForPerson(lifecycle: Lifecycle, { ticket }: Situation, closed: Closur
 
 export function whenClosed(lifecycle: Lifecycle, situation: Situation, now: number): Move | undefined {
   const { ticket, issue, members, departure } = situation;
-  const cohorts = ticket.cohorts.filter(({ announcement }) => announcement);
-  if (cohorts.length > 0 && !departure) return { kind: 'disown', cohorts };
+  const findingBatches = ticket.findingBatches.filter(({ announcement }) => announcement);
+  if (findingBatches.length > 0 && !departure) return { kind: 'disown', findingBatches };
   const noted = closingToNote(lifecycle, situation, now);
   const closed = noted ?? ticket.closed;
   if (noted || !closed) {

@@ -1,10 +1,11 @@
-import type { Finding, FixByStatus } from '../finding.ts';
-import { DAY_MS, formatDuration } from '../time.ts';
+import type { Finding, FixByStatus } from '../model/finding.ts';
+import { answerKey, type Question } from '../model/question.ts';
+import { DAY_MS, formatDuration } from '../util/time.ts';
 import { matchesName, matchesPath } from './globs.ts';
-import { answerKey, markOf, type Question } from './questions.ts';
+import { markOf } from './questions.ts';
 import type { SimpleConditions, When } from './when.ts';
 
-export interface Subject {
+export interface ConditionInput {
   finding: Finding;
   isNew: boolean;
   isWorsened?: boolean;
@@ -12,7 +13,7 @@ export interface Subject {
   /** Conditions whose unanswered questions are taken to turn out in favour of a match. */
   assumed?: When;
   /** Marks of matches from a decision whose work still waits. */
-  earned?: readonly string[];
+  keptMatches?: readonly string[];
 }
 
 /** Undefined is "unknown": the finding lacks the value that was asked about. */
@@ -55,7 +56,7 @@ function answered(kind: Question['kind'], texts: string[], { answers }: Finding,
   return results.includes(undefined) ? undefined : false;
 }
 
-const TESTS: { [K in Key]: (wanted: Wanted[K], subject: Subject, ifUnanswered: Truth) => Truth } = {
+const TESTS: { [K in Key]: (wanted: Wanted[K], input: ConditionInput, ifUnanswered: Truth) => Truth } = {
   delta: (wanted, { isNew, isWorsened = false }) =>
     wanted.includes(isNew ? 'new' : 'common') || (isWorsened && wanted.includes('worsened')),
   fixByStatus: (wanted, { finding, now }) => oneOf(wanted, fixByStatus(finding.triage.fixBy, now)),
@@ -100,31 +101,30 @@ function keysOf(when: When): Key[] {
   return Object.keys(when).filter((key): key is Key => key in TESTS);
 }
 
-function test<K extends Key>(key: K, when: Partial<Wanted>, subject: Subject, ifUnanswered: Truth): Truth {
+function test<K extends Key>(key: K, when: Partial<Wanted>, input: ConditionInput, ifUnanswered: Truth): Truth {
   const wanted: Wanted[K] | undefined = when[key];
-  return wanted === undefined ? true : TESTS[key](wanted, subject, ifUnanswered);
+  return wanted === undefined ? true : TESTS[key](wanted, input, ifUnanswered);
 }
 
 /** Three-valued: one false condition decides, and otherwise one unknown makes the whole unknown, under `not` too. */
 export function holds(
   when: When,
-  subject: Subject,
-  ifUnanswered: Truth = subject.assumed === when || undefined,
+  input: ConditionInput,
+  ifUnanswered: Truth = input.assumed === when || undefined,
 ): Truth {
-  const results = keysOf(when).map((key) => test(key, when, subject, ifUnanswered));
-  if (when.not) results.push(negation(holds(when.not, subject, negation(ifUnanswered))));
+  const results = keysOf(when).map((key) => test(key, when, input, ifUnanswered));
+  if (when.not) results.push(negation(holds(when.not, input, negation(ifUnanswered))));
   if (results.includes(false)) return false;
   return results.includes(undefined) ? undefined : true;
 }
 
 /** Whether conditions hold, where the answers that earned waiting work still stand. */
-export function matches(when: When, subject: Subject): boolean {
-  const { finding, earned } = subject;
-  const isEarned = earned?.includes(markOf(when, finding));
+export function matches(when: When, input: ConditionInput): boolean {
+  const { finding, keptMatches } = input;
+  const isKept = keptMatches?.includes(markOf(when, finding));
   return (
-    (isEarned
-      ? holds(when, { ...subject, finding: { ...finding, answers: undefined } }, true)
-      : holds(when, subject)) === true
+    (isKept ? holds(when, { ...input, finding: { ...finding, answers: undefined } }, true) : holds(when, input)) ===
+    true
   );
 }
 
@@ -140,10 +140,10 @@ export interface Verdict {
 }
 
 /** Each condition by itself, and whether it holds. */
-export function verdicts(when: When, subject: Subject): Verdict[] {
+export function verdicts(when: When, input: ConditionInput): Verdict[] {
   return Object.entries(when).map(([key, wanted]) => ({
     condition: describe({ [key]: wanted }),
-    truth: holds({ [key]: wanted }, subject) ?? 'unknown',
+    truth: holds({ [key]: wanted }, input) ?? 'unknown',
   }));
 }
 

@@ -1,5 +1,5 @@
-import type { Finding, Sightings } from '../finding.ts';
-import { DAY_MS, endOfDayAfter } from '../time.ts';
+import type { Finding, Sightings } from '../model/finding.ts';
+import { DAY_MS, endOfDayAfter } from '../util/time.ts';
 import type { RuleTriage } from './rule.ts';
 import type { Policy } from './schema.ts';
 

@@ -1,5 +1,5 @@
 import * as z from 'zod';
-import { type DigestSecretName, isDigestSecret } from '../secrets.ts';
+import { type DigestSecretName, isDigestSecret } from '../util/secrets.ts';
 import { oneOrMore, readBooleanWord, section, text, word } from './values.ts';
 
 /** In the order of `Date.getDay`. */

@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
-import { type Case, decide, type Decision } from './decide.ts';
+import { decide } from './decide.ts';
+import type { Decision, PolicyInput } from './decision.ts';
 import { isUnanswered } from './questions.ts';
 import type { Policy } from './schema.ts';
 import type { When } from './when.ts';
@@ -10,7 +11,7 @@ export interface FirmDecision extends Decision {
 }
 
 /** A decision of which nothing is to be carried out yet. */
-export function postponed(decision: Decision, { sightings }: Case): FirmDecision {
+export function postponed(decision: Decision, { sightings }: PolicyInput): FirmDecision {
   return { ...decision, intents: [], ticket: undefined, fixBy: sightings[0].triage.fixBy, inDoubt: true };
 }
 
@@ -27,16 +28,16 @@ function visibleOf({ fixBy, intents }: Decision): unknown {
  * What the policy wants whichever way its unanswered questions turn out. Skipping their rules would not be enough: a
  * rule that does not apply lets a later one dismiss or set a longer deadline, and a route sends the ticket elsewhere.
  */
-export function decideFirmly(policy: Policy, asking: readonly When[], subject: Case, now: number): FirmDecision {
-  const decision = decide(policy, subject, now);
+export function decideFirmly(policy: Policy, asking: readonly When[], input: PolicyInput, now: number): FirmDecision {
+  const decision = decide(policy, input, now);
   const others = asking
-    .filter((when) => isUnanswered(when, subject.sightings))
-    .map((assumed) => decide(policy, { ...subject, assumed }, now));
+    .filter((when) => isUnanswered(when, input.sightings))
+    .map((assumed) => decide(policy, { ...input, assumed }, now));
   if (others.length === 0) return { ...decision, inDoubt: false };
 
   // Each was assumed by itself. A status or deadline that one would set could make another match, with any result.
   if (others.length > 1 && others.some((other) => !isDeepStrictEqual(visibleOf(other), visibleOf(decision))))
-    return postponed(decision, subject);
+    return postponed(decision, input);
 
   const intents = decision.intents.filter((intent) =>
     others.every((other) => other.intents.some((same) => isDeepStrictEqual(same, intent))),
@@ -44,13 +45,18 @@ export function decideFirmly(policy: Policy, asking: readonly When[], subject: C
   const isTicketFirm = others.every((other) => isDeepStrictEqual(essenceOf(other), essenceOf(decision)));
   const fixBy = others.every((other) => other.fixBy === decision.fixBy)
     ? decision.fixBy
-    : subject.sightings[0].triage.fixBy;
-  const wish = isTicketFirm ? decision.ticket : undefined;
+    : input.sightings[0].triage.fixBy;
+  const request = isTicketFirm ? decision.ticket : undefined;
   return {
     ...decision,
     intents,
     fixBy,
-    ticket: wish && { ...wish, finding: { ...wish.finding, triage: { ...wish.finding.triage, fixBy } } },
+    ticket: request && { ...request, finding: { ...request.finding, triage: { ...request.finding.triage, fixBy } } },
     inDoubt: !isTicketFirm || [decision, ...others].some((one) => one.intents.length > intents.length),
   };
+}
+
+export interface Assessed {
+  input: PolicyInput;
+  decision: FirmDecision;
 }

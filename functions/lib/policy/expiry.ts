@@ -1,14 +1,18 @@
-import type { Ended, Made } from './change.ts';
-import { holds, type Subject } from './conditions.ts';
+import type { AppliedChange, Ended } from '../model/change.ts';
+import { type ConditionInput, holds } from './conditions.ts';
 import { ownDismissal } from './ownership.ts';
 import type { Policy } from './schema.ts';
 
 /** The policy's own dismissal of a finding, if its time is up or the finding has become too severe for its rule. */
-export function endedDismissal({ rules }: Policy, subject: Subject, history: readonly Made[]): Ended | undefined {
-  const made = ownDismissal(subject.finding.triage, history);
-  if (made?.change.kind !== 'dismiss') return undefined;
-  if (subject.now >= made.at + (made.change.expiresAfterMs ?? Infinity)) return made;
-  const { severity, not } = (subject.isWorsened && rules.find(({ name }) => name === made.rule)?.when) || {};
+export function endedDismissal(
+  { rules }: Policy,
+  input: ConditionInput,
+  history: readonly AppliedChange[],
+): Ended | undefined {
+  const applied = ownDismissal(input.finding.triage, history);
+  if (applied?.change.kind !== 'dismiss') return undefined;
+  if (input.now >= applied.at + (applied.change.expiresAfterMs ?? Infinity)) return applied;
+  const { severity, not } = (input.isWorsened && rules.find(({ name }) => name === applied.rule)?.when) || {};
   const onSeverity = { severity, not: not?.severity ? not : undefined };
-  return holds(onSeverity, subject) === false ? { ...made, byWorsening: true } : undefined;
+  return holds(onSeverity, input) === false ? { ...applied, byWorsening: true } : undefined;
 }

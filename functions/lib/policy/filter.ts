@@ -4,9 +4,9 @@ import rsql from '@rsql/builder';
 import { parse } from '@rsql/parser';
 import { distance } from 'fastest-levenshtein';
 import * as z from 'zod';
-import { messageOf } from '../errors.ts';
-import { FIX_BY_STATUSES } from '../finding.ts';
-import { filter } from '../polaris/rsql.ts';
+import { FIX_BY_STATUSES } from '../model/finding.ts';
+import { messageOf } from '../util/errors.ts';
+import { filter } from '../util/rsql.ts';
 import { text } from './values.ts';
 
 const MAX_LENGTH = 2000;

@@ -1,5 +1,6 @@
 import * as z from 'zod';
-import { DISMISSAL_REASONS, label, switchable } from './rule.ts';
+import { DISMISSAL_REASONS } from '../model/change.ts';
+import { label, switchable } from './rule.ts';
 import { oneOrMore, section, text, word } from './values.ts';
 
 const route = {

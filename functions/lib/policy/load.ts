@@ -1,7 +1,7 @@
 import { readFileSync, statSync } from 'node:fs';
 import { type Document, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, visit, type YAMLError } from 'yaml';
-import { messageOf } from '../errors.ts';
-import { decodeText } from '../text.ts';
+import { messageOf } from '../util/errors.ts';
+import { decodeText } from '../util/text.ts';
 import { explainIssue } from './explain-issue.ts';
 import { type Policy, policySchema } from './schema.ts';
 

@@ -1,6 +1,6 @@
-import type { Triage, TriageField } from '../finding.ts';
-import { DAY_MS, MINUTE_MS } from '../time.ts';
-import { lastMade, type Made } from './change.ts';
+import { type AppliedChange, lastApplied } from '../model/change.ts';
+import type { Triage, TriageField } from '../model/finding.ts';
+import { DAY_MS, MINUTE_MS } from '../util/time.ts';
 import { isSameDeadline } from './deadline.ts';
 
 /** Polaris's clock and ours may differ, and a write is recorded a little after it lands. */
@@ -8,8 +8,8 @@ export const CLOCK_SLACK_MS = 5 * MINUTE_MS;
 const APPROVAL_WAIT_MS = 7 * DAY_MS;
 
 /** Whether nobody, person or policy, has ever set this field. */
-export function isUnset(field: TriageField, triage: Triage, history: readonly Made[]): boolean {
-  if (lastMade(history, field)) return false;
+export function isUnset(field: TriageField, triage: Triage, history: readonly AppliedChange[]): boolean {
+  if (lastApplied(history, field)) return false;
   if (field !== 'status') {
     const wasUndone = history.some(({ change }) => change.kind === 'undo' && change.of === field);
     return triage[field] === undefined && (wasUndone || !triage.touched.includes(field));
@@ -21,14 +21,14 @@ export function isUnset(field: TriageField, triage: Triage, history: readonly Ma
   return !triage.touched.includes('status') && (!last || last.pending === true);
 }
 
-function lastStatusChange(history: readonly Made[]): Made | undefined {
+function lastStatusChange(history: readonly AppliedChange[]): AppliedChange | undefined {
   return history.findLast(({ change }) =>
     change.kind === 'undo' ? change.back : ['status', 'dismiss', 'withdraw'].includes(change.kind),
   );
 }
 
 /** Whether the status is untouched or the policy's own, so that a dismissal would overrule nobody. */
-export function statusIsFree(triage: Triage, history: readonly Made[]): boolean {
+export function statusIsFree(triage: Triage, history: readonly AppliedChange[]): boolean {
   const last = lastStatusChange(history);
   if (last?.change.kind === 'status' && last.pending && triage.status === 'not-triaged')
     return statusStillFrom(last, triage);
@@ -40,24 +40,26 @@ export function statusIsFree(triage: Triage, history: readonly Made[]): boolean 
 }
 
 /** Whether the status has not been written since this change, as far as Polaris says. */
-export function statusStillFrom(made: Made, triage: Triage): boolean {
-  return !made.contested && (triage.statusSetAt ?? made.at) <= made.at + CLOCK_SLACK_MS;
+export function statusStillFrom(applied: AppliedChange, triage: Triage): boolean {
+  return !applied.contested && (triage.statusSetAt ?? applied.at) <= applied.at + CLOCK_SLACK_MS;
 }
 
-export function awaitsApproval(dismissal: Made, triage: Triage, now: number): boolean {
+export function awaitsApproval(dismissal: AppliedChange, triage: Triage, now: number): boolean {
   return dismissal.pending === true && statusStillFrom(dismissal, triage) && now - dismissal.at < APPROVAL_WAIT_MS;
 }
 
 /** The finding's deadline, if policy set it and nobody has written it since. An approval counts as no such write. */
-export function ownDeadline(triage: Triage, history: readonly Made[]): number | undefined {
-  const made = lastMade(history, 'fixBy');
-  if (made?.change.kind !== 'fixBy' || made.contested || !isSameDeadline(triage.fixBy, made.change.fixBy))
+export function ownDeadline(triage: Triage, history: readonly AppliedChange[]): number | undefined {
+  const applied = lastApplied(history, 'fixBy');
+  if (applied?.change.kind !== 'fixBy' || applied.contested || !isSameDeadline(triage.fixBy, applied.change.fixBy))
     return undefined;
-  return made.pending || (triage.fixBySetAt ?? made.at) <= made.at + CLOCK_SLACK_MS ? made.change.fixBy : undefined;
+  return applied.pending || (triage.fixBySetAt ?? applied.at) <= applied.at + CLOCK_SLACK_MS
+    ? applied.change.fixBy
+    : undefined;
 }
 
 /** Whether a status or deadline that Polaris took does not show, although nobody has written its field since. */
-function isOutstanding({ change, at, contested }: Made, triage: Triage): boolean {
+function isOutstanding({ change, at, contested }: AppliedChange, triage: Triage): boolean {
   const isOlder = (setAt = 0): boolean => setAt < at - CLOCK_SLACK_MS;
   if (contested) return false;
   return change.kind === 'fixBy'
@@ -65,14 +67,14 @@ function isOutstanding({ change, at, contested }: Made, triage: Triage): boolean
     : triage.status === 'not-triaged' && isOlder(triage.statusSetAt);
 }
 
-function outstanding(triage: Triage, history: readonly Made[]): Made[] {
-  const requests = (['status', 'fixBy'] as const).flatMap((kind) => lastMade(history, kind) ?? []);
-  return requests.filter((made) => isOutstanding(made, triage));
+function outstanding(triage: Triage, history: readonly AppliedChange[]): AppliedChange[] {
+  const requests = (['status', 'fixBy'] as const).flatMap((kind) => lastApplied(history, kind) ?? []);
+  return requests.filter((applied) => isOutstanding(applied, triage));
 }
 
 /** The changes that were sent in the last days and wait for an approver. */
-export function awaitingApproval(triage: Triage, history: readonly Made[], now: number): Made[] {
-  const dismissal = lastMade(history, 'dismiss');
+export function awaitingApproval(triage: Triage, history: readonly AppliedChange[], now: number): AppliedChange[] {
+  const dismissal = lastApplied(history, 'dismiss');
   return [
     ...(dismissal && triage.status !== 'dismissed' && awaitsApproval(dismissal, triage, now) ? [dismissal] : []),
     ...outstanding(triage, history).filter(({ at }) => now - at < APPROVAL_WAIT_MS),
@@ -80,21 +82,21 @@ export function awaitingApproval(triage: Triage, history: readonly Made[], now: 
 }
 
 /** The statuses and deadlines of an open finding that were held for an approver and never came. */
-export function neverApproved(triage: Triage, history: readonly Made[], now: number): Made[] {
+export function neverApproved(triage: Triage, history: readonly AppliedChange[], now: number): AppliedChange[] {
   if (triage.status === 'dismissed') return [];
   return outstanding(triage, history).filter(({ at, pending }) => pending && now - at >= APPROVAL_WAIT_MS);
 }
 
 /** The deadline that was asked for, while Polaris holds it for an approver. */
-export function requestedDeadline(triage: Triage, history: readonly Made[], now: number): number | undefined {
+export function requestedDeadline(triage: Triage, history: readonly AppliedChange[], now: number): number | undefined {
   return awaitingApproval(triage, history, now).flatMap(({ change, pending, unconfirmed }) =>
     (pending ?? unconfirmed) && change.kind === 'fixBy' ? [change.fixBy] : [],
   )[0];
 }
 
 /** The policy's own dismissal of this finding, if it is in effect and has not been withdrawn yet. */
-export function ownDismissal(triage: Triage, history: readonly Made[]): Made | undefined {
-  const made = lastMade(history, 'dismiss');
-  if (made?.change.kind !== 'dismiss' || made.contested || lastMade(history, 'withdraw')) return undefined;
-  return triage.status === 'dismissed' && triage.dismissalReason === made.change.reason ? made : undefined;
+export function ownDismissal(triage: Triage, history: readonly AppliedChange[]): AppliedChange | undefined {
+  const applied = lastApplied(history, 'dismiss');
+  if (applied?.change.kind !== 'dismiss' || applied.contested || lastApplied(history, 'withdraw')) return undefined;
+  return triage.status === 'dismissed' && triage.dismissalReason === applied.change.reason ? applied : undefined;
 }

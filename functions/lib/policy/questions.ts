@@ -1,21 +1,10 @@
 /** The conditions that a finding does not settle by itself, and the scanner must be asked about. */
-import type { Finding } from '../finding.ts';
-import { digest } from '../text.ts';
-import type { Change, Intent } from './change.ts';
+import type { Change, Intent } from '../model/change.ts';
+import type { Finding } from '../model/finding.ts';
+import { answerKey, type Question } from '../model/question.ts';
+import { shortHash } from '../util/text.ts';
 import type { Policy } from './schema.ts';
 import type { When } from './when.ts';
-
-export interface Question {
-  kind: 'standard' | 'filter';
-  text: string;
-  /** Under `not`, where a "no" makes something happen and so must not be mistaken for a missing value. */
-  negated: boolean;
-}
-
-/** Where a finding keeps the answer. */
-export function answerKey({ kind, text }: Pick<Question, 'kind' | 'text'>): string {
-  return `${kind} ${text}`;
-}
 
 export function questionsIn(when: When, negated = false): Question[] {
   return [
@@ -39,7 +28,7 @@ export function askingConditions({ rules, routes }: Pick<Policy, 'rules' | 'rout
 
 /** Names the match of some conditions on one branch. An edit of the conditions makes it another. */
 export function markOf(when: When, { branch }: Finding): string {
-  return digest([JSON.stringify(when), branch?.id ?? ''], 8);
+  return shortHash([JSON.stringify(when), branch?.id ?? ''], 8);
 }
 
 const KEYS_CHANGED: Partial<Record<Change['kind'], RegExp>> = {
@@ -49,7 +38,7 @@ const KEYS_CHANGED: Partial<Record<Change['kind'], RegExp>> = {
 };
 
 /** Whether the policy's own changes, or the next scan, may end a match before its work is done. */
-export function isFleeting(when: When, intents: Intent[]): boolean {
+export function mayStopMatching(when: When, intents: Intent[]): boolean {
   const isChanged = (text: string): boolean =>
     intents.some(
       ({ change }) => KEYS_CHANGED[change.kind]?.test(text) || (change.comment && text.includes('triage:comment')),

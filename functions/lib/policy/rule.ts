@@ -1,9 +1,10 @@
 import * as z from 'zod';
-import { SEVERITIES } from '../finding.ts';
+import { DISMISSAL_REASONS } from '../model/change.ts';
+import { EXTRAS } from '../model/extras.ts';
+import { SEVERITIES } from '../model/finding.ts';
 import { duration, flag, oneOrMore, readBooleanWord, section, text, word } from './values.ts';
 import { whenSchema } from './when.ts';
 
-export const DISMISSAL_REASONS = ['false-positive', 'intentional', 'other'] as const;
 export const SUMMARY_FIELDS = [
   'severity',
   'title',
@@ -19,8 +20,6 @@ export const SUMMARY_FIELDS = [
   'rule',
 ] as const;
 export type SummaryField = (typeof SUMMARY_FIELDS)[number];
-export const EXTRAS = ['snippet', 'occurrences', 'dependencyPath', 'evidence', 'history', 'assist'] as const;
-export type Extra = (typeof EXTRAS)[number];
 export const PLACEHOLDER = /\{\{?\s*(\w+)\s*\}\}?/g;
 
 export function bySeveritySection<T>(value: z.ZodType<T>): z.ZodType<Partial<Record<(typeof SEVERITIES)[number], T>>> {

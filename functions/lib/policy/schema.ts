@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import * as z from 'zod';
-import { digest } from '../text.ts';
-import { DAY_MS, MINUTE_MS, SECOND_MS } from '../time.ts';
+import { shortHash } from '../util/text.ts';
+import { DAY_MS, MINUTE_MS, SECOND_MS } from '../util/time.ts';
 import { allChannels, digestSchema, routeDigestSchema } from './digest.ts';
 import { lifecycleSchema } from './lifecycle.ts';
 import { bySeveritySection, ruleSchema, ticketSettings } from './rule.ts';
@@ -88,5 +88,5 @@ export const policySchema = section({
 export type Policy = z.infer<typeof policySchema>;
 
 export function hashPolicy(policy: Policy): string {
-  return digest([JSON.stringify(policy)], 16);
+  return shortHash([JSON.stringify(policy)], 16);
 }

@@ -1,13 +1,13 @@
-import type { Project } from '../finding.ts';
+import type { Project } from '../model/project.ts';
 import { matchesName } from './globs.ts';
 import type { Policy } from './schema.ts';
 
 export const WHOLE_PORTFOLIO: Policy['scope'] = { applications: ['*'], projects: ['*'], branches: [] };
 
-export function inScope({ scope }: Policy, project: Pick<Project, 'name' | 'application'>): boolean {
+export function inScope({ scope }: Pick<Policy, 'scope'>, project: Pick<Project, 'name' | 'application'>): boolean {
   return matchesName(scope.applications, [project.application.name]) && matchesName(scope.projects, [project.name]);
 }
 
-export function isWatched({ scope }: Policy, branch: { name: string; isDefault: boolean }): boolean {
+export function isWatched({ scope }: Pick<Policy, 'scope'>, branch: { name: string; isDefault: boolean }): boolean {
   return branch.isDefault || matchesName(scope.branches, [branch.name]);
 }

@@ -1,10 +1,11 @@
-import { SetupError } from '../errors.ts';
-import type { Finding } from '../finding.ts';
-import { describe, matches, type Subject } from './conditions.ts';
-import type { Extra, Rule, TicketSettings } from './rule.ts';
+import type { Extra } from '../model/extras.ts';
+import type { Finding } from '../model/finding.ts';
+import { SetupError } from '../util/errors.ts';
+import { type ConditionInput, describe, matches } from './conditions.ts';
+import type { Rule, TicketSettings } from './rule.ts';
 import type { JiraPolicy, Policy } from './schema.ts';
 
-export interface TicketWish {
+export interface TicketRequest {
   rule: string;
   reason: string;
   /** The finding on the branch where the rule matched, with the triage that the policy gives it. */
@@ -23,7 +24,7 @@ function groupOf(groupBy: TicketSettings['groupBy'] = 'component', { id, compone
   return JSON.stringify(['finding', id]);
 }
 
-export function isAlone({ group, finding }: TicketWish): boolean {
+export function isAlone({ group, finding }: TicketRequest): boolean {
   return group === groupOf('finding', finding);
 }
 
@@ -33,7 +34,7 @@ export function ruleNamed({ rules }: Policy, name: string): Rule {
 }
 
 /** Each setting comes from the first layer to give it, and `jira` is the last. Undefined if none names a project. */
-export function mergeSettings(jira: JiraPolicy, own: TicketSettings[]): TicketWish['settings'] | undefined {
+export function mergeSettings(jira: JiraPolicy, own: TicketSettings[]): TicketRequest['settings'] | undefined {
   const layers: TicketSettings[] = [...own, jira];
   const first = <K extends keyof TicketSettings>(key: K): TicketSettings[K] =>
     layers.find((layer) => layer[key] !== undefined)?.[key];
@@ -60,25 +61,25 @@ export function stillIncluded({ jira, rules, routes }: Policy, extras: readonly 
   return extras.filter((extra) => layers.some((layer) => layer?.include?.includes(extra)));
 }
 
-function layersFor({ routes }: Policy, rules: Rule[], subject: Subject): TicketSettings[] {
-  return [...rules.flatMap(({ ticket }) => ticket ?? []), ...routes.filter((route) => matches(route.when, subject))];
+function layersFor({ routes }: Policy, rules: Rule[], input: ConditionInput): TicketSettings[] {
+  return [...rules.flatMap(({ ticket }) => ticket ?? []), ...routes.filter((route) => matches(route.when, input))];
 }
 
 /** The priority that some rules, the matching routes or `jira` name, or else the one for the finding's severity. */
-export function priorityFor(policy: Policy, rules: Rule[], subject: Subject): string | undefined {
+export function priorityFor(policy: Policy, rules: Rule[], input: ConditionInput): string | undefined {
   const { jira } = policy;
-  const { severity } = subject.finding;
-  const named = layersFor(policy, rules, subject).find(({ priority }) => priority)?.priority ?? jira?.priority;
+  const { severity } = input.finding;
+  const named = layersFor(policy, rules, input).find(({ priority }) => priority)?.priority ?? jira?.priority;
   return named ?? (severity && jira?.priorities[severity]);
 }
 
 /** The ticket that some matching rules want: their settings in order, then those of the matching routes in order. */
-export function resolveTicket(policy: Policy, rules: Rule[], subject: Subject): TicketWish | undefined {
+export function resolveTicket(policy: Policy, rules: Rule[], input: ConditionInput): TicketRequest | undefined {
   const { jira } = policy;
   const [rule] = rules;
   if (!jira || !rule) return undefined;
-  const { finding } = subject;
-  const settings = mergeSettings(jira, layersFor(policy, rules, subject));
+  const { finding } = input;
+  const settings = mergeSettings(jira, layersFor(policy, rules, input));
   if (!settings)
     throw new SetupError(
       `A ticket of the former rule "${rule.name}" has no Jira project to go to. Set "jira.project".`,
@@ -88,6 +89,6 @@ export function resolveTicket(policy: Policy, rules: Rule[], subject: Subject): 
     reason: describe(rule.when),
     finding,
     group: groupOf(settings.groupBy, finding),
-    settings: { ...settings, priority: priorityFor(policy, rules, subject) },
+    settings: { ...settings, priority: priorityFor(policy, rules, input) },
   };
 }

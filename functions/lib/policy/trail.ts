@@ -1,12 +1,12 @@
 /** A finding's current triage can hide what a person did earlier. Its trail shows it, at the cost of a call. */
-import type { Finding, TrailEntry } from '../finding.ts';
-import { mapNonEmpty } from '../lists.ts';
-import { lastMade, LINK_PREFIX, withdrawalOf } from './change.ts';
-import type { Case, Decision } from './decide.ts';
+import { lastApplied, LINK_PREFIX, withdrawalOf } from '../model/change.ts';
+import type { Finding, TrailEntry } from '../model/finding.ts';
+import { mapNonEmpty } from '../util/lists.ts';
+import type { Decision, PolicyInput } from './decision.ts';
 import { awaitsApproval, CLOCK_SLACK_MS, requestedDeadline } from './ownership.ts';
 
 export function needsTrail(
-  { sightings: [{ triage }], history, expired, ticketedBy }: Case,
+  { sightings: [{ triage }], history, expired, ticketedBy }: PolicyInput,
   { intents }: Decision,
   now: number,
 ): boolean {
@@ -21,7 +21,7 @@ export function needsTrail(
   )
     return true;
   // It may have been approved and then reversed.
-  const dismissal = lastMade(history, 'dismiss');
+  const dismissal = lastApplied(history, 'dismiss');
   if (dismissal?.pending)
     return (
       triage.status !== 'dismissed' &&
@@ -32,8 +32,8 @@ export function needsTrail(
   return history.length === 0 && triage.comment !== undefined && wants('dismiss', 'comment');
 }
 
-export function withTrail(subject: Case, trail: TrailEntry[]): Case {
-  const { expired, sightings } = subject;
+export function withTrail(input: PolicyInput, trail: TrailEntry[]): PolicyInput {
+  const { expired, sightings } = input;
   const statuses = trail.filter(({ status }) => status !== undefined);
   if (expired) {
     const later = statuses.filter(({ at }) => at > expired.at + CLOCK_SLACK_MS);
@@ -43,7 +43,7 @@ export function withTrail(subject: Case, trail: TrailEntry[]): Case {
     // An approval is one later dismissal.
     const isStillOurs =
       later.length <= (expired.pending ? 1 : 0) && later.every(({ status }) => status === 'dismissed');
-    return isStillOurs ? subject : { ...subject, expired: undefined };
+    return isStillOurs ? input : { ...input, expired: undefined };
   }
   const last = statuses.at(-1);
   const [{ triage }] = sightings;
@@ -55,7 +55,7 @@ export function withTrail(subject: Case, trail: TrailEntry[]): Case {
   const comments = trail.flatMap(({ comment }) => comment ?? []);
   const amend = (finding: Finding): Finding => ({ ...finding, triage: { ...triage, ...status, fixBySetAt } });
   return {
-    ...subject,
+    ...input,
     sightings: mapNonEmpty(sightings, amend),
     comments,
     wasLinked: comments.some((comment) => comment.startsWith(LINK_PREFIX)),

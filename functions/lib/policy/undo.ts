@@ -1,26 +1,26 @@
-import type { Triage } from '../finding.ts';
-import { type Change, lastMade, type Made } from './change.ts';
+import { type AppliedChange, type Change, lastApplied } from '../model/change.ts';
+import type { Triage } from '../model/finding.ts';
 import { isSameDeadline } from './deadline.ts';
 import { statusStillFrom } from './ownership.ts';
 
 export type Undo = Extract<Change, { kind: 'undo' }>;
 
 /** Whether a finding still has what this change gave it, and nobody has written that field since. */
-export function stillStands(made: Made, triage: Triage): boolean {
-  const { change } = made;
+export function stillStands(applied: AppliedChange, triage: Triage): boolean {
+  const { change } = applied;
   if (change.kind === 'fixBy') return isSameDeadline(triage.fixBy, change.fixBy);
   if (change.kind === 'owner') return triage.owner === change.owner;
-  if (change.kind === 'status') return triage.status === 'to-be-fixed' && statusStillFrom(made, triage);
+  if (change.kind === 'status') return triage.status === 'to-be-fixed' && statusStillFrom(applied, triage);
   return (
     change.kind === 'dismiss' &&
     triage.status === 'dismissed' &&
     triage.dismissalReason === change.reason &&
-    statusStillFrom(made, triage)
+    statusStillFrom(applied, triage)
   );
 }
 
 /** The change that takes one back. A comment cannot be. */
-export function undoOf({ change, rule }: Made): Undo | undefined {
+export function undoOf({ change, rule }: AppliedChange): Undo | undefined {
   const comment = `The ${change.kind === 'fixBy' ? 'deadline' : change.kind === 'dismiss' ? 'dismissal' : change.kind} set by polaris-triage rule "${rule}" was undone.`;
   if (change.kind === 'dismiss') return { kind: 'undo', of: change.kind, back: change.from, comment };
   if (change.kind === 'status') return { kind: 'undo', of: change.kind, back: 'not-triaged', comment };
@@ -28,13 +28,13 @@ export function undoOf({ change, rule }: Made): Undo | undefined {
 }
 
 /** An undone change leaves the history, so that a corrected rule may make it again. */
-export function historyAfter(history: readonly Made[], made: Made): Made[] {
-  const { change } = made;
-  if (change.kind !== 'undo') return [...history, made];
+export function historyAfter(history: readonly AppliedChange[], applied: AppliedChange): AppliedChange[] {
+  const { change } = applied;
+  if (change.kind !== 'undo') return [...history, applied];
   // A deadline that was brought forward goes together with the one that it replaced.
-  const isUndone = (other: Made): boolean =>
-    change.of === 'fixBy' ? other.change.kind === 'fixBy' : other === lastMade(history, change.of);
-  return [...history.filter((other) => !isUndone(other)), made];
+  const isUndone = (other: AppliedChange): boolean =>
+    change.of === 'fixBy' ? other.change.kind === 'fixBy' : other === lastApplied(history, change.of);
+  return [...history.filter((other) => !isUndone(other)), applied];
 }
 
 export function triageAfter({ of, back }: Undo, triage: Triage): Triage {

@@ -1,5 +1,5 @@
 import * as z from 'zod';
-import { DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS } from '../time.ts';
+import { DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS } from '../util/time.ts';
 
 const UNITS: [RegExp, number][] = [
   [/^(s|secs?|seconds?)$/, SECOND_MS],

@@ -1,5 +1,5 @@
 import * as z from 'zod';
-import { FIX_BY_STATUSES, SEVERITIES } from '../finding.ts';
+import { FIX_BY_STATUSES, SEVERITIES } from '../model/finding.ts';
 import { rsqlFilter } from './filter.ts';
 import { duration, flag, oneOrMore, score, section, text, word } from './values.ts';
 

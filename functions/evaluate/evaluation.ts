@@ -1,0 +1,121 @@
+import type { Stored } from '../lib/ledger/collection.ts';
+import { isParked, type Waiting, waitingById, type WorkBatch } from '../lib/ledger/work.ts';
+import { hasWorsened } from '../lib/lifecycle/described.ts';
+import type { Pass } from '../lib/model/messages.ts';
+import { membersOf, ticketedFindings } from '../lib/model/ticket.ts';
+import { assess, readHistories } from '../lib/pipeline/assess.ts';
+import type { Job } from '../lib/pipeline/job.ts';
+import type { Assessed } from '../lib/policy/doubt.ts';
+import { findFixes, type Fixes } from './fixes.ts';
+import { isNewToProject, type Reported } from './new-findings.ts';
+import { type ProjectRead, readFindings } from './read.ts';
+import { hasSteadyBranches, type ScanPlan } from './scans.ts';
+import {
+  addSeverities,
+  type KnownSeverities,
+  readSeverities,
+  type SeverityUpdate,
+  updateSeverities,
+  worsenedAmong,
+} from './severities.ts';
+import { passToMake, readStored, type StoredState } from './stored.ts';
+
+/** What one pass found in a project, and what the policy wants there. Making it writes nothing, so `plan` uses it too. */
+export interface Evaluation {
+  pass: Pass;
+  startedAt: number;
+  stored: StoredState;
+  scans: ScanPlan;
+  reported: Reported;
+  assessed: Assessed[];
+  unreadable: Set<string>;
+  fixes: Fixes;
+  severities: SeverityUpdate;
+  /** New or worsened findings that could not be seen this time and may yet be there. */
+  unseen: Waiting[];
+  /** Waiting work that has been decided again, and work that stays as it is. */
+  reviewed: Stored<WorkBatch>[];
+  kept: Stored<WorkBatch>[];
+}
+
+/** The known severities cost as much to read as the project is large, so they wait for a full read or a sign of need. */
+function needsSeverities(pass: Pass, { reported, tickets, findings }: ProjectRead): boolean {
+  return pass === 'full' || reported.inherited.size > 0 || tickets.some((ticket) => hasWorsened(ticket, findings));
+}
+
+/** What the source reports new, and what a branch's first scan brought that the project has not had. */
+function newIdsIn(
+  { reported, findings }: ProjectRead,
+  { progress }: StoredState,
+  known: KnownSeverities | undefined,
+): Set<string> {
+  const firstOnBranch = [...reported.inherited].filter(([id, scan]) => {
+    const sightings = findings.get(id);
+    return sightings && known && isNewToProject(sightings, scan, progress, known.ranks);
+  });
+  return new Set([...reported.isNew, ...firstOnBranch.map(([id]) => id)]);
+}
+
+/** A new or worsened finding that cannot be seen stays new or worsened, until it is shown to be gone. */
+function unseenIn(
+  { wanted, findings, unreadable, reported }: ProjectRead,
+  waiting: ReadonlyMap<string, Waiting>,
+  absenceCounts: boolean,
+): Waiting[] {
+  return [...wanted]
+    .filter((id) => !findings.has(id) && (!absenceCounts || unreadable.has(id)))
+    .map((id) => ({
+      id,
+      isNew: reported.isNew.has(id) || waiting.get(id)?.isNew === true,
+      isWorsened: waiting.get(id)?.isWorsened,
+      fieldsBeingSet: [],
+    }))
+    .filter(({ isNew, isWorsened }) => isNew || isWorsened);
+}
+
+export async function readAndDecide(job: Job, asked: Pass): Promise<Evaluation> {
+  const { project } = job;
+  const startedAt = job.now();
+
+  // Read the ledger, and then the source.
+  const stored = await readStored(job);
+  const pass = passToMake(job, asked, stored);
+  const isFull = pass === 'full';
+  const reviewed = stored.work.filter(({ value }) => isFull || !isParked(value, startedAt));
+  const read = await readFindings(job, pass, stored, reviewed);
+  const { scans, reported, tickets, findings, unreadable } = read;
+  const known = needsSeverities(pass, read) ? await readSeverities(job) : undefined;
+
+  // Work out what is new and what is fixed.
+  const newIds = newIdsIn(read, stored, known);
+  const fixes = await findFixes(job, {
+    ...read,
+    ...stored,
+    tickets,
+    suspects: stored.progress?.suspects ?? [],
+    isFull,
+  });
+  for (const { message } of fixes.suspects) job.problem('held', message);
+
+  // Ask the policy about each finding.
+  const waiting = waitingById(stored.work.map(({ value }) => value));
+  const assessed = await assess(job, findings.values(), {
+    histories: await readHistories(job, project, isFull ? 'all' : findings.keys()),
+    waiting,
+    ticketed: ticketedFindings(stored.tickets.map(({ value }) => value)),
+    reportedNew: newIds,
+    worsened: worsenedAmong(findings.values(), known),
+    isWhole: isFull,
+    latestScans: Object.values(scans.next.latest),
+  });
+
+  // Work out what to remember. Only a full read that holds something and is not in doubt shows that a finding is gone.
+  const absenceCounts = isFull && findings.size > 0 && fixes.suspects.length === 0;
+  const mayForget = absenceCounts && hasSteadyBranches(project, stored.progress, startedAt);
+  const severities = known
+    ? updateSeverities(findings.values(), known, mayForget ? [...unreadable, ...tickets.flatMap(membersOf)] : undefined)
+    : addSeverities([...findings.values()].filter(([{ id }]) => newIds.has(id) || waiting.get(id)?.isNew));
+  const unseen = unseenIn(read, waiting, absenceCounts);
+  const kept = stored.work.filter((batch) => !reviewed.includes(batch));
+  return { pass, startedAt, stored, scans, reported, assessed, unreadable, fixes, severities, unseen, reviewed, kept };
+}

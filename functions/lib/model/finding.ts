@@ -1,0 +1,130 @@
+import type { Evidence, Extras } from './extras.ts';
+import type { Branch, Project } from './project.ts';
+
+export const SEVERITIES = ['critical', 'high', 'medium', 'low', 'informational'] as const;
+export type Severity = (typeof SEVERITIES)[number];
+
+export function severityOf(name: string | undefined): Severity | undefined {
+  return SEVERITIES.find((severity) => severity === name?.toLowerCase());
+}
+
+export const FIX_BY_STATUSES = ['overdue', 'due-soon', 'on-track', 'not-set'] as const;
+export type FixByStatus = (typeof FIX_BY_STATUSES)[number];
+
+/** 0 is the most severe. A finding without a known severity sorts last. */
+export function severityRank(severity: Severity | undefined): number {
+  return severity === undefined ? SEVERITIES.length : SEVERITIES.indexOf(severity);
+}
+
+export function bySeverity(a: { severity?: Severity }, b: { severity?: Severity }): number {
+  return severityRank(a.severity) - severityRank(b.severity);
+}
+
+export type TriageField = 'status' | 'owner' | 'fixBy';
+
+export interface Triage {
+  /** `other` is a status that this version does not know. */
+  status: 'not-triaged' | 'to-be-fixed' | 'dismissed' | 'other';
+  statusSetAt?: number;
+  dismissalReason?: string;
+  owner?: string;
+  fixBy?: number;
+  fixBySetAt?: number;
+  comment?: string;
+  /** Fields that somebody has written, if only to clear them. */
+  touched: TriageField[];
+}
+
+/** One change in a finding's triage history. */
+export interface TrailEntry extends Pick<Triage, 'dismissalReason' | 'owner' | 'fixBy' | 'comment'> {
+  at: number;
+  status?: string;
+}
+
+export interface Component {
+  name: string;
+  version?: string;
+  /** The name in its package manager, such as Maven coordinates. */
+  coordinates?: string;
+  /** The scanner's id for that package. */
+  originId?: string;
+  nearestUpgrade?: string;
+  latestUpgrade?: string;
+}
+
+/** Long texts, read only when a ticket is written. All but `effect` and `evidence` are Markdown. */
+export interface FindingText {
+  effect?: string;
+  description?: string;
+  technical?: string;
+  solution?: string;
+  workaround?: string;
+  typeDescription?: string;
+  typeRemediation?: string;
+  evidence?: Evidence;
+}
+
+/** The scanner's answer to a question of the policy. Null: the finding lacks what was asked about. */
+export type Answer = boolean | null;
+
+/** One finding as one branch shows it. Its identity is the project plus `id`. Times are epoch milliseconds. */
+export interface Finding {
+  id: string;
+  project: Project;
+  branch?: Branch;
+  url: string;
+  tool?: string;
+  scanMode?: string;
+  severity?: Severity;
+  type?: string;
+  /** The tool's own name for the check. */
+  checker?: string;
+  title?: string;
+  cwes: number[];
+  /** Set for SAST only. */
+  path?: string;
+  line?: number;
+  /** Where the tool found it, in the tool's own words. */
+  location?: string;
+  language?: string;
+  component?: Component;
+  vulnerabilities: string[];
+  score?: number;
+  fixAvailable?: boolean;
+  firstDetectedAt?: number;
+  excluded: boolean;
+  /** The scanner's own integration has exported it to a tracker. */
+  exported: boolean;
+  triage: Triage;
+  text?: FindingText;
+  extras?: Extras;
+  /** By question. One that is missing has not been answered. */
+  answers?: Partial<Record<string, Answer>>;
+}
+
+/** What sort of problem a finding is. */
+export type Kind = Pick<Finding, 'type' | 'checker' | 'title' | 'cwes'>;
+
+/** A finding on each watched branch that holds it, the default branch first. */
+export type Sightings = [Finding, ...Finding[]];
+
+/** Neither dismissed, nor excluded on every branch. */
+export function isOpen(sightings: Sightings): boolean {
+  return sightings[0].triage.status !== 'dismissed' && sightings.some(({ excluded }) => !excluded);
+}
+
+/** Whether a scan is by the tool that reports this finding. */
+export function scannedBy(finding: Finding, scan: { branchId?: string; tool: string; scanMode?: string }): boolean {
+  const sameMode = finding.scanMode === undefined || finding.scanMode === scan.scanMode;
+  return finding.branch?.id === (finding.branch && scan.branchId) && finding.tool === scan.tool && sameMode;
+}
+
+/** The most telling short answer to "where?". */
+export function placeOf(finding: Finding): string | undefined {
+  if (finding.component) return [finding.component.name, finding.component.version].filter(Boolean).join(' ');
+  if (finding.path) return finding.line ? `${finding.path}:${finding.line}` : finding.path;
+  return finding.location;
+}
+
+/** Ids go into filters, where a `*` would be a wildcard. */
+export const FINDING_ID = /^[\w-]{1,36}$/;

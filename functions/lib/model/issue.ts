@@ -1,0 +1,52 @@
+/** A ticket as Jira shows it. */
+import type { Named } from './names.ts';
+
+export interface Status extends Named {
+  name: string;
+  category: 'new' | 'indeterminate' | 'done';
+}
+
+/** A change of an issue's status or resolution. */
+export interface IssueChange {
+  at: number;
+  fields: ('status' | 'resolution')[];
+  /** Cloud tells people from apps. Data Center does not. */
+  by?: 'person' | 'app';
+}
+
+export interface Issue {
+  id: string;
+  key: string;
+  identity?: string;
+  coverage?: Coverage;
+  summary: string;
+  /** Present only when the issue was read by itself. */
+  description?: unknown;
+  /** Likewise, and oldest first. */
+  changes?: IssueChange[];
+  labels: string[];
+  typeId?: string;
+  priority?: Named;
+  dueDate?: string;
+  status: Status;
+  done: boolean;
+  resolution?: Named & { name: string };
+  createdAt?: number;
+  /** Stale where a workflow reopens without clearing the resolution, and absent where it sets none. */
+  resolvedAt?: number;
+  /** Cloud only. */
+  categoryChangedAt?: number;
+}
+
+/** When the status last changed in a way that matters, as far as the answer shows. */
+export function movedAt({ categoryChangedAt, changes }: Issue): number | undefined {
+  return categoryChangedAt ?? changes?.findLast(({ fields }) => fields.includes('status'))?.at;
+}
+
+/** What an issue's properties say of it: whose ticket it is, and which findings are on it. */
+export interface Coverage {
+  identity: string;
+  projectId: string;
+  rule: string;
+  findings: string[];
+}

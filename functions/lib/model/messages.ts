@@ -1,0 +1,48 @@
+import * as z from 'zod';
+import { projectSchema } from './project.ts';
+
+export const QUEUE_NAMES = ['projects', 'triage', 'tickets'] as const;
+export type QueueName = (typeof QUEUE_NAMES)[number];
+
+export const PASSES = ['poll', 'sweep', 'full'] as const;
+export const passSchema = z.enum(PASSES);
+export type Pass = z.infer<typeof passSchema>;
+
+/** "Work is waiting for this project." The ledger says what. */
+export const projectMessageSchema = z.object({
+  format: z.literal(1),
+  projectId: z.string().regex(/^[\x21-\x7E]{1,128}$/),
+});
+export type ProjectMessage = z.infer<typeof projectMessageSchema>;
+
+export const evaluateMessageSchema = projectMessageSchema.extend({
+  pass: passSchema,
+  project: projectSchema,
+  sentAt: z.number(),
+  /** Set when the ledger knows the project and the scope no longer lists it: whether it lists any other. */
+  missing: z.object({ othersAreListed: z.boolean() }).optional(),
+});
+export type EvaluateMessage = z.infer<typeof evaluateMessageSchema>;
+
+/** With `issueId`, only that ticket has changed. A sweep also looks for duplicates. */
+export const ticketsMessageSchema = projectMessageSchema.extend({
+  issueId: z.string().optional(),
+  isSweep: z.boolean().optional(),
+});
+export type TicketsMessage = z.infer<typeof ticketsMessageSchema>;
+
+interface Messages {
+  projects: EvaluateMessage;
+  triage: ProjectMessage;
+  tickets: TicketsMessage;
+}
+
+export interface Queues {
+  send<Q extends QueueName>(queue: Q, messages: Messages[Q][]): Promise<void>;
+  /** Has a received message delivered again after `waitMs`. */
+  delay(queue: QueueName, receiptHandle: string, waitMs: number): Promise<void>;
+}
+
+export function projectMessage(projectId: string): ProjectMessage {
+  return { format: 1, projectId };
+}

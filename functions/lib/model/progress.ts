@@ -1,0 +1,65 @@
+import * as z from 'zod';
+
+const handledScanSchema = z.object({
+  id: z.string(),
+  branchId: z.string().optional(),
+  tool: z.string(),
+  scanMode: z.string().optional(),
+  startedAt: z.number(),
+});
+export type HandledScan = z.infer<typeof handledScanSchema>;
+
+/** A scan that would have closed suspiciously many tickets. */
+const suspectSchema = z.object({
+  series: z.string(),
+  scanId: z.string(),
+  /** The same tool's scans since, none of which settled it. */
+  laterScanIds: z.array(z.string()),
+  since: z.number(),
+  message: z.string(),
+});
+export type Suspect = z.infer<typeof suspectSchema>;
+
+export const progressSchema = z.object({
+  policyHash: z.string(),
+  savedAt: z.number(),
+  lastFullAt: z.number(),
+  branchIds: z.array(z.string()),
+  /** Ids of the scans handled most recently. */
+  handled: z.array(z.string()),
+  /** Scans that ended before this are too old to be in `handled`, and count as handled. */
+  horizon: z.number(),
+  /** For each tool, its last handled scan. */
+  latest: z.record(z.string(), handledScanSchema),
+  /** Scans that reported nothing new. An empty answer can be a fault, so they are asked once more. */
+  emptyScanIds: z.array(z.string()),
+  /** Deltas that Polaris would not give, and that are asked for again. */
+  unread: z
+    .array(z.object({ scanId: z.string(), delta: z.enum(['new', 'new-post-test']), tries: z.number() }))
+    .optional(),
+  suspects: z.array(suspectSchema),
+  /** When the watched branches last changed. */
+  branchesChangedAt: z.number().optional(),
+  /** By finding id: the start of a recent scan that brought back a finding which is on a ticket. */
+  returned: z.record(z.string(), z.number()).optional(),
+  /** See `lastUpgrade`. */
+  upgradedAt: z.number().optional(),
+});
+export type Progress = z.infer<typeof progressSchema>;
+
+/**
+ * When a release that kept no severities last handled the project, or 0 if none did. An upgrade must write nothing by
+ * itself, so a ticket that such a release left untrue is put right only after a scan that started later.
+ */
+export function lastUpgrade(progress: Progress | undefined): number {
+  return progress?.upgradedAt ?? progress?.savedAt ?? 0;
+}
+
+/** A finding that is on a ticket and on no watched branch. */
+export const absenceSchema = z.object({
+  /** The completed scan that reported it resolved. Without one, its absence proves nothing. */
+  fixedBy: z.object({ scanId: z.string(), series: z.string() }).optional(),
+  /** That tool's evidence is not believed yet. */
+  held: z.boolean().optional(),
+});
+export type Absence = z.infer<typeof absenceSchema>;

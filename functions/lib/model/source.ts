@@ -1,0 +1,148 @@
+/** All that the pipeline, the report, the digest and the commands know of a scanner. */
+import type { AppliedChange, Change } from './change.ts';
+import type { Count, ScanCount, View } from './counts.ts';
+import type { ProblemKind } from './events.ts';
+import type { Extra } from './extras.ts';
+import type { Finding, FixByStatus, Sightings, TrailEntry } from './finding.ts';
+import type { HandledScan } from './progress.ts';
+import type { Project } from './project.ts';
+import type { Question } from './question.ts';
+import type { Delta, ScanList } from './scan.ts';
+
+/**
+ * A read gives its whole answer or throws, since an empty list must never stand for a failure. `test/sources/contract.ts`
+ * tests what is stated here.
+ */
+export interface Source {
+  /** As messages name it. */
+  name: string;
+  /** How many requests may be under way at once. */
+  concurrency: number;
+
+  /** Every project in scope. `isThorough` rules out shortcuts that could hide a project, and may cost more calls. */
+  listProjects(options?: { isThorough?: boolean }): Promise<Discovery>;
+  /** Those of the given projects that exist and, unless `ignoresScope`, are in scope. */
+  lookUpProjects(ids: string[], options?: { ignoresScope?: boolean }): Promise<Discovery>;
+  /** The project that CI knows by these names, if it is in scope. */
+  findProject(names: { application: string; project: string }): Promise<Project | undefined>;
+
+  /** The completed scans of all projects. The list may end once it has reached the known ones. */
+  listScans(knownIds: ReadonlySet<string>): Promise<ScanList>;
+  /** The same for one project. */
+  listProjectScans(project: Project, knownIds: ReadonlySet<string>): Promise<ScanList>;
+  /** The ids of the findings that one scan made new or resolved. */
+  readDelta(project: Project, scanId: string, delta: Delta): Promise<string[]>;
+
+  /** Everything that the latest scans of the watched branches hold, dismissed findings included. */
+  readProject(project: Project): Promise<Found>;
+  /** By default, what is overdue or due soon. */
+  readDue(project: Project, statuses?: FixByStatus[]): Promise<Found>;
+  readDismissed(project: Project): Promise<Found>;
+  /** Those of the given findings that are still there. `withText` adds the long texts that a ticket needs. */
+  readById(project: Project, ids: Iterable<string>, options?: { withText?: boolean }): Promise<Found>;
+  /** The ids of the findings that were first detected at or after a time. */
+  listDetectedSince(project: Project, since: number): Promise<string[]>;
+  /** Whether a project, or one scan of it, holds any finding. It throws if the project may not be read. */
+  hasFindings(project: Project, scanId?: string): Promise<boolean>;
+  /** Whether a watched branch holds a finding, going by the finding's own history and not by a list. */
+  isDetected(project: Project, id: string): Promise<boolean>;
+
+  /**
+   * Makes one change, and leaves alone each finding that a person has changed since it was read. It adds to `reached`
+   * as it goes, so that this is right after an error too.
+   */
+  applyChange(context: SourceContext, call: TriageCall, reached: Reached): Promise<void>;
+  /** Every change to a finding's triage, oldest first. */
+  readTrail(finding: Pick<Finding, 'id' | 'project' | 'branch'>): Promise<TrailEntry[]>;
+
+  /** Judges the policy's `standard` and `filter` conditions. Without it, what depends on one waits. */
+  answerQuestions?(
+    context: SourceContext,
+    questions: Question[],
+    findings: Finding[],
+    asking: Asking,
+  ): Promise<Answered>;
+  /** Takes each ticket's findings, most urgent first, and returns a function that gives a finding its extras. It never fails. */
+  readExtras?(context: SourceContext, tickets: WantedExtras[][]): Promise<(finding: Finding) => Finding>;
+  /** The report's page needs these. */
+  figures?: Figures;
+}
+
+/** What a source is given for work of several steps in one project. */
+export interface SourceContext {
+  project: Project;
+  problem(kind: ProblemKind, message: string): void;
+  warn(message: string): void;
+  /** Throws if the invocation is too near its end to start another step, after `firstMs` spent on something else. */
+  checkTime(firstMs?: number): void;
+}
+
+export interface Discovery {
+  projects: Project[];
+  /** What is in scope and had to be left out. */
+  warnings: string[];
+}
+
+export interface Unreadable {
+  id?: string;
+  why: string;
+}
+
+export interface Found {
+  findings: Map<string, Sightings>;
+  /** A finding that is unreadable on any branch is left out of `findings`. */
+  unreadable: Unreadable[];
+}
+
+/** One change for some findings of one branch. */
+export interface TriageCall {
+  change: Change;
+  branchId?: string;
+  ids: string[];
+}
+
+/** The findings that a call changed. */
+export type Reached = Map<string, Pick<AppliedChange, 'pending' | 'unconfirmed' | 'contested'>>;
+
+/** Wraps an error after which a write may have happened that `reached` does not show. */
+export class UnknownOutcome extends Error {}
+
+export interface Asking {
+  /** The findings are the whole project, so whole lists cost less than asking by id. */
+  isWhole?: boolean;
+  /** The latest scan of each series. */
+  latestScans: () => Promise<HandledScan[]>;
+}
+
+export interface Answered {
+  /** One of the findings that were asked about, with its answers. */
+  withAnswers: (sightings: Sightings) => Sightings;
+  /** Why some questions have no answer. */
+  failures: string[];
+}
+
+/** A finding, and what its own rules and routes add to its ticket. */
+export interface WantedExtras {
+  finding: Finding;
+  include: readonly Extra[];
+}
+
+/** Of a project's default branch. */
+export interface Figures {
+  /** By severity and triage status: of all findings, or of those with one fix-by status. */
+  readCounts(project: Project, status?: FixByStatus): Promise<Count[]>;
+  readScanCounts(project: Project): Promise<ScanCount[]>;
+  /** The address of the narrowest page that lists some projects' open findings. */
+  listUrl: (projects: Project[], view: View) => string;
+}
+
+/** Those of a call's findings that its branch still holds, or any watched branch if that one is gone. */
+export async function readAgain(
+  source: Pick<Source, 'readById'>,
+  project: Project,
+  { branchId, ids }: Omit<TriageCall, 'change'>,
+): Promise<Finding[]> {
+  const branch = project.branches.find(({ id }) => id === branchId);
+  const { findings } = await source.readById(branch ? { ...project, branches: [branch] } : project, ids);
+  return [...findings.values()].map(([finding]) => finding);
+}

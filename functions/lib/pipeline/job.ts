@@ -1,0 +1,56 @@
+import type { ProjectLedger } from '../ledger/ledger.ts';
+import { type Project, projectName } from '../model/project.ts';
+import type { Source, SourceContext } from '../model/source.ts';
+import { inScope } from '../policy/scope.ts';
+import { RetryLater } from '../util/errors.ts';
+import { SECOND_MS } from '../util/time.ts';
+import type { Runtime } from './runtime.ts';
+
+/** What a worker has in hand while it works on one project. */
+export interface Job extends Runtime, SourceContext {
+  name: string;
+  /** The project's own part of the ledger. */
+  projectLedger: ProjectLedger;
+  source: Source;
+}
+
+export interface Invocation {
+  runtime: Runtime;
+  source: Source;
+  remainingMs: () => number;
+}
+
+/** Time for one request at the longest timeout, and for recording its outcome. */
+const STEP_MS = 75 * SECOND_MS;
+
+export function jobFor({ runtime, source, remainingMs }: Invocation, project: Project): Job {
+  const name = projectName(project);
+  return {
+    ...runtime,
+    project,
+    name,
+    projectLedger: runtime.ledger.of(project.id),
+    source,
+    problem: (kind, message) => runtime.emit({ type: 'problem', kind, project: name, message }),
+    warn: (message) => runtime.emit({ type: 'warning', project: name, message }),
+    checkTime(firstMs = 0) {
+      if (remainingMs() < firstMs + STEP_MS)
+        throw new RetryLater('The function is near its time limit; the next invocation goes on.', 0);
+    },
+  };
+}
+
+/** The job that a prompt asks a writing function for, unless the current policy allows it no writes there. */
+export async function writingJob(invocation: Invocation, projectId: string): Promise<Job | undefined> {
+  const { policy, ledger } = invocation.runtime;
+  if (policy.dryRun) return undefined;
+  const project = (await ledger.projects.get(projectId))?.value;
+  return project && !project.departure && inScope(policy, project) ? jobFor(invocation, project) : undefined;
+}
+
+/** The command that frees what is held in a project, as a message quotes it. */
+export function releaseCommand({ project }: Pick<Job, 'project'>): string {
+  const name = projectName(project);
+  // A name that a shell would interpret is not offered for pasting.
+  return `"polaris-triage release ${/^\w[\w./-]*$/.test(name) ? name : project.id}"`;
+}

@@ -1,0 +1,32 @@
+import type { Observer } from '../http/client.ts';
+import { createGate, type Gate } from '../http/gate.ts';
+import type { Ledger } from '../ledger/ledger.ts';
+import type { Emit } from '../model/events.ts';
+import type { Queues } from '../model/messages.ts';
+import type { Policy } from '../policy/schema.ts';
+import type { Secrets } from '../util/secrets.ts';
+
+/** Everything that differs between Lambda and one machine. The handlers know nothing else of where they run. */
+export interface Runtime {
+  policy: Policy;
+  /** Changes whenever the policy's meaning does. */
+  policyHash: string;
+  now: () => number;
+  sleep: (ms: number) => Promise<void>;
+  ledger: Ledger;
+  queues: Queues;
+  secrets: Secrets;
+  gates: { polaris: Gate; jira: Gate };
+  emit: Emit;
+  /** For `doctor`, which describes the services' answers. */
+  observe?: Observer;
+  /** Called at the end of each invocation. */
+  flush(): void;
+}
+
+export function createGates(policy: Policy): { polaris: Gate; jira: Gate } {
+  return {
+    polaris: createGate(policy.polaris.concurrency),
+    jira: createGate(policy.jira?.concurrency ?? 1, policy.jira?.requestsPerSecond),
+  };
+}

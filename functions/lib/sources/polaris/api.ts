@@ -1,0 +1,71 @@
+import * as z from 'zod';
+import { createHttp, type Http, type Transport } from '../../http/client.ts';
+import type { Learned } from '../../model/learned.ts';
+import type { SourceContext } from '../../model/source.ts';
+import type { Policy } from '../../policy/schema.ts';
+import { requiredSecret } from '../../util/secrets.ts';
+
+export interface PolarisSettings {
+  url: string;
+  /** Of one request, in milliseconds. */
+  timeout: number;
+  concurrency: number;
+  scope: Policy['scope'];
+  /** For dates in messages. */
+  timeZone: string;
+  learned: Learned;
+  transport: Transport;
+}
+
+export interface Polaris extends Pick<PolarisSettings, 'timeout' | 'concurrency' | 'timeZone' | 'learned'> {
+  http: Http;
+  baseUrl: string;
+  /** Looked up once. */
+  portfolioId?: string;
+  /** Makes lists come in small pages and stop early, so that `doctor` can try paging on a short one. */
+  sample?: { pageSize: number; rows: number };
+}
+
+export interface PolarisContext extends SourceContext {
+  polaris: Polaris;
+}
+
+export const PORTFOLIOS_CALL = {
+  method: 'GET',
+  path: '/api/portfolios/',
+  alwaysExists: true,
+  mediaType: 'application/vnd.polaris.portfolios-1+json',
+  repeatable: true,
+  schema: z.object({ _items: z.array(z.object({ id: z.string() })).optional() }),
+} as const;
+
+const problemSchema = z.object({ title: z.string().optional(), detail: z.string().optional() });
+
+export function connectPolaris({
+  url: baseUrl,
+  timeout,
+  concurrency,
+  timeZone,
+  learned,
+  transport,
+}: PolarisSettings): Polaris {
+  const http: Http = createHttp({
+    service: 'Polaris',
+    baseUrl,
+    addressHint: 'Set polaris.url to the address of Polaris itself, without a path.',
+    timeoutMs: timeout,
+    ...transport,
+    tokenName: 'POLARIS_API_TOKEN',
+    async credentials() {
+      const token = await requiredSecret(transport.secrets, 'POLARIS_API_TOKEN');
+      return { headers: { 'api-token': token }, secretValues: [token] };
+    },
+    rejectsToken: ({ status }) => status === 401,
+    isStillSignedIn: () => http(PORTFOLIOS_CALL).then(() => true),
+    explain(body) {
+      const problem = problemSchema.safeParse(body).data;
+      return { words: problem?.detail ?? problem?.title };
+    },
+  });
+  return { http, baseUrl, timeout, concurrency, timeZone, learned };
+}

@@ -1,0 +1,191 @@
+import * as z from 'zod';
+import type { Finding, FixByStatus } from '../../model/finding.ts';
+import { branchesOf, type Project } from '../../model/project.ts';
+import type { Delta, Scan } from '../../model/scan.ts';
+import type { Found, Unreadable } from '../../model/source.ts';
+import { mapConcurrently } from '../../util/concurrent.ts';
+import { ServiceError } from '../../util/errors.ts';
+import { createHalver, mayBeOneBadRow } from '../../util/halve.ts';
+import { chunk, groupBy, isPresent, unique } from '../../util/lists.ts';
+import { type Condition, filter, is, isIn } from '../../util/rsql.ts';
+import { timeOf } from '../../util/time.ts';
+import type { Polaris } from './api.ts';
+import { readAll } from './paging.ts';
+import { idOf, type Place, readFinding } from './read-finding.ts';
+
+export const ISSUES_PATH = '/api/findings/issues';
+export const ISSUES_MEDIA_TYPE = 'application/vnd.polaris.findings.issues-1+json';
+export const ISSUE_ID = 'occurrence:issue-id';
+
+/** Keeps the address under 6 kB. */
+export const MAX_FILTER_LENGTH = 5500;
+export const IDS_PER_READ = 150;
+const CONCURRENT_READS = 4;
+
+const LISTING = { path: ISSUES_PATH, mediaType: ISSUES_MEDIA_TYPE, paging: 'cursor' } as const;
+const INCLUDES = {
+  _includeType: true,
+  _includeOccurrenceProperties: true,
+  _includeTriageProperties: true,
+  _includeFirstDetectedOn: true,
+  _includeContext: true,
+  _includeIssueExclusion: true,
+};
+
+export function scopeOf({
+  project,
+  branch,
+}: Pick<Finding, 'project' | 'branch'>): Record<'projectId' | 'branchId', string | undefined> {
+  return { projectId: project.id, branchId: branch?.id };
+}
+
+type Row = Finding | Unreadable;
+
+/** The findings that meet a condition, or those with some ids. */
+type Query = { condition?: Condition } | { ids: string[] };
+
+/** No finding has this id, so a list that is filtered by it holds no bad row. */
+export const NO_SUCH_ID = '0'.repeat(32);
+const MAX_FAILED_READS_IN_A_ROW = 20;
+
+/** The rows of one branch. If one finding makes Polaris fail the whole list, the others are read around it. */
+async function readRows(polaris: Polaris, place: Place, query: Query): Promise<Row[]> {
+  const list = (condition: Condition | undefined): Promise<Row[]> =>
+    readAll(polaris, {
+      ...LISTING,
+      query: { ...scopeOf(place), _filter: condition && filter(condition), ...INCLUDES },
+      read: (row) => readFinding(row, place),
+    });
+  try {
+    return await list('ids' in query ? isIn(ISSUE_ID, query.ids) : query.condition);
+  } catch (error) {
+    if (!mayBeOneBadRow(error)) throw error;
+    // If this fails too, no single finding is the cause.
+    await list(is(ISSUE_ID, NO_SUCH_ID));
+    const ids =
+      'ids' in query ? query.ids : await listIds(polaris, place.project, { ...query, branchId: place.branch?.id });
+    if (ids.length === 0) throw error;
+    const halve = createHalver(mayBeOneBadRow, MAX_FAILED_READS_IN_A_ROW);
+    const rows: Row[] = [];
+    for (const some of chunk(ids, IDS_PER_READ)) {
+      const failed = await halve(some, async (part) => void rows.push(...(await list(isIn(ISSUE_ID, part)))));
+      if (failed.some(({ items }) => items.length > 1)) throw error;
+      for (const { items, error: cause } of failed) rows.push({ id: items[0], why: cause.message.replace(/\.$/, '') });
+    }
+    return rows;
+  }
+}
+
+async function read(polaris: Polaris, project: Project, queries: Query[], withText = false): Promise<Found> {
+  const texts = withText ? new Map<string, string>() : undefined;
+  const reads = branchesOf(project).flatMap((branch) => queries.map((query) => ({ branch, query })));
+  const pages = await mapConcurrently(reads, CONCURRENT_READS, ({ branch, query }) =>
+    readRows(polaris, { baseUrl: polaris.baseUrl, project, branch, texts }, query).catch((error: unknown) => {
+      // A further branch that has just been deleted, or has no scan yet, holds nothing.
+      if (branch !== project.branches[0] && error instanceof ServiceError && error.status === 404) return [];
+      throw error;
+    }),
+  );
+  const rows = pages.flat();
+  const unreadable = rows.filter((row) => 'why' in row);
+  const findings = groupBy(
+    rows.filter((row) => 'triage' in row),
+    ({ id }) => id,
+  );
+  for (const { id } of unreadable) if (id) findings.delete(id);
+  return { findings, unreadable };
+}
+
+/** Everything that each tool's latest scan of each watched branch holds. */
+export function readProject(polaris: Polaris, project: Project): Promise<Found> {
+  return read(polaris, project, [{}]);
+}
+
+export function readDue(
+  polaris: Polaris,
+  project: Project,
+  statuses: FixByStatus[] = ['overdue', 'due-soon'],
+): Promise<Found> {
+  return read(polaris, project, [{ condition: isIn('derived:fix-by-status', statuses) }]);
+}
+
+export function readDismissed(polaris: Polaris, project: Project): Promise<Found> {
+  return read(polaris, project, [{ condition: is('triage:status', 'dismissed') }]);
+}
+
+/** Those of the given findings that are still there. */
+export function readById(
+  polaris: Polaris,
+  project: Project,
+  ids: Iterable<string>,
+  { withText = false } = {},
+): Promise<Found> {
+  const queries = chunk(unique(ids), IDS_PER_READ).map((some) => ({ ids: some }));
+  return read(polaris, project, queries, withText);
+}
+
+/** Some findings of a project: those of a branch or of one scan that meet a condition. */
+export interface Selection {
+  branchId?: string;
+  testId?: string;
+  condition?: Condition;
+}
+
+/** The ids in a selection: all of them, or those that are `among` some. */
+export async function listIds(
+  polaris: Polaris,
+  { id: projectId }: Pick<Project, 'id'>,
+  { condition, ...scope }: Selection,
+  among?: string[],
+): Promise<string[]> {
+  const room = MAX_FILTER_LENGTH - (condition ? new URLSearchParams({ _: filter(condition) }).toString().length : 0);
+  const idsPerRead = Math.floor((IDS_PER_READ * room) / MAX_FILTER_LENGTH);
+  const filters =
+    among && idsPerRead > 0
+      ? chunk(among, idsPerRead).map((some) => filter(isIn(ISSUE_ID, some), condition))
+      : [condition && filter(condition)];
+  const pages = await mapConcurrently(filters, CONCURRENT_READS, (_filter) =>
+    // A row without an id is reported when the project is read in full.
+    readAll(polaris, { ...LISTING, query: { projectId, ...scope, _filter }, read: idOf }),
+  );
+  return pages.flat().filter(isPresent);
+}
+
+const datedSchema = z.object({ firstDetectedOn: z.string().optional() }).catch({});
+
+/** The ids that some watched branch first showed at or after a time. No filter takes that date, so it reads bare rows. */
+export async function listDetectedSince(polaris: Polaris, project: Project, since: number): Promise<string[]> {
+  const lists = await mapConcurrently(branchesOf(project), CONCURRENT_READS, (branch) =>
+    readAll(polaris, {
+      ...LISTING,
+      query: { ...scopeOf({ project, branch }), _includeFirstDetectedOn: true },
+      read: (row) => ((timeOf(datedSchema.parse(row).firstDetectedOn) ?? 0) >= since ? idOf(row) : undefined),
+    }),
+  );
+  return lists.flat().filter(isPresent);
+}
+
+/** The ids that differ between a scan and the one before it. The scan goes by id: `latest` is refused with two tools. */
+export function readDelta(polaris: Polaris, scan: Pick<Scan, 'id' | 'projectId'>, delta: Delta): Promise<string[]> {
+  return listIds(polaris, { id: scan.projectId }, { testId: scan.id, condition: is('special:delta', delta) });
+}
+
+export function hasFindings(polaris: Polaris, scan: Pick<Scan, 'id' | 'projectId'>): Promise<boolean> {
+  return listsAny(polaris, { id: scan.projectId }, { testId: scan.id });
+}
+
+export async function listsAny(
+  polaris: Polaris,
+  { id: projectId }: Pick<Project, 'id'>,
+  { condition, ...scope }: Selection,
+): Promise<boolean> {
+  const { _items } = await polaris.http({
+    method: 'GET',
+    path: ISSUES_PATH,
+    mediaType: ISSUES_MEDIA_TYPE,
+    query: { projectId, ...scope, _filter: condition && filter(condition), _first: 1 },
+    repeatable: true,
+    schema: z.object({ _items: z.array(z.unknown()).nullish() }),
+  });
+  return Boolean(_items?.length);
+}

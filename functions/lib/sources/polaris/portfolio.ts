@@ -1,0 +1,165 @@
+import * as z from 'zod';
+import { type Branch, type Project, projectName } from '../../model/project.ts';
+import type { Discovery } from '../../model/source.ts';
+import type { Policy } from '../../policy/schema.ts';
+import { inScope, isWatched } from '../../policy/scope.ts';
+import { mapConcurrently } from '../../util/concurrent.ts';
+import { isPermanent, ServiceError, SetupError } from '../../util/errors.ts';
+import { chunk, groupBy, isPresent, unique } from '../../util/lists.ts';
+import { eitherFilter, filter, is, isIn } from '../../util/rsql.ts';
+import { plural, sameText } from '../../util/text.ts';
+import { type Polaris, PORTFOLIOS_CALL } from './api.ts';
+import { readAll, UnsteadyList } from './paging.ts';
+
+const IDS_PER_FILTER = 100;
+
+const named = z.object({ id: z.string(), name: z.string() });
+/** A branch or a DAST profile, with its project and application: one list describes the whole portfolio. */
+const resourceSchema = named.extend({
+  projectSubResourceType: z.string(),
+  default: z.boolean().nullish(),
+  project: named,
+  application: named,
+});
+type Resource = z.infer<typeof resourceSchema>;
+
+/** Undefined is a row that cannot be read. */
+type Rows = (Resource | undefined)[];
+
+async function portfolioId(polaris: Polaris): Promise<string> {
+  if (polaris.portfolioId) return polaris.portfolioId;
+  const { _items: [portfolio] = [] } = await polaris.http(PORTFOLIOS_CALL);
+  if (!portfolio)
+    throw new SetupError('Polaris shows no portfolio to POLARIS_API_TOKEN. Give its user access to the applications.');
+  polaris.portfolioId = portfolio.id;
+  return portfolio.id;
+}
+
+async function listResources(polaris: Polaris, _filter: string | undefined): Promise<Rows> {
+  const path = `/api/portfolios/${encodeURIComponent(await portfolioId(polaris))}/project-sub-resources`;
+  const list = (_sort?: string): Promise<Rows> =>
+    readAll(polaris, {
+      path,
+      mediaType: 'application/vnd.polaris.portfolios.project-sub-resources-1+json',
+      paging: 'offset',
+      query: { _filter, _sort },
+      read: (row) => resourceSchema.safeParse(row).data,
+    });
+  // Nothing promises that an unsorted list keeps its order.
+  return list().catch((error: unknown) => {
+    if (!(error instanceof UnsteadyList)) throw error;
+    return list('project.name|asc,name|asc');
+  });
+}
+
+/** Why a project with these rows cannot be followed. */
+function obstacleIn(rows: Resource[]): string {
+  const kinds = unique(rows.map((row) => row.projectSubResourceType)).filter((kind) => kind !== 'BRANCH');
+  return kinds.length > 0
+    ? `it is a kind of project that this version does not know (${kinds.join(', ')}). Leave it out under "scope.projects"`
+    : 'it has no default branch. Choose one in Polaris, or name one under "scope.branches"';
+}
+
+async function projectsIn(polaris: Polaris, policy: Pick<Policy, 'scope'>, rows: Rows): Promise<Discovery> {
+  const resources = rows.filter(isPresent);
+  if (resources.length === 0 && rows.length > 0)
+    throw new ServiceError('Polaris listed the portfolio in a form that cannot be read.');
+  const portfolio = await portfolioId(polaris);
+  const projects: Project[] = [];
+  const warnings: string[] = [];
+  if (resources.length < rows.length)
+    warnings.push(
+      `${plural(rows.length - resources.length, 'branch', 'branches')} in Polaris's portfolio could not be read.`,
+    );
+
+  for (const group of groupBy(resources, (row) => row.project.id).values()) {
+    const [{ project, application }] = group;
+    const branches = group
+      .filter(
+        (row) =>
+          row.projectSubResourceType === 'BRANCH' &&
+          isWatched(policy, { name: row.name, isDefault: row.default === true }),
+      )
+      .toSorted((a, b) => Number(b.default === true) - Number(a.default === true) || a.name.localeCompare(b.name))
+      .map(({ id, name }) => ({ id, name }));
+    const isDast = group.some((row) => row.projectSubResourceType === 'PROFILE');
+    const found = { ...project, portfolioId: portfolio, application, branches };
+    if (!inScope(policy, found)) continue;
+    if (branches.length > 0 || isDast) projects.push(found);
+    else warnings.push(`${projectName(found)} is not followed: ${obstacleIn(group)}.`);
+  }
+  return { projects, warnings };
+}
+
+/** Every project in scope, from the list of all branches. Only this shows projects of an unknown kind for certain. */
+export async function discoverUnfiltered(polaris: Polaris, policy: Pick<Policy, 'scope'>): Promise<Discovery> {
+  return projectsIn(polaris, policy, await listResources(polaris, undefined));
+}
+
+/** Every project in scope. Feature branches can outnumber projects many times over, so they are listed only if need be. */
+export async function discoverProjects(polaris: Polaris, policy: Pick<Policy, 'scope'>): Promise<Discovery> {
+  if (policy.scope.branches.length > 0 || (await polaris.learned.recall()).listsPortfolioUnfiltered)
+    return discoverUnfiltered(polaris, policy);
+  const hasDefault = (rows: Rows): boolean =>
+    rows.some((row) => row?.projectSubResourceType === 'BRANCH' && row.default);
+  const defaultsOnly = eitherFilter(is('default', 'true'), is('projectSubResourceType', 'PROFILE'));
+  const filtered = await listResources(polaris, defaultsOnly).catch((error: unknown) => {
+    if (!isPermanent(error) && !(error instanceof ServiceError && error.status === 500)) throw error;
+    return [];
+  });
+  if (hasDefault(filtered)) return projectsIn(polaris, policy, filtered);
+
+  // Whether Polaris takes an OR of two keys is not documented.
+  const all = await listResources(polaris, undefined);
+  if (hasDefault(all) || all.length > filtered.length)
+    await polaris.learned.remember({ listsPortfolioUnfiltered: true });
+  return projectsIn(polaris, policy, all);
+}
+
+/** Those of the given projects that exist and are in scope. */
+export async function lookUpProjects(
+  polaris: Polaris,
+  policy: Pick<Policy, 'scope'>,
+  ids: string[],
+): Promise<Discovery> {
+  const lists = await mapConcurrently(chunk(ids, IDS_PER_FILTER), 1, (some) =>
+    listResources(polaris, filter(isIn('project.id', some))),
+  );
+  return projectsIn(
+    polaris,
+    policy,
+    lists.flat().filter((row) => !row || ids.includes(row.project.id)),
+  );
+}
+
+/** The project that CI knows by these names, if it is in scope. */
+export async function findProject(
+  polaris: Polaris,
+  policy: Pick<Policy, 'scope'>,
+  names: { application: string; project: string },
+): Promise<Project | undefined> {
+  if (!inScope(policy, { name: names.project, application: { id: '', name: names.application } })) return undefined;
+  const rows = await listResources(
+    polaris,
+    filter(is('project.name', names.project), is('application.name', names.application)),
+  );
+  const { projects } = await projectsIn(polaris, policy, rows);
+  // Polaris may read a `*` in a name as a wildcard.
+  return projects.find(
+    ({ name, application }) => sameText(name, names.project) && sameText(application.name, names.application),
+  );
+}
+
+/** The branch of a project, watched or not, that has this name or id. */
+export async function findBranch(polaris: Polaris, project: Project, wanted: string): Promise<Branch | undefined> {
+  const key = z.guid().safeParse(wanted).success ? 'id' : 'name';
+  const [base] = project.branches;
+  const watched = project.branches.find(({ id, name }) => id === wanted || name === wanted);
+  if (watched || !base) return watched;
+  // The default branch is asked for too, so that a list without the wanted one is known not to be empty by a fault.
+  // A filter takes a list of ids, but not of names.
+  const narrower = key === 'id' ? isIn(key, [wanted, base.id]) : undefined;
+  const rows = await listResources(polaris, filter(is('project.id', project.id), narrower));
+  if (!rows.some((row) => row?.id === base.id)) throw new ServiceError("It does not list the project's branches.");
+  return rows.find((row) => row?.[key] === wanted);
+}

@@ -1,0 +1,54 @@
+/** Polaris as a `Source`. Nothing but this file's exports is used outside this folder, except by `doctor`. */
+import type { Source } from '../../model/source.ts';
+import { WHOLE_PORTFOLIO } from '../../policy/scope.ts';
+import { answerQuestions } from './answers.ts';
+import { connectPolaris, type PolarisSettings } from './api.ts';
+import { applyChange } from './apply.ts';
+import { readCounts, readScanCounts } from './counts.ts';
+import { isDetected } from './detection.ts';
+import { readExtras } from './extras.ts';
+import { listDetectedSince, listsAny, readById, readDelta, readDismissed, readDue, readProject } from './findings.ts';
+import { listUrl } from './pages.ts';
+import { discoverProjects, discoverUnfiltered, findProject, lookUpProjects } from './portfolio.ts';
+import { listPortfolioScans, listProjectScans } from './scans.ts';
+import { readTrail } from './trail.ts';
+
+export type { PolarisSettings };
+
+export function polarisSource(settings: PolarisSettings): Source {
+  const polaris = connectPolaris(settings);
+  const { scope } = settings;
+  const everywhere = { ...WHOLE_PORTFOLIO, branches: scope.branches };
+  return {
+    name: 'Polaris',
+    concurrency: settings.concurrency,
+
+    listProjects: ({ isThorough } = {}) => (isThorough ? discoverUnfiltered : discoverProjects)(polaris, { scope }),
+    lookUpProjects: (ids, { ignoresScope } = {}) =>
+      lookUpProjects(polaris, { scope: ignoresScope ? everywhere : scope }, ids),
+    findProject: (names) => findProject(polaris, { scope }, names),
+
+    listScans: (knownIds) => listPortfolioScans(polaris, knownIds),
+    listProjectScans: (project, knownIds) => listProjectScans(polaris, project, knownIds),
+    readDelta: (project, id, delta) => readDelta(polaris, { id, projectId: project.id }, delta),
+
+    readProject: (project) => readProject(polaris, project),
+    readDue: (project, statuses) => readDue(polaris, project, statuses),
+    readDismissed: (project) => readDismissed(polaris, project),
+    readById: (project, ids, options) => readById(polaris, project, ids, options),
+    listDetectedSince: (project, since) => listDetectedSince(polaris, project, since),
+    hasFindings: (project, testId) => listsAny(polaris, project, { testId }),
+    isDetected: (project, id) => isDetected(polaris, project, id),
+
+    applyChange: (context, call, reached) => applyChange({ ...context, polaris }, call, reached),
+    readTrail: (finding) => readTrail(polaris, finding),
+
+    answerQuestions: (context, ...asked) => answerQuestions({ ...context, polaris }, ...asked),
+    readExtras: (context, tickets) => readExtras({ ...context, polaris }, tickets),
+    figures: {
+      readCounts: (project, status) => readCounts(polaris, project, status),
+      readScanCounts: (project) => readScanCounts(polaris, project),
+      listUrl: (projects, view) => listUrl(settings.url, projects, view),
+    },
+  };
+}

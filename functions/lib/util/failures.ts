@@ -1,0 +1,84 @@
+/**
+ * A write that fails with an unknown outcome cannot be halved and sent again at once. The ledger notes the failure
+ * with each item instead, and the next try uses smaller calls, until the item that causes it fails alone.
+ */
+import * as z from 'zod';
+import { isServerError, mayConcernOneItem, ServiceError } from './errors.ts';
+import { chunk, groupBy } from './lists.ts';
+
+/** How many items were in the last call that failed, and how many calls have. */
+export const failureSchema = z.object({ callSize: z.number(), times: z.number() });
+export type Failure = z.infer<typeof failureSchema>;
+
+/** Up to this many items are next tried one by one, so a call of 500 reaches single items at its third try. */
+const ONE_BY_ONE = 25;
+/** So many calls that fail with no success between them mean an outage. */
+const OUTAGE_FAILURES = 5;
+
+export function afterFailure(earlier: Failure | undefined, callSize: number): Failure {
+  return { callSize, times: (earlier?.times ?? 0) + 1 };
+}
+
+/** Whether an item keeps failing in a call of its own. */
+export function failsAlone(failure: Failure | undefined): boolean {
+  return failure?.callSize === 1 && failure.times > 1;
+}
+
+/** Whether to note an error against the items of its call. A rate limit says nothing of them. */
+export function countsAsFailure(error: unknown): boolean {
+  return error instanceof ServiceError && (isServerError(error) || !error.retryAfterMs);
+}
+
+/** Whether the work may go on after an error. A server's request to wait is one item's fault once that keeps failing alone. */
+export function mayCarryOn(error: unknown, isKnownToFail: boolean): error is ServiceError {
+  return mayConcernOneItem(error) || (isKnownToFail && isServerError(error));
+}
+
+/** Splits items into calls. Those that have failed least often come first. */
+export function splitIntoCalls<T>(items: T[], maxSize: number, failureOf: (item: T) => Failure | undefined): T[][] {
+  const timesOf = (item: T): number => failureOf(item)?.times ?? 0;
+  function sizeFor(item: T): number {
+    const failure = failureOf(item);
+    if (!failure) return maxSize;
+    return failure.callSize <= ONE_BY_ONE ? 1 : Math.ceil(Math.sqrt(failure.callSize));
+  }
+  const bySize = groupBy(
+    items.toSorted((a, b) => timesOf(a) - timesOf(b)),
+    sizeFor,
+  );
+  return [...bySize].flatMap(([size, alike]) => chunk(alike, size));
+}
+
+/** Lets a worker carry on past failures, and hand its message back to the queue when the rest is done. */
+export interface FailureWatch {
+  succeeded(): void;
+  /** An item that is known to keep failing is reported by the caller, and is left to the next sweep. */
+  failed(error: unknown, isKnownToFail: boolean): void;
+  /** Has the message come back, for a reason that says nothing of an outage. */
+  retryLater(error: unknown): void;
+  /** Whether to stop making calls of this kind for now. */
+  isOutage(): boolean;
+  /** Throws the first failure that is worth a retry by the queue. */
+  throwIfAny(): void;
+}
+
+/** With a `parent`, it counts an outage of one kind of call by itself and leaves the throwing to the parent. */
+export function watchFailures(parent?: FailureWatch): FailureWatch {
+  const errors: unknown[] = [];
+  let inARow = 0;
+  const retryLater = (error: unknown): void => (parent ? parent.retryLater(error) : void errors.push(error));
+  return {
+    succeeded() {
+      inARow = 0;
+    },
+    failed(error, isKnownToFail) {
+      inARow++;
+      if (!isKnownToFail) retryLater(error);
+    },
+    retryLater,
+    isOutage: () => inARow >= OUTAGE_FAILURES,
+    throwIfAny() {
+      if (errors.length > 0) throw errors[0];
+    },
+  };
+}

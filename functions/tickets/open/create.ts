@@ -1,0 +1,132 @@
+import { BULK_SIZE } from '../../lib/jira/create.ts';
+import { identityLabel } from '../../lib/jira/marks.ts';
+import type { Severity } from '../../lib/model/finding.ts';
+import { mapConcurrently } from '../../lib/util/concurrent.ts';
+import { mayConcernOneItem } from '../../lib/util/errors.ts';
+import { afterFailure, failsAlone, splitIntoCalls, watchFailures } from '../../lib/util/failures.ts';
+import { createHalver } from '../../lib/util/halve.ts';
+import { groupBy } from '../../lib/util/lists.ts';
+import { plural } from '../../lib/util/text.ts';
+import { MINUTE_MS } from '../../lib/util/time.ts';
+import type { TicketContext } from '../context.ts';
+import { adoptByLabels } from './adopt.ts';
+import { declareDemand, refundTickets, reserveTickets } from './budget.ts';
+import { openClaims } from './claims.ts';
+import { claimAndCreate, failureOf, type Opening } from './create-call.ts';
+import { bare, type Draft, draft, withExtras } from './draft.ts';
+import type { Placed } from './placement.ts';
+
+/** The tickets of one label search. */
+const ROUND_SIZE = 2 * BULK_SIZE;
+
+/** The least time that a round leaves for reading extras. */
+const EXTRAS_MS = 2 * MINUTE_MS;
+
+/** Enough to single out every ticket of one call. */
+const MAX_REFUSALS_IN_A_ROW = 2 * BULK_SIZE;
+
+/** A create screen that cannot be read holds up only the tickets that go there. */
+async function draftAll({ context, refuse }: Opening, round: Placed[]): Promise<Draft[]> {
+  const drafts: Draft[] = [];
+  const unreadable = new Set<string>();
+  for (const placed of round) {
+    const { project, issueType } = placed.requests[0].settings;
+    if (unreadable.has(`${project} ${issueType}`)) continue;
+    try {
+      // A custom field can make Jira fail every time.
+      const written = await draft(context, (failureOf(context, placed)?.times ?? 0) > 1 ? bare(placed) : placed);
+      if ('refused' in written) refuse(undefined, written.refused);
+      else drafts.push(written);
+    } catch (error) {
+      if (!mayConcernOneItem(error)) throw error;
+      unreadable.add(`${project} ${issueType}`);
+      context.watch.retryLater(error);
+    }
+  }
+  return drafts;
+}
+
+/** Gives up a call because those before it failed. That counts against its tickets too, unless they are tried alone. */
+async function skipCall({ context }: Opening, drafts: Draft[]): Promise<Placed[]> {
+  await refundTickets(context, drafts.length, context.now());
+  for (const one of drafts) {
+    const failure = failureOf(context, one);
+    if (failure?.times === 1 && failure.callSize > 1)
+      await context.ticketStore.save(one.identity, { state: 'void', failure: afterFailure(failure, failure.callSize) });
+  }
+  return [];
+}
+
+function severityOf({ requests }: Placed): Severity | undefined {
+  return requests[0].finding.severity;
+}
+
+/** The drafts that Jira lacks, in full. Nothing is claimed yet, so a failure here leaves nothing to wait for. */
+async function readyToCreate(context: TicketContext, reserved: Draft[]): Promise<Draft[]> {
+  let free: Draft[] = [];
+  try {
+    await adoptByLabels(
+      context,
+      reserved.map(({ identity }) => identityLabel(identity)),
+    );
+    free = await withExtras(
+      context,
+      reserved.filter(({ identity }) => context.ticketStore.get(identity)?.state !== 'created'),
+    );
+    return free;
+  } finally {
+    await refundTickets(context, reserved.length - free.length, context.now());
+  }
+}
+
+async function createInRounds(opening: Opening, wanted: Placed[]): Promise<Placed[]> {
+  const { context, watch } = opening;
+  // Tickets that keep failing must not use up the day's limit before the others.
+  const isLast = (placed: Placed): number => Number(failsAlone(failureOf(context, placed)));
+  const queue = wanted.toSorted((a, b) => isLast(a) - isLast(b));
+  while (queue.length > 0 && !watch.isOutage()) {
+    context.checkTime(
+      queue.some(({ requests }) => requests.some(({ settings }) => settings.include?.length)) ? EXTRAS_MS : 0,
+    );
+    const round = await draftAll(opening, queue.splice(0, ROUND_SIZE));
+    if (round.length === 0) continue;
+    const { count, portfolioFull } = await reserveTickets(context, round.map(severityOf));
+    queue.unshift(...round.slice(count));
+    if (count === 0) {
+      await declareDemand(context, portfolioFull ? queue.map(severityOf) : []);
+      // Claims that turn out to have created nothing give their part of the limit back, so the rest is not put off yet.
+      return openClaims(context).some(({ claim }) => claim.failure) ? [] : queue;
+    }
+    const calls = splitIntoCalls(await readyToCreate(context, round.slice(0, count)), BULK_SIZE, (one) =>
+      failureOf(context, one),
+    );
+    const again = await mapConcurrently(calls, 2, (some) =>
+      (watch.isOutage() ? skipCall : claimAndCreate)(opening, some),
+    );
+    queue.unshift(...again.flat());
+  }
+  await declareDemand(context, []);
+  return [];
+}
+
+/** Opens tickets, given most urgent first, and returns those that a daily limit holds back. */
+export async function createTickets(context: TicketContext, wanted: Placed[]): Promise<Placed[]> {
+  if (wanted.length === 0) return [];
+  const refusals: { summary?: string; why: string }[] = [];
+  const opening: Opening = {
+    context,
+    halve: createHalver((error) => error.permanent, MAX_REFUSALS_IN_A_ROW),
+    watch: watchFailures(context.watch),
+    refuse: (summary, why) => void refusals.push({ summary, why }),
+  };
+  try {
+    return await createInRounds(opening, wanted);
+  } finally {
+    for (const [why, [{ summary }, ...others]] of groupBy(refusals, (refusal) => refusal.why)) {
+      const what = summary
+        ? `"${summary}"${others.length > 0 ? ` and ${others.length} more` : ''}`
+        : plural(others.length + 1, 'ticket');
+      context.problem('ticket-refused', `Could not open ${what}; the next sweep tries again. ${why}`);
+    }
+  }
+}

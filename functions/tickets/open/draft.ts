@@ -1,0 +1,138 @@
+import { descriptionOf } from '../../lib/content/description.ts';
+import { fingerprint } from '../../lib/content/document/fingerprint.ts';
+import { dueDateOf, findingsOf } from '../../lib/content/group.ts';
+import { summaryOf } from '../../lib/content/summary.ts';
+import { fillScreen, screenFor } from '../../lib/jira/create-fields.ts';
+import type { NewIssue } from '../../lib/jira/create.ts';
+import { identityLabel, PRODUCT_LABEL, projectLabel } from '../../lib/jira/marks.ts';
+import type { Refusal } from '../../lib/jira/screens.ts';
+import { describedOf, membersHash } from '../../lib/lifecycle/described.ts';
+import type { Claim } from '../../lib/model/ticket.ts';
+import type { Job } from '../../lib/pipeline/job.ts';
+import { isBadRequest, type ServiceError } from '../../lib/util/errors.ts';
+import { isPresent, mapNonEmpty, unique } from '../../lib/util/lists.ts';
+import { type JiraConnection, readExtras } from '../context.ts';
+import { findingBatchesOf, type Placed } from './placement.ts';
+
+export interface Draft extends Placed, NewIssue {
+  summary: string;
+  /** The ids of the fields that it can do without, and the values of those that are set once it is open. */
+  optional: string[];
+  later: Record<string, unknown>;
+  /** What the ledger keeps of it. */
+  record: Omit<Claim, 'state' | 'claimedAt'>;
+}
+
+/** Jira names these when it refuses them, and later moves go by what they were at the start. */
+const KEPT_WHEN_BARE = ['priority', 'duedate'];
+
+/** Writes a ticket for its create screen. The most urgent finding's settings decide, and every finding's labels apply. */
+export async function draft(context: Job & JiraConnection, placed: Placed): Promise<Draft | Refusal> {
+  const { project, policy } = context;
+  const { identity, requests, replaces, refusedFields = [], isBare } = placed;
+  const [lead] = requests;
+  const priorities = [lead.settings.priority, policy.lifecycle.onOverdue.priority].filter(isPresent);
+  const screen = await screenFor(context.screens, lead.settings, priorities);
+  if ('refused' in screen) return screen;
+
+  const findings = findingsOf(requests);
+  const summary = summaryOf(findings, lead.rule, lead.settings.summary);
+  const dueDate = dueDateOf(findings, policy.timeZone);
+  // A ticket that is overdue from the start has its escalation built in, without a comment.
+  const escalated = findings.some(({ triage }) => (triage.fixBy ?? Infinity) < context.now());
+  const onOverdue = escalated ? policy.lifecycle.onOverdue : undefined;
+  const filled = fillScreen(context.jira, screen, {
+    settings: lead.settings,
+    summary,
+    description: descriptionOf(findings, { ...lead, replaces }, policy.timeZone),
+    labels: unique([
+      PRODUCT_LABEL,
+      projectLabel(project.id),
+      identityLabel(identity),
+      ...requests.flatMap(({ settings }) => settings.labels ?? []),
+      ...(onOverdue?.labels ?? []),
+    ]),
+    dueDate,
+    atLeast: onOverdue?.priority,
+  });
+  if ('refused' in filled) return filled;
+  for (const { warning } of filled.leftOut) context.warnOnce(warning);
+  const optional = filled.optional.filter((id) => !refusedFields.includes(id));
+  const postponed = isBare ? optional.filter((id) => !KEPT_WHEN_BARE.includes(id)) : [];
+  const fieldsWhere = (isWanted: (id: string) => boolean): Record<string, unknown> =>
+    Object.fromEntries(Object.entries(filled.fields).filter(([id]) => !refusedFields.includes(id) && isWanted(id)));
+  const coverage = { identity, projectId: project.id, rule: lead.rule, findings: findings.map(({ id }) => id) };
+  const written = {
+    members: membersHash(coverage.findings),
+    dueDate,
+    priority: lead.settings.priority,
+    summary: fingerprint(summary),
+    description: fingerprint(filled.fields.description),
+    described: describedOf(findings),
+  };
+  const record = {
+    findingBatches: findingBatchesOf(requests),
+    reason: lead.reason,
+    summaryTemplate: lead.settings.summary,
+    written,
+    escalated,
+    replaces,
+  };
+  const fields = fieldsWhere((id) => !postponed.includes(id));
+  const later = fieldsWhere((id) => postponed.includes(id));
+  return { ...placed, summary, fields, optional: optional.filter((id) => id in fields), later, coverage, record };
+}
+
+function hasExtras({ requests }: Placed): boolean {
+  return requests.some(({ finding }) => finding.extras);
+}
+
+function withoutExtras(placed: Placed): Placed {
+  const plain = mapNonEmpty(placed.requests, (request) => ({
+    ...request,
+    finding: { ...request.finding, extras: undefined },
+    settings: { ...request.settings, include: undefined },
+  }));
+  return { ...placed, requests: plain };
+}
+
+/** A ticket with nothing that it can do without, for when Jira fails on it and does not say why. */
+export function bare(placed: Placed): Placed {
+  return { ...withoutExtras(placed), isBare: true };
+}
+
+/** A plainer form of a ticket that Jira has refused, and a warning about it, if there is one left to try. */
+export function plainer(
+  refused: Draft,
+  error: ServiceError,
+  isAlone: boolean,
+): { placed: Placed; warning?: string } | undefined {
+  const named = refused.optional.filter((id) => error.fields.includes(id));
+  if (isAlone && named.length > 0) {
+    const placed = { ...refused, refusedFields: [...(refused.refusedFields ?? []), ...named] };
+    return { placed, warning: `Tickets are made without "${named.join('" and "')}". ${error.message}` };
+  }
+  // A firewall in front of Jira may take code or a payload for an attack.
+  if (hasExtras(refused)) {
+    const warning = `Jira refused tickets with extras, so they are tried without them. ${error.message}`;
+    return { placed: withoutExtras(refused), warning };
+  }
+  const isUnexplained = isBadRequest(error) && !error.fields.some((id) => id in refused.fields);
+  const hasMore = refused.optional.some((id) => !KEPT_WHEN_BARE.includes(id));
+  return isAlone && isUnexplained && hasMore ? { placed: bare(refused) } : undefined;
+}
+
+/** The drafts written again with their extras, which cost calls and so wait until the tickets are sure to be opened. */
+export async function withExtras(context: Job & JiraConnection, drafts: Draft[]): Promise<Draft[]> {
+  const enrich = await readExtras(
+    context,
+    drafts.map(({ requests }) => requests.map(({ finding, settings: { include = [] } }) => ({ finding, include }))),
+  );
+  const finished: Draft[] = [];
+  for (const plain of drafts) {
+    const requests = mapNonEmpty(plain.requests, (request) => ({ ...request, finding: enrich(request.finding) }));
+    const rich = hasExtras({ ...plain, requests }) ? await draft(context, { ...plain, requests }) : plain;
+    finished.push('refused' in rich ? plain : rich);
+  }
+  return finished;
+}

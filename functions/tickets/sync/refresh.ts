@@ -1,0 +1,103 @@
+/** Keeps an open ticket true to what its findings say. */
+import { progressComment, tally, upgradeComment, worsenedComment } from '../../lib/content/comments.ts';
+import { byUrgency } from '../../lib/content/group.ts';
+import type { Edit } from '../../lib/jira/edit.ts';
+import { getIssue } from '../../lib/jira/issues.ts';
+import { describedOf, type Differences, differencesFrom } from '../../lib/lifecycle/described.ts';
+import { type OpenMember, openOf } from '../../lib/lifecycle/members.ts';
+import type { Move } from '../../lib/lifecycle/situation.ts';
+import { SEVERITIES } from '../../lib/model/finding.ts';
+import { isNamed } from '../../lib/model/names.ts';
+import { priorityFor, ruleNamed } from '../../lib/policy/ticket.ts';
+import { isNonEmpty, isPresent, unique } from '../../lib/util/lists.ts';
+import { shortHash } from '../../lib/util/text.ts';
+import { rewrite } from './rewrite.ts';
+import { commentOnce, emitChange, save, type TicketSync } from './ticket-sync.ts';
+import { enriched } from './upkeep.ts';
+
+/** The priority that the policy gives a worsened finding's ticket, unless a person has chosen another since. */
+function raiseFor(
+  { context, ticket }: TicketSync,
+  member: OpenMember,
+  { rankBefore }: Differences,
+): Edit['raisePriority'] {
+  const { policy } = context;
+  if (!policy.jira) return undefined;
+  const first = ticket.findingBatches.find(({ ids }) => ids.includes(member.id))?.rule ?? '';
+  const rules = unique([first, ...member.matched]).map((name) => ruleNamed(policy, name));
+  const input = { finding: member.finding, isNew: member.input.isNew, isWorsened: true, now: context.now() };
+  const to = priorityFor(policy, rules, input);
+  const before = SEVERITIES[rankBefore];
+  const ours = ticket.written?.priority ?? (before && policy.jira.priorities[before]);
+  const escalated = [policy.lifecycle.onOverdue.priority].filter(isPresent).filter(() => ticket.escalated);
+  return to === undefined ? undefined : { to, onlyFrom: ours === undefined ? undefined : [ours, ...escalated] };
+}
+
+/** Brings the due date, the text and the priority in line with the open findings, except where a person has edited them. */
+export async function refresh(
+  sync: TicketSync,
+  { dueDate, members }: Extract<Move, { kind: 'refresh' }>,
+): Promise<void> {
+  const { context, ticket } = sync;
+  const open = openOf(sync.members).toSorted((a, b) => byUrgency(a.finding, b.finding));
+  const findings = open.map(({ finding }) => finding);
+  if (!isNonEmpty(findings)) return;
+  const before = ticket.written;
+  const issue = (await getIssue(context.jira, ticket.id)) ?? sync.issue;
+  const differences = differencesFrom(before?.described, findings);
+  const { worsened, rankBefore } = differences;
+  const worst = open.find(({ id }) => id === worsened[0]?.id);
+  const raisePriority = worst && raiseFor(sync, worst, differences);
+  const { changed, prints } = await rewrite(sync, issue, await enriched(sync, findings), {
+    dueDate,
+    raisePriority,
+  });
+
+  const described = { ...before?.described, ...describedOf(findings) };
+  // A mark holds only what its comment says, so that it is the same if the comment's answer is lost and a line moves.
+  const markOf = (kind: string, said: unknown): string =>
+    `${kind}-${shortHash([JSON.stringify([before?.described, said])], 12)}`;
+  const upgraded = prints.description ? [] : differences.upgraded.filter(({ component }) => component?.nearestUpgrade);
+  const isCertain = sync.members.every(({ state }) => state !== 'unknown');
+  const hasProgress =
+    !prints.description && isCertain && open.length < sync.members.length && members !== before?.members;
+  if (isNonEmpty(worsened))
+    await commentOnce(
+      sync,
+      markOf('worsened', worsened[0].severity),
+      worsenedComment(SEVERITIES[rankBefore], worsened),
+    );
+  else if (upgraded.length > 0)
+    await commentOnce(
+      sync,
+      markOf(
+        'upgrade',
+        upgraded.map(({ component }) => component?.nearestUpgrade),
+      ),
+      upgradeComment(upgraded),
+    );
+  if (hasProgress) await commentOnce(sync, `progress-${before?.members}-${members}`, progressComment(sync.members));
+  const isRaised = raisePriority && (changed.includes('priority') || isNamed(issue.priority ?? {}, raisePriority.to));
+  const priority = isRaised ? raisePriority.to : before?.priority;
+  await save(sync, {
+    written: {
+      ...before,
+      ...prints,
+      dueDate,
+      members,
+      priority,
+      described,
+      awaitsScan: undefined,
+      unconfirmed: undefined,
+    },
+  });
+  if (changed.includes('priority')) sync.issue = { ...sync.issue, priority: { name: priority } };
+
+  const details = [
+    worst && `now ${worst.finding.severity}`,
+    members !== before?.members && tally(sync.members),
+    changed.includes('duedate') && (dueDate ? `due ${dueDate}` : 'no due date'),
+  ];
+  if (changed.length > 0 || worst || upgraded.length > 0 || hasProgress)
+    emitChange(sync, 'updated', `updated: ${details.filter(Boolean).join(', ') || 'its text'}`);
+}

@@ -1,0 +1,157 @@
+import { describe, expect, test } from 'vitest';
+import { readAgain } from '../../functions/lib/model/source.ts';
+import { DAY } from '../support/world.ts';
+
+const NONE = new Set();
+const idsIn = ({ findings }) => [...findings.keys()].toSorted();
+
+/**
+ * What every `Source` must do. `start` returns a source whose scope is the application "shop", and a scanner behind it:
+ *
+ * - `addProject(application, name)` and `deleteProject(name)`;
+ * - `scan(project, names)` completes a scan that finds one finding of high severity for each name, a day after the last;
+ * - `idOf(name)` is such a finding's id, and `now()` the scanner's time;
+ * - `personDismisses(project, name)`, and `goDown()`, after which every request fails.
+ */
+export function sourceContract(name, start) {
+  async function scanned(...scans) {
+    const { source, scanner } = await start();
+    scanner.addProject('shop', 'web');
+    for (const names of scans) scanner.scan('web', names);
+    const project = await source.findProject({ application: 'shop', project: 'web' });
+    const ids = (...names) => names.map(scanner.idOf).toSorted();
+    const context = { project, problem: expect.unreachable, warn: expect.unreachable, checkTime() {} };
+    const callFor = (change, names) => ({ change, branchId: project.branches[0]?.id, ids: ids(...names) });
+    return {
+      source,
+      scanner,
+      project,
+      ids,
+      apply: async (change, ...names) => {
+        const reached = new Map();
+        await source.applyChange(context, callFor(change, names), reached);
+        return [...reached.keys()].toSorted();
+      },
+      triageOf: async (one) => (await readAgain(source, project, callFor(undefined, [one])))[0].triage,
+    };
+  }
+
+  describe(`${name} as a source`, () => {
+    test('lists the projects in scope, and finds others only when told to ignore the scope', async () => {
+      const { source, scanner, project } = await scanned();
+      const other = scanner.addProject('lab', 'toy');
+      for (const isThorough of [false, true]) {
+        const { projects } = await source.listProjects({ isThorough });
+        expect([projects.find(({ id }) => id === project.id), projects.some(({ id }) => id === other.id)]).toEqual([
+          project,
+          false,
+        ]);
+      }
+      expect((await source.lookUpProjects([project.id, other.id])).projects).toEqual([project]);
+      expect((await source.lookUpProjects([other.id], { ignoresScope: true })).projects).toMatchObject([
+        { name: 'toy' },
+      ]);
+      expect(await source.findProject({ application: 'lab', project: 'toy' })).toBeUndefined();
+    });
+
+    test('no longer lists a deleted project', async () => {
+      const { source, scanner, project } = await scanned(['a']);
+      scanner.deleteProject('web');
+      expect((await source.lookUpProjects([project.id], { ignoresScope: true })).projects).toEqual([]);
+    });
+
+    test('lists scans newest first, and says what each made new and resolved', async () => {
+      const { source, project, ids } = await scanned(['a', 'b'], ['b', 'c']);
+      const { scans, complete } = await source.listProjectScans(project, NONE);
+      const [second, first] = scans;
+      expect([scans.length, complete, second.series, second.startedAt > first.endedAt]).toEqual([
+        2,
+        true,
+        first.series,
+        true,
+      ]);
+      expect((await source.listScans(NONE)).scans).toEqual(scans);
+      const delta = async ({ id }, kind) => (await source.readDelta(project, id, kind)).toSorted();
+      expect([await delta(first, 'new'), await delta(second, 'new'), await delta(second, 'resolved')]).toEqual([
+        ids('a', 'b'),
+        ids('c'),
+        ids('a'),
+      ]);
+      expect(await source.listDetectedSince(project, second.startedAt)).toEqual(ids('c'));
+    });
+
+    test('reads what the latest scan holds, under ids that last from scan to scan', async () => {
+      const { source, project, ids } = await scanned(['a', 'b'], ['b', 'c']);
+      const found = await source.readProject(project);
+      expect([idsIn(found), found.unreadable]).toEqual([ids('b', 'c'), []]);
+      expect(found.findings.get(ids('b')[0])).toMatchObject([
+        { project, severity: 'high', triage: { status: 'not-triaged' } },
+      ]);
+      expect(idsIn(await source.readById(project, ids('a', 'b')))).toEqual(ids('b'));
+      expect(idsIn(await source.readById(project, []))).toEqual([]);
+      const detected = (one) => source.isDetected(project, ids(one)[0]);
+      expect([await detected('a'), await detected('b'), await detected('never')]).toEqual([false, true, false]);
+    });
+
+    test('reads more findings than one request holds', async () => {
+      const names = Array.from({ length: 520 }, (_, index) => `f${index}`);
+      const { source, project, ids } = await scanned(names);
+      expect(idsIn(await source.readProject(project))).toEqual(ids(...names));
+      expect(idsIn(await source.readById(project, ids(...names)))).toEqual(ids(...names));
+    });
+
+    test('tells an empty scan from one with findings', async () => {
+      const { source, project } = await scanned(['a'], []);
+      const [second, first] = (await source.listProjectScans(project, NONE)).scans;
+      expect([await source.hasFindings(project, first.id), await source.hasFindings(project, second.id)]).toEqual([
+        true,
+        false,
+      ]);
+    });
+
+    test('changes only the findings that a call names, and shows that in reads and in the trail', async () => {
+      const { source, scanner, project, ids, apply, triageOf } = await scanned(['a', 'b', 'c']);
+      const dismissal = { kind: 'dismiss', reason: 'intentional', comment: 'Test code.', from: 'not-triaged' };
+      expect(await apply(dismissal, 'a')).toEqual(ids('a'));
+      expect(await apply({ kind: 'fixBy', fixBy: scanner.now() - DAY }, 'b')).toEqual(ids('b'));
+      expect(await apply({ kind: 'status' }, 'b')).toEqual(ids('b'));
+      expect([await triageOf('a'), await triageOf('b'), await triageOf('c')]).toMatchObject([
+        { status: 'dismissed', dismissalReason: 'intentional' },
+        { status: 'to-be-fixed' },
+        { status: 'not-triaged', fixBy: undefined },
+      ]);
+      expect([idsIn(await source.readDismissed(project)), idsIn(await source.readDue(project))]).toEqual([
+        ids('a'),
+        ids('b'),
+      ]);
+      const trail = await source.readTrail({ id: ids('a')[0], project, branch: project.branches[0] });
+      expect(trail).toMatchObject([{ dismissalReason: 'intentional', comment: 'Test code.' }]);
+    });
+
+    test('leaves alone a finding that a person has changed, and does not claim it', async () => {
+      const { scanner, ids, apply, triageOf } = await scanned(['a', 'b']);
+      scanner.personDismisses('web', 'a');
+      expect(await apply({ kind: 'status' }, 'a', 'b')).toEqual(ids('b'));
+      expect((await triageOf('a')).status).toBe('dismissed');
+    });
+
+    test('throws when the scanner fails, and never answers with nothing', async () => {
+      const { source, scanner, project, ids } = await scanned(['a']);
+      const [{ id: scanId }] = (await source.listProjectScans(project, NONE)).scans;
+      scanner.goDown();
+      const results = await Promise.allSettled([
+        source.listProjects(),
+        source.lookUpProjects([project.id]),
+        source.listScans(NONE),
+        source.listProjectScans(project, NONE),
+        source.readDelta(project, scanId, 'resolved'),
+        source.readProject(project),
+        source.readDue(project),
+        source.readById(project, ids('a')),
+        source.hasFindings(project),
+        source.isDetected(project, ids('a')[0]),
+      ]);
+      expect(new Set(results.map(({ status }) => status))).toEqual(new Set(['rejected']));
+    });
+  });
+}
