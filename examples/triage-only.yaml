@@ -1,4 +1,4 @@
-# No Jira: dismiss noise and give everything else a deadline.
+# No Jira: dismiss findings in third-party code, and give the others, from low to critical, a deadline.
 polaris:
   url: https://eu.polaris.blackduck.com
 timeZone: Europe/Berlin

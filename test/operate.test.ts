@@ -1,6 +1,5 @@
-import { readdirSync, readFileSync, rmSync } from 'node:fs';
+import { readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import Ajv from 'ajv';
 import { describe, expect, test } from 'vitest';
 import { loadPolicy } from '../functions/lib/policy/load.ts';
 import { sast } from '../sandbox/polaris/issues.ts';
@@ -8,34 +7,7 @@ import { addPortfolio, CHECKOUT_CODE } from '../sandbox/portfolio.ts';
 import { createDesktop, start } from './support/command.ts';
 import { DEPLOYMENTS } from './support/lifecycle.ts';
 import { scratch } from './support/synthesize.ts';
-import { createWorld, DISMISS_TESTS, many, TICKET_NEW } from './support/world.ts';
-
-const fitsSchema = new Ajv({ strict: false, logger: false }).compile(
-  JSON.parse(readFileSync('dist/policy.schema.json', 'utf8')),
-);
-
-describe('example policies', () => {
-  test.each(['polaris-triage.yaml', ...readdirSync('examples').map((name) => `examples/${name}`)])(
-    '%s is a dry run, fits the JSON Schema and works',
-    async (file) => {
-      const { policy, source } = loadPolicy(file);
-      expect([policy.dryRun, fitsSchema(source), fitsSchema.errors]).toEqual([true, true, null]);
-      const { polaris: _, jira: { url: _url, ...jira } = {}, ...rest } = source;
-      const world = await createWorld({ ...rest, jira, dryRun: false });
-      world.site.addProject('PAY');
-      addPortfolio(world.tenant);
-      expect((await world.run()).triaged.fixBy).toBeGreaterThan(0);
-    },
-  );
-
-  test.each([
-    { dryrun: true },
-    { rules: [{ name: 'a', when: { severity: 'hihg' } }] },
-    { rules: [{ name: 'a', ticket: 7 }] },
-  ])('the JSON Schema refuses %j', (change) => {
-    expect(fitsSchema({ polaris: { url: 'https://a.example.com' }, rules: [], ...change })).toBe(false);
-  });
-});
+import { DISMISS_TESTS, many, TICKET_NEW } from './support/world.ts';
 
 describe('init', () => {
   test('writes a policy that doctor, plan and run accept, and a CDK app, and overwrites nothing', async () => {

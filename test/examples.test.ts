@@ -1,0 +1,205 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import Ajv from 'ajv';
+import { describe, expect, test } from 'vitest';
+import { loadPolicy } from '../functions/lib/policy/load.ts';
+import { RESOLUTION } from '../sandbox/jira/project.ts';
+import { sast, sca } from '../sandbox/polaris/issues.ts';
+import { addPortfolio } from '../sandbox/portfolio.ts';
+import { createWorld, DAY, many, START, textOf } from './support/world.ts';
+
+const EXAMPLES = readdirSync('examples').map((name) => `examples/${name}`);
+const fitsSchema = new Ajv({ strict: false, logger: false }).compile(
+  JSON.parse(readFileSync('dist/policy.schema.json', 'utf8')),
+);
+
+/** A world in which the file's policy is live, with the sandbox's addresses in place of its own. */
+function goLive(file) {
+  const { polaris: _, jira: { url: _url, ...jira } = {}, ...rest } = loadPolicy(file).source;
+  return createWorld({ ...rest, jira, dryRun: false });
+}
+
+/** Whole days from the start of the test to a finding's deadline. */
+function daysToFix(world, issue, project) {
+  const fixBy = world.triageOf(issue, project)['fix-by'];
+  return fixBy && Math.floor((Date.parse(fixBy) - START) / DAY);
+}
+
+const reasonOf = (world, issue, project) => world.triageOf(issue, project)['dismissal-reason'];
+const ticketed = (world, issues) => issues.filter((issue) => world.ticketsOf(issue).length > 0);
+
+const critical = sast('src/Critical.java', { severity: 'critical' });
+const high = sast('src/High.java');
+const medium = sast('src/Medium.java', { severity: 'medium' });
+const low = sast('src/Low.java', { severity: 'low' });
+
+/** What docs/recipes.md promises of each file. */
+const PROMISES = {
+  async 'examples/deadlines-by-tier.yaml'(world) {
+    const tierOne = world.tenant.addProject('payments', 'checkout-api');
+    const issues = [critical, high, medium, low];
+    for (const project of [tierOne, world.project]) project.scan('SAST', issues);
+    await world.run();
+    expect(issues.map((issue) => daysToFix(world, issue, tierOne))).toEqual([3, 14, 60, 365]);
+    expect(issues.map((issue) => daysToFix(world, issue))).toEqual([14, 60, 120, 365]);
+  },
+
+  async 'examples/slow-backlog.yaml'(world) {
+    const backlog = [...many(7), critical, medium].map((issue) => ({
+      ...issue,
+      firstDetectedOn: new Date(START - 400 * DAY).toISOString(),
+    }));
+    world.project.scan('SAST', backlog);
+    world.project.scan('SAST', backlog);
+    await world.run();
+    expect([world.tickets.length, world.ticketsOf(critical).length]).toEqual([5, 1]);
+    expect([daysToFix(world, critical), daysToFix(world, backlog[0])]).toEqual([30, 60]);
+    world.clock.advance(DAY);
+    await world.run('sweep');
+    expect([world.tickets.length, world.ticketsOf(medium).length]).toEqual([8, 0]);
+  },
+
+  async 'examples/accepted-risks.yaml'(world) {
+    const checkout = world.tenant.addProject('payments', 'checkout-api');
+    const accepted = sca('Quill YAML', '2.3.1', 'CVE-2099-10002');
+    for (const project of [checkout, world.project]) project.scan('SCA', [accepted]);
+    await world.run();
+    expect(reasonOf(world, accepted, checkout)).toBe('intentional');
+    expect(world.tickets.map(({ fields }) => fields.summary)).toEqual([expect.stringContaining('(api)')]);
+    world.clock.advance(91 * DAY);
+    await world.run('sweep');
+    expect(world.triageOf(accepted, checkout)['is-dismissed']).toBe(false);
+    expect([daysToFix(world, accepted, checkout), world.tickets.length]).toEqual([91 + 7, 2]);
+  },
+
+  async 'examples/teams.yaml'(world) {
+    for (const key of ['PAY', 'WEB']) world.site.addProject(key);
+    world.tenant.addProject('payments', 'checkout-api').scan('SAST', [critical]);
+    world.tenant.addProject('storefront', 'web').scan('SAST', [high]);
+    const unclaimed = sast('src/Other.java');
+    world.project.scan('SAST', [unclaimed]);
+    await world.run();
+    expect([critical, high, unclaimed].flatMap((issue) => world.ticketsOf(issue))).toMatchObject([
+      { key: 'PAY-1', fields: { issuetype: 'Bug', components: ['Backend'] } },
+      { key: 'WEB-1', fields: { issuetype: 'Task' } },
+      { key: 'SEC-1' },
+    ]);
+  },
+
+  async 'examples/triage-only.yaml'(world) {
+    const vendored = sast('lib/vendor/Parser.java');
+    const vendoredCritical = sast('lib/vendor/Shell.java', { severity: 'critical' });
+    world.project.scan('SAST', [vendored, vendoredCritical, low]);
+    await world.run();
+    expect(reasonOf(world, vendored)).toBe('intentional');
+    expect([vendored, vendoredCritical, low].map((issue) => daysToFix(world, issue))).toEqual([undefined, 7, 180]);
+    expect(world.tickets).toEqual([]);
+  },
+
+  async 'examples/exceptions.yaml'(world) {
+    const prototype = world.tenant.addProject('shop', 'prototype-search');
+    prototype.scan('SAST', [critical, high]);
+    const inTest = sast('src/test/QueryTest.java');
+    const password = sast('src/test/LoginTest.java', { type: 'Use of Hard-coded Password', cwe: 259 });
+    world.project.scan('SAST', [inTest, password]);
+    await world.run();
+    expect([reasonOf(world, inTest), world.triageOf(high, prototype)]).toEqual(['intentional', {}]);
+    expect(ticketed(world, [critical, high, inTest, password])).toEqual([critical, password]);
+  },
+
+  async 'examples/dependency-upgrades.yaml'(world) {
+    const quill = (id, score) => sca('Quill YAML', '2.3.1', id, { score, upgradeTo: '2.4.0' });
+    const serious = [quill('CVE-2099-1', 9.8), quill('CVE-2099-2', 7)];
+    const others = [quill('CVE-2099-3', 5), sca('Inkwell', '1.0', 'CVE-2099-4', { score: 9 })];
+    world.project.scan('SCA', [...serious, ...others]);
+    await world.run();
+    expect(ticketed(world, [...serious, ...others])).toEqual(serious);
+    expect(world.tickets).toMatchObject([{ fields: { labels: expect.arrayContaining(['dependency']) } }]);
+  },
+
+  async 'examples/before-release.yaml'(world) {
+    const shipped = sast('src/Shipped.java');
+    const fresh = [10, 20].map((line) => ({ ...sast('src/Orders.java', { line }), source: ['run(query + id);'] }));
+    const notOwasp = sast('src/Basket.java', { type: 'NULL Pointer Dereference', cwe: 476 });
+    const onRelease = sast('src/Hotfix.java');
+    world.project.scan('SAST', [shipped, ...fresh, notOwasp]);
+    world.project.scan('SAST', [shipped], { branch: 'production' });
+    world.project.scan('SAST', [shipped, onRelease], { branch: 'release/2' });
+    await world.run();
+    expect(ticketed(world, [shipped, ...fresh, notOwasp, onRelease])).toEqual([...fresh, onRelease]);
+    expect(world.tickets).toHaveLength(2);
+    expect(textOf(world.ticketsOf(fresh[0])[0].fields.description)).toContain('run(query + id);');
+  },
+
+  async 'examples/escalation.yaml'(world) {
+    world.project.scan('SAST', [high]);
+    await world.run();
+    expect(world.tickets).toEqual([]);
+    world.clock.advance(25 * DAY);
+    await world.run('sweep');
+    expect(world.tickets).toMatchObject([{ fields: { priority: 'High' }, comments: [] }]);
+    world.clock.advance(6 * DAY);
+    await world.run('sweep');
+    expect(world.tickets).toMatchObject([
+      { fields: { priority: 'Highest', labels: expect.arrayContaining(['overdue']) }, comments: [{}] },
+    ]);
+  },
+
+  async 'examples/dismiss-from-jira.yaml'(world) {
+    world.project.scan('SAST', [critical, high]);
+    await world.run();
+    world.site.setStatus(world.ticketsOf(critical)[0], 'Done', 'False Positive');
+    world.site.setStatus(world.ticketsOf(high)[0], 'Done', "Won't Do");
+    await world.run('sweep');
+    expect([reasonOf(world, critical), reasonOf(world, high)]).toEqual(['false-positive', undefined]);
+  },
+
+  async 'examples/data-center.yaml'(world) {
+    world.site.projects.get('SEC').workflow.transitions = [
+      { from: 'To Do', to: 'In Progress' },
+      { from: 'In Progress', to: 'Done', fields: [RESOLUTION] },
+    ];
+    world.project.scan('SAST', [critical, high]);
+    await world.run();
+    world.project.scan('SAST', [critical]);
+    world.project.triage.set(critical.id, { 'dismissal-reason': 'false-positive' });
+    await world.run();
+    const trail = ['To Do', 'In Progress', 'Done'];
+    expect([high, critical].flatMap((issue) => world.ticketsOf(issue))).toMatchObject([
+      { trail, resolution: 'Done', fields: { issuetype: 'Task' } },
+      { trail, resolution: 'Cannot Reproduce' },
+    ]);
+  },
+};
+
+describe('example policies', () => {
+  test.each(['polaris-triage.yaml', ...EXAMPLES])('%s is a dry run and fits the JSON Schema', (file) => {
+    const { policy, source } = loadPolicy(file);
+    expect([policy.dryRun, fitsSchema(source), fitsSchema.errors]).toEqual([true, true, null]);
+  });
+
+  test('polaris-triage.yaml works', async () => {
+    const world = await goLive('polaris-triage.yaml');
+    addPortfolio(world.tenant);
+    expect((await world.run()).triaged.fixBy).toBeGreaterThan(0);
+  });
+
+  test.each(EXAMPLES)('%s does what its recipe promises', async (file) => {
+    expect.hasAssertions();
+    await PROMISES[file](await goLive(file));
+  });
+
+  test('the recipes page shows each file as it is', () => {
+    const shown = readFileSync('docs/recipes.md', 'utf8').matchAll(/\(\.\.\/(examples\/.+?)\)\n\n```yaml\n([^]*?)```/g);
+    expect(Object.fromEntries([...shown].map(([, file, text]) => [file, text]))).toEqual(
+      Object.fromEntries(EXAMPLES.map((file) => [file, readFileSync(file, 'utf8')])),
+    );
+  });
+
+  test.each([
+    { dryrun: true },
+    { rules: [{ name: 'a', when: { severity: 'hihg' } }] },
+    { rules: [{ name: 'a', ticket: 7 }] },
+  ])('the JSON Schema refuses %j', (change) => {
+    expect(fitsSchema({ polaris: { url: 'https://a.example.com' }, rules: [], ...change })).toBe(false);
+  });
+});
