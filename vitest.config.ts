@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import { defineConfig } from 'vitest/config';
 import { mutation } from './test/model/mutations.ts';
 
@@ -9,6 +10,8 @@ export default defineConfig({
     hookTimeout: 90_000,
     // No test changes a module's state, and importing the SDK and the CDK once saves most of the run.
     isolate: false,
+    // Tests wait for child processes and backoffs, so one worker more than there are cores keeps them all busy.
+    maxWorkers: Math.min(availableParallelism() + 1, 8),
     env: {
       AWS_ACCESS_KEY_ID: 'test',
       AWS_SECRET_ACCESS_KEY: 'test',

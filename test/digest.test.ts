@@ -342,7 +342,7 @@ test('a dry run shows the exact message, without an address, and does not use up
   desktop.settings.rules = [];
   await desktop.command(['run']);
   expect((await desktop.command(['digest'])).stdout).toBe('DIGEST_ALL (slack): the digest was sent.\n');
-  expect((await desktop.command(['digest'])).stdout).toContain('has been dealt with');
+  expect((await desktop.command(['digest'])).stdout).toContain('no digest is due');
   const shown = JSON.parse(stdout.slice(stdout.indexOf('\n')));
   expect([desktop.chat.posts.map(({ body }) => body), desktop.events.at(-1).payload]).toEqual([[shown], shown]);
   expect(await desktop.send()).toEqual(['sent']);

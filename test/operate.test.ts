@@ -147,7 +147,7 @@ describe('undo', () => {
 
     desktop.settings.rules[0] = DISMISS_TESTS;
     expect((await undo()).stdout).toMatch(
-      /undo "dismiss as intentional" for src\/latest\/B\.java:1\n1 change can be undone.*1 changed since, 1 that the rule still wants/,
+      /undo "dismiss as intentional" for src\/latest\/B\.java:1\n1 change can be undone.*1 that someone has changed since, 1 that the rule would make again/,
     );
     expect(desktop.writes()).toEqual([]);
     expect(await undo('--yes')).toMatchObject({ code: 0, stdout: expect.stringContaining('1 undone') });

@@ -20,7 +20,7 @@ function previewLines({ changes, changedSince, stillWanted }: Undoing): string[]
         `${project}: undo "${action}" for ${finding.where ?? finding.id}${rest.length > 0 ? ` and ${rest.length} more` : ''}`,
       ),
     ),
-    `${plural(changes.length, 'change')} can be undone. Left as they are: ${changedSince} changed since, ${stillWanted} that the rule still wants.`,
+    `${plural(changes.length, 'change')} can be undone. Left as they are: ${changedSince} that someone has changed since, ${stillWanted} that the rule would make again.`,
   ];
 }
 

@@ -91,8 +91,8 @@ export async function* checkTriage({ job, finding }: Trial): AsyncGenerator<Chec
     problems.push(`${error.message} Give the token's user the Contributor role in the application.`);
   }
   yield problems.length === 0 && reached.has(finding.id)
-    ? ok(`Finding ${finding.id} in ${job.name} took a comment.`)
-    : failed(`Finding ${finding.id} in ${job.name} took no comment. ${problems.join(' ')}`);
+    ? ok(`Finding ${finding.id} in ${job.name} got a comment.`)
+    : failed(`Finding ${finding.id} in ${job.name} could not be commented on. ${problems.join(' ')}`);
 }
 
 async function openTestTicket(
@@ -124,12 +124,12 @@ async function* checkChanges({ jira }: JiraConnection, issue: Issue): AsyncGener
   const mark = `doctor-${randomUUID()}`;
   await addComment(jira, issue.id, document([paragraph('Test comment by polaris-triage doctor.')]), mark);
   yield (await commentMarks(jira, issue.id)).has(mark)
-    ? ok(`${issue.key} took a comment.`)
+    ? ok(`${issue.key} got a comment.`)
     : failed(
-        `${issue.key} took a comment but not its property, so a comment whose answer is lost would be posted twice.`,
+        `${issue.key} got a comment but not its property, so a comment whose answer is lost would be posted twice.`,
       );
   const { warnings } = await editIssue(jira, issue, { set: { summary: `${issue.summary} (edited)` } });
-  yield* warnings.length > 0 ? warnings.map(warning) : [ok(`${issue.key} took an edit.`)];
+  yield* warnings.length > 0 ? warnings.map(warning) : [ok(`${issue.key} was edited.`)];
 }
 
 async function* checkMoves({ jira }: JiraConnection, { lifecycle }: Policy, opened: Issue): AsyncGenerator<Check> {

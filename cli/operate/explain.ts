@@ -49,7 +49,7 @@ async function explainIn(job: Job, id: string): Promise<Explanation[]> {
     .filter(isTicket)
     .filter((ticket) => membersOf(ticket).includes(id));
   if (!history && tickets.length + findings.size + unreadable.length === 0) return [];
-  // The whole survey, since only that knows whether the finding is new.
+  // The whole evaluation, since only that knows whether the finding is new.
   const entry =
     findings.size > 0
       ? (await readAndDecide(job, 'full')).assessed.find(({ input }) => input.sightings[0].id === id)

@@ -87,7 +87,7 @@ export function statusLines(status: Status): string[] {
     .map(({ queue, waiting: count }) => `${queue} ${count}`);
   return [
     `Last passes: ${passes.join(', ') || 'none yet'}.`,
-    `${plural(projects, 'project')}, ${plural(tickets.open, 'open ticket')}, ${tickets.closed} closed (${tickets.closedByPeopleUnresolved} by people while a finding stands).`,
+    `${plural(projects, 'project')}, ${plural(tickets.open, 'open ticket')}, ${tickets.closed} closed (${tickets.closedByPeopleUnresolved} by a person while a finding is still open).`,
     ...(depths ? [`Messages queued: ${depths.join(', ')}.`] : []),
     ...waitingLines(waiting),
     ...noticeLines(status, Infinity),

@@ -22,7 +22,7 @@ export const DIGEST_PHRASES: Record<Delivery['outcome'], string> = {
   sent: 'the digest was sent.',
   'dry-run': 'this is a dry run; the digest would be:',
   empty: 'there is nothing to say.',
-  'done-before': "this period's digest has been dealt with.",
+  'done-before': 'no digest is due until its next scheduled time.',
   failed: 'the digest failed.',
 };
 

@@ -53,14 +53,14 @@ function limitWarnings({ limits }: HostOptions['policy'], steps: Step[]): string
     const { tickets, dismissals } = totalsOf(own);
     return [
       tickets > limits[ticketKey] &&
-        `${plural(tickets, 'ticket')} would pass limits.${ticketKey} (${limits[ticketKey]}). The rest follow on later days.`,
+        `${plural(tickets, 'ticket')} would exceed limits.${ticketKey} (${limits[ticketKey]}). The rest follow on later days.`,
       dismissals > limits[dismissalKey] &&
-        `${plural(dismissals, 'dismissal')} would pass limits.${dismissalKey} (${limits[dismissalKey]}), and be held for a person.`,
+        `${plural(dismissals, 'dismissal')} would exceed limits.${dismissalKey} (${limits[dismissalKey]}), and be held for a person.`,
     ].flatMap((message) => (message ? [about({ project, message })] : []));
   });
 }
 
-/** Makes the survey of a full pass, as `evaluate` does, and describes it instead of recording it. */
+/** Reads and decides as a full pass does, and describes the result instead of recording it. */
 export async function makePlan(options: HostOptions): Promise<Plan> {
   const { policy, secrets } = options;
   const hasJiraToken = (await optionalSecret(secrets, 'JIRA_API_TOKEN')) !== undefined;

@@ -79,7 +79,7 @@ async function ticketSteps(
   return steps;
 }
 
-/** A project's survey as the steps that a live pass would take. */
+/** A project's evaluation as the steps that a live pass would take. */
 export async function stepsOf(job: Job, found: Evaluation, connection: JiraConnection | undefined): Promise<Step[]> {
   if (!job.policy.jira) return triageSteps(job, found);
   if (!connection)

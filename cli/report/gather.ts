@@ -40,7 +40,7 @@ async function readCells(figures: Figures, project: Project, open: Count[]): Pro
   return [...cells, ...rest].filter(({ count }) => count > 0);
 }
 
-/** What each tool's latest scan reports new. It goes by id, since two SCA scans can report one finding. */
+/** What the latest scan of each series reports new. It goes by id, since two SCA scans can report one finding. */
 async function readNew({ source }: Job, project: Project, progress: Progress | undefined): Promise<Set<string>> {
   const { scans } = await source.listProjectScans(project, new Set(progress?.handled));
   const ids = new Set<string>();

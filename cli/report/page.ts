@@ -98,7 +98,7 @@ export function pageOf(material: Material): string {
     ['Open findings over time', overTime(trend)],
     ['Most overdue, with a ticket', list('overdue', 'finding')],
     ['Overdue without a ticket', list('overdueWithoutTicket', 'finding')],
-    ['Closed by a person while the finding stands', list('closedByPeople', 'ticket')],
+    ['Closed by a person, but still open in Polaris', list('closedByPeople', 'ticket')],
     ['By application', counts('application', applications)],
     [
       'By project',

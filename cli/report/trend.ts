@@ -28,7 +28,7 @@ export function trendDays(now: number, timeZone: string): number[] {
   );
 }
 
-/** What each tool's latest scan held, less what had been dismissed by then. Polaris's counts leave no finding out. */
+/** What the latest scan of each series held, less what had been dismissed by then. Polaris's counts leave no finding out. */
 export function courseOf(dayEnds: number[], scans: ScanCount[], dismissedAt: number[]): Course {
   const oldestFirst = scans.toSorted((a, b) => a.at - b.at);
   const tools = [...groupBy(oldestFirst, ({ tool, toolId }) => `${tool} ${toolId}`).values()];

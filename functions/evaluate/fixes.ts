@@ -11,7 +11,7 @@ export interface Fixes {
   suspects: Suspect[];
 }
 
-/** How many open tickets a scan's fixes would close, and how many its tool has open in all. */
+/** How many open tickets a scan's fixes would close, and how many its series has open in all. */
 function impactOf(scan: Scan, ids: Set<string>, evidence: FixEvidence): { closing: number; open: number } {
   const sightingsOf = (id: string): Sightings | [] => evidence.findings.get(id) ?? [];
   const isOpen = (id: string): boolean => sightingsOf(id).some(({ triage }) => triage.status !== 'dismissed');
@@ -27,7 +27,7 @@ function impactOf(scan: Scan, ids: Set<string>, evidence: FixEvidence): { closin
   };
 }
 
-/** A later scan by the same tool settles the matter, unless it found nothing at all. */
+/** A later scan of the same series settles the matter, unless it found nothing at all. */
 async function isConfirmed(
   job: Job,
   { series, scanId }: Pick<Suspect, 'series' | 'scanId'>,

@@ -63,7 +63,8 @@ export async function readFindings(
   // Findings before scans: whatever this read holds, the scan that brought it is in the list, so it cannot pass for old.
   const first = await firstRead(job, pass);
   const { scans: listed, complete } = await source.listProjectScans(project, new Set(progress?.handled));
-  if (progress && !complete) job.warn('Some scans could not be listed. What they found first does not count as new.');
+  if (progress && !complete)
+    job.warn('Some scans could not be listed. Findings that first appeared in them do not count as new.');
   const scans = planScans(project, listed, progress);
 
   const deltas = deltasOf(job);

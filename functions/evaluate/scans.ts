@@ -5,16 +5,16 @@ import { groupBy, unique } from '../lib/util/lists.ts';
 import { DAY_MS } from '../lib/util/time.ts';
 
 export interface ScanPlan {
-  /** Scans whose new findings count, each tool's oldest first. */
+  /** Scans whose new findings count, oldest first within each series. */
   unhandled: Scan[];
-  /** Each tool's last handled scan, which can gain findings after it ends. */
+  /** The last handled scan of each series, which can gain findings after it ends. */
   lastHandled: string[];
-  /** Those of the unhandled scans that report old findings as new: a tool's first on a branch, or any on a branch that was not watched. */
+  /** Those of the unhandled scans that report old findings as new: the first of a series, or any on a branch that was not watched. */
   opensBranch: Scan[];
   next: Pick<Progress, 'branchIds' | 'handled' | 'horizon' | 'latest'>;
 }
 
-/** A scan that would close more tickets than this, and more than half of its tool's, is not believed by itself. */
+/** A scan that would close more tickets than this, and more than half of those of its series, is not believed by itself. */
 export const MASS_CLOSE_TICKETS = 20;
 
 /** How long a new default branch may take until each tool has scanned it. */
@@ -33,7 +33,7 @@ export function hasSteadyBranches(project: Project, progress: Progress | undefin
   );
 }
 
-/** One tool's scans, oldest first: by their links to each other where they have them, else by when they ended. */
+/** The scans of one series, oldest first: by their links to each other where they have them, else by when they ended. */
 function inOrder(scans: Scan[]): Scan[] {
   const byId = new Map(scans.map((scan) => [scan.id, scan]));
   const ordered = new Set<Scan>();

@@ -61,7 +61,7 @@ export async function trace(
     const resolved = ((await evidence.deltas(scan.id, 'resolved')) ?? []).filter((id) =>
       couldExplain(candidates.get(id)),
     );
-    // A tool's latest scan speaks for its branch. Any other proof leans on an empty answer, so the finding's history must bear it out.
+    // The latest scan of a series speaks for its branch. Any other proof leans on an empty answer, so the finding's history must bear it out.
     const isEnough = evidence.scans.next.latest[scan.series]?.id === scan.id && job.project.branches.length <= 1;
     const ids = isEnough ? resolved : await withoutDetected(job, resolved);
     for (const id of ids) left.delete(id);

@@ -34,7 +34,7 @@ const ROUTES: Route[] = [
 export async function receive(request: Request, invocation: Invocation): Promise<Answer> {
   const { secrets, emit } = invocation.runtime;
   const route = ROUTES.find(({ path }) => request.routeKey === `POST ${path}`);
-  if (!route) return problem(404, `The routes are ${ROUTES.map(({ path }) => `POST ${path}`).join(' and ')}.`);
+  if (!route) return problem(404, `The endpoints are ${ROUTES.map(({ path }) => `POST ${path}`).join(' and ')}.`);
   if (request.bytes.length > MAX_BODY_BYTES) return problem(413, 'The body may hold at most 1 MiB.');
   const secret = await optionalSecret(secrets, route.secret);
   if (!secret)

@@ -180,7 +180,9 @@ describe('when Polaris cannot answer', () => {
         { name: 'deadline', triage: { fixBy: '30d' } },
       ]);
       if (fault) world.polaris.faults.push({ ...fault });
-      expect(await world.attempt()).toMatchObject({ problems: [expect.stringContaining('What depends on it waits')] });
+      expect(await world.attempt()).toMatchObject({
+        problems: [expect.stringContaining('Findings that need this answer wait for the next pass')],
+      });
       expect(Object.values(ISSUES).map((issue) => Object.keys(world.triageOf(issue)))).toEqual(
         Object.values(ISSUES).map(() => ['fix-by']),
       );

@@ -301,7 +301,7 @@ describe('over a dismissal limit', () => {
       world.project.scan('SAST', [...tests(4), sast('src/Real.java')]);
       const outcome = await world.attempt();
       expect(outcome.triaged).toEqual({ status: 1 });
-      expect(outcome.problems).toEqual([expect.stringContaining(`would pass limits.${limit} (3)`)]);
+      expect(outcome.problems).toEqual([expect.stringContaining(`would exceed limits.${limit} (3)`)]);
 
       world.clock.advance(2 * DAY);
       world.project.scan('SAST', tests(2));

@@ -80,6 +80,8 @@ test(
     world.polaris.faults.push({
       match: ({ body }) => body?.triageProperties?.[0].key === 'fix-by',
       answer: { status: 403 },
+      // The call for two findings, and then one of its halves.
+      times: 2,
     });
     world.tenant.token = 'rotated-polaris-token';
     stack.secrets.set(stack.output('PolarisSecretArn'), { POLARIS_API_TOKEN: world.tenant.token });

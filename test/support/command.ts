@@ -8,10 +8,12 @@ import { scratch } from './synthesize.ts';
 import { createWorld, START } from './world.ts';
 
 const CLI = resolve('dist/cli.js');
+/** Saves each start from compiling the bundle again. */
+const NODE_COMPILE_CACHE = resolve('node_modules/.cache/command');
 
-/** Starts the built command with no environment but `env`. */
+/** Starts the built command with no other environment than `env`. */
 export function start(args, { cwd = scratch(), env = {}, node = process.execPath } = {}) {
-  const child = spawn(node, [CLI, ...args], { cwd, env });
+  const child = spawn(node, [CLI, ...args], { cwd, env: { NODE_COMPILE_CACHE, ...env } });
   const running = { child, stdout: '', stderr: '' };
   for (const stream of ['stdout', 'stderr']) child[stream].on('data', (data) => (running[stream] += data));
   onTestFinished(() => void child.kill('SIGKILL'));

@@ -1,6 +1,5 @@
 import { expect, onTestFinished } from 'vitest';
 import { EXAMPLE_RULES } from '../../cli/demo/policy.ts';
-import { ledgerStore, startDynamo } from '../../cli/local/ledger.ts';
 import { environmentSecrets } from '../../cli/local/secrets.ts';
 import { passOutcome } from '../../cli/outcome.ts';
 import { openLedger } from '../../functions/lib/ledger/ledger.ts';
@@ -8,6 +7,7 @@ import { policySchema } from '../../functions/lib/policy/schema.ts';
 import { createClock } from '../../sandbox/clock.ts';
 import { sast } from '../../sandbox/polaris/issues.ts';
 import { startSandbox } from '../../sandbox/sandbox.ts';
+import { emptyStore } from './store.ts';
 import { WEBHOOK_SECRETS } from './webhooks.ts';
 
 export const MINUTE = 60_000;
@@ -45,12 +45,6 @@ export function coveredBy(ticket) {
   return Object.values(ticket.properties).flatMap(
     (value) => (typeof value === 'string' ? JSON.parse(value) : value).findings,
   );
-}
-
-async function emptyStore() {
-  const dynamo = await startDynamo();
-  onTestFinished(() => dynamo.close());
-  return ledgerStore(dynamo);
 }
 
 /** A sandbox with one project, an empty ledger, and a live policy that `settings` amend. */

@@ -49,11 +49,11 @@ export function tally(members: Member[]): string {
 
 export function resolvedComment(members: Member[]): Document {
   const scanned = members.some(({ state }) => state === 'fixed')
-    ? ' What is fixed was gone from a completed scan.'
+    ? ' Fixed means that a completed scan no longer finds it.'
     : '';
   return comment(
     tally(members),
-    `Polaris shows nothing left to do on this ticket.${scanned}`,
+    `Every finding on this ticket is fixed or dismissed.${scanned}`,
     listFindings(members, outcomeLine),
   );
 }

@@ -54,8 +54,8 @@ export function askedConcern({ key }: Ticket, closed: Closure, release: string):
   const name = `"${nameOf(closed)}"`;
   const doubt = doubtIn(closed);
   const fix = doubt
-    ? `Reopen it, or run ${release} if it does.`
-    : `List ${name} under "lifecycle.declinedResolutions" or "lifecycle.doneResolutions", or run ${release} if it does.`;
+    ? `Reopen it, or run ${release} if it means that the work will not be done.`
+    : `List ${name} under "lifecycle.declinedResolutions" or "lifecycle.doneResolutions", or run ${release} if it means that the work will not be done.`;
   return {
     since: closed.askedSince ?? 0,
     message: `${key} was closed as ${name} while a scan still finds the problem, and it is not clear whether that declines the work${doubt ? `: ${doubt}` : ''}. ${fix}`,

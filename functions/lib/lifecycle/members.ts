@@ -37,7 +37,7 @@ export function isFixed(absence: Absence | undefined): boolean {
   return absence?.fixedBy !== undefined && !absence.held;
 }
 
-/** When the newest scan that still finds it started. Where several tools might be the one, the earliest counts. */
+/** When the newest scan that still finds it started. Where several series might be the one, the earliest counts. */
 function scannedAt(sightings: Sightings, latestScans: HandledScan[]): number | undefined {
   const starts = sightings.map((finding) => {
     const candidates = latestScans.filter((scan) => scannedBy({ ...finding, scanMode: undefined }, scan));

@@ -13,7 +13,7 @@ export type HandledScan = z.infer<typeof handledScanSchema>;
 const suspectSchema = z.object({
   series: z.string(),
   scanId: z.string(),
-  /** The same tool's scans since, none of which settled it. */
+  /** The later scans of its series, none of which settled it. */
   laterScanIds: z.array(z.string()),
   since: z.number(),
   message: z.string(),
@@ -29,7 +29,7 @@ export const progressSchema = z.object({
   handled: z.array(z.string()),
   /** Scans that ended before this are too old to be in `handled`, and count as handled. */
   horizon: z.number(),
-  /** For each tool, its last handled scan. */
+  /** For each series, its last handled scan. */
   latest: z.record(z.string(), handledScanSchema),
   /** Scans that reported nothing new. An empty answer can be a fault, so they are asked once more. */
   emptyScanIds: z.array(z.string()),
@@ -59,7 +59,7 @@ export function lastUpgrade(progress: Progress | undefined): number {
 export const absenceSchema = z.object({
   /** The completed scan that reported it resolved. Without one, its absence proves nothing. */
   fixedBy: z.object({ scanId: z.string(), series: z.string() }).optional(),
-  /** That tool's evidence is not believed yet. */
+  /** That scan's evidence is not believed yet. */
   held: z.boolean().optional(),
 });
 export type Absence = z.infer<typeof absenceSchema>;

@@ -2,7 +2,7 @@ export interface Scan {
   id: string;
   projectId: string;
   branchId?: string;
-  /** Branch, assessment type and scan mode: only scans of one tool can be compared. */
+  /** Its branch, tool and scan mode. Only scans of one series can be compared. */
   series: string;
   /** In lower case, as findings name it: `sast`, `sca`, `dast`. */
   tool: string;

@@ -103,7 +103,8 @@ export async function assess(job: Job, findings: Iterable<Sightings>, known: Kno
       asked.add(entry);
       Object.assign(entry, judged({ ...entry.input, sightings: withAnswers(entry.input.sightings) }));
     }
-    for (const failure of failures) job.problem('held', `${failure} What depends on it waits.`);
+    for (const failure of failures)
+      job.problem('held', `${failure} Findings that need this answer wait for the next pass.`);
   }
 
   if (asking.length > 0) await ask();

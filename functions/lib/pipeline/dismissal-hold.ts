@@ -5,7 +5,7 @@ type Limit = 'dismissalsPerProjectPerPass' | 'dismissalsPerDay';
 
 export async function holdDismissals(job: Job, count: number, limit: Limit): Promise<void> {
   const message =
-    `Dismissals are held: ${plural(count, 'more dismissal')} would pass limits.${limit} (${job.policy.limits[limit]}). ` +
+    `Dismissals are held: ${plural(count, 'more dismissal')} would exceed limits.${limit} (${job.policy.limits[limit]}). ` +
     `Check them with "polaris-triage plan --all", then correct the rule, raise the limit or run ${releaseCommand(job)}.`;
   await job.ledger.holds.put(job.project.id, { policyHash: job.policyHash, since: job.now(), count, limit, message });
   job.problem('held', message);

@@ -40,7 +40,7 @@ export function jobFor({ runtime, source, remainingMs }: Invocation, project: Pr
   };
 }
 
-/** The job that a prompt asks a writing function for, unless the current policy allows it no writes there. */
+/** The job that a message asks a writing function for, unless the current policy allows it no writes there. */
 export async function writingJob(invocation: Invocation, projectId: string): Promise<Job | undefined> {
   const { policy, ledger } = invocation.runtime;
   if (policy.dryRun) return undefined;

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 
-/** A short, stable digest. Ticket labels are built on it, so its output must never change. */
+/** A short, stable hash. Ticket labels are built on it, so its output must never change. */
 export function shortHash(parts: readonly (string | number)[], length: number): string {
   return createHash('sha256').update(JSON.stringify(parts)).digest('hex').slice(0, length);
 }

@@ -6,7 +6,7 @@ import { findIssues, keepTrack } from '../locate.ts';
 import { holdVanished } from '../vanished.ts';
 import { findingBatchesOf, hasRoom, newestOf, newTickets, type Placed } from './placement.ts';
 
-/** The ledger is the truth from here on. Jira and Polaris are told when the ticket is next tended. */
+/** The ledger is the truth from here on. Jira and Polaris are told when the ticket is next synced. */
 function join(
   context: TicketContext,
   identity: string,

@@ -9,7 +9,7 @@ import type { TicketContext } from '../context.ts';
 const TRIAGE_WAIT = { attempts: 20, intervalMs: 250 };
 
 /**
- * Gives triage a few seconds to make the dismissals that would close these tickets. It cannot prompt this function
+ * Gives triage a few seconds to make the dismissals that would close these tickets. It cannot send this function a message
  * afterwards, as that would make a cycle of the queues, so a slower one is left to the next pass.
  */
 async function workAfterDismissals(context: TicketContext, members: ReadonlyMap<string, string>): Promise<WorkBatch[]> {

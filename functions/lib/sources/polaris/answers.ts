@@ -145,7 +145,7 @@ export async function answerQuestions(
         return new Map(ofBranches.flat());
       });
       if (found && found.size < findings.length)
-        failures.push(`Polaris lists some findings neither for nor against ${text}. Check that it knows this key.`);
+        failures.push(`Polaris does not say whether some findings match ${text}. Check that it knows this key.`);
       for (const { comparison } of alike) verdicts.set(comparison, found);
     },
   );

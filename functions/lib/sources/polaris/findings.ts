@@ -96,7 +96,7 @@ async function read(polaris: Polaris, project: Project, queries: Query[], withTe
   return { findings, unreadable };
 }
 
-/** Everything that each tool's latest scan of each watched branch holds. */
+/** Everything that the latest scan of each series holds. */
 export function readProject(polaris: Polaris, project: Project): Promise<Found> {
   return read(polaris, project, [{}]);
 }
