@@ -1,21 +1,7 @@
 import { Command, InvalidArgumentError, Option, type OptionValues } from 'commander';
 import { PASSES } from '../functions/lib/model/messages.ts';
 import { DEFAULT_POLICY_FILE } from '../functions/lib/policy/load.ts';
-import { demo } from './commands/demo.ts';
-import { digest } from './commands/digest.ts';
-import { doctor } from './commands/doctor.ts';
-import { explain } from './commands/explain.ts';
-import { init } from './commands/init.ts';
 import type { ExitCode } from './commands/options.ts';
-import { plan } from './commands/plan.ts';
-import { redrive } from './commands/redrive.ts';
-import { release } from './commands/release.ts';
-import { report } from './commands/report.ts';
-import { run } from './commands/run.ts';
-import { serve } from './commands/serve.ts';
-import { status } from './commands/status.ts';
-import { undo } from './commands/undo.ts';
-import { validate } from './commands/validate.ts';
 import { obeyProxyVariables } from './proxy.ts';
 import manifest from '../package.json' with { type: 'json' };
 
@@ -31,11 +17,12 @@ export function createProgram(): Command {
     .showHelpAfterError('Add --help to see the usage.')
     .exitOverride();
 
+  /** A command's code is loaded only when it runs, since the libraries of all take half a second to start. */
   function command<Options extends OptionValues>(
     name: string,
     description: string,
     example: string,
-    action: (options: Options, args: string[]) => ExitCode | Promise<ExitCode>,
+    load: () => Promise<(options: Options, args: string[]) => ExitCode | Promise<ExitCode>>,
   ): Command {
     return program
       .command(name)
@@ -44,6 +31,7 @@ export function createProgram(): Command {
       .option('--json', 'print the result as JSON')
       .action(async function () {
         obeyProxyVariables();
+        const action = await load();
         process.exitCode = await action(this.opts<Options>(), this.args);
       });
   }
@@ -59,55 +47,78 @@ export function createProgram(): Command {
     'demo',
     'run against a stand-in Polaris and Jira, with no account',
     'demo --findings issues.json',
-    demo,
+    async () => (await import('./commands/demo.ts')).demo,
   ).option('--findings <file>', 'run one pass on a saved Polaris issue list instead');
   withPolicy(
     command(
       'init',
       'write a cautious policy, and a CDK app for it',
       'init --jira-url https://example.atlassian.net --jira-project SEC',
-      init,
+      async () => (await import('./commands/init.ts')).init,
     ),
   )
     .option('--polaris-url <url>', 'the address of Polaris')
     .option('--application <glob>', 'the Polaris applications to start with')
     .option('--jira-url <url>', 'the address of Jira; without it, no tickets')
     .option('--jira-project <key>', 'where tickets go');
-  withPolicy(command('validate', 'check the policy, offline', 'validate --config policies/prod.yaml', validate));
+  withPolicy(
+    command(
+      'validate',
+      'check the policy, offline',
+      'validate --config policies/prod.yaml',
+      async () => (await import('./commands/validate.ts')).validate,
+    ),
+  );
   withPolicy(
     command(
       'doctor',
       'check the policy and the tokens against Polaris and Jira; it writes only with --write',
       'doctor --write 0123456789ABCDEF0123456789ABCDEF',
-      doctor,
+      async () => (await import('./commands/doctor.ts')).doctor,
     ),
   )
     .option('--write <finding id>', 'also prove the writes, on this finding and on one test ticket; it asks first')
     .option('--project <project>', 'with --write: the project of the finding, if several hold it')
     .option('--yes', 'with --write: do not ask')
     .option('--support-file <file>', 'save the shapes of the answers, without names, text or secrets');
-  withStack(command('plan', 'show what a pass would do and why, without writing', 'plan --all', plan)).option(
-    '--all',
-    'list every finding, with its whole path',
-  );
+  withStack(
+    command(
+      'plan',
+      'show what a pass would do and why, without writing',
+      'plan --all',
+      async () => (await import('./commands/plan.ts')).plan,
+    ),
+  ).option('--all', 'list every finding, with its whole path');
   withStack(
     command(
       'explain',
       'show how the rules see one finding, and what was done to it',
       'explain 0123456789ABCDEF0123456789ABCDEF',
-      explain,
+      async () => (await import('./commands/explain.ts')).explain,
     ),
   )
     .argument('<finding id>')
     .option('--project <project>', 'look only in this project');
   withStack(
-    command('run', 'make one pass; whether it writes is up to "dryRun" in the policy', 'run --pass sweep', run),
+    command(
+      'run',
+      'make one pass; whether it writes is up to "dryRun" in the policy',
+      'run --pass sweep',
+      async () => (await import('./commands/run.ts')).run,
+    ),
   ).addOption(
     new Option('--pass <pass>', 'poll: projects with a new scan; sweep: also deadlines; full: every finding')
       .choices(PASSES)
       .default('full'),
   );
-  withPolicy(command('serve', 'run the schedules and the webhooks on this machine', 'serve --port 8080', serve))
+  withPolicy(
+    command(
+      'serve',
+      'run the schedules and the webhooks on this machine',
+      'serve --port 8080',
+      async () => (await import('./commands/serve.ts')).serve,
+    ),
+  )
     .option('--port <number>', 'the port of the webhooks', readPort, 8787)
     .option('--host <address>', 'the address to listen on', '127.0.0.1');
   withStack(
@@ -115,7 +126,7 @@ export function createProgram(): Command {
       'status',
       'show the last passes, the queues, and what is held or failing',
       'status --stack PolarisTriage',
-      status,
+      async () => (await import('./commands/status.ts')).status,
     ),
   );
   withStack(
@@ -123,7 +134,7 @@ export function createProgram(): Command {
       'report',
       'write a page on how deadlines are being met, or a table of the open findings',
       'report --out report.html',
-      report,
+      async () => (await import('./commands/report.ts')).report,
     ),
   ).requiredOption('--out <file>', 'a .html file for the page; .csv or .json for the findings');
   withStack(
@@ -131,19 +142,33 @@ export function createProgram(): Command {
       'digest',
       "send this period's digest to Slack or Teams, unless it has been sent",
       'digest --dry-run',
-      digest,
+      async () => (await import('./commands/digest.ts')).digest,
     ),
   ).option('--dry-run', 'show the exact messages instead, as a policy in dry run does');
-  withStack(command('redrive', 'move dead letters back to their queues', 'redrive --stack PolarisTriage', redrive));
+  withStack(
+    command(
+      'redrive',
+      'move dead letters back to their queues',
+      'redrive --stack PolarisTriage',
+      async () => (await import('./commands/redrive.ts')).redrive,
+    ),
+  );
   withStack(
     command(
       'release',
       'end what waits for a person in a project: held dismissals and closes, and tickets that status names',
       'release payments/checkout-api',
-      release,
+      async () => (await import('./commands/release.ts')).release,
     ),
   ).argument('<project>', 'its name, "application/name" or id');
-  withStack(command('undo', "preview, then take back, a rule's triage changes", 'undo --rule test-code', undo))
+  withStack(
+    command(
+      'undo',
+      "preview, then take back, a rule's triage changes",
+      'undo --rule test-code',
+      async () => (await import('./commands/undo.ts')).undo,
+    ),
+  )
     .requiredOption('--rule <name>', 'the rule, which must have been corrected, turned off or removed')
     .option('--yes', 'do not ask');
   return program;

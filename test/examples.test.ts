@@ -1,16 +1,13 @@
 import { readdirSync, readFileSync } from 'node:fs';
-import Ajv from 'ajv';
 import { describe, expect, test } from 'vitest';
 import { loadPolicy } from '../functions/lib/policy/load.ts';
 import { RESOLUTION } from '../sandbox/jira/project.ts';
 import { sast, sca } from '../sandbox/polaris/issues.ts';
 import { addPortfolio } from '../sandbox/portfolio.ts';
+import { fitsSchema } from './support/json-schema.ts';
 import { createWorld, DAY, many, START, textOf } from './support/world.ts';
 
 const EXAMPLES = readdirSync('examples').map((name) => `examples/${name}`);
-const fitsSchema = new Ajv({ strict: false, logger: false }).compile(
-  JSON.parse(readFileSync('dist/policy.schema.json', 'utf8')),
-);
 
 /** A world in which the file's policy is live, with the sandbox's addresses in place of its own. */
 function goLive(file) {

@@ -5,6 +5,7 @@ import { loadPolicy } from '../functions/lib/policy/load.ts';
 import { sast } from '../sandbox/polaris/issues.ts';
 import { addPortfolio, CHECKOUT_CODE } from '../sandbox/portfolio.ts';
 import { createDesktop, start } from './support/command.ts';
+import { fitsSchema } from './support/json-schema.ts';
 import { DEPLOYMENTS } from './support/lifecycle.ts';
 import { scratch } from './support/synthesize.ts';
 import { DISMISS_TESTS, many, TICKET_NEW } from './support/world.ts';

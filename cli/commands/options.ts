@@ -5,7 +5,7 @@ import type { Policy } from '../../functions/lib/policy/schema.ts';
 import { requiredSecret, type Secrets } from '../../functions/lib/util/secrets.ts';
 import { ledgerPath, ledgerStore, startDynamo } from '../local/ledger.ts';
 import { environmentSecrets } from '../local/secrets.ts';
-import { type DeployedStack, withStack } from '../stack.ts';
+import type { DeployedStack } from '../stack.ts';
 
 export interface CommonOptions {
   config: string;
@@ -52,10 +52,10 @@ export async function withLedger<T>(stateDir: string | undefined, work: (store: 
 }
 
 /** Runs with the ledger that the flags name. Where there is none yet, none is created. */
-export function withExistingLedger<T>(
+export async function withExistingLedger<T>(
   { state, stack }: CommonOptions,
   work: (store: Store, stack?: DeployedStack) => Promise<T>,
 ): Promise<T> {
-  if (stack) return withStack(stack, (deployed) => work(deployed.store, deployed));
+  if (stack) return (await import('../stack.ts')).withStack(stack, (deployed) => work(deployed.store, deployed));
   return withLedger(existsSync(ledgerPath(state)) ? state : undefined, work);
 }

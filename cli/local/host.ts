@@ -24,7 +24,7 @@ import { webhookHandler } from '../../functions/webhook/handler.ts';
 import type { Answer } from '../../functions/webhook/http.ts';
 import { contextFor, type Mapping, pump } from './pump.ts';
 import { type Unfinished, watchRetries } from './retries.ts';
-import { createWorkerQueue, startSqs } from './sqs.ts';
+import { createWorkerQueue, type Sqs, startSqs } from './sqs.ts';
 
 export interface HostOptions {
   policy: Policy;
@@ -36,6 +36,8 @@ export interface HostOptions {
   patienceMs?: number;
   onDelivery?: () => void;
   observe?: Runtime['observe'];
+  /** In place of the embedded SQS. */
+  startQueues?: () => Promise<Sqs>;
 }
 
 /** The functions of the stack, in this process. */
@@ -74,7 +76,7 @@ export function localRuntime(
 }
 
 export async function startHost(options: HostOptions): Promise<Host> {
-  const sqs = await startSqs();
+  const sqs = await (options.startQueues ?? startSqs)();
   const workers = await Promise.all(
     WORKER_NAMES.map(async (name) => ({ name, ...WORKERS[name], queueUrl: await createWorkerQueue(sqs, name) })),
   );

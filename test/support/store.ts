@@ -10,7 +10,7 @@ export async function embeddedStore() {
   return ledgerStore(dynamo);
 }
 
-/** Does what the embedded DynamoDB does at a fraction of the cost. `test/store.test.ts` holds the two together. */
+/** Does what the embedded DynamoDB does at a fraction of the cost. `test/engines.test.ts` holds the two together. */
 export function memoryStore() {
   const partitions = new Map();
   const itemsOf = (pk) => partitions.get(pk) ?? partitions.set(pk, new Map()).get(pk);
@@ -37,8 +37,4 @@ export function memoryStore() {
     }),
     delete: slowly((pk, sks) => sks.forEach((sk) => itemsOf(pk).delete(sk))),
   };
-}
-
-export async function emptyStore() {
-  return process.env.TEST_LEDGER === 'embedded' ? embeddedStore() : memoryStore();
 }

@@ -7,7 +7,8 @@ import { policySchema } from '../../functions/lib/policy/schema.ts';
 import { createClock } from '../../sandbox/clock.ts';
 import { sast } from '../../sandbox/polaris/issues.ts';
 import { startSandbox } from '../../sandbox/sandbox.ts';
-import { emptyStore } from './store.ts';
+import { memoryQueues } from './queues.ts';
+import { embeddedStore, memoryStore } from './store.ts';
 import { WEBHOOK_SECRETS } from './webhooks.ts';
 
 export const MINUTE = 60_000;
@@ -46,6 +47,9 @@ export function coveredBy(ticket) {
     (value) => (typeof value === 'string' ? JSON.parse(value) : value).findings,
   );
 }
+
+const IS_EMBEDDED = process.env.TEST_ENGINES === 'embedded';
+const emptyStore = IS_EMBEDDED ? embeddedStore : async () => memoryStore();
 
 /** A sandbox with one project, an empty ledger, and a live policy that `settings` amend. */
 export async function createWorld(settings = {}) {
@@ -86,6 +90,7 @@ export async function createWorld(settings = {}) {
         emit,
         now: () => sandbox.clock.now(),
         patienceMs: 0,
+        startQueues: IS_EMBEDDED ? undefined : memoryQueues,
         ...more,
       };
     },
