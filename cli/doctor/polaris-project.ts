@@ -109,7 +109,7 @@ export async function* checkProject(job: PolarisJob): AsyncGenerator<Check> {
       `Some findings in ${name} count as exported by Polaris's own Jira integration, and get no ticket. If they have none, set "jira.skipExported: false".`,
     );
 
-  const scans = (await listProjectScans(polaris, project, new Set())).scans.filter(({ counts }) => counts);
+  const scans = (await listProjectScans(polaris, project, new Set())).scans.filter(({ isBranchScan }) => isBranchScan);
   const checks = await collect(
     independently(checkScans(job, scans), checkFilters(job, finding), checkDetails(job, finding, all)),
   );

@@ -55,17 +55,17 @@ function stepFor(job: Job, situation: Situation): Step | undefined {
 
 export async function lifecycleSteps(
   job: Job,
-  found: Evaluation,
+  evaluation: Evaluation,
   jira: Jira,
   records: ReadonlyMap<string, TicketRecord>,
 ): Promise<Step[]> {
   const evidence: Evidence = {
-    assessed: new Map(found.assessed.map((entry) => [entry.input.sightings[0].id, entry])),
-    unreadable: found.unreadable,
-    absences: found.fixes.absences,
-    latestScans: Object.values(found.scans.next.latest),
-    returned: { ...found.stored.progress?.returned, ...found.reported.returned },
-    upgradedAt: lastUpgrade(found.stored.progress),
+    assessed: new Map(evaluation.assessed.map((entry) => [entry.input.sightings[0].id, entry])),
+    unreadable: evaluation.unreadable,
+    absences: evaluation.fixes.absences,
+    latestScans: Object.values(evaluation.scans.next.latest),
+    returned: { ...evaluation.stored.progress?.returned, ...evaluation.reported.returned },
+    upgradedAt: lastUpgrade(evaluation.stored.progress),
   };
   const live = liveTickets(records);
   const { issues, errors } = await findIssues(jira, live);

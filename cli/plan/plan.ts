@@ -69,10 +69,10 @@ export async function makePlan(options: HostOptions): Promise<Plan> {
   let findingsRead = 0;
   const { inScope, results, warnings, problems } = await forEachProject(options, async (job) => {
     if (hasJiraToken) connection ??= openJiraConnection(job);
-    const found = await readAndDecide(job, 'full');
-    for (const { decision } of found.assessed) for (const name of decision.matched) unmatched.delete(name);
-    findingsRead += found.assessed.length;
-    return stepsOf(job, found, connection);
+    const evaluation = await readAndDecide(job, 'full');
+    for (const { decision } of evaluation.assessed) for (const name of decision.matched) unmatched.delete(name);
+    findingsRead += evaluation.assessed.length;
+    return stepsOf(job, evaluation, connection);
   });
   const steps = results.flat();
   return {

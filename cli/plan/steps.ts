@@ -44,9 +44,13 @@ function triageSteps(job: Job, { assessed }: Evaluation): Step[] {
 }
 
 /** The ledger's tickets and, before first contact, those that would be adopted. */
-async function knownTickets(job: Job, found: Evaluation, jira: Jira | undefined): Promise<Map<string, TicketRecord>> {
-  const records = new Map(found.stored.tickets.map(({ key, value }) => [key, value]));
-  if (found.stored.adoption || !jira) return records;
+async function knownTickets(
+  job: Job,
+  evaluation: Evaluation,
+  jira: Jira | undefined,
+): Promise<Map<string, TicketRecord>> {
+  const records = new Map(evaluation.stored.tickets.map(({ key, value }) => [key, value]));
+  if (evaluation.stored.adoption || !jira) return records;
   const issues = byIdentity(await findByLabels(jira, [projectLabel(job.project.id)]));
   await proveSignedIn(jira);
   return new Map([...[...issues].map(([identity, issue]) => [identity, adoptedTicket(issue)] as const), ...records]);
@@ -54,12 +58,12 @@ async function knownTickets(job: Job, found: Evaluation, jira: Jira | undefined)
 
 async function ticketSteps(
   job: Job,
-  found: Evaluation,
+  evaluation: Evaluation,
   tickets: Map<string, TicketRecord>,
   connection: JiraConnection | undefined,
 ): Promise<Step[]> {
   const ticketed = ticketedFindings([...tickets.values()]);
-  const requests = found.assessed
+  const requests = evaluation.assessed
     .flatMap(({ decision }) => decision.ticket ?? [])
     .filter(({ finding }) => !ticketed.has(finding.id));
   const steps: Step[] = [];
@@ -80,14 +84,18 @@ async function ticketSteps(
 }
 
 /** A project's evaluation as the steps that a live pass would take. */
-export async function stepsOf(job: Job, found: Evaluation, connection: JiraConnection | undefined): Promise<Step[]> {
-  if (!job.policy.jira) return triageSteps(job, found);
+export async function stepsOf(
+  job: Job,
+  evaluation: Evaluation,
+  connection: JiraConnection | undefined,
+): Promise<Step[]> {
+  if (!job.policy.jira) return triageSteps(job, evaluation);
   if (!connection)
     job.emit({
       type: 'warning',
       message: 'JIRA_API_TOKEN is not set, so existing tickets and create screens were not looked at.',
     });
-  const tickets = await knownTickets(job, found, connection?.jira);
-  const lifecycle = connection ? await lifecycleSteps(job, found, connection.jira, tickets) : [];
-  return [...triageSteps(job, found), ...(await ticketSteps(job, found, tickets, connection)), ...lifecycle];
+  const tickets = await knownTickets(job, evaluation, connection?.jira);
+  const lifecycle = connection ? await lifecycleSteps(job, evaluation, connection.jira, tickets) : [];
+  return [...triageSteps(job, evaluation), ...(await ticketSteps(job, evaluation, tickets, connection)), ...lifecycle];
 }

@@ -26,10 +26,10 @@ async function currentProject(invocation: Invocation, message: EvaluateMessage):
   return (await source.lookUpProjects([message.projectId])).projects[0];
 }
 
-async function markHandled({ ledger, project, policyHash }: Job, found: Evaluation): Promise<void> {
-  const { pass, startedAt, scans, fixes, reported } = found;
+async function markHandled({ ledger, project, policyHash }: Job, evaluation: Evaluation): Promise<void> {
+  const { pass, startedAt, scans, fixes, reported } = evaluation;
   const { emptyScanIds, unread } = reported;
-  const { progress } = found.stored;
+  const { progress } = evaluation.stored;
   const returned = Object.entries({ ...progress?.returned, ...reported.returned }).filter(
     ([id, at]) => id in reported.returned || startedAt - at < RETURN_KEPT_MS,
   );
@@ -60,7 +60,7 @@ async function notifyWorkers(job: Job, { pass, stored, scans }: Evaluation, batc
     );
   if (has('triage') || leftOver) await job.queues.send('triage', [projectMessage(job.project.id)]);
 
-  // Tickets fall out of line through a scan, and through time and people, which a sweep stands for.
+  // A scan can outdate a ticket. So can a deadline or a person's edit, which only a sweep checks.
   const mayHaveDrifted =
     (pass !== 'poll' || scans.unhandled.length > 0) && stored.tickets.some(({ value }) => value.state !== 'void');
   if (job.policy.jira && (has('tickets') || mayHaveDrifted || !stored.adoption))
@@ -76,12 +76,12 @@ export async function evaluate(message: EvaluateMessage, invocation: Invocation)
   if (!isDeepStrictEqual((await job.ledger.projects.get(project.id))?.value, project))
     await job.ledger.projects.put(project.id, project);
 
-  const found = await readAndDecide(job, message.pass);
-  const batches = await recordWork(job, found);
-  await recordAbsences(job, found);
-  await recordSeverities(job, found.severities);
-  await markHandled(job, found);
-  await notifyWorkers(job, found, batches);
-  const counts = { scans: found.scans.unhandled.length, findings: found.assessed.length };
-  job.emit({ type: 'evaluated', project: job.name, projectId: project.id, pass: found.pass, ...counts });
+  const evaluation = await readAndDecide(job, message.pass);
+  const batches = await recordWork(job, evaluation);
+  await recordAbsences(job, evaluation);
+  await recordSeverities(job, evaluation.severities);
+  await markHandled(job, evaluation);
+  await notifyWorkers(job, evaluation, batches);
+  const counts = { scans: evaluation.scans.unhandled.length, findings: evaluation.assessed.length };
+  job.emit({ type: 'evaluated', project: job.name, projectId: project.id, pass: evaluation.pass, ...counts });
 }

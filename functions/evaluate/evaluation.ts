@@ -58,12 +58,12 @@ function newIdsIn(
 
 /** A new or worsened finding that cannot be seen stays new or worsened, until it is shown to be gone. */
 function unseenIn(
-  { wanted, findings, unreadable, reported }: ProjectRead,
+  { newOrWaitingIds, findings, unreadable, reported }: ProjectRead,
   waiting: ReadonlyMap<string, Waiting>,
-  absenceCounts: boolean,
+  absenceMeansGone: boolean,
 ): Waiting[] {
-  return [...wanted]
-    .filter((id) => !findings.has(id) && (!absenceCounts || unreadable.has(id)))
+  return [...newOrWaitingIds]
+    .filter((id) => !findings.has(id) && (!absenceMeansGone || unreadable.has(id)))
     .map((id) => ({
       id,
       isNew: reported.isNew.has(id) || waiting.get(id)?.isNew === true,
@@ -110,12 +110,12 @@ export async function readAndDecide(job: Job, asked: Pass): Promise<Evaluation> 
   });
 
   // Work out what to remember. Only a full read that holds something and is not in doubt shows that a finding is gone.
-  const absenceCounts = isFull && findings.size > 0 && fixes.suspects.length === 0;
-  const mayForget = absenceCounts && hasSteadyBranches(project, stored.progress, startedAt);
+  const absenceMeansGone = isFull && findings.size > 0 && fixes.suspects.length === 0;
+  const mayForget = absenceMeansGone && hasSteadyBranches(project, stored.progress, startedAt);
   const severities = known
     ? updateSeverities(findings.values(), known, mayForget ? [...unreadable, ...tickets.flatMap(membersOf)] : undefined)
     : addSeverities([...findings.values()].filter(([{ id }]) => newIds.has(id) || waiting.get(id)?.isNew));
-  const unseen = unseenIn(read, waiting, absenceCounts);
+  const unseen = unseenIn(read, waiting, absenceMeansGone);
   const kept = stored.work.filter((batch) => !reviewed.includes(batch));
   return { pass, startedAt, stored, scans, reported, assessed, unreadable, fixes, severities, unseen, reviewed, kept };
 }

@@ -22,7 +22,7 @@ export interface ProjectRead {
   /** The tickets whose findings were all asked for. */
   tickets: Ticket[];
   /** The ids of the findings that are new or have work waiting. */
-  wanted: Set<string>;
+  newOrWaitingIds: Set<string>;
   findings: Found['findings'];
   unreadable: Set<string>;
 }
@@ -75,7 +75,7 @@ export async function readFindings(
   const tickets = pass === 'full' || scans.unhandled.length > 0 ? allTickets : [];
   const onTickets = tickets.flatMap(membersOf).filter((id) => !isFixed(absences.get(id)) || reported.cameBack.has(id));
   const waitingIds = reviewed.flatMap(({ value }) => findingsOf(value).map(({ id }) => id));
-  const wanted = new Set([...reported.isNew, ...waitingIds]);
-  const found = await completeRead(job, first, [...wanted, ...reported.inherited.keys(), ...onTickets]);
-  return { listed, scans, deltas, reported, tickets, wanted, ...found };
+  const newOrWaitingIds = new Set([...reported.isNew, ...waitingIds]);
+  const found = await completeRead(job, first, [...newOrWaitingIds, ...reported.inherited.keys(), ...onTickets]);
+  return { listed, scans, deltas, reported, tickets, newOrWaitingIds, ...found };
 }

@@ -64,7 +64,7 @@ export function planScans(project: Project, listed: Scan[], progress: Progress |
 
   const unhandled = [
     ...groupBy(
-      listed.filter(({ counts }) => counts),
+      listed.filter(({ isBranchScan }) => isBranchScan),
       ({ series }) => series,
     ),
   ].flatMap(([series, scans]) => {
@@ -95,7 +95,7 @@ export function planScans(project: Project, listed: Scan[], progress: Progress |
   const isFirst = (scan: Scan): boolean =>
     !scan.previousId &&
     !progress?.latest[scan.series] &&
-    !listed.some((other) => other.counts && other.series === scan.series && other.endedAt < scan.endedAt);
+    !listed.some((other) => other.isBranchScan && other.series === scan.series && other.endedAt < scan.endedAt);
   const opensBranch = unhandled.filter((scan) => {
     const branchId = scan.branchId ?? '';
     if (!progress) return branchIds.slice(1).includes(branchId) && isFirst(scan);

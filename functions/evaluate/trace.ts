@@ -48,7 +48,7 @@ export async function trace(
 ): Promise<Map<Scan, Set<string>>> {
   const { unhandled } = evidence.scans;
   const earlier = evidence.listed
-    .filter((scan) => looksBack && scan.counts && !unhandled.includes(scan))
+    .filter((scan) => looksBack && scan.isBranchScan && !unhandled.includes(scan))
     .toSorted((a, b) => b.endedAt - a.endedAt);
   const left = new Map(absent);
   const found = new Map<Scan, Set<string>>();

@@ -32,7 +32,7 @@ export async function poll(invocation: Invocation, pass: Pass): Promise<void> {
     scope?.projects ??
     (await scannedProjects(
       invocation,
-      unseen.filter(({ counts }) => counts),
+      unseen.filter(({ isBranchScan }) => isBranchScan),
     ));
   const missing = scope && state ? await missingProjects(invocation, projects) : [];
   const messageFor = (project: Project): EvaluateMessage => ({

@@ -10,11 +10,17 @@ import { FAILURES_KEY, saveFailures, type TriageJob, triageJob } from './triage-
 
 type TriageBatch = Extract<WorkBatch, { kind: 'triage' }>;
 
+const TOO_OLD_TO_ACT_ON = 0;
+
 async function doBatch(job: TriageJob, stored: Stored<TriageBatch>, stillToCome: number): Promise<void> {
   const left = await perform(job, stored.value, stillToCome);
   const postponed = { ...stored.value, tasks: tasksAbout(left, (id) => job.postponed.has(id)) };
   // What was refused or overtaken keeps its findings new until evaluate has decided it again.
-  const undecided = { ...stored.value, decidedAt: 0, tasks: tasksAbout(left, (id) => !job.postponed.has(id)) };
+  const undecided = {
+    ...stored.value,
+    decidedAt: TOO_OLD_TO_ACT_ON,
+    tasks: tasksAbout(left, (id) => !job.postponed.has(id)),
+  };
   await replace(
     job.projectLedger.work,
     [stored],

@@ -49,7 +49,7 @@ function whileStranded(situation: Situation, now: number): Move | undefined {
   const { stranded, written } = situation.ticket;
   const why = strandingOf(situation);
   if (why && why !== stranded?.why) {
-    // An absence proves nothing, so it gets no comment. Nor does a state that an upgrade found as it is.
+    // An absence proves nothing, so it gets no comment. Nor does a ticket that was stranded before an upgrade.
     const isSilent = why === 'unlisted' || (!written?.described && !situation.isScannedSinceUpgrade);
     return isSilent ? note({ stranded: { why, since: now } }) : { kind: 'strand', why };
   }

@@ -11,7 +11,7 @@ export interface Scan {
   endedAt: number;
   previousId?: string;
   /** False for IDE and preflight runs, which say nothing about a branch. */
-  counts: boolean;
+  isBranchScan: boolean;
 }
 
 export interface ScanList {

@@ -12,7 +12,7 @@ export interface ConditionInput {
   now: number;
   /** Conditions whose unanswered questions are taken to turn out in favour of a match. */
   assumed?: When;
-  /** Marks of matches from a decision whose work still waits. */
+  /** Earlier matches, which count until their rule's work is done. */
   keptMatches?: readonly string[];
 }
 
@@ -118,7 +118,7 @@ export function holds(
   return results.includes(undefined) ? undefined : true;
 }
 
-/** Whether conditions hold, where the answers that earned waiting work still stand. */
+/** Whether conditions hold, where an earlier match whose work still waits counts too. */
 export function matches(when: When, input: ConditionInput): boolean {
   const { finding, keptMatches } = input;
   const isKept = keptMatches?.includes(markOf(when, finding));

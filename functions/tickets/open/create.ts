@@ -61,7 +61,7 @@ function severityOf({ requests }: Placed): Severity | undefined {
   return requests[0].finding.severity;
 }
 
-/** The drafts that Jira lacks, in full. Nothing is claimed yet, so a failure here leaves nothing to wait for. */
+/** The drafts that have no ticket in Jira yet, with their extras. Nothing is claimed yet, so a failure here leaves nothing to wait for. */
 async function readyToCreate(context: TicketContext, reserved: Draft[]): Promise<Draft[]> {
   let free: Draft[] = [];
   try {

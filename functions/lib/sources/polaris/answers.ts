@@ -93,7 +93,9 @@ async function lookUpBranch({ polaris, project }: PolarisContext, name: string):
   if (scans.length === 0) throw new ServiceError('It lists no scan of the project.');
   return {
     id: branch.id,
-    tools: new Set(scans.flatMap(({ counts, branchId, tool }) => (counts && branchId === branch.id ? [tool] : []))),
+    tools: new Set(
+      scans.flatMap(({ isBranchScan, branchId, tool }) => (isBranchScan && branchId === branch.id ? [tool] : [])),
+    ),
   };
 }
 

@@ -48,7 +48,7 @@ function readScan(row: unknown): Scan | 'not-completed' | undefined {
     startedAt: test.startDate,
     endedAt: test.startDate + (test.testDuration ?? 0),
     previousId: test.prevTestId,
-    counts: !/^IDE$|PREFLIGHT/.test(test.testMode ?? ''),
+    isBranchScan: !/^IDE$|PREFLIGHT/.test(test.testMode ?? ''),
   };
 }
 
@@ -99,7 +99,10 @@ export async function listProjectScans(
   );
   const isWatched = (scan: Scan): boolean => branchIds.length === 0 || branchIds.includes(scan.branchId ?? '');
   return {
-    scans: scans.map((scan) => ({ ...scan, counts: scan.counts && scan.projectId === project.id && isWatched(scan) })),
+    scans: scans.map((scan) => ({
+      ...scan,
+      isBranchScan: scan.isBranchScan && scan.projectId === project.id && isWatched(scan),
+    })),
     complete,
   };
 }
