@@ -115,7 +115,8 @@ export async function sendTriage(polaris: Polaris, target: Target, change: Chang
  * an empty one where the finding has none that this would clear.
  */
 export async function isReachable(polaris: Polaris, target: Target, hasComment: boolean): Promise<boolean> {
-  const text = `polaris-triage checked at ${new Date().toISOString()} that its calls reach this finding.`;
+  const condition = target.guard ? ` where ${filter(target.guard)}` : '';
+  const text = `polaris-triage checked at ${new Date().toISOString()} that its calls reach this finding${condition}.`;
   for (const value of hasComment ? [text] : [null, text]) {
     try {
       // Clearing a comment that is not there may count 0, or be refused.
