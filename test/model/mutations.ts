@@ -4,7 +4,7 @@ const MUTATIONS = {
     ['functions/tickets/open/create-call.ts', 'await context.ticketStore.trySave(one.identity, claim)', 'true'],
     [
       'functions/tickets/open/create-call.ts',
-      'context.ticketStore.save(identity, { ...claim, claimedAt: desk.now() })',
+      'context.ticketStore.save(identity, { ...claim, claimedAt: context.now() })',
       'undefined',
     ],
   ],
