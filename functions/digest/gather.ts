@@ -73,8 +73,7 @@ export async function gather(invocation: Invocation, audiences: Audience[]): Pro
       if (!(error instanceof ServiceError || error instanceof RetryLater)) throw error;
       return { project, gap: { why: error.message, mayPass: !isPermanent(error) } };
     });
-    if (result.gap)
-      emit({ type: 'warning', project: job.name, message: `It is not in the digest in full. ${result.gap.why}` });
+    if (result.gap) job.warn(`It is not in the digest in full. ${result.gap.why}`);
     return result;
   });
   return (audience) => {

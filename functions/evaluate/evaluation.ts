@@ -88,13 +88,8 @@ export async function readAndDecide(job: Job, asked: Pass): Promise<Evaluation> 
 
   // Work out what is new and what is fixed.
   const newIds = newIdsIn(read, stored, known);
-  const fixes = await findFixes(job, {
-    ...read,
-    ...stored,
-    tickets,
-    suspects: stored.progress?.suspects ?? [],
-    isFull,
-  });
+  const { absences, releasedAt, progress } = stored;
+  const fixes = await findFixes(job, { ...read, absences, releasedAt, suspects: progress?.suspects ?? [], isFull });
   for (const { message } of fixes.suspects) job.problem('held', message);
 
   // Ask the policy about each finding.
@@ -111,7 +106,7 @@ export async function readAndDecide(job: Job, asked: Pass): Promise<Evaluation> 
 
   // Work out what to remember. Only a full read that holds something and is not in doubt shows that a finding is gone.
   const absenceMeansGone = isFull && findings.size > 0 && fixes.suspects.length === 0;
-  const mayForget = absenceMeansGone && hasSteadyBranches(project, stored.progress, startedAt);
+  const mayForget = absenceMeansGone && hasSteadyBranches(project, progress, startedAt);
   const severities = known
     ? updateSeverities(findings.values(), known, mayForget ? [...unreadable, ...tickets.flatMap(membersOf)] : undefined)
     : addSeverities([...findings.values()].filter(([{ id }]) => newIds.has(id) || waiting.get(id)?.isNew));

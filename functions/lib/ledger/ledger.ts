@@ -9,7 +9,7 @@ import { ticketRecordSchema } from '../model/ticket.ts';
 import { failureSchema } from '../util/failures.ts';
 import { type Collection, collection } from './collection.ts';
 import { severityPageSchema } from './severities.ts';
-import { SCAN_NAMES, TICKET_NAMES, WORK_NAMES } from './stored-names.ts';
+import { LAST_ERRORS_PARTITION, SCAN_NAMES, TICKET_NAMES, WORK_NAMES } from './stored-names.ts';
 import { triageTaskSchema, workBatchSchema } from './work.ts';
 
 /** Collections with one partition for the whole portfolio. */
@@ -73,7 +73,7 @@ export type CollectionName = keyof typeof SHARED | keyof typeof PER_PROJECT;
 
 /** The partition keys of a collection as an IAM pattern, so that a role can be limited to the collections it writes. */
 export function partitionPattern(name: CollectionName): string {
-  if (name === 'lastErrors') return 'troubles';
+  if (name === 'lastErrors') return LAST_ERRORS_PARTITION;
   return name in PER_PROJECT ? `${name}#*` : name;
 }
 
@@ -86,7 +86,7 @@ export function openLedger(store: Store): Ledger {
     poll: collection(store, 'poll', SHARED.poll),
     learned: collection(store, 'learned', SHARED.learned),
     passes: collection(store, 'passes', SHARED.passes),
-    lastErrors: collection(store, partitionPattern('lastErrors'), SHARED.lastErrors),
+    lastErrors: collection(store, LAST_ERRORS_PARTITION, SHARED.lastErrors),
     projects: collection(store, 'projects', SHARED.projects),
     progress: collection(store, 'progress', SHARED.progress, SCAN_NAMES),
     holds: collection(store, 'holds', SHARED.holds),

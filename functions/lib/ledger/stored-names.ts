@@ -7,6 +7,8 @@ export const TICKET_NAMES: StoredNames = { findingBatches: 'cohorts' };
 export const SCAN_NAMES: StoredNames = { series: 'tool', tool: 'assessment', emptyScanIds: 'doubted' };
 export const WORK_NAMES: StoredNames = { fieldsBeingSet: 'changing', keptMatches: 'earned' };
 
+export const LAST_ERRORS_PARTITION = 'troubles';
+
 /** A copy of some JSON with members renamed, at any depth. */
 function renamed(value: unknown, names: ReadonlyMap<string, string>): unknown {
   if (names.size === 0 || typeof value !== 'object' || value === null) return value;

@@ -13,10 +13,12 @@ import type { Situation } from './situation.ts';
 /** The severity that the ticket was written for, from its summary or else from a priority that only a severity gives. */
 function writtenSeverity({ jira, rules }: Policy, { issue }: Situation, written: Written): Severity | undefined {
   const summary = fingerprint(issue.summary) === written.summary ? issue.summary : '';
-  const isRules = rules.some(({ ticket }) => ticket?.priority === written.priority);
+  const mayBeFromRule = rules.some(({ ticket }) => ticket?.priority === written.priority);
   return (
     SEVERITIES.find((one) => summary.startsWith(`[${capitalize(one)}] `)) ??
-    SEVERITIES.find((one) => written.priority !== undefined && !isRules && jira?.priorities[one] === written.priority)
+    SEVERITIES.find(
+      (one) => written.priority !== undefined && !mayBeFromRule && jira?.priorities[one] === written.priority,
+    )
   );
 }
 

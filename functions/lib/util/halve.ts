@@ -1,5 +1,5 @@
 /** Finds the items that make a bulk request fail, when it is safe to send the others again at once. */
-import { mayConcernOneItem, type ServiceError } from './errors.ts';
+import { isServerError, mayConcernOneItem, type ServiceError } from './errors.ts';
 import { chunk } from './lists.ts';
 
 export interface FailedItems<T> {
@@ -36,5 +36,5 @@ export function createHalver(isWorthHalving: (error: ServiceError) => boolean, m
 
 /** Whether a read failed in a way that one bad row can cause. The caller must still rule out an outage. */
 export function mayBeOneBadRow(error: unknown): error is ServiceError {
-  return mayConcernOneItem(error) && ((error.status ?? 0) >= 500 || (error.permanent && error.status !== 404));
+  return mayConcernOneItem(error) && (isServerError(error) || (error.permanent && error.status !== 404));
 }

@@ -39,7 +39,7 @@ export async function noteBlocked(
     await save(sync, retired(ticket, true));
     return emitChange(sync, 'deleted', 'cannot be reopened, and is replaced');
   }
-  // A later try goes less far than the first, and so says less.
+  // The first reason is kept: later tries skip the transitions that Jira refused, so they have less to report.
   const why = isKnown && ticket.blocked ? ticket.blocked.why : truncate(reason.replace(/\.$/, ''), MAX_WHY_LENGTH);
   const since = before?.since ?? context.now();
   const blocked = { move, why, since, ...(purpose && { purpose }), ...(isReleased && { isReleased }) };

@@ -48,7 +48,7 @@ export async function refresh(
   const { worsened, rankBefore } = differences;
   const worst = open.find(({ id }) => id === worsened[0]?.id);
   const raisePriority = worst && raiseFor(sync, worst, differences);
-  const { changed, prints } = await rewrite(sync, issue, await enriched(sync, findings), {
+  const { changed, fingerprints } = await rewrite(sync, issue, await enriched(sync, findings), {
     dueDate,
     raisePriority,
   });
@@ -57,10 +57,12 @@ export async function refresh(
   // A mark holds only what its comment says, so that it is the same if the comment's answer is lost and a line moves.
   const markOf = (kind: string, said: unknown): string =>
     `${kind}-${shortHash([JSON.stringify([before?.described, said])], 12)}`;
-  const upgraded = prints.description ? [] : differences.upgraded.filter(({ component }) => component?.nearestUpgrade);
+  const upgraded = fingerprints.description
+    ? []
+    : differences.upgraded.filter(({ component }) => component?.nearestUpgrade);
   const isCertain = sync.members.every(({ state }) => state !== 'unknown');
   const hasProgress =
-    !prints.description && isCertain && open.length < sync.members.length && members !== before?.members;
+    !fingerprints.description && isCertain && open.length < sync.members.length && members !== before?.members;
   if (isNonEmpty(worsened))
     await commentOnce(
       sync,
@@ -82,7 +84,7 @@ export async function refresh(
   await save(sync, {
     written: {
       ...before,
-      ...prints,
+      ...fingerprints,
       dueDate,
       members,
       priority,

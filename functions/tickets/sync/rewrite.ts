@@ -46,15 +46,15 @@ export async function rewrite(
   issue: Issue,
   findings: NonEmpty<Finding>,
   { dueDate, raisePriority }: { dueDate: string | undefined; raisePriority: Edit['raisePriority'] },
-): Promise<{ changed: string[]; prints: Partial<Record<keyof Texts, string>> }> {
+): Promise<{ changed: string[]; fingerprints: Partial<Record<keyof Texts, string>> }> {
   const { context, ticket } = sync;
   const texts = textsOf(sync, findings);
   const isDateStale = isOurs(ticket, 'dueDate', issue.dueDate) && issue.dueDate !== dueDate;
   const set: Record<string, unknown> = isDateStale ? { duedate: dueDate ?? null } : {};
-  const prints: Partial<Record<keyof Texts, string>> = {};
+  const fingerprints: Partial<Record<keyof Texts, string>> = {};
   for (const field of ['summary', 'description'] as const) {
     const [shown, wanted] = [fingerprint(issue[field]), fingerprint(texts[field])];
-    if (shown === wanted) prints[field] = wanted;
+    if (shown === wanted) fingerprints[field] = wanted;
     else if (isOurs(ticket, field, shown)) set[field] = texts[field];
   }
   // If the answer is lost and the findings change again, these must not be taken for a person's.
@@ -68,8 +68,8 @@ export async function rewrite(
   try {
     const changed = await (hasExtras ? edit : editOrSkipDescription)({ ...sync, issue }, { set, raisePriority });
     for (const field of ['summary', 'description'] as const)
-      if (changed.includes(field)) prints[field] = fingerprint(texts[field]);
-    return { changed, prints };
+      if (changed.includes(field)) fingerprints[field] = fingerprint(texts[field]);
+    return { changed, fingerprints };
   } catch (error) {
     if (!isPermanent(error) || !hasExtras) throw error;
     context.warnOnce(`Jira refused a description with extras, so it goes without them. ${error.message}`);
