@@ -145,21 +145,27 @@ describe('a restored ledger does not repeat the comment', () => {
   });
 });
 
-test('a restored ledger does not close a ticket for a fix, while a finding that joined since is open', async () => {
-  const [first, joined] = [1, 2].map((number) => sca('Lib', '1.0', `CVE-2099-${number}`));
-  const world = await createWorld({ rules: [TICKET_NEW] });
-  world.project.scan('SCA', [first]);
-  await world.run();
-  const backup = await world.copyLedger();
-  world.project.scan('SCA', [first, joined]);
-  await world.run('poll');
-  world.project.scan('SCA', [joined]);
-  world.store = backup;
-  // No rule asks for its ticket again, so only Jira knows of it.
-  world.settings.rules = [{ ...TICKET_NEW, when: { tool: 'dast' } }];
-  for (const pass of ['poll', 'sweep', 'full']) await world.run(pass);
-  expect(world.tickets).toMatchObject([{ trail: ['To Do'] }]);
-});
+test.each(['cloud', 'datacenter'])(
+  'a restored ledger closes a %s ticket only when a finding that joined since is fixed too',
+  async (deployment) => {
+    const [first, joined] = [1, 2].map((number) => sca('Lib', '1.0', `CVE-2099-${number}`));
+    const world = await createWorld({ rules: [TICKET_NEW], jira: { deployment } });
+    world.project.scan('SCA', [first]);
+    await world.run();
+    const backup = await world.copyLedger();
+    world.project.scan('SCA', [first, joined]);
+    await world.run('poll');
+    world.project.scan('SCA', [joined]);
+    world.store = backup;
+    // No rule asks for its ticket again, so only Jira knows of it.
+    world.settings.rules = [{ ...TICKET_NEW, when: { tool: 'dast' } }];
+    for (const pass of ['poll', 'sweep', 'full']) await world.run(pass);
+    expect(world.tickets).toMatchObject([{ trail: ['To Do'] }]);
+    world.project.scan('SCA', [sca('Other', '1.0', 'CVE-2099-3')]);
+    await world.run('poll');
+    expect(world.tickets).toMatchObject([{ status: 'Done' }]);
+  },
+);
 
 test.each([
   ['we', 'Done'],

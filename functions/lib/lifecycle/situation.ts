@@ -49,3 +49,9 @@ export function isTicketReleased(
 ): boolean {
   return release?.tickets?.includes(identity) === true && release.at >= since;
 }
+
+/** Jira listed findings that the ledger lacked, as after a restore. The ticket waits for the next sync, which reads them. */
+export function hasUnreadFindings({ ticket, members }: Pick<Situation, 'ticket' | 'members'>): boolean {
+  const read = new Set(members.map(({ id }) => id));
+  return ticket.findingBatches.some(({ ids, orphaned }) => !orphaned && ids.some((id) => !read.has(id)));
+}

@@ -4,12 +4,13 @@ import { getIssue, withOwnStatusNames } from '../../lib/jira/issues.ts';
 import { isDeclined, namesResolutions } from '../../lib/lifecycle/closure.ts';
 import { askedConcern, blockOf } from '../../lib/lifecycle/concerns.ts';
 import { nextMove } from '../../lib/lifecycle/next-move.ts';
-import type { Move, Situation } from '../../lib/lifecycle/situation.ts';
+import { hasUnreadFindings, type Move, type Situation } from '../../lib/lifecycle/situation.ts';
 import { type Issue, movedAt } from '../../lib/model/issue.ts';
 import type { Closure } from '../../lib/model/ticket.ts';
 import { releaseCommand } from '../../lib/pipeline/job.ts';
 import type { Policy } from '../../lib/policy/schema.ts';
 import { isPermanent, ServiceError } from '../../lib/util/errors.ts';
+import { withCoverage } from '../locate.ts';
 import { wasDeclined } from '../vanished.ts';
 import { noteFailedMove } from './blocked.ts';
 import { close, reopen } from './close-reopen.ts';
@@ -72,12 +73,17 @@ export async function completeIssue(
 async function makeMoves(sync: TicketSync): Promise<boolean> {
   const { context } = sync;
   const next = (): Move | undefined => nextMove(context.policy, sync, context.now());
+  if (hasUnreadFindings(sync)) return false;
   const first = next();
   if (!first) return true;
   context.checkTime();
   const issue = await completeIssue(context.jira, context.policy, sync, first);
   if (!issue) return false;
   sync.issue = issue;
+  // Data Center lists a ticket's findings only in that single read.
+  const covered = withCoverage(sync.ticket, issue);
+  if (covered !== sync.ticket) await save(sync, covered);
+  if (hasUnreadFindings(sync)) return false;
   for (let moves = 0, move = next(); move && moves < MAX_MOVES; moves++, move = next()) {
     try {
       if (!(await make(sync, move))) return false;

@@ -2,7 +2,7 @@ import type { TriageTask } from '../../lib/ledger/work.ts';
 import { concernOf } from '../../lib/lifecycle/concerns.ts';
 import { type Evidence, openOf } from '../../lib/lifecycle/members.ts';
 import { nextMove } from '../../lib/lifecycle/next-move.ts';
-import { type Situation, situationOf } from '../../lib/lifecycle/situation.ts';
+import { hasUnreadFindings, type Situation, situationOf } from '../../lib/lifecycle/situation.ts';
 import type { Departure } from '../../lib/model/known-project.ts';
 import { lastUpgrade } from '../../lib/model/progress.ts';
 import { isLive, liveTickets } from '../../lib/model/ticket.ts';
@@ -36,9 +36,8 @@ async function syncOne(context: TicketContext, entry: Entry, { issues, errors }:
   if (error) throw error;
   if (issue) {
     const sync = { ...entry, ticket: await keepTrack(context, entry, issue), context, issue };
-    // Jira lists findings that the ledger lacked. They have not been read, so the ticket waits for the next sync.
-    if (sync.ticket.findingBatches.length > ticket.findingBatches.length) return [];
     await syncWithFindings(sync);
+    if (hasUnreadFindings(sync)) return [];
     const dismissals = dismissalsFor(sync);
     const isLeftAsItIs = sync.ticket.blocked?.isReleased === true;
     if (dismissals.length === 0 && (isLeftAsItIs || !nextMove(context.policy, sync, context.now())))
