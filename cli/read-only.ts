@@ -73,6 +73,7 @@ export async function forEachProject<T>(
   const results = await mapConcurrently(projects, concurrency, async (project): Promise<T[]> => {
     const job = jobFor(invocation, project);
     try {
+      await job.source.recordScans?.(job, 'full');
       return [await look(job)];
     } catch (error) {
       if (error instanceof SetupError) throw error;

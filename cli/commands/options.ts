@@ -42,6 +42,8 @@ export function exitCodeOf({ problems }: { problems: string[] }): ExitCode {
 export async function checkedSecrets(policy: Policy, { writes }: { writes: boolean }): Promise<Secrets> {
   const secrets = environmentSecrets(process.env);
   if (policy.polaris) await requiredSecret(secrets, 'POLARIS_API_TOKEN');
+  if (policy.coverity) await requiredSecret(secrets, 'COVERITY_API_TOKEN');
+  if (policy.squore) await requiredSecret(secrets, 'SQUORE_API_TOKEN');
   if (writes && policy.jira) await requiredSecret(secrets, 'JIRA_API_TOKEN');
   return secrets;
 }

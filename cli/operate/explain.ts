@@ -162,6 +162,7 @@ export async function explainFindings(options: LookOptions, query: Query): Promi
     CONCURRENT_PROJECTS,
     async ({ job, ids }): Promise<Partial<Explained>> => {
       try {
+        await job.source.recordScans?.(job, 'full');
         if (query.id && isLicenceId(query.id)) await readLicencesAnew(job);
         if (query.isWholeId && query.id) return { explanations: await explainIn(job, [query.id], connection) };
         const found = isSettled ? { ids, nearby: [] } : await searchSource(job, query);

@@ -76,6 +76,7 @@ async function isUntouched(
 async function lookAt(job: Job, rule: string, undoing: Undoing): Promise<void> {
   if (!(await job.projectLedger.history.list()).some(({ value }) => value.some((applied) => applied.rule === rule)))
     return;
+  await job.source.recordScans?.(job, 'full');
   const { assessed } = await readAndDecide(job, 'full');
   if (askingConditions(job.policy).some((when) => assessed.some(({ input }) => isUnanswered(when, input.sightings))))
     throw new SetupError(

@@ -89,6 +89,7 @@ export async function evaluate(message: EvaluateMessage, invocation: Invocation)
   if (!isKnown) await job.ledger.projects.put(project.id, project);
 
   await resuming(job, async (slow) => {
+    await job.source.recordScans?.(job, message.pass);
     const mayBeQuiet = message.pass === 'sweep' && isKnown && !slow.isResumed;
     const findings = mayBeQuiet ? await confirmQuiet(job, message) : undefined;
     if (findings === undefined) return makePass(job, message, slow);

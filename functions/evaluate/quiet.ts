@@ -17,6 +17,7 @@ import { isPermanent } from '../lib/util/errors.ts';
 import { mayBeOneBadRow } from '../lib/util/halve.ts';
 import { isPresent } from '../lib/util/lists.ts';
 import type { Evaluation } from './evaluation.ts';
+import { planScans } from './scans.ts';
 import { type Overview, passToMake, readOverview } from './stored.ts';
 
 type Expected = NonNullable<Progress['expected']>;
@@ -68,7 +69,14 @@ async function isIdle(job: Job, overview: Overview, { scanSeenAt = Infinity }: E
   if (!progress || scanSeenAt > progress.savedAt || passToMake(job, 'sweep', overview) !== 'sweep') return false;
   if (progress.emptyScanIds.length > 0 || progress.unread) return false;
   if (work.some(({ value }) => !isParked(value, job.now()) || isUnreached(value))) return false;
-  return !(await hasLeftOverTriage(job));
+  return !(await hasLeftOverTriage(job)) && !(await hasUnhandledRecord(job, progress));
+}
+
+/** A sweep can record a scan of which no poll has heard. */
+async function hasUnhandledRecord({ source, project }: Job, progress: Progress): Promise<boolean> {
+  if (!source.recordScans) return false;
+  const { scans } = await source.listProjectScans(project, new Set(progress.handled));
+  return planScans(project, scans, progress).unhandled.length > 0;
 }
 
 /** Triage that a lost message left undone. */

@@ -1,6 +1,6 @@
 import { type EvaluateMessage, type Pass, projectMessage, WHOLE_PORTFOLIO_ID } from '../lib/model/messages.ts';
 import type { Project } from '../lib/model/project.ts';
-import { type Scan, SCAN_WINDOW } from '../lib/model/scan.ts';
+import { type ScanNotice, SCAN_WINDOW } from '../lib/model/scan.ts';
 import { sourceIdOf } from '../lib/model/source-kind.ts';
 import type { Source } from '../lib/model/source.ts';
 import type { Invocation } from '../lib/pipeline/job.ts';
@@ -20,10 +20,10 @@ function stateKey({ id }: Source): string {
 }
 
 /** Lets a sweep skip the list of a project's scans, and still make up for a poll's message that was lost. */
-function noteScansSeen({ ledger }: Runtime, scans: Scan[], projects: Project[], at: number): Promise<unknown> {
+function noteScansSeen({ ledger }: Runtime, scans: ScanNotice[], projects: Project[], at: number): Promise<unknown> {
   const byId = new Map(projects.map((project) => [project.id, project]));
   // A project that is not among those listed may be missing by a fault.
-  const mayMatter = (scan: Scan): boolean => {
+  const mayMatter = (scan: ScanNotice): boolean => {
     const project = byId.get(scan.projectId);
     return !project || isOfWatchedBranch(project, scan);
   };

@@ -1,5 +1,5 @@
 import type { Project } from '../lib/model/project.ts';
-import type { Scan } from '../lib/model/scan.ts';
+import { type ScanNotice, UNKNOWN_BRANCH } from '../lib/model/scan.ts';
 import type { SourceId } from '../lib/model/source-kind.ts';
 import type { Discovery, Source } from '../lib/model/source.ts';
 import type { Invocation } from '../lib/pipeline/job.ts';
@@ -10,6 +10,8 @@ import { unique } from '../lib/util/lists.ts';
 
 const NO_PROJECT: Record<SourceId, string> = {
   polaris: 'No project is in scope. Check the globs under "scope", and what POLARIS_API_TOKEN may see.',
+  coverity: 'No project is in scope. Check the globs under "scope", and what COVERITY_API_TOKEN may see.',
+  squore: 'No project is in scope. Check the globs under "scope", and what SQUORE_API_TOKEN may see.',
   import: 'No project is in scope. Record a scan with "polaris-triage import", and check the globs under "scope".',
 };
 
@@ -32,14 +34,13 @@ export async function wholeScope(invocation: Invocation): Promise<Project[]> {
   return lists.flatMap(({ projects }) => projects);
 }
 
-export function isOfWatchedBranch(project: Project, { projectId, branchId }: Scan): boolean {
-  return (
-    projectId === project.id && (project.branches.length === 0 || project.branches.some(({ id }) => id === branchId))
-  );
+export function isOfWatchedBranch(project: Project, { projectId, branchId }: ScanNotice): boolean {
+  const mayBeAny = branchId === UNKNOWN_BRANCH || project.branches.length === 0;
+  return projectId === project.id && (mayBeAny || project.branches.some(({ id }) => id === branchId));
 }
 
 /** The projects in scope that these scans are of. */
-export async function scannedProjects({ emit }: Runtime, source: Source, scans: Scan[]): Promise<Project[]> {
+export async function scannedProjects({ emit }: Runtime, source: Source, scans: ScanNotice[]): Promise<Project[]> {
   if (scans.length === 0) return [];
   const { projects, warnings } = await source.lookUpProjects(unique(scans.map(({ projectId }) => projectId)));
   for (const message of warnings) emit({ type: 'warning', message });

@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { readAgain } from '../../functions/lib/model/source.ts';
+import { isOfWatchedBranch } from '../../functions/poll/scope.ts';
 import { DAY } from '../support/world.ts';
 
 const NONE = new Set();
@@ -11,21 +12,27 @@ const idsIn = ({ findings }) => [...findings.keys()].toSorted();
  * - `addProject(application, name)` and `deleteProject(name)`;
  * - `scan(project, names)` completes a scan that finds one finding of high severity for each name, a day after the last;
  * - `idOf(name)` is such a finding's id, and `now()` the scanner's time;
- * - `personDismisses(project, name)`, and `goDown()`, after which every request fails.
+ * - `personDismisses(project, name)`, and `goDown()`, after which every request fails, the ledger's too.
  */
 export function sourceContract(name, start) {
   async function scanned(...scans) {
     const { source, scanner } = await start();
     await scanner.addProject('shop', 'web');
-    for (const names of scans) await scanner.scan('web', names);
-    const project = await source.findProject({ application: 'shop', project: 'web' });
+    const contextOf = (project) => ({ project, problem: expect.unreachable, warn: expect.unreachable, checkTime() {} });
+    const find = () => source.findProject({ application: 'shop', project: 'web' });
+    for (const names of scans) {
+      await scanner.scan('web', names);
+      await source.recordScans?.(contextOf(await find()), 'poll');
+    }
+    const project = await find();
     const ids = (...names) => names.map(scanner.idOf).toSorted();
-    const context = { project, problem: expect.unreachable, warn: expect.unreachable, checkTime() {} };
+    const context = contextOf(project);
     const callFor = (change, names) => ({ change, branchId: project.branches[0]?.id, ids: ids(...names) });
     return {
       source,
       scanner,
       project,
+      context,
       ids,
       apply: async (change, ...names) => {
         const reached = new Map();
@@ -70,7 +77,6 @@ export function sourceContract(name, start) {
         first.series,
         true,
       ]);
-      expect((await source.listScans(NONE)).scans).toEqual(scans);
       const delta = async ({ id }, kind) => (await source.readDelta(project, id, kind)).toSorted();
       expect([await delta(first, 'new'), await delta(second, 'new'), await delta(second, 'resolved')]).toEqual([
         ids('a', 'b'),
@@ -78,6 +84,17 @@ export function sourceContract(name, start) {
         ids('a'),
       ]);
       expect(await source.listDetectedSince(project, second.startedAt)).toEqual(ids('c'));
+    });
+
+    test('gives a poll one new notice for each scan, and none while nothing is scanned', async () => {
+      const { source, scanner, project } = await scanned(['a']);
+      const known = new Set((await source.listScans(NONE)).scans.map(({ id }) => id));
+      const unseen = async () => (await source.listScans(known)).scans.filter(({ id }) => !known.has(id));
+      expect(await unseen()).toEqual([]);
+      await scanner.scan('web', ['a', 'b']);
+      expect((await unseen()).map((notice) => notice.isBranchScan && isOfWatchedBranch(project, notice))).toEqual([
+        true,
+      ]);
     });
 
     test('reads what the latest scan holds, under ids that last from scan to scan', async () => {
@@ -137,14 +154,15 @@ export function sourceContract(name, start) {
     });
 
     test('leaves alone a finding that a person has changed, and does not claim it', async () => {
-      const { scanner, ids, apply, triageOf } = await scanned(['a', 'b']);
+      const { source, scanner, context, ids, apply, triageOf } = await scanned(['a', 'b']);
       await scanner.personDismisses('web', 'a');
+      await source.recordScans?.(context, 'sweep');
       expect(await apply({ kind: 'status' }, 'a', 'b')).toEqual(ids('b'));
       expect((await triageOf('a')).status).toBe('dismissed');
     });
 
     test('throws when the scanner fails, and never answers with nothing', async () => {
-      const { source, scanner, project, ids } = await scanned(['a']);
+      const { source, scanner, project, context, ids } = await scanned(['a']);
       const [{ id: scanId }] = (await source.listProjectScans(project, NONE)).scans;
       scanner.goDown();
       const results = await Promise.allSettled([
@@ -160,6 +178,7 @@ export function sourceContract(name, start) {
         source.listIds(project, 'all', {}),
         source.hasFindings(project),
         source.isDetected(project, ids('a')[0]),
+        ...(source.recordScans ? [source.recordScans(context, 'full')] : []),
       ]);
       expect(new Set(results.map(({ status }) => status))).toEqual(new Set(['rejected']));
     });

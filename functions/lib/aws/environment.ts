@@ -13,6 +13,8 @@ export const QUEUE_VARIABLES = {
 
 export const SECRET_VARIABLES = {
   polaris: 'POLARIS_SECRET_ID',
+  coverity: 'COVERITY_SECRET_ID',
+  squore: 'SQUORE_SECRET_ID',
   jira: 'JIRA_SECRET_ID',
   webhooks: 'WEBHOOKS_SECRET_ID',
   digest: 'DIGEST_SECRET_ID',
@@ -31,6 +33,8 @@ const environmentSchema = z.object({
   TRIAGE_QUEUE_URL: z.url().optional(),
   TICKETS_QUEUE_URL: z.url().optional(),
   POLARIS_SECRET_ID: name.optional(),
+  COVERITY_SECRET_ID: name.optional(),
+  SQUORE_SECRET_ID: name.optional(),
   JIRA_SECRET_ID: name.optional(),
   WEBHOOKS_SECRET_ID: name.optional(),
   DIGEST_SECRET_ID: name.optional(),

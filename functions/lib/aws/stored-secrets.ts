@@ -8,6 +8,8 @@ import { type Environment, SECRET_VARIABLES, type SecretGroup } from './environm
 
 const GROUPS: Record<Exclude<SecretName, DigestSecretName>, SecretGroup> = {
   POLARIS_API_TOKEN: 'polaris',
+  COVERITY_API_TOKEN: 'coverity',
+  SQUORE_API_TOKEN: 'squore',
   JIRA_EMAIL: 'jira',
   JIRA_API_TOKEN: 'jira',
   LDAP_PASSWORD: 'directory',

@@ -22,9 +22,15 @@ export const scanSchema = z.object({
 });
 export type Scan = z.infer<typeof scanSchema>;
 
-export interface ScanList {
+/** Tells a poll that a project has been scanned. Its `id` is new with each scan, and need not be that of a `Scan`. */
+export type ScanNotice = Pick<Scan, 'id' | 'projectId' | 'branchId' | 'isBranchScan'>;
+
+/** The `branchId` of a notice that does not say which branch was scanned. */
+export const UNKNOWN_BRANCH = 'unknown';
+
+export interface ScanList<T extends ScanNotice = Scan> {
   /** The most recently updated first. */
-  scans: Scan[];
+  scans: T[];
   /** False when the list was cut off before it reached known scans. */
   complete: boolean;
 }

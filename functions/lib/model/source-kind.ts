@@ -1,6 +1,6 @@
 /** What differs between sources, for code that has a project and no `Source` at hand. */
 
-export const SOURCE_IDS = ['polaris', 'import'] as const;
+export const SOURCE_IDS = ['polaris', 'coverity', 'squore', 'import'] as const;
 export type SourceId = (typeof SOURCE_IDS)[number];
 
 export interface SourceKind {
@@ -8,7 +8,7 @@ export interface SourceKind {
   name: string;
   /** People see and triage findings on pages of its own. */
   hasPages: boolean;
-  /** It has scans from before we knew of a project. What those found is not new. */
+  /** It lists scans from before we knew of a project. What those found is not new. */
   hasPastScans: boolean;
   /** Its projects are in the ledger, so the present state of one costs a single read. */
   isInLedger: boolean;
@@ -25,6 +25,22 @@ const KINDS: Record<SourceId, SourceKind> = {
     hasPastScans: true,
     isInLedger: false,
     followsMoves: false,
+    hasFixVersions: false,
+  },
+  coverity: {
+    name: 'Coverity',
+    hasPages: true,
+    hasPastScans: false,
+    isInLedger: false,
+    followsMoves: false,
+    hasFixVersions: false,
+  },
+  squore: {
+    name: 'Squore',
+    hasPages: false,
+    hasPastScans: false,
+    isInLedger: false,
+    followsMoves: true,
     hasFixVersions: false,
   },
   import: {

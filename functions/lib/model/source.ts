@@ -5,10 +5,11 @@ import type { Count, ScanCount, View } from './counts.ts';
 import type { ProblemKind } from './events.ts';
 import type { Extra } from './extras.ts';
 import type { Finding, FixByStatus, Sightings, TrailEntry } from './finding.ts';
+import type { Pass } from './messages.ts';
 import type { HandledScan } from './progress.ts';
 import type { Project, ProjectNames } from './project.ts';
 import type { Question } from './question.ts';
-import type { Delta, ScanList } from './scan.ts';
+import type { Delta, ScanList, ScanNotice } from './scan.ts';
 import type { SourceId } from './source-kind.ts';
 
 /**
@@ -27,9 +28,14 @@ export interface Source {
   /** The project that CI knows by these names, if it is in scope. */
   findProject(names: ProjectNames): Promise<Project | undefined>;
 
-  /** The completed scans of all projects. The list may end once it has reached the known ones. */
-  listScans(knownIds: ReadonlySet<string>): Promise<ScanList>;
-  /** The same for one project. */
+  /** The completed scans of all projects, or at least each one's latest. The list may end once it has reached the known ones. */
+  listScans(knownIds: ReadonlySet<string>): Promise<ScanList<ScanNotice>>;
+  /**
+   * For a source whose scans we fetch and compare ourselves: records in the ledger what has changed in a project. It is
+   * called once before each pass reads the project. Only the evaluate function may write there.
+   */
+  recordScans?(context: SourceContext, pass: Pass): Promise<void>;
+  /** The completed scans of one project. This list too may end at the known ones. */
   listProjectScans(project: Project, knownIds: ReadonlySet<string>): Promise<ScanList>;
   /** The ids of the findings that one scan made new or resolved. */
   readDelta(project: Project, scanId: string, delta: Delta, bookmarks?: Bookmarks): Promise<string[]>;

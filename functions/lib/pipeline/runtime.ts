@@ -16,7 +16,7 @@ export interface Runtime {
   ledger: Ledger;
   queues: Queues;
   secrets: Secrets;
-  gates: { polaris: Gate; jira: Gate };
+  gates: Record<'polaris' | 'coverity' | 'squore' | 'jira', Gate>;
   emit: Emit;
   /** For `doctor`, which describes the services' answers. */
   observe?: Observer;
@@ -26,9 +26,11 @@ export interface Runtime {
   flush(): void;
 }
 
-export function createGates(policy: Policy): { polaris: Gate; jira: Gate } {
+export function createGates(policy: Policy): Runtime['gates'] {
   return {
     polaris: createGate(policy.polaris?.concurrency ?? 1),
+    coverity: createGate(policy.coverity?.concurrency ?? 1),
+    squore: createGate(policy.squore?.concurrency ?? 1),
     jira: createGate(policy.jira?.concurrency ?? 1, policy.jira?.requestsPerSecond),
   };
 }

@@ -64,6 +64,10 @@ function polarisWithLicences(runtime: Runtime): Source {
 
 const CONNECT: Record<SourceId, (runtime: Runtime) => Source> = {
   polaris: polarisWithLicences,
+  coverity: () => turnedOff('coverity'),
+
+  squore: () => turnedOff('squore'),
+
   import: (runtime) => importSource(importSettings(runtime)),
 };
 

@@ -1,11 +1,13 @@
 import { isDeepStrictEqual } from 'node:util';
 import * as z from 'zod';
 import { shortHash } from '../util/text.ts';
-import { SECOND_MS } from '../util/time.ts';
+import { connection } from './connection.ts';
+import { coveritySchema } from './coverity.ts';
 import { allChannels, digestSchema, routeDigestSchema } from './digest.ts';
 import { lifecycleSchema } from './lifecycle.ts';
 import { directorySchema, groupUses } from './people.ts';
 import { bySeveritySection, ruleSchema, ticketSettings } from './rule.ts';
+import { squoreSchema } from './squore.ts';
 import {
   duration,
   flag,
@@ -21,12 +23,6 @@ import {
 import { glob, whenSchema } from './when.ts';
 
 export const MAX_RULES = 500;
-
-const connection = {
-  url: serviceUrl,
-  concurrency: wholeNumber(1, 64).default(8),
-  timeout: duration.refine((ms) => ms > 0 && ms <= 60 * SECOND_MS, 'must be above 0 and at most 60s').prefault('30s'),
-};
 
 const jiraSchema = section({
   ...connection,
@@ -54,6 +50,8 @@ export const policySchema = section({
   timeZone: timeZone.default('UTC'),
   grace: duration.prefault('7d'),
   polaris: section({ ...connection, licenses: licencesSchema.optional() }).optional(),
+  coverity: coveritySchema.optional(),
+  squore: squoreSchema.optional(),
   imports: flag.optional(),
   feeds: section({ kev: serviceUrl.optional(), epss: serviceUrl.optional() }).optional(),
   jira: jiraSchema.optional(),
@@ -78,9 +76,9 @@ export const policySchema = section({
     .max(MAX_RULES)
     .default([]),
 })
-  .refine(({ polaris, imports }) => polaris ?? imports, {
+  .refine(({ polaris, coverity, squore, imports }) => polaris ?? coverity ?? squore ?? imports, {
     path: ['polaris'],
-    message: 'is missing. Add it with its "url", or set "imports: true" to take SARIF alone',
+    message: 'is missing. Add it with its "url", or another source: "coverity", "squore", or "imports: true" for SARIF',
     // Beside other mistakes too, so that all are named at once.
     when: ({ value }) => typeof value === 'object' && value !== null,
   })

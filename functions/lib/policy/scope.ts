@@ -9,8 +9,8 @@ export function inScope({ scope }: Pick<Policy, 'scope'>, project: Pick<Project,
   return matchesName(scope.applications, [project.application.name]) && matchesName(scope.projects, [project.name]);
 }
 
-export function hasSource({ polaris, imports }: Policy, id: SourceId): boolean {
-  return Boolean({ polaris, import: imports }[id]);
+export function hasSource({ polaris, coverity, squore, imports }: Policy, id: SourceId): boolean {
+  return Boolean({ polaris, coverity, squore, import: imports }[id]);
 }
 
 /** In scope, and from a source that the policy turns on. */

@@ -1,4 +1,4 @@
-export type Service = 'Polaris' | 'Jira' | 'Slack' | 'Teams';
+export type Service = 'Polaris' | 'Coverity' | 'Squore' | 'Jira' | 'Slack' | 'Teams';
 
 /** Something that only an operator can put right. The message names the cause and the fix. */
 export class SetupError extends Error {

@@ -10,6 +10,8 @@ export function isDigestSecret(name: string): name is DigestSecretName {
 export type SecretName =
   | DigestSecretName
   | 'POLARIS_API_TOKEN'
+  | 'COVERITY_API_TOKEN'
+  | 'SQUORE_API_TOKEN'
   | 'JIRA_EMAIL'
   | 'JIRA_API_TOKEN'
   | 'LDAP_PASSWORD'
