@@ -4,6 +4,7 @@ import { renameSync, rmSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { build, type BuildOptions, type Plugin } from 'esbuild';
 import { FUNCTION_NAMES } from '../functions/lib/aws/topology.ts';
+import { bundleFunction } from './bundle-function.ts';
 import { policyJsonSchema } from './policy-schema.ts';
 
 const common: BuildOptions = {
@@ -35,18 +36,7 @@ const withoutSqlite: Plugin = {
 rmSync('dist/cli', { recursive: true, force: true });
 
 await Promise.all([
-  build({
-    ...common,
-    entryPoints: Object.fromEntries(FUNCTION_NAMES.map((name) => [`${name}/index`, `functions/${name}/handler.ts`])),
-    outdir: 'dist/functions',
-    outExtension: { '.js': '.mjs' },
-    target: 'node24',
-    minify: true,
-    // The SDK imports this only for operations that stream events, which none of its three clients here has.
-    external: ['@smithy/core/event-streams'],
-    alias: { '@aws-sdk/credential-provider-node': './functions/lib/aws/role-credentials.ts' },
-    banner,
-  }),
+  ...FUNCTION_NAMES.map(bundleFunction),
   build({
     ...common,
     entryPoints: { cli: 'cli/main.ts' },

@@ -1,0 +1,39 @@
+/** One function's bundle. Rolldown makes these, since its output is smaller than esbuild's and they have a size limit. */
+import { resolve } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { build, type Plugin } from 'rolldown';
+import * as z from 'zod';
+import type { FunctionName } from '../functions/lib/aws/topology.ts';
+
+/**
+ * Every zod schema has a method that writes it as JSON Schema, so no bundler can drop that code. Only the build calls it.
+ * In a function, each export of its two modules throws instead.
+ */
+const withoutJsonSchema: Plugin = {
+  name: 'without-json-schema',
+  load: {
+    filter: { id: /\/zod\/v4\/core\/(?:to-json-schema|json-schema-processors)\.js$/ },
+    async handler(id) {
+      const names = Object.keys(z.looseObject({}).parse(await import(pathToFileURL(id).href)));
+      return `function leftOut() { throw new Error("The functions are built without zod's JSON Schema support."); }
+        export { ${names.map((name) => `leftOut as ${name}`).join(', ')} };`;
+    },
+  },
+};
+
+export async function bundleFunction(name: FunctionName): Promise<void> {
+  await build({
+    input: `functions/${name}/handler.ts`,
+    platform: 'node',
+    transform: { target: 'node24' },
+    // The SDK imports this only for operations that stream events, which none of its three clients here has.
+    external: ['@smithy/core/event-streams'],
+    resolve: {
+      // The SDK's ES modules can be tree-shaken. Its CommonJS ones cannot.
+      mainFields: ['module', 'main'],
+      alias: { '@aws-sdk/credential-provider-node': resolve('functions/lib/aws/role-credentials.ts') },
+    },
+    plugins: [withoutJsonSchema],
+    output: { file: `dist/functions/${name}/index.mjs`, format: 'esm', minify: true, codeSplitting: false },
+  });
+}
