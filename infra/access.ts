@@ -1,5 +1,5 @@
 import type { SecretGroup } from '../functions/lib/aws/environment.ts';
-import type { FunctionName } from '../functions/lib/aws/topology.ts';
+import { FUNCTION_NAMES, type FunctionName } from '../functions/lib/aws/topology.ts';
 import type { CollectionName } from '../functions/lib/ledger/ledger.ts';
 import type { QueueName } from '../functions/lib/model/messages.ts';
 import { usesCodeOwners } from '../functions/lib/pipeline/code-owners.ts';
@@ -7,6 +7,7 @@ import { projectQuestions } from '../functions/lib/policy/questions.ts';
 import { feedsOf } from '../functions/lib/policy/risk.ts';
 import { looksUpAssignees, ownerAddresses } from '../functions/lib/policy/people.ts';
 import type { Policy } from '../functions/lib/policy/schema.ts';
+import { hasSource } from '../functions/lib/policy/scope.ts';
 
 export interface Access {
   reads: CollectionName[];
@@ -19,15 +20,15 @@ export interface Access {
 const ACCESS: Record<FunctionName, Access> = {
   poll: {
     reads: ['projects'],
-    writes: ['poll', 'passes', 'scansSeen', 'learned'],
+    writes: ['poll', 'passes', 'failedPasses', 'scansSeen', 'learned'],
     sendsTo: ['projects', 'tickets'],
-    secrets: ['polaris'],
+    secrets: [],
   },
   webhook: {
     reads: ['issues'],
     writes: ['deletions', 'revisions'],
     sendsTo: ['projects', 'tickets'],
-    secrets: ['polaris', 'webhooks'],
+    secrets: ['webhooks'],
   },
   evaluate: {
     reads: ['history', 'tickets', 'notes', 'attempts', 'adopted', 'releases', 'passes', 'lastSyncs'],
@@ -46,13 +47,13 @@ const ACCESS: Record<FunctionName, Access> = {
       'lastErrors',
     ],
     sendsTo: ['projects', 'triage', 'tickets'],
-    secrets: ['polaris'],
+    secrets: [],
   },
   triage: {
     reads: ['projects', 'releases', 'tickets'],
     writes: ['work', 'notes', 'attempts', 'history', 'holds', 'dismissalBudgets', 'learned', 'lastErrors'],
     sendsTo: ['triage'],
-    secrets: ['polaris'],
+    secrets: [],
   },
   tickets: {
     reads: ['projects', 'history', 'progress', 'absences', 'deletions', 'releases', 'revisions'],
@@ -70,16 +71,33 @@ const ACCESS: Record<FunctionName, Access> = {
       'lastErrors',
     ],
     sendsTo: ['triage', 'tickets'],
-    secrets: ['polaris', 'jira'],
+    secrets: ['jira'],
   },
   digest: {
     reads: ['tickets', 'progress'],
     writes: ['digests', 'learned'],
     sendsTo: [],
-    secrets: ['polaris', 'digest'],
+    secrets: ['digest'],
   },
   directory: { reads: [], writes: ['groups'], sendsTo: [], secrets: ['directory'] },
 };
+
+/** The sources that are services, each with a token. */
+export const HOSTED_SOURCES = ['polaris', 'coverity', 'squore'] as const;
+type HostedSource = (typeof HOSTED_SOURCES)[number];
+
+const ALL_BUT_DIRECTORY = FUNCTION_NAMES.filter((name) => name !== 'directory');
+
+/** The functions that call each source. For the others, what Squore has reported is in the ledger. */
+const CALLERS: Record<HostedSource, FunctionName[]> = {
+  polaris: ALL_BUT_DIRECTORY,
+  coverity: ALL_BUT_DIRECTORY,
+  squore: ['poll', 'webhook', 'evaluate', 'digest'],
+};
+
+export function callsSource(name: FunctionName, source: HostedSource, policy: Policy): boolean {
+  return hasSource(policy, source) && CALLERS[source].includes(name);
+}
 
 /** What a feature adds to the access of each function, if the policy uses it. */
 interface Feature {
@@ -90,7 +108,7 @@ interface Feature {
 const IMPORTS: CollectionName[] = ['importedProjects', 'importedScans', 'series', 'snapshots', 'scanChanges'];
 const READS_IMPORTS: Partial<Access> = { reads: [...IMPORTS, 'keptTriage'] };
 const SNAPSHOTS: CollectionName[] = ['series', 'snapshots', 'scanChanges'];
-const READS_LICENCES: Partial<Access> = { reads: [...SNAPSHOTS, 'keptTriage'] };
+const READS_SNAPSHOTS: Partial<Access> = { reads: [...SNAPSHOTS, 'keptTriage'] };
 const CODE_OWNERS: CollectionName[] = ['codeOwners', 'codeOwnerFiles'];
 const FEEDS: CollectionName[] = ['feeds', 'feedParts'];
 
@@ -107,12 +125,12 @@ const FEATURES: Feature[] = [
     },
   },
   {
-    isUsed: ({ polaris }) => Boolean(polaris?.licenses),
+    isUsed: ({ polaris, coverity, squore }) => Boolean(polaris?.licenses ?? coverity ?? squore),
     access: {
-      evaluate: { ...READS_LICENCES, writes: SNAPSHOTS },
-      triage: { ...READS_LICENCES, writes: ['keptTriage'] },
-      tickets: READS_LICENCES,
-      digest: READS_LICENCES,
+      evaluate: { ...READS_SNAPSHOTS, writes: SNAPSHOTS },
+      triage: { ...READS_SNAPSHOTS, writes: ['keptTriage'] },
+      tickets: READS_SNAPSHOTS,
+      digest: READS_SNAPSHOTS,
     },
   },
   {
@@ -148,10 +166,11 @@ const FEATURES: Feature[] = [
 
 export function accessOf(name: FunctionName, policy: Policy): Access {
   const parts = [ACCESS[name], ...FEATURES.map((feature) => (feature.isUsed(policy) ? feature.access[name] : {}))];
+  const tokens = HOSTED_SOURCES.filter((source) => callsSource(name, source, policy));
   return {
     reads: parts.flatMap((part) => part?.reads ?? []),
     writes: parts.flatMap((part) => part?.writes ?? []),
     sendsTo: parts.flatMap((part) => part?.sendsTo ?? []),
-    secrets: parts.flatMap((part) => part?.secrets ?? []),
+    secrets: [...tokens, ...parts.flatMap((part) => part?.secrets ?? [])],
   };
 }

@@ -80,7 +80,7 @@ export function createAlarms(
     ...(!isPaused && {
       noSuccessfulPoll: alarm(
         'NoSuccessfulPoll',
-        'No pass has started lately.',
+        'No pass has reached every source lately.',
         count(watched, 'Polls', Math.max(3 * schedule.poll, 15 * MINUTE_MS)),
         { comparisonOperator: ComparisonOperator.LESS_THAN_THRESHOLD, treatMissingData: TreatMissingData.BREACHING },
       ),
@@ -92,7 +92,7 @@ export function createAlarms(
       IN_THE_LAST_20_MINUTES,
     ),
     ticketsRefused: standing('TicketsRefused', 'Jira refuses a ticket or a change to one.'),
-    triageRefused: standing('TriageRefused', 'Polaris refuses a change.'),
+    triageRefused: standing('TriageRefused', 'A source refuses a change to triage.'),
     heldForPerson: standing('HeldForPerson', 'Work is held until a person decides.'),
     functionErrors: alarm('FunctionErrors', 'A function failed.', failedInvocations(watched)),
     // All the functions draw on the account's one limit, so the one that runs regularly stands for them.

@@ -12,7 +12,7 @@ export function createDashboard(scope: Construct, watched: Watched, functions: I
     widgets: [
       [new AlarmStatusWidget({ title: 'Alarms', alarms, width: 24 })],
       [
-        hourly('Polaris', ['ScansHandled', 'FindingsDismissed', 'FindingsTriaged']),
+        hourly('Scans and triage', ['ScansHandled', 'FindingsDismissed', 'FindingsTriaged']),
         hourly('Jira', ['TicketsOpened', 'TicketsClosed', 'TicketsChanged', 'TicketsDeclined']),
         hourly('Problems', ['MessagesFailed', 'WebhooksFailed', 'UnreadableFindings', 'DuplicateTickets']),
       ],

@@ -71,9 +71,11 @@ function allowNetworkInterfaces(role: Role): void {
   });
 }
 
-/** Those that hold all of a project's findings need more. With imports, the webhook and triage functions do too. */
-function defaultMemory(name: FunctionName, { imports }: Policy): number {
-  return name === 'poll' || (!imports && (name === 'webhook' || name === 'triage')) ? 512 : 1024;
+/** Those that hold all of a project's findings need more. The webhook does for an upload, and triage for a snapshot. */
+function defaultMemory(name: FunctionName, { imports, coverity, squore }: Policy): number {
+  if (name === 'webhook') return imports ? 1024 : 512;
+  if (name === 'triage') return imports || coverity || squore ? 1024 : 512;
+  return name === 'poll' ? 512 : 1024;
 }
 
 /** One function, with a log group and a role of its own. */

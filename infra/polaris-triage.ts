@@ -15,10 +15,12 @@ import {
   WEBHOOK_PATHS,
   WEBHOOK_TIMEOUT_SECONDS,
 } from '../functions/lib/aws/topology.ts';
+import { sourceKindOf } from '../functions/lib/model/source-kind.ts';
 import { allChannels } from '../functions/lib/policy/digest.ts';
 import { DEFAULT_POLICY_FILE, loadPolicy } from '../functions/lib/policy/load.ts';
 import type { Policy } from '../functions/lib/policy/schema.ts';
 import { capitalize } from '../functions/lib/util/text.ts';
+import { callsSource, HOSTED_SOURCES } from './access.ts';
 import { prepareAlarmTopic } from './alarm-topic.ts';
 import { createAlarms } from './alarms.ts';
 import { functionCode, PACKAGED_BUNDLES } from './code.ts';
@@ -34,8 +36,8 @@ import { createWebhookApi } from './webhook-api.ts';
 
 export type { PolarisTriageAlarms, PolarisTriageProps };
 
-function leftOut(member: string): never {
-  throw new Error(`${member} does not exist, as this PolarisTriage has "webhooks: false". Remove one or the other.`);
+function leftOut(member: string, cause = '"webhooks: false"'): never {
+  throw new Error(`${member} does not exist, as this PolarisTriage has ${cause}. Remove one or the other.`);
 }
 
 /** Polls Black Duck Polaris, triages findings and opens Jira tickets, as a policy file says. */
@@ -47,9 +49,13 @@ export class PolarisTriage extends Construct {
   readonly alarms: PolarisTriageAlarms;
   /** Undefined with `webhooks: false`. Reading `webhookUrls`, `secrets.webhooks` or `functions.webhook` then throws. */
   readonly api: HttpApi | undefined;
-  /** `digest`, here and among the functions, exists if the policy has a digest, and `directory` if it names a group. */
+  /**
+   * `coverity` and `squore` exist if the policy has that source. If it has one of them and no Polaris, reading `polaris`
+   * throws. `digest`, here and among the functions, exists if the policy has a digest, and `directory` if it names a group.
+   */
   readonly secrets: Readonly<
-    Record<'polaris' | 'jira' | 'webhooks', ISecret> & { digest?: ISecret; directory?: ISecret }
+    Record<'polaris' | 'jira' | 'webhooks', ISecret> &
+      Partial<Record<'coverity' | 'squore' | 'digest' | 'directory', ISecret>>
   >;
   readonly functions: Readonly<
     Record<'poll' | 'webhook' | 'evaluate' | 'triage' | 'tickets', LambdaFunction> & {
@@ -70,6 +76,8 @@ export class PolarisTriage extends Construct {
     const { maxConcurrency = 2, logRetention = RetentionDays.THREE_MONTHS, accessLogGroupName } = props;
     const hasDigest = allChannels(policy).length > 0;
     const hasDirectory = directorySettings(policy) !== undefined;
+    // Stacks for imports alone were released with this secret and its output, which an upgrade must keep.
+    const hasPolarisSecret = Boolean(policy.polaris) || (!policy.coverity && !policy.squore);
     const { sarif, ...paths } = WEBHOOK_PATHS;
     this.#paths = { ...paths, ...(policy.imports && { sarif }) };
 
@@ -77,7 +85,9 @@ export class PolarisTriage extends Construct {
     const secret = (secretId: string, keys: string): ISecret =>
       props.secret ?? createEmptySecret(this, secretId, `polaris-triage: JSON with ${keys}`, key);
     const secrets = {
-      polaris: secret('PolarisSecret', 'the key POLARIS_API_TOKEN'),
+      ...(hasPolarisSecret && { polaris: secret('PolarisSecret', 'the key POLARIS_API_TOKEN') }),
+      ...(policy.coverity && { coverity: secret('CoveritySecret', 'the key COVERITY_API_TOKEN') }),
+      ...(policy.squore && { squore: secret('SquoreSecret', 'the key SQUORE_API_TOKEN') }),
       jira: secret('JiraSecret', 'the keys JIRA_EMAIL and JIRA_API_TOKEN'),
       ...(hasWebhooks && {
         webhooks: secret(
@@ -102,7 +112,9 @@ export class PolarisTriage extends Construct {
       key,
       memorySize: props.memorySize,
       network: (name) =>
-        name === 'tickets' || name === 'directory' || proxy ? { vpc, vpcSubnets, securityGroups } : undefined,
+        name === 'tickets' || name === 'directory' || callsSource(name, 'squore', policy) || proxy
+          ? { vpc, vpcSubnets, securityGroups }
+          : undefined,
       environment: { ...networkEnvironment(proxy, caCertificatesFile !== undefined), DEPLOYMENT_NAME: deploymentName },
       logRetention,
       code: (name) => functionCode(this, name, props.bundles ?? PACKAGED_BUNDLES, files),
@@ -127,9 +139,12 @@ export class PolarisTriage extends Construct {
     this.queues = queues;
     this.deadLetterQueues = { ...deadLetters, schedule: createSchedules(this, functions, { policy, key, isPaused }) };
 
-    // The types promise these two members. Without webhooks they throw, and Object.values passes over them.
+    // The types promise these three members. One that is left out throws, and Object.values passes over it.
     this.secrets = {
       ...secrets,
+      get polaris() {
+        return secrets.polaris ?? leftOut('secrets.polaris', 'a policy without "polaris"');
+      },
       get webhooks() {
         return secrets.webhooks ?? leftOut('secrets.webhooks');
       },
@@ -140,6 +155,7 @@ export class PolarisTriage extends Construct {
         return webhook ?? leftOut('functions.webhook');
       },
     };
+    Object.defineProperty(this.secrets, 'polaris', { enumerable: hasPolarisSecret });
     Object.defineProperty(this.secrets, 'webhooks', { enumerable: hasWebhooks });
     Object.defineProperty(this.functions, 'webhook', { enumerable: hasWebhooks });
 
@@ -158,15 +174,24 @@ export class PolarisTriage extends Construct {
   }
 }
 
+function nextStep(triage: PolarisTriage, policy: Policy, deploymentName: string): string {
+  const [source, ...otherSources] = HOSTED_SOURCES.filter((id) => policy[id]);
+  const first = source
+    ? `{"${sourceKindOf({ source }).token}": "..."}`
+    : '{"JIRA_EMAIL": "...", "JIRA_API_TOKEN": "..."}';
+  const firstSecret = (source && triage.secrets[source]) ?? triage.secrets.jira;
+  const others = source
+    ? [...otherSources, 'jira'].map((name) => `${capitalize(name)}SecretArn`).join(', ')
+    : 'UPLOAD_SECRET in WebhooksSecretArn';
+  return `Store ${first} with: aws secretsmanager put-secret-value --secret-id ${secretIdOf(triage, firstSecret)} --secret-string file:///dev/stdin ; the same for ${others}; then: polaris-triage run --stack ${deploymentName}`;
+}
+
 /** The command finds the stack's parts by these names. */
 function outputsOf(triage: PolarisTriage, policy: Policy, deploymentName: string): Record<string, string> {
   const each = <T>(parts: Record<string, T>, suffix: string, valueOf: (part: T) => string): Record<string, string> =>
     Object.fromEntries(Object.entries(parts).map(([name, part]) => [capitalize(name) + suffix, valueOf(part)]));
-  const [first, firstSecret, others] = policy.polaris
-    ? ['{"POLARIS_API_TOKEN": "..."}', triage.secrets.polaris, 'JiraSecretArn']
-    : ['{"JIRA_EMAIL": "...", "JIRA_API_TOKEN": "..."}', triage.secrets.jira, 'UPLOAD_SECRET in WebhooksSecretArn'];
   return {
-    NextStep: `Store ${first} with: aws secretsmanager put-secret-value --secret-id ${secretIdOf(triage, firstSecret)} --secret-string file:///dev/stdin ; the same for ${others}; then: polaris-triage run --stack ${deploymentName}`,
+    NextStep: nextStep(triage, policy, deploymentName),
     AlarmTopicArn: triage.alarmTopic.topicArn,
     PollFunction: triage.functions.poll.functionName,
     ...each(triage.queues, 'QueueUrl', ({ queueUrl }) => queueUrl),

@@ -50,7 +50,7 @@ export interface PolarisTriageProps {
   readonly pauseSchedules?: boolean;
   /**
    * Megabytes, by function.
-   * @default 1024 for evaluate, tickets, digest and directory; 512 for the others
+   * @default 1024 for evaluate, tickets, digest and directory; 512 for the others, unless a source besides Polaris needs more
    */
   readonly memorySize?: Readonly<
     Partial<Record<'poll' | 'webhook' | 'evaluate' | 'triage' | 'tickets' | 'digest' | 'directory', number>>
@@ -79,7 +79,8 @@ export interface PolarisTriageProps {
    */
   readonly alarmTopic?: ITopic;
   /**
-   * Puts the functions that call Jira and the directory in a VPC. They need a way out to Polaris and AWS too.
+   * Puts the functions that call Jira, the directory and Squore in a VPC. They need a way out to AWS and the other
+   * services too.
    * With `proxy`, every function joins it, to reach the proxy.
    */
   readonly vpc?: IVpc;

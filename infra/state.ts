@@ -82,7 +82,7 @@ export function createEmptySecret(scope: Construct, id: string, description: str
   Validations.of(resource).acknowledge({
     id: 'AwsSolutions-SMG4',
     reason:
-      'The values are shared with Polaris, Jira or CI and are issued there, so Secrets Manager cannot rotate them.',
+      'The values are shared with the sources, Jira or CI and are issued there, so Secrets Manager cannot rotate them.',
   });
   return Secret.fromSecretCompleteArn(scope, `${id}Reference`, resource.ref);
 }

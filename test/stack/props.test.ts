@@ -94,6 +94,70 @@ test('a directory has a function in the VPC, a schedule and a secret, but only o
   ]);
 });
 
+describe('each source', () => {
+  const url = 'https://source.example.com';
+  function stackFor(sources) {
+    const policyFile = join(scratch(), 'policy.yaml');
+    writeFileSync(policyFile, JSON.stringify({ ...sources, digest: { slack: 'DIGEST_ALL' }, rules: [] }));
+    const stack = newStack();
+    const triage = new PolarisTriage(stack, 'Triage', {
+      policyFile,
+      vpc: Vpc.fromVpcAttributes(stack, 'Vpc', { vpcId: 'vpc-0123456789abcdef0', availabilityZones: ['us-east-1a'] }),
+      vpcSubnets: { subnets: [Subnet.fromSubnetId(stack, 'Subnet', 'subnet-0123456789abcdef0')] },
+    });
+    const template = Template.fromStack(stack).toJSON();
+    const ofType = resourcesOf(template);
+    const namesOf = (type, holds) =>
+      ofType(type)
+        .filter(holds)
+        .map(({ id }) => /^Triage([A-Z][a-z]+)/.exec(id)[1].toLowerCase())
+        .toSorted();
+    const mayDo = (...words) =>
+      namesOf('AWS::IAM::Policy', ({ PolicyDocument }) =>
+        PolicyDocument.Statement.some((one) => words.every((word) => JSON.stringify(one).includes(word))),
+      );
+    return {
+      triage,
+      mayDo,
+      secrets: namesOf('AWS::SecretsManager::Secret', () => true),
+      outputs: template.Outputs,
+      inVpc: namesOf('AWS::Lambda::Function', ({ VpcConfig }) => VpcConfig),
+    };
+  }
+
+  test('has a secret that only its callers read, and Squore is called from the VPC', () => {
+    const { mayDo, outputs, inVpc } = stackFor({ polaris: { url }, coverity: { url }, squore: { url } });
+    const all = ['digest', 'evaluate', 'poll', 'tickets', 'triage', 'webhook'];
+    expect(['Polaris', 'Coverity', 'Squore'].map((name) => mayDo('GetSecretValue', `${name}Secret`))).toEqual([
+      all,
+      all,
+      ['digest', 'evaluate', 'poll', 'webhook'],
+    ]);
+    expect(inVpc).toEqual(['digest', 'evaluate', 'poll', 'tickets', 'webhook']);
+    expect(JSON.stringify(outputs.NextStep)).toMatch(
+      /POLARIS_API_TOKEN.*PolarisSecret.*the same for CoveritySecretArn, SquoreSecretArn, JiraSecretArn;/,
+    );
+  });
+
+  test('has none unless it is used, and the ledger is written where it must be', () => {
+    const { triage, mayDo, secrets, outputs, inVpc } = stackFor({ coverity: { url } });
+    expect([secrets, inVpc]).toEqual([['coverity', 'digest', 'jira', 'webhooks'], ['tickets']]);
+    expect(Object.keys(outputs).join()).not.toMatch(/Polaris|Squore/);
+    expect(JSON.stringify([outputs.CoveritySecretArn, outputs.NextStep])).toMatch(/CoveritySecret.*COVERITY_API_TOKEN/);
+    expect([mayDo('PutItem', 'snapshots'), mayDo('PutItem', 'keptTriage')]).toEqual([['evaluate'], ['triage']]);
+    expect(() => triage.secrets.polaris).toThrow('a policy without "polaris"');
+  });
+
+  test('but a stack for imports alone keeps the Polaris secret that it was released with, which nothing reads', () => {
+    const { mayDo, secrets, outputs } = stackFor({ imports: true });
+    expect([secrets.includes('polaris'), 'PolarisSecretArn' in outputs, mayDo('PolarisSecret')]).toEqual([
+      true,
+      true,
+      [],
+    ]);
+  });
+});
+
 test('two stacks can share an account: nothing has a fixed name but the API, whose name need not be unique', async () => {
   const named = Object.entries((await sharedStack()).template.Resources).filter(([, { Properties = {} }]) =>
     Object.keys(Properties).some((key) => /^(Queue|Table|Role|LogGroup|Alarm|Dashboard|Topic)?Name$/.test(key)),

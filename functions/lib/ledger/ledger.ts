@@ -8,12 +8,14 @@ import { knownProjectSchema, releaseSchema } from '../model/known-project.ts';
 import { lastSeenSchema } from '../model/last-seen.ts';
 import { lastSyncSchema } from '../model/last-sync.ts';
 import { learnedSchema } from '../model/learned.ts';
+import { passSchema } from '../model/messages.ts';
 import { portfolioAnswersSchema } from '../model/portfolio-answers.ts';
 import { groupSchema, lookUpSchema } from '../model/people.ts';
 import { absenceSchema, progressSchema } from '../model/progress.ts';
 import { importedProjectSchema } from '../model/project.ts';
 import { feedStateSchema } from '../model/risk.ts';
 import { scanSchema } from '../model/scan.ts';
+import { SOURCE_IDS } from '../model/source-kind.ts';
 import { blobRefSchema, type Blobs, type Collection, type Store } from '../model/store.ts';
 import { ticketRecordSchema } from '../model/ticket.ts';
 import { scanChangesSchema, seriesSchema, snapshotSchema } from '../snapshot/series.ts';
@@ -48,6 +50,8 @@ const SHARED = {
   groups: groupSchema,
   /** By pass: when it last started. */
   passes: z.object({ at: z.number() }),
+  /** By source and pass: the last such pass that could not list the source's projects or scans. */
+  failedPasses: z.object({ source: z.enum(SOURCE_IDS), pass: passSchema, at: z.number(), message: z.string() }),
   /** By project and queue: what went wrong the last time. */
   lastErrors: z.object({
     projectId: z.string(),
@@ -155,6 +159,7 @@ export function openLedger(store: Store): Ledger {
     owners: collection(store, 'owners', SHARED.owners),
     groups: collection(store, 'groups', SHARED.groups),
     passes: collection(store, 'passes', SHARED.passes),
+    failedPasses: collection(store, 'failedPasses', SHARED.failedPasses),
     lastErrors: collection(store, LAST_ERRORS_PARTITION, SHARED.lastErrors),
     scansSeen: collection(store, 'scansSeen', SHARED.scansSeen),
     visits: collection(store, 'visits', SHARED.visits),

@@ -1,11 +1,18 @@
 /** What differs between sources, for code that has a project and no `Source` at hand. */
 
+import type { SecretName } from '../util/secrets.ts';
+
 export const SOURCE_IDS = ['polaris', 'coverity', 'squore', 'import'] as const;
 export type SourceId = (typeof SOURCE_IDS)[number];
 
 export interface SourceKind {
   /** As it stands in the middle of a sentence. */
   name: string;
+  /** Where a message is about the source as a whole. */
+  title: string;
+  /** Follows the names of its projects where there are several sources. */
+  mark?: string;
+  token?: SecretName;
   /** People see and triage findings on pages of its own. */
   hasPages: boolean;
   /** It lists scans from before we knew of a project. What those found is not new. */
@@ -21,6 +28,8 @@ export interface SourceKind {
 const KINDS: Record<SourceId, SourceKind> = {
   polaris: {
     name: 'Polaris',
+    title: 'Polaris',
+    token: 'POLARIS_API_TOKEN',
     hasPages: true,
     hasPastScans: true,
     isInLedger: false,
@@ -29,6 +38,9 @@ const KINDS: Record<SourceId, SourceKind> = {
   },
   coverity: {
     name: 'Coverity',
+    title: 'Coverity',
+    mark: 'Coverity',
+    token: 'COVERITY_API_TOKEN',
     hasPages: true,
     hasPastScans: false,
     isInLedger: false,
@@ -37,6 +49,9 @@ const KINDS: Record<SourceId, SourceKind> = {
   },
   squore: {
     name: 'Squore',
+    title: 'Squore',
+    mark: 'Squore',
+    token: 'SQUORE_API_TOKEN',
     hasPages: false,
     hasPastScans: false,
     isInLedger: false,
@@ -45,6 +60,8 @@ const KINDS: Record<SourceId, SourceKind> = {
   },
   import: {
     name: 'the scanner',
+    title: 'imports',
+    mark: 'imported',
     hasPages: false,
     hasPastScans: false,
     isInLedger: true,

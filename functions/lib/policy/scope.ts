@@ -1,5 +1,5 @@
 import type { Project } from '../model/project.ts';
-import { type SourceId, sourceIdOf } from '../model/source-kind.ts';
+import { SOURCE_IDS, type SourceId, sourceIdOf } from '../model/source-kind.ts';
 import { matchesName } from './globs.ts';
 import type { Policy } from './schema.ts';
 
@@ -11,6 +11,14 @@ export function inScope({ scope }: Pick<Policy, 'scope'>, project: Pick<Project,
 
 export function hasSource({ polaris, coverity, squore, imports }: Policy, id: SourceId): boolean {
   return Boolean({ polaris, coverity, squore, import: imports }[id]);
+}
+
+export function sourcesOf(policy: Policy): SourceId[] {
+  return SOURCE_IDS.filter((id) => hasSource(policy, id));
+}
+
+export function hasSeveralSources(policy: Policy): boolean {
+  return sourcesOf(policy).length > 1;
 }
 
 /** In scope, and from a source that the policy turns on. */
