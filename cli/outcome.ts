@@ -3,9 +3,10 @@ import type { WorkBatch } from '../functions/lib/ledger/work.ts';
 import type { Change } from '../functions/lib/model/change.ts';
 import type { Emit, Event } from '../functions/lib/model/events.ts';
 import type { Pass } from '../functions/lib/model/messages.ts';
-import { projectName } from '../functions/lib/model/project.ts';
-import { SOURCE_IDS, type SourceId } from '../functions/lib/model/source-kind.ts';
-import { hasSource } from '../functions/lib/policy/scope.ts';
+import { shownName } from '../functions/lib/model/project.ts';
+import type { SourceId } from '../functions/lib/model/source-kind.ts';
+import type { Policy } from '../functions/lib/policy/schema.ts';
+import { hasSeveralSources, sourcesOf } from '../functions/lib/policy/scope.ts';
 import { groupBy, sum, unique } from '../functions/lib/util/lists.ts';
 import { type Host, type HostOptions, runUntilEmpty } from './local/host.ts';
 import type { Unfinished } from './local/retries.ts';
@@ -57,9 +58,9 @@ export async function readWaiting(ledger: Ledger, projectIds: string[]): Promise
   return [...groups.values()].map((group) => ({ ...group[0], findings: sum(group, ({ findings }) => findings) }));
 }
 
-async function describeUnfinished(ledger: Ledger, unfinished: Unfinished[]): Promise<string[]> {
+async function describeUnfinished(ledger: Ledger, policy: Policy, unfinished: Unfinished[]): Promise<string[]> {
   const projects = await ledger.projects.getMany(unfinished.flatMap(({ projectId }) => projectId ?? []));
-  const names = new Map(projects.map(({ key, value }) => [key, projectName(value)]));
+  const names = new Map(projects.map(({ key, value }) => [key, shownName(value, hasSeveralSources(policy))]));
   return [...groupBy(unfinished, ({ message }) => message)].map(([message, alike]) => {
     const [first, ...others] = unique(alike.flatMap(({ projectId }) => names.get(projectId ?? '') ?? projectId ?? []));
     const project = first && (others.length > 0 ? `${first} and ${others.length} more` : first);
@@ -79,7 +80,7 @@ async function sumUp({ policy, store }: HostOptions, events: Event[], unfinished
   );
   return {
     dryRun: policy.dryRun,
-    sources: SOURCE_IDS.filter((id) => hasSource(policy, id)),
+    sources: sourcesOf(policy),
     projects: projectIds.length,
     findingsRead: sum(evaluated, ({ findings }) => findings),
     triaged: Object.fromEntries([...byChange].map(([change, some]) => [change, count(some)])),
@@ -103,7 +104,10 @@ async function sumUp({ policy, store }: HostOptions, events: Event[], unfinished
     ticketsAdopted: sum(ofType(events, 'tickets-adopted'), ({ tickets }) => tickets),
     waiting: await readWaiting(ledger, projectIds),
     warnings: unique([...ofType(events, 'warning'), ...ofType(events, 'duplicate')].map(about)),
-    problems: [...unique(ofType(events, 'problem').map(about)), ...(await describeUnfinished(ledger, unfinished))],
+    problems: [
+      ...unique(ofType(events, 'problem').map(about)),
+      ...(await describeUnfinished(ledger, policy, unfinished)),
+    ],
   };
 }
 

@@ -1,6 +1,7 @@
 import { Command, InvalidArgumentError, Option, type OptionValues } from 'commander';
 import { proxySetting } from '../functions/lib/http/proxy.ts';
 import { PASSES } from '../functions/lib/model/messages.ts';
+import { SOURCE_IDS } from '../functions/lib/model/source-kind.ts';
 import { DEFAULT_POLICY_FILE } from '../functions/lib/policy/load.ts';
 import type { ExitCode } from './commands/options.ts';
 import { stopAtInterrupt } from './interrupt.ts';
@@ -49,8 +50,13 @@ export function createProgram(): Command {
       "use a deployed stack's ledger and queues; <stack>/<instance> if it holds several",
     );
 
+  const withSource = (subcommand: Command): Command =>
+    withStack(subcommand).addOption(
+      new Option('--source <source>', 'only the projects of this source').choices(SOURCE_IDS),
+    );
+
   const withSelection = (subcommand: Command): Command =>
-    withStack(subcommand)
+    withSource(subcommand)
       .option('--application <name>', 'only this application; it may be a glob')
       .option('--project <project>', 'only this project; it may be a glob');
 
@@ -68,8 +74,10 @@ export function createProgram(): Command {
       async () => (await import('./commands/init.ts')).init,
     ),
   )
-    .option('--polaris-url <url>', 'the address of Polaris')
-    .option('--imports', 'take SARIF from other scanners; without --polaris-url, only that')
+    .option('--polaris-url <url>', 'the address of Polaris; it is asked for unless another source is given')
+    .option('--coverity-url <url>', 'the address of Coverity on Polaris')
+    .option('--squore-url <url>', 'the address of Squore')
+    .option('--imports', 'take SARIF from other scanners')
     .option('--application <glob>', 'the applications to start with')
     .option('--jira-url <url>', 'the address of Jira; without it, no tickets')
     .option('--jira-project <key>', 'where tickets go');
@@ -84,7 +92,7 @@ export function createProgram(): Command {
   withPolicy(
     command(
       'doctor',
-      'check the policy and the tokens against Polaris and Jira; it writes only with --write',
+      'check the policy and the tokens against the sources and Jira; it writes only with --write',
       'doctor --write 0123456789ABCDEF0123456789ABCDEF',
       async () => (await import('./commands/doctor.ts')).doctor,
     ),
@@ -124,7 +132,7 @@ export function createProgram(): Command {
       async () => (await import('./commands/plan.ts')).plan,
     ),
   ).option('--all', 'list every finding, with its whole id and path');
-  withStack(
+  withSource(
     command(
       'explain',
       'show how the rules see one finding, and what was done to it',
@@ -188,7 +196,7 @@ export function createProgram(): Command {
       async () => (await import('./commands/redrive.ts')).redrive,
     ),
   );
-  withStack(
+  withSource(
     command(
       'release',
       'end what waits for a person in a project: held dismissals and closes, and tickets that status names',

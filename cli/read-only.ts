@@ -1,12 +1,14 @@
 import type { Emit } from '../functions/lib/model/events.ts';
 import type { Queues } from '../functions/lib/model/messages.ts';
-import { projectName } from '../functions/lib/model/project.ts';
+import { type Project, projectName } from '../functions/lib/model/project.ts';
+import { describeFailure, errorOf, type FromSources, mapBySource } from '../functions/lib/pipeline/each-source.ts';
 import { type Invocation, type Job, jobFor } from '../functions/lib/pipeline/job.ts';
 import { connectSources } from '../functions/lib/pipeline/sources.ts';
-import { mapConcurrently } from '../functions/lib/util/concurrent.ts';
+import { hasSource } from '../functions/lib/policy/scope.ts';
 import { messageOf, SetupError } from '../functions/lib/util/errors.ts';
-import { unique } from '../functions/lib/util/lists.ts';
+import { isNonEmpty, unique } from '../functions/lib/util/lists.ts';
 import { wholeScope } from '../functions/poll/scope.ts';
+import { UsageError } from './commands/options.ts';
 import { readFeeds } from './feeds.ts';
 import { type HostOptions, localRuntime } from './local/host.ts';
 import { withWritesInMemory } from './local/overlay.ts';
@@ -43,15 +45,31 @@ export interface LookOptions extends HostOptions {
   only?: Selection;
 }
 
+/** The projects that a command is to look at, and the sources that could not be asked for theirs. */
+export async function selectedScope(invocation: Invocation, only: Selection = {}): Promise<FromSources<Project>> {
+  if (only.source && !hasSource(invocation.runtime.policy, only.source))
+    throw new UsageError(`The policy does not have the source "${only.source}".`);
+  const { results, failures } = await wholeScope(invocation, only.source);
+  try {
+    return { results: selectProjects(results, only), failures };
+  } catch (error) {
+    // The project may well be in a source that is down.
+    if (error instanceof UsageError && isNonEmpty(failures)) throw errorOf(failures);
+    throw error;
+  }
+}
+
 export interface ProjectResults<T> {
   inScope: number;
+  /** No source had to be left out. */
+  hasEverySource: boolean;
   /** Of the projects that could be read, in the order of their names. */
   results: T[];
   warnings: string[];
   problems: string[];
 }
 
-/** Looks at every project in scope. One that cannot be read is a problem, and does not stop the rest. */
+/** Looks at every project in scope. A project or a source that cannot be read is a problem, and does not stop the rest. */
 export async function forEachProject<T>(
   options: LookOptions & { needsFeeds?: boolean },
   look: (job: Job) => Promise<T>,
@@ -65,12 +83,11 @@ export async function forEachProject<T>(
     options.emit(event);
   };
   const invocation = readOnlyInvocation({ ...options, emit });
-  const projects = selectProjects(await wholeScope(invocation), options.only).toSorted((a, b) =>
-    projectName(a).localeCompare(projectName(b)),
-  );
+  const scope = await selectedScope(invocation, options.only);
+  const projects = scope.results.toSorted((a, b) => projectName(a).localeCompare(projectName(b)));
   if (options.needsFeeds) await readFeeds(invocation);
   emit({ type: 'polled', pass: 'full', projects: projects.length });
-  const results = await mapConcurrently(projects, concurrency, async (project): Promise<T[]> => {
+  const looked = await mapBySource(projects, concurrency, async (project): Promise<T[]> => {
     const job = jobFor(invocation, project);
     try {
       await job.source.recordScans?.(job, 'full');
@@ -83,10 +100,12 @@ export async function forEachProject<T>(
       emit({ type: 'evaluated', project: job.name, projectId: project.id, pass: 'full', scans: 0, findings: 0 });
     }
   });
+  const failures = [...scope.failures, ...looked.failures];
   return {
     inScope: projects.length,
-    results: results.flatMap((result) => result),
+    hasEverySource: failures.length === 0,
+    results: looked.results.flatMap((result) => result),
     warnings: unique(warnings),
-    problems: unique(problems),
+    problems: unique([...failures.map(describeFailure), ...problems]),
   };
 }

@@ -1,12 +1,14 @@
-/** Which projects a user means by `--application` and `--project`. */
+/** Which projects a user means by `--source`, `--application` and `--project`. */
 import { closest } from 'fastest-levenshtein';
-import { type Project, projectName } from '../functions/lib/model/project.ts';
+import { type Project, projectName, shownName } from '../functions/lib/model/project.ts';
+import type { SourceId } from '../functions/lib/model/source-kind.ts';
 import { matchesName } from '../functions/lib/policy/globs.ts';
 import type { NonEmpty } from '../functions/lib/util/lists.ts';
 import { sameText } from '../functions/lib/util/text.ts';
 import { UsageError } from './commands/options.ts';
 
 export interface Selection {
+  source?: SourceId;
   application?: string;
   project?: string;
 }
@@ -19,10 +21,13 @@ function noSuch(what: string, wanted: string, known: string[]): UsageError {
   return new UsageError(`There is no ${what} "${wanted}". ${hint}`);
 }
 
-/** The projects that a user means by a name, "application/name" or an id. One that was deleted shares its name with its successor. */
+/**
+ * The projects that a user means by a name, "application/name", that with its source's mark, or an id. Several sources can
+ * have a name, and a project that was deleted shares its name with its successor.
+ */
 export function pickProjects<T extends Project>(projects: T[], wanted: string): NonEmpty<T> {
   const [project, ...others] = projects.filter((one) =>
-    [one.id, one.name, projectName(one)].some((name) => sameText(name, wanted)),
+    [one.id, one.name, projectName(one), shownName(one, true)].some((name) => sameText(name, wanted)),
   );
   if (project && others.every((other) => projectName(other) === projectName(project))) return [project, ...others];
   if (project)

@@ -1,6 +1,9 @@
 /** The files that `init` writes. */
+import { type SourceId, titlesWithTriage } from '../functions/lib/model/source-kind.ts';
+
 export interface Answers {
-  polarisUrl?: string;
+  /** The sources that have an address. */
+  services: { source: SourceId; url: string }[];
   imports: boolean;
   application: string;
   jira?: { url: string; project: string };
@@ -8,14 +11,18 @@ export interface Answers {
 
 const quote = JSON.stringify;
 
-export function policyText({ polarisUrl, imports, application, jira }: Answers, schemaPath: string): string {
-  const sources = [polarisUrl && `polaris:\n  url: ${quote(polarisUrl)}\n`, imports && 'imports: true\n'];
+export function policyText({ services, imports, application, jira }: Answers, schemaPath: string): string {
+  const sources = [
+    ...services.map(({ source, url }) => `${source}:\n  url: ${quote(url)}\n`),
+    imports && 'imports: true\n',
+  ];
+  const written = [...titlesWithTriage(services.map(({ source }) => source)), 'Jira'];
   const jiraSection =
     jira &&
     `\njira:\n  url: ${quote(jira.url)}\n  project: ${quote(jira.project)}\n  issueType: Bug\n  # deployment: datacenter\n`;
   return `# yaml-language-server: $schema=${schemaPath}
 
-# Nothing is written to ${polarisUrl ? 'Polaris or ' : ''}Jira until this is false. Read "polaris-triage plan" first.
+# Nothing is written to ${written.join(' or ')} until this is false. Read "polaris-triage plan" first.
 dryRun: true
 
 ${sources.filter(Boolean).join('\n')}${jiraSection ?? ''}

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { createProgram } from '../cli/program.ts';
 import { loadPolicy } from '../functions/lib/policy/load.ts';
+import { sourcesOf } from '../functions/lib/policy/scope.ts';
 import { sast } from '../sandbox/polaris/issues.ts';
 import { addPortfolio, CHECKOUT_CODE } from '../sandbox/portfolio.ts';
 import { createDesktop, start } from './support/command.ts';
@@ -43,7 +44,23 @@ describe('init', () => {
     expect(await command('init')).toMatchObject({ code: 2, stderr: expect.stringContaining('exists already') });
   });
 
+  const [coverity, squore] = ['https://acme.cop.example.com', 'https://squore.example.com/SQuORE_Server'];
   test.each([
+    [['--squore-url', squore], { squore }, 'export SQUORE_API_TOKEN, then'],
+    [
+      ['--coverity-url', coverity, '--polaris-url', 'https://polaris.example.com'],
+      { polaris: 'https://polaris.example.com', coverity },
+      'export POLARIS_API_TOKEN, COVERITY_API_TOKEN, then',
+    ],
+  ])('%j writes a policy for just those sources', async (flags, urls, next) => {
+    const cwd = scratch();
+    expect((await start(['init', ...flags], { cwd }).ended).stdout).toContain(next);
+    const { policy } = loadPolicy(join(cwd, 'polaris-triage.yaml'));
+    expect(Object.fromEntries(sourcesOf(policy).map((id) => [id, policy[id]?.url]))).toEqual(urls);
+  });
+
+  test.each([
+    [['--squore-url', 'squore.example.com'], '--squore-url must be an address that starts with https://'],
     [['--jira-url', 'https://example.atlassian.net'], '--jira-project is needed.'],
     [['--jira-project', 'SEC'], '--jira-url is needed.'],
     [['--polaris-url', 'polaris.example.com'], '--polaris-url must be an address that starts with https://'],

@@ -2,6 +2,7 @@ import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import * as z from 'zod';
+import { sourceKindOf } from '../../functions/lib/model/source-kind.ts';
 import { projectKey } from '../../functions/lib/policy/rule.ts';
 import { serviceUrl } from '../../functions/lib/policy/values.ts';
 import { glob } from '../../functions/lib/policy/when.ts';
@@ -14,7 +15,7 @@ import { type Answers, appFiles, policyText } from '../templates.ts';
 import { type CommonOptions, type ExitCode, UsageError } from './options.ts';
 
 type InitOptions = CommonOptions & { imports?: boolean } & Partial<
-    Record<'polarisUrl' | 'jiraUrl' | 'jiraProject' | 'application', string>
+    Record<'polarisUrl' | 'coverityUrl' | 'squoreUrl' | 'jiraUrl' | 'jiraProject' | 'application', string>
   >;
 
 /** A flag's value, else what is typed, else the fallback. A typed mistake is asked about again. */
@@ -45,22 +46,51 @@ const jiraAddress = z.preprocess(
   z.object({ url: serviceUrl, project: z.string().optional() }),
 );
 
-async function gather({ polarisUrl, imports, jiraUrl, jiraProject, application }: InitOptions): Promise<Answers> {
-  const address =
-    imports && polarisUrl === undefined
+/** Polaris is asked for unless a flag names another source. Only a user without Polaris is asked about the others. */
+async function gatherServices({
+  polarisUrl,
+  coverityUrl,
+  squoreUrl,
+  imports,
+}: InitOptions): Promise<Answers['services']> {
+  const hasOther = imports === true || coverityUrl !== undefined || squoreUrl !== undefined;
+  const polaris =
+    hasOther && polarisUrl === undefined
       ? NONE
       : await answer(
           '--polaris-url',
           polarisUrl,
-          `Polaris address, or "${NONE}" for SARIF imports alone`,
+          `Polaris address, or "${NONE}" for other sources`,
           z.union([polarisAddress, z.literal(NONE)], {
             error: ({ input }) => polarisAddress.safeParse(input).error?.issues[0]?.message,
           }),
           'https://polaris.blackduck.com',
         );
+  const services: Answers['services'] = polaris === NONE ? [] : [{ source: 'polaris', url: polaris }];
+  const asksForOthers = polaris === NONE && !hasOther && polarisUrl === undefined;
+  const others = [
+    { source: 'coverity', given: coverityUrl, question: 'Coverity on Polaris address, or nothing' },
+    { source: 'squore', given: squoreUrl, question: 'Squore address, or nothing' },
+  ] as const;
+  for (const { source, given, question } of others) {
+    if (given === undefined && !asksForOthers) continue;
+    const url = await answer(
+      `--${source}-url`,
+      given,
+      question,
+      given === undefined ? serviceUrl.optional() : serviceUrl,
+    );
+    if (url) services.push({ source, url });
+  }
+  return services;
+}
+
+async function gather(options: InitOptions): Promise<Answers> {
+  const { imports, jiraUrl, jiraProject, application } = options;
+  const services = await gatherServices(options);
   const answers: Answers = {
-    polarisUrl: address === NONE ? undefined : address,
-    imports: imports === true || address === NONE,
+    services,
+    imports: imports === true || services.length === 0,
     application: await answer('--application', application, 'Application to start with, or a glob', glob, '*'),
   };
   const pasted = await answer(
@@ -104,12 +134,16 @@ export async function init(options: InitOptions): Promise<ExitCode> {
     );
   }
   const written = files.map(([file]) => file);
-  const variables = [answers.polarisUrl && 'POLARIS_API_TOKEN', answers.jira && 'JIRA_EMAIL and JIRA_API_TOKEN']
+  const variables = [
+    ...answers.services.map((service) => sourceKindOf(service).token),
+    answers.jira && 'JIRA_EMAIL and JIRA_API_TOKEN',
+  ]
     .filter(Boolean)
     .join(', ');
-  const commands = answers.polarisUrl
-    ? '"polaris-triage doctor"'
-    : '"polaris-triage import <file> --project <application>/<project>"';
+  const commands =
+    answers.services.length > 0
+      ? '"polaris-triage doctor"'
+      : '"polaris-triage import <file> --project <application>/<project>"';
   if (json) printJson({ written });
   else
     print([

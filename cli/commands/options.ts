@@ -1,6 +1,10 @@
 import { FINDING_ID } from '../../functions/lib/model/finding.ts';
 import type { ProjectNames } from '../../functions/lib/model/project.ts';
+import { sourceKindOf } from '../../functions/lib/model/source-kind.ts';
+import { errorOf, settleEach } from '../../functions/lib/pipeline/each-source.ts';
 import type { Policy } from '../../functions/lib/policy/schema.ts';
+import { sourcesOf } from '../../functions/lib/policy/scope.ts';
+import { isNonEmpty } from '../../functions/lib/util/lists.ts';
 import { requiredSecret, type Secrets } from '../../functions/lib/util/secrets.ts';
 import { projectNamesSchema } from '../../functions/webhook/upload-options.ts';
 import { environmentSecrets } from '../local/secrets.ts';
@@ -18,11 +22,16 @@ export class UsageError extends Error {
   override name = 'UsageError';
 }
 
+/** A Coverity finding's id is the first 32 digits of its issue key. Any other text stays as it is. */
+export function withoutKeyEnd(text: string): string {
+  return /^[0-9a-f]{33,64}$/i.test(text) ? text.slice(0, 32) : text;
+}
+
 export function findingIdIn(given: string): string {
-  const id = given.trim().toUpperCase();
+  const id = withoutKeyEnd(given.trim()).toUpperCase();
   if (FINDING_ID.test(id)) return id;
   throw new UsageError(
-    'That is not a finding id. Use the 32 characters at the end of its address in Polaris, or from its ticket.',
+    'That is not a finding id. Use the 32 characters that "plan --all" or its ticket shows, or the end of its address.',
   );
 }
 
@@ -38,12 +47,14 @@ export function exitCodeOf({ problems }: { problems: string[] }): ExitCode {
   return problems.length > 0 ? 1 : 0;
 }
 
-/** The environment's secrets, once it is clear that those a pass needs are there. */
+/** The environment's secrets, once it is clear that a pass can do something. A source without a token fails by itself. */
 export async function checkedSecrets(policy: Policy, { writes }: { writes: boolean }): Promise<Secrets> {
   const secrets = environmentSecrets(process.env);
-  if (policy.polaris) await requiredSecret(secrets, 'POLARIS_API_TOKEN');
-  if (policy.coverity) await requiredSecret(secrets, 'COVERITY_API_TOKEN');
-  if (policy.squore) await requiredSecret(secrets, 'SQUORE_API_TOKEN');
+  const { results, failures } = await settleEach(
+    sourcesOf(policy).map((id) => ({ id, token: sourceKindOf({ source: id }).token })),
+    async ({ token }) => token && requiredSecret(secrets, token),
+  );
+  if (results.length === 0 && isNonEmpty(failures)) throw errorOf(failures);
   if (writes && policy.jira) await requiredSecret(secrets, 'JIRA_API_TOKEN');
   return secrets;
 }

@@ -14,7 +14,7 @@ import { checkedSecrets, type CommonOptions, type ExitCode, exitCodeOf, UsageErr
 const FORMATS: Partial<Record<string, Format>> = { '.html': 'html', '.htm': 'html', '.csv': 'csv', '.json': 'json' };
 
 export async function report(options: CommonOptions & Selection & { out: string }): Promise<ExitCode> {
-  const { application, project } = options;
+  const { source, application, project } = options;
   const out = resolve(options.out);
   const format = FORMATS[extname(out).toLowerCase()];
   if (!format) throw new UsageError('--out must end in .html for the page, or in .csv or .json for the findings.');
@@ -24,7 +24,7 @@ export async function report(options: CommonOptions & Selection & { out: string 
   const secrets = await checkedSecrets(policy, { writes: false });
   const written = await withExistingLedger(options, ({ store }) =>
     withProgress((emit) => {
-      const selected: LookOptions = { policy, secrets, store, emit, only: { application, project } };
+      const selected: LookOptions = { policy, secrets, store, emit, only: { source, application, project } };
       return writeReport(selected, out, format);
     }),
   );

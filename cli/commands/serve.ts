@@ -4,6 +4,7 @@ import { untilNextLook } from '../../functions/digest/period.ts';
 import type { Emit } from '../../functions/lib/model/events.ts';
 import { allChannels } from '../../functions/lib/policy/digest.ts';
 import { loadPolicy } from '../../functions/lib/policy/load.ts';
+import { hasSeveralSources } from '../../functions/lib/policy/scope.ts';
 import { CredentialsError, messageOf } from '../../functions/lib/util/errors.ts';
 import { optionalSecret } from '../../functions/lib/util/secrets.ts';
 import { formatDuration, MINUTE_MS } from '../../functions/lib/util/time.ts';
@@ -52,8 +53,8 @@ async function keepSchedule(host: Host, health: Health, signal: AbortSignal): Pr
       health.passed(pass);
     } catch (error) {
       health.failed();
-      // No new value of an environment variable can reach this process.
-      if (error instanceof CredentialsError) throw error;
+      // No new value of an environment variable can reach this process. Other sources are still worth serving.
+      if (error instanceof CredentialsError && !hasSeveralSources(host.runtime.policy)) throw error;
       printError(`The ${pass} pass failed: ${messageOf(error)}`);
     }
     await pause(Math.min(due.poll, due.sweep) - Date.now(), signal);

@@ -12,7 +12,7 @@ import { print, printJson } from '../output/terminal.ts';
 import { withExistingLedger } from './ledger.ts';
 import { checkedSecrets, type CommonOptions, type ExitCode, exitCodeOf } from './options.ts';
 
-function previewLines({ changes, changedSince, stillWanted }: Undoing): string[] {
+function previewLines({ changes, changedSince, stillWanted, problems }: Undoing): string[] {
   const groups = [...groupBy(changes, ({ project, action }) => `${project} ${action}`).values()];
   return [
     ...groups.map(([{ project, action, finding }, ...rest]) =>
@@ -21,6 +21,7 @@ function previewLines({ changes, changedSince, stillWanted }: Undoing): string[]
       ),
     ),
     `${plural(changes.length, 'change')} can be undone. Left as they are: ${changedSince} that someone has changed since, ${stillWanted} that the rule would make again.`,
+    ...noticeLines({ warnings: [], problems }),
   ];
 }
 
@@ -41,7 +42,8 @@ export async function undo(options: CommonOptions & { rule: string; yes?: boolea
         `"serve" is running another policy than ${options.config}. Restart it with this one, or its rule would redo the changes.`,
       );
     const undoing = await previewUndo(host, rule);
-    const { changes, changedSince, stillWanted } = undoing;
+    const { changes, changedSince, stillWanted, problems } = undoing;
+    if (changes.length === 0 && problems.length > 0) throw new SetupError(problems.join(' '));
     if (changes.length === 0 && stillWanted > 0)
       throw new SetupError(
         `Rule "${rule}" would make all its ${plural(stillWanted, 'change')} again. Correct it, turn it off or remove it first.`,
@@ -57,13 +59,14 @@ export async function undo(options: CommonOptions & { rule: string; yes?: boolea
             changes: changes.map(({ project, action, finding }) => ({ project, action, finding })),
             changedSince,
             stillWanted,
+            problems,
             ...more,
           })
         : print(lines);
     if (!json) print(previewLines(undoing));
     if (changes.length === 0 || !(yes ?? /^y/i.test((await ask('Undo them? [y/N]')) ?? ''))) {
       finish([`Nothing was changed.${changes.length > 0 ? ' Add --yes to undo them.' : ''}`], { undone: false });
-      return 0;
+      return exitCodeOf(undoing);
     }
     if (policy.dryRun)
       throw new SetupError('The policy is a dry run, which writes nothing. Set "dryRun: false" to undo.');
@@ -72,10 +75,10 @@ export async function undo(options: CommonOptions & { rule: string; yes?: boolea
       await queueUndo(undoing, ledger, queues);
       const worker = stack ? "the stack's triage function" : '"serve", whose output shows when they are done';
       finish([`They are queued for ${worker}.`], { undone: true });
-      return 0;
+      return exitCodeOf(undoing);
     }
     const outcome = await outcomeOf(host, ({ runtime }) => queueUndo(undoing, ledger, runtime.queues));
     finish([...changeLines(outcome), ...noticeLines(outcome)], { undone: true, outcome });
-    return exitCodeOf(outcome);
+    return exitCodeOf({ problems: [...problems, ...outcome.problems] });
   });
 }

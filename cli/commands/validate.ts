@@ -1,4 +1,6 @@
+import { titlesWithTriage } from '../../functions/lib/model/source-kind.ts';
 import { loadPolicy } from '../../functions/lib/policy/load.ts';
+import { sourcesOf } from '../../functions/lib/policy/scope.ts';
 import { oneLine, plural } from '../../functions/lib/util/text.ts';
 import { print, printJson, styled } from '../output/terminal.ts';
 import { policyWarnings } from '../policy-warnings.ts';
@@ -6,9 +8,11 @@ import type { CommonOptions, ExitCode } from './options.ts';
 
 export function validate({ config, json }: CommonOptions): ExitCode {
   const { policy, warnings: ofFiles } = loadPolicy(config);
+  const written = titlesWithTriage(sourcesOf(policy));
+  const targets = [...(written.length > 0 ? written : ['the ledger']), ...(policy.jira ? ['Jira'] : [])];
   const mode = policy.dryRun
     ? 'It is a dry run: nothing will be written.'
-    : `It is live: passes write to ${policy.polaris ? 'Polaris' : 'the ledger'}${policy.jira ? ' and Jira' : ''}.`;
+    : `It is live: passes write to ${new Intl.ListFormat('en-GB').format(targets)}.`;
   const warnings = [...ofFiles, ...policyWarnings(policy)];
   if (json) printJson({ valid: true, policy, warnings });
   else

@@ -9,7 +9,6 @@ import { getIssue } from '../../functions/lib/jira/issues.ts';
 import { closingGoal, reopeningGoal } from '../../functions/lib/lifecycle/closure.ts';
 import type { Finding } from '../../functions/lib/model/finding.ts';
 import type { Issue } from '../../functions/lib/model/issue.ts';
-import { sourceIdOf } from '../../functions/lib/model/source-kind.ts';
 import { type Reached, UnknownOutcome } from '../../functions/lib/model/source.ts';
 import type { Invocation } from '../../functions/lib/pipeline/job.ts';
 import type { Policy } from '../../functions/lib/policy/schema.ts';
@@ -43,7 +42,7 @@ export interface Trial {
 }
 
 export async function prepareTrial(invocation: Invocation, id: string, only: string | undefined): Promise<Trial> {
-  const all = (await wholeScope(invocation)).filter((project) => sourceIdOf(project) === 'polaris');
+  const all = (await wholeScope(invocation, 'polaris')).results;
   const found = await mapConcurrently(
     only === undefined ? all : pickProjects(all, only),
     CONCURRENT_PROJECTS,

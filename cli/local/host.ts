@@ -15,6 +15,7 @@ import type { Pass, Queues } from '../../functions/lib/model/messages.ts';
 import type { Store } from '../../functions/lib/model/store.ts';
 import { createGates, type Runtime } from '../../functions/lib/pipeline/runtime.ts';
 import { hashPolicy, type Policy } from '../../functions/lib/policy/schema.ts';
+import { hasSeveralSources } from '../../functions/lib/policy/scope.ts';
 import { messageOf } from '../../functions/lib/util/errors.ts';
 import type { Secrets } from '../../functions/lib/util/secrets.ts';
 import { pollHandler } from '../../functions/poll/handler.ts';
@@ -61,6 +62,7 @@ export interface Host {
 
 const HANDLERS = { evaluate: evaluateHandler, triage: triageHandler, tickets: ticketsHandler };
 const CONCURRENT_PROJECTS = 8;
+const HEAD_START_MS = 2000;
 
 export function localRuntime(
   { policy, secrets, store, emit, observe, now = Date.now }: HostOptions,
@@ -74,7 +76,7 @@ export function localRuntime(
     ledger: openLedger(store),
     queues,
     secrets,
-    gates: createGates(policy),
+    gates: createGates(policy, now),
     emit,
     observe,
     flush() {},
@@ -140,10 +142,19 @@ export async function runUntilEmpty(
   };
   const host = await startHost({ ...options, onDelivery });
   try {
-    const failure = await start(host).then(
-      () => undefined,
-      (error: unknown) => ({ error }),
-    );
+    let isStarting = true;
+    const started = start(host)
+      .then(
+        () => undefined,
+        (error: unknown) => ({ error }),
+      )
+      .finally(() => (isStarting = false));
+    // What one source has queued does not wait for another that hangs.
+    await (hasSeveralSources(options.policy)
+      ? Promise.race([started, sleep(HEAD_START_MS, 0, { ref: false })])
+      : started);
+    if (isStarting) await host.drain(() => isStarting);
+    const failure = await started;
     const unfinished = await host.drain();
     if (!failure) return unfinished;
     // One source can fail a pass that has queued the projects of another.

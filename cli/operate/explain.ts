@@ -2,8 +2,8 @@ import { readAndDecide } from '../../functions/evaluate/evaluation.ts';
 import { type AppliedChange, describeChange } from '../../functions/lib/model/change.ts';
 import type { Finding } from '../../functions/lib/model/finding.ts';
 import { isLicenceId } from '../../functions/lib/model/licence.ts';
-import { projectName } from '../../functions/lib/model/project.ts';
 import { isTicket, membersOf, type Ticket } from '../../functions/lib/model/ticket.ts';
+import { describeFailure, mapBySource } from '../../functions/lib/pipeline/each-source.ts';
 import { type Job, jobFor } from '../../functions/lib/pipeline/job.ts';
 import { type Verdict, verdicts } from '../../functions/lib/policy/conditions.ts';
 import { decide } from '../../functions/lib/policy/decide.ts';
@@ -11,13 +11,11 @@ import type { Assessed } from '../../functions/lib/policy/doubt.ts';
 import { mapConcurrently } from '../../functions/lib/util/concurrent.ts';
 import { ServiceError } from '../../functions/lib/util/errors.ts';
 import { unique } from '../../functions/lib/util/lists.ts';
-import { wholeScope } from '../../functions/poll/scope.ts';
 import { readFeeds } from '../feeds.ts';
 import { readLicencesAnew } from '../own-copies.ts';
 import { assigneeWords, openPreview, type PreviewConnection } from '../plan/assignee.ts';
 import { inWords } from '../plan/step.ts';
-import { CONCURRENT_PROJECTS, type LookOptions, readOnlyInvocation } from '../read-only.ts';
-import { selectProjects } from '../selection.ts';
+import { CONCURRENT_PROJECTS, type LookOptions, readOnlyInvocation, selectedScope } from '../read-only.ts';
 import { idsInLedger, searchSource } from './find.ts';
 import type { Query } from './query.ts';
 import { riskInWords } from './risk.ts';
@@ -44,7 +42,7 @@ export interface Explained {
   explanations: Explanation[];
   /** The findings on other lines of the file that was asked about. */
   nearby: Match[];
-  /** The projects that could not be read. */
+  /** The projects and sources that could not be read. */
   problems: string[];
 }
 
@@ -105,9 +103,9 @@ function nextFor({ decision: { intents, ticket } }: Assessed, timeZone: string, 
   ];
 }
 
-function matchOf(finding: Finding): Match {
+function matchOf({ name }: Job, finding: Finding): Match {
   const { id, what, where } = inWords(finding);
-  return { project: projectName(finding.project), id, finding: where ? `${what} in ${where}` : what };
+  return { project: name, id, finding: where ? `${what} in ${where}` : what };
 }
 
 /** A whole evaluation, since only that knows whether a finding is new. It is made only if the project holds one of them. */
@@ -133,7 +131,7 @@ async function explainIn(job: Job, ids: string[], connection: PreviewConnection 
     if (!entry && why === undefined && history.length + tickets.length === 0) return [];
     const absence = why === undefined ? 'on no watched branch now' : `unreadable: ${why}`;
     return {
-      ...(entry ? matchOf(entry.input.sightings[0]) : { project: job.name, id, finding: absence }),
+      ...(entry ? matchOf(job, entry.input.sightings[0]) : { project: job.name, id, finding: absence }),
       risk: entry ? riskInWords(job.policy, entry.input.sightings[0]) : [],
       properties: Object.fromEntries(findings.get(id)?.[0].properties ?? []),
       codeOwners: entry?.input.sightings[0].codeOwners,
@@ -149,18 +147,24 @@ export async function explainFindings(options: LookOptions, query: Query): Promi
   const invocation = readOnlyInvocation(options);
   await readFeeds(invocation);
   const connection = await openPreview(invocation.runtime);
-  const projects = selectProjects(await wholeScope(invocation), options.only);
-  const known = await mapConcurrently(projects, CONCURRENT_PROJECTS, async (project) => {
-    const job = jobFor(invocation, project);
-    return { job, ids: await idsInLedger(job, query) };
-  });
+  const scope = await selectedScope(invocation, options.only);
+  const known = new Map(
+    await mapConcurrently(
+      scope.results,
+      CONCURRENT_PROJECTS,
+      async (project) => [project, await idsInLedger(jobFor(invocation, project), query)] as const,
+    ),
+  );
   const isSettled =
     query.ticketKey !== undefined ||
-    (query.text.length >= TELLING_ID_LENGTH && known.some(({ ids }) => ids.length > 0));
-  const results = await mapConcurrently(
-    known,
+    (query.text.length >= TELLING_ID_LENGTH && [...known.values()].some((ids) => ids.length > 0));
+  const { results, failures } = await mapBySource(
+    scope.results,
     CONCURRENT_PROJECTS,
-    async ({ job, ids }): Promise<Partial<Explained>> => {
+    async (project): Promise<Partial<Explained>> => {
+      const job = jobFor(invocation, project);
+      const ids = known.get(project) ?? [];
+      if (isSettled && ids.length === 0) return {};
       try {
         await job.source.recordScans?.(job, 'full');
         if (query.id && isLicenceId(query.id)) await readLicencesAnew(job);
@@ -168,7 +172,7 @@ export async function explainFindings(options: LookOptions, query: Query): Promi
         const found = isSettled ? { ids, nearby: [] } : await searchSource(job, query);
         return {
           explanations: await explainIn(job, unique([...ids, ...found.ids]), connection),
-          nearby: found.nearby.map(matchOf),
+          nearby: found.nearby.map((finding) => matchOf(job, finding)),
         };
       } catch (error) {
         if (!(error instanceof ServiceError)) throw error;
@@ -179,6 +183,9 @@ export async function explainFindings(options: LookOptions, query: Query): Promi
   return {
     explanations: results.flatMap(({ explanations = [] }) => explanations),
     nearby: results.flatMap(({ nearby = [] }) => nearby),
-    problems: results.flatMap(({ problems = [] }) => problems),
+    problems: [
+      ...[...scope.failures, ...failures].map(describeFailure),
+      ...results.flatMap(({ problems = [] }) => problems),
+    ],
   };
 }

@@ -1,6 +1,6 @@
 /** What a user gives to `explain`. A word can have several readings: `Dockerfile` could start an id. */
 import { type Finding, FINDING_ID } from '../../functions/lib/model/finding.ts';
-import { UsageError } from '../commands/options.ts';
+import { UsageError, withoutKeyEnd } from '../commands/options.ts';
 
 export interface Query {
   text: string;
@@ -26,7 +26,7 @@ function normalPath(path: string): string {
 export function readQuery(given: string): Query {
   // The address of a ticket or of a finding stands for its key or id.
   const text = /^https?:\/\/.*\/(?:browse|issues)\/([\w-]+)(?:[/?#]|$)/.exec(given.trim())?.[1] ?? given.trim();
-  const id = FINDING_ID.test(text) ? text.toUpperCase() : undefined;
+  const id = FINDING_ID.exec(withoutKeyEnd(text))?.[0].toUpperCase();
   if (id && WHOLE_ID.test(id)) return { text, id, isWholeId: true };
   if (text.includes('*') || (!id && !/^[\p{L}\p{N}_-]+$|[./\\]|.:\d+$/u.test(text)))
     throw new UsageError(

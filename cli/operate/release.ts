@@ -1,17 +1,31 @@
 import type { Ledger, ProjectLedger } from '../../functions/lib/ledger/ledger.ts';
-import { idsOf } from '../../functions/lib/ledger/work.ts';
+import { idsOf, type TriageTask, type WorkBatch } from '../../functions/lib/ledger/work.ts';
 import { lastApplied } from '../../functions/lib/model/change.ts';
 import type { KnownProject } from '../../functions/lib/model/known-project.ts';
-import { projectName } from '../../functions/lib/model/project.ts';
-import { groupBy } from '../../functions/lib/util/lists.ts';
+import { shownName, spanSources } from '../../functions/lib/model/project.ts';
+import { type SourceId, sourceIdOf } from '../../functions/lib/model/source-kind.ts';
+import type { Stored } from '../../functions/lib/model/store.ts';
+import { groupBy, unique } from '../../functions/lib/util/lists.ts';
 import { plural } from '../../functions/lib/util/text.ts';
+import { UsageError } from '../commands/options.ts';
 import { pickProjects } from '../selection.ts';
 import { ticketConcerns } from './concerns.ts';
 
+/** What is held in a project. */
+interface Holds {
+  project: KnownProject;
+  /** What a release does, a line for each hold. */
+  effects: string[];
+  release(): Promise<void>;
+}
+
+function tasksIn(batches: Stored<WorkBatch>[]): TriageTask[] {
+  return batches.flatMap(({ value }) => (value.kind === 'triage' ? value.tasks : []));
+}
+
 /** Takes the changes that nobody approved out of their findings' histories, so that the policy asks for them again. */
-async function forgetUnapproved({ work, history }: ProjectLedger): Promise<number> {
-  const batches = (await work.list()).filter(({ value }) => value.parked?.why === 'unapproved');
-  const tasks = batches.flatMap(({ value }) => (value.kind === 'triage' ? value.tasks : []));
+async function forgetUnapproved({ work, history }: ProjectLedger, batches: Stored<WorkBatch>[]): Promise<void> {
+  const tasks = tasksIn(batches);
   const kindsOf = groupBy(
     tasks.flatMap(({ change, findings }) => findings.map(({ id }) => ({ id, kind: change.kind }))),
     ({ id }) => id,
@@ -24,10 +38,9 @@ async function forgetUnapproved({ work, history }: ProjectLedger): Promise<numbe
     }),
   );
   await work.delete(batches.map(({ key }) => key));
-  return idsOf(tasks).length;
 }
 
-async function releaseOne(ledger: Ledger, project: KnownProject, now: number): Promise<string[]> {
+async function readHolds(ledger: Ledger, project: KnownProject, now: number): Promise<Holds> {
   const [hold, progress, records, earlier] = await Promise.all([
     ledger.holds.get(project.id),
     ledger.progress.get(project.id),
@@ -38,8 +51,10 @@ async function releaseOne(ledger: Ledger, project: KnownProject, now: number): P
   const dismissals = hold && hold.value.policyHash === followed?.policyHash ? [hold.value] : [];
   const suspects = followed?.suspects ?? [];
   const concerns = ticketConcerns(project, records, earlier?.value);
-  const unapproved = followed ? await forgetUnapproved(ledger.of(project.id)) : 0;
-  const released = [
+  const work = followed ? await ledger.of(project.id).work.list() : [];
+  const batches = work.filter(({ value }) => value.parked?.why === 'unapproved');
+  const unapproved = idsOf(tasksIn(batches)).length;
+  const effects = [
     ...(unapproved > 0 ? [`${plural(unapproved, 'change')} that nobody approved will be asked for again`] : []),
     ...dismissals.map(({ count }) => `${plural(count, 'dismissal')} will be made`),
     ...suspects.map(({ scanId }) => `the tickets whose findings scan ${scanId} lacks will be closed`),
@@ -50,22 +65,40 @@ async function releaseOne(ledger: Ledger, project: KnownProject, now: number): P
     (latest, { since }) => Math.max(latest, since),
     Math.max(now, (progress?.value.lastFullAt ?? 0) + 1),
   );
-  if (released.length > 0)
+  async function release(): Promise<void> {
+    await forgetUnapproved(ledger.of(project.id), batches);
     await ledger.releases.put(project.id, { at, tickets: concerns.map(({ identity }) => identity) });
-  return released;
+  }
+  return { project, effects, release };
 }
 
-/** Lets go of what is held in a project now, and says what that is. Later holds are not affected. */
+/**
+ * Lets go of what is held in a project now, and says what that is. Later holds are not affected. A name that has holds in
+ * several sources is refused: the user may have checked only one.
+ */
 export async function releaseProject(
   ledger: Ledger,
   wanted: string,
   now: number,
+  source?: SourceId,
 ): Promise<{ project: string; released: string[] }> {
+  const known = (await ledger.projects.list()).map(({ value }) => value);
   const projects = pickProjects(
-    (await ledger.projects.list()).map(({ value }) => value),
+    known.filter((project) => sourceIdOf(project) === (source ?? sourceIdOf(project))),
     wanted,
   );
-  const released: string[] = [];
-  for (const project of projects) released.push(...(await releaseOne(ledger, project, now)));
-  return { project: projectName(projects[0]), released };
+  const all = await Promise.all(projects.map((project) => readHolds(ledger, project, now)));
+  const held = all.filter(({ effects }) => effects.length > 0);
+  const sources = unique(held.map(({ project }) => sourceIdOf(project)));
+  if (sources.length > 1)
+    throw new UsageError(
+      `"${wanted}" has holds in several sources. Add ${sources.map((id) => `--source ${id}`).join(' or ')}.`,
+    );
+  for (const holds of held) await holds.release();
+  // With nothing held in several sources' projects, the plain name stands for all of them.
+  const isMarked = spanSources(known) && (held.length > 0 || !spanSources(projects));
+  return {
+    project: shownName(held[0]?.project ?? projects[0], isMarked),
+    released: held.flatMap(({ effects }) => effects),
+  };
 }

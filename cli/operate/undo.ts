@@ -5,6 +5,8 @@ import type { Ledger } from '../../functions/lib/ledger/ledger.ts';
 import { packTasks, replace, type TriageTask } from '../../functions/lib/ledger/work.ts';
 import { type AppliedChange, describeChange, lastApplied } from '../../functions/lib/model/change.ts';
 import { projectMessage, type Queues } from '../../functions/lib/model/messages.ts';
+import { sourceKindOf } from '../../functions/lib/model/source-kind.ts';
+import { describeFailure, mapBySource } from '../../functions/lib/pipeline/each-source.ts';
 import { type Job, jobFor } from '../../functions/lib/pipeline/job.ts';
 import { decide } from '../../functions/lib/policy/decide.ts';
 import type { PolicyInput } from '../../functions/lib/policy/decision.ts';
@@ -13,7 +15,7 @@ import { askingConditions, isUnanswered } from '../../functions/lib/policy/quest
 import { historyAfter, stillStands, triageAfter, type Undo, undoOf } from '../../functions/lib/policy/undo.ts';
 import { mapConcurrently } from '../../functions/lib/util/concurrent.ts';
 import { SetupError } from '../../functions/lib/util/errors.ts';
-import { groupBy, mapNonEmpty } from '../../functions/lib/util/lists.ts';
+import { groupBy, mapNonEmpty, sum } from '../../functions/lib/util/lists.ts';
 import { wholeScope } from '../../functions/poll/scope.ts';
 import { readFeeds } from '../feeds.ts';
 import type { HostOptions } from '../local/host.ts';
@@ -31,6 +33,8 @@ export interface Undoing {
   /** Changes that are left: a person has changed them since, or the rule as it stands would make them again. */
   changedSince: number;
   stillWanted: number;
+  /** The sources that could not be read. Their changes are left. */
+  problems: string[];
 }
 
 /** Whether the rule would make the same change if this one were taken back. A deadline is compared as of its own day. */
@@ -73,14 +77,15 @@ async function isUntouched(
   );
 }
 
-async function lookAt(job: Job, rule: string, undoing: Undoing): Promise<void> {
+async function lookAt(job: Job, rule: string): Promise<Omit<Undoing, 'problems'>> {
+  const undoing: Omit<Undoing, 'problems'> = { changes: [], changedSince: 0, stillWanted: 0 };
   if (!(await job.projectLedger.history.list()).some(({ value }) => value.some((applied) => applied.rule === rule)))
-    return;
+    return undoing;
   await job.source.recordScans?.(job, 'full');
   const { assessed } = await readAndDecide(job, 'full');
   if (askingConditions(job.policy).some((when) => assessed.some(({ input }) => isUnanswered(when, input.sightings))))
     throw new SetupError(
-      `Polaris does not answer a condition in ${job.name}, so it is not known what the rules still want. "polaris-triage plan" says which.`,
+      `${sourceKindOf(job.project).title} does not answer a condition in ${job.name}, so it is not known what the rules still want. "polaris-triage plan" says which.`,
     );
   if (assessed.some(({ input }) => input.sightings.some(({ risk }) => risk?.unanswered)))
     throw new SetupError(
@@ -117,20 +122,26 @@ async function lookAt(job: Job, rule: string, undoing: Undoing): Promise<void> {
       });
     }
   });
+  return undoing;
 }
 
 /** What undoing a rule would take back. It writes nothing. */
 export async function previewUndo(options: HostOptions, rule: string): Promise<Undoing> {
   const invocation = readOnlyInvocation(options);
   await readFeeds(invocation);
-  const undoing: Undoing = { changes: [], changedSince: 0, stillWanted: 0 };
-  await mapConcurrently(await wholeScope(invocation), CONCURRENT_PROJECTS, (project) =>
-    lookAt(jobFor(invocation, project), rule, undoing),
+  const scope = await wholeScope(invocation);
+  const { results, failures } = await mapBySource(scope.results, CONCURRENT_PROJECTS, (project) =>
+    lookAt(jobFor(invocation, project), rule),
   );
-  return undoing;
+  return {
+    changes: results.flatMap(({ changes }) => changes),
+    changedSince: sum(results, ({ changedSince }) => changedSince),
+    stillWanted: sum(results, ({ stillWanted }) => stillWanted),
+    problems: [...scope.failures, ...failures].map(describeFailure),
+  };
 }
 
-/** Hands the changes to the triage function, which alone writes to Polaris. It reads each finding once more first. */
+/** Hands the changes to the triage function, which alone writes triage. It reads each finding once more first. */
 export async function queueUndo({ changes }: Undoing, ledger: Ledger, queues: Queues): Promise<void> {
   const byProject = groupBy(changes, ({ projectId }) => projectId);
   for (const [id, projectLedger] of byProject) {

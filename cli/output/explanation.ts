@@ -55,7 +55,11 @@ export function matchLines({ text }: Query, explanations: Explanation[]): string
   return count > 1 ? [heading, ...lines] : lines.slice(1);
 }
 
-export function noMatchLines({ text, id, isWholeId, ticketKey, line }: Query, { nearby }: Explained): string[] {
+export function noMatchLines(
+  { text, id, isWholeId, ticketKey, line }: Query,
+  { nearby, problems }: Explained,
+): string[] {
+  if (problems.length > 0 && nearby.length === 0) return [oneLine(`Nothing that could be read matches ${text}.`)];
   if (isWholeId)
     return [`No watched branch in scope holds finding ${id}, and the ledger knows nothing of it. Check "scope".`];
   if (ticketKey)

@@ -1,4 +1,5 @@
 import type { Delivery } from '../../functions/digest/digest.ts';
+import { titlesWithTriage } from '../../functions/lib/model/source-kind.ts';
 import { groupBy } from '../../functions/lib/util/lists.ts';
 import { formatCount, oneLine, plural, truncate } from '../../functions/lib/util/text.ts';
 import type { Action, Outcome } from '../outcome.ts';
@@ -29,8 +30,8 @@ export const DIGEST_PHRASES: Record<Delivery['outcome'], string> = {
 const WAITS: Record<string, string> = {
   'dry-run': 'With "dryRun: false", findings would be',
   'ticket-limit': 'Over a daily ticket limit, to follow on later days',
-  approval: 'Waiting for approval in Polaris',
-  unapproved: 'Not approved in Polaris within 7 days; set them by hand, or "release" their project to ask again',
+  approval: 'Waiting for approval',
+  unapproved: 'Not approved within 7 days; set them by hand, or "release" their project to ask again',
   'dismissal-limit': 'Held by a dismissal limit',
 };
 
@@ -46,7 +47,7 @@ function firstOf(lines: string[], maxLines: number): string[] {
     : [...lines.slice(0, maxLines), styled('dim', `and ${lines.length - maxLines} more`)];
 }
 
-/** What was written to Polaris and Jira, in a few lines. */
+/** What was written to the sources and Jira, in a few lines. */
 export function changeLines(
   { sources, triaged, awaitingApproval, ticketsOpened, ticketsChanged, ticketsAdopted }: Outcome,
   maxLines = MAX_LINES,
@@ -61,7 +62,7 @@ export function changeLines(
   ]
     .filter(Boolean)
     .join(', ');
-  const where = sources.join() === 'polaris' ? 'Polaris' : 'Triage';
+  const [where = 'Triage'] = sources.length === 1 ? titlesWithTriage(sources) : [];
   const tickets = [
     ...ticketsOpened.map(({ key, summary }) => [key, summary]),
     ...ticketsChanged.map(({ key, detail }) => [key, detail]),

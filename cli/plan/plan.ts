@@ -3,7 +3,6 @@ import { openLedger } from '../../functions/lib/ledger/ledger.ts';
 import { isOpen } from '../../functions/lib/model/finding.ts';
 import { describe, matches } from '../../functions/lib/policy/conditions.ts';
 import type { Assessed } from '../../functions/lib/policy/doubt.ts';
-import { askingConditions } from '../../functions/lib/policy/questions.ts';
 import type { When } from '../../functions/lib/policy/when.ts';
 import { groupBy, sum } from '../../functions/lib/util/lists.ts';
 import { dayOf } from '../../functions/lib/util/time.ts';
@@ -27,7 +26,7 @@ export interface Plan {
   unmatchedRules: string[];
   /** Routes whose conditions no open finding meets, by their place in the policy and those conditions. */
   unmatchedRoutes: string[];
-  /** Only some of the projects in scope were asked for. */
+  /** Only some of the projects in scope were asked for, or a source could not be read. */
   isPartial: boolean;
   warnings: string[];
   problems: string[];
@@ -66,19 +65,14 @@ export async function makePlan(options: LookOptions): Promise<Plan> {
   let connection: Promise<PreviewConnection | undefined> | undefined;
   let findingsRead = 0;
   const looking = { ...options, needsFeeds: true };
-  const { inScope, results, warnings, problems } = await forEachProject(looking, async (job) => {
+  const { inScope, hasEverySource, results, warnings, problems } = await forEachProject(looking, async (job) => {
     connection ??= openPreview(job);
-    if (!job.source.answerQuestions && askingConditions(policy).length > 0)
-      job.emit({
-        type: 'warning',
-        message: `"standard", "filter", "label" and "riskFactor" are unknown for the source "${job.source.id}", so no rule or route with one matches there.`,
-      });
     const evaluation = await readAndDecide(job, 'full');
     for (const { decision } of evaluation.assessed) for (const name of decision.matched) unmatched.delete(name);
     for (const [index, { when }] of unmatchedRoutes)
       if (evaluation.assessed.some((entry) => meets(when, entry, evaluation.startedAt))) unmatchedRoutes.delete(index);
     unknowns.see(
-      job.name,
+      job,
       evaluation.assessed.flatMap(({ input }) => input.sightings),
     );
     findingsRead += evaluation.assessed.length;
@@ -103,6 +97,6 @@ export async function makePlan(options: LookOptions): Promise<Plan> {
     problems,
     unmatchedRules: [...unmatched],
     unmatchedRoutes: [...unmatchedRoutes].map(([index, { when }]) => `routes[${index}] (${describe(when)})`),
-    isPartial: (only?.application ?? only?.project) !== undefined,
+    isPartial: !hasEverySource || (only?.source ?? only?.application ?? only?.project) !== undefined,
   };
 }

@@ -89,7 +89,7 @@ function worstFirst(parts: Part[]): Part[] {
     );
 }
 
-/** The worst first. An application's imported projects stand with its others. */
+/** The worst first. Applications of one name in several sources are one. */
 export function applicationsOf(projects: ProjectFigures[]): Part[] {
   const groups = groupBy(projects, ({ project }) => normalName(project.application.name));
   return worstFirst([...groups.values()].map((own) => ({ title: own[0].project.application.name, projects: own })));

@@ -1,8 +1,8 @@
 /** All that the page is made from. */
 import type { View } from '../../functions/lib/model/counts.ts';
-import { type Project, projectName } from '../../functions/lib/model/project.ts';
-import { sourceIdOf } from '../../functions/lib/model/source-kind.ts';
+import { type Project, shownName } from '../../functions/lib/model/project.ts';
 import type { Policy } from '../../functions/lib/policy/schema.ts';
+import { hasSeveralSources } from '../../functions/lib/policy/scope.ts';
 import { mergeShortlists, type Shortlist } from './entries.ts';
 import type { ListName, ProjectFigures } from './figures.ts';
 import type { Trend } from './trend.ts';
@@ -26,7 +26,6 @@ export function listOf({ projects }: Material, list: ListName): Shortlist {
   return mergeShortlists(projects.map((project) => project[list]));
 }
 
-/** An imported project can have the name of another, so it is marked wherever a policy has both kinds. */
-export function titleOf({ policy }: Material, project: Project, title = projectName(project)): string {
-  return policy.polaris && sourceIdOf(project) === 'import' ? `${title} (imported)` : title;
+export function titleOf({ policy }: Material, project: Project, title?: string): string {
+  return shownName(project, hasSeveralSources(policy), title);
 }

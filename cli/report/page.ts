@@ -107,6 +107,7 @@ function bodyOf(material: Material): Html {
 /** One page that needs nothing else. Its content policy forbids every request and every script. */
 export function pageOf(material: Material): string {
   const selection = [material.only?.application, material.only?.project].filter(Boolean).join('/');
+  const source = material.only?.source;
   const { policy, now, projects, caveats } = material;
   const time = new Date(now).toLocaleString('sv-SE', {
     timeZone: policy.timeZone,
@@ -127,7 +128,7 @@ export function pageOf(material: Material): string {
     <style>${STYLE}</style>
     </head>
     <body>
-    <h1>Security findings${selection && ` in ${selection}`}</h1>
+    <h1>Security findings${selection && ` in ${selection}`}${source && ` from ${sourceKindOf({ source }).title}`}</h1>
     <p class="note">The default branches of ${plural(projects.length, 'project')} in ${plural(applicationsOf(projects).length, 'application')}, on ${time} (${policy.timeZone}).${linked.length > 0 && markup`<span class="screen"> Underlined figures open ${linked.map(({ name }) => name).join(' or ')}.</span>`}</p>
     ${caveatBox(caveats)}
     ${projects.length > 0 ? bodyOf(material) : markup`<p>There is nothing to report until a project is in scope.</p>`}

@@ -4,12 +4,15 @@ import { codeUrl } from '../lib/content/repository.ts';
 import { summaryOf } from '../lib/content/summary.ts';
 import { browseUrl } from '../lib/jira/api.ts';
 import type { Finding, Sightings } from '../lib/model/finding.ts';
-import { projectName } from '../lib/model/project.ts';
+import { projectName, shownName } from '../lib/model/project.ts';
+import { sourceKindOf } from '../lib/model/source-kind.ts';
 import type { Ticket } from '../lib/model/ticket.ts';
+import type { SourceFailure } from '../lib/pipeline/each-source.ts';
 import { fixByStatus } from '../lib/policy/conditions.ts';
 import type { Policy } from '../lib/policy/schema.ts';
+import { hasSeveralSources } from '../lib/policy/scope.ts';
 import { groupBy, type NonEmpty, sum } from '../lib/util/lists.ts';
-import { formatCount, oneLine, plural, truncate } from '../lib/util/text.ts';
+import { capitalize, formatCount, oneLine, plural, truncate } from '../lib/util/text.ts';
 import { dayOf } from '../lib/util/time.ts';
 
 const TOPICS = ['overdue', 'due-soon', 'new'] as const;
@@ -51,11 +54,13 @@ function inert(text: string, maxLength: number): string {
   return truncate(oneLine(text), maxLength).replace(/[@<{]/g, '$&\u200B');
 }
 
-function lineOf(findings: NonEmpty<Finding>, ticket: Ticket | undefined, { jira, timeZone }: Policy): Line {
+function lineOf(findings: NonEmpty<Finding>, ticket: Ticket | undefined, policy: Policy): Line {
+  const { jira, timeZone } = policy;
   const [lead] = findings;
   const due = dueDateOf(findings, timeZone);
   const what = summaryOf(findings, '', lead.severity ? '[{severity}] {title}' : '{title}');
-  const notes = [inert(projectName(lead.project), 80), due && `due ${due}`, ticket?.closed && 'ticket closed'];
+  const name = shownName(lead.project, hasSeveralSources(policy), inert(projectName(lead.project), 80));
+  const notes = [name, due && `due ${due}`, ticket?.closed && 'ticket closed'];
   return {
     ...(ticket && jira
       ? { label: inert(ticket.key, 40), url: browseUrl({ policy: jira }, ticket.key) }
@@ -110,13 +115,24 @@ export interface Content {
   span: Span;
   /** For each project that could not be read in full, why. */
   gaps: string[];
+  unreadSources?: SourceFailure[];
 }
 
 export function isEmpty({ tally }: Content): boolean {
   return TOPICS.every((topic) => tally[topic].findings === 0);
 }
 
-export function messageOf({ tally, span, gaps }: Content, timeZone: string, maxLines: number): Message {
+function caveatOf({ gaps, unreadSources = [] }: Content): string | undefined {
+  const unread = [
+    ...unreadSources.map((one) => sourceKindOf(one).title),
+    ...(gaps.length > 0 ? [plural(gaps.length, 'project')] : []),
+  ];
+  if (unread.length === 0) return undefined;
+  return `${capitalize(unread.join(' and '))} could not be read${gaps.length > 0 ? ' in full' : ''}, so this may be incomplete.`;
+}
+
+export function messageOf(content: Content, timeZone: string, maxLines: number): Message {
+  const { tally, span } = content;
   const headings = {
     overdue: 'Overdue',
     'due-soon': 'Due within 7 days',
@@ -135,9 +151,6 @@ export function messageOf({ tally, span, gaps }: Content, timeZone: string, maxL
         more: rest > 0 ? `And ${plural(rest, 'more finding')}.` : undefined,
       };
     }),
-    caveat:
-      gaps.length > 0
-        ? `${plural(gaps.length, 'project')} could not be read in full, so this may be incomplete.`
-        : undefined,
+    caveat: caveatOf(content),
   };
 }

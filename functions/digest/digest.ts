@@ -3,7 +3,7 @@ import type { Stored } from '../lib/model/store.ts';
 import type { Invocation } from '../lib/pipeline/job.ts';
 import type { Runtime } from '../lib/pipeline/runtime.ts';
 import { allChannels, type Channel, channelKey } from '../lib/policy/digest.ts';
-import { CredentialsError, ServiceError } from '../lib/util/errors.ts';
+import { CredentialsError, messageOf, ServiceError } from '../lib/util/errors.ts';
 import { DAY_MS } from '../lib/util/time.ts';
 import { isEmpty, type Message } from './content.ts';
 import { type Audience, gather, type Gathered } from './gather.ts';
@@ -67,11 +67,12 @@ export async function previewDigests(invocation: Invocation): Promise<Delivery[]
 async function deliver(runtime: Runtime, plan: Plan & { url?: URL }, content: Gathered): Promise<Delivery> {
   const { channel, key, day, last, span, url } = plan;
   const { digests } = runtime.ledger;
-  const { isSettled, gaps } = content;
+  const { isSettled, gaps, unreadSources = [] } = content;
+  const [gap] = [...unreadSources.map(({ error }) => messageOf(error)), ...gaps];
   // Silence would pass for good news, so this is a failure. The period stays open while the cause may pass.
   const unread =
-    isEmpty(content) && gaps[0]
-      ? new ServiceError(`Nothing was sent to ${channel.secret}, as its projects could not be read. ${gaps[0]}`)
+    isEmpty(content) && gap
+      ? new ServiceError(`Nothing was sent to ${channel.secret}, as its projects could not be read. ${gap}`)
       : undefined;
   if (unread && !isSettled) return { ...channel, outcome: 'failed', error: unread };
   if (!(await digests.swap(key, { day, since: span.since }, last?.rev))) return { ...channel, outcome: 'done-before' };

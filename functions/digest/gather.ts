@@ -1,13 +1,14 @@
 import { isOpen } from '../lib/model/finding.ts';
 import type { Project } from '../lib/model/project.ts';
+import { sourceIdOf } from '../lib/model/source-kind.ts';
 import { ticketsByFinding } from '../lib/model/ticket.ts';
 import { askSource } from '../lib/pipeline/assess.ts';
 import { withCodeOwners } from '../lib/pipeline/code-owners.ts';
+import { describeFailure, listFromEach, mapBySource } from '../lib/pipeline/each-source.ts';
 import { type Invocation, type Job, jobFor } from '../lib/pipeline/job.ts';
 import { withRisk } from '../lib/pipeline/risk.ts';
 import type { Channel } from '../lib/policy/digest.ts';
 import { questionsIn } from '../lib/policy/questions.ts';
-import { mapConcurrently } from '../lib/util/concurrent.ts';
 import { isPermanent, RetryLater, ServiceError } from '../lib/util/errors.ts';
 import { plural } from '../lib/util/text.ts';
 import { type Content, isNewIn, mergeTallies, type Span, type Tally, tallyProject } from './content.ts';
@@ -62,15 +63,16 @@ async function read(job: Job, audiences: Audience[]): Promise<ProjectTallies> {
   return { project, gap, tallies: new Map(audiences.map((audience) => [audience, tallyFor(audience)])) };
 }
 
-/** Reads the portfolio once for all audiences. A project that cannot be read does not hold up the rest. */
+/** Reads the portfolio once for all audiences. A project or a source that cannot be read does not hold up the rest. */
 export async function gather(invocation: Invocation, audiences: Audience[]): Promise<(audience: Audience) => Gathered> {
   const { policy, emit } = invocation.runtime;
-  const lists = await mapConcurrently(invocation.sources.all, 1, (source) => source.listProjects());
-  const projects = lists.flatMap((list) => list.projects);
-  if (projects.length === 0)
+  const scope = await listFromEach(invocation.sources.all, async (source) => (await source.listProjects()).projects);
+  if (scope.results.length === 0)
     emit({ type: 'warning', message: 'No project is in scope, so the digest has nothing to say. Check "scope".' });
-  const heard = projects.filter((project) => audiences.some(({ channel }) => mayHearOf(channel, policy, project)));
-  const results = await mapConcurrently(heard, CONCURRENT_PROJECTS, async (project) => {
+  const isHeardBy = ({ channel }: Audience, project: Project): boolean =>
+    mayHearOf(channel, policy, sourceIdOf(project), project);
+  const heard = scope.results.filter((project) => audiences.some((audience) => isHeardBy(audience, project)));
+  const { results, failures } = await mapBySource(heard, CONCURRENT_PROJECTS, async (project) => {
     const job = jobFor(invocation, project);
     const result = await read(job, audiences).catch((error: unknown): ProjectTallies => {
       if (!(error instanceof ServiceError || error instanceof RetryLater)) throw error;
@@ -79,15 +81,17 @@ export async function gather(invocation: Invocation, audiences: Audience[]): Pro
     if (result.gap) job.warn(`It is not in the digest in full. ${result.gap.why}`);
     return result;
   });
+  const unread = [...scope.failures, ...failures];
+  for (const failure of unread) emit({ type: 'warning', message: describeFailure(failure) });
   return (audience) => {
-    const gaps = results.flatMap(({ project, gap }) =>
-      gap && mayHearOf(audience.channel, policy, project) ? [gap] : [],
-    );
+    const sources = unread.filter(({ source }) => mayHearOf(audience.channel, policy, source));
+    const gaps = results.flatMap(({ project, gap }) => (gap && isHeardBy(audience, project) ? [gap] : []));
     return {
       tally: mergeTallies(results.flatMap(({ tallies }) => tallies?.get(audience) ?? [])),
       span: audience.span,
       gaps: gaps.map(({ why }) => why),
-      isSettled: gaps.every(({ mayPass }) => !mayPass),
+      unreadSources: sources,
+      isSettled: sources.length === 0 && gaps.every(({ mayPass }) => !mayPass),
     };
   };
 }

@@ -1,6 +1,7 @@
 /** Which channels hear of a finding: those of the first matching route that has a digest, or else the policy's own. */
 import type { Sightings } from '../lib/model/finding.ts';
 import type { Project } from '../lib/model/project.ts';
+import type { SourceId } from '../lib/model/source-kind.ts';
 import { type ConditionInput, holds } from '../lib/policy/conditions.ts';
 import { type Channel, channelKey, channelsOf } from '../lib/policy/digest.ts';
 import { matchesName } from '../lib/policy/globs.ts';
@@ -25,13 +26,16 @@ export function hearsOf(
   return names(route?.digest ?? policy.digest, channel);
 }
 
-/** Whether a channel could hear of some finding of a project, as far as the project's names tell. */
-export function mayHearOf(channel: Channel, policy: Policy, { name, application }: Project): boolean {
+/** Whether a channel could hear of some finding of a source, or of one of its projects, as far as their names tell. */
+export function mayHearOf(channel: Channel, policy: Policy, source: SourceId, project?: Project): boolean {
   for (const { when, digest } of policy.routes) {
-    const { application: applications = ANY, project: projects = ANY, ...others } = when;
-    if (!digest || !matchesName(applications, [application.name]) || !matchesName(projects, [name])) continue;
+    const { source: sources, application: applications = ANY, project: projects = ANY, ...others } = when;
+    if (!digest || !(sources?.includes(source) ?? true)) continue;
+    if (project && !(matchesName(applications, [project.application.name]) && matchesName(projects, [project.name])))
+      continue;
     if (names(digest, channel)) return true;
-    if (Object.keys(others).length === 0) return false;
+    const takesAll = project !== undefined || (applications === ANY && projects === ANY);
+    if (takesAll && Object.keys(others).length === 0) return false;
   }
   return names(policy.digest, channel);
 }

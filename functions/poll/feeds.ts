@@ -2,6 +2,7 @@
 import { FEED_NAMES, feedWarning } from '../lib/feeds/health.ts';
 import type { Pass } from '../lib/model/messages.ts';
 import type { Feed, FeedState } from '../lib/model/risk.ts';
+import type { SourceFailure } from '../lib/pipeline/each-source.ts';
 import type { Invocation } from '../lib/pipeline/job.ts';
 import type { Runtime } from '../lib/pipeline/runtime.ts';
 import { feedsOf } from '../lib/policy/risk.ts';
@@ -43,10 +44,10 @@ export function warnOfFeeds({ emit, now }: Runtime, checks: FeedCheck[]): void {
  * comes before. A copy that has changed since the last full pass starts another.
  */
 export async function withFeeds(
-  { runtime }: Invocation,
+  { runtime, sources }: Invocation,
   pass: Pass,
-  start: (pass: Pass) => Promise<void>,
-): Promise<void> {
+  start: (pass: Pass) => Promise<SourceFailure[]>,
+): Promise<SourceFailure[]> {
   const before = await checkFeeds(runtime, 'untried');
   if (before.length === 0) return start(pass);
   const [started] = await Promise.allSettled([start(pass)]);
@@ -58,7 +59,10 @@ export async function withFeeds(
   const isRoutinePoll = pass === 'poll' && !checks.some(({ wasTried }) => wasTried);
   if (!isRoutinePoll) warnOfFeeds(runtime, checks);
   if (started.status === 'rejected') throw started.reason;
-  if (isRoutinePoll) return undefined;
+  const failures = started.value;
+  if (isRoutinePoll || failures.length === sources.all.length) return failures;
   const lastFullAt = (await runtime.ledger.passes.get('full'))?.value.at ?? 0;
-  return checks.some(({ state }) => (state?.copy?.changedAt ?? 0) > lastFullAt) ? start('full') : undefined;
+  return checks.some(({ state }) => (state?.copy?.changedAt ?? 0) > lastFullAt)
+    ? [...failures, ...(await start('full'))]
+    : failures;
 }

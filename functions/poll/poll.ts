@@ -3,12 +3,14 @@ import type { Project } from '../lib/model/project.ts';
 import { type ScanNotice, SCAN_WINDOW } from '../lib/model/scan.ts';
 import { sourceIdOf } from '../lib/model/source-kind.ts';
 import type { Source } from '../lib/model/source.ts';
+import { settleEach, type SourceFailure } from '../lib/pipeline/each-source.ts';
 import type { Invocation } from '../lib/pipeline/job.ts';
 import { refreshAnswers } from '../lib/pipeline/refresh.ts';
 import type { Runtime } from '../lib/pipeline/runtime.ts';
 import { hasSource } from '../lib/policy/scope.ts';
-import { mayConcernOneItem } from '../lib/util/errors.ts';
+import { mayConcernOneItem, messageOf } from '../lib/util/errors.ts';
 import { sum, unique } from '../lib/util/lists.ts';
+import { truncate } from '../lib/util/text.ts';
 import { DAY_MS } from '../lib/util/time.ts';
 import { isOfWatchedBranch, readScope, scannedProjects, unsettledProjects } from './scope.ts';
 
@@ -113,20 +115,38 @@ async function queueWithoutSource(polling: Polling): Promise<void> {
   if (projects.length === 0) await runtime.ledger.poll.delete(lost.map(({ key }) => key));
 }
 
+/** For `status`. The pass fails with its own error even if this cannot be written. */
+async function noteFailures({ invocation, pass, sentAt }: Polling, failures: SourceFailure[]): Promise<void> {
+  const { ledger, emit } = invocation.runtime;
+  await ledger.failedPasses
+    .putMany(
+      failures.map(({ source, error }) => [
+        `${source} ${pass}`,
+        { source, pass, at: sentAt, message: truncate(messageOf(error), 1000) },
+      ]),
+    )
+    .catch((error: unknown) =>
+      emit({ type: 'warning', message: `The pass's failure could not be noted: ${messageOf(error)}` }),
+    );
+}
+
 /**
  * Queues the projects to look at: those with a newly completed scan, or all in scope and any that have left it. A source
- * that is down holds up no other, and fails the pass once they are done.
+ * that is down holds up no other. Returns those that failed.
  */
-export async function poll(invocation: Invocation, pass: Pass): Promise<void> {
+export async function poll(invocation: Invocation, pass: Pass): Promise<SourceFailure[]> {
   const { ledger, queues, policy, emit, now } = invocation.runtime;
   const polling = { invocation, pass, sentAt: now() };
-  const results = await Promise.allSettled(invocation.sources.all.map((source) => pollSource(polling, source)));
-  const counts = results.filter((result) => result.status === 'fulfilled');
+  const { results: counts, failures } = await settleEach(invocation.sources.all, (source) =>
+    pollSource(polling, source),
+  );
+  if (failures.length > 0) await noteFailures(polling, failures);
   if (pass !== 'poll') await queueWithoutSource(polling);
-  if (pass === 'sweep' && counts.length > 0 && policy.jira && !policy.dryRun)
+  if (counts.length === 0) return failures;
+  if (pass === 'sweep' && policy.jira && !policy.dryRun)
     await queues.send('tickets', [projectMessage(WHOLE_PORTFOLIO_ID, polling.sentAt)]);
-  const [failure] = results.filter((result) => result.status === 'rejected');
-  if (failure) throw failure.reason;
   await ledger.passes.put(pass, { at: polling.sentAt });
-  emit({ type: 'polled', pass, projects: sum(counts, ({ value }) => value) });
+  const projects = sum(counts, (count) => count);
+  emit({ type: 'polled', pass, projects, ...(failures.length > 0 && { isPartial: true }) });
+  return failures;
 }

@@ -1,19 +1,20 @@
 import type { Project } from '../lib/model/project.ts';
 import { type ScanNotice, UNKNOWN_BRANCH } from '../lib/model/scan.ts';
-import type { SourceId } from '../lib/model/source-kind.ts';
+import { type SourceId, sourceKindOf } from '../lib/model/source-kind.ts';
 import type { Discovery, Source } from '../lib/model/source.ts';
+import { type FromSources, listFromEach } from '../lib/pipeline/each-source.ts';
 import type { Invocation } from '../lib/pipeline/job.ts';
 import type { Runtime } from '../lib/pipeline/runtime.ts';
-import { mapConcurrently } from '../lib/util/concurrent.ts';
 import { SetupError } from '../lib/util/errors.ts';
 import { unique } from '../lib/util/lists.ts';
 
-const NO_PROJECT: Record<SourceId, string> = {
-  polaris: 'No project is in scope. Check the globs under "scope", and what POLARIS_API_TOKEN may see.',
-  coverity: 'No project is in scope. Check the globs under "scope", and what COVERITY_API_TOKEN may see.',
-  squore: 'No project is in scope. Check the globs under "scope", and what SQUORE_API_TOKEN may see.',
-  import: 'No project is in scope. Record a scan with "polaris-triage import", and check the globs under "scope".',
-};
+function noProject(source: SourceId, isAlone: boolean): string | undefined {
+  const { title, token } = sourceKindOf({ source });
+  const what = isAlone ? 'No project is in scope.' : `No project of ${title} is in scope.`;
+  if (token) return `${what} Check the globs under "scope", and what ${token} may see.`;
+  // Beside another source, imports may simply not have begun.
+  return isAlone ? `${what} Record a scan with "polaris-triage import", and check the globs under "scope".` : undefined;
+}
 
 /** A source's projects in scope, after a warning for each thing that had to be left out. */
 export async function readScope(
@@ -22,16 +23,17 @@ export async function readScope(
   isThorough = false,
 ): Promise<Discovery> {
   const discovery = await source.listProjects({ isThorough });
-  // Beside another source, imports may simply not have begun.
-  const isEmpty = discovery.projects.length === 0 && source === sources.all[0];
-  for (const message of [...discovery.warnings, ...(isEmpty ? [NO_PROJECT[source.id]] : [])])
-    runtime.emit({ type: 'warning', message });
+  const empty = discovery.projects.length === 0 ? noProject(source.id, sources.all.length === 1) : undefined;
+  for (const message of [...discovery.warnings, ...(empty ? [empty] : [])]) runtime.emit({ type: 'warning', message });
   return discovery;
 }
 
-export async function wholeScope(invocation: Invocation): Promise<Project[]> {
-  const lists = await mapConcurrently(invocation.sources.all, 1, (source) => readScope(invocation, source));
-  return lists.flatMap(({ projects }) => projects);
+/** The projects in scope, of all sources or of one. */
+export function wholeScope(invocation: Invocation, only?: SourceId): Promise<FromSources<Project>> {
+  return listFromEach(
+    invocation.sources.all.filter(({ id }) => id === (only ?? id)),
+    async (source) => (await readScope(invocation, source)).projects,
+  );
 }
 
 export function isOfWatchedBranch(project: Project, { projectId, branchId }: ScanNotice): boolean {

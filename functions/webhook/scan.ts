@@ -2,15 +2,24 @@
 import * as z from 'zod';
 import { projectMessage } from '../lib/model/messages.ts';
 import { type Project, projectName } from '../lib/model/project.ts';
+import { SOURCE_IDS, type SourceId, sourceIdOf, sourceKindOf } from '../lib/model/source-kind.ts';
 import { saveCodeOwners } from '../lib/pipeline/code-owners.ts';
+import { describeFailure, listFromEach } from '../lib/pipeline/each-source.ts';
 import type { Invocation } from '../lib/pipeline/job.ts';
 import type { Runtime } from '../lib/pipeline/runtime.ts';
+import { isNonEmpty, isPresent, type NonEmpty, unique } from '../lib/util/lists.ts';
+import { capitalize } from '../lib/util/text.ts';
 import { type Answer, problem, readBody, type Request, success } from './http.ts';
 import { uploadOptionsSchema } from './upload-options.ts';
 
 const name = z.string().trim().min(1).max(255);
-const namesSchema = z.object({ application: name, project: name });
-const bodySchema = z.union([z.object({ projectId: z.guid() }), namesSchema]);
+const source = z.enum(SOURCE_IDS).optional();
+const namesSchema = z.object({ application: name, project: name, source });
+const projectId = z
+  .string()
+  .toLowerCase()
+  .refine((id) => sourcesWithId(id).length > 0);
+const bodySchema = z.union([z.object({ projectId, source }), namesSchema]);
 const detailsSchema = uploadOptionsSchema
   .pick({ repository: true, commit: true, branch: true })
   .extend({ codeowners: z.string('must be the text of the CODEOWNERS file').optional() });
@@ -18,39 +27,65 @@ type Details = z.infer<typeof detailsSchema>;
 
 const BAD_BODY = problem(
   400,
-  'The body must be JSON: {"application": "<name>", "project": "<name>"} or {"projectId": "<uuid>"}.',
-);
-const NO_PROJECT = problem(
-  404,
-  'Polaris has no such project, or the policy\'s "scope" leaves it out. Spell names as Polaris does.',
+  `The body must be JSON: {"application": "<name>", "project": "<name>"} or {"projectId": "<id>"}. It may add "source": ${SOURCE_IDS.join(', ')}.`,
 );
 
-async function findProject({ sources }: Invocation, body: z.infer<typeof bodySchema>): Promise<Project | undefined> {
-  let project: Project | undefined;
-  for (const source of sources.all)
-    project ??=
-      'projectId' in body
-        ? (await source.lookUpProjects([body.projectId.toLowerCase()])).projects[0]
-        : await source.findProject(body);
-  return project;
+/** Polaris and Coverity both call a project by a UUID. We put the source's name before Coverity's and Squore's ids. */
+function sourcesWithId(id: string): SourceId[] {
+  if (z.guid().safeParse(id).success) return ['polaris', 'coverity'];
+  if (id.startsWith('coverity-') && z.guid().safeParse(id.slice('coverity-'.length)).success) return ['coverity'];
+  return /^squore-\d{1,15}$/.test(id) ? ['squore'] : [];
 }
 
-async function queue({ runtime: { queues, now } }: Invocation, project: Project, warnings: string[]): Promise<Answer> {
-  await queues.send('projects', [{ ...projectMessage(project.id, now()), pass: 'poll', project }]);
-  return success(202, { queued: projectName(project), ...(warnings.length > 0 && { warnings }) });
+/** Queues each project that the body names. `keep` first stores what else CI has sent, and returns warnings. */
+async function queueEach(
+  { runtime, sources }: Invocation,
+  body: z.infer<typeof bodySchema>,
+  keep: (projects: NonEmpty<Project>) => Promise<string[]> | string[],
+): Promise<Answer> {
+  const named = sources.all.filter(({ id }) => id === (body.source ?? id));
+  if (named.length === 0) return problem(404, `The policy does not have the source "${body.source}".`);
+  const { results: projects, failures } = await listFromEach(named, async (one) => {
+    if (!('projectId' in body)) return [await one.findProject(body)].filter(isPresent);
+    return sourcesWithId(body.projectId).includes(one.id) ? (await one.lookUpProjects([body.projectId])).projects : [];
+  });
+  if (!isNonEmpty(projects)) {
+    const titles = named.map(({ id }) => sourceKindOf({ source: id }).title).join(' or ');
+    return problem(
+      404,
+      `There is no such project in ${titles}, or the policy's "scope" leaves it out. Spell names as they are there.`,
+    );
+  }
+
+  for (const failure of failures) runtime.emit({ type: 'warning', message: describeFailure(failure) });
+  const warnings = [
+    ...(await keep(projects)),
+    // The cause stays in the log, as it can name our secrets and hosts.
+    ...failures.map(
+      (failure) =>
+        `${capitalize(sourceKindOf(failure).title)} could not be asked for this project. A scheduled pass will catch up.`,
+    ),
+  ];
+  await runtime.queues.send(
+    'projects',
+    projects.map((project) => ({ ...projectMessage(project.id, runtime.now()), pass: 'poll', project })),
+  );
+  return success(202, {
+    queued: projectName(projects[0]),
+    ...(sources.all.length > 1 && { sources: projects.map(sourceIdOf) }),
+    ...(warnings.length > 0 && { warnings }),
+  });
 }
 
 /** With the secret that all projects share, the body only says where to look. */
 export async function scanEnded(request: Request, invocation: Invocation): Promise<Answer> {
   const body = readBody(request, bodySchema);
   if (!body) return BAD_BODY;
-  const project = await findProject(invocation, body);
-  if (!project) return NO_PROJECT;
   const members = readBody(request, z.record(z.string(), z.unknown()));
   const warnings = ['repository', 'commit', 'codeowners']
     .filter((key) => members?.[key])
     .map((key) => `"${key}" was ignored. It needs the project's own token, which "polaris-triage token" prints.`);
-  return queue(invocation, project, warnings);
+  return queueEach(invocation, body, () => warnings);
 }
 
 /** Returns warnings. */
@@ -65,18 +100,29 @@ async function saveRevision({ ledger, now }: Runtime, project: Project, details:
   return [];
 }
 
+/** An import says its own commit. Between other sources it is not known whose scan the commit is of. */
+async function saveRevisions(runtime: Runtime, projects: NonEmpty<Project>, details: Details): Promise<string[]> {
+  const scanned = projects.length > 1 ? projects.filter((project) => sourceIdOf(project) !== 'import') : projects;
+  const isUnclear = scanned.length > 1 && details.commit !== undefined;
+  const warnings = isUnclear
+    ? ['"commit" was ignored, as several sources have this project. Name one as "source".']
+    : [];
+  for (const project of scanned)
+    warnings.push(...(await saveRevision(runtime, project, isUnclear ? { ...details, commit: undefined } : details)));
+  return unique(warnings);
+}
+
 /** With the project's own token, it may also say where the code is and who owns it. The token vouches for the names alone. */
 export async function scanEndedWithToken(request: Request, invocation: Invocation): Promise<Answer> {
   const names = readBody(request, namesSchema);
   if (!names) return BAD_BODY;
   const { data, error } = detailsSchema.safeParse(readBody(request, z.unknown()));
   if (error) return problem(400, `"${String(error.issues[0]?.path[0])}" ${error.issues[0]?.message}.`);
-  const project = await findProject(invocation, names);
-  if (!project) return NO_PROJECT;
   const { runtime } = invocation;
   const { codeowners: content, branch, repository: place } = data;
-  return queue(invocation, project, [
-    ...(await saveRevision(runtime, project, data)),
-    ...(content === undefined ? [] : await saveCodeOwners(runtime, project, { content, branch, place })),
+  return queueEach(invocation, names, async (projects) => [
+    ...(await saveRevisions(runtime, projects, data)),
+    // One file serves all the projects of a name.
+    ...(content === undefined ? [] : await saveCodeOwners(runtime, projects[0], { content, branch, place })),
   ]);
 }

@@ -209,16 +209,8 @@ describe('beside Polaris', () => {
     expect((await world.imported([a])).projects).toBe(2);
     expect(labelsOf(world)).toEqual(['filtered', 'other-import', 'semgrep']);
     expect((await makePlan(world.options())).warnings).toEqual([
-      expect.stringContaining('unknown for the source "import"'),
+      expect.stringContaining('unknown for findings from imports'),
     ]);
-  });
-
-  test('an outage of Polaris holds up no import', async () => {
-    const world = await importWorld({ polaris: {} });
-    await world.record(scanFile([a]));
-    world.polaris.faults.push({ match: /./, times: Infinity, answer: { status: 503 } });
-    expect((await world.attempt('poll')).problems).toEqual([expect.stringContaining('Polaris answered 503')]);
-    expect(world.tickets).toHaveLength(1);
   });
 
   test('the open tickets of a source that is turned off are named, and not touched', async () => {

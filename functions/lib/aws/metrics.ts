@@ -34,7 +34,8 @@ const CHANGE_METRICS: Partial<Record<TicketChange, MetricName>> = {
 };
 
 export function metricsOf(event: Event): [MetricName, number][] {
-  if (event.type === 'polled') return [['Polls', 1]];
+  // A pass that missed a source must not keep the alarm on silence quiet.
+  if (event.type === 'polled') return event.isPartial ? [] : [['Polls', 1]];
   if (event.type === 'evaluated' && event.scans > 0) return [['ScansHandled', event.scans]];
   if (event.type === 'triaged' && event.change !== 'link') {
     return [[event.change === 'dismiss' ? 'FindingsDismissed' : 'FindingsTriaged', event.findings.length]];

@@ -1,4 +1,4 @@
-import { messageOf, type Service, ServiceError } from '../util/errors.ts';
+import { codeOf, messageOf, NoAnswer, type Service, ServiceError } from '../util/errors.ts';
 import { proxySetting } from './proxy.ts';
 
 export interface Answer {
@@ -60,7 +60,8 @@ export async function exchange(
   } catch (error) {
     const cause = rootCause(error);
     const why = signal.aborted ? `no answer within ${timeoutMs / 1000} s` : messageOf(cause);
-    throw new ServiceError(
+    const isTimeout = signal.aborted || /^(UND_ERR_CONNECT_TIMEOUT|ETIMEDOUT)$/.test(codeOf(cause) ?? '');
+    throw new (isTimeout ? NoAnswer : ServiceError)(
       `Could not reach ${service} at ${url.origin} (${why}). ${adviceFor(cause, url, addressName)}`,
       { cause },
     );

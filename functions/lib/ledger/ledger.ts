@@ -2,20 +2,19 @@ import * as z from 'zod';
 import { bookmarksSchema } from '../model/bookmarks.ts';
 import { appliedChangeSchema } from '../model/change.ts';
 import { codeOwnersSchema } from '../model/code-owners.ts';
+import { failedPassSchema } from '../model/failed-pass.ts';
 import { SEVERITIES } from '../model/finding.ts';
 import { keptTriageSchema } from '../model/kept-triage.ts';
 import { knownProjectSchema, releaseSchema } from '../model/known-project.ts';
 import { lastSeenSchema } from '../model/last-seen.ts';
 import { lastSyncSchema } from '../model/last-sync.ts';
 import { learnedSchema } from '../model/learned.ts';
-import { passSchema } from '../model/messages.ts';
 import { portfolioAnswersSchema } from '../model/portfolio-answers.ts';
 import { groupSchema, lookUpSchema } from '../model/people.ts';
 import { absenceSchema, progressSchema } from '../model/progress.ts';
 import { importedProjectSchema } from '../model/project.ts';
 import { feedStateSchema } from '../model/risk.ts';
 import { scanSchema } from '../model/scan.ts';
-import { SOURCE_IDS } from '../model/source-kind.ts';
 import { blobRefSchema, type Blobs, type Collection, type Store } from '../model/store.ts';
 import { ticketRecordSchema } from '../model/ticket.ts';
 import { scanChangesSchema, seriesSchema, snapshotSchema } from '../snapshot/series.ts';
@@ -50,8 +49,8 @@ const SHARED = {
   groups: groupSchema,
   /** By pass: when it last started. */
   passes: z.object({ at: z.number() }),
-  /** By source and pass: the last such pass that could not list the source's projects or scans. */
-  failedPasses: z.object({ source: z.enum(SOURCE_IDS), pass: passSchema, at: z.number(), message: z.string() }),
+  /** By source and pass: the last failure. It is never cleared, as `passes` shows what has worked since. */
+  failedPasses: failedPassSchema,
   /** By project and queue: what went wrong the last time. */
   lastErrors: z.object({
     projectId: z.string(),

@@ -24,7 +24,7 @@ export type DigestOutcome = 'sent' | 'dry-run' | 'empty';
 
 /** What the functions tell the world: logs and metrics on AWS, progress and a summary on one machine. */
 export type Event =
-  | { type: 'polled'; pass: string; projects: number }
+  | { type: 'polled'; pass: string; projects: number; isPartial?: boolean }
   | { type: 'evaluated'; project: string; projectId: string; pass: string; scans: number; findings: number }
   | ({ type: 'wanted'; action: string; dryRun: boolean } & Caused)
   | ({ type: 'triaged'; change: Change['kind']; pending: boolean } & Caused)

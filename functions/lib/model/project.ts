@@ -1,5 +1,5 @@
 import * as z from 'zod';
-import { SOURCE_IDS } from './source-kind.ts';
+import { SOURCE_IDS, sourceIdOf, sourceKindOf } from './source-kind.ts';
 
 const namedSchema = z.object({ id: z.string().min(1), name: z.string() });
 
@@ -18,6 +18,16 @@ export type Project = z.infer<typeof projectSchema>;
 
 export function projectName(project: Project): string {
   return `${project.application.name}/${project.name}`;
+}
+
+/** Among several sources two projects can have one name, so all but Polaris's are marked: "shop/api (Squore)". */
+export function shownName(project: Project, isAmongSeveral: boolean, name = projectName(project)): string {
+  const { mark } = sourceKindOf(project);
+  return isAmongSeveral && mark ? `${name} (${mark})` : name;
+}
+
+export function spanSources(projects: Project[]): boolean {
+  return new Set(projects.map(sourceIdOf)).size > 1;
 }
 
 /** The scopes in which a project is read: its watched branches or, for DAST, none. */

@@ -78,3 +78,8 @@ export function sourceIdOf({ source = 'polaris' }: { source?: SourceId }): Sourc
 export function sourceKindOf(project: { source?: SourceId }): SourceKind {
   return KINDS[sourceIdOf(project)];
 }
+
+/** Those of some sources in which triage is written. The ledger keeps that of the others. */
+export function titlesWithTriage(ids: SourceId[]): string[] {
+  return ids.filter((id) => KINDS[id].hasPages).map((id) => KINDS[id].title);
+}

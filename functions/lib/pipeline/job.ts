@@ -1,7 +1,7 @@
 import type { ProjectLedger } from '../ledger/ledger.ts';
-import { type Project, projectName } from '../model/project.ts';
+import { type Project, projectName, shownName } from '../model/project.ts';
 import type { Source, SourceContext } from '../model/source.ts';
-import { isFollowed } from '../policy/scope.ts';
+import { hasSeveralSources, isFollowed } from '../policy/scope.ts';
 import { OutOfTime } from '../util/errors.ts';
 import { SECOND_MS } from '../util/time.ts';
 import type { Runtime } from './runtime.ts';
@@ -28,7 +28,7 @@ export interface Invocation {
 const STEP_MS = 75 * SECOND_MS;
 
 export function jobFor({ runtime, sources, remainingMs }: Invocation, project: Project): Job {
-  const name = projectName(project);
+  const name = shownName(project, hasSeveralSources(runtime.policy));
   let hasProblem = false;
   return {
     ...runtime,
@@ -61,5 +61,6 @@ export async function writingJob(invocation: Invocation, projectId: string): Pro
 export function releaseCommand({ project }: Pick<Job, 'project'>): string {
   const name = projectName(project);
   // A name that a shell would interpret is not offered for pasting.
-  return `"polaris-triage release ${/^\w[\w./-]*$/.test(name) ? name : project.id}"`;
+  if (!/^\w[\w./-]*$/.test(name)) return `"polaris-triage release ${project.id}"`;
+  return `"polaris-triage release ${name}${project.source ? ` --source ${project.source}` : ''}"`;
 }

@@ -1,9 +1,11 @@
 import type { Observer } from '../http/client.ts';
 import { createGate, type Gate } from '../http/gate.ts';
+import { pausingWhenSilent } from '../http/pause.ts';
 import type { Ledger } from '../ledger/ledger.ts';
 import type { Emit } from '../model/events.ts';
 import type { Queues } from '../model/messages.ts';
 import type { Policy } from '../policy/schema.ts';
+import { hasSeveralSources } from '../policy/scope.ts';
 import type { Secrets } from '../util/secrets.ts';
 
 /** Everything that differs between Lambda and one machine. The handlers know nothing else of where they run. */
@@ -26,11 +28,16 @@ export interface Runtime {
   flush(): void;
 }
 
-export function createGates(policy: Policy): Runtime['gates'] {
+export function createGates(policy: Policy, now: () => number = Date.now): Runtime['gates'] {
+  const ofSource = (section?: { concurrency: number }): Gate => {
+    const gate = createGate(section?.concurrency ?? 1);
+    // The sources share the workers. One that is alone has nobody to make way for.
+    return hasSeveralSources(policy) ? pausingWhenSilent(gate, now) : gate;
+  };
   return {
-    polaris: createGate(policy.polaris?.concurrency ?? 1),
-    coverity: createGate(policy.coverity?.concurrency ?? 1),
-    squore: createGate(policy.squore?.concurrency ?? 1),
+    polaris: ofSource(policy.polaris),
+    coverity: ofSource(policy.coverity),
+    squore: ofSource(policy.squore),
     jira: createGate(policy.jira?.concurrency ?? 1, policy.jira?.requestsPerSecond),
   };
 }

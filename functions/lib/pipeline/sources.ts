@@ -3,10 +3,10 @@
 import { learnedAbout } from '../ledger/learned.ts';
 import { keptLookUps } from '../ledger/look-ups.ts';
 import type { Project } from '../model/project.ts';
-import { SOURCE_IDS, type SourceId, sourceIdOf } from '../model/source-kind.ts';
+import { type SourceId, sourceIdOf } from '../model/source-kind.ts';
 import type { Source } from '../model/source.ts';
 import type { Destination, Upload } from '../model/upload.ts';
-import { hasSource } from '../policy/scope.ts';
+import { sourcesOf } from '../policy/scope.ts';
 import { propertyKeysIn } from '../policy/when.ts';
 import type { ImportSettings } from '../sources/import/projects.ts';
 import { recordUpload } from '../sources/import/record.ts';
@@ -91,6 +91,6 @@ function turnedOff(id: SourceId): Source {
 }
 
 export function connectSources(runtime: Runtime): Sources {
-  const all = SOURCE_IDS.filter((id) => hasSource(runtime.policy, id)).map((id) => CONNECT[id](runtime));
+  const all = sourcesOf(runtime.policy).map((id) => CONNECT[id](runtime));
   return { all, of: (project) => all.find(({ id }) => id === sourceIdOf(project)) ?? turnedOff(sourceIdOf(project)) };
 }

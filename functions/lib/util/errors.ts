@@ -68,6 +68,11 @@ export class ServiceError extends Error {
   }
 }
 
+/** The service was waited for in vain. */
+export class NoAnswer extends ServiceError {
+  override name = 'NoAnswer';
+}
+
 /** Whether a write that ended in this error is known not to have happened. */
 export function wasRefused(error: unknown): boolean {
   return error instanceof CredentialsError || (error instanceof ServiceError && error.refused);

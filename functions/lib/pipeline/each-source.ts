@@ -1,0 +1,76 @@
+/** Work that spans the sources. They go side by side, so that one which is down holds up no other. */
+
+import type { Project } from '../model/project.ts';
+import { type SourceId, sourceIdOf, sourceKindOf } from '../model/source-kind.ts';
+import { mapConcurrently } from '../util/concurrent.ts';
+import { CredentialsError, messageOf, ServiceError } from '../util/errors.ts';
+import { groupBy, isNonEmpty, type NonEmpty, unique } from '../util/lists.ts';
+
+export interface SourceFailure {
+  source: SourceId;
+  error: unknown;
+}
+
+export interface FromSources<T> {
+  results: T[];
+  failures: SourceFailure[];
+}
+
+export function describeFailure({ source, error }: SourceFailure): string {
+  return `Nothing from ${sourceKindOf({ source }).title} is included. ${messageOf(error)}`;
+}
+
+/** One error that names each cause. A dead token among them still raises its own alarm. */
+export function errorOf(failures: NonEmpty<SourceFailure>): unknown {
+  const messages = unique(failures.map(({ error }) => messageOf(error)));
+  if (messages.length === 1) return failures[0].error;
+  const hasDeadToken = failures.some(({ error }) => error instanceof CredentialsError);
+  return new (hasDeadToken ? CredentialsError : ServiceError)(messages.join(' '));
+}
+
+/** It never fails. The results are in the order of the sources. */
+export async function settleEach<S extends { id: SourceId }, T>(
+  sources: S[],
+  work: (source: S) => Promise<T>,
+): Promise<FromSources<T>> {
+  const outcomes = await Promise.all(
+    sources.map((source) =>
+      work(source).then(
+        (result): FromSources<T> => ({ results: [result], failures: [] }),
+        (error: unknown): FromSources<T> => ({ results: [], failures: [{ source: source.id, error }] }),
+      ),
+    ),
+  );
+  return {
+    results: outcomes.flatMap(({ results }) => results),
+    failures: outcomes.flatMap(({ failures }) => failures),
+  };
+}
+
+/** Joins the sources' lists. It throws if there is nothing but failures, so that those are never taken for "none". */
+export async function listFromEach<S extends { id: SourceId }, T>(
+  sources: S[],
+  list: (source: S) => Promise<T[]>,
+): Promise<FromSources<T>> {
+  const { results: lists, failures } = await settleEach(sources, list);
+  const results = lists.flatMap((own) => own);
+  if (results.length === 0 && isNonEmpty(failures)) throw errorOf(failures);
+  return { results, failures };
+}
+
+/**
+ * Maps `concurrency` projects of each source at a time. An error ends the work on that project's source, all of whose
+ * results are then left out. The others keep the order of their projects.
+ */
+export async function mapBySource<T>(
+  projects: Project[],
+  concurrency: number,
+  map: (project: Project) => Promise<T>,
+): Promise<FromSources<T>> {
+  const bySource = [...groupBy(projects.entries(), ([, project]) => sourceIdOf(project))];
+  const { results, failures } = await listFromEach(
+    bySource.map(([id, own]) => ({ id, own })),
+    ({ own }) => mapConcurrently(own, concurrency, async ([place, project]) => ({ place, result: await map(project) })),
+  );
+  return { results: results.toSorted((a, b) => a.place - b.place).map(({ result }) => result), failures };
+}

@@ -1,0 +1,250 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { explainFindings } from '../cli/operate/explain.ts';
+import { readQuery } from '../cli/operate/query.ts';
+import { releaseProject } from '../cli/operate/release.ts';
+import { readStatus } from '../cli/operate/status.ts';
+import { previewUndo } from '../cli/operate/undo.ts';
+import { makePlan } from '../cli/plan/plan.ts';
+import { readOnlyInvocation } from '../cli/read-only.ts';
+import { writeReport } from '../cli/report/report.ts';
+import { previewDigests, sendDigests } from '../functions/digest/digest.ts';
+import { startChat } from '../sandbox/chat.ts';
+import { sast } from '../sandbox/polaris/issues.ts';
+import { createDesktop } from './support/command.ts';
+import { EXPLOITED, withFeeds } from './support/feeds.ts';
+import { importWorld, scanCallWithToken, scanFile, SHOP_API, withImports } from './support/imports.ts';
+import { driveQueues } from './support/queue-driver.ts';
+import { packageResult, sarifResult } from './support/sarif.ts';
+import { scratch } from './support/synthesize.ts';
+import { deliver, scanCall } from './support/webhooks.ts';
+import { DAY, many, MINUTE } from './support/world.ts';
+
+const DEADLINES = { name: 'deadlines', triage: { fixBy: '30d' }, ticket: true };
+const always = (answer) => ({ match: /./, times: Infinity, answer });
+
+/** Polaris and imports each have a project shop/api, with one finding in src/a.js. */
+async function twoSources(settings = {}) {
+  const world = await importWorld({ polaris: {}, rules: [DEADLINES], ...settings });
+  world.project.scan('SAST', [sast('src/a.js')]);
+  await world.record(scanFile([sarifResult({ uri: 'src/a.js' })]));
+  return world;
+}
+
+const statusOf = (world) => readStatus(world.ledger, undefined);
+const bodyOf = ({ answers: [{ body }] }) => JSON.parse(body);
+
+describe('a source that is down', () => {
+  function hang(world) {
+    world.settings.polaris = { timeout: '0.05s' };
+    world.polaris.faults.push(always('hang'));
+  }
+
+  test.each([
+    ['Polaris answered 503', (world) => world.polaris.faults.push(always({ status: 503 }))],
+    ['Polaris rejected POLARIS_API_TOKEN', (world) => (world.secrets.POLARIS_API_TOKEN = 'wrong')],
+    ['POLARIS_API_TOKEN is not set', (world) => delete world.secrets.POLARIS_API_TOKEN],
+    ['no answer within', hang],
+  ])('holds up no other, and is named everywhere: %s', async (cause, bringDown) => {
+    const world = await twoSources({ digest: { slack: 'DIGEST_ALL' } });
+    const { POLARIS_API_TOKEN } = world.secrets;
+    bringDown(world);
+    const problems = [expect.stringContaining(cause)];
+    expect(await world.attempt('sweep')).toMatchObject({
+      problems,
+      ticketsOpened: [{ project: 'shop/api (imported)' }],
+    });
+    world.settings.rules = [];
+    world.clock.advance(MINUTE);
+
+    const out = join(scratch(), 'report.html');
+    const [status, plan, report, explained, undoing, [digest], hook] = await Promise.all([
+      statusOf(world),
+      makePlan(world.options()),
+      writeReport(world.options(), out, 'html'),
+      explainFindings(world.options(), readQuery('a.js')),
+      previewUndo(world.options(), 'deadlines'),
+      previewDigests(readOnlyInvocation(world.options())),
+      deliver(world, scanCall(SHOP_API)),
+      // It is not known that there is no such project.
+      expect(makePlan(world.options({ only: { project: 'web' } }))).rejects.toThrow(cause),
+    ]);
+    expect(status).toMatchObject({ problems, lastPasses: { sweep: expect.any(String) } });
+    expect(plan).toMatchObject({ problems, findingsRead: 1, isPartial: true });
+    expect(report).toMatchObject({ problems, findings: 1 });
+    expect(readFileSync(out, 'utf8')).toMatch(/This report is incomplete.*Nothing from Polaris is included/);
+    expect(explained).toMatchObject({ problems, explanations: [{ project: 'shop/api (imported)' }] });
+    expect(undoing).toMatchObject({ problems, changes: [{ project: 'shop/api (imported)' }] });
+    expect(digest.message).toMatchObject({
+      title: 'Security findings: 1 new',
+      caveat: 'Polaris could not be read, so this may be incomplete.',
+    });
+    expect(bodyOf(hook)).toMatchObject({
+      sources: ['import'],
+      warnings: [expect.stringMatching(/^Polaris could not/)],
+    });
+
+    world.polaris.faults.length = 0;
+    world.settings.polaris = {};
+    Object.assign(world.secrets, { POLARIS_API_TOKEN });
+    await world.run('sweep');
+    expect((await statusOf(world)).problems).toEqual([]);
+  });
+
+  test('is not taken for one without projects', async () => {
+    const world = await twoSources();
+    await world.run();
+    world.clock.advance(MINUTE);
+    world.secrets.POLARIS_API_TOKEN = 'wrong';
+    await world.attempt('sweep');
+    expect([world.writes(), (await statusOf(world)).projects]).toEqual([[], 2]);
+    expect((await deliver(world, scanCall({ ...SHOP_API, project: 'web' }))).statuses).toEqual([503]);
+    expect((await makePlan(world.options({ only: { source: 'import' } }))).problems).toEqual([]);
+  });
+
+  test('is left out alone if its token dies in the middle of a command', async () => {
+    const world = await twoSources();
+    world.polaris.faults.push({
+      match: /findings/,
+      before: () => (world.secrets.POLARIS_API_TOKEN = 'wrong'),
+      answer: { status: 401 },
+    });
+    expect(await makePlan(world.options())).toMatchObject({
+      findingsRead: 1,
+      problems: [expect.stringMatching(/^Nothing from Polaris is included. Polaris rejected/)],
+    });
+  });
+
+  test('is not waited for in each of its queued projects, and is taken up again', async () => {
+    const world = await twoSources({ polaris: { timeout: '0.2s' }, rules: [{ ...DEADLINES, triage: undefined }] });
+    for (let index = 0; index < 20; index++) world.tenant.addProject('shop', `p${index}`);
+    const driver = driveQueues(world);
+    await driver.start('full');
+    world.polaris.log.length = 0;
+    world.polaris.faults.push(always('hang'));
+    await driver.work(1);
+    expect(world.tickets).toHaveLength(1);
+    expect(world.polaris.log.length).toBeLessThan(20);
+    world.polaris.faults.length = 0;
+    await driver.work();
+    expect([world.tickets.length, driver.deadLetters]).toEqual([2, []]);
+  });
+
+  test('does not keep "run" from starting on the others', async () => {
+    const world = await twoSources({ polaris: { timeout: '3s' } });
+    world.polaris.faults.push({ match: /./, answer: 'hang' });
+    await world.run('sweep');
+    const types = world.events.map(({ type }) => type);
+    expect([types.indexOf('evaluated') < types.indexOf('polled'), world.tickets.length]).toEqual([true, 2]);
+  });
+
+  test("does not keep a feed's news from the others", async () => {
+    const world = await withFeeds(await twoSources({ rules: [EXPLOITED] }));
+    await world.record(scanFile([packageResult({ cve: 'CVE-2099-10000' })], { scanner: 'Trivy' }));
+    await world.run();
+    delete world.secrets.POLARIS_API_TOKEN;
+    world.clock.advance(DAY / 2);
+    world.feeds.exploited.push('CVE-2099-10000');
+    await world.attempt('sweep');
+    expect(world.tickets).toHaveLength(1);
+  });
+
+  test("has its new findings in the next digest, and is no concern of another source's channel", async () => {
+    const routes = [{ when: { source: 'import' }, digest: { slack: 'DIGEST_IMPORTS' } }];
+    const world = await twoSources({ digest: { every: 'day', slack: 'DIGEST_ALL' }, routes });
+    const chat = await startChat();
+    onTestFinished(() => chat.close());
+    Object.assign(world.secrets, { DIGEST_ALL: `${chat.url}/slack/T0/a`, DIGEST_IMPORTS: `${chat.url}/slack/T0/b` });
+    const send = async (secrets) => {
+      Object.assign(world.secrets, secrets);
+      world.clock.advance(MINUTE);
+      return (await sendDigests(readOnlyInvocation(world.options()))).map(({ outcome }) => outcome);
+    };
+    const { POLARIS_API_TOKEN } = world.secrets;
+    expect(await send({ POLARIS_API_TOKEN: 'wrong' })).toEqual(['failed', 'sent']);
+    expect(await send({ POLARIS_API_TOKEN })).toEqual(['done-before', 'sent']);
+    expect(chat.posts.map(({ body }) => JSON.stringify(body).match(/shop\/api[^,"]*|could not/g))).toEqual([
+      ['shop/api (imported))'],
+      ['shop/api)'],
+    ]);
+  });
+
+  test('leaves "serve" running, and makes the commands exit with 1', async () => {
+    const desktop = withImports(await createDesktop({ imports: true, rules: [DEADLINES] }));
+    writeFileSync(join(desktop.cwd, 'a.sarif'), scanFile([sarifResult()]).bytes);
+    delete desktop.secrets.POLARIS_API_TOKEN;
+    const server = desktop.launch(['serve', '--port', '0']);
+    await vi.waitFor(() => expect(server.stderr).toContain('pass failed: POLARIS_API_TOKEN is not set'), 20_000);
+    await desktop.command(['import', 'a.sarif', '--project', 'shop/api']);
+    await vi.waitFor(() => expect(server.stdout).toContain('shop/api (imported): SEC-1 opened'), 20_000);
+    const ended = await Promise.all(
+      [['status'], ['plan'], ['plan', '--source', 'import']].map((args) => desktop.command(args)),
+    );
+    expect(ended.map(({ code }) => code)).toEqual([1, 1, 0]);
+    server.child.kill('SIGINT');
+    expect((await server.ended).code).toBe(0);
+  });
+});
+
+describe('projects of one name', () => {
+  test('are apart in a plan, and can be selected', async () => {
+    const world = await twoSources();
+    const planned = async (only) => Object.keys((await makePlan(world.options({ only }))).byProject);
+    expect(await planned({ project: 'shop/api' })).toEqual(['shop/api', 'shop/api (imported)']);
+    expect(await planned({ project: 'api', source: 'polaris' })).toEqual(['shop/api']);
+    expect(await planned({ project: 'shop/api (imported)' })).toEqual(['shop/api (imported)']);
+    await expect(planned({ source: 'squore' })).rejects.toThrow('The policy does not have the source "squore".');
+  });
+
+  test('are each queued by the webhook, unless it names a source', async () => {
+    const world = await twoSources();
+    const both = await deliver(world, scanCall(SHOP_API));
+    expect([bodyOf(both), both.projects]).toEqual([{ queued: 'shop/api', sources: ['polaris', 'import'] }, 2]);
+    const one = await deliver(world, scanCallWithToken({ source: 'import' }));
+    expect([bodyOf(one).sources, world.polaris.log]).toEqual([['import'], []]);
+    const calls = ['squore', 'sonar'].map((source) => scanCall({ ...SHOP_API, source }));
+    expect((await deliver(world, ...calls)).statuses).toEqual([404, 400]);
+  });
+
+  test('are released one at a time', async () => {
+    const rules = [{ name: 'no', when: { path: 'src/**' }, triage: { dismiss: 'intentional', comment: 'No.' } }];
+    const world = await twoSources({ rules, limits: { dismissalsPerProjectPerPass: 1 } });
+    world.project.scan('SAST', many(2));
+    await world.record(scanFile([sarifResult({ uri: 'src/a.js' }), sarifResult({ uri: 'src/b.js' })]));
+    await world.attempt();
+    expect((await statusOf(world)).problems.toSorted()).toEqual([
+      expect.stringMatching(/^shop\/api \(imported\): .*release shop\/api --source import"/),
+      expect.stringMatching(/^shop\/api: /),
+    ]);
+    const release = (source) => releaseProject(world.ledger, 'shop/api', world.clock.now(), source);
+    await expect(release()).rejects.toThrow(/several sources. Add --source/);
+    expect((await release('import')).project).toBe('shop/api (imported)');
+    world.clock.advance(MINUTE);
+    expect(await world.attempt('sweep')).toMatchObject({
+      triaged: { dismiss: 2 },
+      problems: [expect.stringMatching(/^shop\/api: Dismissals are held/)],
+    });
+    expect(await release()).toEqual({ project: 'shop/api', released: ['2 dismissals will be made'] });
+  });
+});
+
+test('a plan names the rules and routes that a source cannot answer', async () => {
+  const filter = "occurrence:severity=='high'";
+  const world = await twoSources({
+    rules: [
+      { name: 'anywhere', when: { not: { filter } }, ticket: true },
+      { name: 'on-polaris', when: { source: 'polaris', filter }, ticket: true },
+    ],
+    routes: [{ when: { filter }, labels: 'x' }],
+  });
+  expect((await makePlan(world.options())).warnings).toEqual([
+    expect.stringMatching(/unknown for findings from imports.*: filter in rule "anywhere", filter in routes\[0\]\.$/),
+  ]);
+});
+
+test('a whole Coverity issue key stands for its finding', () => {
+  const key = 'ab12'.repeat(16);
+  for (const given of [key, key.slice(0, 40), `https://acme.example.com/projects/1/issues/${key}?x=1`])
+    expect(readQuery(given)).toMatchObject({ id: 'AB12'.repeat(8), isWholeId: true });
+});
