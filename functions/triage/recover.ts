@@ -4,7 +4,7 @@ import { type Reached, readAgain } from '../lib/model/source.ts';
 import type { Job } from '../lib/pipeline/job.ts';
 import { isSameDeadline } from '../lib/policy/deadline.ts';
 import { shows } from '../lib/policy/effect.ts';
-import { CLOCK_SLACK_MS } from '../lib/policy/ownership.ts';
+import { CLOCK_SLACK_MS, hasUndatedStatus } from '../lib/policy/ownership.ts';
 import { mapConcurrently } from '../lib/util/concurrent.ts';
 import { mayConcernOneItem, RetryLater } from '../lib/util/errors.ts';
 import { SECOND_MS } from '../lib/util/time.ts';
@@ -32,6 +32,15 @@ async function traceOne(job: Job, change: Change, finding: Sought, sentAt: numbe
   if (index >= 0) reached.set(finding.id, isPending ? { pending: true } : {});
 }
 
+/** A status that a person set looks the same as ours, unless the comment or the moment tells them apart. */
+async function isOwnStatus(job: Job, { comment }: Change, finding: Finding, sentAt: number): Promise<boolean> {
+  const { triage } = finding;
+  const isOurs = (write: Partial<TrailEntry> = {}): boolean =>
+    comment === undefined ? Math.abs((write.at ?? 0) - sentAt) <= 2 * LANDING_MS : write.comment === comment;
+  if (isOurs({ at: triage.statusSetAt, comment: triage.comment })) return true;
+  return hasUndatedStatus(triage) && isOurs((await job.source.readTrail(finding)).findLast(({ status }) => status));
+}
+
 export interface Recovered {
   reached: Reached;
   /** Findings of which it cannot be told yet. */
@@ -43,15 +52,15 @@ export async function recover(job: Job, call: Call, sentAt: number): Promise<Rec
   const { change } = call;
   const current = await readAgain(job.source, job.project, call);
   const reached: Reached = new Map();
-  for (const { id, triage } of current) {
-    // A status that a person set looks the same as ours, unless the comment or the moment tells them apart.
-    const isOurs =
-      change.comment === undefined
-        ? Math.abs((triage.statusSetAt ?? 0) - sentAt) <= 2 * LANDING_MS
-        : triage.comment === change.comment;
-    if (shows(change, triage))
-      reached.set(id, !isOurs && (change.kind === 'status' || change.kind === 'dismiss') ? { contested: true } : {});
-  }
+  const setsStatus = change.kind === 'status' || change.kind === 'dismiss';
+  await mapConcurrently(
+    current.filter(({ triage }) => shows(change, triage)),
+    job.source.concurrency,
+    async (finding) => {
+      const isContested = setsStatus && !(await isOwnStatus(job, change, finding, sentAt));
+      reached.set(finding.id, isContested ? { contested: true } : {});
+    },
+  );
 
   const unsettled: string[] = [];
   /** Returns whether the finding's trail could be read. */

@@ -31,7 +31,7 @@ export function many(count, details = {}, folder = 'src') {
 }
 
 export function isWrite({ request }) {
-  return request.method !== 'GET' && !/\/(search|search\/jql|bulkfetch|comment\/list)$/.test(request.path);
+  return request.method !== 'GET' && !/\/(search|search\/jql|bulkfetch|comment\/list|authenticate)$/.test(request.path);
 }
 
 /** The text of an ADF document or of wiki markup. */
@@ -63,6 +63,8 @@ export async function createWorld(settings = {}) {
     store: await emptyStore(),
     settings,
     events: [],
+    /** A test may add those of other sources. */
+    servers: [sandbox.polaris, sandbox.jira],
 
     get source() {
       const { polaris, jira, ...rest } = world.settings;
@@ -97,8 +99,7 @@ export async function createWorld(settings = {}) {
     },
     /** One pass. The servers' logs then hold its requests alone. */
     attempt(pass = 'full', more = {}) {
-      sandbox.polaris.log.length = 0;
-      sandbox.jira.log.length = 0;
+      for (const { log } of world.servers) log.length = 0;
       return passOutcome(world.options(more), pass);
     },
     /** One pass that must have no problem. */
@@ -108,7 +109,8 @@ export async function createWorld(settings = {}) {
       return outcome;
     },
     writes() {
-      return [...sandbox.polaris.log, ...sandbox.jira.log]
+      return world.servers
+        .flatMap(({ log }) => log)
         .filter(isWrite)
         .map(({ request }) => `${request.method} ${request.path}`);
     },

@@ -8,6 +8,8 @@ import { timeLimit } from './time-limit.ts';
 
 export interface Credentials {
   headers: Record<string, string>;
+  /** For a sign-in that takes them as the request's body. */
+  form?: Record<string, string>;
   /** Every form in which the secret could be echoed. */
   secretValues: string[];
   /** A likelier cause of a rejection than an expired token. */
@@ -47,9 +49,12 @@ export interface HttpOptions {
 export interface Call<T> {
   method: 'GET' | 'POST' | 'PUT';
   path: string;
-  query?: Record<string, string | number | boolean | undefined>;
+  /** A list repeats its parameter. */
+  query?: Record<string, string | number | boolean | readonly string[] | undefined>;
   body?: unknown;
+  /** Of the body and, unless `accept` is given, of the answer. */
   mediaType?: string;
+  accept?: string;
   /** Whether sending it twice is harmless. Only then is it sent again after an unknown outcome. */
   repeatable: boolean;
   schema: z.ZodType<T>;
@@ -61,6 +66,7 @@ export interface Call<T> {
 
 export type Http = <T>(call: Call<T>) => Promise<T>;
 
+const JSON_TYPE = 'application/json';
 const ATTEMPTS = 3;
 const BACKOFF_MS = 200;
 /** Longer waits belong to the queue, not to a sleeping function. */
@@ -72,23 +78,30 @@ function redact(text: string, secretValues: string[]): string {
   return secretValues.reduce((result, secret) => result.replaceAll(secret, '[secret]'), text);
 }
 
+function contentOf(
+  { body, mediaType }: Call<unknown>,
+  { form }: Credentials,
+): { type: string; text: string } | undefined {
+  if (form) return { type: 'application/x-www-form-urlencoded', text: new URLSearchParams(form).toString() };
+  return body === undefined ? undefined : { type: mediaType ?? JSON_TYPE, text: JSON.stringify(body) };
+}
+
 export function createHttp(options: HttpOptions): Http {
   const { service, gate, sleep, secrets, tokenName } = options;
   const urlKey = `${service.toLowerCase()}.url`;
 
   async function send<T>(call: Call<T>, credentials: Credentials): Promise<Answer> {
     const url = new URL(options.baseUrl + call.path);
-    for (const [name, value] of Object.entries(call.query ?? {})) {
-      if (value !== undefined) url.searchParams.set(name, String(value));
-    }
-    const mediaType = call.mediaType ?? 'application/json';
-    const body = call.body === undefined ? undefined : JSON.stringify(call.body);
+    for (const [name, values = []] of Object.entries(call.query ?? {}))
+      for (const value of [values].flat()) url.searchParams.append(name, String(value));
+    const content = contentOf(call, credentials);
+    const body = content?.text;
     const headers = {
       ...options.headers,
       ...credentials.headers,
-      accept: mediaType,
+      accept: call.accept ?? call.mediaType ?? JSON_TYPE,
       'user-agent': 'polaris-triage',
-      ...(body !== undefined && { 'content-type': mediaType }),
+      ...(content && { 'content-type': content.type }),
     };
     const timeLeftMs = timeLimit();
     const answer = await gate.run(async () => {

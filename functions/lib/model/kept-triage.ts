@@ -8,8 +8,11 @@ const trailEntrySchema = z.object({
   fixBy: z.number().optional(),
   comment: z.string().optional(),
   clears: z.enum(['owner', 'fixBy']).optional(),
+  /** The status was asked for, and an approver had not answered. */
+  isRequest: z.literal(true).optional(),
 });
 
-/** Every change to one finding's triage, oldest first, where its source cannot store them. */
+/** Changes to one finding's triage, oldest first: those that its source cannot store, or does not show in a list. */
 export const keptTriageSchema = z.array(trailEntrySchema);
 export type KeptTriage = z.infer<typeof keptTriageSchema>;
+export type KeptEntry = KeptTriage[number];

@@ -67,6 +67,8 @@ export const resultSchema = z.object({
     .record(text(MAX_LENGTH.key), text(MAX_LENGTH.value))
     .refine((properties) => Object.keys(properties).length <= MAX_COUNT.properties)
     .optional(),
+  /** The source's own key for the finding, where our id is only a part of it. */
+  sourceKey: z.string().optional(),
   /** The key of its long texts in `Rules`. */
   rule: hash.optional(),
   /** It is about a secret, so nothing of its code, message or fingerprint is kept. */

@@ -8,6 +8,7 @@ import type { Source } from '../model/source.ts';
 import type { Destination, Upload } from '../model/upload.ts';
 import { hasSource } from '../policy/scope.ts';
 import { propertyKeysIn } from '../policy/when.ts';
+import { type CoveritySettings, coveritySource } from '../sources/coverity/source.ts';
 import type { ImportSettings } from '../sources/import/projects.ts';
 import { recordUpload } from '../sources/import/record.ts';
 import { importSource } from '../sources/import/source.ts';
@@ -23,6 +24,21 @@ export interface Sources {
   /** Those that the policy turns on, Polaris first. */
   all: Source[];
   of(project: Project): Source;
+}
+
+export function coveritySettings({ policy, secrets, gates, sleep, ledger, now, observe }: Runtime): CoveritySettings {
+  const { coverity, scope, timeZone, rules } = policy;
+  if (!coverity) throw new SetupError('This needs Coverity, and the policy has no "coverity" section.');
+  return {
+    ...coverity,
+    scope,
+    timeZone,
+    now,
+    setsOwners: rules.some(({ enabled, triage }) => enabled && triage?.owner !== undefined),
+    storeOf: (projectId) => ledger.of(projectId),
+    lastPassAt: async (projectId) => (await ledger.progress.get(projectId))?.value.savedAt,
+    transport: { secrets, gate: gates.coverity, sleep, observe },
+  };
 }
 
 export function polarisSettings({ policy, secrets, gates, sleep, ledger, now, observe }: Runtime): PolarisSettings {
@@ -64,7 +80,7 @@ function polarisWithLicences(runtime: Runtime): Source {
 
 const CONNECT: Record<SourceId, (runtime: Runtime) => Source> = {
   polaris: polarisWithLicences,
-  coverity: () => turnedOff('coverity'),
+  coverity: (runtime) => coveritySource(coveritySettings(runtime), keptLookUps(runtime.ledger.owners, runtime.now)),
 
   squore: () => turnedOff('squore'),
 

@@ -58,13 +58,18 @@ export function ownDeadline(triage: Triage, history: readonly AppliedChange[]): 
     : undefined;
 }
 
+/** Whether the source shows that somebody has written the status, and not when. */
+export function hasUndatedStatus({ touched, statusSetAt }: Triage): boolean {
+  return touched.includes('status') && statusSetAt === undefined;
+}
+
 /** Whether a status or deadline that Polaris took does not show, although nobody has written its field since. */
 function isOutstanding({ change, at, contested }: AppliedChange, triage: Triage): boolean {
   const isOlder = (setAt = 0): boolean => setAt < at - CLOCK_SLACK_MS;
   if (contested) return false;
   return change.kind === 'fixBy'
     ? isSameDeadline(triage.fixBy, change.from) && isOlder(triage.fixBySetAt)
-    : triage.status === 'not-triaged' && isOlder(triage.statusSetAt);
+    : triage.status === 'not-triaged' && !hasUndatedStatus(triage) && isOlder(triage.statusSetAt);
 }
 
 function outstanding(triage: Triage, history: readonly AppliedChange[]): AppliedChange[] {

@@ -48,6 +48,8 @@ export const seriesSchema = z.object({
   scanner: z.string(),
   repository: z.string().optional(),
   snapshot: blobRefSchema,
+  /** The source's own runs that the snapshot was read from, where it has such. */
+  runs: z.array(z.object({ id: z.string(), revisionId: z.string().optional() })).optional(),
   /** Oldest first. */
   scans: z.array(storedScanSchema),
   /** The number of findings after the last scan of each day, oldest first. */
@@ -65,8 +67,8 @@ export interface Incoming extends Pick<StoredScan, 'ranAt' | 'commit' | 'digest'
     /** An earlier entry that is not among them is fixed. */
     entries: Entry[];
     isEvidence: boolean;
-    /** What it adds was there before, and so is not new. */
-    isBacklog: boolean;
+    /** Whether an entry that it adds was there before, and so is not new. */
+    isBacklog: (id: string) => boolean;
   };
 }
 
@@ -74,7 +76,7 @@ function matchByIds(previous: Entry[], { entries, isBacklog }: NonNullable<Incom
   const [before, after] = [new Set(previous.map(({ id }) => id)), new Set(entries.map(({ id }) => id))];
   return {
     entries,
-    newIds: isBacklog ? [] : [...after].filter((id) => !before.has(id)),
+    newIds: [...after].filter((id) => !before.has(id) && !isBacklog(id)),
     goneIds: [...before].filter((id) => !after.has(id)),
   };
 }

@@ -141,6 +141,12 @@ export function plainer(
   return isAlone && isUnexplained && hasMore ? { placed: bare(refused) } : undefined;
 }
 
+function describedAs(plain: Draft, rich: Draft): Draft {
+  const { written } = rich.record;
+  const described = plain.record.written?.described;
+  return { ...rich, record: { ...rich.record, written: written && { ...written, described } } };
+}
+
 /** The drafts written again with their extras and links, which cost calls and so wait until the tickets are sure to be opened. */
 export async function completeDrafts(context: TicketContext, drafts: Draft[]): Promise<Draft[]> {
   const enrich = await readExtras(
@@ -156,7 +162,8 @@ export async function completeDrafts(context: TicketContext, drafts: Draft[]): P
     const declined = declinedBefore(context, findings);
     const hasGained = declined.length > 0 || requests.some(({ finding }, index) => finding !== findings[index]);
     const rich = hasGained ? await draft(context, { ...plain, requests, declined }) : plain;
-    finished.push('refused' in rich ? plain : rich);
+    // A later sync compares what it reads with this record, and it reads no extras.
+    finished.push('refused' in rich ? plain : describedAs(plain, rich));
   }
   return finished;
 }

@@ -4,8 +4,8 @@ import type { Finding } from '../../model/finding.ts';
 import { isLicenceId } from '../../model/licence.ts';
 import type { WantedExtras } from '../../model/source.ts';
 import { mapConcurrently } from '../../util/concurrent.ts';
-import { messageOf, ServiceError } from '../../util/errors.ts';
 import { groupBy, unique } from '../../util/lists.ts';
+import { optionalReads } from '../shared/optional-reads.ts';
 import type { PolarisContext } from './api.ts';
 import { readDetections } from './detection.ts';
 import { readGuidance, readKindsAt, readOccurrences, readSnippet } from './occurrences.ts';
@@ -13,31 +13,6 @@ import { readDependencyPaths } from './origins.ts';
 
 /** In a group, only the most urgent findings get extras. */
 const FINDINGS_WITH_EXTRAS = 3;
-/** After this many in a row, a kind of extra is not asked for again for these tickets, so that an outage costs little time. */
-const MAX_FAILURES = 3;
-
-type Attempt = <T>(what: string, read: () => Promise<T>) => Promise<T | undefined>;
-
-/** Reads that may fail. Each failure is a warning, and the ticket goes without. */
-function attempts(context: PolarisContext): Attempt {
-  const failures = new Map<string, number>();
-  return async (what, read) => {
-    if ((failures.get(what) ?? 0) >= MAX_FAILURES) return undefined;
-    try {
-      context.checkTime(context.polaris.timeout);
-      const result = await read();
-      failures.delete(what);
-      return result;
-    } catch (error) {
-      // Polaris has none for this finding.
-      const isAbsent = error instanceof ServiceError && error.status === 404;
-      if (!isAbsent) failures.set(what, (failures.get(what) ?? 0) + 1);
-      const who = (failures.get(what) ?? 0) >= MAX_FAILURES ? 'Further tickets go' : 'A ticket goes';
-      context.warn(`${who} without ${what}. ${messageOf(error)}`);
-      return undefined;
-    }
-  };
-}
 
 /** The findings whose code may be quoted. A secret's neighbours would show it too, so its whole file is ruled out. */
 async function quotableOf({ polaris }: PolarisContext, findings: Finding[]): Promise<Set<Finding>> {
@@ -62,7 +37,7 @@ export async function readExtras(
   tickets: WantedExtras[][],
 ): Promise<(finding: Finding) => Finding> {
   const { polaris } = context;
-  const attempt = attempts(context);
+  const attempt = optionalReads(context, polaris.timeout);
   const wanted = tickets.flatMap((own) =>
     own.filter(({ finding, include }) => include.length > 0 && !isLicenceId(finding.id)).slice(0, FINDINGS_WITH_EXTRAS),
   );

@@ -2,11 +2,11 @@
 
 import type { Change } from '../../model/change.ts';
 import type { Finding, Triage } from '../../model/finding.ts';
-import type { KeptTriage } from '../../model/kept-triage.ts';
+import type { KeptEntry, KeptTriage } from '../../model/kept-triage.ts';
 import type { Collection } from '../../model/store.ts';
 import { stillOpenTo } from '../../policy/effect.ts';
 
-function entryFor(change: Change, at: number): KeptTriage[number] {
+export function entryFor(change: Change, at: number): KeptEntry {
   const entry = { at, comment: change.comment };
   if (change.kind === 'status') return { ...entry, status: 'to-be-fixed' };
   if (change.kind === 'dismiss') return { ...entry, status: 'dismissed', dismissalReason: change.reason };
@@ -21,7 +21,7 @@ function entryFor(change: Change, at: number): KeptTriage[number] {
 
 export function triageFrom(trail: KeptTriage = []): Triage {
   const status = trail.findLast((entry) => entry.status);
-  const last = (field: 'owner' | 'fixBy'): KeptTriage[number] | undefined =>
+  const last = (field: 'owner' | 'fixBy'): KeptEntry | undefined =>
     trail.findLast((entry) => entry[field] !== undefined || entry.clears === field);
   return {
     status: status?.status ?? 'not-triaged',
@@ -43,7 +43,7 @@ export async function readKept(kept: Collection<KeptTriage>, ids?: string[]): Pr
 /** Makes a change to those of some findings, as they are now, that are still open to it. Returns their ids. */
 export async function keepChange(
   kept: Collection<KeptTriage>,
-  findings: Finding[],
+  findings: Pick<Finding, 'id' | 'triage'>[],
   change: Change,
   at: number,
 ): Promise<string[]> {

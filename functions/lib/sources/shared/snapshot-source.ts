@@ -19,7 +19,7 @@ export type ProjectStore = SnapshotStore & { keptTriage: Collection<KeptTriage> 
 
 type ProjectMembers = 'id' | 'listProjects' | 'lookUpProjects' | 'findProject' | 'listScans';
 
-function countsOf(findings: Finding[], now: number): Count[] {
+export function countsOf(findings: Finding[], now: number): Count[] {
   const groups = groupBy(findings, ({ severity, triage }) => `${severity} ${triage.status === 'dismissed'}`);
   return [...groups.values()].map((alike) => ({
     severity: alike[0].severity,
@@ -40,9 +40,8 @@ function withOneTriage(sightings: Finding[]): Finding[] {
 export function snapshotSource(
   storeOf: (projectId: string) => ProjectStore,
   now: () => number,
+  readCurrent = snapshotReader(),
 ): Omit<Source, ProjectMembers> {
-  const readCurrent = snapshotReader();
-
   async function read(project: Project, ids?: string[], withText = false): Promise<Found> {
     if (ids?.length === 0) return { findings: new Map(), unreadable: [] };
     const store = storeOf(project.id);

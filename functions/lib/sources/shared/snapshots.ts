@@ -34,7 +34,7 @@ export interface Current {
   rules: Rules;
 }
 
-export interface NewScan extends Incoming, Pick<Series, 'branchId' | 'scanMode' | 'scanner' | 'repository'> {}
+export interface NewScan extends Incoming, Pick<Series, 'branchId' | 'scanMode' | 'scanner' | 'repository' | 'runs'> {}
 
 export interface Recording {
   /** Set if the scan is a repeat or too old. */
@@ -124,7 +124,7 @@ async function tryToRecord(
   scan: NewScan,
   now: number,
 ): Promise<Recording | undefined> {
-  const { branchId, scanMode, scanner } = scan;
+  const { branchId, scanMode, scanner, runs } = scan;
   const onAllBranches = (await store.series.list()).filter(({ value }) => value.scanMode === scanMode);
   const stored = onAllBranches.find(({ value }) => value.branchId === branchId);
   const before = stored && (await store.snapshots.get(stored.value.snapshot));
@@ -153,6 +153,7 @@ async function tryToRecord(
     scanMode,
     scanner,
     repository,
+    runs,
     snapshot,
     ...withScan(stored?.value ?? {}, scan, added, now),
   };

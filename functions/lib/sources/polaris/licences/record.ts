@@ -100,7 +100,7 @@ async function recordBranch(
       branchId: branch.id,
       scanMode: LICENCE_TOOL,
       scanner: 'Polaris',
-      identified: { entries, isEvidence, isBacklog },
+      identified: { entries, isEvidence, isBacklog: () => isBacklog },
       results: [],
       rules: RULES,
       isComplete: isWhole,

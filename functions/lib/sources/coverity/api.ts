@@ -1,0 +1,140 @@
+import * as z from 'zod';
+import { type Call, createHttp, type Http, type HttpOptions, type Transport } from '../../http/client.ts';
+import { jsonOf } from '../../http/exchange.ts';
+import type { SourceContext } from '../../model/source.ts';
+import type { Policy } from '../../policy/schema.ts';
+import { requiredSecret } from '../../util/secrets.ts';
+import { MINUTE_MS, SECOND_MS } from '../../util/time.ts';
+import type { ProjectStore } from '../shared/snapshot-source.ts';
+import { snapshotReader } from '../shared/snapshots.ts';
+
+export interface CoveritySettings extends NonNullable<Policy['coverity']> {
+  scope: Policy['scope'];
+  /** For dates in messages. */
+  timeZone: string;
+  /** Whether a rule sets owners. Only then are they read. */
+  setsOwners: boolean;
+  storeOf: (projectId: string) => ProjectStore;
+  /** When the last pass over a project ended, if there has been one. */
+  lastPassAt: (projectId: string) => Promise<number | undefined>;
+  transport: Transport;
+  now: () => number;
+}
+
+export interface Coverity extends Omit<CoveritySettings, 'transport'> {
+  http: Http;
+  readSnapshots: ReturnType<typeof snapshotReader>;
+}
+
+export interface CoverityContext extends SourceContext {
+  coverity: Coverity;
+}
+
+export const JSON_API = 'application/vnd.api+json';
+
+/** The guide names the first media type, and the specs the second. */
+export const ACCEPT = `${JSON_API}, application/json`;
+
+export function get<T>(
+  { http }: Pick<Coverity, 'http'>,
+  path: string,
+  query: Call<T>['query'],
+  schema: z.ZodType<T>,
+): Promise<T> {
+  return http({ method: 'GET', path, query, schema, accept: ACCEPT, repeatable: true });
+}
+
+const TOKEN_NAME = 'COVERITY_API_TOKEN';
+/** A JWT is not used this close to its end, since the two clocks may differ. */
+const RENEW_EARLY_MS = MINUTE_MS;
+
+const errorsSchema = z.object({
+  errors: z.array(z.object({ title: z.string().nullish(), detail: z.string().nullish() })),
+});
+
+function explain(body: unknown): { words?: string } {
+  const error = errorsSchema.safeParse(body).data?.errors[0];
+  return { words: error?.detail ?? error?.title ?? undefined };
+}
+
+/** A JWT that does not say when it ends is used until it is rejected. */
+function endOf(jwt: string): number {
+  const claims = jsonOf(Buffer.from(jwt.split('.')[1] ?? '', 'base64url').toString());
+  return (z.object({ exp: z.number() }).safeParse(claims).data?.exp ?? Infinity) * SECOND_MS;
+}
+
+type Shared = Omit<HttpOptions, 'credentials' | 'rejectsToken' | 'isStillSignedIn'>;
+
+/** Trades the access token for a JWT. No observer sees the answer. */
+async function signIn(shared: Shared): Promise<string> {
+  const http = createHttp({
+    ...shared,
+    observe: undefined,
+    async credentials() {
+      const token = await requiredSecret(shared.secrets, TOKEN_NAME);
+      return { headers: {}, form: { accesstoken: token }, secretValues: [token, encodeURIComponent(token)] };
+    },
+    rejectsToken: ({ status }) => [400, 401, 403].includes(status),
+    isStillSignedIn: () => Promise.resolve(false),
+  });
+  const schema = z.object({ jwt: z.string().regex(/^[\x21-\x7E]+$/) });
+  const path = '/api/auth/v2/authenticate';
+  return (await http({ method: 'POST', path, schema, repeatable: true, alwaysExists: true })).jwt;
+}
+
+/** One JWT for all calls of a process. Callers share a sign-in that is under way, and a failed one is not kept. */
+function keepSignedIn(shared: Shared, now: () => number): { jwt: () => Promise<string>; drop: () => void } {
+  let current: { jwt: string; renewAt: number } | undefined;
+  let underWay: Promise<string> | undefined;
+  async function renew(): Promise<string> {
+    try {
+      const jwt = await signIn(shared);
+      // If our clock is far ahead, every JWT looks ended, and signing in for each call would not help.
+      current = { jwt, renewAt: Math.max(endOf(jwt) - RENEW_EARLY_MS, now() + RENEW_EARLY_MS) };
+      return jwt;
+    } finally {
+      underWay = undefined;
+    }
+  }
+  return {
+    jwt: () => (current && now() < current.renewAt ? Promise.resolve(current.jwt) : (underWay ??= renew())),
+    drop: () => (current = undefined),
+  };
+}
+
+const ANY_PROJECT: Call<unknown> = {
+  method: 'GET',
+  path: '/api/common/v0/projects',
+  query: { 'page[limit]': 1 },
+  accept: ACCEPT,
+  repeatable: true,
+  alwaysExists: true,
+  schema: z.unknown(),
+};
+
+export function connectCoverity({ transport, ...settings }: CoveritySettings): Coverity {
+  const shared: Shared = {
+    ...transport,
+    service: 'Coverity',
+    baseUrl: settings.url,
+    addressHint: 'Set coverity.url to the address of your Coverity on Polaris site, without a path.',
+    timeoutMs: settings.timeout,
+    tokenName: TOKEN_NAME,
+    headers: { 'accept-language': 'en' },
+    explain,
+  };
+  const session = keepSignedIn(shared, settings.now);
+  const http: Http = createHttp({
+    ...shared,
+    // The client forgets its secrets after a 401, and so signs in again.
+    secrets: { ...transport.secrets, forget: session.drop },
+    async credentials() {
+      const jwt = await session.jwt();
+      const doubt = 'it signs in, and the site then refuses the JWT that it gave';
+      return { headers: { authorization: `Bearer ${jwt}` }, secretValues: [jwt], doubt };
+    },
+    rejectsToken: ({ status }) => status === 401,
+    isStillSignedIn: () => http(ANY_PROJECT).then(() => true),
+  });
+  return { ...settings, http, readSnapshots: snapshotReader() };
+}

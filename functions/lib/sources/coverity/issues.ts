@@ -1,0 +1,102 @@
+/** Lists a branch's issues, as the latest run of each analyser shows them. */
+import type { Branch, Project } from '../../model/project.ts';
+import { RetryLater, ServiceError } from '../../util/errors.ts';
+import { SECOND_MS } from '../../util/time.ts';
+import type { Coverity } from './api.ts';
+import { coverityProjectId } from './ids.ts';
+import { pagesOf } from './paging.ts';
+import { type Issue, type IssuePage, issuePageSchema, issuesIn } from './read-issue.ts';
+
+const INDEXING_MS = 20 * SECOND_MS;
+
+export const TRIAGE_STATUSES = [
+  'not-triaged',
+  'to-be-fixed',
+  'dismiss-requested',
+  'dismissed-false-positive',
+  'dismissed-intentional',
+  'dismissed-other',
+] as const;
+export type TriageStatus = (typeof TRIAGE_STATUSES)[number];
+
+export interface Place {
+  project: Project;
+  branch: Branch;
+}
+
+export interface IssueFilter {
+  /** What a list holds without it is not documented. A closed issue is fixed or, on some sites, dismissed. */
+  status: 'opened' | 'closed';
+  triageStatus?: TriageStatus;
+  isDismissed?: true;
+  owner?: string;
+}
+
+export interface Listed {
+  page: IssuePage;
+  /** Sorted. A branch that has never been scanned has none. */
+  runIds: string[];
+  /** Those of the page's issues that the runs found. */
+  issues: Issue[];
+}
+
+export function queryFor(
+  { project, branch }: Place,
+  filter: IssueFilter,
+): Record<string, string | boolean | undefined> {
+  return {
+    'project-id': coverityProjectId(project.id),
+    'branch-id': branch.id,
+    'filter[issue][status][$eq]': filter.status,
+    'filter[issue][triage-status][$eq]': filter.triageStatus,
+    'filter[issue][dismissed][$eq]': filter.isDismissed,
+    'filter[issue][triage-owner][id][$eq]': filter.owner,
+  };
+}
+
+export function checkComplete({ complete }: { complete?: boolean | null | undefined }, { branch }: Place): void {
+  if (complete === false)
+    throw new RetryLater(`Coverity's list of the issues on "${branch.name}" is not complete yet.`, INDEXING_MS);
+}
+
+function listedIn(page: IssuePage, place: Place, { status }: IssueFilter): Listed {
+  checkComplete(page.meta, place);
+  const runIds = page.meta['latest-run-ids']?.toSorted() ?? [];
+  if (runIds.length === 0 && page.data.length > 0)
+    throw new ServiceError(
+      `Coverity lists issues on "${place.branch.name}" without their runs (meta.latest-run-ids), so what is new cannot be told. Report it with "polaris-triage doctor --support-file <file>".`,
+    );
+  const isFound = ({ runId }: Issue): boolean => status === 'opened' || runId === undefined || runIds.includes(runId);
+  return { page, runIds, issues: issuesIn(page, place.branch.id).filter(isFound) };
+}
+
+export async function* listIssues(
+  coverity: Coverity,
+  place: Place,
+  filter: IssueFilter,
+  pageSize?: number,
+): AsyncGenerator<Listed> {
+  const query = { ...queryFor(place, filter), 'include[issue][]': ['severity', 'related-taxa'] };
+  for await (const page of pagesOf(coverity, {
+    path: '/api/query/v1/issues',
+    query,
+    schema: issuePageSchema,
+    pageSize,
+  }))
+    yield listedIn(page, place, filter);
+}
+
+/** One small request that tells which runs a branch shows, and whether they hold an open issue. */
+export async function probe(coverity: Coverity, place: Place): Promise<Pick<Listed, 'runIds' | 'issues'>> {
+  for await (const listed of listIssues(coverity, place, { status: 'opened' }, 1)) return listed;
+  return { runIds: [], issues: [] };
+}
+
+/** A branch that has been deleted or never scanned may answer with an empty list, or with this. */
+export function isMissingBranch(error: unknown): boolean {
+  return error instanceof ServiceError && error.status === 404;
+}
+
+export function areSameRuns(ids: string[], runs: { id: string }[] = []): boolean {
+  return ids.length === runs.length && runs.every(({ id }) => ids.includes(id));
+}

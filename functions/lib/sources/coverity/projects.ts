@@ -1,0 +1,141 @@
+/** Finds Coverity's projects, with their applications and watched branches. */
+import * as z from 'zod';
+import { normalName, type Project, type ProjectNames, projectName } from '../../model/project.ts';
+import type { Discovery } from '../../model/source.ts';
+import type { Policy } from '../../policy/schema.ts';
+import { inScope, isWatched } from '../../policy/scope.ts';
+import { mapConcurrently } from '../../util/concurrent.ts';
+import { ServiceError } from '../../util/errors.ts';
+import { groupBy, isPresent, unique } from '../../util/lists.ts';
+import { type Coverity, get } from './api.ts';
+import { coverityProjectId, ourProjectId } from './ids.ts';
+import { type List, type Page, pageOf, readRows, toMany, toOne } from './paging.ts';
+
+const COMMON = '/api/common/v0';
+/** For more projects than this, the whole lists cost fewer requests than asking for each. */
+const MAX_SINGLE_READS = 4;
+
+const namedSchema = z.object({
+  id: z.string().min(1),
+  attributes: z.object({ name: z.string() }),
+  meta: z.object({ 'in-trash': z.boolean().nullish() }).nullish(),
+});
+const applicationSchema = namedSchema.extend({ relationships: z.object({ projects: toMany }).nullish() });
+const branchSchema = namedSchema.extend({
+  attributes: z.object({ name: z.string(), 'main-for-project': z.boolean().nullish() }),
+  relationships: z.object({ project: toOne }),
+});
+type Row = z.infer<typeof namedSchema>;
+type BranchRow = z.infer<typeof branchSchema>;
+type Named = Project['application'];
+type Scoped = Pick<Policy, 'scope'>;
+
+const namedOf = ({ id, attributes }: Row): Named => ({ id, name: attributes.name });
+const isKept = ({ meta }: Row): boolean => meta?.['in-trash'] !== true;
+const byName = (a: Named, b: Named): number => a.name.localeCompare(b.name, 'en') || a.id.localeCompare(b.id, 'en');
+
+async function list<T extends Row>(
+  coverity: Coverity,
+  name: string,
+  row: z.ZodType<T>,
+  query?: List<Page<T>>['query'],
+): Promise<T[]> {
+  return (await readRows(coverity, { path: `${COMMON}/${name}`, query, schema: pageOf(row) })).filter(isKept);
+}
+
+/** By project: its applications, in the order of their names. */
+async function readApplications(coverity: Coverity): Promise<Map<string, Named[]>> {
+  const rows = await list(coverity, 'applications', applicationSchema, { 'include[application][]': 'projects' });
+  const pairs = await mapConcurrently(rows, coverity.concurrency, async (row) => {
+    const projects =
+      row.relationships?.projects?.data ??
+      (await list(coverity, 'projects', namedSchema, { 'application-id': row.id }));
+    return projects.map(({ id }) => ({ id, application: namedOf(row) }));
+  });
+  const byProject = [...groupBy(pairs.flat(), ({ id }) => id)];
+  return new Map(byProject.map(([id, own]) => [id, own.map(({ application }) => application).toSorted(byName)]));
+}
+
+async function readBranches(coverity: Coverity, projectIds: string[]): Promise<BranchRow[]> {
+  if (projectIds.length > MAX_SINGLE_READS) return list(coverity, 'branches', branchSchema);
+  const lists = await mapConcurrently(projectIds, coverity.concurrency, (id) =>
+    list(coverity, 'branches', branchSchema, { 'filter[branch][project][id][$eq]': id }),
+  );
+  return lists.flat();
+}
+
+/** The default branch first. Without one, none is watched. */
+function watchedOf(scoped: Scoped, rows: BranchRow[]): Named[] {
+  const main = rows.find(({ attributes }) => attributes['main-for-project']);
+  const others = rows.filter(
+    (row) => row !== main && isWatched(scoped, { name: row.attributes.name, isDefault: false }),
+  );
+  return main ? [namedOf(main), ...others.map(namedOf).toSorted(byName)] : [];
+}
+
+/** Those of some projects that are in scope. Of a project's applications, the first that is in scope counts. */
+async function describe(coverity: Coverity, scoped: Scoped, rows: Row[]): Promise<Discovery> {
+  if (rows.length === 0) return { projects: [], warnings: [] };
+  const applications = await readApplications(coverity);
+  const fallback = [{ id: 'coverity', name: coverity.application }];
+  const followed = rows.flatMap(({ id, attributes: { name } }) => {
+    const own = applications.get(id) ?? fallback;
+    const application = own.find((one) => inScope(coverity, { name, application: one })) ?? own[0];
+    return application && inScope(scoped, { name, application }) ? [{ id, name, application }] : [];
+  });
+  const branchRows = await readBranches(
+    coverity,
+    followed.map(({ id }) => id),
+  );
+  const branches = groupBy(branchRows, ({ relationships }) => relationships.project?.data?.id);
+  const projects = followed.map(({ id, name, application }): Project => ({
+    id: ourProjectId(id),
+    name,
+    source: 'coverity',
+    portfolioId: '',
+    application,
+    branches: watchedOf(scoped, branches.get(id) ?? []),
+  }));
+  return {
+    projects: projects.filter((project) => project.branches.length > 0),
+    warnings: projects
+      .filter((project) => project.branches.length === 0)
+      .map(
+        (project) =>
+          `Coverity's project ${projectName(project)} has no default branch, so it is left out. Scan it, or choose a default branch in its settings.`,
+      ),
+  };
+}
+
+export async function listProjects(coverity: Coverity, scoped: Scoped): Promise<Discovery> {
+  return describe(coverity, scoped, await list(coverity, 'projects', namedSchema));
+}
+
+async function readProject(coverity: Coverity, id: string): Promise<Row | undefined> {
+  try {
+    const path = `${COMMON}/projects/${encodeURIComponent(id)}`;
+    return (await get(coverity, path, {}, z.object({ data: namedSchema }))).data;
+  } catch (error) {
+    // It has been deleted, or hidden from the token.
+    if (error instanceof ServiceError && [403, 404, 410].includes(error.status ?? 0)) return undefined;
+    throw error;
+  }
+}
+
+export async function lookUpProjects(coverity: Coverity, scoped: Scoped, given: string[]): Promise<Discovery> {
+  // Another source's ids are no UUIDs, and Coverity would refuse them.
+  const ids = unique(given.map(coverityProjectId)).filter((id) => z.guid().safeParse(id).success);
+  const rows =
+    ids.length > MAX_SINGLE_READS
+      ? (await list(coverity, 'projects', namedSchema)).filter(({ id }) => ids.includes(id))
+      : await mapConcurrently(ids, coverity.concurrency, (id) => readProject(coverity, id));
+  return describe(coverity, scoped, rows.filter(isPresent).filter(isKept));
+}
+
+export async function findProject(coverity: Coverity, names: ProjectNames): Promise<Project | undefined> {
+  const query = { 'filter[project][name][$isubstr]': names.project.trim() };
+  const rows = await list(coverity, 'projects', namedSchema, query);
+  const named = rows.filter(({ attributes }) => normalName(attributes.name) === normalName(names.project));
+  const { projects } = await describe(coverity, coverity, named);
+  return projects.find(({ application }) => normalName(application.name) === normalName(names.application));
+}

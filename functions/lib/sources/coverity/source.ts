@@ -1,0 +1,88 @@
+/** Coverity on Polaris as a `Source`. Nothing but this file's exports is used outside this folder, except by `doctor`. */
+import type { Finding, TrailEntry } from '../../model/finding.ts';
+import type { LookUps } from '../../model/people.ts';
+import type { Project } from '../../model/project.ts';
+import type { Source } from '../../model/source.ts';
+import { WHOLE_PORTFOLIO } from '../../policy/scope.ts';
+import { ServiceError } from '../../util/errors.ts';
+import { countsOf, snapshotSource } from '../shared/snapshot-source.ts';
+import { connectCoverity, type Coverity, type CoveritySettings } from './api.ts';
+import { applyChange } from './apply.ts';
+import { readLines } from './events.ts';
+import { dueIds, readFindings } from './findings.ts';
+import { readHistory, withDeadlines } from './history.ts';
+import { probe } from './issues.ts';
+import { findUser } from './owners.ts';
+import { findProject, listProjects, lookUpProjects } from './projects.ts';
+import { recordRuns } from './record.ts';
+import { listLatestRuns } from './runs.ts';
+import { issueKeyOf } from './targets.ts';
+
+export type { CoveritySettings };
+
+async function readTrail(coverity: Coverity, { id, project }: Pick<Finding, 'id' | 'project'>): Promise<TrailEntry[]> {
+  const store = coverity.storeOf(project.id);
+  const issueKey = issueKeyOf(await coverity.readSnapshots(store, project), id);
+  if (issueKey === undefined)
+    throw new ServiceError(`No recorded run of Coverity holds finding ${id}.`, { status: 404 });
+  return withDeadlines(await readHistory(coverity, project, issueKey), (await store.keptTriage.get(id))?.value ?? []);
+}
+
+export function coveritySource(settings: CoveritySettings, lookUps: LookUps): Source {
+  const coverity = connectCoverity(settings);
+  const { scope, storeOf, now } = settings;
+  const everywhere = { ...WHOLE_PORTFOLIO, branches: scope.branches };
+  const recorded = snapshotSource(storeOf, now, coverity.readSnapshots);
+  const onDefault = (project: Project): Project => ({ ...project, branches: project.branches.slice(0, 1) });
+  return {
+    // The scans, and what each changed, are those that `recordScans` has recorded.
+    ...recorded,
+    id: 'coverity',
+
+    listProjects: () => listProjects(coverity, { scope }),
+    lookUpProjects: (ids, { ignoresScope } = {}) =>
+      lookUpProjects(coverity, { scope: ignoresScope ? everywhere : scope }, ids),
+    findProject: (names) => findProject(coverity, names),
+    listScans: (knownIds) => listLatestRuns(coverity, knownIds),
+    recordScans: (context) => recordRuns({ ...context, coverity }),
+
+    readProject: (project) => readFindings(coverity, project, { withOwners: settings.setsOwners }),
+    readDue: async (project, statuses) =>
+      readFindings(coverity, project, { ids: await dueIds(coverity, project, statuses) }),
+    readDueAnd: async (project, ids) =>
+      readFindings(coverity, project, { ids: [...ids, ...(await dueIds(coverity, project))] }),
+    async readDismissed(project) {
+      const { findings, unreadable } = await readFindings(coverity, project);
+      return {
+        findings: new Map([...findings].filter(([, [{ triage }]]) => triage.status === 'dismissed')),
+        unreadable,
+      };
+    },
+    readById: (project, ids, options) => readFindings(coverity, project, { ...options, ids }),
+    async hasFindings(project, scanId) {
+      const [branch] = project.branches;
+      if (scanId !== undefined || !branch) return recorded.hasFindings(project, scanId);
+      return (await probe(coverity, { project, branch })).issues.length > 0;
+    },
+
+    applyChange: (context, call, reached) => applyChange({ ...context, coverity }, call, reached),
+    readTrail: (finding) => readTrail(coverity, finding),
+    readExtras: (context, tickets) => readLines({ ...context, coverity }, tickets),
+    findUser: (address, warn) =>
+      lookUps(`${settings.url} ${address}`, async () => {
+        const id = await findUser(coverity, address);
+        if (!id) warn(`Coverity has no enabled user ${address}, so no finding there gets this owner. Correct "owner".`);
+        return id;
+      }),
+    figures: {
+      ...recorded.figures,
+      async readCounts(project, status) {
+        const ids = status && (await dueIds(coverity, onDefault(project), [status]));
+        return countsOf(
+          [...(await readFindings(coverity, onDefault(project), { ids })).findings.values()].flat(),
+          now(),
+        );
+      },
+    },
+  };
+}

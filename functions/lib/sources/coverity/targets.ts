@@ -1,0 +1,145 @@
+/** Finds out, straight before a write, which of its findings may still have it. */
+import type { Change } from '../../model/change.ts';
+import type { KeptTriage } from '../../model/kept-triage.ts';
+import type { TriageCall } from '../../model/source.ts';
+import { stillOpenTo } from '../../policy/effect.ts';
+import { mapConcurrently } from '../../util/concurrent.ts';
+import { plural } from '../../util/text.ts';
+import { readKept } from '../shared/kept-triage.ts';
+import type { Current } from '../shared/snapshots.ts';
+import type { CoverityContext } from './api.ts';
+import { hasNews, readHistory, withDeadlines } from './history.ts';
+import { readOwners } from './owners.ts';
+import { type Placed, placeIssues } from './placement.ts';
+import { caughtUp, expectedList, triageOf } from './triage-state.ts';
+import { type Field, fieldOf, writing } from './triage-values.ts';
+
+export interface Target {
+  id: string;
+  issueKey: string;
+  /** What the ledger keeps of its triage. */
+  kept: KeptTriage;
+  /** Coverity's history from before the write, if it is among those that were read. */
+  history?: KeptTriage;
+}
+
+export function issueKeyOf(snapshots: Current[], id: string): string | undefined {
+  return snapshots.find(({ entries }) => entries.has(id))?.entries.get(id)?.result.sourceKey;
+}
+
+/** Those of a call's findings that a watched branch held at its last recorded run. */
+export async function targetsOf({ coverity, project }: CoverityContext, ids: string[]): Promise<Target[]> {
+  const store = coverity.storeOf(project.id);
+  const [snapshots, trails] = await Promise.all([
+    coverity.readSnapshots(store, project),
+    readKept(store.keptTriage, ids),
+  ]);
+  return ids.flatMap((id) => {
+    const issueKey = issueKeyOf(snapshots, id);
+    return issueKey === undefined ? [] : [{ id, issueKey, kept: trails.get(id) ?? [] }];
+  });
+}
+
+export function hasComment({ history = [] }: Target, { comment }: Change): boolean {
+  return comment !== undefined && history.some((entry) => entry.comment === comment);
+}
+
+/** Whether a history shows what the ledger did not know when the change was decided. */
+function isSurprising(target: Target, change: Change): boolean {
+  const field = fieldOf(change);
+  return field ? hasNews(field, target.history ?? [], target.kept) : hasComment(target, change);
+}
+
+/** Reads the first `historyChecks` histories. If one holds a surprise, the others may too, and all are read. */
+export async function withHistories(context: CoverityContext, targets: Target[], change: Change): Promise<Target[]> {
+  const { coverity, project } = context;
+  const read = (some: Target[]): Promise<Target[]> =>
+    mapConcurrently(some, coverity.concurrency, async (target) => ({
+      ...target,
+      history: await readHistory(coverity, project, target.issueKey),
+    }));
+  const sample = await read(targets.slice(0, coverity.historyChecks));
+  const rest = targets.slice(coverity.historyChecks);
+  return [...sample, ...(sample.some((target) => isSurprising(target, change)) ? await read(rest) : rest)];
+}
+
+interface Live extends Placed {
+  owner?: string | null;
+}
+
+/** What the lists show now: on the call's branch or, if that is no longer watched, on any that is. */
+async function readLive(
+  context: CoverityContext,
+  { branchId }: TriageCall,
+  targets: Target[],
+  field: Field,
+): Promise<Map<string, Live>> {
+  const { coverity, project } = context;
+  const snapshots = await coverity.readSnapshots(coverity.storeOf(project.id), project);
+  const own = project.branches.filter(({ id }) => id === branchId);
+  const live = new Map<string, Live>();
+  for (const branch of own.length > 0 ? own : project.branches) {
+    const place = { project, branch };
+    const recorded = snapshots.find(({ series }) => series.branchId === branch.id);
+    const wanted = new Map(targets.filter(({ id }) => !live.has(id)).map(({ id, kept }) => [id, expectedList(kept)]));
+    const { placed } = await placeIssues(coverity, { place, recorded, wanted });
+    const owners = field === 'owner' && placed.size > 0 ? await readOwners(coverity, place) : undefined;
+    for (const [id, one] of placed) live.set(id, { ...one, owner: owners && (owners.get(id) ?? null) });
+  }
+  return live;
+}
+
+function isOpenTo(change: Change, { kept }: Target, live: Live, now: number): boolean {
+  const triage = triageOf(live, kept, now);
+  if (fieldOf(change) === 'status')
+    // Coverity refuses any status while a dismissal waits for its approver.
+    return caughtUp(live.status, kept, now) !== 'dismiss-requested' && stillOpenTo(change, triage);
+  if (triage.status === 'dismissed' && change.kind !== 'undo') return false;
+  return change.kind === 'undo' ? triage.owner === writing('owner', kept).at(-1)?.owner : stillOpenTo(change, triage);
+}
+
+/** Keeps what was found out, so that the next pass decides with it and does not ask for the same change again. */
+async function keepNews(
+  context: CoverityContext,
+  targets: Target[],
+  live: Map<string, Live>,
+  field: Field,
+): Promise<Set<string>> {
+  const { coverity, project } = context;
+  const news = targets.flatMap(({ id, kept, history }): [string, KeptTriage][] => {
+    if (history && hasNews(field, history, kept)) return [[id, withDeadlines(history, kept)]];
+    const owner = live.get(id)?.owner;
+    return owner && writing('owner', kept).length === 0 ? [[id, [...kept, { at: coverity.now(), owner }]]] : [];
+  });
+  await coverity.storeOf(project.id).keptTriage.putMany(news);
+  return new Set(news.map(([id]) => id));
+}
+
+/**
+ * The targets of a change to a status or an owner that no person has come before. The lists show a value, and a history
+ * shows that a person has set one and taken it back. The lists are read last, to leave the least time until the write.
+ */
+export async function untouchedTargets(context: CoverityContext, call: TriageCall, field: Field): Promise<Target[]> {
+  const { change } = call;
+  let targets = await withHistories(context, await targetsOf(context, call.ids), change);
+  let live = await readLive(context, call, targets, field);
+  // An open issue that has been closed before may have been dismissed, and the dismissal taken back.
+  const isSuspect = ({ id, history }: Target): boolean =>
+    field === 'status' && !history && live.get(id)?.issue.wasClosed === true;
+  const suspects = targets.filter(isSuspect);
+  if (suspects.length > 0) {
+    targets = [...targets.filter((target) => !isSuspect(target)), ...(await withHistories(context, suspects, change))];
+    live = await readLive(context, call, targets, field);
+  }
+  const withNews = await keepNews(context, targets, live, field);
+  const open = targets.filter((target) => {
+    const shown = live.get(target.id);
+    return shown !== undefined && isOpenTo(change, target, shown, context.coverity.now());
+  });
+  const postponed = open.filter(({ id }) => withNews.has(id));
+  if (postponed[0])
+    context.warn(
+      `The ${field} of ${plural(postponed.length, 'finding')}, such as ${postponed[0].id}, is left alone: Coverity's history shows a change that was not known. The next pass decides again.`,
+    );
+  return open.filter(({ id }) => !withNews.has(id));
+}
