@@ -7,7 +7,7 @@ import { refreshAnswers } from '../functions/lib/pipeline/refresh.ts';
 import type { Runtime } from '../functions/lib/pipeline/runtime.ts';
 import { connectSources } from '../functions/lib/pipeline/sources.ts';
 
-export const COPIES: CollectionName[] = ['portfolioAnswers', 'series', 'snapshots', 'scanChanges'];
+export const COPIES: CollectionName[] = ['portfolioAnswers', 'series', 'snapshots', 'scanChanges', 'squoreReads'];
 
 /** The first project that needs its labels has them read for the whole portfolio. */
 export function answersOnDemand(runtime: Runtime): Ledger['portfolioAnswers'] {

@@ -21,6 +21,7 @@ import { checkJira } from '../doctor/jira.ts';
 import { checkDirectory, checkOwners, type Members } from '../doctor/people.ts';
 import { checkPolaris } from '../doctor/polaris.ts';
 import { recordShapes } from '../doctor/shapes.ts';
+import { checkSquore } from '../doctor/squore.ts';
 import { checkTestTicket, checkTriage, describeTrial, prepareTrial } from '../doctor/write.ts';
 import { environmentSecrets } from '../local/secrets.ts';
 import { print, printJson, styled } from '../output/terminal.ts';
@@ -106,6 +107,7 @@ export async function doctor(options: DoctorOptions): Promise<ExitCode> {
       independently(
         ...(policy.polaris ? [checkPolaris(invocation)] : []),
         checkCodeOwners(invocation.runtime),
+        ...(policy.squore ? [checkSquore(invocation)] : []),
         ...(policy.imports ? [checkImports(invocation.runtime)] : []),
         ...feedsOf(policy).map((feed) => checkFeed(policy, feed)),
         checkOwners(invocation),

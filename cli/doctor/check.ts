@@ -1,3 +1,4 @@
+import { type Project, projectName } from '../../functions/lib/model/project.ts';
 import { RetryLater, ServiceError, SetupError } from '../../functions/lib/util/errors.ts';
 
 export interface Check {
@@ -28,3 +29,9 @@ export async function* independently(...groups: AsyncIterable<Check>[]): AsyncGe
 }
 
 export const REPORT_IT = 'Report it with "polaris-triage doctor --support-file <file>".';
+
+const MAX_NAMES = 5;
+
+export function namesOf(projects: Project[]): string {
+  return projects.slice(0, MAX_NAMES).map(projectName).join(', ') + (projects.length > MAX_NAMES ? ', …' : '');
+}

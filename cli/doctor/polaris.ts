@@ -1,4 +1,4 @@
-import { type Project, projectName } from '../../functions/lib/model/project.ts';
+import type { Project } from '../../functions/lib/model/project.ts';
 import type { Invocation } from '../../functions/lib/pipeline/job.ts';
 import type { Policy } from '../../functions/lib/policy/schema.ts';
 import { WHOLE_PORTFOLIO } from '../../functions/lib/policy/scope.ts';
@@ -11,16 +11,10 @@ import { mapConcurrently } from '../../functions/lib/util/concurrent.ts';
 import { ServiceError } from '../../functions/lib/util/errors.ts';
 import { groupBy } from '../../functions/lib/util/lists.ts';
 import { plural } from '../../functions/lib/util/text.ts';
-import { type Check, failed, independently, ok, REPORT_IT, warning } from './check.ts';
+import { type Check, failed, independently, namesOf, ok, REPORT_IT, warning } from './check.ts';
 import { polarisJob, polarisOf } from './polaris-job.ts';
 import { checkProject, SMALL_PAGES } from './polaris-project.ts';
 import { checkLabels, checkLicences } from './portfolio.ts';
-
-const MAX_NAMES = 5;
-
-function namesOf(projects: Project[]): string {
-  return projects.slice(0, MAX_NAMES).map(projectName).join(', ') + (projects.length > MAX_NAMES ? ', …' : '');
-}
 
 /** The lists that a poll and a sweep start from. Short ones are read again in small pages, since they will grow. */
 async function* checkLists(polaris: Polaris, policy: Policy, projects: Project[]): AsyncGenerator<Check> {

@@ -6,6 +6,7 @@ import { jsonOf } from '../../functions/lib/http/exchange.ts';
 const ENUM_PATH = new RegExp(
   `(${[
     'state\\.name|assessmentType|scanMode|testMode|toolType|projectSubResourceType|eventType|matchType|\\._type',
+    '^\\$\\.projects\\[\\]\\.status\\.id',
     'statusCategory\\.key|schema\\.(type|items|system)|accountType|approval_required\\.\\w+\\[\\]',
     '[pP]roperties\\[\\]\\.\\((severity|status|dismissal-reason|bts-export-status)\\)',
   ].join('|')})$`,
@@ -16,7 +17,7 @@ const OPAQUE_PATH =
   /\.(description|body|avatarUrls|riskFactorMapping|evidence|\([^)]*\)(\[\])?|errors|value)$|(?<!\[\])\.properties\.[^.]+$/;
 const PLAIN_KEY = /^_?[A-Za-z][A-Za-z_:-]{0,49}$/;
 /** Path segments that follow these are ids or keys. */
-const NAMES_NEXT = new Set(['project', 'createmeta', 'taxa', 'component-origins']);
+const NAMES_NEXT = new Set(['project', 'projects', 'createmeta', 'taxa', 'component-origins']);
 
 interface Shape {
   types: Set<string>;

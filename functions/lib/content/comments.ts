@@ -31,7 +31,9 @@ function comment(headline: string, explanation: string, details: Block[]): Docum
   );
 }
 
-function dismissalOf({ id, triage }: Finding): string {
+function dismissalOf({ id, triage, project }: Finding): string {
+  const { name, suppressing } = sourceKindOf(project);
+  if (suppressing && triage.dismissalReason === SUPPRESSED) return `${suppressing.done} in ${name}`;
   if (isLicenceId(id) && triage.dismissalReason === SUPPRESSED) return 'dismissed by excluding the component';
   return `dismissed${triage.dismissalReason ? ` as ${brief(triage.dismissalReason)}` : ''}`;
 }
@@ -144,10 +146,10 @@ export function strandedComment(
   project: Project,
   timeZone: string,
 ): Document {
-  const { name, hasPages } = sourceKindOf(project);
-  const gone = hasPages
-    ? `${name} no longer shows its project, which was deleted or is hidden from polaris-triage.`
-    : "polaris-triage no longer has its project's scans.";
+  const { name, isInLedger } = sourceKindOf(project);
+  const gone = isInLedger
+    ? "polaris-triage no longer has its project's scans."
+    : `${name} no longer shows its project, which was deleted or is hidden from polaris-triage.`;
   const cause = why === 'excluded' ? `What is left of its findings has been excluded in ${name}.` : gone;
   const explanation = `${cause} That is no proof of a fix, so this ticket stays open. Close it if there is nothing left to do.`;
   return comment('no longer followed', explanation, why === 'excluded' ? listOutcomes(members, timeZone) : []);

@@ -47,7 +47,7 @@ function declinedNote({ key, url, closedAs, entries }: Declined): Block {
 
 function howToOverrule(findings: NonEmpty<Finding>): Block {
   const [lead] = findings;
-  const { name, hasPages } = sourceKindOf(lead.project);
+  const { name, hasPages, suppressing } = sourceKindOf(lead.project);
   const isOne = entriesOf(findings).length === 1;
   if (isLicenceId(lead.id))
     return paragraph(
@@ -60,10 +60,12 @@ function howToOverrule(findings: NonEmpty<Finding>): Block {
       `. If ${isOne ? 'it' : 'one'} is a false positive, dismiss it there`,
       isOne && findings.length > 1 ? `: ${name} lists it once for each package and weakness.` : '.',
     );
+  const how = suppressing
+    ? `${suppressing.verb} it in ${name}`
+    : `suppress it in ${lead.component ? '' : 'the code or in '}the settings of ${scannerOf(lead)}`;
   return paragraph(
-    `If ${isOne ? 'this' : 'one of these'} is a false positive, suppress it in ${lead.component ? '' : 'the code or in '}` +
-      `the settings of ${scannerOf(lead)}. If the work will not be done, close this ticket with a resolution that says so, ` +
-      `such as "Won't Do", and it stays closed.`,
+    `If ${isOne ? 'this' : 'one of these'} is a false positive, ${how}. If the work will not be done, close this ticket ` +
+      `with a resolution that says so, such as "Won't Do", and it stays closed.`,
   );
 }
 

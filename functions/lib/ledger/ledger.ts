@@ -14,6 +14,7 @@ import { absenceSchema, progressSchema } from '../model/progress.ts';
 import { importedProjectSchema } from '../model/project.ts';
 import { feedStateSchema } from '../model/risk.ts';
 import { scanSchema } from '../model/scan.ts';
+import { squoreReadSchema } from '../model/squore-read.ts';
 import { blobRefSchema, type Blobs, type Collection, type Store } from '../model/store.ts';
 import { ticketRecordSchema } from '../model/ticket.ts';
 import { scanChangesSchema, seriesSchema, snapshotSchema } from '../snapshot/series.ts';
@@ -73,6 +74,8 @@ const SHARED = {
   importedScans: z.array(scanSchema),
   /** By project. */
   portfolioAnswers: portfolioAnswersSchema,
+  /** By project. */
+  squoreReads: squoreReadSchema,
   progress: progressSchema,
   /** A project's dismissals are held for as long as the policy is this one. */
   holds: z.object({
@@ -166,6 +169,7 @@ export function openLedger(store: Store): Ledger {
     importedScans: collection(store, 'importedScans', SHARED.importedScans),
     projects: collection(store, 'projects', SHARED.projects),
     portfolioAnswers: collection(store, 'portfolioAnswers', SHARED.portfolioAnswers),
+    squoreReads: collection(store, 'squoreReads', SHARED.squoreReads),
     progress: collection(store, 'progress', SHARED.progress, SCAN_NAMES),
     holds: collection(store, 'holds', SHARED.holds),
     releases: collection(store, 'releases', SHARED.releases),

@@ -70,15 +70,15 @@ function whyUnfollowed(
   why: Departure['why'] | 'excluded' | 'absent' | 'licence',
   project: Pick<Project, 'source'>,
 ): string {
-  const { name, hasPages } = sourceKindOf(project);
+  const { name, isInLedger } = sourceKindOf(project);
   const lost = "the ledger no longer has its project's scans";
   return {
     excluded: `what is left of its findings has been excluded in ${name}`,
     absent: 'its findings are on no watched branch, and no scan has reported them fixed',
     licence: '"polaris.licenses" no longer lists its licence, or its branch is no longer watched',
-    gone: hasPages ? `${name} no longer shows its project, which was deleted or is hidden from the token` : lost,
-    unlisted: hasPages ? `its project is missing from ${name}'s portfolio` : lost,
-    'no-branch': `its project has no default branch${hasPages ? ` in ${name}` : ''}`,
+    gone: isInLedger ? lost : `${name} no longer shows its project, which was deleted or is hidden from the token`,
+    unlisted: isInLedger ? lost : `its project is missing from ${name}'s portfolio`,
+    'no-branch': `its project has no default branch${isInLedger ? '' : ` in ${name}`}`,
     'out-of-scope': 'its project is no longer in scope',
   }[why];
 }

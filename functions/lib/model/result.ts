@@ -32,7 +32,8 @@ export type Hashes = z.infer<typeof hashesSchema>;
 /** One thing that a scanner reported. Empty members are left out. */
 export const resultSchema = z.object({
   tool: z.enum(['sast', 'sca', 'dast', 'license']),
-  severity: z.enum(SEVERITIES),
+  /** Absent if the scanner's rating has no counterpart among ours. */
+  severity: z.enum(SEVERITIES).optional(),
   score: z.number().positive().max(10).optional(),
   type: text(MAX_LENGTH.type),
   checker: text(MAX_LENGTH.name),
@@ -60,7 +61,13 @@ export const resultSchema = z.object({
   fixAvailable: z.boolean().optional(),
   /** Plain text. Left out where it adds nothing to the rule's texts. */
   message: text(MAX_LENGTH.message).optional(),
-  suppression: z.object({ justification: text(MAX_LENGTH.message).optional() }).optional(),
+  suppression: z
+    .object({
+      justification: text(MAX_LENGTH.message).optional(),
+      /** The scanner no longer lists the result. See `snapshot/hidden.ts`. */
+      isHidden: z.literal(true).optional(),
+    })
+    .optional(),
   /** It is still there, and the policy no longer counts it. So it is no finding, and not fixed either. */
   isUnlisted: z.literal(true).optional(),
   properties: z

@@ -12,6 +12,10 @@ export interface SourceKind {
   hasPastScans: boolean;
   /** Its projects are in the ledger, so the present state of one costs a single read. */
   isInLedger: boolean;
+  /** Its findings are read from a copy in the ledger, so the functions that write never call it. */
+  isCopied?: true;
+  /** Its own words for suppressing a finding, if people do that in the source itself. */
+  suppressing?: { verb: string; done: string };
   /** A finding keeps its id when its file or its package's version changes, and so can leave its ticket's group. */
   followsMoves: boolean;
   /** It names the version that fixes each vulnerability, and not one version for the whole component. */
@@ -37,6 +41,8 @@ const KINDS: Record<SourceId, SourceKind> = {
   },
   squore: {
     name: 'Squore',
+    isCopied: true,
+    suppressing: { verb: 'relax', done: 'relaxed' },
     hasPages: false,
     hasPastScans: false,
     isInLedger: false,

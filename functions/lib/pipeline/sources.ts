@@ -15,6 +15,8 @@ import type { PolarisSettings } from '../sources/polaris/api.ts';
 import { withLicences } from '../sources/polaris/licences/source.ts';
 import { polarisSource } from '../sources/polaris/source.ts';
 import { snapshotSource } from '../sources/shared/snapshot-source.ts';
+import { connectSquore } from '../sources/squore/api.ts';
+import { type SquoreSettings, squoreSource } from '../sources/squore/source.ts';
 import { SetupError } from '../util/errors.ts';
 import { DAY_MS } from '../util/time.ts';
 import type { Runtime } from './runtime.ts';
@@ -62,11 +64,18 @@ function polarisWithLicences(runtime: Runtime): Source {
   return withLicences(polaris, policy.polaris?.licenses && snapshotSource((projectId) => ledger.of(projectId), now));
 }
 
+export function squoreSettings({ policy, secrets, gates, sleep, ledger, now, observe }: Runtime): SquoreSettings {
+  const { squore, scope } = policy;
+  if (!squore) throw new SetupError('This needs Squore, and the policy has no "squore" section.');
+  const get = connectSquore(squore, { secrets, gate: gates.squore, sleep, observe });
+  return { get, policy: squore, scope, now, reads: ledger.squoreReads, storeOf: (projectId) => ledger.of(projectId) };
+}
+
 const CONNECT: Record<SourceId, (runtime: Runtime) => Source> = {
   polaris: polarisWithLicences,
   coverity: () => turnedOff('coverity'),
 
-  squore: () => turnedOff('squore'),
+  squore: (runtime) => squoreSource(squoreSettings(runtime)),
 
   import: (runtime) => importSource(importSettings(runtime)),
 };

@@ -3,9 +3,11 @@
 import * as z from 'zod';
 import { type Entry, entrySchema, type Result, type Rules, rulesSchema } from '../model/result.ts';
 import { blobRefSchema } from '../model/store.ts';
+import { unique } from '../util/lists.ts';
 import { DAY_MS } from '../util/time.ts';
 import { withCarriedMoved, withRenames } from './carried.ts';
-import { type Match, matchResults } from './match.ts';
+import { matchWithHidden } from './hidden.ts';
+import type { Match } from './match.ts';
 import { goneEntryOf, goneEntrySchema } from './traits.ts';
 
 /** A pass must come before a series has had this many more scans, or what the oldest brought no longer counts as new. */
@@ -60,6 +62,8 @@ export interface Incoming extends Pick<StoredScan, 'ranAt' | 'commit' | 'digest'
   results: Result[];
   rules: Rules;
   isComplete: boolean;
+  /** It is the latest scan of its series once more, so it shows what people have changed since, and no fix. */
+  isReread?: boolean;
   /** In place of `results`, from a source that has ids of its own and knows what its scan shows. */
   identified?: {
     /** An earlier entry that is not among them is fixed. */
@@ -106,7 +110,7 @@ export interface Comparison {
 
 /** `elsewhere` are the snapshots of the same series on other branches. */
 export function compare(
-  { results, rules, isComplete, identified }: Incoming,
+  { results, rules, isComplete, isReread = false, identified }: Incoming,
   { before, elsewhere }: { before: Snapshot | undefined; elsewhere: Snapshot[] },
   seed: string,
   now: number,
@@ -116,14 +120,17 @@ export function compare(
   const goneAnywhere = [...gone, ...elsewhere.flatMap((other) => other.gone)];
   const match = identified
     ? matchByIds(previous, identified)
-    : matchResults({
-        previous: withCarriedMoved(previous, results),
-        gone: goneAnywhere,
-        elsewhere: onOtherBranches,
-        results,
-        isComplete,
-        seed,
-      });
+    : matchWithHidden(
+        {
+          previous: withCarriedMoved(previous, results),
+          gone: goneAnywhere,
+          elsewhere: onOtherBranches,
+          results,
+          isComplete,
+          seed,
+        },
+        isReread,
+      );
   const dates = new Map(
     [...goneAnywhere, ...onOtherBranches, ...gone, ...previous].map(({ id, firstDetectedAt }) => [id, firstDetectedAt]),
   );
@@ -152,14 +159,14 @@ export function compare(
       rules: Object.fromEntries(Object.entries({ ...earlierRules, ...rules }).filter(([key]) => inUse.has(key))),
       gone: [...lost, ...gone.filter(({ id }) => !newIds.has(id))].slice(0, MAX_GONE),
     },
-    changes: { new: [...match.newIds, ...unsuppressed.map(({ id }) => id)], resolved: match.goneIds },
+    changes: { new: unique([...match.newIds, ...unsuppressed.map(({ id }) => id)]), resolved: match.goneIds },
   };
 }
 
 /** The scans and the counts of a series with one more scan. */
 export function withScan(
   { scans = [], counts = [] }: Partial<Series>,
-  { ranAt, commit, digest, isComplete, identified }: Incoming,
+  { ranAt, commit, digest, isComplete, isReread, identified }: Incoming,
   { id, changes, count }: Pick<StoredScan, 'id' | 'changes'> & { count: number },
   now: number,
 ): Pick<Series, 'scans' | 'counts'> {
@@ -168,8 +175,8 @@ export function withScan(
   // A scanner whose clock is ahead must not make every later scan look older.
   const ran = ranAt === undefined ? undefined : Math.min(ranAt, endedAt);
   // An incomplete scan carries findings over unseen, so it does not show that they were still there when it ran.
-  const startedAt = !isComplete && latest ? latest.startedAt : (ran ?? endedAt);
-  const isEvidence = identified?.isEvidence ?? (isComplete && count > 0);
+  const startedAt = (!isComplete || isReread) && latest ? latest.startedAt : (ran ?? endedAt);
+  const isEvidence = identified?.isEvidence ?? (isComplete && !isReread && count > 0);
   const scan = { id, startedAt, endedAt, ranAt: ran, commit, digest, isEvidence, changes };
   const isEarlierDay = ({ at }: { at: number }): boolean => Math.floor(at / DAY_MS) < Math.floor(endedAt / DAY_MS);
   return {

@@ -27,6 +27,11 @@ export function truncate(text: string, maxLength: number): string {
     .trimEnd()}…`;
 }
 
+/** One line of at most `maxLength`, or undefined if there is nothing to say. */
+export function shortLine(text: string | undefined, maxLength: number): string | undefined {
+  return truncate(oneLine(text ?? ''), maxLength) || undefined;
+}
+
 export function formatCount(count: number): string {
   return count.toLocaleString('en-US');
 }

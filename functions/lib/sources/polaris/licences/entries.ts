@@ -5,7 +5,7 @@ import { expressionOf, LICENCE_PREFIX, LICENCE_TOOL, licencesIn, type Terms } fr
 import { type Entry, hashOf, MAX_LENGTH, type Result, type Rules } from '../../../model/result.ts';
 import { familyName, judge, type Judgement, type LicencePolicy } from '../../../policy/licences.ts';
 import { groupBy, unique } from '../../../util/lists.ts';
-import { oneLine, truncate } from '../../../util/text.ts';
+import { oneLine, shortLine, truncate } from '../../../util/text.ts';
 import type { ComponentVersion } from './components.ts';
 
 const HELP = [
@@ -20,10 +20,6 @@ export const RULES: Rules = { [RULE]: { help: HELP } };
 /** The same on every branch and with every ledger. Tickets carry it, so it must never change. */
 function idOf({ name, version }: ComponentVersion): string {
   return LICENCE_PREFIX + hashOf(JSON.stringify([name, version]), 32).toUpperCase();
-}
-
-function fit(text: string | undefined, maxLength: number): string | undefined {
-  return truncate(oneLine(text ?? ''), maxLength) || undefined;
 }
 
 /** Changes when a component gets other licences, and not when one of them is renamed or put in another family. */
@@ -54,13 +50,16 @@ function resultOf(component: ComponentVersion, terms: Terms, judgement: Judgemen
     severity,
     type: truncate(oneLine(`${family} licence`), MAX_LENGTH.type),
     checker: LICENCE_TOOL,
-    title: fit(expressionOf(terms), MAX_LENGTH.name),
-    component: { name: truncate(component.name, MAX_LENGTH.name), version: fit(component.version, MAX_LENGTH.value) },
-    message: fit(messageOf(terms, judgement), MAX_LENGTH.message),
-    suppression: isExcluded ? { justification: fit(component.comment, MAX_LENGTH.message) } : undefined,
+    title: shortLine(expressionOf(terms), MAX_LENGTH.name),
+    component: {
+      name: truncate(component.name, MAX_LENGTH.name),
+      version: shortLine(component.version, MAX_LENGTH.value),
+    },
+    message: shortLine(messageOf(terms, judgement), MAX_LENGTH.message),
+    suppression: isExcluded ? { justification: shortLine(component.comment, MAX_LENGTH.message) } : undefined,
     properties: Object.fromEntries(
       Object.entries(properties).flatMap(([key, value]) => {
-        const text = fit(value, MAX_LENGTH.value);
+        const text = shortLine(value, MAX_LENGTH.value);
         return text ? [[key, text]] : [];
       }),
     ),

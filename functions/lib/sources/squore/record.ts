@@ -1,0 +1,137 @@
+/** Copies a project's latest analysis into the ledger: one series of snapshots for each tool, since not all run each time. */
+
+import type { Pass } from '../../model/messages.ts';
+import type { Result } from '../../model/result.ts';
+import type { SourceContext } from '../../model/source.ts';
+import type { SquoreRead } from '../../model/squore-read.ts';
+import type { Collection } from '../../model/store.ts';
+import { matchesName } from '../../policy/globs.ts';
+import type { SquorePolicy } from '../../policy/squore.ts';
+import type { Series } from '../../snapshot/series.ts';
+import { isPermanent } from '../../util/errors.ts';
+import { unique } from '../../util/lists.ts';
+import { shortHash } from '../../util/text.ts';
+import { DAY_MS } from '../../util/time.ts';
+import type { ProjectStore } from '../shared/snapshot-source.ts';
+import { recordScan } from '../shared/snapshots.ts';
+import { type Analysis, readAnalysis } from './analysis.ts';
+import type { Get } from './api.ts';
+import { hasOpenCount, isRelaxed } from './findings.ts';
+import { isUnfinished, lookUpRows, type Marker, markerKey, markerOf, timeOf } from './projects.ts';
+import { positionOf, resultsOf } from './results.ts';
+
+export interface Recorder {
+  get: Get;
+  policy: SquorePolicy;
+  reads: Collection<SquoreRead>;
+  storeOf: (projectId: string) => ProjectStore;
+  now: () => number;
+}
+
+/** The time of the last analysis is the whole project's. If only other branches have a new version, it is theirs. */
+function nameAnalysis(marker: Marker, branchId: string, last: SquoreRead | undefined): string {
+  const { analysisTime, versions } = marker;
+  const isSameVersion = last?.branchId === branchId && last.versions[branchId] === versions[branchId];
+  const isOfOthers = JSON.stringify(last?.versions) !== JSON.stringify(versions);
+  return isSameVersion && (last.analysisTime === analysisTime || isOfOthers)
+    ? last.analysis
+    : shortHash([markerKey(marker)], 12);
+}
+
+/** Whether findings differ in a way that relaxing some, or taking that back, does not explain. */
+async function showsAnalysis(
+  store: ProjectStore,
+  series: Series,
+  results: Map<string, Result>,
+  listsRelaxed: boolean,
+): Promise<boolean> {
+  const { entries = [] } = (await store.snapshots.get(series.snapshot)) ?? {};
+  const before = new Set(entries.map(({ result }) => positionOf(result)));
+  return [...results.keys()].some((position) => !before.has(position)) || (listsRelaxed && results.size < before.size);
+}
+
+/** `isSurelyOld`: the list of projects shows that there has been no analysis since the last read. */
+async function recordTools(
+  { policy, storeOf, now }: Recorder,
+  context: SourceContext,
+  { project, branch, rows }: Analysis,
+  { analysis, isSurelyOld }: { analysis: string; isSurelyOld: boolean },
+): Promise<void> {
+  const store = storeOf(context.project.id);
+  const { byTool, rules, warnings } = resultsOf(rows, policy.severities);
+  for (const message of warnings) context.warn(message);
+  const stored = (await store.series.list()).map(({ value }) => value).filter(({ branchId }) => branchId === branch.id);
+  for (const scanner of unique([...byTool.keys(), ...stored.map((series) => series.scanner)])) {
+    const results = byTool.get(scanner) ?? new Map<string, Result>();
+    const series = stored.find((one) => one.scanner === scanner);
+    if (results.size === 0 && !matchesName(policy.alwaysRun ?? [], [scanner])) {
+      if (series?.counts.at(-1)?.count)
+        context.warn(
+          `Squore lists no finding of ${scanner}, which may not have run, so none counts as fixed. If every analysis runs it, name it in squore.alwaysRun.`,
+        );
+      continue;
+    }
+    const last = series?.scans.at(-1);
+    const content = shortHash([...results.values()].map((result) => JSON.stringify(result)).toSorted(), 12);
+    if (last?.digest.startsWith(`${analysis} ${content}`)) continue;
+    const isReread =
+      series &&
+      last?.digest.startsWith(analysis) &&
+      (isSurelyOld || !(await showsAnalysis(store, series, results, rows.some(isRelaxed))));
+    context.checkTime();
+    const scan = {
+      branchId: branch.id,
+      scanMode: shortHash([scanner], 12),
+      scanner,
+      results: [...results.values()],
+      rules,
+      isComplete: true,
+      isReread,
+      // What Squore shows is the latest, even if it is what it showed before or has an earlier time.
+      ranAt: Math.max(timeOf(project) ?? now(), last?.ranAt ?? 0),
+      digest: `${analysis} ${content} ${last?.id}`,
+    };
+    await recordScan(store, context.project.id, scan, now);
+  }
+}
+
+/** People relax findings without an analysis, which changes how many are open. */
+function looksUnchanged(get: Get, { rootId, openCount }: SquoreRead): Promise<boolean> {
+  // The root may have another id by now.
+  return hasOpenCount(get, rootId, openCount).catch((error: unknown) =>
+    isPermanent(error) ? false : Promise.reject(error),
+  );
+}
+
+/** Reads the findings whole after an analysis, when their number has changed, and once a day. */
+export async function recordAnalysis(recorder: Recorder, context: SourceContext, pass: Pass): Promise<void> {
+  const { get, policy, reads, now } = recorder;
+  const { id, branches } = context.project;
+  const [[row], stored] = await Promise.all([lookUpRows(get, [id]), reads.get(id)]);
+  if (!row) return;
+  if (isUnfinished(row)) {
+    context.warn(`Its status in Squore is ${row.status?.id}, so its findings stay as they were.`);
+    return;
+  }
+  const last = stored?.value;
+  const isAsLast = (marker: Marker): boolean => last !== undefined && markerKey(marker) === markerKey(last);
+  const settings = shortHash([JSON.stringify([policy.severities, policy.alwaysRun, policy.rootType, branches])], 12);
+  // Without a time, only CI's call tells of an analysis that overwrote the draft.
+  const mustRead = pass === 'full' || (pass === 'poll' && !row.analysisTime) || !isAsLast(markerOf(row));
+  if (!mustRead && last?.settings === settings && now() - last.at < DAY_MS && (await looksUnchanged(get, last))) return;
+
+  const read = await readAnalysis(get, row, policy.rootType);
+  if (!read) return;
+  const { project, branch, rootId, rows } = read;
+  const marker = markerOf(project);
+  const analysis = nameAnalysis(marker, branch.id, last);
+  if (branches.some((watched) => watched.id === branch.id))
+    await recordTools(recorder, context, read, { analysis, isSurelyOld: isAsLast(marker) && !!marker.analysisTime });
+  else
+    context.warn(
+      `Squore gives the findings of the branch "${branch.name}", which is not watched. To read them, list it in scope.branches.`,
+    );
+  // Last, so that a read which broke off is made again.
+  const openCount = rows.filter(({ status }) => status === 'OPEN').length;
+  await reads.put(id, { at: now(), settings, ...marker, branchId: branch.id, analysis, rootId, openCount });
+}

@@ -1,0 +1,86 @@
+/** Squore's findings as results. Nothing of their ids is kept, since those may not last. */
+
+import { hashOf, MAX_LENGTH, type Result, type Rules } from '../../model/result.ts';
+import type { SquorePolicy } from '../../policy/squore.ts';
+import { compareText, keyOf } from '../../snapshot/traits.ts';
+import { shortLine } from '../../util/text.ts';
+import { type FindingRow, isRelaxed } from './findings.ts';
+import { rate } from './severity.ts';
+
+export interface Results {
+  /** By tool, and then by `positionOf`. */
+  byTool: Map<string, Map<string, Result>>;
+  rules: Rules;
+  warnings: string[];
+}
+
+type Place = Pick<Result, 'path' | 'line' | 'location'> & { within?: string };
+
+/** Tells the results of one analysis apart. */
+export function positionOf({ checker, path, location, line, hashes }: Result): string {
+  return keyOf(checker, path ?? location, hashes?.scope, line);
+}
+
+function placeOf({ location = '', artefact }: FindingRow['locations'][number]): Place {
+  const [path, name] = [artefact.path?.replaceAll('\\', '/'), artefact.name].map((one) =>
+    shortLine(one, MAX_LENGTH.place),
+  );
+  if (!path) return { location: name };
+  // Display text, such as "Line: 438" or "Zeile: 1.438".
+  const digits = /^\p{L}+\s*:\s*(\d{1,7}(?:[,.\s]\d{3})?)/u.exec(location)?.[1]?.replace(/\D/g, '');
+  return { path, line: Number(digits) || undefined, within: name && !path.endsWith(name) ? name : undefined };
+}
+
+/** Of several places, such as the copies of a clone, the same one in every analysis. */
+function firstPlace({ locations }: FindingRow): Place {
+  const nameOf = ({ path, location }: Place): string => path ?? location ?? '';
+  return (
+    locations.map(placeOf).toSorted((a, b) => compareText(nameOf(a), nameOf(b)) || (a.line ?? 0) - (b.line ?? 0))[0] ??
+    {}
+  );
+}
+
+function resultOf(row: FindingRow, rules: Rules): Result {
+  const { id, name, description } = row.definition;
+  const { within, ...place } = firstPlace(row);
+  const checker = shortLine(id, MAX_LENGTH.name) ?? id;
+  const text = shortLine(description, MAX_LENGTH.text);
+  const rule = text && hashOf(text);
+  if (rule) rules[rule] = { description: text };
+  return {
+    tool: 'sast',
+    type: shortLine(shortLine(name, MAX_LENGTH.type) ?? id, MAX_LENGTH.type) ?? id,
+    checker,
+    ...place,
+    message: shortLine(within && `In ${within}.`, MAX_LENGTH.message),
+    suppression: isRelaxed(row) ? { justification: shortLine(row.status, MAX_LENGTH.value) } : undefined,
+    rule,
+    // With a message, a finding is followed when its function moves within the file. The rule is all that it says.
+    hashes: { message: hashOf(checker), scope: within && hashOf(within) },
+  };
+}
+
+export function resultsOf(rows: FindingRow[], severities: SquorePolicy['severities']): Results {
+  const byTool: Results['byTool'] = new Map();
+  const rules: Rules = {};
+  const [levels, statuses] = [new Set<string>(), new Set<string>()];
+  for (const row of rows) {
+    const { severity, level = 'none' } = rate(row, severities);
+    if (!severity) levels.add(level);
+    if (!isRelaxed(row) && !/^(open|confirmed)/i.test(row.status)) statuses.add(row.status || 'none');
+    const result = { ...resultOf(row, rules), severity };
+    const tool = shortLine(row.tool, MAX_LENGTH.value) ?? 'Squore';
+    const results = byTool.get(tool) ?? new Map<string, Result>();
+    byTool.set(tool, results);
+    // Findings that nothing tells apart are one, which is open while any of them is.
+    const twin = results.get(positionOf(result));
+    if (!twin || twin.suppression) results.set(positionOf(result), result);
+  }
+  const naming = (names: Set<string>, text: string): string[] =>
+    names.size > 0 ? [`${text}: ${shortLine([...names].toSorted().join(', '), MAX_LENGTH.name)}.`] : [];
+  const warnings = [
+    ...naming(levels, 'Findings have no severity until squore.severities lists their level'),
+    ...naming(statuses, 'Findings count as open, since their status in Squore is not known here'),
+  ];
+  return { byTool, rules, warnings };
+}

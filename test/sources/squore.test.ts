@@ -1,0 +1,51 @@
+import { localRuntime } from '../../cli/local/host.ts';
+import { connectSources } from '../../functions/lib/pipeline/sources.ts';
+import { matchResults } from '../../functions/lib/snapshot/match.ts';
+import { resultsOf } from '../../functions/lib/sources/squore/results.ts';
+import { shortHash } from '../../functions/lib/util/text.ts';
+import { squoreWorld, violation } from '../support/squore.ts';
+import { DAY } from '../support/world.ts';
+import { sourceContract } from './contract.ts';
+
+const violationFor = (name) => violation(`src/${name}.c`, { rule: `R_${name}`, level: 'HIGH' });
+
+sourceContract('Squore', async () => {
+  // Squore has no applications, so the scope leaves the other project out by its name.
+  const world = await squoreWorld({ scope: { projects: 'web' }, squore: { application: 'shop', alwaysRun: 'SQUORE' } });
+  const { site, server } = world.squore;
+  site.maxPageSize = 200;
+  let isDown = false;
+  const failing =
+    (read) =>
+    (...args) =>
+      isDown ? Promise.reject(new Error('The table is down.')) : read(...args);
+  const store = { ...world.store, get: failing(world.store.get), list: failing(world.store.list) };
+  const named = (name) => site.projects.find((project) => project.name === name);
+  return {
+    source: connectSources({ ...localRuntime(world.options({ store }), {}), sleep: async () => {} }).all[0],
+    scanner: {
+      addProject: (_, name) => ({ id: `squore-${site.addProject(name).id}` }),
+      deleteProject: (name) => site.deleteProject(named(name)),
+      scan(project, names) {
+        world.clock.advance(DAY);
+        named(project).analyse(names.map(violationFor));
+      },
+      idOf(name) {
+        const { rule, path, within } = violationFor(name);
+        const locations = [{ artefact: { path, name: within } }];
+        const { byTool } = resultsOf([
+          { tool: 'SQUORE', status: 'OPEN', definition: { id: rule, categories: [] }, locations },
+        ]);
+        const results = [...byTool.get('SQUORE').values()];
+        const seed = `squore-${named('web').id} ${shortHash(['SQUORE'], 12)}`;
+        return matchResults({ previous: [], gone: [], elsewhere: [], results, isComplete: true, seed }).newIds[0];
+      },
+      now: () => world.clock.now(),
+      personDismisses: (project, name) => named(project).relax(violationFor(name)),
+      goDown() {
+        isDown = true;
+        server.faults.push({ match: /./, times: Infinity, answer: { status: 500 } });
+      },
+    },
+  };
+});
