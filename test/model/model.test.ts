@@ -4,12 +4,15 @@ import { historiesOf } from './histories.ts';
 import { run } from './run.ts';
 import { importSource } from './sources/import.ts';
 import { polarisSource } from './sources/polaris.ts';
+import { squoreSource } from './sources/squore.ts';
 
 const { MODEL_SOURCE, MODEL_RUNS, MODEL_SEED, MODEL_REPLAY, MODEL_SHRINK, MODEL_MUTATION } = process.env;
-const numRuns = Number(MODEL_RUNS ?? 14);
 const seed = Number(MODEL_SEED ?? 1);
-const sources = [polarisSource, importSource].filter(({ name }) => !MODEL_SOURCE || name === MODEL_SOURCE);
-if (sources.length === 0 || (MODEL_REPLAY && !MODEL_SOURCE)) throw new Error('Set MODEL_SOURCE to polaris or import.');
+const sources = [polarisSource, importSource, squoreSource].filter(
+  ({ name }) => !MODEL_SOURCE || name === MODEL_SOURCE,
+);
+if (sources.length === 0 || (MODEL_REPLAY && !MODEL_SOURCE))
+  throw new Error('Set MODEL_SOURCE to the name of a source.');
 
 /** Histories in which nothing happens would pass too. */
 const MUST_HAPPEN = [
@@ -42,6 +45,7 @@ async function shrunk(source, histories, index) {
 }
 
 describe.each(sources)('$name', (source) => {
+  const numRuns = Number(MODEL_RUNS ?? source.runs ?? 14);
   const histories = fc.noBias(historiesOf(source));
   const first = (count) => fc.sample(histories, { seed, numRuns: count });
 
@@ -59,7 +63,9 @@ describe.each(sources)('$name', (source) => {
       }
       if (MODEL_RUNS) console.log(source.name, tally);
       expect(failures).toEqual([]);
-      expect([...MUST_HAPPEN, ...source.mustHappen].filter((name) => !tally[name])).toEqual([]);
+      expect(
+        [...MUST_HAPPEN, ...source.mustHappen].filter((name) => !tally[name] && !source.lacks?.includes(name)),
+      ).toEqual([]);
     },
   );
 

@@ -27,7 +27,7 @@ export async function startMachine(source, setup, print) {
   const sandbox = await startSandbox({ clock, deployment: setup.jira.deployment });
   const { site, jira } = sandbox;
   const timeout = `${TIMEOUT_SECONDS}s`;
-  const scanner = source.open({ ...sandbox, clock }, setup.scanner, {
+  const scanner = await source.open({ ...sandbox, clock }, setup.scanner, {
     timeout,
     watchesReleases: setup.watchesReleases,
   });
@@ -86,7 +86,7 @@ export async function startMachine(source, setup, print) {
     },
     close() {
       stopIntercepting();
-      return sandbox.close();
+      return Promise.all([sandbox.close(), scanner.close?.()]);
     },
   };
   const invoke = createLambda(machine, { policy, secrets: { ...sandbox.secrets, ...WEBHOOK_SECRETS }, random });

@@ -9,16 +9,16 @@ import { FINDINGS, findingWith, isAbout, namedIn, newCode, sarifOf, sightingIn, 
 import { importSteps, stepsOfImports } from './import-steps.ts';
 
 const TOOLS = ['SAST', 'SCA'];
-const NOTHING = new Map();
+export const NOTHING = new Map();
 
 /**
  * A series is one tool on one branch. Its `states` are all that the product may believe of it: what it held when all
  * uploads were last through, and after each scan since. A state maps a finding to its sighting.
  */
 const seriesIn = (project, branch) => project.series.filter((series) => [undefined, series.branch].includes(branch));
-const heldBy = ({ states }) => states.at(-1);
+export const heldBy = ({ states }) => states.at(-1);
 
-function reading(projects, ci, isWatched) {
+export function reading(projects, ci, isWatched) {
   const watched = (project) => project.series.filter(({ branch }) => isWatched(branch));
   const always = (project, holds) => watched(project).some(({ states }) => states.every(holds));
   /** By ticket: each finding that its text has ever named. */
