@@ -2,13 +2,14 @@ import * as fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { historiesOf } from './histories.ts';
 import { run } from './run.ts';
+import { coveritySource } from './sources/coverity.ts';
 import { importSource } from './sources/import.ts';
 import { polarisSource } from './sources/polaris.ts';
 import { squoreSource } from './sources/squore.ts';
 
 const { MODEL_SOURCE, MODEL_RUNS, MODEL_SEED, MODEL_REPLAY, MODEL_SHRINK, MODEL_MUTATION } = process.env;
 const seed = Number(MODEL_SEED ?? 1);
-const sources = [polarisSource, importSource, squoreSource].filter(
+const sources = [polarisSource, coveritySource, squoreSource, importSource].filter(
   ({ name }) => !MODEL_SOURCE || name === MODEL_SOURCE,
 );
 if (sources.length === 0 || (MODEL_REPLAY && !MODEL_SOURCE))

@@ -46,6 +46,8 @@ export function fakeDynamo() {
     /** What the ledger holds in a scanner's place, as text. */
     ofImports: () =>
       JSON.stringify([...partitions].filter(([pk]) => OF_IMPORTS.test(pk)).map(([, items]) => [...items.values()])),
+    /** The value of one item. */
+    read: (pk, sk) => JSON.parse(partitions.get(pk)?.get(sk)?.data.S ?? 'null') ?? undefined,
     commands: {
       BatchGetItemCommand({ RequestItems }) {
         const [handled, left] = split(RequestItems.ledger.Keys);

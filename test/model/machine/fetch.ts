@@ -16,7 +16,7 @@ export function sandboxFetch(servers, invocation, onExchange) {
         ['host', url.host],
         ...Object.entries(headers).map(([name, value]) => [name.toLowerCase(), value]),
       ]),
-      body: body && JSON.parse(body),
+      body: body && headers['content-type'].endsWith('json') ? JSON.parse(body) : body,
     };
     const respond = () => {
       const reply = server.respond(request);

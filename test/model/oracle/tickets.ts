@@ -33,8 +33,8 @@ function checkOpen(scanner, facts, ticket, project, open, isNamed) {
   // A finding that went with its branch is not fixed. Its ticket waits for a person.
   const mayBeUnaccounted =
     facts.rebranched.has(project) ||
-    // The scan that fixed an imported finding is lost with the ledger.
-    (scanner.uploads && facts.forgotten.has(ticket)) ||
+    // Where we compare the scans ourselves, the one that fixed a finding is lost with the ledger.
+    ((scanner.uploads || scanner.provesFixesFromLedger) && facts.forgotten.has(ticket)) ||
     scanner
       .coveredBy(ticket)
       .some((id) => facts.memoryOf(project, id).lostBranch && !facts.scansHolding(project, id).length);
