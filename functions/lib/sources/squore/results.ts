@@ -3,7 +3,7 @@
 import { hashOf, MAX_LENGTH, type Result, type Rules } from '../../model/result.ts';
 import type { SquorePolicy } from '../../policy/squore.ts';
 import { compareText, keyOf } from '../../snapshot/traits.ts';
-import { shortLine } from '../../util/text.ts';
+import { asMarkdown, shortLine } from '../../util/text.ts';
 import { type FindingRow, isRelaxed } from './findings.ts';
 import { rate } from './severity.ts';
 
@@ -44,9 +44,10 @@ function resultOf(row: FindingRow, rules: Rules): Result {
   const { id, name, description } = row.definition;
   const { within, ...place } = firstPlace(row);
   const checker = shortLine(id, MAX_LENGTH.name) ?? id;
-  const text = shortLine(description, MAX_LENGTH.text);
+  // Escaping can double its length.
+  const text = shortLine(description, MAX_LENGTH.text / 2);
   const rule = text && hashOf(text);
-  if (rule) rules[rule] = { description: text };
+  if (rule) rules[rule] = { description: asMarkdown(text) };
   return {
     tool: 'sast',
     type: shortLine(shortLine(name, MAX_LENGTH.type) ?? id, MAX_LENGTH.type) ?? id,
