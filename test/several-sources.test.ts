@@ -144,7 +144,8 @@ describe('a source that is down', () => {
     await world.record(scanFile([packageResult({ cve: 'CVE-2099-10000' })], { scanner: 'Trivy' }));
     await world.run();
     delete world.secrets.POLARIS_API_TOKEN;
-    world.clock.advance(DAY / 2);
+    // The feed is due, and the daily full read is not.
+    world.clock.advance(DAY - 30 * MINUTE);
     world.feeds.exploited.push('CVE-2099-10000');
     await world.attempt('sweep');
     expect(world.tickets).toHaveLength(1);

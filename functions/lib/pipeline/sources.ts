@@ -8,6 +8,7 @@ import type { Source } from '../model/source.ts';
 import type { Destination, Upload } from '../model/upload.ts';
 import { sourcesOf } from '../policy/scope.ts';
 import { propertyKeysIn } from '../policy/when.ts';
+import { type CoveritySettings, coveritySource } from '../sources/coverity/source.ts';
 import type { ImportSettings } from '../sources/import/projects.ts';
 import { recordUpload } from '../sources/import/record.ts';
 import { importSource } from '../sources/import/source.ts';
@@ -15,6 +16,8 @@ import type { PolarisSettings } from '../sources/polaris/api.ts';
 import { withLicences } from '../sources/polaris/licences/source.ts';
 import { polarisSource } from '../sources/polaris/source.ts';
 import { snapshotSource } from '../sources/shared/snapshot-source.ts';
+import { connectSquore } from '../sources/squore/api.ts';
+import { type SquoreSettings, squoreSource } from '../sources/squore/source.ts';
 import { SetupError } from '../util/errors.ts';
 import { DAY_MS } from '../util/time.ts';
 import type { Runtime } from './runtime.ts';
@@ -23,6 +26,21 @@ export interface Sources {
   /** Those that the policy turns on, Polaris first. */
   all: Source[];
   of(project: Project): Source;
+}
+
+export function coveritySettings({ policy, secrets, gates, sleep, ledger, now, observe }: Runtime): CoveritySettings {
+  const { coverity, scope, timeZone, rules } = policy;
+  if (!coverity) throw new SetupError('This needs Coverity, and the policy has no "coverity" section.');
+  return {
+    ...coverity,
+    scope,
+    timeZone,
+    now,
+    setsOwners: rules.some(({ enabled, triage }) => enabled && triage?.owner !== undefined),
+    storeOf: (projectId) => ledger.of(projectId),
+    lastPassAt: async (projectId) => (await ledger.progress.get(projectId))?.value.savedAt,
+    transport: { secrets, gate: gates.coverity, sleep, observe },
+  };
 }
 
 export function polarisSettings({ policy, secrets, gates, sleep, ledger, now, observe }: Runtime): PolarisSettings {
@@ -62,11 +80,18 @@ function polarisWithLicences(runtime: Runtime): Source {
   return withLicences(polaris, policy.polaris?.licenses && snapshotSource((projectId) => ledger.of(projectId), now));
 }
 
+export function squoreSettings({ policy, secrets, gates, sleep, ledger, now, observe }: Runtime): SquoreSettings {
+  const { squore, scope } = policy;
+  if (!squore) throw new SetupError('This needs Squore, and the policy has no "squore" section.');
+  const get = connectSquore(squore, { secrets, gate: gates.squore, sleep, observe });
+  return { get, policy: squore, scope, now, reads: ledger.squoreReads, storeOf: (projectId) => ledger.of(projectId) };
+}
+
 const CONNECT: Record<SourceId, (runtime: Runtime) => Source> = {
   polaris: polarisWithLicences,
-  coverity: () => turnedOff('coverity'),
+  coverity: (runtime) => coveritySource(coveritySettings(runtime), keptLookUps(runtime.ledger.owners, runtime.now)),
 
-  squore: () => turnedOff('squore'),
+  squore: (runtime) => squoreSource(squoreSettings(runtime)),
 
   import: (runtime) => importSource(importSettings(runtime)),
 };

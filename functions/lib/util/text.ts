@@ -27,6 +27,11 @@ export function truncate(text: string, maxLength: number): string {
     .trimEnd()}…`;
 }
 
+/** One line of at most `maxLength`, or undefined if there is nothing to say. */
+export function shortLine(text: string | undefined, maxLength: number): string | undefined {
+  return truncate(oneLine(text ?? ''), maxLength) || undefined;
+}
+
 export function formatCount(count: number): string {
   return count.toLocaleString('en-US');
 }
@@ -48,4 +53,9 @@ export function decodeText(bytes: Uint8Array): string {
   const [first, second] = bytes;
   if ((first === 0xfe && second === 0xff) || first === 0) return new TextDecoder('utf-16be').decode(bytes);
   return new TextDecoder((first === 0xff && second === 0xfe) || second === 0 ? 'utf-16le' : 'utf-8').decode(bytes);
+}
+
+/** Markdown that shows exactly this text. */
+export function asMarkdown(text: string): string {
+  return text.replace(/[!-/:-@[-`{-~]/g, '\\$&').replace(/^[ \t]+/gm, '');
 }
