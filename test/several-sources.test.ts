@@ -11,12 +11,15 @@ import { readOnlyInvocation } from '../cli/read-only.ts';
 import { writeReport } from '../cli/report/report.ts';
 import { previewDigests, sendDigests } from '../functions/digest/digest.ts';
 import { startChat } from '../sandbox/chat.ts';
+import { issue } from '../sandbox/coverity/issues.ts';
 import { sast } from '../sandbox/polaris/issues.ts';
 import { createDesktop } from './support/command.ts';
+import { coverityWorld, idOf } from './support/coverity.ts';
 import { EXPLOITED, withFeeds } from './support/feeds.ts';
 import { importWorld, scanCallWithToken, scanFile, SHOP_API, withImports } from './support/imports.ts';
 import { driveQueues } from './support/queue-driver.ts';
 import { packageResult, sarifResult } from './support/sarif.ts';
+import { violation, withSquore } from './support/squore.ts';
 import { scratch } from './support/synthesize.ts';
 import { deliver, scanCall } from './support/webhooks.ts';
 import { DAY, many, MINUTE } from './support/world.ts';
@@ -246,6 +249,68 @@ test('a plan names the rules and routes that a source cannot answer', async () =
 
 test('a whole Coverity issue key stands for its finding', () => {
   const key = 'ab12'.repeat(16);
-  for (const given of [key, key.slice(0, 40), `https://acme.example.com/projects/1/issues/${key}?x=1`])
+  for (const given of [key, key.slice(0, 40)])
     expect(readQuery(given)).toMatchObject({ id: 'AB12'.repeat(8), isWholeId: true });
+});
+
+describe('Coverity and Squore', () => {
+  /** Each has a project shop/api with two findings, one of which a person has dismissed. */
+  async function both() {
+    const settings = { rules: [DEADLINES], digest: { slack: 'DIGEST_ALL' } };
+    const world = await withSquore(await coverityWorld(settings), { application: 'shop' });
+    const defects = ['A', 'B'].map((name) => issue(`src/${name}.java`));
+    const violations = ['a', 'b'].map((name) => violation(`src/${name}.c`));
+    const analysed = world.squore.site.addProject('api');
+    world.project.scan(defects);
+    world.project.triage.set(defects[1].key, { DISMISS: 'DISMISSED_OTHER' });
+    analysed.analyse(violations);
+    analysed.relax(violations[1]);
+    return Object.assign(world, { defects, analysed });
+  }
+
+  test('are in the report and the digest, which owns up to projects that no pass has read', async () => {
+    const world = await both();
+    const chatMessage = async () => (await previewDigests(readOnlyInvocation(world.options())))[0].message;
+    await chatMessage();
+    expect(world.events.map(({ message }) => message)).toEqual(
+      Array(2).fill(expect.stringContaining('No pass has read')),
+    );
+    await world.run();
+    world.clock.advance(40 * DAY);
+    expect(await chatMessage()).toMatchObject({ title: 'Security findings: 2 overdue', caveat: undefined });
+    const out = join(scratch(), 'report.html');
+    expect(await writeReport(world.options(), out, 'html')).toMatchObject({
+      scorecard: { open: 2, overdue: 2 },
+      problems: [],
+    });
+    const page = readFileSync(out, 'utf8');
+    expect(page).toMatch(/api \(Coverity\)[^]*api \(Squore\)/);
+    expect(page).not.toMatch(/Polaris|Underlined/);
+  });
+
+  test('are found by their ids, and a commit is kept only for a source that is named', async () => {
+    const world = await both();
+    const answerTo = async (call) => bodyOf(await deliver(world, call));
+    for (const [projectId, source] of [
+      [world.project.id, 'coverity'],
+      [`coverity-${world.project.id}`, 'coverity'],
+      [`squore-${world.analysed.id}`, 'squore'],
+    ])
+      expect(await answerTo(scanCall({ projectId }))).toEqual({ queued: 'shop/api', sources: [source] });
+
+    withImports(world);
+    const commits = () =>
+      Promise.all(
+        [`coverity-${world.project.id}`, `squore-${world.analysed.id}`].map(async (id) =>
+          (await world.ledger.of(id).revisions.list()).flatMap(({ value }) => value.commit ?? []),
+        ),
+      );
+    const unnamed = await answerTo(scanCallWithToken({ commit: '4f2a9c1' }));
+    expect([unnamed.warnings, await commits()]).toEqual([[expect.stringContaining('"commit" was ignored')], [[], []]]);
+    await answerTo(scanCallWithToken({ commit: '4f2a9c1', source: 'squore' }));
+    expect(await commits()).toEqual([[], ['4f2a9c1']]);
+
+    const { explanations } = await explainFindings(world.options(), readQuery(world.defects[0].key));
+    expect(explanations).toMatchObject([{ project: 'shop/api (Coverity)', id: idOf(world.defects[0]) }]);
+  });
 });

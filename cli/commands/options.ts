@@ -31,7 +31,7 @@ export function findingIdIn(given: string): string {
   const id = withoutKeyEnd(given.trim()).toUpperCase();
   if (FINDING_ID.test(id)) return id;
   throw new UsageError(
-    'That is not a finding id. Use the 32 characters that "plan --all" or its ticket shows, or the end of its address.',
+    'That is not a finding id. Use the 32 characters that "plan --all" or its ticket shows, or the end of its address in Polaris.',
   );
 }
 

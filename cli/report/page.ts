@@ -114,7 +114,9 @@ export function pageOf(material: Material): string {
     dateStyle: 'short',
     timeStyle: 'short',
   });
-  const linked = unique(projects.map(({ project }) => sourceKindOf(project))).filter(({ hasPages }) => hasPages);
+  const linked = unique(
+    projects.flatMap(({ project }) => (material.listUrl([project], {}) ? [sourceKindOf(project)] : [])),
+  );
   return markup`<!doctype html>
     <html lang="en">
     <head>

@@ -37,6 +37,9 @@ const CONCURRENT_PROJECTS = 8;
 async function read(job: Job, audiences: Audience[]): Promise<ProjectTallies> {
   const { source, project, policy } = job;
   job.checkTime();
+  // The findings of such a source are those that a pass has recorded, and none yet is no good news.
+  if (source.recordScans && !(await job.ledger.progress.get(project.id)))
+    return { project, gap: { why: 'No pass has read it yet.', mayPass: true } };
   const due = await source.readDue(project);
   const recent = await source.listDetectedSince(project, Math.min(...audiences.map(({ span }) => span.since)));
   const others = await source.readById(
