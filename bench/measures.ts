@@ -1,6 +1,7 @@
 import { runBaseline } from './baseline.ts';
 import { measureBundles, runBundles } from './bundles.ts';
 import { cost } from './cost-tables.ts';
+import { coverity } from './coverity.ts';
 import { feeds } from './feeds.ts';
 import { imports } from './imports.ts';
 import { countCalls, type Usage, withPasses } from './metered.ts';
@@ -174,6 +175,7 @@ export const MEASURES: Record<string, () => string[] | Promise<string[]>> = {
   bundles,
   'wall-time': wallTime,
   calls,
+  coverity,
   cost,
   reports,
   imports,

@@ -13,6 +13,7 @@ import { ask } from '../ask.ts';
 import { type Check, collect, independently, warning } from '../doctor/check.ts';
 import { watchClocks } from '../doctor/clock.ts';
 import { checkCodeOwners } from '../doctor/conditions.ts';
+import { checkCoverity } from '../doctor/coverity.ts';
 import { checkChannel } from '../doctor/digest.ts';
 import { checkFeed } from '../doctor/feeds.ts';
 import { checkFilterKeys } from '../doctor/filter-keys.ts';
@@ -107,6 +108,7 @@ export async function doctor(options: DoctorOptions): Promise<ExitCode> {
       independently(
         ...(policy.polaris ? [checkPolaris(invocation)] : []),
         checkCodeOwners(invocation.runtime),
+        ...(policy.coverity ? [checkCoverity(invocation)] : []),
         ...(policy.squore ? [checkSquore(invocation)] : []),
         ...(policy.imports ? [checkImports(invocation.runtime)] : []),
         ...feedsOf(policy).map((feed) => checkFeed(policy, feed)),

@@ -3,6 +3,7 @@ import { directorySettings } from '../../functions/directory/settings.ts';
 import { readGroups } from '../../functions/directory/sync.ts';
 import type { Jira } from '../../functions/lib/jira/api.ts';
 import { findAssignable } from '../../functions/lib/jira/users.ts';
+import { sourceKindOf } from '../../functions/lib/model/source-kind.ts';
 import type { Invocation } from '../../functions/lib/pipeline/job.ts';
 import { type Candidate, candidatesOf, isAddress, ownerAddresses } from '../../functions/lib/policy/people.ts';
 import type { TicketRequest } from '../../functions/lib/policy/ticket.ts';
@@ -18,10 +19,11 @@ const SAMPLE_SIZE = 10;
 
 export async function* checkOwners({ runtime, sources }: Invocation): AsyncGenerator<Check> {
   for (const source of sources.all) {
+    const { name } = sourceKindOf({ source: source.id });
     for (const address of source.findUser ? ownerAddresses(runtime.policy) : []) {
-      let why = `Polaris has no enabled user ${address}.`;
+      let why = `${name} has no enabled user ${address}.`;
       const id = await source.findUser?.(address, (message) => void (why = message));
-      yield id ? ok(`The owner ${address} is the Polaris user ${id}.`) : failed(why);
+      yield id ? ok(`The owner ${address} is the ${name} user ${id}.`) : failed(why);
     }
   }
 }

@@ -7,6 +7,7 @@ const ENUM_PATH = new RegExp(
   `(${[
     'state\\.name|assessmentType|scanMode|testMode|toolType|projectSubResourceType|eventType|matchType|\\._type',
     '^\\$\\.projects\\[\\]\\.status\\.id',
+    '\\.(dismissal-status|attribute-semantic-id|transition-type|event-tag)',
     'statusCategory\\.key|schema\\.(type|items|system)|accountType|approval_required\\.\\w+\\[\\]',
     '[pP]roperties\\[\\]\\.\\((severity|status|dismissal-reason|bts-export-status)\\)',
   ].join('|')})$`,
@@ -14,7 +15,7 @@ const ENUM_PATH = new RegExp(
 const ENUM_VALUE = /^[A-Za-z][A-Za-z _-]{0,39}$/;
 /** The members that are keyed by something a user chose, or whose content is a user's or a scanner's. */
 const OPAQUE_PATH =
-  /\.(description|body|avatarUrls|riskFactorMapping|evidence|\([^)]*\)(\[\])?|errors|value)$|(?<!\[\])\.properties\.[^.]+$/;
+  /\.(description|body|avatarUrls|riskFactorMapping|evidence|\([^)]*\)(\[\])?|errors|value)$|\.attributes\.properties$|(?<!\[\])\.properties\.[^.]+$/;
 const PLAIN_KEY = /^_?[A-Za-z][A-Za-z_:-]{0,49}$/;
 /** Path segments that follow these are ids or keys. */
 const NAMES_NEXT = new Set(['project', 'projects', 'createmeta', 'taxa', 'component-origins']);
@@ -33,7 +34,7 @@ interface Seen {
 function pathTemplate(path: string): string {
   const segments = path.split('/');
   const isFixed = (segment: string, index: number): boolean =>
-    /^[a-z_-]*$/.test(segment) ? !NAMES_NEXT.has(segments[index - 1] ?? '') : index === 3 && /^\d$/.test(segment);
+    /^([a-z_-]*|v\d)$/.test(segment) ? !NAMES_NEXT.has(segments[index - 1] ?? '') : index === 3 && /^\d$/.test(segment);
   return segments.map((segment, index) => (isFixed(segment, index) ? segment : '{id}')).join('/');
 }
 

@@ -9,9 +9,9 @@ import { getIssue } from '../../functions/lib/jira/issues.ts';
 import { closingGoal, reopeningGoal } from '../../functions/lib/lifecycle/closure.ts';
 import type { Finding } from '../../functions/lib/model/finding.ts';
 import type { Issue } from '../../functions/lib/model/issue.ts';
-import { sourceIdOf } from '../../functions/lib/model/source-kind.ts';
-import { type Reached, UnknownOutcome } from '../../functions/lib/model/source.ts';
-import type { Invocation } from '../../functions/lib/pipeline/job.ts';
+import { sourceIdOf, sourceKindOf } from '../../functions/lib/model/source-kind.ts';
+import { type Reached, type SourceContext, type TriageCall, UnknownOutcome } from '../../functions/lib/model/source.ts';
+import { type Invocation, type Job, jobFor } from '../../functions/lib/pipeline/job.ts';
 import type { Policy } from '../../functions/lib/policy/schema.ts';
 import { resolveTicket, type TicketRequest } from '../../functions/lib/policy/ticket.ts';
 import { applyChange } from '../../functions/lib/sources/polaris/apply.ts';
@@ -30,20 +30,29 @@ import { openPreview } from '../plan/assignee.ts';
 import { CONCURRENT_PROJECTS } from '../read-only.ts';
 import { pickProjects } from '../selection.ts';
 import { type Check, failed, independently, ok, warning } from './check.ts';
-import { type PolarisJob, polarisJob } from './polaris-job.ts';
+import { polarisOf } from './polaris-job.ts';
 
 /** Not the label of real tickets, so that no pass takes the test ticket for one. */
 const TEST_LABEL = 'polaris-triage-doctor';
 
 export interface Trial {
-  job: PolarisJob;
+  job: Job;
+  /** Makes a change to the finding in its source. */
+  apply: (context: SourceContext, call: TriageCall, reached: Reached) => Promise<void>;
   finding: Finding;
   /** Where a ticket for the finding would go. */
   settings: TicketRequest['settings'] | undefined;
 }
 
+/** On Polaris, the comment goes under the guard that a change of status would have, so that it proves that too. */
+function applyUnderGuard(invocation: Invocation, { triage: { status } }: Finding): Trial['apply'] {
+  const guards = status === 'not-triaged' ? UNTRIAGED : status === 'other' ? undefined : [is('triage:status', status)];
+  return (context, call, reached) =>
+    applyChange({ ...context, polaris: polarisOf(invocation) }, { ...call, guards }, reached);
+}
+
 export async function prepareTrial(invocation: Invocation, id: string, only: string | undefined): Promise<Trial> {
-  const all = (await wholeScope(invocation)).filter((project) => sourceIdOf(project) === 'polaris');
+  const all = (await wholeScope(invocation)).filter((project) => sourceKindOf(project).hasPages);
   const found = await mapConcurrently(
     only === undefined ? all : pickProjects(all, only),
     CONCURRENT_PROJECTS,
@@ -60,12 +69,20 @@ export async function prepareTrial(invocation: Invocation, id: string, only: str
     },
   );
   const finding = found.find(isPresent);
-  if (!finding) throw new UsageError(`No watched Polaris branch in scope holds finding ${id}. Nothing was written.`);
-  const job = polarisJob(invocation, finding.project);
+  if (!finding)
+    throw new UsageError(
+      `No watched branch in scope, in Polaris or Coverity, holds finding ${id}. Nothing was written.`,
+    );
+  const job = jobFor(invocation, finding.project);
+  await job.source.recordScans?.(job, 'full');
   const rules = job.policy.rules.filter(({ enabled, ticket }) => enabled && ticket).slice(0, 1);
   return {
     job,
     finding,
+    apply:
+      sourceIdOf(finding.project) === 'polaris'
+        ? applyUnderGuard(invocation, finding)
+        : (...what) => job.source.applyChange(...what),
     settings: resolveTicket(job.policy, rules, { finding, isNew: true, now: job.now() })?.settings,
   };
 }
@@ -77,24 +94,16 @@ export function describeTrial({ job, finding, settings }: Trial): string {
   return `This will comment on finding ${finding.id} in ${job.name}${ticket}.`;
 }
 
-export async function* checkTriage({ job, finding }: Trial): AsyncGenerator<Check> {
+export async function* checkTriage({ job, finding, apply }: Trial): AsyncGenerator<Check> {
   const comment = `Test comment by "polaris-triage doctor" at ${new Date(job.now()).toISOString()}.`;
-  // The comment goes under the guard that a change of status would have, so that it proves that too.
-  const { status } = finding.triage;
-  const guards = status === 'not-triaged' ? UNTRIAGED : status === 'other' ? undefined : [is('triage:status', status)];
-  const call = {
-    change: { kind: 'comment', comment } as const,
-    branchId: finding.branch?.id,
-    ids: [finding.id],
-    guards,
-  };
+  const call = { change: { kind: 'comment', comment } as const, branchId: finding.branch?.id, ids: [finding.id] };
   const problems: string[] = [];
   const reached: Reached = new Map();
   try {
-    await applyChange({ ...job, problem: (_, message) => void problems.push(message) }, call, reached);
+    await apply({ ...job, problem: (_, message) => void problems.push(message) }, call, reached);
   } catch (error) {
     if (!isPermanent(error)) throw error instanceof UnknownOutcome ? error.cause : error;
-    problems.push(`${error.message} Give the token's user the Contributor role in the application.`);
+    problems.push(`${error.message} Give the token's user the Contributor role there.`);
   }
   yield problems.length === 0 && reached.has(finding.id)
     ? ok(`Finding ${finding.id} in ${job.name} got a comment.`)

@@ -27,7 +27,7 @@ test('doctor --write writes nothing unasked, and names each write that fails', a
   desktop.project.scan('SAST', [finding]);
   for (const [args, message] of [
     [['--write', finding.id], 'Add --yes'],
-    [['--write', 'F'.repeat(32), '--yes'], 'No watched Polaris branch in scope holds finding'],
+    [['--write', 'F'.repeat(32), '--yes'], 'in Polaris or Coverity, holds finding'],
   ]) {
     expect(await desktop.command(['doctor'].concat(args))).toMatchObject({
       code: 2,

@@ -29,7 +29,7 @@ export async function createDesktop(settings) {
   const cwd = scratch();
   const launch = (args, env = world.secrets, node) => {
     writeFileSync(join(cwd, 'polaris-triage.yaml'), stringify(world.source));
-    world.polaris.log.length = world.jira.log.length = 0;
+    for (const { log } of world.servers) log.length = 0;
     return start(args, { cwd, env, node });
   };
   return Object.assign(world, { cwd, launch, command: (...args) => launch(...args).ended });
