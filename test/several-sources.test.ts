@@ -91,7 +91,7 @@ describe('a source that is down', () => {
     world.polaris.faults.length = 0;
     world.settings.polaris = {};
     Object.assign(world.secrets, { POLARIS_API_TOKEN });
-    await world.run('sweep');
+    await world.run('poll');
     expect((await statusOf(world)).problems).toEqual([]);
   });
 
@@ -285,7 +285,7 @@ describe('Coverity and Squore', () => {
     });
     const page = readFileSync(out, 'utf8');
     expect(page).toMatch(/api \(Coverity\)[^]*api \(Squore\)/);
-    expect(page).not.toMatch(/Polaris|Underlined/);
+    expect(page).not.toMatch(/Polaris|Underlined|by a suppression/);
   });
 
   test('are found by their ids, and a commit is kept only for a source that is named', async () => {

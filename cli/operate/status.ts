@@ -4,7 +4,7 @@ import { shownName, spanSources } from '../../functions/lib/model/project.ts';
 import { sourceKindOf } from '../../functions/lib/model/source-kind.ts';
 import { isLive } from '../../functions/lib/model/ticket.ts';
 import { mapConcurrently } from '../../functions/lib/util/concurrent.ts';
-import { groupBy, unique } from '../../functions/lib/util/lists.ts';
+import { unique } from '../../functions/lib/util/lists.ts';
 import { oneLine, plural } from '../../functions/lib/util/text.ts';
 import { DAY_MS, HOUR_MS } from '../../functions/lib/util/time.ts';
 import { about, type Outcome, readWaiting } from '../outcome.ts';
@@ -31,17 +31,8 @@ export interface Status {
 /** A problem that still stands is noted again by the daily full read at the latest. */
 const TROUBLE_LASTS_MS = DAY_MS + 2 * HOUR_MS;
 
-/** The latest failure of each source that no pass has made up for. A poll makes up only for a poll, as it lists no projects. */
-function failingSources(failures: FailedPass[], lastPassAt: Map<string, number>): string[] {
-  const standing = failures
-    .filter(({ pass, at }) =>
-      [...lastPassAt].every(([other, otherAt]) => otherAt <= at || (other === 'poll' && pass !== 'poll')),
-    )
-    .toSorted((a, b) => b.at - a.at);
-  return [...groupBy(standing, ({ source }) => source).values()].map(
-    ([{ source, pass, at, message }]) =>
-      `The ${pass} pass of ${new Date(at).toISOString().slice(0, 16)}Z failed for ${sourceKindOf({ source }).title}. ${message}`,
-  );
+function describeFailedPass({ source, pass, at, message }: FailedPass): string {
+  return `The ${pass} pass of ${new Date(at).toISOString().slice(0, 16)}Z failed for ${sourceKindOf({ source }).title}. ${message}`;
 }
 
 export async function readStatus(ledger: Ledger, queues: Depth[] | undefined): Promise<Status> {
@@ -91,10 +82,7 @@ export async function readStatus(ledger: Ledger, queues: Depth[] | undefined): P
       ...(await readFeedWarnings(ledger, lastPassAt)),
     ],
     problems: [
-      ...failingSources(
-        failedPasses.map(({ value }) => value),
-        new Map(passes.map(({ key, value }) => [key, value.at])),
-      ),
+      ...failedPasses.flatMap(({ value }) => (value.at >= lastPassAt ? [describeFailedPass(value)] : [])),
       ...unique([
         ...standing.flatMap(({ projectId, messages }) =>
           messages.map((message) => about({ project: names.get(projectId) ?? projectId, message })),

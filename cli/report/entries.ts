@@ -1,6 +1,7 @@
 /** A finding with what the ledger knows of it, and the lists that the page makes of such entries. */
 import type { AppliedChange } from '../../functions/lib/model/change.ts';
 import { bySeverity, type Finding, type Sightings, SUPPRESSED } from '../../functions/lib/model/finding.ts';
+import { sourceIdOf } from '../../functions/lib/model/source-kind.ts';
 import type { Ticket } from '../../functions/lib/model/ticket.ts';
 import type { Histories } from '../../functions/lib/pipeline/assess.ts';
 import { ownDismissal } from '../../functions/lib/policy/ownership.ts';
@@ -40,14 +41,14 @@ export interface Shortlist {
 
 const MAX_ROWS = 100;
 
-function dismissalOf({ triage, tool }: Finding, history: AppliedChange[]): Dismissal | undefined {
+function dismissalOf({ triage, project }: Finding, history: AppliedChange[]): Dismissal | undefined {
   if (triage.status !== 'dismissed') return undefined;
   const own = ownDismissal(triage, history);
   if (own?.change.kind !== 'dismiss') {
     // The latest comment can be one that the policy posted about something else.
     const isOurs = history.some(({ change }) => change.comment === triage.comment);
-    // A licence finding is suppressed by excluding its component, which a person does in Polaris.
-    const by = triage.dismissalReason === SUPPRESSED && tool !== 'license' ? 'suppression' : 'triage';
+    // Excluding a component in Polaris and relaxing a finding in Squore are that source's own triage.
+    const by = triage.dismissalReason === SUPPRESSED && sourceIdOf(project) === 'import' ? 'suppression' : 'triage';
     return { decider: { by }, at: triage.statusSetAt, comment: isOurs ? undefined : triage.comment };
   }
   const { closure, expiresAfterMs, comment } = own.change;

@@ -121,7 +121,7 @@ async function noteFailures({ invocation, pass, sentAt }: Polling, failures: Sou
   await ledger.failedPasses
     .putMany(
       failures.map(({ source, error }) => [
-        `${source} ${pass}`,
+        source,
         { source, pass, at: sentAt, message: truncate(messageOf(error), 1000) },
       ]),
     )

@@ -50,7 +50,7 @@ const SHARED = {
   groups: groupSchema,
   /** By pass: when it last started. */
   passes: z.object({ at: z.number() }),
-  /** By source and pass: the last failure. It is never cleared, as `passes` shows what has worked since. */
+  /** By source: its last failure. It is never cleared, as `passes` shows whether a pass has worked since. */
   failedPasses: failedPassSchema,
   /** By project and queue: what went wrong the last time. */
   lastErrors: z.object({
