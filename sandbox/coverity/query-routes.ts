@@ -39,6 +39,7 @@ function select(site: CoveritySite, request: Request): Selection {
       (quirks.listsFixed || !sighting.isFixed) &&
       passes(request, 'filter[issue][status][$eq]', isClosed ? 'closed' : 'opened') &&
       passes(request, 'filter[issue][triage-status][$eq]', status) &&
+      passes(request, 'filter[issue][issue-key][$eq]', key) &&
       passes(request, 'filter[issue][dismissed][$eq]', isDismissed) &&
       passes(request, 'filter[issue][triage-owner][id][$eq]', owner);
     if (!isListed) return [];

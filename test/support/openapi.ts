@@ -66,22 +66,26 @@ export function loadSpec(file, prefix = '', mend = () => {}) {
       if (schema.node.type === 'array') return errors(`${name} ?${key}`, schema, raw.split(','));
       return errors(`${name} ?${key}`, schema, value);
     });
+    const missing = parameters
+      .filter((one) => one.node.required && !request.query.has(one.node.name))
+      .map((one) => `${name}: the parameter ${one.node.name} is missing`);
+    const isForm = request.headers['content-type'] === 'application/x-www-form-urlencoded';
     const body =
       request.body === undefined
         ? []
         : errors(
             `${name} body`,
             at(['requestBody', 'content', request.headers['content-type'], 'schema'], pointer),
-            request.body,
+            isForm ? Object.fromEntries(new URLSearchParams(request.body)) : request.body,
           );
     const produced = Object.entries(node.responses).flatMap(([status]) =>
       status < 300 ? Object.keys(at(['responses', status], pointer).node.content ?? {}) : [],
     );
     const accept =
-      produced.length === 0 || produced.includes(request.headers.accept)
+      produced.length === 0 || request.headers.accept.split(', ').some((type) => produced.includes(type))
         ? []
         : [`${name} does not produce ${request.headers.accept}`];
-    return [...(node.deprecated ? [`${name} is deprecated`] : []), ...query, ...body, ...accept];
+    return [...(node.deprecated ? [`${name} is deprecated`] : []), ...missing, ...query, ...body, ...accept];
   }
 
   function checkReply(request, reply) {

@@ -30,6 +30,7 @@ export interface IssueFilter {
   triageStatus?: TriageStatus;
   isDismissed?: true;
   owner?: string;
+  issueKey?: string;
 }
 
 export interface Listed {
@@ -38,6 +39,8 @@ export interface Listed {
   runIds: string[];
   /** Those of the page's issues that the runs found. */
   issues: Issue[];
+  /** It answers a request for one issue. */
+  isByKey: boolean;
 }
 
 export function queryFor(
@@ -51,6 +54,7 @@ export function queryFor(
     'filter[issue][triage-status][$eq]': filter.triageStatus,
     'filter[issue][dismissed][$eq]': filter.isDismissed,
     'filter[issue][triage-owner][id][$eq]': filter.owner,
+    'filter[issue][issue-key][$eq]': filter.issueKey,
   };
 }
 
@@ -59,7 +63,7 @@ export function checkComplete({ complete }: { complete?: boolean | null | undefi
     throw new RetryLater(`Coverity's list of the issues on "${branch.name}" is not complete yet.`, INDEXING_MS);
 }
 
-function listedIn(page: IssuePage, place: Place, { status }: IssueFilter): Listed {
+function listedIn(page: IssuePage, place: Place, { status, issueKey }: IssueFilter): Listed {
   checkComplete(page.meta, place);
   const runIds = page.meta['latest-run-ids']?.toSorted() ?? [];
   if (runIds.length === 0 && page.data.length > 0)
@@ -67,7 +71,7 @@ function listedIn(page: IssuePage, place: Place, { status }: IssueFilter): Liste
       `Coverity lists issues on "${place.branch.name}" without their runs (meta.latest-run-ids), so what is new cannot be told. Report it with "polaris-triage doctor --support-file <file>".`,
     );
   const isFound = ({ runId }: Issue): boolean => status === 'opened' || runId === undefined || runIds.includes(runId);
-  return { page, runIds, issues: issuesIn(page, place.branch.id).filter(isFound) };
+  return { page, runIds, issues: issuesIn(page, place.branch.id).filter(isFound), isByKey: issueKey !== undefined };
 }
 
 export async function* listIssues(
@@ -84,6 +88,29 @@ export async function* listIssues(
     pageSize,
   }))
     yield listedIn(page, place, filter);
+}
+
+/**
+ * Lists issues for a caller that wants only some. Once fewer of those are missing than pages are left, it asks for each by
+ * its key. `missingKeys` gives undefined while it cannot name them all.
+ */
+export async function* searchIssues(
+  coverity: Coverity,
+  place: Place,
+  filter: IssueFilter,
+  missingKeys: () => string[] | undefined,
+): AsyncGenerator<Listed> {
+  let rowsRead = 0;
+  for await (const listed of listIssues(coverity, place, filter)) {
+    yield listed;
+    const { data, meta } = listed.page;
+    rowsRead += data.length;
+    const keys = missingKeys();
+    if (keys && keys.length * data.length < meta.total - rowsRead) {
+      for (const issueKey of keys) yield* listIssues(coverity, place, { ...filter, issueKey });
+      return;
+    }
+  }
 }
 
 /** One small request that tells which runs a branch shows, and whether they hold an open issue. */

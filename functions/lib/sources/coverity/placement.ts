@@ -6,8 +6,8 @@ import {
   areSameRuns,
   type IssueFilter,
   isMissingBranch,
-  listIssues,
   type Place,
+  searchIssues,
   TRIAGE_STATUSES,
   type TriageStatus,
 } from './issues.ts';
@@ -47,8 +47,12 @@ async function walk(coverity: Coverity, search: Search, placed: Map<string, Plac
   const { place, recorded, wanted } = search;
   const expected = [...wanted.keys()].filter((id) => recorded?.entries.has(id));
   let hasNewRun = false;
+  const missingKeys = (): string[] | undefined =>
+    hasNewRun
+      ? undefined
+      : expected.flatMap((id) => (placed.has(id) ? [] : (recorded?.entries.get(id)?.result.sourceKey ?? [])));
   for (const filter of listsFor(search)) {
-    for await (const { runIds, issues } of listIssues(coverity, place, filter)) {
+    for await (const { runIds, issues } of searchIssues(coverity, place, filter, missingKeys)) {
       if (runIds.length === 0) return [];
       hasNewRun ||= !areSameRuns(runIds, recorded?.series.runs);
       for (const issue of issues)

@@ -13,45 +13,46 @@ import {
   type IssueFilter,
   isMissingBranch,
   type Listed,
-  listIssues,
   type Place,
   probe,
+  searchIssues,
 } from './issues.ts';
 import { isWhole } from './paging.ts';
 import type { Issue } from './read-issue.ts';
 import { readRun } from './runs.ts';
 
 const SCAN_MODE = 'coverity';
-const MAX_READS = 4;
+const MAX_READS = 3;
 const PRESENT: IssueFilter[] = [{ status: 'opened' }, { status: 'closed', isDismissed: true }];
 
 function keepsChanging({ branch }: Place): RetryLater {
   return new RetryLater(`Coverity's issues on "${branch.name}" changed while they were read.`, 10 * SECOND_MS);
 }
 
-/** Adds what the runs found, dismissed or not, and returns whether each list was whole. */
+/** Adds what the runs found, dismissed or not, and returns whether no list can have skipped a wanted issue. */
 async function readInto(
   found: Map<string, Issue>,
   coverity: Coverity,
   place: Place,
-  runIds: string[],
+  { runIds, missingKeys }: { runIds: string[]; missingKeys: () => string[] | undefined },
 ): Promise<boolean> {
   let areWhole = true;
   for (const filter of PRESENT) {
-    const pages: Listed['page'][] = [];
-    for await (const listed of listIssues(coverity, place, filter)) {
+    const read: Listed[] = [];
+    for await (const listed of searchIssues(coverity, place, filter, missingKeys)) {
       if (listed.runIds.join() !== runIds.join()) throw keepsChanging(place);
-      pages.push(listed.page);
+      read.push(listed);
       for (const issue of listed.issues) found.set(issue.id, issue);
     }
-    areWhole &&= isWhole(pages);
+    areWhole &&=
+      read.some(({ isByKey }) => isByKey) || missingKeys()?.length === 0 || isWhole(read.map(({ page }) => page));
   }
   return areWhole;
 }
 
 /**
  * A person's triage can move an issue from one list to the other while they are read. So an earlier issue counts as
- * fixed only when two whole reads lack it.
+ * fixed only if a whole read lacks it, and a second search for it finds nothing.
  */
 async function readPresent(
   coverity: Coverity,
@@ -60,12 +61,16 @@ async function readPresent(
   earlier: Entry[],
 ): Promise<Map<string, Issue>> {
   const found = new Map<string, Issue>();
-  let wholeReads = 0;
-  for (let read = 0; read < MAX_READS; read++) {
-    if (await readInto(found, coverity, place, runIds)) wholeReads++;
-    if (wholeReads >= (earlier.every(({ id }) => found.has(id)) ? 1 : 2)) return found;
+  async function readUntilWhole(missingKeys: () => string[] | undefined): Promise<void> {
+    for (let read = 0; read < MAX_READS; read++)
+      if (await readInto(found, coverity, place, { runIds, missingKeys })) return;
+    throw keepsChanging(place);
   }
-  throw keepsChanging(place);
+  await readUntilWhole(() => undefined);
+  const missingKeys = (): string[] =>
+    earlier.flatMap(({ id, result }) => (found.has(id) ? [] : (result.sourceKey ?? [])));
+  if (missingKeys().length > 0) await readUntilWhole(missingKeys);
+  return found;
 }
 
 /** Only the key is read back from here. Everything else about a finding is read from Coverity when it is needed. */
