@@ -56,10 +56,11 @@ async function completeRead(
   const ids = unique([...needed, ...wanted]).filter(isMissing);
   const limit = Math.min(ids.length, neededCount + (slow.maxFindings ?? Infinity));
   const halfTimeMs = job.remainingMs() / 2;
+  const roundSize = job.source.readsWholeLists ? Infinity : FINDINGS_PER_ROUND;
   const reads = [first];
   let count = 0;
   while (count < limit && (count <= neededCount || job.remainingMs() >= halfTimeMs)) {
-    const round = ids.slice(count, Math.min(limit, count + FINDINGS_PER_ROUND));
+    const round = ids.slice(count, Math.min(limit, count + roundSize));
     count += round.length;
     // Should this invocation still run out of time, the next one takes on half as many.
     if (slow.isResumed && count > neededCount) slow.maxFindings = Math.ceil((count - neededCount) / 2);

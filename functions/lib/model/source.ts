@@ -20,6 +20,8 @@ export interface Source {
   id: SourceId;
   /** How many requests may be under way at once. */
   concurrency: number;
+  /** `readById` goes through whole lists, so one read of many findings costs less than several of fewer. */
+  readsWholeLists?: true;
 
   /** Every project in scope. `isThorough` rules out shortcuts that could hide a project, and may cost more calls. */
   listProjects(options?: { isThorough?: boolean }): Promise<Discovery>;

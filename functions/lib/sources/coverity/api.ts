@@ -23,6 +23,8 @@ export interface CoveritySettings extends NonNullable<Policy['coverity']> {
 
 export interface Coverity extends Omit<CoveritySettings, 'transport'> {
   http: Http;
+  /** The media type of a write's body. It changes if the site refuses the guide's. */
+  bodyType: string;
   readSnapshots: ReturnType<typeof snapshotReader>;
 }
 
@@ -30,7 +32,7 @@ export interface CoverityContext extends SourceContext {
   coverity: Coverity;
 }
 
-export const JSON_API = 'application/vnd.api+json';
+const JSON_API = 'application/vnd.api+json';
 
 /** The guide names the first media type, and the specs the second. */
 export const ACCEPT = `${JSON_API}, application/json`;
@@ -136,5 +138,5 @@ export function connectCoverity({ transport, ...settings }: CoveritySettings): C
     rejectsToken: ({ status }) => status === 401,
     isStillSignedIn: () => http(ANY_PROJECT).then(() => true),
   });
-  return { ...settings, http, readSnapshots: snapshotReader() };
+  return { ...settings, http, bodyType: JSON_API, readSnapshots: snapshotReader() };
 }

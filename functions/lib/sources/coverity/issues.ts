@@ -4,7 +4,7 @@ import { RetryLater, ServiceError } from '../../util/errors.ts';
 import { SECOND_MS } from '../../util/time.ts';
 import type { Coverity } from './api.ts';
 import { coverityProjectId } from './ids.ts';
-import { pagesOf } from './paging.ts';
+import { type List, pagesOf } from './paging.ts';
 import { type Issue, type IssuePage, issuePageSchema, issuesIn } from './read-issue.ts';
 
 const INDEXING_MS = 20 * SECOND_MS;
@@ -78,14 +78,14 @@ export async function* listIssues(
   coverity: Coverity,
   place: Place,
   filter: IssueFilter,
-  pageSize?: number,
+  paging: Pick<List<IssuePage>, 'pageSize' | 'rowsNeeded'> = {},
 ): AsyncGenerator<Listed> {
   const query = { ...queryFor(place, filter), 'include[issue][]': ['severity', 'related-taxa'] };
   for await (const page of pagesOf(coverity, {
     path: '/api/query/v1/issues',
     query,
     schema: issuePageSchema,
-    pageSize,
+    ...paging,
   }))
     yield listedIn(page, place, filter);
 }
@@ -101,7 +101,8 @@ export async function* searchIssues(
   missingKeys: () => string[] | undefined,
 ): AsyncGenerator<Listed> {
   let rowsRead = 0;
-  for await (const listed of listIssues(coverity, place, filter)) {
+  const rowsNeeded = (): number => missingKeys()?.length ?? Infinity;
+  for await (const listed of listIssues(coverity, place, filter, { rowsNeeded })) {
     yield listed;
     const { data, meta } = listed.page;
     rowsRead += data.length;
@@ -115,7 +116,7 @@ export async function* searchIssues(
 
 /** One small request that tells which runs a branch shows, and whether they hold an open issue. */
 export async function probe(coverity: Coverity, place: Place): Promise<Pick<Listed, 'runIds' | 'issues'>> {
-  for await (const listed of listIssues(coverity, place, { status: 'opened' }, 1)) return listed;
+  for await (const listed of listIssues(coverity, place, { status: 'opened' }, { pageSize: 1 })) return listed;
   return { runIds: [], issues: [] };
 }
 

@@ -1,6 +1,8 @@
 /** Coverity's lists page by offset. Their `links.next` lack a part of the path, and are never followed. */
+import { isDeepStrictEqual } from 'node:util';
 import * as z from 'zod';
 import type { Call } from '../../http/client.ts';
+import { mapConcurrently } from '../../util/concurrent.ts';
 import { type Coverity, get } from './api.ts';
 
 /** The most that clients are known to ask for. A site that gives fewer is paged by what it gives. */
@@ -25,30 +27,40 @@ export function pageOf<Row>(row: z.ZodType<Row>): z.ZodType<Page<Row>> {
   return z.object({ data: z.array(row), meta: z.object({ total: z.number().optional() }).optional() });
 }
 
+/** Without a total, a short page may be the site's own limit, unless it is shorter than any site's would be. */
+function hasMore({ data, meta }: Page, rowsRead: number): boolean {
+  return meta?.total === undefined ? data.length >= SMALLEST_LIMIT : rowsRead < meta.total;
+}
+
 export interface List<P> {
   path: string;
   query?: Call<P>['query'];
   schema: z.ZodType<P>;
   pageSize?: number;
+  /** How many more rows the caller is sure to need. So many are asked for side by side. By default, all. */
+  rowsNeeded?: () => number;
 }
 
 /** Page after page, for as long as the caller goes on. */
-export async function* pagesOf<P extends Page>(
-  coverity: Coverity,
-  { path, query, schema, pageSize = PAGE_SIZE }: List<P>,
-): AsyncGenerator<P> {
-  let previous: string | undefined;
-  for (let offset = 0; ;) {
-    const page = await get(coverity, path, { ...query, 'page[limit]': pageSize, 'page[offset]': offset }, schema);
-    const rows = JSON.stringify([page.data[0], page.data.at(-1)]);
-    // A list that ignores the offset would never end.
-    if (rows === previous && page.meta?.total === undefined) return;
-    previous = rows;
-    yield page;
-    offset += page.data.length;
-    // Without a total, a short page may be the site's own limit, unless it is shorter than any site's would be.
-    const isLast = page.meta?.total === undefined ? page.data.length < SMALLEST_LIMIT : offset >= page.meta.total;
-    if (isLast || page.data.length === 0) return;
+export async function* pagesOf<P extends Page>(coverity: Coverity, list: List<P>): AsyncGenerator<P> {
+  const { path, query, schema, pageSize = PAGE_SIZE, rowsNeeded = () => Infinity } = list;
+  const pageAt = (offset: number): Promise<P> =>
+    get(coverity, path, { ...query, 'page[limit]': pageSize, 'page[offset]': offset }, schema);
+  let page = await pageAt(0);
+  yield page;
+  const step = page.data.length;
+  let offset = step;
+  while (page.data.length > 0 && hasMore(page, offset)) {
+    const rows = Math.min(rowsNeeded(), (page.meta?.total ?? 0) - offset);
+    const count = Math.max(1, Math.min(Math.ceil(rows / step), coverity.concurrency));
+    const offsets = Array.from({ length: count }, (_, index) => offset + index * step);
+    const previous = page;
+    for (page of await mapConcurrently(offsets, count, pageAt)) {
+      // Without a total, a list that ignores the offset would never end.
+      if (page.meta?.total === undefined && isDeepStrictEqual(page.data, previous.data)) return;
+      yield page;
+    }
+    offset += (count - 1) * step + page.data.length;
   }
 }
 

@@ -3,7 +3,7 @@ import * as z from 'zod';
 import type { Project } from '../../model/project.ts';
 import { UnknownOutcome } from '../../model/source.ts';
 import { ServiceError, wasRefused } from '../../util/errors.ts';
-import { ACCEPT, type Coverity, JSON_API } from './api.ts';
+import { ACCEPT, type Coverity } from './api.ts';
 import { coverityProjectId } from './ids.ts';
 import type { TriageValues } from './triage-values.ts';
 
@@ -37,9 +37,10 @@ export async function sendTriage(
       schema: answerSchema,
     });
   try {
-    const { data, meta } = await send(JSON_API).catch((error: unknown) => {
-      if (error instanceof ServiceError && error.status === 415) return send('application/json');
-      throw error;
+    const { data, meta } = await send(coverity.bodyType).catch((error: unknown) => {
+      if (!(error instanceof ServiceError) || error.status !== 415) throw error;
+      coverity.bodyType = 'application/json';
+      return send(coverity.bodyType);
     });
     const approval = data?.attributes?.['dismissal-status'];
     return {

@@ -38,6 +38,7 @@ export function coveritySource(settings: CoveritySettings, lookUps: LookUps): So
     // The scans, and what each changed, are those that `recordScans` has recorded.
     ...recorded,
     id: 'coverity',
+    readsWholeLists: true,
 
     listProjects: () => listProjects(coverity, { scope }),
     lookUpProjects: (ids, { ignoresScope } = {}) =>
