@@ -52,7 +52,7 @@ function applyUnderGuard(invocation: Invocation, { triage: { status } }: Finding
 }
 
 export async function prepareTrial(invocation: Invocation, id: string, only: string | undefined): Promise<Trial> {
-  const all = (await wholeScope(invocation)).filter((project) => sourceKindOf(project).hasPages);
+  const all = (await wholeScope(invocation)).results.filter((project) => sourceKindOf(project).hasPages);
   const found = await mapConcurrently(
     only === undefined ? all : pickProjects(all, only),
     CONCURRENT_PROJECTS,
