@@ -152,18 +152,17 @@ test.each(['cloud', 'datacenter'])(
     const world = await createWorld({ rules: [TICKET_NEW], jira: { deployment } });
     world.project.scan('SCA', [first]);
     await world.run();
-    const backup = await world.copyLedger();
+    const backup = await world.store.list(`tickets#${world.project.id}`);
     world.project.scan('SCA', [first, joined]);
     await world.run('poll');
     world.project.scan('SCA', [joined]);
-    world.store = backup;
-    // No rule asks for its ticket again, so only Jira knows of it.
-    world.settings.rules = [{ ...TICKET_NEW, when: { tool: 'dast' } }];
+    // Only the ticket's item goes back, so no rule asks for a ticket again, and only Jira knows of the second finding.
+    await world.store.put(backup);
     for (const pass of ['poll', 'sweep', 'full']) await world.run(pass);
     expect(world.tickets).toMatchObject([{ trail: ['To Do'] }]);
     world.project.scan('SCA', [sca('Other', '1.0', 'CVE-2099-3')]);
     await world.run('poll');
-    expect(world.tickets).toMatchObject([{ status: 'Done' }]);
+    expect(world.tickets[0].trail).toEqual(['To Do', 'Done']);
   },
 );
 
