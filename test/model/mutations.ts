@@ -18,6 +18,7 @@ const MUTATIONS = {
       'isComplete: scan.results.length > 0 || !incomplete',
     ],
   ],
+  'history-check': [['functions/lib/sources/coverity/history.ts', /export function hasNews\(.*\{/, '$& return false;']],
   'dead-token-check': [
     ['functions/lib/jira/api.ts', /\/AUTHENTICATED_FAILED\|AUTHENTICATION_DENIED\//, '/never/'],
     ['functions/lib/jira/api.ts', 'proveSignedIn(jira: Jira): Promise<void> {', '$& return;'],

@@ -152,6 +152,9 @@ test.each(['cloud', 'datacenter'])(
     const world = await createWorld({ rules: [TICKET_NEW], jira: { deployment } });
     world.project.scan('SCA', [first]);
     await world.run();
+    // Several tickets are read by a search, which on Data Center leaves their findings out.
+    world.project.scan('SAST', many(2));
+    await world.run('poll');
     const backup = await world.store.list(`tickets#${world.project.id}`);
     world.project.scan('SCA', [first, joined]);
     await world.run('poll');
@@ -159,7 +162,7 @@ test.each(['cloud', 'datacenter'])(
     // Only the ticket's item goes back, so no rule asks for a ticket again, and only Jira knows of the second finding.
     await world.store.put(backup);
     for (const pass of ['poll', 'sweep', 'full']) await world.run(pass);
-    expect(world.tickets).toMatchObject([{ trail: ['To Do'] }]);
+    expect(world.tickets[0].trail).toEqual(['To Do']);
     world.project.scan('SCA', [sca('Other', '1.0', 'CVE-2099-3')]);
     await world.run('poll');
     expect(world.tickets[0].trail).toEqual(['To Do', 'Done']);
