@@ -3,10 +3,10 @@ import type { WorkBatch } from '../functions/lib/ledger/work.ts';
 import type { Change } from '../functions/lib/model/change.ts';
 import type { Emit, Event } from '../functions/lib/model/events.ts';
 import type { Pass } from '../functions/lib/model/messages.ts';
-import { shownName } from '../functions/lib/model/project.ts';
+import { needMarks, shownName } from '../functions/lib/model/project.ts';
 import type { SourceId } from '../functions/lib/model/source-kind.ts';
 import type { Policy } from '../functions/lib/policy/schema.ts';
-import { hasSeveralSources, sourcesOf } from '../functions/lib/policy/scope.ts';
+import { sourcesOf } from '../functions/lib/policy/scope.ts';
 import { groupBy, sum, unique } from '../functions/lib/util/lists.ts';
 import { type Host, type HostOptions, runUntilEmpty } from './local/host.ts';
 import type { Unfinished } from './local/retries.ts';
@@ -60,7 +60,7 @@ export async function readWaiting(ledger: Ledger, projectIds: string[]): Promise
 
 async function describeUnfinished(ledger: Ledger, policy: Policy, unfinished: Unfinished[]): Promise<string[]> {
   const projects = await ledger.projects.getMany(unfinished.flatMap(({ projectId }) => projectId ?? []));
-  const names = new Map(projects.map(({ key, value }) => [key, shownName(value, hasSeveralSources(policy))]));
+  const names = new Map(projects.map(({ key, value }) => [key, shownName(value, needMarks(sourcesOf(policy)))]));
   return [...groupBy(unfinished, ({ message }) => message)].map(([message, alike]) => {
     const [first, ...others] = unique(alike.flatMap(({ projectId }) => names.get(projectId ?? '') ?? projectId ?? []));
     const project = first && (others.length > 0 ? `${first} and ${others.length} more` : first);

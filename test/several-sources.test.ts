@@ -22,7 +22,7 @@ import { packageResult, sarifResult } from './support/sarif.ts';
 import { violation, withSquore } from './support/squore.ts';
 import { scratch } from './support/synthesize.ts';
 import { deliver, scanCall } from './support/webhooks.ts';
-import { DAY, many, MINUTE } from './support/world.ts';
+import { createWorld, DAY, many, MINUTE } from './support/world.ts';
 
 const DEADLINES = { name: 'deadlines', triage: { fixBy: '30d' }, ticket: true };
 const always = (answer) => ({ match: /./, times: Infinity, answer });
@@ -56,7 +56,7 @@ describe('a source that is down', () => {
     const problems = [expect.stringContaining(cause)];
     expect(await world.attempt('sweep')).toMatchObject({
       problems,
-      ticketsOpened: [{ project: 'shop/api (imported)' }],
+      ticketsOpened: [{ project: 'shop/api' }],
     });
     world.settings.rules = [];
     world.clock.advance(MINUTE);
@@ -77,8 +77,8 @@ describe('a source that is down', () => {
     expect(plan).toMatchObject({ problems, findingsRead: 1, isPartial: true });
     expect(report).toMatchObject({ problems, findings: 1 });
     expect(readFileSync(out, 'utf8')).toMatch(/This report is incomplete.*Nothing from Polaris is included/);
-    expect(explained).toMatchObject({ problems, explanations: [{ project: 'shop/api (imported)' }] });
-    expect(undoing).toMatchObject({ problems, changes: [{ project: 'shop/api (imported)' }] });
+    expect(explained).toMatchObject({ problems, explanations: [{ project: 'shop/api' }] });
+    expect(undoing).toMatchObject({ problems, changes: [{ project: 'shop/api' }] });
     expect(digest.message).toMatchObject({
       title: 'Security findings: 1 new',
       caveat: 'Polaris could not be read, so this may be incomplete.',
@@ -169,7 +169,7 @@ describe('a source that is down', () => {
     expect(await send({ POLARIS_API_TOKEN: 'wrong' })).toEqual(['failed', 'sent']);
     expect(await send({ POLARIS_API_TOKEN })).toEqual(['done-before', 'sent']);
     expect(chat.posts.map(({ body }) => JSON.stringify(body).match(/shop\/api[^,"]*|could not/g))).toEqual([
-      ['shop/api (imported))'],
+      ['shop/api)'],
       ['shop/api)'],
     ]);
   });
@@ -181,7 +181,7 @@ describe('a source that is down', () => {
     const server = desktop.launch(['serve', '--port', '0']);
     await vi.waitFor(() => expect(server.stderr).toContain('pass failed: POLARIS_API_TOKEN is not set'), 20_000);
     await desktop.command(['import', 'a.sarif', '--project', 'shop/api']);
-    await vi.waitFor(() => expect(server.stdout).toContain('shop/api (imported): SEC-1 opened'), 20_000);
+    await vi.waitFor(() => expect(server.stdout).toContain('shop/api: SEC-1 opened'), 20_000);
     const ended = await Promise.all(
       [['status'], ['plan'], ['plan', '--source', 'import']].map((args) => desktop.command(args)),
     );
@@ -192,13 +192,20 @@ describe('a source that is down', () => {
 });
 
 describe('projects of one name', () => {
+  /** Names are marked once a policy has Coverity or Squore. */
+  async function threeSources(settings) {
+    const world = await withSquore(await twoSources(settings));
+    world.squore.site.addProject('ecu').analyse([]);
+    return world;
+  }
+
   test('are apart in a plan, and can be selected', async () => {
-    const world = await twoSources();
+    const world = await threeSources();
     const planned = async (only) => Object.keys((await makePlan(world.options({ only }))).byProject);
     expect(await planned({ project: 'shop/api' })).toEqual(['shop/api', 'shop/api (imported)']);
     expect(await planned({ project: 'api', source: 'polaris' })).toEqual(['shop/api']);
     expect(await planned({ project: 'shop/api (imported)' })).toEqual(['shop/api (imported)']);
-    await expect(planned({ source: 'squore' })).rejects.toThrow('The policy does not have the source "squore".');
+    await expect(planned({ source: 'coverity' })).rejects.toThrow('The policy does not have the source "coverity".');
   });
 
   test('are each queued by the webhook, unless it names a source', async () => {
@@ -208,28 +215,44 @@ describe('projects of one name', () => {
     const one = await deliver(world, scanCallWithToken({ source: 'import' }));
     expect([bodyOf(one).sources, world.polaris.log]).toEqual([['import'], []]);
     const calls = ['squore', 'sonar'].map((source) => scanCall({ ...SHOP_API, source }));
-    expect((await deliver(world, ...calls)).statuses).toEqual([404, 400]);
+    const { statuses, answers } = await deliver(world, ...calls);
+    expect([statuses, answers[1].body]).toEqual([[404, 202], expect.stringContaining('was ignored')]);
   });
 
+  const HOLDING = {
+    rules: [{ name: 'no', when: { path: 'src/**' }, triage: { dismiss: 'intentional', comment: 'No.' } }],
+    limits: { dismissalsPerProjectPerPass: 1 },
+  };
+
   test('are released one at a time', async () => {
-    const rules = [{ name: 'no', when: { path: 'src/**' }, triage: { dismiss: 'intentional', comment: 'No.' } }];
-    const world = await twoSources({ rules, limits: { dismissalsPerProjectPerPass: 1 } });
+    const world = await withSquore(await createWorld(HOLDING), { application: 'shop' });
     world.project.scan('SAST', many(2));
-    await world.record(scanFile([sarifResult({ uri: 'src/a.js' }), sarifResult({ uri: 'src/b.js' })]));
+    world.squore.site.addProject('api').analyse([violation('src/a.c'), violation('src/b.c')]);
     await world.attempt();
     expect((await statusOf(world)).problems.toSorted()).toEqual([
-      expect.stringMatching(/^shop\/api \(imported\): .*release shop\/api --source import"/),
+      expect.stringMatching(/^shop\/api \(Squore\): .*release shop\/api --source squore"/),
       expect.stringMatching(/^shop\/api: /),
     ]);
     const release = (source) => releaseProject(world.ledger, 'shop/api', world.clock.now(), source);
     await expect(release()).rejects.toThrow(/several sources. Add --source/);
-    expect((await release('import')).project).toBe('shop/api (imported)');
+    expect((await release('squore')).project).toBe('shop/api (Squore)');
     world.clock.advance(MINUTE);
     expect(await world.attempt('sweep')).toMatchObject({
       triaged: { dismiss: 2 },
       problems: [expect.stringMatching(/^shop\/api: Dismissals are held/)],
     });
     expect(await release()).toEqual({ project: 'shop/api', released: ['2 dismissals will be made'] });
+  });
+
+  test('keep their plain names and are released together, with Polaris and imports alone', async () => {
+    const world = await twoSources(HOLDING);
+    world.project.scan('SAST', many(2));
+    await world.record(scanFile([sarifResult({ uri: 'src/a.js' }), sarifResult({ uri: 'src/b.js' })]));
+    const { problems } = await world.attempt();
+    expect([problems.join(), await releaseProject(world.ledger, 'shop/api', world.clock.now())]).toEqual([
+      expect.not.stringContaining('(imported)'),
+      { project: 'shop/api', released: ['2 dismissals will be made', '2 dismissals will be made'] },
+    ]);
   });
 });
 

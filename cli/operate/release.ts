@@ -2,7 +2,7 @@ import type { Ledger, ProjectLedger } from '../../functions/lib/ledger/ledger.ts
 import { idsOf, type TriageTask, type WorkBatch } from '../../functions/lib/ledger/work.ts';
 import { lastApplied } from '../../functions/lib/model/change.ts';
 import type { KnownProject } from '../../functions/lib/model/known-project.ts';
-import { shownName, spanSources } from '../../functions/lib/model/project.ts';
+import { needMarks, shownName } from '../../functions/lib/model/project.ts';
 import { type SourceId, sourceIdOf } from '../../functions/lib/model/source-kind.ts';
 import type { Stored } from '../../functions/lib/model/store.ts';
 import { groupBy, unique } from '../../functions/lib/util/lists.ts';
@@ -74,7 +74,7 @@ async function readHolds(ledger: Ledger, project: KnownProject, now: number): Pr
 
 /**
  * Lets go of what is held in a project now, and says what that is. Later holds are not affected. A name that has holds in
- * several sources is refused: the user may have checked only one.
+ * Coverity or Squore and in another source is refused: the user may have checked only one.
  */
 export async function releaseProject(
   ledger: Ledger,
@@ -90,13 +90,14 @@ export async function releaseProject(
   const all = await Promise.all(projects.map((project) => readHolds(ledger, project, now)));
   const held = all.filter(({ effects }) => effects.length > 0);
   const sources = unique(held.map(({ project }) => sourceIdOf(project)));
-  if (sources.length > 1)
+  if (needMarks(sources))
     throw new UsageError(
       `"${wanted}" has holds in several sources. Add ${sources.map((id) => `--source ${id}`).join(' or ')}.`,
     );
   for (const holds of held) await holds.release();
-  // With nothing held in several sources' projects, the plain name stands for all of them.
-  const isMarked = spanSources(known) && (held.length > 0 || !spanSources(projects));
+  // The plain name stands for the projects of several sources.
+  const isMarked =
+    needMarks(known.map(sourceIdOf)) && (held.length > 0 ? sources : unique(projects.map(sourceIdOf))).length === 1;
   return {
     project: shownName(held[0]?.project ?? projects[0], isMarked),
     released: held.flatMap(({ effects }) => effects),

@@ -1,7 +1,7 @@
 import type { Ledger } from '../../functions/lib/ledger/ledger.ts';
 import type { FailedPass } from '../../functions/lib/model/failed-pass.ts';
-import { shownName, spanSources } from '../../functions/lib/model/project.ts';
-import { sourceKindOf } from '../../functions/lib/model/source-kind.ts';
+import { shownName, needMarks } from '../../functions/lib/model/project.ts';
+import { sourceIdOf, sourceKindOf } from '../../functions/lib/model/source-kind.ts';
 import { isLive } from '../../functions/lib/model/ticket.ts';
 import { mapConcurrently } from '../../functions/lib/util/concurrent.ts';
 import { unique } from '../../functions/lib/util/lists.ts';
@@ -44,7 +44,7 @@ export async function readStatus(ledger: Ledger, queues: Depth[] | undefined): P
     ledger.poll.list(),
     ledger.failedPasses.list(),
   ]);
-  const isAmongSeveral = spanSources(known.map(({ value }) => value));
+  const isAmongSeveral = needMarks(known.map(({ value }) => sourceIdOf(value)));
   const names = new Map(known.map(({ key, value }) => [key, shownName(value, isAmongSeveral)]));
   const departed = new Set(known.filter(({ value }) => value.departure).map(({ key }) => key));
   const projects = await mapConcurrently(known, 8, async ({ key, value: project }) => {

@@ -4,13 +4,13 @@ import { codeUrl } from '../lib/content/repository.ts';
 import { summaryOf } from '../lib/content/summary.ts';
 import { browseUrl } from '../lib/jira/api.ts';
 import type { Finding, Sightings } from '../lib/model/finding.ts';
-import { projectName, shownName } from '../lib/model/project.ts';
+import { needMarks, projectName, shownName } from '../lib/model/project.ts';
 import { sourceKindOf } from '../lib/model/source-kind.ts';
 import type { Ticket } from '../lib/model/ticket.ts';
 import type { SourceFailure } from '../lib/pipeline/each-source.ts';
 import { fixByStatus } from '../lib/policy/conditions.ts';
 import type { Policy } from '../lib/policy/schema.ts';
-import { hasSeveralSources } from '../lib/policy/scope.ts';
+import { sourcesOf } from '../lib/policy/scope.ts';
 import { groupBy, type NonEmpty, sum } from '../lib/util/lists.ts';
 import { capitalize, formatCount, oneLine, plural, truncate } from '../lib/util/text.ts';
 import { dayOf } from '../lib/util/time.ts';
@@ -59,7 +59,7 @@ function lineOf(findings: NonEmpty<Finding>, ticket: Ticket | undefined, policy:
   const [lead] = findings;
   const due = dueDateOf(findings, timeZone);
   const what = summaryOf(findings, '', lead.severity ? '[{severity}] {title}' : '{title}');
-  const name = shownName(lead.project, hasSeveralSources(policy), inert(projectName(lead.project), 80));
+  const name = shownName(lead.project, needMarks(sourcesOf(policy)), inert(projectName(lead.project), 80));
   const notes = [name, due && `due ${due}`, ticket?.closed && 'ticket closed'];
   return {
     ...(ticket && jira

@@ -1,9 +1,9 @@
 import { scannedBy, type Sightings } from '../lib/model/finding.ts';
 import type { Absence, Suspect } from '../lib/model/progress.ts';
-import type { Scan } from '../lib/model/scan.ts';
+import { MASS_CLOSE_TICKETS, type Scan } from '../lib/model/scan.ts';
 import { membersOf } from '../lib/model/ticket.ts';
 import { type Job, releaseCommand } from '../lib/pipeline/job.ts';
-import { MASS_CLOSE_TICKETS, type ScanPlan } from './scans.ts';
+import type { ScanPlan } from './scans.ts';
 import { type FixEvidence, LOOK_BACK_SCANS, trace, unexplained } from './trace.ts';
 
 export interface Fixes {

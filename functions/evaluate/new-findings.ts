@@ -1,14 +1,14 @@
 import { type Ranks, severityKey } from '../lib/ledger/severities.ts';
 import type { Finding, Sightings } from '../lib/model/finding.ts';
 import type { Progress } from '../lib/model/progress.ts';
-import type { Scan } from '../lib/model/scan.ts';
+import { MASS_CLOSE_TICKETS, type Scan } from '../lib/model/scan.ts';
 import { membersOf, type Ticket, ticketsByFinding } from '../lib/model/ticket.ts';
 import type { Job } from '../lib/pipeline/job.ts';
 import { mapConcurrently } from '../lib/util/concurrent.ts';
 import { unique } from '../lib/util/lists.ts';
 import { DAY_MS } from '../lib/util/time.ts';
 import type { Deltas } from './deltas.ts';
-import { MASS_CLOSE_TICKETS, type ScanPlan } from './scans.ts';
+import type { ScanPlan } from './scans.ts';
 
 const CONCURRENT_SCANS = 4;
 /** How often a delta that cannot be read is asked for again. */

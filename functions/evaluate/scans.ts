@@ -15,9 +15,6 @@ export interface ScanPlan {
   next: Pick<Progress, 'branchIds' | 'handled' | 'horizon' | 'latest'>;
 }
 
-/** A scan that would close more tickets than this, and more than half of those of its series, is not believed by itself. */
-export const MASS_CLOSE_TICKETS = 20;
-
 /** How long a new default branch may take until each tool has scanned it. */
 const BRANCH_CHANGE_MS = 30 * DAY_MS;
 

@@ -1,8 +1,10 @@
 import type { TriageTask } from '../lib/ledger/work.ts';
+import { sourceKindOf } from '../lib/model/source-kind.ts';
 import type { Stored } from '../lib/model/store.ts';
 import { mapConcurrently } from '../lib/util/concurrent.ts';
 import { mayConcernOneItem, RetryLater } from '../lib/util/errors.ts';
 import { failsAlone } from '../lib/util/failures.ts';
+import { capitalize } from '../lib/util/text.ts';
 import { type Call, callsFor, tasksAbout } from './call.ts';
 import { refundDismissals } from './dismissal-budget.ts';
 import { historiesFor, notYetApplied, record } from './record.ts';
@@ -15,7 +17,11 @@ async function recoverOrWait(job: TriageJob, call: Call, sentAt: number): Promis
   } catch (error) {
     if (!(error instanceof RetryLater) && !mayConcernOneItem(error)) throw error;
     if (!call.ids.every((id) => failsAlone(job.earlierFailures.get(id)))) job.watch.retryLater(error);
-    else job.problem('triage-refused', `Polaris keeps failing to triage finding ${call.ids[0]}. ${error.message}`);
+    else
+      job.problem(
+        'triage-refused',
+        `${capitalize(sourceKindOf(job.project).name)} keeps failing to triage finding ${call.ids[0]}. ${error.message}`,
+      );
     return { reached: new Map(), unsettled: call.ids };
   }
 }
@@ -33,6 +39,7 @@ export async function settleAttempts(
       job.source.concurrency,
       async (call) => ({ call, ...(await recoverOrWait(job, call, sentAt)) }),
     );
+    for (const { call, reached } of recovered) await job.source.keepRecovered?.(job, call, reached, sentAt);
     await record(job, new Map(recovered.map(({ call, reached }) => [call, reached])), histories, sentAt);
 
     const unsettled = new Set(recovered.flatMap((one) => one.unsettled));

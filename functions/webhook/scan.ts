@@ -13,7 +13,8 @@ import { type Answer, problem, readBody, type Request, success } from './http.ts
 import { uploadOptionsSchema } from './upload-options.ts';
 
 const name = z.string().trim().min(1).max(255);
-const source = z.enum(SOURCE_IDS).optional();
+/** Members that are not known have always been ignored, so a caller may have a "source" of its own. */
+const source = z.unknown().optional();
 const namesSchema = z.object({ application: name, project: name, source });
 const projectId = z
   .string()
@@ -43,8 +44,9 @@ async function queueEach(
   body: z.infer<typeof bodySchema>,
   keep: (projects: NonEmpty<Project>) => Promise<string[]> | string[],
 ): Promise<Answer> {
-  const named = sources.all.filter(({ id }) => id === (body.source ?? id));
-  if (named.length === 0) return problem(404, `The policy does not have the source "${body.source}".`);
+  const wanted = SOURCE_IDS.find((id) => id === body.source);
+  const named = sources.all.filter(({ id }) => id === (wanted ?? id));
+  if (named.length === 0) return problem(404, `The policy does not have the source "${wanted}".`);
   const { results: projects, failures } = await listFromEach(named, async (one) => {
     if (!('projectId' in body)) return [await one.findProject(body)].filter(isPresent);
     return sourcesWithId(body.projectId).includes(one.id) ? (await one.lookUpProjects([body.projectId])).projects : [];
@@ -60,6 +62,7 @@ async function queueEach(
   for (const failure of failures) runtime.emit({ type: 'warning', message: describeFailure(failure) });
   const warnings = [
     ...(await keep(projects)),
+    ...(body.source === wanted ? [] : [`"source" was ignored. It can be ${SOURCE_IDS.join(', ')}.`]),
     // The cause stays in the log, as it can name our secrets and hosts.
     ...failures.map(
       (failure) =>

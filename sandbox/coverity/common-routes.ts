@@ -77,7 +77,10 @@ function listRuns(site: CoveritySite, request: Request): object {
   const isLatestOnly = request.query.get('recipe') === 'latest-completed-run-by-project';
   const rows = site.projects.flatMap((project) => {
     const runs = isLatestOnly ? project.runs.filter(({ isComplete }) => isComplete).slice(-1) : project.runs;
-    return runs.map((run) => runOnWire(project, run));
+    return runs
+      .filter(({ branch }) => passes(request, 'filter[run][revision][branch][id][$eq]', branch.id))
+      .filter(({ isComplete }) => passes(request, 'filter[run][status][$eq]', isComplete ? 'Complete' : 'Incomplete'))
+      .map((run) => runOnWire(project, run));
   });
   return listOf(site, request, rows);
 }

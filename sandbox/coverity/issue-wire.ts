@@ -21,17 +21,26 @@ export function issueOnWire(
   { issue, run, transitions }: Sighting,
   includes: string[],
 ): { data: object; included: Resource[] } {
-  const path = { type: 'path', id: hashOf(issue.path), attributes: { path: issue.path.split('/') } };
+  const path = {
+    type: 'path',
+    id: hashOf(issue.path),
+    attributes: { path: issue.path.split('/'), 'path-type': 'directory' },
+  };
   const texts = {
     name: issue.type,
+    'issue-type': issue.checker.toLowerCase(),
     description: `The code allows ${issue.type}.`,
     'local-effect': 'An attacker can make use of it.',
   };
   const type = { type: 'issue-type', id: uuidOf(issue.type), attributes: texts };
   const severityName = issue.severity.replace(/^./, (first) => first.toUpperCase());
   const severityId = quirks.severityIdsAreNames ? issue.severity : uuidOf(issue.severity);
-  const severity = { type: 'taxon', id: severityId, attributes: { name: severityName } };
-  const taxa = [String(issue.cwe), 'a03-2021'].map((id) => ({ type: 'taxon', id, attributes: { name: id } }));
+  const severity = { type: 'taxon', id: severityId, attributes: { name: severityName, description: severityName } };
+  const taxa = [String(issue.cwe), 'a03-2021'].map((id) => ({
+    type: 'taxon',
+    id,
+    attributes: { name: id, description: id },
+  }));
   const changes = transitions.map((transition, index) => ({
     type: 'transition',
     id: `${issue.key} ${index}`,
@@ -39,7 +48,8 @@ export function issueOnWire(
       'transition-type': transition.type,
       'transition-date': new Date(transition.at).toISOString(),
       'branch-id': branch.id,
-      'run-id': transition.run?.id,
+      'run-id': transition.run.id,
+      cause: 'SUT_CHANGE',
     },
   }));
   const [hasSeverity, hasTaxa] = [includes.includes('severity'), includes.includes('related-taxa')];

@@ -20,7 +20,7 @@ export interface Run {
 export interface Transition {
   type: 'opened' | 'closed';
   at: number;
-  run?: Run;
+  run: Run;
 }
 
 /** An issue as one branch has seen it. */

@@ -1,6 +1,6 @@
 import type { Request } from '../http.ts';
 import { findingKeyOf, issueOnWire } from './issue-wire.ts';
-import type { Branch, Project, Sighting, Transition } from './project.ts';
+import type { Branch, Sighting } from './project.ts';
 import { type CoverityRoute, pageOf, passes, projectWith, rejection, required, toOne } from './protocol.ts';
 import type { CoveritySite } from './site.ts';
 
@@ -10,17 +10,7 @@ const BY_OWNER = '[issue][triage-owner]';
 interface Selection {
   branch: Branch;
   rows: (Sighting & { owner?: string })[];
-  meta: object;
-}
-
-/** Where a dismissal closes an issue, taking it back opens the issue again. */
-function triageTransitions({ triage }: Project, key: string): Transition[] {
-  const transitions: Transition[] = [];
-  for (const { at } of triage.history(key)) {
-    const type = triage.current(key, at).status.startsWith('dismissed') ? 'closed' : 'opened';
-    if (type !== (transitions.at(-1)?.type ?? 'opened')) transitions.push({ type, at });
-  }
-  return transitions;
+  meta: { complete: boolean; 'run-count': number; 'latest-run-ids': string[] };
 }
 
 function select(site: CoveritySite, request: Request): Selection {
@@ -40,11 +30,8 @@ function select(site: CoveritySite, request: Request): Selection {
       passes(request, 'filter[issue][status][$eq]', isClosed ? 'closed' : 'opened') &&
       passes(request, 'filter[issue][triage-status][$eq]', status) &&
       passes(request, 'filter[issue][issue-key][$eq]', key) &&
-      passes(request, 'filter[issue][dismissed][$eq]', isDismissed) &&
       passes(request, 'filter[issue][triage-owner][id][$eq]', owner);
-    if (!isListed) return [];
-    const byTriage = quirks.dismissedAreClosed ? triageTransitions(project, key) : [];
-    return [{ ...sighting, owner, transitions: [...sighting.transitions, ...byTriage] }];
+    return isListed ? [{ ...sighting, owner }] : [];
   });
   const start = site.rotation % (rows.length || 1);
   return {
@@ -58,11 +45,13 @@ function listIssues(site: CoveritySite, request: Request): object {
   const selection = select(site, request);
   const { rows, meta } = pageOf(site, request, selection.rows);
   const onWire = rows.map((row) => issueOnWire(site, selection.branch, row, request.query.getAll('include[issue][]')));
+  const retrieved = selection.meta['latest-run-ids'].filter((id) => rows.some(({ run }) => run.id === id));
+  const runs = site.quirks.namesRuns === 'all' ? {} : { 'latest-run-ids': retrieved };
   const included = new Map(onWire.flatMap((one) => one.included).map((one) => [`${one.type} ${one.id}`, one]));
   return {
     data: onWire.map(({ data }) => data),
     included: [...included.values()],
-    meta: { ...meta, ...selection.meta },
+    meta: { ...meta, ...selection.meta, ...runs },
   };
 }
 

@@ -4,10 +4,15 @@ export interface Quirks {
   dismissedAreClosed: boolean;
   /** Whether a branch's closed issues include those that its latest runs no longer find. */
   listsFixed: boolean;
+  /** Whether a page names the latest runs of all analysers, or only those that found its issues. */
+  namesRuns: 'all' | 'of-its-issues';
   /** A larger `page[limit]` is cut down to this. */
   maxPageSize: number;
-  /** How long the lists of issues take to show a change of triage. */
+  /** How long the lists of issues, and a history, take to show a change of triage. */
   listLagMs: number;
+  historyLagMs: number;
+  /** The member of a history's value that holds a comment. */
+  commentMember: 'value' | 'display-value';
   jwtLifeMs: number;
   jwtNamesItsEnd: boolean;
   /** The answers for an issue without triage, and for a branch without runs. */
@@ -32,8 +37,11 @@ export interface Quirks {
 export const USUAL_QUIRKS: Quirks = {
   dismissedAreClosed: true,
   listsFixed: true,
+  namesRuns: 'all',
   maxPageSize: 500,
   listLagMs: 0,
+  historyLagMs: 0,
+  commentMember: 'value',
   jwtLifeMs: 3_600_000,
   jwtNamesItsEnd: true,
   noHistory: 'empty',

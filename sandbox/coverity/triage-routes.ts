@@ -67,13 +67,16 @@ function listHistory(site: CoveritySite, request: Request): object {
   const project = projectWith(site, required(request, 'filter[triage-history-items][project-id][$eq]'), 403);
   const key = required(request, 'filter[triage-history-items][issue-key][$eq]');
   required(request, 'page[offset]');
-  const history = project.triage.history(key);
+  const history = project.triage.history(key).filter(({ at }) => at <= site.clock.now() - site.quirks.historyLagMs);
   if (history.length === 0 && site.quirks.noHistory === '404') throw rejection(404, 'The issue has no triage.');
   const items = history.map(({ at, author, approval, values }, index) => {
     const isAnswer = approval === 'USER_APPROVED' || approval === 'USER_REJECTED';
     const asked = history.slice(0, index).findLast((earlier) => earlier.approval === 'REQUESTED');
     const shown = isAnswer && site.quirks.approvalRepeatsStatus ? { DISMISS: asked?.values.DISMISS } : values;
-    const entries = Object.entries(shown).map(([name, value]) => ({ 'attribute-semantic-id': name, value }));
+    const entries = Object.entries(shown).map(([name, value]) => ({
+      'attribute-semantic-id': name,
+      [name === 'COMMENTARY' ? site.quirks.commentMember : 'value']: value,
+    }));
     const attributes = {
       author,
       timestamp: new Date(at).toISOString(),

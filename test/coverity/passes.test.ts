@@ -83,6 +83,7 @@ describe.each([
   { dismissedAreClosed: true, listsFixed: true },
   { dismissedAreClosed: true, listsFixed: false },
   { dismissedAreClosed: false, listsFixed: true },
+  { dismissedAreClosed: true, namesRuns: 'of-its-issues' },
 ])('where %j', (quirks) => {
   test('a dismissed issue is not taken for fixed, nor for new when the dismissal is taken back', async () => {
     const world = await coverityWorld({ quirks, rules: [TICKET_NEW] });
@@ -134,6 +135,65 @@ test('a run of one analyser leaves the issues of another, and a run on a watched
   expect([world.tickets.map(coveredBy), new Set(statuses(world))]).toEqual([
     [a, b, c].map((one) => [idOf(one)]),
     new Set(['To Do']),
+  ]);
+});
+
+describe.each(['all', 'of-its-issues'])('where a list names these runs: %s', (namesRuns) => {
+  test("a second analyser's run is noticed, and so is a run that fixes the last issue", async () => {
+    const world = await coverityWorld({ quirks: { namesRuns } });
+    await scanned(world, [a]);
+    await scanned(world, [b], { analyser: 'Sigma' });
+    expect(statuses(world)).toEqual(['To Do', 'To Do']);
+    await scanned(world, [], { analyser: 'Sigma' });
+    await scanned(world, []);
+    expect(statuses(world)).toEqual(['Done', 'Done']);
+  });
+
+  test.each([
+    ['nothing', 0],
+    ['little', 1],
+  ])("a mass close is not confirmed by another analyser's run, after a build that found %s", async (_, left) => {
+    const world = await coverityWorld({ quirks: { namesRuns }, rules: [TICKET_NEW], jira: { linkBack: false } });
+    const issues = manyIssues(24);
+    world.project.scan([a], { analyser: 'Sigma' });
+    await scanned(world, issues);
+    const closedAfter = async (...runs) => {
+      world.clock.advance(10 * MINUTE);
+      for (const [found, analyser] of runs) world.project.scan(found, { analyser });
+      await world.attempt('poll');
+      return statuses(world).filter((status) => status === 'Done').length;
+    };
+    const [broken, sigma] = [[issues.slice(0, left)], [[a], 'Sigma']];
+    expect([await closedAfter(broken), await closedAfter(sigma), await closedAfter(broken, sigma)]).toEqual([
+      0,
+      0,
+      left === 0 ? 0 : 23,
+    ]);
+  });
+});
+
+test('a new finding whose lists answer 404 is reported, and gets its ticket later', async () => {
+  const world = await coverityWorld({ rules: [TICKET_NEW], scope: { branches: 'release' } });
+  world.project.scan([a], { branch: 'release' });
+  const { branch } = world.project.scan([a]);
+  await world.run();
+  world.project.scan([a, b]);
+  const { faults } = world.coverity.server;
+  faults.push({ match: new RegExp(`${branch.id}.*=opened.*triage-status`), times: Infinity, answer: { status: 404 } });
+  expect((await world.attempt()).problems.join()).toContain(idOf(b));
+  faults.length = 0;
+  await world.run('sweep');
+  expect(world.tickets.flatMap(coveredBy)).toEqual([idOf(a), idOf(b)]);
+});
+
+test('a run that cannot be read costs only the link, and a branch that has lost its runs fixes nothing', async () => {
+  const world = await coverityWorld();
+  world.coverity.server.faults.push({ match: /v0\/runs\//, answer: { status: 404 } });
+  expect((await scanned(world, [a])).warnings).toEqual([expect.stringContaining('may link to the branch')]);
+  world.project.runs = [];
+  expect([(await world.attempt('sweep')).warnings, statuses(world)]).toEqual([
+    [expect.stringContaining('no run on "main" any more')],
+    ['To Do'],
   ]);
 });
 

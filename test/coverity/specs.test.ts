@@ -82,6 +82,11 @@ describe.skipIf(!REFERENCE)("Coverity's specs and recorded answers", () => {
       return spec ? [...spec.checkRequest(request), ...spec.checkReply(request, reply)] : [];
     });
     expect([...new Set(breaches)]).toEqual([]);
+    // The spec picks the schema of an included resource by its type, which a validator does not do by itself.
+    const schemas = { path: 'Path', 'issue-type': 'IssueType', taxon: 'Taxon', transition: 'Transition' };
+    const included = exchanges.flatMap(({ reply }) => reply.body.included ?? []);
+    expect(new Set(included.map(({ type }) => type))).toEqual(new Set(Object.keys(schemas)));
+    expect(included.flatMap((one) => specs[2].checkSchema(`${schemas[one.type]}IncludedV1`, one))).toEqual([]);
 
     const { request, reply } = exchanges.find(
       (one) => one.request.path.endsWith('/issues') && one.reply.body.data.length > 0,

@@ -53,38 +53,69 @@ describe('a person', () => {
     expect(issues.map(world.statusOf)).toEqual(['dismissed-intentional', 'dismissed-intentional', 'to-be-fixed']);
   });
 
-  test.each([
-    ['among the checked histories', 0, 'TO_BE_FIXED'],
-    ['beyond them, where the issue has been closed', 3, 'DISMISSED_OTHER'],
-  ])('who set a status and took it back is not overruled, %s', async (_, index, DISMISS) => {
-    const world = await coverityWorld({ rules: [DISMISS_TESTS], coverity: { historyChecks: 1 } });
+  test('who set a status and took it back is not overruled, and has all histories read', async () => {
+    const world = await coverityWorld({ rules: [DISMISS_TESTS], coverity: { historyChecks: 2 } });
     const issues = testCode(4);
     world.project.scan(issues);
-    for (const value of [DISMISS, 'NOT_DISMISSED']) {
-      world.project.triage.set(issues[index].key, { DISMISS: value });
+    for (const DISMISS of ['TO_BE_FIXED', 'NOT_DISMISSED']) {
+      for (const { key } of issues.slice(2)) world.project.triage.set(key, { DISMISS });
       world.clock.advance(DAY);
     }
     const { warnings } = await world.run();
     expect([issues.map((one) => ownWrites(world, one).length), warnings]).toEqual([
-      issues.map((__, at) => Number(at !== index)),
-      [expect.stringContaining(idOf(issues[index]))],
+      [1, 1, 0, 0],
+      [expect.stringContaining(idOf(issues[2]))],
     ]);
     expect([await world.furtherWrites(), world.calls(/history/)]).toEqual([[], 0]);
   });
 
-  test('whose change lands between the last read and the write gets it back, and that is reported', async () => {
-    const world = await coverityWorld({ rules: [MARK] });
-    const issues = testCode(3);
-    world.project.scan(issues);
-    const before = () => world.project.triage.set(issues[1].key, { DISMISS: 'DISMISSED_FALSE_POSITIVE' });
-    world.coverity.server.faults.push({ match: WRITE, before });
-    const { problems } = await world.attempt();
-    expect([issues.map(world.statusOf), problems]).toEqual([
-      ['to-be-fixed', 'dismissed-false-positive', 'to-be-fixed'],
-      [expect.stringMatching(new RegExp(`${idOf(issues[1])} to dismissed as false-positive .* has been put back`))],
-    ]);
-    world.clock.advance(DAY);
-    expect(await world.furtherWrites()).toEqual([]);
+  describe('whose change lands between the last read and the write', () => {
+    async function collision(settings, overwritten, prepare = () => {}) {
+      const world = await coverityWorld({ rules: [MARK], ...settings });
+      const issues = testCode(4);
+      world.project.scan(issues);
+      prepare(world, issues);
+      const before = () => {
+        for (const at of overwritten) world.project.triage.set(issues[at].key, { DISMISS: 'DISMISSED_FALSE_POSITIVE' });
+      };
+      world.coverity.server.faults.push({ match: WRITE, before });
+      const { problems } = await world.attempt();
+      return { world, issues, problems, statuses: issues.map(world.statusOf) };
+    }
+    const [theirs, ours] = ['dismissed-false-positive', 'to-be-fixed'];
+
+    test('gets it back, also beyond the checked histories, and that is reported', async () => {
+      const { world, issues, problems, statuses } = await collision({ coverity: { historyChecks: 1 } }, [0, 3]);
+      expect([statuses, problems]).toEqual([
+        [theirs, ours, ours, theirs],
+        [
+          expect.stringMatching(
+            new RegExp(`2 findings .*${idOf(issues[3])}.* dismissed as false-positive. It has been put back`),
+          ),
+        ],
+      ]);
+      world.clock.advance(DAY);
+      expect(await world.furtherWrites()).toEqual([]);
+    });
+
+    test('gets it back where the history lags', async () => {
+      expect((await collision({ quirks: { historyLagMs: 700 } }, [1])).statuses).toEqual([ours, theirs, ours, ours]);
+    });
+
+    test('gets it back after a write that is made in part', async () => {
+      const { statuses } = await collision({}, [1], ({ project }, issues) =>
+        project.failsToTriage.set(issues[3].key, 201),
+      );
+      expect(statuses).toEqual([ours, theirs, ours, 'not-triaged']);
+    });
+
+    test('is told if it now waits for an approver', async () => {
+      const { statuses, problems } = await collision({}, [1], ({ project }) => (project.triage.needsApproval = true));
+      expect([statuses[1], problems]).toEqual([
+        'dismiss-requested',
+        [expect.stringContaining('waits for an approver')],
+      ]);
+    });
   });
 
   test('is told to set an overwritten change again if it cannot be put back', async () => {
@@ -166,6 +197,15 @@ describe.each([
     world.project.triage.answerAll('USER_REJECTED');
     await world.run();
     expect([world.tickets.length, ownWrites(world, one).filter(({ DISMISS }) => DISMISS).length]).toEqual([1, 1]);
+    expect([await world.furtherWrites(), world.calls(/history/)]).toEqual([[], 0]);
+  });
+
+  test('an approved dismissal can be undone', async () => {
+    const { world, one } = await requested();
+    world.project.triage.answerAll('USER_APPROVED');
+    world.clock.advance(DAY);
+    await undo(world, 'test-code');
+    expect(world.statusOf(one)).toBe('not-triaged');
   });
 });
 
@@ -238,19 +278,35 @@ test("undo takes back a rule's dismissals and deadlines, and leaves what a perso
   expect([before > 0, await preview()]).toEqual([true, 0]);
 });
 
-test('a lost ledger repeats no comment and no link', async () => {
-  const world = await coverityWorld({
-    rules: [
-      { name: 'note', triage: { comment: 'Seen.' } },
-      { name: 'all', ticket: true },
-    ],
-    coverity: { historyChecks: 1 },
-  });
-  const issues = testCode(3);
-  world.project.scan(issues);
-  await world.run();
-  await world.loseLedger();
-  world.clock.advance(DAY);
-  await world.run();
-  expect(issues.map((one) => ownWrites(world, one).length)).toEqual([2, 2, 2]);
+test('a dismissal whose answer was lost can be undone', async () => {
+  const world = await coverityWorld({ rules: [DISMISS_TESTS] });
+  const [one] = testCode(1);
+  world.project.scan([one]);
+  world.coverity.server.faults.push({ match: WRITE, answer: 'drop', afterEffect: true });
+  await world.attempt();
+  world.clock.advance(10 * MINUTE);
+  await world.run('sweep');
+  await undo(world, 'test-code');
+  expect(ownWrites(world, one).map(({ DISMISS }) => DISMISS)).toEqual(['DISMISSED_INTENTIONAL', 'NOT_DISMISSED']);
 });
+
+test.each(['value', 'display-value'])(
+  'a lost ledger repeats no comment and no link, which a history has as %s',
+  async (commentMember) => {
+    const world = await coverityWorld({
+      rules: [
+        { name: 'note', triage: { comment: 'Seen.' } },
+        { name: 'all', ticket: true },
+      ],
+      coverity: { historyChecks: 1 },
+      quirks: { commentMember },
+    });
+    const issues = testCode(3);
+    world.project.scan(issues);
+    await world.run();
+    await world.loseLedger();
+    world.clock.advance(DAY);
+    await world.run();
+    expect(issues.map((one) => ownWrites(world, one).length)).toEqual([2, 2, 2]);
+  },
+);

@@ -1,5 +1,5 @@
 import * as z from 'zod';
-import { SOURCE_IDS, sourceIdOf, sourceKindOf } from './source-kind.ts';
+import { SOURCE_IDS, type SourceId, sourceKindOf } from './source-kind.ts';
 
 const namedSchema = z.object({ id: z.string().min(1), name: z.string() });
 
@@ -26,8 +26,9 @@ export function shownName(project: Project, isAmongSeveral: boolean, name = proj
   return isAmongSeveral && mark ? `${name} (${mark})` : name;
 }
 
-export function spanSources(projects: Project[]): boolean {
-  return new Set(projects.map(sourceIdOf)).size > 1;
+/** Polaris and imports were released with plain names in the commands' output, on which programs may rely. */
+export function needMarks(sources: SourceId[]): boolean {
+  return new Set(sources).size > 1 && sources.some((id) => id !== 'polaris' && id !== 'import');
 }
 
 /** The scopes in which a project is read: its watched branches or, for DAST, none. */

@@ -35,6 +35,9 @@ export interface ScanList<T extends ScanNotice = Scan> {
   complete: boolean;
 }
 
+/** A scan that would close more tickets than this, and more than half of those of its series, is not believed by itself. */
+export const MASS_CLOSE_TICKETS = 20;
+
 /** How many scans are listed at most, and so how many ids are worth remembering. */
 export const SCAN_WINDOW = 1000;
 

@@ -65,6 +65,8 @@ export interface Source {
    * as it goes, so that this is right after an error too.
    */
   applyChange(context: SourceContext, call: TriageCall, reached: Reached): Promise<void>;
+  /** Tells a source that keeps its own record of changes what a call reached whose answer was lost. */
+  keepRecovered?(context: SourceContext, call: TriageCall, reached: Reached, sentAt: number): Promise<void>;
   /** Every change to a finding's triage, oldest first. */
   readTrail(finding: Pick<Finding, 'id' | 'project' | 'branch'>): Promise<TrailEntry[]>;
 

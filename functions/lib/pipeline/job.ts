@@ -1,7 +1,7 @@
 import type { ProjectLedger } from '../ledger/ledger.ts';
-import { type Project, projectName, shownName } from '../model/project.ts';
+import { needMarks, type Project, projectName, shownName } from '../model/project.ts';
 import type { Source, SourceContext } from '../model/source.ts';
-import { hasSeveralSources, isFollowed } from '../policy/scope.ts';
+import { sourcesOf, isFollowed } from '../policy/scope.ts';
 import { OutOfTime } from '../util/errors.ts';
 import { SECOND_MS } from '../util/time.ts';
 import type { Runtime } from './runtime.ts';
@@ -28,7 +28,7 @@ export interface Invocation {
 const STEP_MS = 75 * SECOND_MS;
 
 export function jobFor({ runtime, sources, remainingMs }: Invocation, project: Project): Job {
-  const name = shownName(project, hasSeveralSources(runtime.policy));
+  const name = shownName(project, needMarks(sourcesOf(runtime.policy)));
   let hasProblem = false;
   return {
     ...runtime,

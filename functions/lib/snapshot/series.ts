@@ -2,6 +2,7 @@
 
 import * as z from 'zod';
 import { type Entry, entrySchema, type Result, type Rules, rulesSchema } from '../model/result.ts';
+import { runsSchema } from '../model/runs.ts';
 import { blobRefSchema } from '../model/store.ts';
 import { unique } from '../util/lists.ts';
 import { DAY_MS } from '../util/time.ts';
@@ -50,8 +51,7 @@ export const seriesSchema = z.object({
   scanner: z.string(),
   repository: z.string().optional(),
   snapshot: blobRefSchema,
-  /** The source's own runs that the snapshot was read from, where it has such. */
-  runs: z.array(z.object({ id: z.string(), revisionId: z.string().optional() })).optional(),
+  runs: runsSchema.optional(),
   /** Oldest first. */
   scans: z.array(storedScanSchema),
   /** The number of findings after the last scan of each day, oldest first. */

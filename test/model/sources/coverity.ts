@@ -32,6 +32,8 @@ const setups = fc.record({
   quirks: fc.record({
     dismissedAreClosed: fc.boolean(),
     listsFixed: fc.boolean(),
+    namesRuns: oneOf('all', 'of-its-issues'),
+    commentMember: oneOf('value', 'display-value'),
     listLagMs: oneOf(0, 0, 30_000),
     jwtLifeMs: oneOf(5000, 3_600_000),
     jwtNamesItsEnd: fc.boolean(),
@@ -139,7 +141,7 @@ function stepsOfCoverity({ scanner, dynamo }, facts, shared) {
     scan(drawn) {
       const project = scanner.projects()[drawn.project];
       const name = drawn.branch ?? scanner.defaultBranch(project);
-      const recorded = scanner.stored('series', project, `${branchOf(project, name)?.id}/coverity`)?.runs ?? [];
+      const recorded = scanner.stored('series', project, `${branchOf(project, name)?.id}/coverity`)?.runs.latest ?? [];
       const compared = project.runs.filter((run) => recorded.some(({ id }) => id === run.id));
       const known = FINDINGS.filter((one) => compared.some(({ issues }) => issues.has(one.issue.key)));
       const notNew = known.map(({ id }) => facts.memoryOf(project, id).newOn).filter((newOn) => !newOn.has(name));

@@ -23,6 +23,7 @@ export interface CoveritySettings extends NonNullable<Policy['coverity']> {
 
 export interface Coverity extends Omit<CoveritySettings, 'transport'> {
   http: Http;
+  sleep: Transport['sleep'];
   /** The media type of a write's body. It changes if the site refuses the guide's. */
   bodyType: string;
   readSnapshots: ReturnType<typeof snapshotReader>;
@@ -138,5 +139,5 @@ export function connectCoverity({ transport, ...settings }: CoveritySettings): C
     rejectsToken: ({ status }) => status === 401,
     isStillSignedIn: () => http(ANY_PROJECT).then(() => true),
   });
-  return { ...settings, http, bodyType: JSON_API, readSnapshots: snapshotReader() };
+  return { ...settings, http, sleep: transport.sleep, bodyType: JSON_API, readSnapshots: snapshotReader() };
 }

@@ -20,12 +20,12 @@ import { expectedList, triageOf } from './triage-state.ts';
 export const FINDING_KEY = 'finding-key';
 export const RUN_ID = 'run-id';
 
-const LOST = 'Coverity has it in the latest run, and in none of the lists by triage status';
+const LOST = 'the last recorded run of Coverity found it, and no list holds it now';
 
 /** The address of an issue's page. It needs the revision of the run that found the issue last. */
 function urlOf({ url }: Coverity, { project, branch }: Place, issue: Issue, recorded: Current | undefined): string {
   const branchPage = `${url}/projects/${coverityProjectId(project.id)}/branches/${encodeURIComponent(branch.id)}`;
-  const runs = recorded?.series.runs?.filter(({ revisionId }) => revisionId) ?? [];
+  const runs = recorded?.series.runs?.latest.filter(({ revisionId }) => revisionId) ?? [];
   const revisionId = (runs.find(({ id }) => id === issue.runId) ?? runs.at(-1))?.revisionId;
   if (!revisionId) return branchPage;
   return `${branchPage}/revisions/${encodeURIComponent(revisionId)}/issues/${encodeURIComponent(issue.resourceId)}`;

@@ -12,38 +12,42 @@ import { type Field, statusNamed, writing } from './triage-values.ts';
 
 const HISTORY_PAGE_SIZE = 100;
 
+const textOrNothing = z.string().min(1).optional().catch(undefined);
+
 const itemSchema = z.object({
   attributes: z.object({
     timestamp: z.string().transform(timeOf).pipe(z.number()),
     'dismissal-status': z.string().nullish(),
-    'triage-history-values': z.array(z.object({ 'attribute-semantic-id': z.string(), value: z.unknown().optional() })),
+    'triage-history-values': z.array(
+      z.object({ 'attribute-semantic-id': z.string(), value: textOrNothing, 'display-value': textOrNothing }),
+    ),
   }),
 });
 type Item = z.infer<typeof itemSchema>['attributes'];
 
-/** `earlier` is the history before the item. */
-function entryOf(item: Item, earlier: KeptEntry[]): KeptEntry {
-  const values = new Map(
-    item['triage-history-values'].map((one) => [
-      one['attribute-semantic-id'],
-      typeof one.value === 'string' && one.value ? one.value : undefined,
-    ]),
+function entryOf(item: Item): KeptEntry {
+  const [status, owner, comment] = ['DISMISS', 'OWNER', 'COMMENTARY'].map((name) =>
+    item['triage-history-values'].find((one) => one['attribute-semantic-id'] === name),
   );
-  const entry: KeptEntry = { at: item.timestamp, comment: values.get('COMMENTARY'), owner: values.get('OWNER') };
-  if (values.has('OWNER') && entry.owner === undefined) entry.clears = 'owner';
-  const approval = item['dismissal-status'];
-  const last = earlier.findLast(({ status }) => status);
-  // An approver's answer may or may not repeat the status that was asked for.
-  if (last?.isRequest && approval === 'USER_REJECTED')
-    return {
-      ...entry,
-      status: earlier.findLast(({ status }) => status && status !== 'dismissed')?.status ?? 'not-triaged',
-    };
-  if (last?.isRequest && approval === 'USER_APPROVED')
-    return { ...entry, status: 'dismissed', dismissalReason: last.dismissalReason };
-  if (!values.has('DISMISS')) return entry;
-  const status = statusNamed(values.get('DISMISS'));
-  return { ...entry, ...status, ...(status.status === 'dismissed' && approval === 'REQUESTED' && { isRequest: true }) };
+  const entry: KeptEntry = { at: item.timestamp, comment: comment?.value ?? comment?.['display-value'] };
+  if (owner) Object.assign(entry, owner.value ? { owner: owner.value } : { clears: 'owner' });
+  if (status) Object.assign(entry, statusNamed(status.value));
+  return entry.status === 'dismissed' && item['dismissal-status'] === 'REQUESTED'
+    ? { ...entry, isRequest: true }
+    : entry;
+}
+
+/** An approver's answer may or may not repeat the status that was asked for. An approved request stays its requester's change. */
+function withItem(history: KeptTriage, item: Item): KeptTriage {
+  const entry = entryOf(item);
+  const last = history.findLast(({ status }) => status);
+  const answer = last?.isRequest && item['dismissal-status'];
+  const withoutStatus = { ...entry, status: undefined, dismissalReason: undefined };
+  if (answer === 'USER_APPROVED')
+    return [...history.map((one) => (one === last ? { ...one, isRequest: undefined } : one)), withoutStatus];
+  if (answer !== 'USER_REJECTED') return [...history, entry];
+  const before = history.findLast(({ status }) => status && status !== 'dismissed');
+  return [...history, { ...withoutStatus, status: before?.status ?? 'not-triaged' }];
 }
 
 /** Oldest first. */
@@ -65,9 +69,7 @@ export async function readHistory(coverity: Coverity, project: Project, issueKey
   });
   // The newest comes first, which also orders items of the same moment.
   const items = pages.flatMap(({ data }) => data.map(({ attributes }) => attributes)).toReversed();
-  const history: KeptTriage = [];
-  for (const item of items.toSorted((a, b) => a.timestamp - b.timestamp)) history.push(entryOf(item, history));
-  return history;
+  return items.toSorted((a, b) => a.timestamp - b.timestamp).reduce(withItem, []);
 }
 
 /** Coverity's history of an issue, together with the deadlines that only the ledger has. */

@@ -19,6 +19,8 @@ export const TRIAGE_STATUSES = [
 ] as const;
 export type TriageStatus = (typeof TRIAGE_STATUSES)[number];
 
+export const DISMISSED = TRIAGE_STATUSES.filter((status) => status.startsWith('dismissed'));
+
 export interface Place {
   project: Project;
   branch: Branch;
@@ -28,14 +30,13 @@ export interface IssueFilter {
   /** What a list holds without it is not documented. A closed issue is fixed or, on some sites, dismissed. */
   status: 'opened' | 'closed';
   triageStatus?: TriageStatus;
-  isDismissed?: true;
   owner?: string;
   issueKey?: string;
 }
 
 export interface Listed {
   page: IssuePage;
-  /** Sorted. A branch that has never been scanned has none. */
+  /** The latest run of each analyser or, on some sites, only of those whose issues the page holds. */
   runIds: string[];
   /** Those of the page's issues that the runs found. */
   issues: Issue[];
@@ -43,16 +44,12 @@ export interface Listed {
   isByKey: boolean;
 }
 
-export function queryFor(
-  { project, branch }: Place,
-  filter: IssueFilter,
-): Record<string, string | boolean | undefined> {
+export function queryFor({ project, branch }: Place, filter: IssueFilter): Record<string, string | undefined> {
   return {
     'project-id': coverityProjectId(project.id),
     'branch-id': branch.id,
     'filter[issue][status][$eq]': filter.status,
     'filter[issue][triage-status][$eq]': filter.triageStatus,
-    'filter[issue][dismissed][$eq]': filter.isDismissed,
     'filter[issue][triage-owner][id][$eq]': filter.owner,
     'filter[issue][issue-key][$eq]': filter.issueKey,
   };
@@ -65,7 +62,7 @@ export function checkComplete({ complete }: { complete?: boolean | null | undefi
 
 function listedIn(page: IssuePage, place: Place, { status, issueKey }: IssueFilter): Listed {
   checkComplete(page.meta, place);
-  const runIds = page.meta['latest-run-ids']?.toSorted() ?? [];
+  const runIds = page.meta['latest-run-ids'] ?? [];
   if (runIds.length === 0 && page.data.length > 0)
     throw new ServiceError(
       `Coverity lists issues on "${place.branch.name}" without their runs (meta.latest-run-ids), so what is new cannot be told. Report it with "polaris-triage doctor --support-file <file>".`,
@@ -114,7 +111,7 @@ export async function* searchIssues(
   }
 }
 
-/** One small request that tells which runs a branch shows, and whether they hold an open issue. */
+/** One small request that names some or all of a branch's latest runs, and whether they hold an open issue. */
 export async function probe(coverity: Coverity, place: Place): Promise<Pick<Listed, 'runIds' | 'issues'>> {
   for await (const listed of listIssues(coverity, place, { status: 'opened' }, { pageSize: 1 })) return listed;
   return { runIds: [], issues: [] };
@@ -125,6 +122,6 @@ export function isMissingBranch(error: unknown): boolean {
   return error instanceof ServiceError && error.status === 404;
 }
 
-export function areSameRuns(ids: string[], runs: { id: string }[] = []): boolean {
-  return ids.length === runs.length && runs.every(({ id }) => ids.includes(id));
+export function hasUnknownRun(ids: string[], known: { id: string }[] = []): boolean {
+  return ids.some((id) => !known.some((run) => run.id === id));
 }

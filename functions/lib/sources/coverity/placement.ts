@@ -3,7 +3,8 @@ import { groupBy } from '../../util/lists.ts';
 import type { Current } from '../shared/snapshots.ts';
 import type { Coverity } from './api.ts';
 import {
-  areSameRuns,
+  DISMISSED,
+  hasUnknownRun,
   type IssueFilter,
   isMissingBranch,
   type Place,
@@ -37,31 +38,37 @@ function listsFor({ wanted }: Search): (IssueFilter & { triageStatus: TriageStat
   const expected = groupBy(wanted.values(), (status) => status);
   const countOf = (status: TriageStatus): number => expected.get(status)?.length ?? 0;
   return TRIAGE_STATUSES.toSorted((a, b) => countOf(b) - countOf(a)).flatMap((triageStatus) => {
-    const statuses = triageStatus.startsWith('dismissed') ? (['closed', 'opened'] as const) : (['opened'] as const);
+    const statuses = DISMISSED.includes(triageStatus) ? (['closed', 'opened'] as const) : (['opened'] as const);
     return statuses.map((status) => ({ status, triageStatus }));
   });
+}
+
+/** The wanted issues that the recorded runs found. A branch that has lost all its runs holds none. */
+function expectedIn({ recorded, wanted }: Search): string[] {
+  const hasRuns = recorded?.series.runs?.latest.length;
+  return hasRuns ? [...wanted.keys()].filter((id) => recorded.entries.has(id)) : [];
 }
 
 /** Reads until every issue that should be there is placed. Returns those that are not, or undefined after a new run. */
 async function walk(coverity: Coverity, search: Search, placed: Map<string, Placed>): Promise<string[] | undefined> {
   const { place, recorded, wanted } = search;
-  const expected = [...wanted.keys()].filter((id) => recorded?.entries.has(id));
+  const expected = expectedIn(search);
+  const missing = (): string[] => expected.filter((id) => !placed.has(id));
   let hasNewRun = false;
   const missingKeys = (): string[] | undefined =>
-    hasNewRun
-      ? undefined
-      : expected.flatMap((id) => (placed.has(id) ? [] : (recorded?.entries.get(id)?.result.sourceKey ?? [])));
+    hasNewRun ? undefined : missing().map((id) => recorded?.entries.get(id)?.result.sourceKey ?? id);
+  let hasNamedRuns = false;
   for (const filter of listsFor(search)) {
     for await (const { runIds, issues } of searchIssues(coverity, place, filter, missingKeys)) {
-      if (runIds.length === 0) return [];
-      hasNewRun ||= !areSameRuns(runIds, recorded?.series.runs);
+      hasNamedRuns ||= runIds.length > 0;
+      hasNewRun ||= hasUnknownRun(runIds, recorded?.series.runs?.latest);
       for (const issue of issues)
         if (wanted.has(issue.id)) placed.set(issue.id, { issue, status: filter.triageStatus });
       // A run that is not recorded yet may have brought back any of the wanted issues.
-      if (hasNewRun ? placed.size === wanted.size : expected.every((id) => placed.has(id))) return [];
+      if (placed.size === wanted.size || (hasNamedRuns && !hasNewRun && missing().length === 0)) return [];
     }
   }
-  return hasNewRun ? undefined : expected.filter((id) => !placed.has(id));
+  return hasNewRun ? undefined : missing();
 }
 
 /** An issue that is triaged while the lists are read can slip between two of them, so a miss is checked once more. */
@@ -72,7 +79,7 @@ export async function placeIssues(coverity: Coverity, search: Search): Promise<P
     const missed = await walk(coverity, search, placed);
     return { placed, lost: missed?.length === 0 ? [] : ((await walk(coverity, search, placed)) ?? []) };
   } catch (error) {
-    if (isMissingBranch(error) && placed.size === 0) return { placed, lost: [] };
+    if (isMissingBranch(error)) return { placed, lost: expectedIn(search).filter((id) => !placed.has(id)) };
     throw error;
   }
 }

@@ -62,8 +62,6 @@ export interface Issue extends Pick<
   runId: string | undefined;
   /** The last time that it was opened on its branch, and by which run. */
   opened: { at: number | undefined; runId: string | undefined } | undefined;
-  /** It has been closed before, by a run or by a person. */
-  wasClosed: boolean;
   text: FindingText;
 }
 
@@ -71,7 +69,7 @@ function severityNamed(name: string | undefined): Severity | undefined {
   return name?.toLowerCase() === 'audit' ? 'informational' : severityOf(name);
 }
 
-function datesOf(all: Attributes[], branchId: string): Pick<Issue, 'firstDetectedAt' | 'opened' | 'wasClosed'> {
+function datesOf(all: Attributes[], branchId: string): Pick<Issue, 'firstDetectedAt' | 'opened'> {
   const transitions = all.filter((one) => (one['branch-id'] ?? branchId) === branchId);
   const openings = transitions
     .filter((one) => one['transition-type']?.toLowerCase() === 'opened')
@@ -80,7 +78,6 @@ function datesOf(all: Attributes[], branchId: string): Pick<Issue, 'firstDetecte
   return {
     firstDetectedAt: openings.find(({ at }) => at !== undefined)?.at,
     opened: openings.at(-1),
-    wasClosed: openings.length < transitions.length,
   };
 }
 

@@ -3,74 +3,30 @@ import type { Branch } from '../../model/project.ts';
 import type { Entry } from '../../model/result.ts';
 import type { Series } from '../../snapshot/series.ts';
 import { mapConcurrently } from '../../util/concurrent.ts';
-import { RetryLater } from '../../util/errors.ts';
+import { isPermanent } from '../../util/errors.ts';
 import { shortHash } from '../../util/text.ts';
-import { SECOND_MS } from '../../util/time.ts';
-import { recordScan } from '../shared/snapshots.ts';
+import { type NewScan, recordScan } from '../shared/snapshots.ts';
 import type { Coverity, CoverityContext } from './api.ts';
-import {
-  areSameRuns,
-  type IssueFilter,
-  isMissingBranch,
-  type Listed,
-  type Place,
-  probe,
-  searchIssues,
-} from './issues.ts';
-import { isWhole } from './paging.ts';
+import { type Seen, weigh } from './evidence.ts';
+import { hasUnknownRun, isMissingBranch, type Place, probe } from './issues.ts';
+import { keepsChanging, type Present, readPresent } from './present.ts';
 import type { Issue } from './read-issue.ts';
-import { readRun } from './runs.ts';
+import { countRuns, readRun, type Run } from './runs.ts';
 
-const SCAN_MODE = 'coverity';
-const MAX_READS = 3;
-const PRESENT: IssueFilter[] = [{ status: 'opened' }, { status: 'closed', isDismissed: true }];
-
-function keepsChanging({ branch }: Place): RetryLater {
-  return new RetryLater(`Coverity's issues on "${branch.name}" changed while they were read.`, 10 * SECOND_MS);
+/** Either can be the only sign of a new run: a list may name no run, and may show one later than the count does. */
+interface Signs {
+  runCount: number;
+  runIds: string[];
 }
 
-/** Adds what the runs found, dismissed or not, and returns whether no list can have skipped a wanted issue. */
-async function readInto(
-  found: Map<string, Issue>,
-  coverity: Coverity,
-  place: Place,
-  { runIds, missingKeys }: { runIds: string[]; missingKeys: () => string[] | undefined },
-): Promise<boolean> {
-  let areWhole = true;
-  for (const filter of PRESENT) {
-    const read: Listed[] = [];
-    for await (const listed of searchIssues(coverity, place, filter, missingKeys)) {
-      if (listed.runIds.join() !== runIds.join()) throw keepsChanging(place);
-      read.push(listed);
-      for (const issue of listed.issues) found.set(issue.id, issue);
-    }
-    areWhole &&=
-      read.some(({ isByKey }) => isByKey) || missingKeys()?.length === 0 || isWhole(read.map(({ page }) => page));
+async function readSigns(coverity: Coverity, place: Place): Promise<Signs> {
+  const runCount = await countRuns(coverity, place.branch.id);
+  try {
+    return { runCount, runIds: (await probe(coverity, place)).runIds };
+  } catch (error) {
+    if (isMissingBranch(error) && runCount === 0) return { runCount, runIds: [] };
+    throw error;
   }
-  return areWhole;
-}
-
-/**
- * A person's triage can move an issue from one list to the other while they are read. So an earlier issue counts as
- * fixed only if a whole read lacks it, and a second search for it finds nothing.
- */
-async function readPresent(
-  coverity: Coverity,
-  place: Place,
-  runIds: string[],
-  earlier: Entry[],
-): Promise<Map<string, Issue>> {
-  const found = new Map<string, Issue>();
-  async function readUntilWhole(missingKeys: () => string[] | undefined): Promise<void> {
-    for (let read = 0; read < MAX_READS; read++)
-      if (await readInto(found, coverity, place, { runIds, missingKeys })) return;
-    throw keepsChanging(place);
-  }
-  await readUntilWhole(() => undefined);
-  const missingKeys = (): string[] =>
-    earlier.flatMap(({ id, result }) => (found.has(id) ? [] : (result.sourceKey ?? [])));
-  if (missingKeys().length > 0) await readUntilWhole(missingKeys);
-  return found;
 }
 
 /** Only the key is read back from here. Everything else about a finding is read from Coverity when it is needed. */
@@ -78,61 +34,94 @@ function entryOf({ id, issueKey, severity = 'informational' }: Issue): Entry {
   return { id, result: { tool: 'sast', severity, type: 'issue', checker: 'Coverity', sourceKey: issueKey } };
 }
 
-/** With no snapshot to compare, an issue is new if the latest runs opened it, or a run since our last pass did. */
-function wasJustOpened({ opened }: Issue, runIds: string[], lastPassAt = Infinity): boolean {
-  return runIds.includes(opened?.runId ?? '') || (opened?.at ?? 0) > lastPassAt;
+/** A run gives only the time of the scan and the links to its issues, which must not hold up the findings. */
+async function readRunIfAble(context: CoverityContext, id: string): Promise<Run> {
+  try {
+    return await readRun(context.coverity, id);
+  } catch (error) {
+    if (!isPermanent(error)) throw error;
+    context.warn(
+      `Tickets may link to the branch and not to their issue, since run ${id} cannot be read. ${error.message}`,
+    );
+    return { id, startedAt: undefined, revisionId: undefined };
+  }
 }
 
-async function currentRunIds(coverity: Coverity, place: Place): Promise<string[]> {
-  try {
-    return (await probe(coverity, place)).runIds;
-  } catch (error) {
-    if (isMissingBranch(error)) return [];
-    throw error;
+/** With no snapshot to compare, an issue is new if the latest runs opened it, or a run since our last pass did. */
+function backlogOf({ issues, runIds }: Present, lastPassAt = Infinity): (id: string) => boolean {
+  return (id) => {
+    const opened = issues.get(id)?.opened;
+    return !runIds.has(opened?.runId ?? '') && (opened?.at ?? 0) <= lastPassAt;
+  };
+}
+
+type Change = Pick<NewScan, 'runs' | 'ranAt' | 'identified'>;
+
+async function changeTo(
+  context: CoverityContext,
+  present: Present,
+  series: Series | undefined,
+  counts: Pick<Seen, 'runCount' | 'lostCount'>,
+): Promise<Change> {
+  const { coverity, project } = context;
+  const issues = [...present.issues.values()];
+  const knownRuns = series?.runs?.latest.filter(({ id }) => present.runIds.has(id)) ?? [];
+  const newIds = [...present.runIds].filter((id) => hasUnknownRun([id], knownRuns));
+  const newRuns = await mapConcurrently(newIds, coverity.concurrency, (id) => readRunIfAble(context, id));
+  const findingRunIds = new Set(issues.map(({ runId }) => runId));
+  const { runs, isEvidence } = weigh({ ...counts, knownRuns, newRuns, findingRunIds }, series?.runs, coverity.now());
+  const isBacklog = series ? () => false : backlogOf(present, await coverity.lastPassAt(project.id));
+  return {
+    runs,
+    identified: { entries: issues.map(entryOf), isEvidence, isBacklog },
+    // What Coverity shows now always counts, even if a deleted run has brought an earlier one back.
+    ranAt: Math.max(series?.scans.at(-1)?.ranAt ?? 0, ...newRuns.map(({ startedAt }) => startedAt ?? coverity.now())),
+  };
+}
+
+async function readChange(
+  context: CoverityContext,
+  place: Place,
+  signs: Signs,
+  series: Series | undefined,
+): Promise<Change> {
+  const { coverity, project } = context;
+  const earlier = (series && (await coverity.storeOf(project.id).snapshots.get(series.snapshot)))?.entries ?? [];
+  if (signs.runCount === 0 && signs.runIds.length === 0) {
+    context.warn(`Coverity has no run on "${place.branch.name}" any more. Its findings do not count as fixed.`);
+    const identified = { entries: earlier, isEvidence: false, isBacklog: () => true };
+    return { identified, runs: { latest: [], count: 0, analysers: 0 }, ranAt: series?.scans.at(-1)?.ranAt };
   }
+  const keys = new Map(earlier.map(({ id, result }) => [id, result.sourceKey ?? id]));
+  const present = await readPresent(coverity, place, keys);
+  const after = await readSigns(coverity, place);
+  const expected = [...signs.runIds.map((id) => ({ id })), ...(series?.runs?.latest ?? [])];
+  if (after.runCount !== signs.runCount || hasUnknownRun(after.runIds, expected)) throw keepsChanging(place);
+  const lostCount = earlier.filter(({ id }) => !present.issues.has(id)).length;
+  return changeTo(context, present, series, { runCount: signs.runCount, lostCount });
 }
 
 async function recordBranch(context: CoverityContext, branch: Branch, series: Series | undefined): Promise<void> {
   const { coverity, project } = context;
   const place = { project, branch };
-  const runIds = await currentRunIds(coverity, place);
-  // A branch that shows no run is no evidence that its issues are fixed.
-  if (runIds.length === 0 || areSameRuns(runIds, series?.runs)) return;
+  const signs = await readSigns(coverity, place);
+  if (signs.runCount === (series?.runs?.count ?? 0) && !hasUnknownRun(signs.runIds, series?.runs?.latest)) return;
 
   context.checkTime();
-  const store = coverity.storeOf(project.id);
-  const earlier = (series && (await store.snapshots.get(series.snapshot)))?.entries ?? [];
-  const issues = await readPresent(coverity, place, runIds, earlier);
-  const knownRuns = series?.runs?.filter(({ id }) => runIds.includes(id)) ?? [];
-  const newIds = runIds.filter((id) => !knownRuns.some((run) => run.id === id));
-  const newRuns = await mapConcurrently(newIds, coverity.concurrency, (id) => readRun(coverity, id));
-  const lastPassAt = series ? undefined : await coverity.lastPassAt(project.id);
-  const isBacklog = (id: string): boolean => {
-    const issue = issues.get(id);
-    return !series && issue !== undefined && !wasJustOpened(issue, runIds, lastPassAt);
+  const scan = {
+    ...(await readChange(context, place, signs, series)),
+    branchId: branch.id,
+    scanMode: 'coverity',
+    scanner: 'Coverity',
+    results: [],
+    rules: {},
+    isComplete: true,
+    digest: shortHash([series?.scans.at(-1)?.id ?? ''], 12),
   };
-  const last = series?.scans.at(-1);
-  await recordScan(
-    store,
-    project.id,
-    {
-      branchId: branch.id,
-      scanMode: SCAN_MODE,
-      scanner: 'Coverity',
-      runs: [...knownRuns, ...newRuns.map(({ id, revisionId }) => ({ id, revisionId }))],
-      identified: { entries: [...issues.values()].map(entryOf), isEvidence: issues.size > 0, isBacklog },
-      results: [],
-      rules: {},
-      isComplete: true,
-      // What Coverity shows now always counts, even if a deleted run has brought an earlier one back.
-      ranAt: Math.max(last?.ranAt ?? 0, ...newRuns.map(({ startedAt }) => startedAt ?? coverity.now())),
-      digest: shortHash([last?.id ?? '', ...runIds], 12),
-    },
-    coverity.now,
-  );
+  await recordScan(coverity.storeOf(project.id), project.id, scan, coverity.now);
 }
 
-/** Brings the snapshot of each watched branch up to date. A branch without a new run costs one request. */
+/** Brings the snapshot of each watched branch up to date. A branch without a new run costs two small requests. */
 export async function recordRuns(context: CoverityContext): Promise<void> {
   const { coverity, project } = context;
   const stored = await coverity.storeOf(project.id).series.list();

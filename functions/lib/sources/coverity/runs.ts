@@ -41,3 +41,13 @@ export async function listLatestRuns(coverity: Coverity, knownIds: ReadonlySet<s
   const scans = notices.slice(0, SCAN_WINDOW);
   return { scans, complete: scans.length === notices.length || scans.some(({ id }) => knownIds.has(id)) };
 }
+
+/** How many runs of a branch have completed. Their order is not documented, so this is what tells of one more. */
+export async function countRuns(coverity: Coverity, branchId: string): Promise<number> {
+  const query = {
+    'filter[run][revision][branch][id][$eq]': branchId,
+    'filter[run][status][$eq]': 'Complete',
+    'page[limit]': 1,
+  };
+  return (await get(coverity, RUNS, query, z.object({ meta: z.object({ total: z.number() }) }))).meta.total;
+}

@@ -1,13 +1,14 @@
 /** Coverity on Polaris as a `Source`. Nothing but this file's exports is used outside this folder, except by `doctor`. */
+import pLimit, { type LimitFunction } from 'p-limit';
 import type { Finding, TrailEntry } from '../../model/finding.ts';
 import type { LookUps } from '../../model/people.ts';
 import type { Project } from '../../model/project.ts';
-import type { Source } from '../../model/source.ts';
+import type { Source, SourceContext } from '../../model/source.ts';
 import { WHOLE_PORTFOLIO } from '../../policy/scope.ts';
 import { ServiceError } from '../../util/errors.ts';
 import { countsOf, snapshotSource } from '../shared/snapshot-source.ts';
 import { connectCoverity, type Coverity, type CoveritySettings } from './api.ts';
-import { applyChange } from './apply.ts';
+import { applyChange, keepRecovered } from './apply.ts';
 import { readLines } from './events.ts';
 import { dueIds, readFindings } from './findings.ts';
 import { readHistory, withDeadlines } from './history.ts';
@@ -28,6 +29,15 @@ async function readTrail(coverity: Coverity, { id, project }: Pick<Finding, 'id'
   return withDeadlines(await readHistory(coverity, project, issueKey), (await store.keptTriage.get(id))?.value ?? []);
 }
 
+/** Two changes to one finding would overwrite each other in the ledger, so those of one piece of work take turns. */
+const turns = new WeakMap<SourceContext, LimitFunction>();
+
+function inTurn(context: SourceContext, change: () => Promise<void>): Promise<void> {
+  const turn = turns.get(context) ?? pLimit(1);
+  turns.set(context, turn);
+  return turn(change);
+}
+
 export function coveritySource(settings: CoveritySettings, lookUps: LookUps): Source {
   const coverity = connectCoverity(settings);
   const { scope, storeOf, now } = settings;
@@ -38,6 +48,7 @@ export function coveritySource(settings: CoveritySettings, lookUps: LookUps): So
     // The scans, and what each changed, are those that `recordScans` has recorded.
     ...recorded,
     id: 'coverity',
+    concurrency: settings.concurrency,
     readsWholeLists: true,
 
     listProjects: () => listProjects(coverity, { scope }),
@@ -66,7 +77,12 @@ export function coveritySource(settings: CoveritySettings, lookUps: LookUps): So
       return (await probe(coverity, { project, branch })).issues.length > 0;
     },
 
-    applyChange: (context, call, reached) => applyChange({ ...context, coverity }, call, reached),
+    applyChange: (context, ...what) =>
+      inTurn(context, () => {
+        context.checkTime();
+        return applyChange({ ...context, coverity }, ...what);
+      }),
+    keepRecovered: (context, ...what) => keepRecovered({ ...context, coverity }, ...what),
     readTrail: (finding) => readTrail(coverity, finding),
     readExtras: (context, tickets) => readLines({ ...context, coverity }, tickets),
     findUser: (address, warn) =>

@@ -4,6 +4,7 @@ import type { KeptTriage } from '../../model/kept-triage.ts';
 import type { TriageCall } from '../../model/source.ts';
 import { stillOpenTo } from '../../policy/effect.ts';
 import { mapConcurrently } from '../../util/concurrent.ts';
+import { isPresent } from '../../util/lists.ts';
 import { plural } from '../../util/text.ts';
 import { readKept } from '../shared/kept-triage.ts';
 import type { Current } from '../shared/snapshots.ts';
@@ -50,7 +51,15 @@ function isSurprising(target: Target, change: Change): boolean {
   return field ? hasNews(field, target.history ?? [], target.kept) : hasComment(target, change);
 }
 
-/** Reads the first `historyChecks` histories. If one holds a surprise, the others may too, and all are read. */
+/** At most `count` of some items, at even distances, so that no part of a list goes unseen. */
+function spread<T>(items: T[], count: number): Set<T> {
+  const size = Math.min(count, items.length);
+  return new Set(
+    Array.from({ length: size }, (_, index) => items[Math.floor((index * items.length) / size)]).filter(isPresent),
+  );
+}
+
+/** Reads `historyChecks` of the histories. If one holds a surprise, the others may too, and all are read. */
 export async function withHistories(context: CoverityContext, targets: Target[], change: Change): Promise<Target[]> {
   const { coverity, project } = context;
   const read = (some: Target[]): Promise<Target[]> =>
@@ -58,8 +67,9 @@ export async function withHistories(context: CoverityContext, targets: Target[],
       ...target,
       history: await readHistory(coverity, project, target.issueKey),
     }));
-  const sample = await read(targets.slice(0, coverity.historyChecks));
-  const rest = targets.slice(coverity.historyChecks);
+  const chosen = spread(targets, coverity.historyChecks);
+  const sample = await read([...chosen]);
+  const rest = targets.filter((target) => !chosen.has(target));
   return [...sample, ...(sample.some((target) => isSurprising(target, change)) ? await read(rest) : rest)];
 }
 
@@ -83,7 +93,9 @@ async function readLive(
     const recorded = snapshots.find(({ series }) => series.branchId === branch.id);
     const wanted = new Map(targets.filter(({ id }) => !live.has(id)).map(({ id, kept }) => [id, expectedList(kept)]));
     const { placed } = await placeIssues(coverity, { place, recorded, wanted });
-    const owners = field === 'owner' && placed.size > 0 ? await readOwners(coverity, place) : undefined;
+    // A history shows the owner too, and the lists of owners cost a request for each.
+    const needsOwners = field === 'owner' && targets.some(({ id, history }) => !history && placed.has(id));
+    const owners = needsOwners ? await readOwners(coverity, place) : undefined;
     for (const [id, one] of placed) live.set(id, { ...one, owner: owners && (owners.get(id) ?? null) });
   }
   return live;
@@ -121,16 +133,8 @@ async function keepNews(
  */
 export async function untouchedTargets(context: CoverityContext, call: TriageCall, field: Field): Promise<Target[]> {
   const { change } = call;
-  let targets = await withHistories(context, await targetsOf(context, call.ids), change);
-  let live = await readLive(context, call, targets, field);
-  // An open issue that has been closed before may have been dismissed, and the dismissal taken back.
-  const isSuspect = ({ id, history }: Target): boolean =>
-    field === 'status' && !history && live.get(id)?.issue.wasClosed === true;
-  const suspects = targets.filter(isSuspect);
-  if (suspects.length > 0) {
-    targets = [...targets.filter((target) => !isSuspect(target)), ...(await withHistories(context, suspects, change))];
-    live = await readLive(context, call, targets, field);
-  }
+  const targets = await withHistories(context, await targetsOf(context, call.ids), change);
+  const live = await readLive(context, call, targets, field);
   const withNews = await keepNews(context, targets, live, field);
   const open = targets.filter((target) => {
     const shown = live.get(target.id);
@@ -139,7 +143,7 @@ export async function untouchedTargets(context: CoverityContext, call: TriageCal
   const postponed = open.filter(({ id }) => withNews.has(id));
   if (postponed[0])
     context.warn(
-      `The ${field} of ${plural(postponed.length, 'finding')}, such as ${postponed[0].id}, is left alone: Coverity's history shows a change that was not known. The next pass decides again.`,
+      `The ${field} of ${plural(postponed.length, 'finding')}, such as ${postponed[0].id}, is left alone: Coverity's history shows a change that was not known when this one was decided.`,
     );
   return open.filter(({ id }) => !withNews.has(id));
 }

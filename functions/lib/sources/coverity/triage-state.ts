@@ -51,13 +51,15 @@ export function triageOf(shown: Shown, trail: KeptTriage, now: number): Triage {
   const list = caughtUp(shown.status, trail, now);
   const last = trail.findLast(({ status }) => status);
   const isAsKnown = [listAfter(last), listAfter(last && { ...last, isRequest: undefined })].includes(list);
+  // When it was rejected is not known, and only that it was after the request matters.
+  const wasRejected = last?.isRequest && (list === 'not-triaged' || list === 'to-be-fixed');
   const lastOwner = trail.findLast(({ owner, clears }) => owner !== undefined || clears === 'owner');
   const isOwnerRecent = lastOwner !== undefined && now - lastOwner.at < LIST_LAG_MS;
   const owner = shown.owner === undefined || isOwnerRecent ? kept.owner : (shown.owner ?? undefined);
   return {
     ...kept,
     ...statusOf(list, trail),
-    statusSetAt: isAsKnown ? kept.statusSetAt : undefined,
+    statusSetAt: isAsKnown ? kept.statusSetAt : wasRejected ? now : undefined,
     owner,
     touched: [...(last || !isAsKnown ? ['status' as const] : []), ...(lastOwner || owner ? ['owner' as const] : [])],
   };
