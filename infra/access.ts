@@ -133,6 +133,7 @@ const FEATURES: Feature[] = [
       digest: READS_SNAPSHOTS,
     },
   },
+  { isUsed: ({ squore }) => Boolean(squore), access: { evaluate: { writes: ['squoreReads'] } } },
   {
     isUsed: (policy) => Boolean(policy.polaris) && projectQuestions(policy).length > 0,
     access: {

@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { readStatus } from '../../cli/operate/status.ts';
 import { policySchema } from '../../functions/lib/policy/schema.ts';
 import { EACH_FINDING } from '../support/imports.ts';
 import { squoreWorld, violation } from '../support/squore.ts';
@@ -67,6 +68,19 @@ describe('identity', () => {
   });
 });
 
+test("a tool's last finding is relaxed if it goes without an analysis, unless the whole list is empty", async () => {
+  const world = await squoreWorld({ quirks: { relaxed: 'dropped' } });
+  await world.analysed([own, ofCppcheck]);
+  for (const found of [ofCppcheck, own]) {
+    world.ecu.relax(found);
+    await world.run('sweep');
+  }
+  expect([lastComment(ticketOf(world, ofCppcheck)), ticketOf(world, own).status]).toEqual([
+    expect.stringMatching(/^Relaxed/),
+    'To Do',
+  ]);
+});
+
 describe('nothing is closed by', () => {
   test('a tool that did not run, until the policy says that it always does', async () => {
     const world = await squoreWorld();
@@ -108,7 +122,8 @@ describe('nothing is closed by', () => {
     const world = await squoreWorld();
     await world.analysed([own]);
     world.squore.site.deleteProject(world.ecu);
-    const { problems } = await world.attempt('sweep');
+    await world.run('sweep');
+    const { problems } = await readStatus(world.ledger, undefined);
     expect([world.statuses(), problems]).toEqual([
       ['To Do'],
       [expect.stringContaining("missing from Squore's portfolio")],

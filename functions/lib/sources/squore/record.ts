@@ -64,20 +64,21 @@ async function recordTools(
   for (const scanner of unique([...byTool.keys(), ...stored.map((series) => series.scanner)])) {
     const results = byTool.get(scanner) ?? new Map<string, Result>();
     const series = stored.find((one) => one.scanner === scanner);
-    if (results.size === 0 && !matchesName(policy.alwaysRun ?? [], [scanner])) {
+    const last = series?.scans.at(-1);
+    const isSameAnalysis = last?.digest.startsWith(analysis) === true;
+    // It ran if this very analysis had findings of it before. A list with nothing at all in it may be a fault.
+    const isKnownToHaveRun = isSurelyOld && isSameAnalysis && rows.length > 0;
+    if (results.size === 0 && !isKnownToHaveRun && !matchesName(policy.alwaysRun ?? [], [scanner])) {
       if (series?.counts.at(-1)?.count)
         context.warn(
           `Squore lists no finding of ${scanner}, which may not have run, so none counts as fixed. If every analysis runs it, name it in squore.alwaysRun.`,
         );
       continue;
     }
-    const last = series?.scans.at(-1);
     const content = shortHash([...results.values()].map((result) => JSON.stringify(result)).toSorted(), 12);
     if (last?.digest.startsWith(`${analysis} ${content}`)) continue;
     const isReread =
-      series &&
-      last?.digest.startsWith(analysis) &&
-      (isSurelyOld || !(await showsAnalysis(store, series, results, rows.some(isRelaxed))));
+      series && isSameAnalysis && (isSurelyOld || !(await showsAnalysis(store, series, results, rows.some(isRelaxed))));
     context.checkTime();
     const scan = {
       branchId: branch.id,

@@ -56,7 +56,7 @@ function resultOf(row: FindingRow, rules: Rules): Result {
     message: shortLine(within && `In ${within}.`, MAX_LENGTH.message),
     suppression: isRelaxed(row) ? { justification: shortLine(row.status, MAX_LENGTH.value) } : undefined,
     rule,
-    // With a message, a finding is followed when its function moves within the file. The rule is all that it says.
+    // Matching follows a moved function only for findings with a message. Squore gives none, so the rule stands in.
     hashes: { message: hashOf(checker), scope: within && hashOf(within) },
   };
 }
