@@ -18,6 +18,7 @@ const MUTATIONS = {
       'isComplete: scan.results.length > 0 || !incomplete',
     ],
   ],
+  'missing-tool': [['functions/lib/sources/squore/record.ts', 'results.size === 0 &&', 'false &&']],
   'dead-token-check': [
     ['functions/lib/jira/api.ts', /\/AUTHENTICATED_FAILED\|AUTHENTICATION_DENIED\//, '/never/'],
     ['functions/lib/jira/api.ts', 'proveSignedIn(jira: Jira): Promise<void> {', '$& return;'],

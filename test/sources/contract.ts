@@ -6,6 +6,19 @@ import { DAY } from '../support/world.ts';
 const NONE = new Set();
 const idsIn = ({ findings }) => [...findings.keys()].toSorted();
 
+/** A store whose reads fail once `stopReading` has been called. */
+export function stoppable(store) {
+  let isDown = false;
+  const failing =
+    (read) =>
+    (...args) =>
+      isDown ? Promise.reject(new Error('The table is down.')) : read(...args);
+  return {
+    store: { ...store, get: failing(store.get), list: failing(store.list) },
+    stopReading: () => void (isDown = true),
+  };
+}
+
 /**
  * What every `Source` must do. `start` returns a source whose scope is the application "shop", and a scanner behind it:
  *

@@ -3,7 +3,7 @@ import { connectSources } from '../../functions/lib/pipeline/sources.ts';
 import { issue } from '../../sandbox/coverity/issues.ts';
 import { coverityWorld, idOf } from '../support/coverity.ts';
 import { DAY } from '../support/world.ts';
-import { sourceContract } from './contract.ts';
+import { sourceContract, stoppable } from './contract.ts';
 
 const issueFor = (name) => issue(`src/${name}.java`);
 
@@ -11,12 +11,7 @@ sourceContract('Coverity', async () => {
   const world = await coverityWorld({ scope: { applications: 'shop' } });
   const { clock, coverity } = world;
   const { site, server } = coverity;
-  let isDown = false;
-  const failing =
-    (read) =>
-    (...args) =>
-      isDown ? Promise.reject(new Error('The table is down.')) : read(...args);
-  const store = { ...world.store, get: failing(world.store.get), list: failing(world.store.list) };
+  const { store, stopReading } = stoppable(world.store);
   const named = (name) => site.projects.find((project) => project.name === name);
   return {
     source: connectSources({ ...localRuntime(world.options({ store }), {}), sleep: async () => {} }).all[0],
@@ -31,7 +26,7 @@ sourceContract('Coverity', async () => {
       now: () => clock.now(),
       personDismisses: (project, name) => named(project).triage.set(issueFor(name).key, { DISMISS: 'DISMISSED_OTHER' }),
       goDown() {
-        isDown = true;
+        stopReading();
         server.faults.push({ match: /./, times: Infinity, answer: { status: 500 } });
       },
     },

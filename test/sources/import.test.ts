@@ -6,7 +6,7 @@ import { importedProjectId } from '../../functions/lib/sources/import/projects.t
 import { importWorld, scanFile } from '../support/imports.ts';
 import { sarifResult } from '../support/sarif.ts';
 import { DAY } from '../support/world.ts';
-import { sourceContract } from './contract.ts';
+import { sourceContract, stoppable } from './contract.ts';
 
 const resultFor = (name, more) =>
   sarifResult({ uri: `src/${name}.js`, snippet: `eval(${name})`, level: 'error', ...more });
@@ -14,12 +14,7 @@ const resultFor = (name, more) =>
 sourceContract('An import', async () => {
   const world = await importWorld({ scope: { applications: 'shop' } });
   const { clock, ledger } = world;
-  let isDown = false;
-  const failing =
-    (read) =>
-    (...args) =>
-      isDown ? Promise.reject(new Error('The table is down.')) : read(...args);
-  const store = { ...world.store, get: failing(world.store.get), list: failing(world.store.list) };
+  const { store, stopReading } = stoppable(world.store);
   const runtime = localRuntime(world.options({ store }), {});
   const shop = (project) => ({ application: 'shop', project });
   const record = (project, results) => importUpload(runtime, readSarif([scanFile(results)]), shop(project));
@@ -58,7 +53,7 @@ sourceContract('An import', async () => {
           project,
           latest.map((name) => resultFor(name, name === dismissed && { suppressions: [{ kind: 'inSource' }] })),
         ),
-      goDown: () => void (isDown = true),
+      goDown: stopReading,
     },
   };
 });

@@ -5,7 +5,7 @@ import { resultsOf } from '../../functions/lib/sources/squore/results.ts';
 import { shortHash } from '../../functions/lib/util/text.ts';
 import { squoreWorld, violation } from '../support/squore.ts';
 import { DAY } from '../support/world.ts';
-import { sourceContract } from './contract.ts';
+import { sourceContract, stoppable } from './contract.ts';
 
 const violationFor = (name) => violation(`src/${name}.c`, { rule: `R_${name}`, level: 'HIGH' });
 
@@ -14,12 +14,7 @@ sourceContract('Squore', async () => {
   const world = await squoreWorld({ scope: { projects: 'web' }, squore: { application: 'shop', alwaysRun: 'SQUORE' } });
   const { site, server } = world.squore;
   site.maxPageSize = 200;
-  let isDown = false;
-  const failing =
-    (read) =>
-    (...args) =>
-      isDown ? Promise.reject(new Error('The table is down.')) : read(...args);
-  const store = { ...world.store, get: failing(world.store.get), list: failing(world.store.list) };
+  const { store, stopReading } = stoppable(world.store);
   const named = (name) => site.projects.find((project) => project.name === name);
   return {
     source: connectSources({ ...localRuntime(world.options({ store }), {}), sleep: async () => {} }).all[0],
@@ -43,7 +38,7 @@ sourceContract('Squore', async () => {
       now: () => world.clock.now(),
       personDismisses: (project, name) => named(project).relax(violationFor(name)),
       goDown() {
-        isDown = true;
+        stopReading();
         server.faults.push({ match: /./, times: Infinity, answer: { status: 500 } });
       },
     },

@@ -29,6 +29,14 @@ test('a ticket says where the finding is and how to relax it, and Squore is only
   expect((await world.ledger.projects.list()).map(({ key }) => key)).toEqual([`squore-${world.ecu.id}`]);
 });
 
+test("conditions see the tool and the rule's id", async () => {
+  const world = await squoreWorld({
+    rules: [{ ...EACH_FINDING, when: { scanner: 'squore', property: { rule: '*GOTO' } } }],
+  });
+  await world.analysed([own, other, { ...ofCppcheck, rule: own.rule }]);
+  expect(world.tickets).toEqual([ticketOf(world, own)]);
+});
+
 describe('identity', () => {
   test('survives a renamed function, a moved file and a lost ledger', async () => {
     const world = await squoreWorld();

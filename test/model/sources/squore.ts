@@ -40,6 +40,7 @@ function violationOf({ id, path, line, severity }) {
   return violation(path, { key: id, tool: TOOLS[tool], level: LEVELS[severity], within: `run${index}()`, line });
 }
 
+/** `position` says how many requests and events there have been so far. */
 function changing(projects, { site }, clock, { quirks, alwaysRun }, position) {
   const isMarked = quirks.draftId === 'new' || quirks.analysisTime !== 'absent';
   function changed(project) {
@@ -85,7 +86,7 @@ function changing(projects, { site }, clock, { quirks, alwaysRun }, position) {
     },
     scan(project, { branch, tool, ids, fails }) {
       if (branch !== 'main') {
-        // Where drafts keep their ids, the analysis of another branch can hide one of this. The manual states that.
+        // Where drafts keep their ids, the analysis of another branch can hide one of this. docs/squore.md states that.
         const found = ids.map((id) => violationOf(sightingIn(project, id)));
         if (quirks.draftId === 'new') project.inSquore.analyse(found, { branch });
       } else if (!fails) {
@@ -168,7 +169,10 @@ function stepsOfSquore({ scanner, events, clock }, facts, shared) {
       if (project.missing === tool || !heldBy(series).has(id)) return;
       clock.advance(1000);
       if (project.relaxed.delete(id)) project.inSquore.setStatus({ key: id }, 'OPEN');
-      else project.inSquore.relax({ key: project.relaxed.add(id) && id });
+      else {
+        project.relaxed.add(id);
+        project.inSquore.relax({ key: id });
+      }
       scanner.hold(project, series, series.ids);
     }),
     loseLedger: forgetting(shared.loseLedger),
@@ -178,7 +182,7 @@ function stepsOfSquore({ scanner, events, clock }, facts, shared) {
 
 export const squoreSource = {
   name: 'squore',
-  runs: 5,
+  runs: 11,
   setups,
   lacks: [
     'deleteBranch',
@@ -197,7 +201,7 @@ export const squoreSource = {
     const squore = await startSquore(clock);
     const { server, site } = squore;
     Object.assign(secrets, squore.secrets);
-    Object.assign(site, { maxPageSize: 4 });
+    site.maxPageSize = 4;
     Object.assign(site.quirks, setup.quirks);
     const projects = [];
     const changes = changing(projects, squore, clock, setup, () => scanner.position());

@@ -3,7 +3,7 @@
 import { hashOf, MAX_LENGTH, type Result, type Rules } from '../../model/result.ts';
 import type { SquorePolicy } from '../../policy/squore.ts';
 import { compareText, keyOf } from '../../snapshot/traits.ts';
-import { asMarkdown, shortLine } from '../../util/text.ts';
+import { asMarkdown, shortLine, truncate } from '../../util/text.ts';
 import { type FindingRow, isRelaxed } from './findings.ts';
 import { rate } from './severity.ts';
 
@@ -55,6 +55,7 @@ function resultOf(row: FindingRow, rules: Rules): Result {
     ...place,
     message: shortLine(within && `In ${within}.`, MAX_LENGTH.message),
     suppression: isRelaxed(row) ? { justification: shortLine(row.status, MAX_LENGTH.value) } : undefined,
+    properties: { rule: truncate(checker, MAX_LENGTH.value) },
     rule,
     // Matching follows a moved function only for findings with a message. Squore gives none, so the rule stands in.
     hashes: { message: hashOf(checker), scope: within && hashOf(within) },
