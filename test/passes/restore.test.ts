@@ -168,6 +168,7 @@ test.each(['cloud', 'datacenter'])(
 
 test.each([
   ['we', 'Done'],
+  ['we, who then began to close it,', 'Done'],
   ['a person', 'In Progress'],
 ])('a fixed ticket that %s reopened after the backup ends as %s', async (who, status) => {
   const [issue, other] = many(2);
@@ -181,8 +182,14 @@ test.each([
   await scanned([other]);
   const [ticket] = world.ticketsOf(issue);
   const backup = await world.copyLedger();
-  if (who === 'we') await scanned([issue, other]);
+  if (who.startsWith('we')) await scanned([issue, other]);
   else world.site.setStatus(ticket, 'In Progress');
+  if (who.includes('began')) {
+    world.jira.faults.push({ match: /POST .*transitions/, times: Infinity, answer: { status: 500 } });
+    world.project.scan('SAST', [other]);
+    await world.attempt('poll');
+    world.jira.faults.length = 0;
+  }
   expect(ticket.status).not.toBe('Done');
   world.store = backup;
   await scanned([other]);

@@ -15,15 +15,17 @@ import { isJustReleased, noteBlocked } from './blocked.ts';
 import { commentOnce, emitChange, save, type TicketSync } from './ticket-sync.ts';
 import { type Obstacle, walk, type WalkOptions } from './walk.ts';
 
+/** The marks of a ticket's comments on closing and reopening, oldest first. */
+export async function stepMarks({ context, ticket }: Pick<TicketSync, 'context' | 'ticket'>): Promise<string[]> {
+  return [...(await commentMarks(context.jira, ticket.id))].filter((mark) => /^(close|reopen)-/.test(mark));
+}
+
 /** The mark of this step's comment, if it was posted under a ledger that has since been lost or restored. */
-export async function unknownMark(
-  { context, ticket, issue }: Pick<TicketSync, 'context' | 'ticket' | 'issue'>,
-  kind: Step['kind'],
-): Promise<string | undefined> {
+async function unknownMark(sync: TicketSync, kind: Step['kind']): Promise<string | undefined> {
   // A reopening gets its comment only once the ticket is open.
-  if (kind === 'reopen' && issue.done) return undefined;
-  const last = [...(await commentMarks(context.jira, ticket.id))].findLast((mark) => /^(close|reopen)-/.test(mark));
-  return last?.startsWith(`${kind}-`) && last !== ticket.lastMark ? last : undefined;
+  if (kind === 'reopen' && sync.issue.done) return undefined;
+  const last = (await stepMarks(sync)).at(-1);
+  return last?.startsWith(`${kind}-`) && last !== sync.ticket.lastMark ? last : undefined;
 }
 
 /** Notes the step before anything is sent, or takes up the one that was begun. */

@@ -5,7 +5,7 @@ import { isLive, isTicket } from '../../lib/model/ticket.ts';
 import type { TicketContext } from '../context.ts';
 import { findIssues, isMigrated, keepTrack } from '../locate.ts';
 import { adoptByIdentity, isKnown } from '../open/adopt.ts';
-import { unknownMark } from './close-reopen.ts';
+import { stepMarks } from './close-reopen.ts';
 import { syncTickets } from './sync.ts';
 
 /** Reports open issues that carry the identity of another ticket. They may be a person's clones, so they are not touched. */
@@ -33,8 +33,12 @@ async function resumeReopenings(context: TicketContext, issues: Issue[]): Promis
     if (done || !isLive(ticket) || ticket.id !== id || !ticket.closed?.resolved) continue;
     // Without either, the ledger cannot tell a mark that it has forgotten from an old one.
     if (ticket.closed.by !== 'policy' && !ticket.lastMark) continue;
-    const mark = await unknownMark({ context, ticket, issue }, 'reopen');
-    if (!mark) continue;
+    const marks = await stepMarks({ context, ticket });
+    const mark = marks.findLast((one) => one.startsWith('reopen-'));
+    if (!mark || mark === ticket.lastMark) continue;
+    // A close that we announced after it may never have been made. The ledger's own last mark shows that both are forgotten.
+    const known = marks.indexOf(ticket.lastMark ?? '');
+    if (mark !== marks.at(-1) && (known < 0 || known > marks.indexOf(mark))) continue;
     await context.ticketStore.save(identity, { ...ticket, step: { kind: 'reopen', mark }, lastMark: mark });
     await syncTickets(context, [identity]);
   }
