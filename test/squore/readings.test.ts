@@ -38,6 +38,14 @@ test.each([{}, ...OTHER_READINGS, HARDEST])(
   },
 );
 
+test('a project without findings is read where small pages are refused too', async () => {
+  const world = await squoreWorld({ quirks: { largePages: 'refused' }, squore: { alwaysRun: '*' } });
+  world.squore.site.maxPageSize = 4;
+  await world.analysed([at('a', 10)]);
+  await world.analysed([]);
+  expect(world.statuses()).toEqual(['Done']);
+});
+
 test('a site that lists no findings below an artefact is named, and does not look clean', async () => {
   const world = await squoreWorld({ quirks: { descendants: 'left-out' } });
   world.ecu.analyse([at('a', 10)]);

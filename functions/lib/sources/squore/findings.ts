@@ -53,7 +53,9 @@ export async function findRoot(get: Get, project: ProjectRow, rootType: string):
 
 /** The manual only suggests that an artefact's list covers those below it. If not, the project would look clean. */
 async function checkDescendants(get: Get, project: ProjectRow, rootId: string): Promise<void> {
-  const { rows } = await readPage(get, artefactsOf(project), { page: 1, size: SAMPLE_SIZE });
+  const artefacts = artefactsOf(project);
+  const { rows } =
+    (await unlessRefused(readPage(get, artefacts, { page: 1, size: SAMPLE_SIZE }))) ?? (await readList(get, artefacts));
   for (const { id } of rows.slice(0, SAMPLE_SIZE))
     if (id !== rootId && (await readPage(get, findingsOf(id), { page: 1, size: 1 })).rows.length > 0)
       throw unexpected("Squore should list all of a project's findings under its root artefact, and leaves some out.");
