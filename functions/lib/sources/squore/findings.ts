@@ -1,6 +1,7 @@
 /** Reads a project's findings, from its root artefact. */
 
 import * as z from 'zod';
+import { ServiceError } from '../../util/errors.ts';
 import type { Get } from './api.ts';
 import { idSchema, lenientText, type List, readList, readPage, type Rows, unexpected, unlessRefused } from './lists.ts';
 import type { ProjectRow } from './projects.ts';
@@ -46,8 +47,8 @@ export async function findRoot(get: Get, project: ProjectRow, rootType: string):
   const { rows } = await readList(get, artefactsOf(project), { where: `type.id=${rootType}` });
   const [root, other] = rows.length > 1 ? rows.filter(({ name }) => name === project.name) : rows;
   if (root && !other) return root.id;
-  throw unexpected(
-    `Squore should list one artefact of the type ${rootType} as the project's root, and lists ${rows.length}. If your model has another type there, set squore.rootType. Otherwise:`,
+  throw new ServiceError(
+    `Squore should list one artefact of the type ${rootType} as the project's root, and lists ${rows.length}. If your model has another type there, set squore.rootType.`,
   );
 }
 
@@ -68,8 +69,8 @@ export async function readFindings(get: Get, project: ProjectRow, rootId: string
   // Artefacts are asked for by the project's name, which another may share or have as its id.
   const owner = idInLink(list.links.project) ?? project.id;
   if (owner !== project.id)
-    throw unexpected(
-      `Squore gives the findings of project ${owner} for this name. Give project ${project.id} another name. Otherwise:`,
+    throw new ServiceError(
+      `Squore gives the findings of project ${owner} for this name. Give project ${project.id} another name.`,
     );
   if (list.rows.every(({ locations }) => locations.every(({ artefact }) => artefact.id === rootId)))
     await checkDescendants(get, project, rootId);
