@@ -1,4 +1,5 @@
 import { type Project, projectName } from '../../functions/lib/model/project.ts';
+import { type SourceId, sourceKindOf } from '../../functions/lib/model/source-kind.ts';
 import { RetryLater, ServiceError, SetupError } from '../../functions/lib/util/errors.ts';
 
 export interface Check {
@@ -34,4 +35,14 @@ const MAX_NAMES = 5;
 
 export function namesOf(projects: Project[]): string {
   return projects.slice(0, MAX_NAMES).map(projectName).join(', ') + (projects.length > MAX_NAMES ? ', …' : '');
+}
+
+/** For a source with no project in scope. `all` are those that its token sees. */
+export function emptyScope(source: SourceId, all: Project[]): Check {
+  const { name, token } = sourceKindOf({ source });
+  return failed(
+    all.length > 0
+      ? `The scope matches no project in ${name}. Change "scope" to match some of: ${namesOf(all)}.`
+      : `${token} sees no project. Give its user a role in the projects.`,
+  );
 }

@@ -13,7 +13,7 @@ import { mapConcurrently } from '../../functions/lib/util/concurrent.ts';
 import { RetryLater, ServiceError } from '../../functions/lib/util/errors.ts';
 import { groupBy } from '../../functions/lib/util/lists.ts';
 import { plural } from '../../functions/lib/util/text.ts';
-import { type Check, failed, independently, namesOf, ok, REPORT_IT, warning } from './check.ts';
+import { type Check, emptyScope, failed, independently, namesOf, ok, REPORT_IT, warning } from './check.ts';
 
 /** Rules and deadlines go by these, and no recorded answer shows their shape. */
 const FACTS: Record<string, (finding: Finding) => unknown> = {
@@ -101,11 +101,7 @@ export async function* checkCoverity(invocation: Invocation): AsyncGenerator<Che
   yield* warnings.map(warning);
   if (projects.length === 0) {
     const { projects: all } = await listProjects(coverity, { scope: WHOLE_PORTFOLIO });
-    yield failed(
-      all.length > 0
-        ? `The scope matches no project in Coverity. Change "scope" to match some of: ${namesOf(all)}.`
-        : 'COVERITY_API_TOKEN sees no project. Give its user a role in the projects.',
-    );
+    yield emptyScope('coverity', all);
     return;
   }
   yield ok(`The scope matches ${plural(projects.length, 'project')} in Coverity: ${namesOf(projects)}.`);

@@ -8,7 +8,7 @@ import { projectOf, type ProjectRow, readProjectRows } from '../../functions/lib
 import { resultsOf } from '../../functions/lib/sources/squore/results.ts';
 import type { SquoreSettings } from '../../functions/lib/sources/squore/source.ts';
 import { plural } from '../../functions/lib/util/text.ts';
-import { type Check, collect, failed, namesOf, ok, warning } from './check.ts';
+import { type Check, collect, emptyScope, failed, namesOf, ok, warning } from './check.ts';
 
 /** Each takes as many requests as a pass does after an analysis. */
 const MAX_PROJECTS_READ = 3;
@@ -51,10 +51,9 @@ export async function* checkSquore({ runtime }: Invocation): AsyncGenerator<Chec
   const chosen = all.filter(({ project }) => inScope({ scope }, project));
   const names = (some: Listed[]): string => namesOf(some.map(({ project }) => project));
   if (chosen.length === 0) {
-    yield failed(
-      all.length > 0
-        ? `The scope matches no project in Squore. Change "scope" to match some of: ${names(all)}.`
-        : 'SQUORE_API_TOKEN sees no project. Give its user a role in the projects.',
+    yield emptyScope(
+      'squore',
+      all.map(({ project }) => project),
     );
     return;
   }
