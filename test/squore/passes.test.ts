@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { readStatus } from '../../cli/operate/status.ts';
 import { policySchema } from '../../functions/lib/policy/schema.ts';
 import { EACH_FINDING } from '../support/imports.ts';
 import { squoreWorld, violation } from '../support/squore.ts';
@@ -26,6 +27,14 @@ test('a ticket says where the finding is and how to relax it, and Squore is only
     expect(text).toContain(part);
   expect(new Set(world.squore.server.log.map(({ request }) => request.method))).toEqual(new Set(['GET']));
   expect((await world.ledger.projects.list()).map(({ key }) => key)).toEqual([`squore-${world.ecu.id}`]);
+});
+
+test("conditions see the tool and the rule's id", async () => {
+  const world = await squoreWorld({
+    rules: [{ ...EACH_FINDING, when: { scanner: 'squore', property: { rule: '*GOTO' } } }],
+  });
+  await world.analysed([own, other, { ...ofCppcheck, rule: own.rule }]);
+  expect(world.tickets).toEqual([ticketOf(world, own)]);
 });
 
 describe('identity', () => {
@@ -65,6 +74,19 @@ describe('identity', () => {
     }
     expect(after).toEqual([['To Do'], ['Done']]);
   });
+});
+
+test("a tool's last finding is relaxed if it goes without an analysis, unless the whole list is empty", async () => {
+  const world = await squoreWorld({ quirks: { relaxed: 'dropped' } });
+  await world.analysed([own, ofCppcheck]);
+  for (const found of [ofCppcheck, own]) {
+    world.ecu.relax(found);
+    await world.run('sweep');
+  }
+  expect([lastComment(ticketOf(world, ofCppcheck)), ticketOf(world, own).status]).toEqual([
+    expect.stringMatching(/^Relaxed/),
+    'To Do',
+  ]);
 });
 
 describe('nothing is closed by', () => {
@@ -108,7 +130,8 @@ describe('nothing is closed by', () => {
     const world = await squoreWorld();
     await world.analysed([own]);
     world.squore.site.deleteProject(world.ecu);
-    const { problems } = await world.attempt('sweep');
+    await world.run('sweep');
+    const { problems } = await readStatus(world.ledger, undefined);
     expect([world.statuses(), problems]).toEqual([
       ['To Do'],
       [expect.stringContaining("missing from Squore's portfolio")],
