@@ -225,7 +225,7 @@ describe('projects of one name', () => {
   };
 
   test('are released one at a time', async () => {
-    const world = await withSquore(await createWorld(HOLDING), { application: 'shop' });
+    const world = await withSquore(await createWorld({ ...HOLDING }), { application: 'shop' });
     world.project.scan('SAST', many(2));
     world.squore.site.addProject('api').analyse([violation('src/a.c'), violation('src/b.c')]);
     await world.attempt();

@@ -224,8 +224,8 @@ describe('signing in', () => {
     async (jwtNamesItsEnd) => {
       const world = await coverityWorld({ quirks: { jwtNamesItsEnd, jwtLifeMs: 5 * MINUTE } });
       const { server } = world.coverity;
-      server.faults.push({ match: /v0\/runs\//, before: () => world.clock.advance(4.5 * MINUTE) });
-      server.faults.push({ match: /v1\/issues/, skip: 3, before: () => world.clock.advance(MINUTE) });
+      server.faults.push({ match: /v1\/issues/, before: () => world.clock.advance(4.5 * MINUTE) });
+      server.faults.push({ match: /v1\/issues/, skip: 1, before: () => world.clock.advance(MINUTE) });
       await scanned(world, [a]);
       const rejected = server.log.filter(({ reply }) => reply.status === 401).length;
       expect([world.tickets.length, rejected]).toEqual([1, jwtNamesItsEnd ? 0 : 1]);

@@ -14,14 +14,8 @@ export async function withSquore(world, settings = {}) {
   onTestFinished(() => squore.server.close());
   Object.assign(world.secrets, squore.secrets);
   world.settings.squore = { url: squore.server.url, ...settings };
-  const { attempt } = world;
-  return Object.assign(world, {
-    squore,
-    attempt(...what) {
-      squore.server.log.length = 0;
-      return attempt(...what);
-    },
-  });
+  world.servers.push(squore.server);
+  return Object.assign(world, { squore });
 }
 
 /** A world with Squore alone, which has the project `ecu`. Each new finding gets a ticket. */
