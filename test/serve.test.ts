@@ -60,7 +60,7 @@ test('the commands work beside serve, which does their writing', async () => {
   );
   await vi.waitFor(() => {
     expect(server.stdout).toContain('1 finding undone');
-    expect(server.stdout).toMatch(/lab\/web \(imported\): SEC-\d opened/);
+    expect(server.stdout).toMatch(/lab\/web: SEC-\d opened/);
   }, 10_000);
   expect(desktop.triageOf(wrong).status).toBe('not-dismissed');
 

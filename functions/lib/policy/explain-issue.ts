@@ -19,7 +19,7 @@ const KINDS: Record<string, string> = {
 const SIZE_UNITS: Record<string, string> = { string: ' characters long', array: ' entries long' };
 
 const SECRETS_HINT =
-  'Secrets stay out of the policy: set variables such as POLARIS_API_TOKEN, JIRA_EMAIL and JIRA_API_TOKEN instead.';
+  'Secrets stay out of the policy: set variables such as POLARIS_API_TOKEN, JIRA_API_TOKEN and LDAP_PASSWORD instead.';
 
 function suggest(input: string, known: string[]): string {
   const lowered = known.map((word) => word.toLowerCase());
