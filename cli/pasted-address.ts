@@ -22,6 +22,10 @@ export function polarisSiteOf(address: string): string {
   return cutAt(/\/portfolio(\/|$)/, address);
 }
 
+export function coveritySiteOf(address: string): string {
+  return cutAt(/\/projects(\/|$)/, address);
+}
+
 /** The key of the Jira project that a page is in. */
 export function jiraProjectOf(address: string): string | undefined {
   return /\/(?:browse|projects)\/([A-Z][A-Z0-9_]*)(?:-\d+)?(?:[/?#]|$)/.exec(address.trim())?.[1];

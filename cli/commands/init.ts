@@ -10,7 +10,7 @@ import { messageOf, SetupError } from '../../functions/lib/util/errors.ts';
 import { oneLine } from '../../functions/lib/util/text.ts';
 import { ask } from '../ask.ts';
 import { print, printError, printJson } from '../output/terminal.ts';
-import { jiraProjectOf, jiraSiteOf, polarisSiteOf } from '../pasted-address.ts';
+import { coveritySiteOf, jiraProjectOf, jiraSiteOf, polarisSiteOf } from '../pasted-address.ts';
 import { type Answers, appFiles, policyText } from '../templates.ts';
 import { type CommonOptions, type ExitCode, UsageError } from './options.ts';
 
@@ -41,6 +41,7 @@ async function answer<T>(
 const NONE = 'none';
 
 const polarisAddress = z.preprocess((pasted) => polarisSiteOf(String(pasted)), serviceUrl);
+const coverityAddress = z.preprocess((pasted) => coveritySiteOf(String(pasted)), serviceUrl);
 const jiraAddress = z.preprocess(
   (pasted) => ({ url: jiraSiteOf(String(pasted)), project: jiraProjectOf(String(pasted)) }),
   z.object({ url: serviceUrl, project: z.string().optional() }),
@@ -69,17 +70,17 @@ async function gatherServices({
   const services: Answers['services'] = polaris === NONE ? [] : [{ source: 'polaris', url: polaris }];
   const asksForOthers = polaris === NONE && !hasOther && polarisUrl === undefined;
   const others = [
-    { source: 'coverity', given: coverityUrl, question: 'Coverity on Polaris address, or nothing' },
-    { source: 'squore', given: squoreUrl, question: 'Squore address, or nothing' },
+    {
+      source: 'coverity',
+      given: coverityUrl,
+      address: coverityAddress,
+      question: 'Coverity on Polaris address, or nothing',
+    },
+    { source: 'squore', given: squoreUrl, address: serviceUrl, question: 'Squore address, or nothing' },
   ] as const;
-  for (const { source, given, question } of others) {
+  for (const { source, given, address, question } of others) {
     if (given === undefined && !asksForOthers) continue;
-    const url = await answer(
-      `--${source}-url`,
-      given,
-      question,
-      given === undefined ? serviceUrl.optional() : serviceUrl,
-    );
+    const url = await answer(`--${source}-url`, given, question, given === undefined ? address.optional() : address);
     if (url) services.push({ source, url });
   }
   return services;

@@ -22,13 +22,22 @@ export async function idsInLedger({ projectLedger }: Job, query: Query): Promise
   ]).filter((id) => hasId(query, id));
 }
 
+/** Coverity's lists have no lines. Each is read as it is for a ticket, and so is the one that the ticket names. */
+async function withLines(job: Job, findings: Finding[]): Promise<Finding[]> {
+  const lacking = findings.filter(({ line }) => line === undefined);
+  if (lacking.length === 0 || !job.source.readExtras) return findings;
+  const withLine = await job.source.readExtras(
+    job,
+    lacking.map((finding) => [{ finding, include: [] }]),
+  );
+  return findings.map((finding) => withLine(finding));
+}
+
 /** `nearby` are the findings on other lines of the file. */
-export async function searchSource(
-  { source, project }: Job,
-  query: Query,
-): Promise<{ ids: string[]; nearby: Finding[] }> {
-  const { findings, unreadable } = await source.readProject(project);
-  const inFile = [...findings.values()].flat().filter((finding) => isInFile(query, finding));
+export async function searchSource(job: Job, query: Query): Promise<{ ids: string[]; nearby: Finding[] }> {
+  const { findings, unreadable } = await job.source.readProject(job.project);
+  const listed = [...findings.values()].flat().filter((finding) => isInFile(query, finding));
+  const inFile = query.line === undefined ? listed : await withLines(job, listed);
   const isOnLine = ({ line }: Finding): boolean => query.line === undefined || line === query.line;
   const all = [...findings.keys(), ...unreadable.flatMap(({ id }) => id ?? [])];
   return {

@@ -15,6 +15,9 @@ export interface Query {
 
 const WHOLE_ID = /^((LIC-)?[0-9A-F]{32}|[0-9A-F]{8}-[0-9A-F-]{27})$/;
 
+/** An issue's page in Coverity, where it ends in the id of a resource. That id is not the finding's. */
+const COVERITY_PAGE = /^https?:\/\/.*\/revisions\/[\w-]+\/issues\/[0-9a-f]{8}-/i;
+
 function normalPath(path: string): string {
   // `plan` shortens a long path with an ellipsis.
   return path
@@ -24,6 +27,10 @@ function normalPath(path: string): string {
 }
 
 export function readQuery(given: string): Query {
+  if (COVERITY_PAGE.test(given.trim()))
+    throw new UsageError(
+      "This Coverity address does not hold the finding's id. Give its ticket's key, its file or its issue key.",
+    );
   // The address of a ticket or of a finding stands for its key or id.
   const text = /^https?:\/\/.*\/(?:browse|issues)\/([\w-]+)(?:[/?#]|$)/.exec(given.trim())?.[1] ?? given.trim();
   const id = FINDING_ID.exec(withoutKeyEnd(text))?.[0].toUpperCase();

@@ -1,5 +1,6 @@
 import { closest, distance } from 'fastest-levenshtein';
 import type * as z from 'zod';
+import { SOURCE_IDS, sourceKindOf } from '../model/source-kind.ts';
 
 export interface Complaint {
   path: PropertyKey[];
@@ -18,8 +19,15 @@ const KINDS: Record<string, string> = {
 
 const SIZE_UNITS: Record<string, string> = { string: ' characters long', array: ' entries long' };
 
-const SECRETS_HINT =
-  'Secrets stay out of the policy: set variables such as POLARIS_API_TOKEN, JIRA_EMAIL and JIRA_API_TOKEN instead.';
+/** In a source's section, it names that source's token. */
+function secretsHint([section]: PropertyKey[]): string {
+  const source = SOURCE_IDS.find((id) => id === section);
+  const token = source && sourceKindOf({ source }).token;
+  const variables = token
+    ? `the variable ${token}`
+    : 'variables such as POLARIS_API_TOKEN, JIRA_EMAIL and JIRA_API_TOKEN';
+  return `Secrets stay out of the policy: set ${variables} instead.`;
+}
 
 function suggest(input: string, known: string[]): string {
   const lowered = known.map((word) => word.toLowerCase());
@@ -57,7 +65,7 @@ export function explainIssue(issue: z.core.$ZodIssue, parent: PropertyKey[] = []
     const where = path.length > 0 ? ` in ${nameOf(path)}` : '';
     return issue.keys.map((key) => ({
       path: [...path, key],
-      message: `Unknown key "${key}"${where}. ${/token|secret|password|email/i.test(key) ? SECRETS_HINT : suggest(key, issue.message.split(', '))}`,
+      message: `Unknown key "${key}"${where}. ${/token|secret|password|email/i.test(key) ? secretsHint(path) : suggest(key, issue.message.split(', '))}`,
     }));
   }
   if (issue.code === 'invalid_union') {
