@@ -1,5 +1,6 @@
 /** The files that `init` writes. */
 import { type SourceId, titlesWithTriage } from '../functions/lib/model/source-kind.ts';
+import { orList } from '../functions/lib/util/text.ts';
 
 export interface Answers {
   /** The sources that have an address. */
@@ -22,7 +23,7 @@ export function policyText({ services, imports, application, jira }: Answers, sc
     `\njira:\n  url: ${quote(jira.url)}\n  project: ${quote(jira.project)}\n  issueType: Bug\n  # deployment: datacenter\n`;
   return `# yaml-language-server: $schema=${schemaPath}
 
-# Nothing is written to ${written.join(' or ')} until this is false. Read "polaris-triage plan" first.
+# Nothing is written to ${orList(written)} until this is false. Read "polaris-triage plan" first.
 dryRun: true
 
 ${sources.filter(Boolean).join('\n')}${jiraSection ?? ''}

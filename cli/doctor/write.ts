@@ -71,7 +71,7 @@ export async function prepareTrial(invocation: Invocation, id: string, only: str
   const finding = found.find(isPresent);
   if (!finding)
     throw new UsageError(
-      `No watched branch in scope, in Polaris or Coverity, holds finding ${id}. Nothing was written.`,
+      `No watched branch in scope, in Polaris or Coverity, holds finding ${id}. Give a whole id from "plan --all"; one from Squore or an import cannot be used. Nothing was written.`,
     );
   const job = jobFor(invocation, finding.project);
   await job.source.recordScans?.(job, 'full');

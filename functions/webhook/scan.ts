@@ -8,7 +8,7 @@ import { describeFailure, listFromEach } from '../lib/pipeline/each-source.ts';
 import type { Invocation } from '../lib/pipeline/job.ts';
 import type { Runtime } from '../lib/pipeline/runtime.ts';
 import { isNonEmpty, isPresent, type NonEmpty, unique } from '../lib/util/lists.ts';
-import { capitalize } from '../lib/util/text.ts';
+import { capitalize, orList } from '../lib/util/text.ts';
 import { type Answer, problem, readBody, type Request, success } from './http.ts';
 import { uploadOptionsSchema } from './upload-options.ts';
 
@@ -52,7 +52,7 @@ async function queueEach(
     return sourcesWithId(body.projectId).includes(one.id) ? (await one.lookUpProjects([body.projectId])).projects : [];
   });
   if (!isNonEmpty(projects)) {
-    const titles = named.map(({ id }) => sourceKindOf({ source: id }).title).join(' or ');
+    const titles = orList(named.map(({ id }) => sourceKindOf({ source: id }).title));
     return problem(
       404,
       `There is no such project in ${titles}, or the policy's "scope" leaves it out. Spell names as they are there.`,

@@ -16,7 +16,7 @@ export function connectSquore({ url, timeout }: SquorePolicy, transport: Transpo
   const http = createHttp({
     service: 'Squore',
     baseUrl: url,
-    addressHint: 'Set squore.url to the address of the server, without /api.',
+    addressHint: 'Set squore.url to the address of the server, without /api or the path of a page.',
     timeoutMs: timeout,
     ...transport,
     tokenName: 'SQUORE_API_TOKEN',
