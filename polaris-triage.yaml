@@ -10,6 +10,7 @@ grace: 7d # the least notice that a new deadline gives
 
 polaris:
   url: https://polaris.blackduck.com # or eu.polaris..., ksa.polaris..., poc.polaris...
+# Coverity on Polaris, Squore and SARIF files can stand beside it or in its place. See docs/sources.md.
 
 jira: # leave this out if no rule opens tickets
   url: https://example.atlassian.net
