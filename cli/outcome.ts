@@ -64,7 +64,9 @@ async function describeUnfinished(ledger: Ledger, policy: Policy, unfinished: Un
   return [...groupBy(unfinished, ({ message }) => message)].map(([message, alike]) => {
     const [first, ...others] = unique(alike.flatMap(({ projectId }) => names.get(projectId ?? '') ?? projectId ?? []));
     const project = first && (others.length > 0 ? `${first} and ${others.length} more` : first);
-    return about({ project, message: `${message} The work is kept for the next run.` });
+    // A service's own words may end without a full stop.
+    const cause = /[.!?]$/.test(message) ? message : `${message}.`;
+    return about({ project, message: `${cause} The work is kept for the next run.` });
   });
 }
 

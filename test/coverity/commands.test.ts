@@ -6,7 +6,7 @@ import { readQuery } from '../../cli/operate/query.ts';
 import { parsePolicy } from '../../functions/lib/policy/load.ts';
 import { issue, uuidOf } from '../../sandbox/coverity/issues.ts';
 import { createDesktop } from '../support/command.ts';
-import { coverityWorld, idOf } from '../support/coverity.ts';
+import { coverityWorld, idOf, withCoverity } from '../support/coverity.ts';
 
 const [first, second] = [issue('src/Pay.java'), issue('src/Pay.java', { checker: 'XSS', line: 90 })];
 const PAGE = 'https://acme.cop.blackduck.com/projects/1/branches/2/revisions/3/issues';
@@ -41,4 +41,12 @@ test("a token in the policy is answered with the name of Coverity's variable", (
   expect(() => parsePolicy('coverity: { url: https://a.example.com, token: x }\nrules: []', 'p.yaml')).toThrow(
     'set the variable COVERITY_API_TOKEN instead',
   );
+});
+
+test("run ends Coverity's own words before it adds its advice", async () => {
+  const desktop = await withCoverity(await createDesktop({ polaris: false }));
+  desktop.coverity.site.addProject('shop', 'api').scan([first]);
+  const answer = { status: 403, body: { errors: [{ detail: 'No access' }] } };
+  desktop.coverity.server.faults.push({ match: /query\/v1\/issues/, times: Infinity, answer });
+  expect((await desktop.command(['run'])).stdout).toContain('No access. The work is kept for the next run.');
 });
