@@ -212,7 +212,7 @@ describe('projects of one name', () => {
     const world = await twoSources();
     const both = await deliver(world, scanCall(SHOP_API));
     expect([bodyOf(both), both.projects]).toEqual([{ queued: 'shop/api', sources: ['polaris', 'import'] }, 2]);
-    const one = await deliver(world, scanCallWithToken({ source: 'import' }));
+    const one = await deliver(world, scanCallWithToken({ source: 'Import' }));
     expect([bodyOf(one).sources, world.polaris.log]).toEqual([['import'], []]);
     const calls = ['squore', 'sonar'].map((source) => scanCall({ ...SHOP_API, source }));
     const { statuses, answers } = await deliver(world, ...calls);

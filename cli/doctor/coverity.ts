@@ -80,10 +80,7 @@ async function* checkEach(invocation: Invocation, coverity: Coverity, projects: 
     }
   });
   for (const [why, alike] of groupBy(results, (result) => result.why))
-    if (why)
-      yield failed(
-        `The issues of ${namesOf(alike.map(({ project }) => project))} cannot be read. ${why} Give the token's user the Contributor role there, or change "scope".`,
-      );
+    if (why) yield failed(`The issues of ${namesOf(alike.map(({ project }) => project))} cannot be read. ${why}`);
   const sample = results.find(({ hasIssues }) => hasIssues);
   if (sample) yield* checkProject(jobFor(invocation, sample.project), coverity);
   else yield warning('No Coverity project in scope lists an open issue now, so reading them was not tried.');

@@ -8,7 +8,7 @@ import { describeFailure, listFromEach } from '../lib/pipeline/each-source.ts';
 import type { Invocation } from '../lib/pipeline/job.ts';
 import type { Runtime } from '../lib/pipeline/runtime.ts';
 import { isNonEmpty, isPresent, type NonEmpty, unique } from '../lib/util/lists.ts';
-import { capitalize, orList } from '../lib/util/text.ts';
+import { sameText, capitalize, orList } from '../lib/util/text.ts';
 import { type Answer, problem, readBody, type Request, success } from './http.ts';
 import { uploadOptionsSchema } from './upload-options.ts';
 
@@ -44,7 +44,7 @@ async function queueEach(
   body: z.infer<typeof bodySchema>,
   keep: (projects: NonEmpty<Project>) => Promise<string[]> | string[],
 ): Promise<Answer> {
-  const wanted = SOURCE_IDS.find((id) => id === body.source);
+  const wanted = SOURCE_IDS.find((id) => typeof body.source === 'string' && sameText(id, body.source));
   const named = sources.all.filter(({ id }) => id === (wanted ?? id));
   if (named.length === 0) return problem(404, `The policy does not have the source "${wanted}".`);
   const { results: projects, failures } = await listFromEach(named, async (one) => {
@@ -62,7 +62,7 @@ async function queueEach(
   for (const failure of failures) runtime.emit({ type: 'warning', message: describeFailure(failure) });
   const warnings = [
     ...(await keep(projects)),
-    ...(body.source === wanted ? [] : [`"source" was ignored. It can be ${SOURCE_IDS.join(', ')}.`]),
+    ...(wanted || body.source === undefined ? [] : [`"source" was ignored. It can be ${SOURCE_IDS.join(', ')}.`]),
     // The cause stays in the log, as it can name our secrets and hosts.
     ...failures.map(
       (failure) =>

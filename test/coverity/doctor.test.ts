@@ -49,6 +49,9 @@ test('doctor names a project that cannot be read, and a history that hides a sta
   const { code, stdout } = await desktop.command(['doctor']);
   expect([code, stdout.match(/^failed.*/gm)]).toEqual([
     1,
-    [expect.stringContaining('shop/locked cannot be read'), expect.stringContaining('does not show its status')],
+    [
+      expect.stringMatching(/shop\/locked cannot be read.*Contributor role/),
+      expect.stringContaining('does not show its status'),
+    ],
   ]);
 });

@@ -144,6 +144,7 @@ describe.each(['all', 'of-its-issues'])('where a list names these runs: %s', (na
     await scanned(world, [a]);
     await scanned(world, [b], { analyser: 'Sigma' });
     expect(statuses(world)).toEqual(['To Do', 'To Do']);
+    world.project.triage.set(b.key, { DISMISS: 'DISMISSED_OTHER' });
     await scanned(world, [], { analyser: 'Sigma' });
     await scanned(world, []);
     expect(statuses(world)).toEqual(['Done', 'Done']);

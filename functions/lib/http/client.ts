@@ -27,6 +27,8 @@ export interface HttpOptions {
   service: Service;
   baseUrl: string;
   addressHint: string;
+  /** What to do about a 403. */
+  forbiddenHint?: string;
   timeoutMs: number;
   gate: Gate;
   sleep: (ms: number) => Promise<void>;
@@ -141,7 +143,12 @@ export function createHttp(options: HttpOptions): Http {
     }
     const { words, fields } = options.explain(body);
     const detail = words ? `: ${truncate(oneLine(redact(words, credentials.secretValues)), 500)}` : '.';
-    throw new ServiceError(what + detail, { status, fields, retryAfterMs: retryAfterMs(answer.headers) });
+    const hint = status === 403 ? options.forbiddenHint : undefined;
+    throw new ServiceError(hint ? `${what}${detail.replace(/\.?$/, '.')} ${hint}` : what + detail, {
+      status,
+      fields,
+      retryAfterMs: retryAfterMs(answer.headers),
+    });
   }
 
   /** Sends once more if the token was rejected and another has been stored since. */

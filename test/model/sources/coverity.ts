@@ -163,7 +163,16 @@ export const coveritySource = {
   runs: 8,
   setups,
   lacks: ['lateCve'],
-  steps: [step(2, 'index', { project: oneOf(0, 0, 0, 1), answers: oneOf(0, 1, 3) })],
+  steps: [
+    // Lines and upgrades do not change a ticket here, so severities rise more often.
+    step(4, 'alter', {
+      project: oneOf(0),
+      finding: oneOf(1, 2, 7, 9),
+      what: oneOf('severity'),
+      afterQuietPass: fc.boolean(),
+    }),
+    step(2, 'index', { project: oneOf(0, 0, 0, 1), answers: oneOf(0, 1, 3) }),
+  ],
   changesOf: stepsOfCoverity,
   mustHappen: ['index', 'triage'],
   async open({ clock, secrets }, setup, { timeout }) {

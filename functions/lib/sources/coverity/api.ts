@@ -121,6 +121,7 @@ export function connectCoverity({ transport, ...settings }: CoveritySettings): C
     service: 'Coverity',
     baseUrl: settings.url,
     addressHint: 'Set coverity.url to the address of your Coverity on Polaris site, without a path.',
+    forbiddenHint: 'Give the token\'s user the Contributor role in the project, or change "scope".',
     timeoutMs: settings.timeout,
     tokenName: TOKEN_NAME,
     headers: { 'accept-language': 'en' },

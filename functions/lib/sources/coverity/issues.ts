@@ -63,7 +63,7 @@ export function checkComplete({ complete }: { complete?: boolean | null | undefi
 function listedIn(page: IssuePage, place: Place, { status, issueKey }: IssueFilter): Listed {
   checkComplete(page.meta, place);
   const runIds = page.meta['latest-run-ids'] ?? [];
-  if (runIds.length === 0 && page.data.length > 0)
+  if (status === 'opened' && runIds.length === 0 && page.data.length > 0)
     throw new ServiceError(
       `Coverity lists issues on "${place.branch.name}" without their runs (meta.latest-run-ids), so what is new cannot be told. Report it with "polaris-triage doctor --support-file <file>".`,
     );

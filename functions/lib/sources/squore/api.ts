@@ -17,6 +17,7 @@ export function connectSquore({ url, timeout }: SquorePolicy, transport: Transpo
     service: 'Squore',
     baseUrl: url,
     addressHint: 'Set squore.url to the address of the server, without /api or the path of a page.',
+    forbiddenHint: 'Let the token\'s user see the project and its drafts, or change "scope".',
     timeoutMs: timeout,
     ...transport,
     tokenName: 'SQUORE_API_TOKEN',
