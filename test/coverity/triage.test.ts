@@ -1,5 +1,7 @@
 import { describe, expect, test } from 'vitest';
+import { localRuntime } from '../../cli/local/host.ts';
 import { previewUndo, queueUndo } from '../../cli/operate/undo.ts';
+import { connectSources } from '../../functions/lib/pipeline/sources.ts';
 import { issue } from '../../sandbox/coverity/issues.ts';
 import { PERSON, TOKEN_USER } from '../../sandbox/coverity/triage-log.ts';
 import { coverityWorld, idOf } from '../support/coverity.ts';
@@ -67,6 +69,19 @@ describe('a person', () => {
       [expect.stringContaining(idOf(issues[2]))],
     ]);
     expect([await world.furtherWrites(), world.calls(/history/)]).toEqual([[], 0]);
+  });
+
+  test('is not overruled by a second try of the same decision either', async () => {
+    const world = await coverityWorld({ rules: [DISMISS_TESTS] });
+    const [one] = testCode(1);
+    world.project.scan([one]);
+    for (const DISMISS of ['TO_BE_FIXED', 'NOT_DISMISSED']) world.project.triage.set(one.key, { DISMISS });
+    await world.run();
+    const project = (await world.ledger.projects.list())[0].value;
+    const [source] = connectSources(localRuntime(world.options(), {})).all;
+    const change = { kind: 'dismiss', reason: 'intentional', comment: 'Again.', from: 'not-triaged' };
+    await source.applyChange({ project, warn() {}, checkTime() {} }, { change, ids: [idOf(one)] }, new Map());
+    expect(ownWrites(world, one)).toEqual([]);
   });
 
   describe('whose change lands between the last read and the write', () => {

@@ -10,6 +10,8 @@ const trailEntrySchema = z.object({
   clears: z.enum(['owner', 'fixBy']).optional(),
   /** The status was asked for, and an approver had not answered. */
   isRequest: z.literal(true).optional(),
+  /** When a change that was not known was found in the source's history. */
+  learnedAt: z.number().optional(),
 });
 
 /** Changes to one finding's triage, oldest first: those that its source cannot store, or does not show in a list. */

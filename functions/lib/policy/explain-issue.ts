@@ -19,10 +19,10 @@ const KINDS: Record<string, string> = {
 
 const SIZE_UNITS: Record<string, string> = { string: ' characters long', array: ' entries long' };
 
-/** In a source's section, it names that source's token. */
+/** In the section of a source or of the directory, it names that one's secret. */
 function secretsHint([section]: PropertyKey[]): string {
   const source = SOURCE_IDS.find((id) => id === section);
-  const token = source && sourceKindOf({ source }).token;
+  const token = section === 'directory' ? 'LDAP_PASSWORD' : source && sourceKindOf({ source }).token;
   const variables = token
     ? `the variable ${token}`
     : 'variables such as POLARIS_API_TOKEN, JIRA_EMAIL and JIRA_API_TOKEN';

@@ -160,7 +160,7 @@ function stepsOfCoverity({ scanner, dynamo }, facts, shared) {
 
 export const coveritySource = {
   name: 'coverity',
-  runs: 8,
+  runs: 12,
   setups,
   lacks: ['lateCve'],
   steps: [

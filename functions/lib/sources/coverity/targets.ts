@@ -6,6 +6,7 @@ import { stillOpenTo } from '../../policy/effect.ts';
 import { mapConcurrently } from '../../util/concurrent.ts';
 import { isPresent } from '../../util/lists.ts';
 import { plural } from '../../util/text.ts';
+import { MINUTE_MS } from '../../util/time.ts';
 import { readKept } from '../shared/kept-triage.ts';
 import type { Current } from '../shared/snapshots.ts';
 import type { CoverityContext } from './api.ts';
@@ -14,6 +15,9 @@ import { readOwners } from './owners.ts';
 import { type Placed, placeIssues } from './placement.ts';
 import { caughtUp, expectedList, triageOf } from './triage-state.ts';
 import { type Field, fieldOf, writing } from './triage-values.ts';
+
+/** Longer than triage carries out a decision without checking it against the ledger again. */
+const UNCHECKED_MS = MINUTE_MS;
 
 export interface Target {
   id: string;
@@ -110,7 +114,10 @@ function isOpenTo(change: Change, { kept }: Target, live: Live, now: number): bo
   return change.kind === 'undo' ? triage.owner === writing('owner', kept).at(-1)?.owner : stillOpenTo(change, triage);
 }
 
-/** Keeps what was found out, so that the next pass decides with it and does not ask for the same change again. */
+/**
+ * Keeps what was found out, so that the next pass decides with it and does not ask for the same change again. Returns the
+ * findings of which a waiting decision may not know everything.
+ */
 async function keepNews(
   context: CoverityContext,
   targets: Target[],
@@ -119,12 +126,19 @@ async function keepNews(
 ): Promise<Set<string>> {
   const { coverity, project } = context;
   const news = targets.flatMap(({ id, kept, history }): [string, KeptTriage][] => {
-    if (history && hasNews(field, history, kept)) return [[id, withDeadlines(history, kept)]];
+    if (history && hasNews(field, history, kept)) {
+      const learned = history.map((entry, index) =>
+        index === history.length - 1 ? { ...entry, learnedAt: coverity.now() } : entry,
+      );
+      return [[id, withDeadlines(learned, kept)]];
+    }
     const owner = live.get(id)?.owner;
     return owner && writing('owner', kept).length === 0 ? [[id, [...kept, { at: coverity.now(), owner }]]] : [];
   });
   await coverity.storeOf(project.id).keptTriage.putMany(news);
-  return new Set(news.map(([id]) => id));
+  const isFresh = ({ kept }: Target): boolean =>
+    kept.some(({ learnedAt = -Infinity }) => coverity.now() - learnedAt < UNCHECKED_MS);
+  return new Set([...news.map(([id]) => id), ...targets.filter(isFresh).map(({ id }) => id)]);
 }
 
 /**
