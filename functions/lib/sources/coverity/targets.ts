@@ -16,8 +16,8 @@ import { type Placed, placeIssues } from './placement.ts';
 import { caughtUp, expectedList, triageOf } from './triage-state.ts';
 import { type Field, fieldOf, writing } from './triage-values.ts';
 
-/** Longer than triage carries out a decision without checking it against the ledger again. */
-const UNCHECKED_MS = MINUTE_MS;
+/** A pass can read the ledger this long before triage carries out its decision without reading it again. */
+const UNCHECKED_MS = 16 * MINUTE_MS;
 
 export interface Target {
   id: string;
