@@ -27,7 +27,11 @@ export function checkUploadedFinding({ scanner }, facts, problems, project, { id
   const isOpenOnDefault = scanner
     .latestScans(project, scanner.defaultBranch(project))
     .some(({ describe }) => describe(id)?.isSuppressed === false);
-  const wasNew = isOpenOnDefault || heldBy.size === 1 || newOn.size > 0;
+  // A suppression can overtake the upload that brought it to the default branch, where it is then never seen open.
+  const isNewWhereOpen = [...newOn].some((branch) =>
+    scanner.latestScans(project, branch).some(({ describe }) => describe(id)?.isSuppressed === false),
+  );
+  const wasNew = isOpenOnDefault || heldBy.size === 1 || isNewWhereOpen;
   const isOwed = isOpen && ((serious && wasNew) || hasWorsened) && !isRefused;
   const isUndated = (ticket) => ticket.status !== 'Done' && !ticket.fields.duedate;
   return [
