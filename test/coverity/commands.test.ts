@@ -46,7 +46,7 @@ test("a token in the policy is answered with the name of Coverity's variable", (
 test("run ends Coverity's own words before it adds its advice", async () => {
   const desktop = await withCoverity(await createDesktop({ polaris: false }));
   desktop.coverity.site.addProject('shop', 'api').scan([first]);
-  const answer = { status: 403, body: { errors: [{ detail: 'No access' }] } };
+  const answer = { status: 400, body: { errors: [{ detail: 'No access' }] } };
   desktop.coverity.server.faults.push({ match: /query\/v1\/issues/, times: Infinity, answer });
   expect((await desktop.command(['run'])).stdout).toContain('No access. The work is kept for the next run.');
 });
