@@ -44,8 +44,8 @@ export async function readStatus(ledger: Ledger, queues: Depth[] | undefined): P
     ledger.poll.list(),
     ledger.failedPasses.list(),
   ]);
-  const isAmongSeveral = needMarks(known.map(({ value }) => sourceIdOf(value)));
-  const names = new Map(known.map(({ key, value }) => [key, shownName(value, isAmongSeveral)]));
+  const isMarked = needMarks(known.map(({ value }) => sourceIdOf(value)));
+  const names = new Map(known.map(({ key, value }) => [key, shownName(value, isMarked)]));
   const departed = new Set(known.filter(({ value }) => value.departure).map(({ key }) => key));
   const projects = await mapConcurrently(known, 8, async ({ key, value: project }) => {
     const records = await ledger.of(key).tickets.list();

@@ -19,7 +19,9 @@ const MUTATIONS = {
     ],
   ],
   'missing-tool': [['functions/lib/sources/squore/record.ts', 'results.size === 0 &&', 'false &&']],
-  'history-check': [['functions/lib/sources/coverity/history.ts', /export function hasNews\(.*\{/, '$& return false;']],
+  'history-check': [
+    ['functions/lib/sources/coverity/history.ts', /export function hasUnknownChange\(.*\{/, '$& return false;'],
+  ],
   'dead-token-check': [
     ['functions/lib/jira/api.ts', /\/AUTHENTICATED_FAILED\|AUTHENTICATION_DENIED\//, '/never/'],
     ['functions/lib/jira/api.ts', 'proveSignedIn(jira: Jira): Promise<void> {', '$& return;'],

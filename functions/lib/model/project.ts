@@ -21,9 +21,9 @@ export function projectName(project: Project): string {
 }
 
 /** Among several sources two projects can have one name, so all but Polaris's are marked: "shop/api (Squore)". */
-export function shownName(project: Project, isAmongSeveral: boolean, name = projectName(project)): string {
+export function shownName(project: Project, isMarked: boolean, name = projectName(project)): string {
   const { mark } = sourceKindOf(project);
-  return isAmongSeveral && mark ? `${name} (${mark})` : name;
+  return isMarked && mark ? `${name} (${mark})` : name;
 }
 
 /** Polaris and imports were released with plain names in the commands' output, on which programs may rely. */
@@ -34,6 +34,10 @@ export function needMarks(sources: SourceId[]): boolean {
 /** The scopes in which a project is read: its watched branches or, for DAST, none. */
 export function branchesOf({ branches }: Project): (Branch | undefined)[] {
   return branches.length > 0 ? branches : [undefined];
+}
+
+export function onDefaultBranch(project: Project): Project {
+  return { ...project, branches: project.branches.slice(0, 1) };
 }
 
 export interface ProjectNames {

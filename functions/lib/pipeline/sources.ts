@@ -90,9 +90,7 @@ export function squoreSettings({ policy, secrets, gates, sleep, ledger, now, obs
 const CONNECT: Record<SourceId, (runtime: Runtime) => Source> = {
   polaris: polarisWithLicences,
   coverity: (runtime) => coveritySource(coveritySettings(runtime), keptLookUps(runtime.ledger.owners, runtime.now)),
-
   squore: (runtime) => squoreSource(squoreSettings(runtime)),
-
   import: (runtime) => importSource(importSettings(runtime)),
 };
 

@@ -112,21 +112,21 @@ function changing(projects, ci, clock, { namesCommits }) {
   };
 }
 
+/** The steps and faults that no source has whose findings are read from a copy in the ledger. */
+export const LACKED_BY_COPIES = [
+  'deleteBranch',
+  'lateCve',
+  'triage',
+  'recreateProject',
+  'changeDefaultBranch',
+  'scannerWrites',
+  'refuseTriage',
+];
+
 export const importSource = {
   name: 'import',
   setups: fc.record({ namesCommits: fc.boolean() }),
-  lacks: [
-    'deleteBranch',
-    'lateCve',
-    'triage',
-    'recreateProject',
-    'changeDefaultBranch',
-    'scannerReads',
-    'scannerWrites',
-    'shift',
-    'refuseTriage',
-    'scanner',
-  ],
+  lacks: [...LACKED_BY_COPIES, 'scannerReads', 'shift', 'scanner'],
   steps: importSteps,
   changesOf: stepsOfImports,
   mustHappen: ['partialScan', 'lateUpload', 'renameFolder', 'suppress', 'uploads sent again', 'uploads skipped'],

@@ -8,7 +8,7 @@ import { startSquore } from '../../../sandbox/squore/squore.ts';
 import { scanCall } from '../../support/webhooks.ts';
 import { below, oneOf, step } from '../draw.ts';
 import { FINDINGS, findingWith } from './code.ts';
-import { heldBy, NOTHING, reading } from './import.ts';
+import { heldBy, LACKED_BY_COPIES, NOTHING, reading } from './import.ts';
 
 const TOOLS = { SAST: 'SQUORE', SCA: 'CPPCHECK' };
 const LEVELS = { critical: 'BLOCKER', high: 'HIGH', medium: 'MAJOR' };
@@ -184,16 +184,7 @@ export const squoreSource = {
   name: 'squore',
   runs: 11,
   setups,
-  lacks: [
-    'deleteBranch',
-    'lateCve',
-    'triage',
-    'recreateProject',
-    'changeDefaultBranch',
-    'scannerWrites',
-    'refuseTriage',
-    'findings new on a release branch',
-  ],
+  lacks: [...LACKED_BY_COPIES, 'findings new on a release branch'],
   steps: [step(6, 'relax', { project: oneOf(0, 0, 0, 1), finding: below(10) })],
   changesOf: stepsOfSquore,
   mustHappen: ['relax', 'shift'],

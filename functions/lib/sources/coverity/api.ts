@@ -66,15 +66,15 @@ function endOf(jwt: string): number {
   return (z.object({ exp: z.number() }).safeParse(claims).data?.exp ?? Infinity) * SECOND_MS;
 }
 
-type Shared = Omit<HttpOptions, 'credentials' | 'rejectsToken' | 'isStillSignedIn'>;
+type CommonOptions = Omit<HttpOptions, 'credentials' | 'rejectsToken' | 'isStillSignedIn'>;
 
 /** Trades the access token for a JWT. No observer sees the answer. */
-async function signIn(shared: Shared): Promise<string> {
+async function signIn(common: CommonOptions): Promise<string> {
   const http = createHttp({
-    ...shared,
+    ...common,
     observe: undefined,
     async credentials() {
-      const token = await requiredSecret(shared.secrets, TOKEN_NAME);
+      const token = await requiredSecret(common.secrets, TOKEN_NAME);
       return { headers: {}, form: { accesstoken: token }, secretValues: [token, encodeURIComponent(token)] };
     },
     rejectsToken: ({ status }) => [400, 401, 403].includes(status),
@@ -86,12 +86,12 @@ async function signIn(shared: Shared): Promise<string> {
 }
 
 /** One JWT for all calls of a process. Callers share a sign-in that is under way, and a failed one is not kept. */
-function keepSignedIn(shared: Shared, now: () => number): { jwt: () => Promise<string>; drop: () => void } {
+function keepSignedIn(common: CommonOptions, now: () => number): { jwt: () => Promise<string>; drop: () => void } {
   let current: { jwt: string; renewAt: number } | undefined;
   let underWay: Promise<string> | undefined;
   async function renew(): Promise<string> {
     try {
-      const jwt = await signIn(shared);
+      const jwt = await signIn(common);
       // If our clock is far ahead, every JWT looks ended, and signing in for each call would not help.
       current = { jwt, renewAt: Math.max(endOf(jwt) - RENEW_EARLY_MS, now() + RENEW_EARLY_MS) };
       return jwt;
@@ -116,7 +116,7 @@ const ANY_PROJECT: Call<unknown> = {
 };
 
 export function connectCoverity({ transport, ...settings }: CoveritySettings): Coverity {
-  const shared: Shared = {
+  const common: CommonOptions = {
     ...transport,
     service: 'Coverity',
     baseUrl: settings.url,
@@ -127,9 +127,9 @@ export function connectCoverity({ transport, ...settings }: CoveritySettings): C
     headers: { 'accept-language': 'en' },
     explain,
   };
-  const session = keepSignedIn(shared, settings.now);
+  const session = keepSignedIn(common, settings.now);
   const http: Http = createHttp({
-    ...shared,
+    ...common,
     // The client forgets its secrets after a 401, and so signs in again.
     secrets: { ...transport.secrets, forget: session.drop },
     async credentials() {

@@ -20,7 +20,7 @@ export interface Seen {
 }
 
 /** What to store of the runs, and whether they can confirm what an earlier scan lost. */
-export function weigh(seen: Seen, before: Runs | undefined, now: number): { runs: Runs; isEvidence: boolean } {
+export function judgeRuns(seen: Seen, before: Runs | undefined, now: number): { runs: Runs; isEvidence: boolean } {
   const { knownRuns, newRuns, findingRunIds } = seen;
   const lostMany = seen.lostCount > MASS_CLOSE_TICKETS || undefined;
   const awaitedUntil = lostMany ? now + AWAITED_MS : (before?.awaitedUntil ?? 0);

@@ -1,18 +1,17 @@
 /** Reads findings from Coverity as they are now, with what the ledger keeps of their triage. */
-import { DUE_STATUSES, type Finding, type FixByStatus } from '../../model/finding.ts';
+import type { Finding } from '../../model/finding.ts';
 import type { Project } from '../../model/project.ts';
 import type { Found } from '../../model/source.ts';
-import { fixByStatus } from '../../policy/conditions.ts';
 import { mapConcurrently } from '../../util/concurrent.ts';
 import { isBadRequest } from '../../util/errors.ts';
 import { groupBy, unique } from '../../util/lists.ts';
-import { readKept, triageFrom } from '../shared/kept-triage.ts';
+import { readKept } from '../shared/kept-triage.ts';
 import type { Current } from '../shared/snapshots.ts';
 import type { Coverity } from './api.ts';
 import { coverityProjectId } from './ids.ts';
-import type { Place } from './issues.ts';
+import { DISMISSED, type Place } from './issues.ts';
 import { readOwners } from './owners.ts';
-import { type Placed, placeIssues } from './placement.ts';
+import { type Located, locateIssues } from './locate.ts';
 import type { Issue } from './read-issue.ts';
 import { expectedList, triageOf } from './triage-state.ts';
 
@@ -34,7 +33,7 @@ function urlOf({ url }: Coverity, { project, branch }: Place, issue: Issue, reco
 function factsOf(
   coverity: Coverity,
   place: Place,
-  { issue }: Placed,
+  { issue }: Located,
   recorded: Current | undefined,
 ): Omit<Finding, 'triage'> {
   const { id, severity, type, checker, cwes, path } = issue;
@@ -92,11 +91,11 @@ export async function readFindings(coverity: Coverity, project: Project, reading
   const reads = await mapConcurrently(project.branches, coverity.concurrency, async (branch) => {
     const place = { project, branch };
     const recorded = snapshots.find(({ series }) => series.branchId === branch.id);
-    const { placed, lost } = await placeIssues(coverity, { place, recorded, wanted });
-    const owners = reading.withOwners && placed.size > 0 ? await ownersIfListed(coverity, place) : undefined;
-    const findings = [...placed].map(([id, one]): Finding => {
+    const { located, lost } = await locateIssues(coverity, { place, recorded, wanted });
+    const owners = reading.withOwners && located.size > 0 ? await ownersIfListed(coverity, place) : undefined;
+    const findings = [...located].map(([id, one]): Finding => {
       // A dismissed issue may be closed, and the owners of those are not read.
-      const owner = owners && !one.status.startsWith('dismissed') ? (owners.get(id) ?? null) : undefined;
+      const owner = owners && !DISMISSED.includes(one.status) ? (owners.get(id) ?? null) : undefined;
       const triage = triageOf({ status: one.status, owner }, trails.get(id) ?? [], coverity.now());
       return {
         ...factsOf(coverity, place, one, recorded),
@@ -109,16 +108,4 @@ export async function readFindings(coverity: Coverity, project: Project, reading
   const lost = new Set(reads.flatMap((read) => read.lost));
   const findings = reads.flatMap((read) => read.findings).filter(({ id }) => !lost.has(id));
   return { findings: groupBy(findings, ({ id }) => id), unreadable: [...lost].map((id) => ({ id, why: LOST })) };
-}
-
-/** The recorded findings whose deadline, which the ledger keeps, has one of these statuses. It makes no request. */
-export async function dueIds(
-  coverity: Coverity,
-  project: Project,
-  statuses: FixByStatus[] = DUE_STATUSES,
-): Promise<string[]> {
-  const store = coverity.storeOf(project.id);
-  const [snapshots, trails] = await Promise.all([coverity.readSnapshots(store, project), readKept(store.keptTriage)]);
-  const ids = unique(snapshots.flatMap(({ entries }) => [...entries.keys()]));
-  return ids.filter((id) => statuses.includes(fixByStatus(triageFrom(trails.get(id)).fixBy, coverity.now())));
 }

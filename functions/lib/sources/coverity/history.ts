@@ -8,7 +8,7 @@ import { timeOf } from '../../util/time.ts';
 import type { Coverity } from './api.ts';
 import { coverityProjectId } from './ids.ts';
 import { pageOf, readPages } from './paging.ts';
-import { type Field, statusNamed, writing } from './triage-values.ts';
+import { type Field, lastOpenStatus, statusNamed, writing } from './triage-values.ts';
 
 const HISTORY_PAGE_SIZE = 100;
 
@@ -46,8 +46,7 @@ function withItem(history: KeptTriage, item: Item): KeptTriage {
   if (answer === 'USER_APPROVED')
     return [...history.map((one) => (one === last ? { ...one, isRequest: undefined } : one)), withoutStatus];
   if (answer !== 'USER_REJECTED') return [...history, entry];
-  const before = history.findLast(({ status }) => status && status !== 'dismissed');
-  return [...history, { ...withoutStatus, status: before?.status ?? 'not-triaged' }];
+  return [...history, { ...withoutStatus, status: lastOpenStatus(history) }];
 }
 
 /** Oldest first. */
@@ -81,7 +80,7 @@ export function withDeadlines(history: KeptTriage, kept: KeptTriage): KeptTriage
 }
 
 /** Whether a history shows a write to a field of which the ledger knows nothing. */
-export function hasNews(field: Field, history: KeptTriage, kept: KeptTriage): boolean {
+export function hasUnknownChange(field: Field, history: KeptTriage, kept: KeptTriage): boolean {
   const [theirs, ours] = [writing(field, history), writing(field, kept)];
   return theirs.length > ours.length || (theirs.at(-1)?.at ?? 0) > (ours.at(-1)?.at ?? 0) + CLOCK_SLACK_MS;
 }

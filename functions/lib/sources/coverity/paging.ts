@@ -6,7 +6,7 @@ import { mapConcurrently } from '../../util/concurrent.ts';
 import { type Coverity, get } from './api.ts';
 
 /** The most that clients are known to ask for. A site that gives fewer is paged by what it gives. */
-export const PAGE_SIZE = 500;
+const PAGE_SIZE = 500;
 
 /** The page size in Coverity's own recorded answers. */
 const SMALLEST_LIMIT = 25;

@@ -31,7 +31,7 @@ type Named = Project['application'];
 type Scoped = Pick<Policy, 'scope'>;
 
 const namedOf = ({ id, attributes }: Row): Named => ({ id, name: attributes.name });
-const isKept = ({ meta }: Row): boolean => meta?.['in-trash'] !== true;
+const isNotInTrash = ({ meta }: Row): boolean => meta?.['in-trash'] !== true;
 const byName = (a: Named, b: Named): number => a.name.localeCompare(b.name, 'en') || a.id.localeCompare(b.id, 'en');
 
 async function list<T extends Row>(
@@ -40,7 +40,7 @@ async function list<T extends Row>(
   row: z.ZodType<T>,
   query?: List<Page<T>>['query'],
 ): Promise<T[]> {
-  return (await readRows(coverity, { path: `${COMMON}/${name}`, query, schema: pageOf(row) })).filter(isKept);
+  return (await readRows(coverity, { path: `${COMMON}/${name}`, query, schema: pageOf(row) })).filter(isNotInTrash);
 }
 
 /** By project: its applications, in the order of their names. */
@@ -129,7 +129,7 @@ export async function lookUpProjects(coverity: Coverity, scoped: Scoped, given: 
     ids.length > MAX_SINGLE_READS
       ? (await list(coverity, 'projects', namedSchema)).filter(({ id }) => ids.includes(id))
       : await mapConcurrently(ids, coverity.concurrency, (id) => readProject(coverity, id));
-  return describe(coverity, scoped, rows.filter(isPresent).filter(isKept));
+  return describe(coverity, scoped, rows.filter(isPresent).filter(isNotInTrash));
 }
 
 export async function findProject(coverity: Coverity, names: ProjectNames): Promise<Project | undefined> {

@@ -7,7 +7,7 @@ import { isPermanent } from '../../util/errors.ts';
 import { shortHash } from '../../util/text.ts';
 import { type NewScan, recordScan } from '../shared/snapshots.ts';
 import type { Coverity, CoverityContext } from './api.ts';
-import { type Seen, weigh } from './evidence.ts';
+import { type Seen, judgeRuns } from './evidence.ts';
 import { hasUnknownRun, isMissingBranch, type Place, probe } from './issues.ts';
 import { keepsChanging, type Present, readPresent } from './present.ts';
 import type { Issue } from './read-issue.ts';
@@ -30,8 +30,8 @@ async function readSigns(coverity: Coverity, place: Place): Promise<Signs> {
 }
 
 /** Only the key is read back from here. Everything else about a finding is read from Coverity when it is needed. */
-function entryOf({ id, issueKey, severity = 'informational' }: Issue): Entry {
-  return { id, result: { tool: 'sast', severity, type: 'issue', checker: 'Coverity', sourceKey: issueKey } };
+function entryOf({ id, issueKey }: Issue): Entry {
+  return { id, result: { tool: 'sast', type: 'issue', checker: 'Coverity', sourceKey: issueKey } };
 }
 
 /** A run gives only the time of the scan and the links to its issues, which must not hold up the findings. */
@@ -55,21 +55,25 @@ function backlogOf({ issues, runIds }: Present, lastPassAt = Infinity): (id: str
   };
 }
 
-type Change = Pick<NewScan, 'runs' | 'ranAt' | 'identified'>;
+type RunsAndIssues = Pick<NewScan, 'runs' | 'ranAt' | 'identified'>;
 
-async function changeTo(
+async function compareRuns(
   context: CoverityContext,
   present: Present,
   series: Series | undefined,
   counts: Pick<Seen, 'runCount' | 'lostCount'>,
-): Promise<Change> {
+): Promise<RunsAndIssues> {
   const { coverity, project } = context;
   const issues = [...present.issues.values()];
   const knownRuns = series?.runs?.latest.filter(({ id }) => present.runIds.has(id)) ?? [];
   const newIds = [...present.runIds].filter((id) => hasUnknownRun([id], knownRuns));
   const newRuns = await mapConcurrently(newIds, coverity.concurrency, (id) => readRunIfAble(context, id));
   const findingRunIds = new Set(issues.map(({ runId }) => runId));
-  const { runs, isEvidence } = weigh({ ...counts, knownRuns, newRuns, findingRunIds }, series?.runs, coverity.now());
+  const { runs, isEvidence } = judgeRuns(
+    { ...counts, knownRuns, newRuns, findingRunIds },
+    series?.runs,
+    coverity.now(),
+  );
   const isBacklog = series ? () => false : backlogOf(present, await coverity.lastPassAt(project.id));
   return {
     runs,
@@ -79,12 +83,12 @@ async function changeTo(
   };
 }
 
-async function readChange(
+async function readRunsAndIssues(
   context: CoverityContext,
   place: Place,
   signs: Signs,
   series: Series | undefined,
-): Promise<Change> {
+): Promise<RunsAndIssues> {
   const { coverity, project } = context;
   const earlier = (series && (await coverity.storeOf(project.id).snapshots.get(series.snapshot)))?.entries ?? [];
   if (signs.runCount === 0 && signs.runIds.length === 0) {
@@ -98,7 +102,7 @@ async function readChange(
   const expected = [...signs.runIds.map((id) => ({ id })), ...(series?.runs?.latest ?? [])];
   if (after.runCount !== signs.runCount || hasUnknownRun(after.runIds, expected)) throw keepsChanging(place);
   const lostCount = earlier.filter(({ id }) => !present.issues.has(id)).length;
-  return changeTo(context, present, series, { runCount: signs.runCount, lostCount });
+  return compareRuns(context, present, series, { runCount: signs.runCount, lostCount });
 }
 
 async function recordBranch(context: CoverityContext, branch: Branch, series: Series | undefined): Promise<void> {
@@ -109,7 +113,7 @@ async function recordBranch(context: CoverityContext, branch: Branch, series: Se
 
   context.checkTime();
   const scan = {
-    ...(await readChange(context, place, signs, series)),
+    ...(await readRunsAndIssues(context, place, signs, series)),
     branchId: branch.id,
     scanMode: 'coverity',
     scanner: 'Coverity',

@@ -1,8 +1,8 @@
 /** Coverity on Polaris as a `Source`. Nothing but this file's exports is used outside this folder, except by `doctor`. */
 import pLimit, { type LimitFunction } from 'p-limit';
-import type { Finding, TrailEntry } from '../../model/finding.ts';
+import type { Finding, FixByStatus, TrailEntry } from '../../model/finding.ts';
 import type { LookUps } from '../../model/people.ts';
-import type { Project } from '../../model/project.ts';
+import { onDefaultBranch, type Project } from '../../model/project.ts';
 import type { Source, SourceContext } from '../../model/source.ts';
 import { WHOLE_PORTFOLIO } from '../../policy/scope.ts';
 import { ServiceError } from '../../util/errors.ts';
@@ -10,7 +10,7 @@ import { countsOf, snapshotSource } from '../shared/snapshot-source.ts';
 import { connectCoverity, type Coverity, type CoveritySettings } from './api.ts';
 import { applyChange, keepRecovered } from './apply.ts';
 import { readLines } from './events.ts';
-import { dueIds, readFindings } from './findings.ts';
+import { readFindings } from './findings.ts';
 import { readHistory, withDeadlines } from './history.ts';
 import { probe } from './issues.ts';
 import { findUser } from './owners.ts';
@@ -43,7 +43,10 @@ export function coveritySource(settings: CoveritySettings, lookUps: LookUps): So
   const { scope, storeOf, now } = settings;
   const everywhere = { ...WHOLE_PORTFOLIO, branches: scope.branches };
   const recorded = snapshotSource(storeOf, now, coverity.readSnapshots);
-  const onDefault = (project: Project): Project => ({ ...project, branches: project.branches.slice(0, 1) });
+  /** The ledger keeps the deadlines, so this makes no request. */
+  const dueIds = async (project: Project, statuses?: FixByStatus[]): Promise<string[]> => [
+    ...(await recorded.readDue(project, statuses)).findings.keys(),
+  ];
   return {
     // The scans, and what each changed, are those that `recordScans` has recorded.
     ...recorded,
@@ -59,10 +62,8 @@ export function coveritySource(settings: CoveritySettings, lookUps: LookUps): So
     recordScans: (context) => recordRuns({ ...context, coverity }),
 
     readProject: (project) => readFindings(coverity, project, { withOwners: settings.setsOwners }),
-    readDue: async (project, statuses) =>
-      readFindings(coverity, project, { ids: await dueIds(coverity, project, statuses) }),
-    readDueAnd: async (project, ids) =>
-      readFindings(coverity, project, { ids: [...ids, ...(await dueIds(coverity, project))] }),
+    readDue: async (project, statuses) => readFindings(coverity, project, { ids: await dueIds(project, statuses) }),
+    readDueAnd: async (project, ids) => readFindings(coverity, project, { ids: [...ids, ...(await dueIds(project))] }),
     async readDismissed(project) {
       const { findings, unreadable } = await readFindings(coverity, project);
       return {
@@ -94,9 +95,9 @@ export function coveritySource(settings: CoveritySettings, lookUps: LookUps): So
     figures: {
       ...recorded.figures,
       async readCounts(project, status) {
-        const ids = status && (await dueIds(coverity, onDefault(project), [status]));
+        const ids = status && (await dueIds(onDefaultBranch(project), [status]));
         return countsOf(
-          [...(await readFindings(coverity, onDefault(project), { ids })).findings.values()].flat(),
+          [...(await readFindings(coverity, onDefaultBranch(project), { ids })).findings.values()].flat(),
           now(),
         );
       },

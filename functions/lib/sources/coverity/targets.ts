@@ -10,9 +10,9 @@ import { MINUTE_MS } from '../../util/time.ts';
 import { readKept } from '../shared/kept-triage.ts';
 import type { Current } from '../shared/snapshots.ts';
 import type { CoverityContext } from './api.ts';
-import { hasNews, readHistory, withDeadlines } from './history.ts';
+import { hasUnknownChange, readHistory, withDeadlines } from './history.ts';
 import { readOwners } from './owners.ts';
-import { type Placed, placeIssues } from './placement.ts';
+import { type Located, locateIssues } from './locate.ts';
 import { caughtUp, expectedList, triageOf } from './triage-state.ts';
 import { type Field, fieldOf, writing } from './triage-values.ts';
 
@@ -52,7 +52,7 @@ export function hasComment({ history = [] }: Target, { comment }: Change): boole
 /** Whether a history shows what the ledger did not know when the change was decided. */
 function isSurprising(target: Target, change: Change): boolean {
   const field = fieldOf(change);
-  return field ? hasNews(field, target.history ?? [], target.kept) : hasComment(target, change);
+  return field ? hasUnknownChange(field, target.history ?? [], target.kept) : hasComment(target, change);
 }
 
 /** At most `count` of some items, at even distances, so that no part of a list goes unseen. */
@@ -77,7 +77,7 @@ export async function withHistories(context: CoverityContext, targets: Target[],
   return [...sample, ...(sample.some((target) => isSurprising(target, change)) ? await read(rest) : rest)];
 }
 
-interface Live extends Placed {
+interface Live extends Located {
   owner?: string | null;
 }
 
@@ -96,11 +96,11 @@ async function readLive(
     const place = { project, branch };
     const recorded = snapshots.find(({ series }) => series.branchId === branch.id);
     const wanted = new Map(targets.filter(({ id }) => !live.has(id)).map(({ id, kept }) => [id, expectedList(kept)]));
-    const { placed } = await placeIssues(coverity, { place, recorded, wanted });
+    const { located } = await locateIssues(coverity, { place, recorded, wanted });
     // A history shows the owner too, and the lists of owners cost a request for each.
-    const needsOwners = field === 'owner' && targets.some(({ id, history }) => !history && placed.has(id));
+    const needsOwners = field === 'owner' && targets.some(({ id, history }) => !history && located.has(id));
     const owners = needsOwners ? await readOwners(coverity, place) : undefined;
-    for (const [id, one] of placed) live.set(id, { ...one, owner: owners && (owners.get(id) ?? null) });
+    for (const [id, one] of located) live.set(id, { ...one, owner: owners && (owners.get(id) ?? null) });
   }
   return live;
 }
@@ -118,15 +118,15 @@ function isOpenTo(change: Change, { kept }: Target, live: Live, now: number): bo
  * Keeps what was found out, so that the next pass decides with it and does not ask for the same change again. Returns the
  * findings of which a waiting decision may not know everything.
  */
-async function keepNews(
+async function keepUnknownChanges(
   context: CoverityContext,
   targets: Target[],
   live: Map<string, Live>,
   field: Field,
 ): Promise<Set<string>> {
   const { coverity, project } = context;
-  const news = targets.flatMap(({ id, kept, history }): [string, KeptTriage][] => {
-    if (history && hasNews(field, history, kept)) {
+  const changed = targets.flatMap(({ id, kept, history }): [string, KeptTriage][] => {
+    if (history && hasUnknownChange(field, history, kept)) {
       const learned = history.map((entry, index) =>
         index === history.length - 1 ? { ...entry, learnedAt: coverity.now() } : entry,
       );
@@ -135,10 +135,10 @@ async function keepNews(
     const owner = live.get(id)?.owner;
     return owner && writing('owner', kept).length === 0 ? [[id, [...kept, { at: coverity.now(), owner }]]] : [];
   });
-  await coverity.storeOf(project.id).keptTriage.putMany(news);
+  await coverity.storeOf(project.id).keptTriage.putMany(changed);
   const isFresh = ({ kept }: Target): boolean =>
     kept.some(({ learnedAt = -Infinity }) => coverity.now() - learnedAt < UNCHECKED_MS);
-  return new Set([...news.map(([id]) => id), ...targets.filter(isFresh).map(({ id }) => id)]);
+  return new Set([...changed.map(([id]) => id), ...targets.filter(isFresh).map(({ id }) => id)]);
 }
 
 /**
@@ -149,15 +149,15 @@ export async function untouchedTargets(context: CoverityContext, call: TriageCal
   const { change } = call;
   const targets = await withHistories(context, await targetsOf(context, call.ids), change);
   const live = await readLive(context, call, targets, field);
-  const withNews = await keepNews(context, targets, live, field);
+  const heldBack = await keepUnknownChanges(context, targets, live, field);
   const open = targets.filter((target) => {
     const shown = live.get(target.id);
     return shown !== undefined && isOpenTo(change, target, shown, context.coverity.now());
   });
-  const postponed = open.filter(({ id }) => withNews.has(id));
+  const postponed = open.filter(({ id }) => heldBack.has(id));
   if (postponed[0])
     context.warn(
       `The ${field} of ${plural(postponed.length, 'finding')}, such as ${postponed[0].id}, is left alone: Coverity's history shows a change that was not known when this one was decided.`,
     );
-  return open.filter(({ id }) => !withNews.has(id));
+  return open.filter(({ id }) => !heldBack.has(id));
 }

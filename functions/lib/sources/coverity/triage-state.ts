@@ -7,9 +7,10 @@ import type { KeptEntry, KeptTriage } from '../../model/kept-triage.ts';
 import { MINUTE_MS } from '../../util/time.ts';
 import { triageFrom } from '../shared/kept-triage.ts';
 import type { TriageStatus } from './issues.ts';
+import { lastOpenStatus, writing } from './triage-values.ts';
 
 /** How long the lists may take to show a write. It is not documented. */
-export const LIST_LAG_MS = 2 * MINUTE_MS;
+const LIST_LAG_MS = 2 * MINUTE_MS;
 
 /** What the lists say of an issue. `owner` is null if it has none, and undefined if owners were not read. */
 export interface Shown {
@@ -42,8 +43,7 @@ function statusOf(list: TriageStatus, trail: KeptTriage): Pick<Triage, 'status' 
   if (list === 'not-triaged' || list === 'to-be-fixed') return { status: list, dismissalReason: undefined };
   if (list !== 'dismiss-requested') return { status: 'dismissed', dismissalReason: list.replace('dismissed-', '') };
   // Until an approver answers, the issue is as open as it was.
-  const before = trail.findLast(({ status }) => status && status !== 'dismissed');
-  return { status: before?.status ?? 'not-triaged', dismissalReason: undefined };
+  return { status: lastOpenStatus(trail), dismissalReason: undefined };
 }
 
 export function triageOf(shown: Shown, trail: KeptTriage, now: number): Triage {
@@ -53,7 +53,7 @@ export function triageOf(shown: Shown, trail: KeptTriage, now: number): Triage {
   const isAsKnown = [listAfter(last), listAfter(last && { ...last, isRequest: undefined })].includes(list);
   // When it was rejected is not known, and only that it was after the request matters.
   const wasRejected = last?.isRequest && (list === 'not-triaged' || list === 'to-be-fixed');
-  const lastOwner = trail.findLast(({ owner, clears }) => owner !== undefined || clears === 'owner');
+  const lastOwner = writing('owner', trail).at(-1);
   const isOwnerRecent = lastOwner !== undefined && now - lastOwner.at < LIST_LAG_MS;
   const owner = shown.owner === undefined || isOwnerRecent ? kept.owner : (shown.owner ?? undefined);
   return {

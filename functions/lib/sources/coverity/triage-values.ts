@@ -43,3 +43,8 @@ export function valueIn(entry: KeptEntry, field: Field): string | null | undefin
 export function writing(field: Field, trail: KeptEntry[]): KeptEntry[] {
   return trail.filter((entry) => valueIn(entry, field) !== undefined);
 }
+
+/** The status that an issue had before it was dismissed, or before that was asked for. */
+export function lastOpenStatus(trail: KeptEntry[]): NonNullable<KeptEntry['status']> {
+  return trail.findLast(({ status }) => status && status !== 'dismissed')?.status ?? 'not-triaged';
+}

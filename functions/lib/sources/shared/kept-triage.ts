@@ -43,7 +43,7 @@ export async function readKept(kept: Collection<KeptTriage>, ids?: string[]): Pr
 /** Makes a change to those of some findings, as they are now, that are still open to it. Returns their ids. */
 export async function keepChange(
   kept: Collection<KeptTriage>,
-  findings: Pick<Finding, 'id' | 'triage'>[],
+  findings: Finding[],
   change: Change,
   at: number,
 ): Promise<string[]> {

@@ -3,7 +3,7 @@
 import type { Count } from '../../model/counts.ts';
 import { DUE_STATUSES, type Finding, SUPPRESSED } from '../../model/finding.ts';
 import type { KeptTriage } from '../../model/kept-triage.ts';
-import type { Project } from '../../model/project.ts';
+import { onDefaultBranch, type Project } from '../../model/project.ts';
 import { ANY_TOOL, SCAN_WINDOW } from '../../model/scan.ts';
 import { type Found, readAgain, type Source } from '../../model/source.ts';
 import type { Collection } from '../../model/store.ts';
@@ -62,7 +62,6 @@ export function snapshotSource(
   const isDue = ({ triage }: Finding, statuses = DUE_STATUSES): boolean =>
     statuses.includes(fixByStatus(triage.fixBy, now()));
   const idsIn = ({ findings }: Found): string[] => [...findings.keys()];
-  const onDefault = (project: Project): Project => ({ ...project, branches: project.branches.slice(0, 1) });
   const seriesOf = (project: Project): Promise<Series[]> => watchedSeries(storeOf(project.id), project);
   const findScan = async (project: Project, scanId: string): Promise<StoredScan | undefined> =>
     (await seriesOf(project)).flatMap(({ scans }) => scans).find(({ id }) => id === scanId);
@@ -110,11 +109,14 @@ export function snapshotSource(
 
     figures: {
       async readCounts(project, status) {
-        const { findings } = await readWhere(onDefault(project), (finding) => !status || isDue(finding, [status]));
+        const { findings } = await readWhere(
+          onDefaultBranch(project),
+          (finding) => !status || isDue(finding, [status]),
+        );
         return countsOf([...findings.values()].flat(), now());
       },
       readScanCounts: async (project) =>
-        (await seriesOf(onDefault(project))).flatMap(({ counts, scanMode }) =>
+        (await seriesOf(onDefaultBranch(project))).flatMap(({ counts, scanMode }) =>
           counts.map((count) => ({ ...count, tool: ANY_TOOL, toolId: scanMode })),
         ),
     },

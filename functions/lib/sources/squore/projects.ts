@@ -71,7 +71,7 @@ export function isUnfinished({ status }: ProjectRow): boolean {
 }
 
 /** The format is not documented. A time without a zone could be hours off, and so is not used. */
-export function timeOf({ analysisTime = '' }: ProjectRow): number | undefined {
+export function analysedAt({ analysisTime = '' }: ProjectRow): number | undefined {
   if (/^\d{13}$/.test(analysisTime)) return Number(analysisTime);
   return (/^\d{4}-.*T.*(Z|[+-]\d\d:?\d\d)$/.test(analysisTime) && Date.parse(analysisTime)) || undefined;
 }

@@ -17,7 +17,7 @@ import { recordScan } from '../shared/snapshots.ts';
 import { type Analysis, readAnalysis } from './analysis.ts';
 import type { Get } from './api.ts';
 import { hasOpenCount, isRelaxed } from './findings.ts';
-import { isUnfinished, lookUpRows, type Marker, markerKey, markerOf, timeOf } from './projects.ts';
+import { isUnfinished, lookUpRows, type Marker, markerKey, markerOf, analysedAt } from './projects.ts';
 import { positionOf, resultsOf } from './results.ts';
 
 export interface Recorder {
@@ -89,7 +89,7 @@ async function recordTools(
       isComplete: true,
       isReread,
       // What Squore shows is the latest, even if it is what it showed before or has an earlier time.
-      ranAt: Math.max(timeOf(project) ?? now(), last?.ranAt ?? 0),
+      ranAt: Math.max(analysedAt(project) ?? now(), last?.ranAt ?? 0),
       digest: `${analysis} ${content} ${last?.id}`,
     };
     await recordScan(store, context.project.id, scan, now);

@@ -14,7 +14,7 @@ import {
 } from './issues.ts';
 import type { Issue } from './read-issue.ts';
 
-export interface Placed {
+export interface Located {
   issue: Issue;
   status: TriageStatus;
 }
@@ -27,8 +27,8 @@ export interface Search {
   wanted: ReadonlyMap<string, TriageStatus>;
 }
 
-export interface Placement {
-  placed: Map<string, Placed>;
+export interface SearchResult {
+  located: Map<string, Located>;
   /** The recorded runs found these and are still the latest, yet no list holds them. */
   lost: string[];
 }
@@ -49,11 +49,11 @@ function expectedIn({ recorded, wanted }: Search): string[] {
   return hasRuns ? [...wanted.keys()].filter((id) => recorded.entries.has(id)) : [];
 }
 
-/** Reads until every issue that should be there is placed. Returns those that are not, or undefined after a new run. */
-async function walk(coverity: Coverity, search: Search, placed: Map<string, Placed>): Promise<string[] | undefined> {
+/** Reads until every issue that should be there is located. Returns those that are not, or undefined after a new run. */
+async function walk(coverity: Coverity, search: Search, located: Map<string, Located>): Promise<string[] | undefined> {
   const { place, recorded, wanted } = search;
   const expected = expectedIn(search);
-  const missing = (): string[] => expected.filter((id) => !placed.has(id));
+  const missing = (): string[] => expected.filter((id) => !located.has(id));
   let hasNewRun = false;
   const missingKeys = (): string[] | undefined =>
     hasNewRun ? undefined : missing().map((id) => recorded?.entries.get(id)?.result.sourceKey ?? id);
@@ -63,23 +63,23 @@ async function walk(coverity: Coverity, search: Search, placed: Map<string, Plac
       hasNamedRuns ||= runIds.length > 0;
       hasNewRun ||= hasUnknownRun(runIds, recorded?.series.runs?.latest);
       for (const issue of issues)
-        if (wanted.has(issue.id)) placed.set(issue.id, { issue, status: filter.triageStatus });
+        if (wanted.has(issue.id)) located.set(issue.id, { issue, status: filter.triageStatus });
       // A run that is not recorded yet may have brought back any of the wanted issues.
-      if (placed.size === wanted.size || (hasNamedRuns && !hasNewRun && missing().length === 0)) return [];
+      if (located.size === wanted.size || (hasNamedRuns && !hasNewRun && missing().length === 0)) return [];
     }
   }
   return hasNewRun ? undefined : missing();
 }
 
 /** An issue that is triaged while the lists are read can slip between two of them, so a miss is checked once more. */
-export async function placeIssues(coverity: Coverity, search: Search): Promise<Placement> {
-  const placed = new Map<string, Placed>();
-  if (search.wanted.size === 0) return { placed, lost: [] };
+export async function locateIssues(coverity: Coverity, search: Search): Promise<SearchResult> {
+  const located = new Map<string, Located>();
+  if (search.wanted.size === 0) return { located, lost: [] };
   try {
-    const missed = await walk(coverity, search, placed);
-    return { placed, lost: missed?.length === 0 ? [] : ((await walk(coverity, search, placed)) ?? []) };
+    const missed = await walk(coverity, search, located);
+    return { located, lost: missed?.length === 0 ? [] : ((await walk(coverity, search, located)) ?? []) };
   } catch (error) {
-    if (isMissingBranch(error)) return { placed, lost: expectedIn(search).filter((id) => !placed.has(id)) };
+    if (isMissingBranch(error)) return { located, lost: expectedIn(search).filter((id) => !located.has(id)) };
     throw error;
   }
 }
