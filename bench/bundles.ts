@@ -8,14 +8,14 @@ import { newAccessKey } from '../cli/local/access-key.ts';
 import { ledgerStore, startDynamo } from '../cli/local/ledger.ts';
 import { type Mapping, pump } from '../cli/local/pump.ts';
 import { createWorkerQueue, startSqs } from '../cli/local/sqs.ts';
-import { POLICY_ASSET, QUEUE_VARIABLES } from '../functions/lib/aws/environment.ts';
+import { POLICY_ASSET, QUEUE_VARIABLES } from '../functions/lib/runtime/aws/environment.ts';
 import {
   FUNCTION_NAMES,
   type FunctionName,
   POLL_TIMEOUT_SECONDS,
   WORKER_NAMES,
   WORKERS,
-} from '../functions/lib/aws/topology.ts';
+} from '../functions/lib/runtime/aws/topology.ts';
 import type { Sandbox } from '../sandbox/sandbox.ts';
 import { serve } from '../sandbox/server.ts';
 import { policyFor } from './portfolio.ts';

@@ -5,7 +5,7 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import * as z from 'zod';
-import type { SarifFile } from '../functions/lib/sarif/parse.ts';
+import type { SarifFile } from '../functions/lib/sources/sarif/parse.ts';
 import { codeLog, type Commit, lookAlikeLog, packageLog } from './sarif-files.ts';
 import { row, table } from './table.ts';
 

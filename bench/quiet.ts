@@ -1,14 +1,14 @@
 /** The hourly sweep of a portfolio in which nothing has changed. */
 
-import { type Ledger, openLedger } from '../functions/lib/ledger/ledger.ts';
-import { isTicket } from '../functions/lib/model/ticket.ts';
+import { openLedger, type Ledger } from '../functions/lib/ledger/ledger.ts';
+import { closureOf, isTicket } from '../functions/lib/model/ticket.ts';
 import { shortHash } from '../functions/lib/util/text.ts';
 import { DAY_MS, HOUR_MS } from '../functions/lib/util/time.ts';
-import { memoryStore } from './memory-store.ts';
 import { sca } from '../sandbox/polaris/issues.ts';
 import type { Sandbox } from '../sandbox/sandbox.ts';
+import { memoryStore } from './memory-store.ts';
 import { meteredPasses, type Usage } from './metered.ts';
-import { findingsOf, type Shape, times, withPortfolio } from './portfolio.ts';
+import { findingsOf, times, withPortfolio, type Shape } from './portfolio.ts';
 
 const PROJECTS = 100;
 const CLOSED_TICKETS = 2000;
@@ -25,7 +25,7 @@ async function addClosedTickets({ tenant }: Sandbox, ledger: Ledger): Promise<vo
     const closed = (await tickets.list())
       .map(({ value }) => value)
       .filter(isTicket)
-      .find((ticket) => ticket.closed);
+      .find((ticket) => closureOf(ticket));
     const [absence] = await absences.list();
     if (!closed || !absence) throw new Error(`${project.name} has no closed ticket to copy.`);
     const ids = Array.from({ length: CLOSED_TICKETS - 1 }, (_, index) => shortHash([index], 32));

@@ -1,4 +1,4 @@
-import type { SarifFile } from '../functions/lib/sarif/parse.ts';
+import type { SarifFile } from '../functions/lib/sources/sarif/parse.ts';
 
 /** `after` is a later commit: lines have shifted, a folder is renamed, and one result in fifty is fixed and one new. */
 export type Commit = 'before' | 'after';

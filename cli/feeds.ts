@@ -1,4 +1,4 @@
-import type { Invocation } from '../functions/lib/pipeline/job.ts';
+import type { Invocation } from '../functions/lib/runtime/job.ts';
 import { checkFeeds, warnOfFeeds } from '../functions/poll/feeds.ts';
 
 /** Downloads the feeds that a pass would download now. The invocation must be from `readOnlyInvocation`. */

@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import { CommanderError } from 'commander';
 import { PolicyError } from '../functions/lib/policy/yaml-file.ts';
-import { SarifError } from '../functions/lib/sarif/limits.ts';
+import { SarifError } from '../functions/lib/sources/sarif/limits.ts';
 import { messageOf, RetryLater, ServiceError, SetupError } from '../functions/lib/util/errors.ts';
 import { type ExitCode, UsageError } from './commands/options.ts';
 import { printError } from './output/terminal.ts';

@@ -2,10 +2,10 @@
 
 import { refreshCopies } from '../functions/evaluate/copies.ts';
 import type { CollectionName, Ledger } from '../functions/lib/ledger/ledger.ts';
-import type { Job } from '../functions/lib/pipeline/job.ts';
-import { refreshAnswers } from '../functions/lib/pipeline/refresh.ts';
-import type { Runtime } from '../functions/lib/pipeline/runtime.ts';
-import { connectSources } from '../functions/lib/pipeline/sources.ts';
+import type { Job } from '../functions/lib/runtime/job.ts';
+import { refreshAnswers } from '../functions/lib/runtime/refresh.ts';
+import type { Runtime } from '../functions/lib/runtime/runtime.ts';
+import { connectSources } from '../functions/lib/runtime/sources.ts';
 
 export const COPIES: CollectionName[] = ['portfolioAnswers', 'series', 'snapshots', 'scanChanges', 'squoreReads'];
 

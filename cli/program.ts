@@ -1,5 +1,5 @@
 import { Command, InvalidArgumentError, Option, type OptionValues } from 'commander';
-import { proxySetting } from '../functions/lib/http/proxy.ts';
+import { proxySetting } from '../functions/lib/util/http/proxy.ts';
 import { PASSES } from '../functions/lib/model/messages.ts';
 import { SOURCE_IDS } from '../functions/lib/model/source-kind.ts';
 import { DEFAULT_POLICY_FILE } from '../functions/lib/policy/load.ts';

@@ -1,9 +1,9 @@
 import type { Emit } from '../functions/lib/model/events.ts';
 import type { Queues } from '../functions/lib/model/messages.ts';
 import { type Project, projectName } from '../functions/lib/model/project.ts';
-import { describeFailure, errorOf, type FromSources, mapBySource } from '../functions/lib/pipeline/each-source.ts';
-import { type Invocation, type Job, jobFor } from '../functions/lib/pipeline/job.ts';
-import { connectSources } from '../functions/lib/pipeline/sources.ts';
+import { describeFailure, errorOf, type FromSources, mapBySource } from '../functions/lib/runtime/each-source.ts';
+import { type Invocation, type Job, jobFor } from '../functions/lib/runtime/job.ts';
+import { connectSources } from '../functions/lib/runtime/sources.ts';
 import { hasSource } from '../functions/lib/policy/scope.ts';
 import { messageOf, SetupError } from '../functions/lib/util/errors.ts';
 import { isNonEmpty, unique } from '../functions/lib/util/lists.ts';

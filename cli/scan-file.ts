@@ -1,7 +1,7 @@
 import { readFileSync, statSync } from 'node:fs';
 import { MAX_CODEOWNERS_BYTES } from '../functions/lib/policy/codeowners-file.ts';
-import { LIMITS, tooLarge } from '../functions/lib/sarif/limits.ts';
-import type { SarifFile } from '../functions/lib/sarif/parse.ts';
+import { LIMITS, tooLarge } from '../functions/lib/sources/sarif/limits.ts';
+import type { SarifFile } from '../functions/lib/sources/sarif/parse.ts';
 import { messageOf } from '../functions/lib/util/errors.ts';
 import { decodeText } from '../functions/lib/util/text.ts';
 import { MIB } from '../functions/webhook/http.ts';

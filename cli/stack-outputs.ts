@@ -1,4 +1,4 @@
-import { instancesIn, outputKeys } from '../functions/lib/aws/outputs.ts';
+import { instancesIn, outputKeys } from '../functions/lib/runtime/aws/outputs.ts';
 import { SetupError } from '../functions/lib/util/errors.ts';
 
 export interface StackName {

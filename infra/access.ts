@@ -1,8 +1,8 @@
-import type { SecretGroup } from '../functions/lib/aws/environment.ts';
-import { FUNCTION_NAMES, type FunctionName } from '../functions/lib/aws/topology.ts';
+import type { SecretGroup } from '../functions/lib/runtime/aws/environment.ts';
+import { FUNCTION_NAMES, type FunctionName } from '../functions/lib/runtime/aws/topology.ts';
 import type { CollectionName } from '../functions/lib/ledger/ledger.ts';
 import type { QueueName } from '../functions/lib/model/messages.ts';
-import { usesCodeOwners } from '../functions/lib/pipeline/code-owners.ts';
+import { usesCodeOwners } from '../functions/lib/runtime/code-owners.ts';
 import { projectQuestions } from '../functions/lib/policy/questions.ts';
 import { feedsOf } from '../functions/lib/policy/risk.ts';
 import { looksUpAssignees, ownerAddresses } from '../functions/lib/policy/people.ts';

@@ -3,7 +3,7 @@ import { Alarm, type AlarmProps, ComparisonOperator, type IMetric, TreatMissingD
 import { SnsAction } from 'aws-cdk-lib/aws-cloudwatch-actions';
 import type { ITopic } from 'aws-cdk-lib/aws-sns';
 import type { Construct } from 'constructs';
-import type { MetricName } from '../functions/lib/aws/metrics.ts';
+import type { MetricName } from '../functions/lib/runtime/aws/metrics.ts';
 import type { Policy } from '../functions/lib/policy/schema.ts';
 import { MINUTE_MS } from '../functions/lib/util/time.ts';
 import { count, greatest, type Watched } from './metrics.ts';

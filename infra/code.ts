@@ -4,7 +4,7 @@ import { fileURLToPath } from 'node:url';
 import { Stage } from 'aws-cdk-lib';
 import { Code } from 'aws-cdk-lib/aws-lambda';
 import type { Construct } from 'constructs';
-import type { FunctionName } from '../functions/lib/aws/topology.ts';
+import type { FunctionName } from '../functions/lib/runtime/aws/topology.ts';
 
 /** The same place from `infra/` and from `dist/`, in a checkout or an installed package. */
 export const PACKAGED_BUNDLES = fileURLToPath(new URL('../dist/functions', import.meta.url));

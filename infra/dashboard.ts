@@ -1,7 +1,7 @@
 import { AlarmStatusWidget, Dashboard, GraphWidget, type IAlarm } from 'aws-cdk-lib/aws-cloudwatch';
 import type { IFunction } from 'aws-cdk-lib/aws-lambda';
 import type { Construct } from 'constructs';
-import type { MetricName } from '../functions/lib/aws/metrics.ts';
+import type { MetricName } from '../functions/lib/runtime/aws/metrics.ts';
 import { HOUR_MS } from '../functions/lib/util/time.ts';
 import { count, type Watched } from './metrics.ts';
 

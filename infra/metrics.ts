@@ -4,8 +4,8 @@ import { type IMetric, MathExpression, Metric } from 'aws-cdk-lib/aws-cloudwatch
 import type { IHttpApi } from 'aws-cdk-lib/aws-apigatewayv2';
 import type { IFunction } from 'aws-cdk-lib/aws-lambda';
 import type { IQueue } from 'aws-cdk-lib/aws-sqs';
-import { METRIC_NAMESPACE, type MetricName } from '../functions/lib/aws/metrics.ts';
-import type { WorkerName } from '../functions/lib/aws/topology.ts';
+import { METRIC_NAMESPACE, type MetricName } from '../functions/lib/runtime/aws/metrics.ts';
+import type { WorkerName } from '../functions/lib/runtime/aws/topology.ts';
 import type { QueueName } from '../functions/lib/model/messages.ts';
 import { DAY_MS } from '../functions/lib/util/time.ts';
 

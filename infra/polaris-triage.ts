@@ -7,14 +7,14 @@ import type { ITopic } from 'aws-cdk-lib/aws-sns';
 import type { Queue } from 'aws-cdk-lib/aws-sqs';
 import { Construct } from 'constructs';
 import { directorySettings } from '../functions/directory/settings.ts';
-import { POLICY_ASSET } from '../functions/lib/aws/environment.ts';
+import { POLICY_ASSET } from '../functions/lib/runtime/aws/environment.ts';
 import {
   DIGEST_TIMEOUT_SECONDS,
   DIRECTORY_TIMEOUT_SECONDS,
   POLL_TIMEOUT_SECONDS,
   WEBHOOK_PATHS,
   WEBHOOK_TIMEOUT_SECONDS,
-} from '../functions/lib/aws/topology.ts';
+} from '../functions/lib/runtime/aws/topology.ts';
 import { sourceKindOf } from '../functions/lib/model/source-kind.ts';
 import { allChannels } from '../functions/lib/policy/digest.ts';
 import { DEFAULT_POLICY_FILE, loadPolicy } from '../functions/lib/policy/load.ts';

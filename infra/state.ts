@@ -6,7 +6,7 @@ import { LogGroup, type RetentionDays } from 'aws-cdk-lib/aws-logs';
 import { CfnSecret, type ISecret, Secret } from 'aws-cdk-lib/aws-secretsmanager';
 import { DeduplicationScope, FifoThroughputLimit, Queue, QueueEncryption, type QueueProps } from 'aws-cdk-lib/aws-sqs';
 import type { Construct } from 'constructs';
-import { MAX_RECEIVES, visibilitySeconds, type WorkerName, WORKERS } from '../functions/lib/aws/topology.ts';
+import { MAX_RECEIVES, visibilitySeconds, type WorkerName, WORKERS } from '../functions/lib/runtime/aws/topology.ts';
 import type { QueueName } from '../functions/lib/model/messages.ts';
 import { capitalize } from '../functions/lib/util/text.ts';
 

@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { renameSync, rmSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { build, type BuildOptions, type Plugin } from 'esbuild';
-import { FUNCTION_NAMES } from '../functions/lib/aws/topology.ts';
+import { FUNCTION_NAMES } from '../functions/lib/runtime/aws/topology.ts';
 import { bundleFunction } from './bundle-function.ts';
 import { policyJsonSchema } from './policy-schema.ts';
 

@@ -3,7 +3,7 @@ import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { build, type Plugin } from 'rolldown';
 import * as z from 'zod';
-import type { FunctionName } from '../functions/lib/aws/topology.ts';
+import type { FunctionName } from '../functions/lib/runtime/aws/topology.ts';
 
 /** A module whose exports throw. Importing any other name from it fails the build. */
 function leftOut(what: string, names: string[]): string {
@@ -47,7 +47,7 @@ export async function bundleFunction(name: FunctionName): Promise<void> {
     resolve: {
       // The SDK's ES modules can be tree-shaken. Its CommonJS ones cannot.
       mainFields: ['module', 'main'],
-      alias: { '@aws-sdk/credential-provider-node': resolve('functions/lib/aws/role-credentials.ts') },
+      alias: { '@aws-sdk/credential-provider-node': resolve('functions/lib/runtime/aws/role-credentials.ts') },
     },
     plugins: [withoutJsonSchema, name !== 'evaluate' && withoutRecorders],
     output: { file: `dist/functions/${name}/index.mjs`, format: 'esm', minify: true, codeSplitting: false },

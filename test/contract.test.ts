@@ -6,7 +6,7 @@ import { checkJira } from '../cli/doctor/jira.ts';
 import { readOnlyInvocation } from '../cli/read-only.ts';
 import { writeReport } from '../cli/report/report.ts';
 import { previewDigests } from '../functions/digest/digest.ts';
-import { EXTRAS } from '../functions/lib/model/extras.ts';
+import { EXTRAS } from '../functions/lib/model/finding.ts';
 import { openJiraConnection } from '../functions/tickets/context.ts';
 import { allOf, component, LICENSES, oneOf } from '../sandbox/polaris/components.ts';
 import { dast, sast, sca } from '../sandbox/polaris/issues.ts';

@@ -1,8 +1,8 @@
 import { DeleteMessageCommand, ReceiveMessageCommand } from '@aws-sdk/client-sqs';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { createWorkerQueue, startSqs } from '../cli/local/sqs.ts';
-import { sqsQueues } from '../functions/lib/aws/sqs.ts';
-import { MAX_RECEIVES } from '../functions/lib/aws/topology.ts';
+import { sqsQueues } from '../functions/lib/runtime/aws/sqs.ts';
+import { MAX_RECEIVES } from '../functions/lib/runtime/aws/topology.ts';
 import { memoryQueues } from './support/queues.ts';
 import { memoryStore } from '../bench/memory-store.ts';
 import { embeddedStore } from './support/store.ts';

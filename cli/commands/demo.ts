@@ -2,7 +2,7 @@ import { mkdtempSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { openLedger } from '../../functions/lib/ledger/ledger.ts';
-import { importUpload } from '../../functions/lib/pipeline/sources.ts';
+import { importUpload } from '../../functions/lib/runtime/sources.ts';
 import { type Sandbox, startSandbox } from '../../sandbox/sandbox.ts';
 import { scanSavedFindings } from '../../sandbox/saved-findings.ts';
 import { demoPolicy } from '../demo/policy.ts';

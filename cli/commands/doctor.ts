@@ -1,7 +1,7 @@
 import { existsSync, writeFileSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
-import type { Observer } from '../../functions/lib/http/client.ts';
-import type { Invocation } from '../../functions/lib/pipeline/job.ts';
+import type { Observer } from '../../functions/lib/util/http/client.ts';
+import type { Invocation } from '../../functions/lib/runtime/job.ts';
 import { allChannels } from '../../functions/lib/policy/digest.ts';
 import { loadPolicy } from '../../functions/lib/policy/load.ts';
 import { feedsOf } from '../../functions/lib/policy/risk.ts';

@@ -1,11 +1,11 @@
 import { openLedger } from '../../functions/lib/ledger/ledger.ts';
 import { projectMessage } from '../../functions/lib/model/messages.ts';
-import type { ImportedScan } from '../../functions/lib/model/upload.ts';
-import { saveCodeOwners } from '../../functions/lib/pipeline/code-owners.ts';
-import { importUpload } from '../../functions/lib/pipeline/sources.ts';
+import type { ImportedScan } from '../../functions/lib/model/result.ts';
+import { saveCodeOwners } from '../../functions/lib/runtime/code-owners.ts';
+import { importUpload } from '../../functions/lib/runtime/sources.ts';
 import { loadPolicy } from '../../functions/lib/policy/load.ts';
 import { hashPolicy } from '../../functions/lib/policy/schema.ts';
-import { readSarif } from '../../functions/lib/sarif/read.ts';
+import { readSarif } from '../../functions/lib/sources/sarif/read.ts';
 import { formatCount, oneLine } from '../../functions/lib/util/text.ts';
 import { type UploadOptions, uploadOptionsSchema } from '../../functions/webhook/upload-options.ts';
 import { noticeLines } from '../output/summary.ts';

@@ -1,7 +1,7 @@
 import { FINDING_ID } from '../../functions/lib/model/finding.ts';
 import type { ProjectNames } from '../../functions/lib/model/project.ts';
 import { sourceKindOf } from '../../functions/lib/model/source-kind.ts';
-import { errorOf, settleEach } from '../../functions/lib/pipeline/each-source.ts';
+import { errorOf, settleEach } from '../../functions/lib/runtime/each-source.ts';
 import type { Policy } from '../../functions/lib/policy/schema.ts';
 import { sourcesOf } from '../../functions/lib/policy/scope.ts';
 import { isNonEmpty } from '../../functions/lib/util/lists.ts';

@@ -1,8 +1,8 @@
 import { parse } from 'node:path';
-import { jsonOf } from '../../functions/lib/http/exchange.ts';
-import type { Upload } from '../../functions/lib/model/upload.ts';
-import { SarifError } from '../../functions/lib/sarif/limits.ts';
-import { readSarif } from '../../functions/lib/sarif/read.ts';
+import { jsonOf } from '../../functions/lib/util/http/exchange.ts';
+import type { Upload } from '../../functions/lib/model/result.ts';
+import { SarifError } from '../../functions/lib/sources/sarif/limits.ts';
+import { readSarif } from '../../functions/lib/sources/sarif/read.ts';
 import { decodeText } from '../../functions/lib/util/text.ts';
 import { savedListSchema } from '../../sandbox/saved-findings.ts';
 import { UsageError } from '../commands/options.ts';

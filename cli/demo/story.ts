@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { WEBHOOK_PATHS } from '../../functions/lib/aws/topology.ts';
+import { WEBHOOK_PATHS } from '../../functions/lib/runtime/aws/topology.ts';
 import { DAY_MS } from '../../sandbox/clock.ts';
 import type { Project } from '../../sandbox/polaris/project.ts';
 import { addPortfolio, CHECKOUT_CODE, WEB_CODE } from '../../sandbox/portfolio.ts';

@@ -1,4 +1,4 @@
-import type { Observer } from '../../functions/lib/http/client.ts';
+import type { Observer } from '../../functions/lib/util/http/client.ts';
 import { CLOCK_SLACK_MS } from '../../functions/lib/policy/ownership.ts';
 import { MINUTE_MS, timeOf } from '../../functions/lib/util/time.ts';
 import { type Check, warning } from './check.ts';

@@ -1,8 +1,8 @@
 /** Checks the conditions that need something from outside the policy. */
 
 import type { Finding } from '../../functions/lib/model/finding.ts';
-import { usesCodeOwners } from '../../functions/lib/pipeline/code-owners.ts';
-import type { Runtime } from '../../functions/lib/pipeline/runtime.ts';
+import { usesCodeOwners } from '../../functions/lib/runtime/code-owners.ts';
+import type { Runtime } from '../../functions/lib/runtime/runtime.ts';
 import { propertyKeysIn } from '../../functions/lib/policy/when.ts';
 import { optionalSecret } from '../../functions/lib/util/secrets.ts';
 import { type Check, ok, warning } from './check.ts';

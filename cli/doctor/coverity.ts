@@ -1,7 +1,7 @@
 import type { Finding } from '../../functions/lib/model/finding.ts';
 import type { Project } from '../../functions/lib/model/project.ts';
-import { type Invocation, type Job, jobFor } from '../../functions/lib/pipeline/job.ts';
-import { coveritySettings } from '../../functions/lib/pipeline/sources.ts';
+import { type Invocation, type Job, jobFor } from '../../functions/lib/runtime/job.ts';
+import { coveritySettings } from '../../functions/lib/runtime/sources.ts';
 import { WHOLE_PORTFOLIO } from '../../functions/lib/policy/scope.ts';
 import { connectCoverity, type Coverity } from '../../functions/lib/sources/coverity/api.ts';
 import { readEvents } from '../../functions/lib/sources/coverity/events.ts';

@@ -1,5 +1,5 @@
-import { downloadFeed } from '../../functions/lib/feeds/download.ts';
-import { FEED_NAMES } from '../../functions/lib/feeds/health.ts';
+import { downloadFeed } from '../../functions/lib/sources/feeds/download.ts';
+import { FEED_NAMES } from '../../functions/lib/sources/feeds/health.ts';
 import type { Feed } from '../../functions/lib/model/risk.ts';
 import { epssThresholds } from '../../functions/lib/policy/risk.ts';
 import type { Policy } from '../../functions/lib/policy/schema.ts';

@@ -1,4 +1,4 @@
-import type { Runtime } from '../../functions/lib/pipeline/runtime.ts';
+import type { Runtime } from '../../functions/lib/runtime/runtime.ts';
 import { optionalSecret } from '../../functions/lib/util/secrets.ts';
 import { type Check, ok, warning } from './check.ts';
 

@@ -1,5 +1,5 @@
 /** Checks that a ticket can be opened where a rule and a route send it. */
-import { document } from '../../functions/lib/content/document/nodes.ts';
+import { document } from '../../functions/lib/jira/markup/nodes.ts';
 import { missingPermissions } from '../../functions/lib/jira/account.ts';
 import type { Jira } from '../../functions/lib/jira/api.ts';
 import { epicLinkOf, fillScreen, screenFor } from '../../functions/lib/jira/create-fields.ts';

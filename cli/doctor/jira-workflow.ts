@@ -2,9 +2,9 @@
 import { listResolutions } from '../../functions/lib/jira/account.ts';
 import { inOwnLanguage, type Jira } from '../../functions/lib/jira/api.ts';
 import { listStatuses } from '../../functions/lib/jira/transitions.ts';
-import { meaningOf } from '../../functions/lib/lifecycle/closure.ts';
-import { chooseDoneStatus } from '../../functions/lib/lifecycle/workflow.ts';
-import { isNamed, withOwnNames } from '../../functions/lib/model/names.ts';
+import { meaningOf } from '../../functions/lib/tickets/closure.ts';
+import { chooseDoneStatus } from '../../functions/lib/tickets/workflow.ts';
+import { isNamed, withOwnNames } from '../../functions/lib/model/issue.ts';
 import type { Policy } from '../../functions/lib/policy/schema.ts';
 import { isPresent } from '../../functions/lib/util/lists.ts';
 import { type Check, failed, ok, warning } from './check.ts';

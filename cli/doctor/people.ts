@@ -4,7 +4,7 @@ import { readGroups } from '../../functions/directory/sync.ts';
 import type { Jira } from '../../functions/lib/jira/api.ts';
 import { findAssignable } from '../../functions/lib/jira/users.ts';
 import { sourceKindOf } from '../../functions/lib/model/source-kind.ts';
-import type { Invocation } from '../../functions/lib/pipeline/job.ts';
+import type { Invocation } from '../../functions/lib/runtime/job.ts';
 import { type Candidate, candidatesOf, isAddress, ownerAddresses } from '../../functions/lib/policy/people.ts';
 import type { TicketRequest } from '../../functions/lib/policy/ticket.ts';
 import { isPermanent, MissingScope } from '../../functions/lib/util/errors.ts';

@@ -1,7 +1,7 @@
 /** `doctor` checks what is assumed of Polaris itself, so it alone uses the client behind the source. */
 import type { Project } from '../../functions/lib/model/project.ts';
-import { type Invocation, type Job, jobFor } from '../../functions/lib/pipeline/job.ts';
-import { polarisSettings } from '../../functions/lib/pipeline/sources.ts';
+import { type Invocation, type Job, jobFor } from '../../functions/lib/runtime/job.ts';
+import { polarisSettings } from '../../functions/lib/runtime/sources.ts';
 import { connectPolaris, type Polaris } from '../../functions/lib/sources/polaris/api.ts';
 
 export interface PolarisJob extends Job {

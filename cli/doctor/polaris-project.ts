@@ -1,6 +1,5 @@
 /** Makes every kind of read that a pass makes in a project, and compares the answers with each other. */
-import { EXTRAS } from '../../functions/lib/model/extras.ts';
-import { type Finding, FIX_BY_STATUSES } from '../../functions/lib/model/finding.ts';
+import { EXTRAS, FIX_BY_STATUSES, type Finding } from '../../functions/lib/model/finding.ts';
 import type { Scan } from '../../functions/lib/model/scan.ts';
 import { stillIncluded } from '../../functions/lib/policy/ticket.ts';
 import { readCounts, readScanCounts } from '../../functions/lib/sources/polaris/counts.ts';
@@ -21,7 +20,7 @@ import { readTrail } from '../../functions/lib/sources/polaris/trail.ts';
 import { ServiceError, SetupError } from '../../functions/lib/util/errors.ts';
 import { groupBy, sum, unique } from '../../functions/lib/util/lists.ts';
 import { is, isIn } from '../../functions/lib/util/rsql.ts';
-import { type Check, collect, failed, independently, ok, REPORT_IT, warning } from './check.ts';
+import { collect, failed, independently, ok, REPORT_IT, warning, type Check } from './check.ts';
 import { checkProperties } from './conditions.ts';
 import type { PolarisJob } from './polaris-job.ts';
 import { checkQuestions } from './questions.ts';

@@ -1,5 +1,5 @@
 import type { Project } from '../../functions/lib/model/project.ts';
-import type { Invocation } from '../../functions/lib/pipeline/job.ts';
+import type { Invocation } from '../../functions/lib/runtime/job.ts';
 import type { Policy } from '../../functions/lib/policy/schema.ts';
 import { WHOLE_PORTFOLIO } from '../../functions/lib/policy/scope.ts';
 import type { Polaris } from '../../functions/lib/sources/polaris/api.ts';

@@ -3,7 +3,7 @@
 import { closest } from 'fastest-levenshtein';
 import { licencesIn } from '../../functions/lib/model/licence.ts';
 import { type Project, projectName } from '../../functions/lib/model/project.ts';
-import { answerKey } from '../../functions/lib/model/question.ts';
+import { answerKey } from '../../functions/lib/model/finding.ts';
 import { FAMILY_NAMES, familyName, judge, namesFamily, namesLicence } from '../../functions/lib/policy/licences.ts';
 import { projectQuestions } from '../../functions/lib/policy/questions.ts';
 import type { Policy } from '../../functions/lib/policy/schema.ts';

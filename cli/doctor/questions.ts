@@ -1,11 +1,10 @@
 import { planScans } from '../../functions/evaluate/scans.ts';
-import type { Sightings } from '../../functions/lib/model/finding.ts';
-import { answerKey, isAboutProject } from '../../functions/lib/model/question.ts';
+import { answerKey, isAboutProject, type Sightings } from '../../functions/lib/model/finding.ts';
 import type { Scan } from '../../functions/lib/model/scan.ts';
-import { askSource } from '../../functions/lib/pipeline/assess.ts';
 import { askingConditions, questionsIn } from '../../functions/lib/policy/questions.ts';
+import { askSource } from '../../functions/lib/runtime/assess.ts';
 import { findStandard, MAX_TAXA_IN_FILTER, taxaBelow } from '../../functions/lib/sources/polaris/taxonomies.ts';
-import { type Check, failed, ok, warning } from './check.ts';
+import { failed, ok, warning, type Check } from './check.ts';
 import type { PolarisJob } from './polaris-job.ts';
 
 /** Tries the policy's `standard` and `filter` conditions on one project. */

@@ -1,6 +1,6 @@
 /** `doctor --support-file`: what the services' answers look like, without anything that they say. */
-import type { Observer } from '../../functions/lib/http/client.ts';
-import { jsonOf } from '../../functions/lib/http/exchange.ts';
+import type { Observer } from '../../functions/lib/util/http/client.ts';
+import { jsonOf } from '../../functions/lib/util/http/exchange.ts';
 
 /** The members whose values come from a vendor's fixed list. No other value is kept. */
 const ENUM_PATH = new RegExp(

@@ -1,6 +1,6 @@
 import type { Project } from '../../functions/lib/model/project.ts';
-import type { Invocation } from '../../functions/lib/pipeline/job.ts';
-import { squoreSettings } from '../../functions/lib/pipeline/sources.ts';
+import type { Invocation } from '../../functions/lib/runtime/job.ts';
+import { squoreSettings } from '../../functions/lib/runtime/sources.ts';
 import { inScope } from '../../functions/lib/policy/scope.ts';
 import { readAnalysis } from '../../functions/lib/sources/squore/analysis.ts';
 import { isRelaxed } from '../../functions/lib/sources/squore/findings.ts';

@@ -1,17 +1,17 @@
 /** `doctor --write`: proves the writes, on one finding and one test ticket, by the code that a pass uses. */
 import { randomUUID } from 'node:crypto';
-import { document, paragraph } from '../../functions/lib/content/document/nodes.ts';
+import { document, paragraph } from '../../functions/lib/jira/markup/nodes.ts';
 import { addComment, commentMarks } from '../../functions/lib/jira/comments.ts';
 import { fillScreen, screenFor } from '../../functions/lib/jira/create-fields.ts';
 import { createIssues } from '../../functions/lib/jira/create.ts';
 import { editIssue } from '../../functions/lib/jira/edit.ts';
 import { getIssue } from '../../functions/lib/jira/issues.ts';
-import { closingGoal, reopeningGoal } from '../../functions/lib/lifecycle/closure.ts';
+import { closingGoal, reopeningGoal } from '../../functions/lib/tickets/closure.ts';
 import type { Finding } from '../../functions/lib/model/finding.ts';
 import type { Issue } from '../../functions/lib/model/issue.ts';
 import { sourceIdOf, sourceKindOf } from '../../functions/lib/model/source-kind.ts';
 import { type Reached, type SourceContext, type TriageCall, UnknownOutcome } from '../../functions/lib/model/source.ts';
-import { type Invocation, type Job, jobFor } from '../../functions/lib/pipeline/job.ts';
+import { type Invocation, type Job, jobFor } from '../../functions/lib/runtime/job.ts';
 import type { Policy } from '../../functions/lib/policy/schema.ts';
 import { resolveTicket, type TicketRequest } from '../../functions/lib/policy/ticket.ts';
 import { applyChange } from '../../functions/lib/sources/polaris/apply.ts';

@@ -1,7 +1,7 @@
 import { directorySettings } from '../../functions/directory/settings.ts';
 import { syncDirectory } from '../../functions/directory/sync.ts';
-import { DIRECTORY_TIMEOUT_SECONDS } from '../../functions/lib/aws/topology.ts';
-import type { Runtime } from '../../functions/lib/pipeline/runtime.ts';
+import { DIRECTORY_TIMEOUT_SECONDS } from '../../functions/lib/runtime/aws/topology.ts';
+import type { Runtime } from '../../functions/lib/runtime/runtime.ts';
 import { contextFor } from './pump.ts';
 
 /** Stands in for the directory's schedule: however often it is called, it looks no more often than on AWS. */

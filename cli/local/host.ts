@@ -1,19 +1,19 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { digestHandler } from '../../functions/digest/handler.ts';
 import { evaluateHandler } from '../../functions/evaluate/handler.ts';
-import { sqsQueues } from '../../functions/lib/aws/sqs.ts';
+import { sqsQueues } from '../../functions/lib/runtime/aws/sqs.ts';
 import {
   DIGEST_TIMEOUT_SECONDS,
   POLL_TIMEOUT_SECONDS,
   WEBHOOK_TIMEOUT_SECONDS,
   WORKER_NAMES,
   WORKERS,
-} from '../../functions/lib/aws/topology.ts';
+} from '../../functions/lib/runtime/aws/topology.ts';
 import { openLedger } from '../../functions/lib/ledger/ledger.ts';
 import type { Emit } from '../../functions/lib/model/events.ts';
 import type { Pass, Queues } from '../../functions/lib/model/messages.ts';
 import type { Store } from '../../functions/lib/model/store.ts';
-import { createGates, type Runtime } from '../../functions/lib/pipeline/runtime.ts';
+import { createGates, type Runtime } from '../../functions/lib/runtime/runtime.ts';
 import { hashPolicy, type Policy } from '../../functions/lib/policy/schema.ts';
 import { hasSeveralSources } from '../../functions/lib/policy/scope.ts';
 import { messageOf } from '../../functions/lib/util/errors.ts';

@@ -7,7 +7,7 @@ import { promisify } from 'node:util';
 import { CreateTableCommand, DescribeTableCommand, DynamoDBClient, ListTablesCommand } from '@aws-sdk/client-dynamodb';
 import dynalite from 'dynalite';
 import { Level } from 'level';
-import { dynamoStore } from '../../functions/lib/aws/dynamo.ts';
+import { dynamoStore } from '../../functions/lib/ledger/dynamo.ts';
 import type { Store } from '../../functions/lib/model/store.ts';
 import { codeOf, messageOf, SetupError } from '../../functions/lib/util/errors.ts';
 import { newAccessKey, requireAccessKey } from './access-key.ts';

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DeleteMessageCommand, type Message, ReceiveMessageCommand, type SQSClient } from '@aws-sdk/client-sqs';
 import type { SQSBatchResponse } from 'aws-lambda';
-import type { Handler, HostContext } from '../../functions/lib/pipeline/wrap.ts';
+import type { Handler, HostContext } from '../../functions/lib/runtime/wrap.ts';
 
 /** What Lambda calls an event source mapping. */
 export interface Mapping {

@@ -1,5 +1,5 @@
 import { CreateQueueCommand, SQSClient } from '@aws-sdk/client-sqs';
-import { MAX_RECEIVES, visibilitySeconds, type WorkerName, WORKERS } from '../../functions/lib/aws/topology.ts';
+import { MAX_RECEIVES, visibilitySeconds, type WorkerName, WORKERS } from '../../functions/lib/runtime/aws/topology.ts';
 import { newAccessKey, requireAccessKey } from './access-key.ts';
 import { type Engine, loopbackClient } from './loopback.ts';
 

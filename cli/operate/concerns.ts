@@ -1,8 +1,8 @@
-import { type Concern, concernOf } from '../../functions/lib/lifecycle/concerns.ts';
-import { isReleased, type KnownProject, type Release } from '../../functions/lib/model/known-project.ts';
+import { type Concern, concernOf } from '../../functions/lib/tickets/concerns.ts';
+import { isReleased, type KnownProject, type Release } from '../../functions/lib/model/project.ts';
 import type { Stored } from '../../functions/lib/model/store.ts';
 import { isTicket, type TicketRecord } from '../../functions/lib/model/ticket.ts';
-import { releaseCommand } from '../../functions/lib/pipeline/job.ts';
+import { releaseCommand } from '../../functions/lib/runtime/job.ts';
 
 /** The tickets of a project that wait for a person. Those of a project that has left are done with once it is released. */
 export function ticketConcerns(

@@ -1,13 +1,13 @@
 import { readAndDecide } from '../../functions/evaluate/evaluation.ts';
-import { type AppliedChange, describeChange } from '../../functions/lib/model/change.ts';
+import { describeChange, type AppliedChange } from '../../functions/lib/model/change.ts';
 import type { Finding } from '../../functions/lib/model/finding.ts';
 import { isLicenceId } from '../../functions/lib/model/licence.ts';
-import { isTicket, membersOf, type Ticket } from '../../functions/lib/model/ticket.ts';
-import { describeFailure, mapBySource } from '../../functions/lib/pipeline/each-source.ts';
-import { type Job, jobFor } from '../../functions/lib/pipeline/job.ts';
-import { type Verdict, verdicts } from '../../functions/lib/policy/conditions.ts';
+import { closureOf, isTicket, membersOf, type Ticket } from '../../functions/lib/model/ticket.ts';
+import { verdicts, type Verdict } from '../../functions/lib/policy/conditions.ts';
 import { decide } from '../../functions/lib/policy/decide.ts';
 import type { Assessed } from '../../functions/lib/policy/doubt.ts';
+import { describeFailure, mapBySource } from '../../functions/lib/runtime/each-source.ts';
+import { jobFor, type Job } from '../../functions/lib/runtime/job.ts';
 import { mapConcurrently } from '../../functions/lib/util/concurrent.ts';
 import { ServiceError } from '../../functions/lib/util/errors.ts';
 import { unique } from '../../functions/lib/util/lists.ts';
@@ -15,7 +15,7 @@ import { readFeeds } from '../feeds.ts';
 import { readLicencesAnew } from '../own-copies.ts';
 import { assigneeWords, openPreview, type PreviewConnection } from '../plan/assignee.ts';
 import { inWords } from '../plan/step.ts';
-import { CONCURRENT_PROJECTS, type LookOptions, readOnlyInvocation, selectedScope } from '../read-only.ts';
+import { CONCURRENT_PROJECTS, readOnlyInvocation, selectedScope, type LookOptions } from '../read-only.ts';
 import { idsInLedger, searchSource } from './find.ts';
 import type { Query } from './query.ts';
 import { riskInWords } from './risk.ts';
@@ -74,24 +74,26 @@ function doneTo(id: string, history: AppliedChange[], tickets: Ticket[], timeZon
       reason,
       action: describeChange(change, timeZone) + (pending ? ' (sent for approval)' : ''),
     })),
-    ...tickets.flatMap(({ key, createdAt, reason, findingBatches, closed }) => [
-      {
-        at: createdAt,
-        action: `ticket ${key}`,
-        rule: findingBatches.find(({ ids }) => ids.includes(id))?.rule ?? '',
-        reason,
-      },
-      ...(closed
-        ? [
-            {
-              at: closed.at,
-              action: `${key} closed as ${closed.resolution ?? closed.status}`,
-              rule: 'lifecycle',
-              reason: `by ${closed.by === 'person' ? 'a person' : 'policy'}`,
-            },
-          ]
-        : []),
-    ]),
+    ...tickets
+      .map((ticket) => ({ ...ticket, closed: closureOf(ticket) }))
+      .flatMap(({ key, createdAt, reason, findingBatches, closed }) => [
+        {
+          at: createdAt,
+          action: `ticket ${key}`,
+          rule: findingBatches.find(({ ids }) => ids.includes(id))?.rule ?? '',
+          reason,
+        },
+        ...(closed
+          ? [
+              {
+                at: closed.at,
+                action: `${key} closed as ${closed.resolution ?? closed.status}`,
+                rule: 'lifecycle',
+                reason: `by ${closed.by === 'person' ? 'a person' : 'policy'}`,
+              },
+            ]
+          : []),
+      ]),
   ];
   return done.toSorted((a, b) => a.at - b.at).map((one) => ({ ...one, at: new Date(one.at).toISOString() }));
 }

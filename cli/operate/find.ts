@@ -2,7 +2,7 @@
 import { waitingById } from '../../functions/lib/ledger/work.ts';
 import type { Finding } from '../../functions/lib/model/finding.ts';
 import { isTicket, membersOf } from '../../functions/lib/model/ticket.ts';
-import type { Job } from '../../functions/lib/pipeline/job.ts';
+import type { Job } from '../../functions/lib/runtime/job.ts';
 import { unique } from '../../functions/lib/util/lists.ts';
 import { hasId, isInFile, type Query } from './query.ts';
 

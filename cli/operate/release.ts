@@ -1,9 +1,8 @@
 import type { Ledger, ProjectLedger } from '../../functions/lib/ledger/ledger.ts';
 import { idsOf, type TriageTask, type WorkBatch } from '../../functions/lib/ledger/work.ts';
 import { lastApplied } from '../../functions/lib/model/change.ts';
-import type { KnownProject } from '../../functions/lib/model/known-project.ts';
-import { needMarks, shownName } from '../../functions/lib/model/project.ts';
-import { type SourceId, sourceIdOf } from '../../functions/lib/model/source-kind.ts';
+import { needMarks, shownName, type KnownProject } from '../../functions/lib/model/project.ts';
+import { sourceIdOf, type SourceId } from '../../functions/lib/model/source-kind.ts';
 import type { Stored } from '../../functions/lib/model/store.ts';
 import { groupBy, unique } from '../../functions/lib/util/lists.ts';
 import { plural } from '../../functions/lib/util/text.ts';

@@ -1,18 +1,18 @@
 import type { Ledger } from '../../functions/lib/ledger/ledger.ts';
-import type { FailedPass } from '../../functions/lib/model/failed-pass.ts';
-import { shownName, needMarks } from '../../functions/lib/model/project.ts';
+import type { FailedPass } from '../../functions/lib/model/messages.ts';
+import { needMarks, shownName } from '../../functions/lib/model/project.ts';
 import { sourceIdOf, sourceKindOf } from '../../functions/lib/model/source-kind.ts';
-import { isLive } from '../../functions/lib/model/ticket.ts';
+import { closureOf, isLive } from '../../functions/lib/model/ticket.ts';
 import { mapConcurrently } from '../../functions/lib/util/concurrent.ts';
 import { unique } from '../../functions/lib/util/lists.ts';
 import { oneLine, plural } from '../../functions/lib/util/text.ts';
 import { DAY_MS, HOUR_MS } from '../../functions/lib/util/time.ts';
-import { about, type Outcome, readWaiting } from '../outcome.ts';
+import { about, readWaiting, type Outcome } from '../outcome.ts';
 import { noticeLines, waitingLines } from '../output/summary.ts';
 import type { Depth } from '../stack.ts';
 import { ticketConcerns } from './concerns.ts';
-import { readFeedWarnings } from './risk.ts';
 import { groupNotices } from './groups.ts';
+import { readFeedWarnings } from './risk.ts';
 
 export interface Status {
   lastPasses: Record<string, string>;
@@ -56,7 +56,7 @@ export async function readStatus(ledger: Ledger, queues: Depth[] | undefined): P
     .flatMap(({ records }) => records)
     .map(({ value }) => value)
     .filter(isLive);
-  const closures = tickets.flatMap(({ closed }) => closed ?? []);
+  const closures = tickets.flatMap((ticket) => closureOf(ticket) ?? []);
   const lastPassAt = Math.max(0, ...passes.map(({ value }) => value.at));
   const groups = await groupNotices(ledger, lastPassAt);
   const standing = lastErrors

@@ -6,8 +6,8 @@ import { packTasks, replace, type TriageTask } from '../../functions/lib/ledger/
 import { type AppliedChange, describeChange, lastApplied } from '../../functions/lib/model/change.ts';
 import { projectMessage, type Queues } from '../../functions/lib/model/messages.ts';
 import { sourceKindOf } from '../../functions/lib/model/source-kind.ts';
-import { describeFailure, mapBySource } from '../../functions/lib/pipeline/each-source.ts';
-import { type Job, jobFor } from '../../functions/lib/pipeline/job.ts';
+import { describeFailure, mapBySource } from '../../functions/lib/runtime/each-source.ts';
+import { type Job, jobFor } from '../../functions/lib/runtime/job.ts';
 import { decide } from '../../functions/lib/policy/decide.ts';
 import type { PolicyInput } from '../../functions/lib/policy/decision.ts';
 import { CLOCK_SLACK_MS } from '../../functions/lib/policy/ownership.ts';

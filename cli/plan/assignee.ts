@@ -1,9 +1,9 @@
 /** Who would get a new ticket, for `plan` and `explain`. */
 import { directorySettings } from '../../functions/directory/settings.ts';
 import { syncDirectory } from '../../functions/directory/sync.ts';
-import { groupRequests } from '../../functions/lib/content/group.ts';
-import type { Job } from '../../functions/lib/pipeline/job.ts';
-import type { Runtime } from '../../functions/lib/pipeline/runtime.ts';
+import { groupRequests } from '../../functions/lib/tickets/text/group.ts';
+import type { Job } from '../../functions/lib/runtime/job.ts';
+import type { Runtime } from '../../functions/lib/runtime/runtime.ts';
 import type { Assessed } from '../../functions/lib/policy/doubt.ts';
 import { looksUpAssignees, needsLookUp } from '../../functions/lib/policy/people.ts';
 import type { TicketRequest } from '../../functions/lib/policy/ticket.ts';

@@ -1,5 +1,5 @@
 /** Holds a plan against the policy's limits, and against what today has used of them. */
-import { byTurn } from '../../functions/lib/content/group.ts';
+import { byTurn } from '../../functions/lib/tickets/text/group.ts';
 import type { Ledger } from '../../functions/lib/ledger/ledger.ts';
 import type { Policy } from '../../functions/lib/policy/schema.ts';
 import { groupBy, sum } from '../../functions/lib/util/lists.ts';

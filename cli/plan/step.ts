@@ -1,6 +1,6 @@
-import type { Move } from '../../functions/lib/lifecycle/situation.ts';
+import type { Move } from '../../functions/lib/tickets/situation.ts';
 import { type Finding, placeOf } from '../../functions/lib/model/finding.ts';
-import type { Job } from '../../functions/lib/pipeline/job.ts';
+import type { Job } from '../../functions/lib/runtime/job.ts';
 import type { Action } from '../outcome.ts';
 
 export interface Step {

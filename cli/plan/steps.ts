@@ -1,12 +1,12 @@
 import type { Evaluation } from '../../functions/evaluate/evaluation.ts';
-import { findingsOf, firstInTurn, groupRequests } from '../../functions/lib/content/group.ts';
+import { findingsOf, firstInTurn, groupRequests } from '../../functions/lib/tickets/text/group.ts';
 import { type Jira, proveSignedIn } from '../../functions/lib/jira/api.ts';
 import { adoptedTicket, byIdentity } from '../../functions/lib/jira/identify.ts';
 import { findByLabels } from '../../functions/lib/jira/issues.ts';
 import { projectLabel } from '../../functions/lib/jira/marks.ts';
 import { describeChange } from '../../functions/lib/model/change.ts';
 import { isLive, ticketedFindings, type TicketRecord } from '../../functions/lib/model/ticket.ts';
-import type { Job } from '../../functions/lib/pipeline/job.ts';
+import type { Job } from '../../functions/lib/runtime/job.ts';
 import { groupBy } from '../../functions/lib/util/lists.ts';
 import { draft } from '../../functions/tickets/open/draft.ts';
 import { newestOf } from '../../functions/tickets/open/placement.ts';

@@ -2,8 +2,8 @@
 
 import type { Finding } from '../../functions/lib/model/finding.ts';
 import { SOURCE_IDS, type SourceId, sourceKindOf } from '../../functions/lib/model/source-kind.ts';
-import { usesCodeOwners } from '../../functions/lib/pipeline/code-owners.ts';
-import type { Job } from '../../functions/lib/pipeline/job.ts';
+import { usesCodeOwners } from '../../functions/lib/runtime/code-owners.ts';
+import type { Job } from '../../functions/lib/runtime/job.ts';
 import { questionsIn } from '../../functions/lib/policy/questions.ts';
 import type { Policy } from '../../functions/lib/policy/schema.ts';
 import { propertyKeysIn } from '../../functions/lib/policy/when.ts';

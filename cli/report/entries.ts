@@ -3,7 +3,7 @@ import type { AppliedChange } from '../../functions/lib/model/change.ts';
 import { bySeverity, type Finding, type Sightings, SUPPRESSED } from '../../functions/lib/model/finding.ts';
 import { sourceIdOf } from '../../functions/lib/model/source-kind.ts';
 import type { Ticket } from '../../functions/lib/model/ticket.ts';
-import type { Histories } from '../../functions/lib/pipeline/assess.ts';
+import type { Histories } from '../../functions/lib/runtime/assess.ts';
 import { ownDismissal } from '../../functions/lib/policy/ownership.ts';
 import type { Policy } from '../../functions/lib/policy/schema.ts';
 import { groupBy, sum } from '../../functions/lib/util/lists.ts';

@@ -1,5 +1,5 @@
 /** What the report knows of each project, and the sums over them. */
-import type { View } from '../../functions/lib/model/counts.ts';
+import type { View } from '../../functions/lib/model/source.ts';
 import type { FixByStatus, Severity } from '../../functions/lib/model/finding.ts';
 import type { Project } from '../../functions/lib/model/project.ts';
 import { groupBy, sum } from '../../functions/lib/util/lists.ts';

@@ -1,13 +1,12 @@
 /** What was opened and fixed. Only of a finding on a ticket does a pass look for the scan that fixed it. */
 import { median } from 'simple-statistics';
-import { isFixed } from '../../functions/lib/lifecycle/members.ts';
-import { type AppliedChange, lastApplied } from '../../functions/lib/model/change.ts';
+import { lastApplied, type AppliedChange } from '../../functions/lib/model/change.ts';
 import type { Severity } from '../../functions/lib/model/finding.ts';
-import type { LastSeen } from '../../functions/lib/model/last-seen.ts';
-import type { Absence } from '../../functions/lib/model/progress.ts';
+import type { Absence, LastSeen } from '../../functions/lib/model/progress.ts';
 import type { Stored } from '../../functions/lib/model/store.ts';
-import type { Ticket } from '../../functions/lib/model/ticket.ts';
-import type { Histories } from '../../functions/lib/pipeline/assess.ts';
+import { closureOf, type Ticket } from '../../functions/lib/model/ticket.ts';
+import type { Histories } from '../../functions/lib/runtime/assess.ts';
+import { isFixed } from '../../functions/lib/tickets/members.ts';
 import { DAY_MS, endOfDayAfter, SECOND_MS } from '../../functions/lib/util/time.ts';
 
 export const PERIOD_DAYS = 30;
@@ -51,7 +50,7 @@ export function fixHistoryOf({ since, tickets, histories, absences, lastSeen }: 
   for (const { createdAt, findingBatches } of tickets)
     for (const id of findingBatches.flatMap(({ ids }) => ids))
       opened.set(id, Math.min(opened.get(id) ?? Infinity, Math.max(createdAt, seen.get(id)?.wantedAt ?? 0)));
-  const dismissedAtClosing = new Set(tickets.flatMap(({ closed }) => closed?.dismissed ?? []));
+  const dismissedAtClosing = new Set(tickets.flatMap((ticket) => closureOf(ticket)?.dismissed ?? []));
   const fixes = absences.flatMap(({ key: id, value: absence }): Fix[] => {
     const at = absence.fixedBy?.endedAt;
     if (!isFixed(absence) || at === undefined || at < since) return [];

@@ -1,18 +1,24 @@
 /** Reads one project's figures from its source and the ledger. */
 import { planScans } from '../../functions/evaluate/scans.ts';
-import type { Count } from '../../functions/lib/model/counts.ts';
 import { isOpen, type Sightings } from '../../functions/lib/model/finding.ts';
 import type { Progress } from '../../functions/lib/model/progress.ts';
 import type { Project } from '../../functions/lib/model/project.ts';
 import { ANY_TOOL } from '../../functions/lib/model/scan.ts';
-import type { Figures, Found } from '../../functions/lib/model/source.ts';
-import { isLive, isTicket, membersOf, type TicketRecord, ticketsByFinding } from '../../functions/lib/model/ticket.ts';
-import { type Histories, readHistories } from '../../functions/lib/pipeline/assess.ts';
-import type { Job } from '../../functions/lib/pipeline/job.ts';
+import type { Count, Figures, Found } from '../../functions/lib/model/source.ts';
+import {
+  closureOf,
+  isLive,
+  isTicket,
+  membersOf,
+  ticketsByFinding,
+  type TicketRecord,
+} from '../../functions/lib/model/ticket.ts';
+import { readHistories, type Histories } from '../../functions/lib/runtime/assess.ts';
+import type { Job } from '../../functions/lib/runtime/job.ts';
 import { groupBy } from '../../functions/lib/util/lists.ts';
-import { type Entry, entryOf, type Known, shortlist } from './entries.ts';
-import { type Cell, type Holder, type ProjectFigures, tally, total } from './figures.ts';
-import { type FixHistory, fixHistoryOf } from './fixes.ts';
+import { entryOf, shortlist, type Entry, type Known } from './entries.ts';
+import { tally, total, type Cell, type Holder, type ProjectFigures } from './figures.ts';
+import { fixHistoryOf, type FixHistory } from './fixes.ts';
 import { mayBeInGrace } from './grace.ts';
 import { courseOf, type Span } from './trend.ts';
 
@@ -52,7 +58,9 @@ async function readNew({ source }: Job, project: Project, progress: Progress | u
 
 /** The findings that still stand, on any watched branch, although a person has closed their ticket. */
 async function readClosedByPeople(job: Job, records: TicketRecord[]): Promise<Sightings[]> {
-  const closed = records.filter(isLive).filter((ticket) => ticket.closed?.by === 'person' && !ticket.closed.resolved);
+  const closed = records
+    .filter(isLive)
+    .filter((ticket) => closureOf(ticket)?.by === 'person' && !closureOf(ticket)?.resolved);
   return readableIn(job, await job.source.readById(job.project, closed.flatMap(membersOf))).filter(isOpen);
 }
 
@@ -98,7 +106,7 @@ function endedDismissals(histories: Histories): Span[] {
 
 function holderOf({ ticket }: Entry): Holder {
   if (!ticket) return { ticketState: 'none' };
-  return ticket.closed ? { ticketState: 'closed' } : { ticketState: 'open', assignee: ticket.assignee };
+  return closureOf(ticket) ? { ticketState: 'closed' } : { ticketState: 'open', assignee: ticket.assignee };
 }
 
 function doneIn(histories: Histories, records: TicketRecord[]): ProjectFigures['done'] {

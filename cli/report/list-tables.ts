@@ -1,13 +1,14 @@
 /** The report's lists of findings. */
-import { codeUrl } from '../../functions/lib/content/repository.ts';
 import { browseUrl } from '../../functions/lib/jira/api.ts';
 import { placeOf } from '../../functions/lib/model/finding.ts';
+import { closureOf } from '../../functions/lib/model/ticket.ts';
+import { codeUrl } from '../../functions/lib/model/repository.ts';
 import { capitalize, formatCount, plural } from '../../functions/lib/util/text.ts';
 import { dayOf } from '../../functions/lib/util/time.ts';
 import { daysOverdue, type Decider, type Entry, type Shortlist } from './entries.ts';
 import { total } from './figures.ts';
-import { type Html, link, markup, name } from './html.ts';
-import { type Material, titleOf } from './material.ts';
+import { link, markup, name, type Html } from './html.ts';
+import { titleOf, type Material } from './material.ts';
 import { folded, note, severityLabel, table } from './parts.ts';
 
 type Row = Shortlist['rows'][number];
@@ -31,7 +32,8 @@ function findingCells(material: Material, { finding, count }: Row): Html {
 
 function ticketOf({ policy: { jira, timeZone } }: Material, { finding, ticket }: Entry): Html {
   if (!ticket) return markup`None${finding.exported && markup`<small>exported by Polaris</small>`}`;
-  const { key, closed, assignee } = ticket;
+  const { key, assignee } = ticket;
+  const closed = closureOf(ticket);
   const state =
     closed &&
     markup`<small>closed as ${name(closed.resolution ?? closed.status)} on ${dayOf(closed.at, timeZone)}</small>`;

@@ -1,5 +1,5 @@
 /** All that the page is made from. */
-import type { View } from '../../functions/lib/model/counts.ts';
+import type { View } from '../../functions/lib/model/source.ts';
 import { type Project, shownName } from '../../functions/lib/model/project.ts';
 import type { Policy } from '../../functions/lib/policy/schema.ts';
 import { hasSeveralSources } from '../../functions/lib/policy/scope.ts';

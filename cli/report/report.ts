@@ -1,5 +1,5 @@
 import { writeFile } from 'node:fs/promises';
-import type { Job } from '../../functions/lib/pipeline/job.ts';
+import type { Job } from '../../functions/lib/runtime/job.ts';
 import { messageOf, SetupError } from '../../functions/lib/util/errors.ts';
 import { sum } from '../../functions/lib/util/lists.ts';
 import { plural } from '../../functions/lib/util/text.ts';

@@ -1,18 +1,18 @@
 /** The open findings as a table, for a spreadsheet or a program. */
 import { stringify } from 'csv-stringify/sync';
-import { byUrgency } from '../../functions/lib/content/group.ts';
-import { codeUrl } from '../../functions/lib/content/repository.ts';
 import { browseUrl } from '../../functions/lib/jira/api.ts';
 import { isOpen, placeOf, type Sightings } from '../../functions/lib/model/finding.ts';
 import { sourceIdOf } from '../../functions/lib/model/source-kind.ts';
-import { ticketsByFinding } from '../../functions/lib/model/ticket.ts';
-import { readHistories } from '../../functions/lib/pipeline/assess.ts';
-import type { Job } from '../../functions/lib/pipeline/job.ts';
+import { closureOf, ticketsByFinding } from '../../functions/lib/model/ticket.ts';
 import { fixByStatus } from '../../functions/lib/policy/conditions.ts';
+import { readHistories } from '../../functions/lib/runtime/assess.ts';
+import type { Job } from '../../functions/lib/runtime/job.ts';
+import { byUrgency } from '../../functions/lib/tickets/text/group.ts';
+import { codeUrl } from '../../functions/lib/model/repository.ts';
 import { oneLine } from '../../functions/lib/util/text.ts';
 import { dayOf } from '../../functions/lib/util/time.ts';
 import { jsonText } from '../output/terminal.ts';
-import { daysOverdue, type Entry, entryOf } from './entries.ts';
+import { daysOverdue, entryOf, type Entry } from './entries.ts';
 import { readableIn } from './gather.ts';
 
 const COLUMNS = [
@@ -65,7 +65,7 @@ function rowOf(
     fixByStatus: fixByStatus(triage.fixBy, now()),
     daysOverdue: daysOverdue(triage.fixBy, now(), timeZone),
     ticket: ticket?.key,
-    ticketState: ticket && (ticket.closed ? `closed by ${ticket.closed.by}` : 'open'),
+    ticketState: ticket && (closureOf(ticket) ? `closed by ${closureOf(ticket)?.by}` : 'open'),
     ticketUrl: ticket && jira && browseUrl({ policy: jira }, ticket.key),
     url: url ?? codeUrl(finding),
     source: sourceIdOf(project),

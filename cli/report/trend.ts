@@ -1,5 +1,5 @@
 import { linearRegression } from 'simple-statistics';
-import type { ScanCount } from '../../functions/lib/model/counts.ts';
+import type { ScanCount } from '../../functions/lib/model/source.ts';
 import { groupBy, sum } from '../../functions/lib/util/lists.ts';
 import { DAY_MS, dayOf, endOfDayAfter } from '../../functions/lib/util/time.ts';
 

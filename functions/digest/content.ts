@@ -1,17 +1,17 @@
 /** What a digest says, before it takes the form of a service. */
-import { byUrgency, dueDateOf } from '../lib/content/group.ts';
-import { codeUrl } from '../lib/content/repository.ts';
-import { summaryOf } from '../lib/content/summary.ts';
 import { browseUrl } from '../lib/jira/api.ts';
 import type { Finding, Sightings } from '../lib/model/finding.ts';
 import { needMarks, projectName, shownName } from '../lib/model/project.ts';
 import { sourceKindOf } from '../lib/model/source-kind.ts';
-import type { Ticket } from '../lib/model/ticket.ts';
-import type { SourceFailure } from '../lib/pipeline/each-source.ts';
+import { closureOf, type Ticket } from '../lib/model/ticket.ts';
 import { fixByStatus } from '../lib/policy/conditions.ts';
 import type { Policy } from '../lib/policy/schema.ts';
 import { sourcesOf } from '../lib/policy/scope.ts';
-import { groupBy, type NonEmpty, sum } from '../lib/util/lists.ts';
+import type { SourceFailure } from '../lib/runtime/each-source.ts';
+import { byUrgency, dueDateOf } from '../lib/tickets/text/group.ts';
+import { codeUrl } from '../lib/model/repository.ts';
+import { summaryOf } from '../lib/tickets/text/summary.ts';
+import { groupBy, sum, type NonEmpty } from '../lib/util/lists.ts';
 import { capitalize, formatCount, oneLine, plural, truncate } from '../lib/util/text.ts';
 import { dayOf } from '../lib/util/time.ts';
 
@@ -60,7 +60,7 @@ function lineOf(findings: NonEmpty<Finding>, ticket: Ticket | undefined, policy:
   const due = dueDateOf(findings, timeZone);
   const what = summaryOf(findings, '', lead.severity ? '[{severity}] {title}' : '{title}');
   const name = shownName(lead.project, needMarks(sourcesOf(policy)), inert(projectName(lead.project), 80));
-  const notes = [name, due && `due ${due}`, ticket?.closed && 'ticket closed'];
+  const notes = [name, due && `due ${due}`, ticket && closureOf(ticket) && 'ticket closed'];
   return {
     ...(ticket && jira
       ? { label: inert(ticket.key, 40), url: browseUrl({ policy: jira }, ticket.key) }

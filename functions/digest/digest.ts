@@ -1,7 +1,7 @@
 import type { DigestOutcome } from '../lib/model/events.ts';
 import type { Stored } from '../lib/model/store.ts';
-import type { Invocation } from '../lib/pipeline/job.ts';
-import type { Runtime } from '../lib/pipeline/runtime.ts';
+import type { Invocation } from '../lib/runtime/job.ts';
+import type { Runtime } from '../lib/runtime/runtime.ts';
 import { allChannels, type Channel, channelKey } from '../lib/policy/digest.ts';
 import { CredentialsError, messageOf, ServiceError } from '../lib/util/errors.ts';
 import { DAY_MS } from '../lib/util/time.ts';

@@ -1,6 +1,6 @@
 import * as z from 'zod';
-import { exchange, retryAfterMs } from '../lib/http/exchange.ts';
-import type { Runtime } from '../lib/pipeline/runtime.ts';
+import { exchange, retryAfterMs } from '../lib/util/http/exchange.ts';
+import type { Runtime } from '../lib/runtime/runtime.ts';
 import type { Channel } from '../lib/policy/digest.ts';
 import { isSecure } from '../lib/policy/values.ts';
 import { CredentialsError, ServiceError } from '../lib/util/errors.ts';

@@ -1,6 +1,6 @@
 /** Keeps the ledger's copy of the groups that the policy names. */
-import type { Group } from '../lib/model/people.ts';
-import type { Invocation } from '../lib/pipeline/job.ts';
+import type { Group } from '../lib/ledger/people.ts';
+import type { Invocation } from '../lib/runtime/job.ts';
 import { CredentialsError, ServiceError } from '../lib/util/errors.ts';
 import { unique } from '../lib/util/lists.ts';
 import { MINUTE_MS } from '../lib/util/time.ts';

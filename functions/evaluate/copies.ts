@@ -1,6 +1,6 @@
 import type { Progress } from '../lib/model/progress.ts';
-import type { Job } from '../lib/pipeline/job.ts';
-import { ensureAnswers, refreshLicences } from '../lib/pipeline/refresh.ts';
+import type { Job } from '../lib/runtime/job.ts';
+import { ensureAnswers, refreshLicences } from '../lib/runtime/refresh.ts';
 import { planScans } from './scans.ts';
 
 /** Brings the ledger's copies of a project's labels and licences up to date. It comes before any finding is read. */

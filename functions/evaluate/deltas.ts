@@ -1,6 +1,5 @@
-import type { Bookmarks } from '../lib/model/bookmarks.ts';
-import type { Delta } from '../lib/model/scan.ts';
-import type { Job } from '../lib/pipeline/job.ts';
+import type { Bookmarks, Delta } from '../lib/model/scan.ts';
+import type { Job } from '../lib/runtime/job.ts';
 import { mayConcernOneItem } from '../lib/util/errors.ts';
 
 /** Undefined is a delta that Polaris will not give, which has been reported. */

@@ -1,11 +1,10 @@
 /** A project that the ledger knows and the scope no longer lists: deleted, hidden from the token, or out of scope. */
 import { isDeepStrictEqual } from 'node:util';
-import { type Departure, isReleased } from '../lib/model/known-project.ts';
 import { projectMessage } from '../lib/model/messages.ts';
-import type { Project } from '../lib/model/project.ts';
-import { isLive } from '../lib/model/ticket.ts';
-import type { Job } from '../lib/pipeline/job.ts';
+import { isReleased, type Departure, type Project } from '../lib/model/project.ts';
+import { closureOf, isLive } from '../lib/model/ticket.ts';
 import { hasSource, inScope } from '../lib/policy/scope.ts';
+import type { Job } from '../lib/runtime/job.ts';
 import { isPermanent } from '../lib/util/errors.ts';
 
 /** An empty list proves nothing. A refusal of the project's own findings does, as does a list that has only others. */
@@ -27,7 +26,7 @@ async function recordDeparture(job: Job, why: Departure['why']): Promise<void> {
   ]);
   const before = known?.value.departure;
   const since = before?.since ?? job.now();
-  const hasOpenTickets = records.some(({ value }) => value.state === 'claimed' || (isLive(value) && !value.closed));
+  const hasOpenTickets = records.some(({ value }) => value.state === 'claimed' || (isLive(value) && !closureOf(value)));
   const isSettled = !hasOpenTickets || isReleased(release?.value, since);
   const departure = { why, since, isSettled };
   if (!isDeepStrictEqual(before, departure))

@@ -3,7 +3,7 @@ import type { WorkBatch } from '../lib/ledger/work.ts';
 import { type EvaluateMessage, type Pass, projectMessage } from '../lib/model/messages.ts';
 import type { Project } from '../lib/model/project.ts';
 import { sourceIdOf, sourceKindOf } from '../lib/model/source-kind.ts';
-import { type Invocation, type Job, jobFor } from '../lib/pipeline/job.ts';
+import { type Invocation, type Job, jobFor } from '../lib/runtime/job.ts';
 import { hasSource, inScope } from '../lib/policy/scope.ts';
 import { MINUTE_MS } from '../lib/util/time.ts';
 import { followMissing } from './departure.ts';

@@ -1,11 +1,11 @@
 import { isParked, isUnreached, type Waiting, waitingById, type WorkBatch } from '../lib/ledger/work.ts';
-import { hasWorsened } from '../lib/lifecycle/described.ts';
+import { hasWorsened } from '../lib/tickets/described.ts';
 import type { Pass } from '../lib/model/messages.ts';
 import type { Stored } from '../lib/model/store.ts';
 import { membersOf, ticketedFindings } from '../lib/model/ticket.ts';
-import { assess, readHistories } from '../lib/pipeline/assess.ts';
-import type { Job } from '../lib/pipeline/job.ts';
-import { withRisk } from '../lib/pipeline/risk.ts';
+import { assess, readHistories } from '../lib/runtime/assess.ts';
+import type { Job } from '../lib/runtime/job.ts';
+import { withRisk } from '../lib/runtime/risk.ts';
 import type { Assessed } from '../lib/policy/doubt.ts';
 import { refreshCopies } from './copies.ts';
 import { findFixes, type Fixes } from './fixes.ts';

@@ -1,10 +1,10 @@
 import { scannedBy, type Sightings } from '../lib/model/finding.ts';
 import type { Absence, Suspect } from '../lib/model/progress.ts';
 import { MASS_CLOSE_TICKETS, type Scan } from '../lib/model/scan.ts';
-import { membersOf } from '../lib/model/ticket.ts';
-import { type Job, releaseCommand } from '../lib/pipeline/job.ts';
+import { closureOf, membersOf } from '../lib/model/ticket.ts';
+import { releaseCommand, type Job } from '../lib/runtime/job.ts';
 import type { ScanPlan } from './scans.ts';
-import { type FixEvidence, LOOK_BACK_SCANS, trace, unexplained } from './trace.ts';
+import { LOOK_BACK_SCANS, trace, unexplained, type FixEvidence } from './trace.ts';
 
 export interface Fixes {
   absences: Map<string, Absence>;
@@ -16,7 +16,7 @@ function impactOf(scan: Scan, ids: Set<string>, evidence: FixEvidence): { closin
   const sightingsOf = (id: string): Sightings | [] => evidence.findings.get(id) ?? [];
   const isOpen = (id: string): boolean => sightingsOf(id).some(({ triage }) => triage.status !== 'dismissed');
   const ofSeries = evidence.tickets
-    .filter(({ closed }) => !closed)
+    .filter((ticket) => !closureOf(ticket))
     .map(membersOf)
     .filter((members) =>
       members.some((id) => ids.has(id) || sightingsOf(id).some((finding) => scannedBy(finding, scan))),

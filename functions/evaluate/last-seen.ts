@@ -1,11 +1,10 @@
 /** Keeps what the report needs to know of a finding on a ticket after it is fixed. No decision depends on it. */
 import { findingsOf, type WorkBatch } from '../lib/ledger/work.ts';
-import { stateHash } from '../lib/lifecycle/state-hash.ts';
-import type { LastSeen } from '../lib/model/last-seen.ts';
-import type { Progress } from '../lib/model/progress.ts';
+import type { LastSeen, Progress } from '../lib/model/progress.ts';
 import { ticketedFindings } from '../lib/model/ticket.ts';
-import type { Job } from '../lib/pipeline/job.ts';
 import type { Assessed } from '../lib/policy/doubt.ts';
+import type { Job } from '../lib/runtime/job.ts';
+import { stateHash } from '../lib/tickets/state-hash.ts';
 import type { Evaluation } from './evaluation.ts';
 
 type Facts = Omit<LastSeen, 'wantedAt' | 'changedAt'>;

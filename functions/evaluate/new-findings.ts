@@ -1,9 +1,9 @@
-import { type Ranks, severityKey } from '../lib/ledger/severities.ts';
+import { severityKey, type Ranks } from '../lib/ledger/severities.ts';
 import type { Finding, Sightings } from '../lib/model/finding.ts';
 import type { Progress } from '../lib/model/progress.ts';
 import { MASS_CLOSE_TICKETS, type Scan } from '../lib/model/scan.ts';
-import { membersOf, type Ticket, ticketsByFinding } from '../lib/model/ticket.ts';
-import type { Job } from '../lib/pipeline/job.ts';
+import { closureOf, membersOf, ticketsByFinding, type Ticket } from '../lib/model/ticket.ts';
+import type { Job } from '../lib/runtime/job.ts';
 import { mapConcurrently } from '../lib/util/concurrent.ts';
 import { unique } from '../lib/util/lists.ts';
 import { DAY_MS } from '../lib/util/time.ts';
@@ -50,7 +50,7 @@ export async function readNew(
   /** The scans before this one that were held, or would have been had a pass come between. */
   function brokenBefore(scan: Scan, ids: string[]): string[] {
     const returned = new Set(ids);
-    const revived = tickets.filter((ticket) => !ticket.closed && membersOf(ticket).some((id) => returned.has(id)));
+    const revived = tickets.filter((ticket) => !closureOf(ticket) && membersOf(ticket).some((id) => returned.has(id)));
     const held = suspects
       .filter(({ series }) => series === scan.series)
       .flatMap(({ scanId, laterScanIds }) => [scanId, ...laterScanIds]);

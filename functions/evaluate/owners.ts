@@ -1,5 +1,5 @@
 /** Turns the addresses that rules give as `owner` into the source's user ids. */
-import type { Job } from '../lib/pipeline/job.ts';
+import type { Job } from '../lib/runtime/job.ts';
 import { type Assessed, decideFirmly } from '../lib/policy/doubt.ts';
 import { isAddress, ownerAddresses } from '../lib/policy/people.ts';
 import { askingConditions } from '../lib/policy/questions.ts';

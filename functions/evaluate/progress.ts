@@ -3,7 +3,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { EvaluateMessage } from '../lib/model/messages.ts';
 import { lastUpgrade, type Progress } from '../lib/model/progress.ts';
-import type { Job } from '../lib/pipeline/job.ts';
+import type { Job } from '../lib/runtime/job.ts';
 import { DAY_MS } from '../lib/util/time.ts';
 import type { Evaluation } from './evaluation.ts';
 import { hasSameBranches } from './scans.ts';

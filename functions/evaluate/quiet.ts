@@ -4,12 +4,12 @@
  */
 
 import { isParked, isUnreached } from '../lib/ledger/work.ts';
-import { findingState, scansHash, stateHash } from '../lib/lifecycle/state-hash.ts';
+import { findingState, scansHash, stateHash } from '../lib/tickets/state-hash.ts';
 import type { Change } from '../lib/model/change.ts';
 import { DUE_STATUSES, isOpen, type Sightings } from '../lib/model/finding.ts';
 import type { EvaluateMessage } from '../lib/model/messages.ts';
 import type { Progress } from '../lib/model/progress.ts';
-import type { Job } from '../lib/pipeline/job.ts';
+import type { Job } from '../lib/runtime/job.ts';
 import { fixByStatus } from '../lib/policy/conditions.ts';
 import type { Assessed } from '../lib/policy/doubt.ts';
 import { mapConcurrently } from '../lib/util/concurrent.ts';

@@ -1,12 +1,12 @@
 /** Reads the findings that one pass must decide on. It writes nothing. */
 import { findingsOf, type WorkBatch } from '../lib/ledger/work.ts';
-import { isFixed } from '../lib/lifecycle/members.ts';
+import { isFixed } from '../lib/tickets/members.ts';
 import type { Pass } from '../lib/model/messages.ts';
 import type { Scan } from '../lib/model/scan.ts';
 import type { Found } from '../lib/model/source.ts';
 import type { Stored } from '../lib/model/store.ts';
 import { isTicket, membersOf, type Ticket } from '../lib/model/ticket.ts';
-import type { Job } from '../lib/pipeline/job.ts';
+import type { Job } from '../lib/runtime/job.ts';
 import { isPresent, unique } from '../lib/util/lists.ts';
 import { type Deltas, deltasOf } from './deltas.ts';
 import { readNew, type Reported } from './new-findings.ts';

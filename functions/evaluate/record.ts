@@ -11,8 +11,8 @@ import {
   type WorkBatch,
 } from '../lib/ledger/work.ts';
 import { describeChange } from '../lib/model/change.ts';
-import { clearDismissals } from '../lib/pipeline/dismissal-hold.ts';
-import type { Job } from '../lib/pipeline/job.ts';
+import { clearDismissals } from '../lib/runtime/dismissal-hold.ts';
+import type { Job } from '../lib/runtime/job.ts';
 import type { Evaluation } from './evaluation.ts';
 import { type Tasks, tasksOf } from './tasks.ts';
 

@@ -3,7 +3,7 @@ import { pagesOf, type Ranks, ranksIn, type SeverityPage } from '../lib/ledger/s
 import { replace } from '../lib/ledger/work.ts';
 import type { Sightings } from '../lib/model/finding.ts';
 import type { Stored } from '../lib/model/store.ts';
-import type { Job } from '../lib/pipeline/job.ts';
+import type { Job } from '../lib/runtime/job.ts';
 import type { Rater } from './ratings.ts';
 
 /** With more pages than this, they are merged. */

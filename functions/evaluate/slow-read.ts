@@ -3,8 +3,8 @@
  * lists only ids, from bookmarks, and decides on as many findings as it can. The rest wait in the ledger as unreached.
  */
 
-import { type Bookmarks } from '../lib/model/bookmarks.ts';
-import type { Job } from '../lib/pipeline/job.ts';
+import { type Bookmarks } from '../lib/model/scan.ts';
+import type { Job } from '../lib/runtime/job.ts';
 import { OutOfTime } from '../lib/util/errors.ts';
 
 export interface SlowRead {

@@ -3,7 +3,7 @@ import type { Pass } from '../lib/model/messages.ts';
 import type { Absence, Progress } from '../lib/model/progress.ts';
 import type { Stored } from '../lib/model/store.ts';
 import type { TicketRecord } from '../lib/model/ticket.ts';
-import type { Job } from '../lib/pipeline/job.ts';
+import type { Job } from '../lib/runtime/job.ts';
 import { DAY_MS } from '../lib/util/time.ts';
 import { hasSameBranches } from './scans.ts';
 

@@ -1,7 +1,7 @@
 /** After an outage, many sweeps of one project wait in the queue. The first does the work of all. */
 
 import type { EvaluateMessage } from '../lib/model/messages.ts';
-import type { Runtime } from '../lib/pipeline/runtime.ts';
+import type { Runtime } from '../lib/runtime/runtime.ts';
 
 function keyOf({ projectId, pass }: EvaluateMessage): string {
   return `${projectId} ${pass}`;

@@ -2,7 +2,7 @@ import type { Sightings } from '../lib/model/finding.ts';
 import type { Absence, Suspect } from '../lib/model/progress.ts';
 import type { Scan } from '../lib/model/scan.ts';
 import { membersOf, type Ticket } from '../lib/model/ticket.ts';
-import type { Job } from '../lib/pipeline/job.ts';
+import type { Job } from '../lib/runtime/job.ts';
 import { mapConcurrently } from '../lib/util/concurrent.ts';
 import { mayConcernOneItem } from '../lib/util/errors.ts';
 import { HOUR_MS } from '../lib/util/time.ts';

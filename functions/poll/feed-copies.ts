@@ -1,8 +1,8 @@
 /** Keeps the ledger's copy of one feed current. */
-import { downloadFeed, PUBLIC_FEEDS } from '../lib/feeds/download.ts';
+import { downloadFeed, PUBLIC_FEEDS } from '../lib/sources/feeds/download.ts';
 import { partKeys, partsOf } from '../lib/ledger/feeds.ts';
 import type { Feed, FeedState } from '../lib/model/risk.ts';
-import type { Runtime } from '../lib/pipeline/runtime.ts';
+import type { Runtime } from '../lib/runtime/runtime.ts';
 import type { Policy } from '../lib/policy/schema.ts';
 import { messageOf } from '../lib/util/errors.ts';
 import { pack } from '../lib/util/lists.ts';

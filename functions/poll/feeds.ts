@@ -1,10 +1,10 @@
 /** The feeds are downloaded by the poll function, so that they need no function or schedule of their own. */
-import { FEED_NAMES, feedWarning } from '../lib/feeds/health.ts';
+import { FEED_NAMES, feedWarning } from '../lib/sources/feeds/health.ts';
 import type { Pass } from '../lib/model/messages.ts';
 import type { Feed, FeedState } from '../lib/model/risk.ts';
-import type { SourceFailure } from '../lib/pipeline/each-source.ts';
-import type { Invocation } from '../lib/pipeline/job.ts';
-import type { Runtime } from '../lib/pipeline/runtime.ts';
+import type { SourceFailure } from '../lib/runtime/each-source.ts';
+import type { Invocation } from '../lib/runtime/job.ts';
+import type { Runtime } from '../lib/runtime/runtime.ts';
 import { feedsOf } from '../lib/policy/risk.ts';
 import { messageOf } from '../lib/util/errors.ts';
 import { isDue, refreshCopy } from './feed-copies.ts';

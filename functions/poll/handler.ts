@@ -1,9 +1,9 @@
 import * as z from 'zod';
 import { passSchema } from '../lib/model/messages.ts';
-import { awsRuntime } from '../lib/pipeline/aws-runtime.ts';
-import { errorOf } from '../lib/pipeline/each-source.ts';
-import type { Runtime } from '../lib/pipeline/runtime.ts';
-import { type Handler, wrap } from '../lib/pipeline/wrap.ts';
+import { awsRuntime } from '../lib/runtime/aws/runtime.ts';
+import { errorOf } from '../lib/runtime/each-source.ts';
+import type { Runtime } from '../lib/runtime/runtime.ts';
+import { type Handler, wrap } from '../lib/runtime/wrap.ts';
 import { isNonEmpty } from '../lib/util/lists.ts';
 import { withFeeds } from './feeds.ts';
 import { poll } from './poll.ts';

@@ -2,9 +2,9 @@ import type { Project } from '../lib/model/project.ts';
 import { type ScanNotice, UNKNOWN_BRANCH } from '../lib/model/scan.ts';
 import { type SourceId, sourceKindOf } from '../lib/model/source-kind.ts';
 import type { Discovery, Source } from '../lib/model/source.ts';
-import { type FromSources, listFromEach } from '../lib/pipeline/each-source.ts';
-import type { Invocation } from '../lib/pipeline/job.ts';
-import type { Runtime } from '../lib/pipeline/runtime.ts';
+import { type FromSources, listFromEach } from '../lib/runtime/each-source.ts';
+import type { Invocation } from '../lib/runtime/job.ts';
+import type { Runtime } from '../lib/runtime/runtime.ts';
 import { SetupError } from '../lib/util/errors.ts';
 import { unique } from '../lib/util/lists.ts';
 

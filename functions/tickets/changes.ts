@@ -3,11 +3,11 @@
 import { proveSignedIn } from '../lib/jira/api.ts';
 import { searchMoved } from '../lib/jira/issues.ts';
 import type { Ledger } from '../lib/ledger/ledger.ts';
-import { namesOf } from '../lib/lifecycle/when-closed.ts';
+import { namesOf } from '../lib/tickets/when-closed.ts';
 import { type Issue, movedAt } from '../lib/model/issue.ts';
 import { projectMessage } from '../lib/model/messages.ts';
 import { isLive, type Ticket } from '../lib/model/ticket.ts';
-import type { Runtime } from '../lib/pipeline/runtime.ts';
+import type { Runtime } from '../lib/runtime/runtime.ts';
 import { mapConcurrently } from '../lib/util/concurrent.ts';
 import { isBadRequest } from '../lib/util/errors.ts';
 import { groupBy } from '../lib/util/lists.ts';

@@ -1,13 +1,12 @@
 import { connectJira, type Jira } from '../lib/jira/api.ts';
 import { cachedScreens, type Screens } from '../lib/jira/screens.ts';
 import { learnedAbout } from '../lib/ledger/learned.ts';
-import { keptLookUps } from '../lib/ledger/look-ups.ts';
+import { keptLookUps, type LookUps } from '../lib/ledger/people.ts';
 import type { Finding } from '../lib/model/finding.ts';
-import type { Release } from '../lib/model/known-project.ts';
-import type { LookUps } from '../lib/model/people.ts';
+import type { Release } from '../lib/model/project.ts';
 import type { WantedExtras } from '../lib/model/source.ts';
-import type { Job } from '../lib/pipeline/job.ts';
-import type { Runtime } from '../lib/pipeline/runtime.ts';
+import type { Job } from '../lib/runtime/job.ts';
+import type { Runtime } from '../lib/runtime/runtime.ts';
 import type { FailureWatch } from '../lib/util/failures.ts';
 import type { CodeLinker } from './code-links.ts';
 import type { TicketStore } from './ticket-store.ts';

@@ -1,8 +1,8 @@
-import type { Declined } from '../lib/content/description.ts';
-import { nameOfEntry } from '../lib/content/entries.ts';
+import type { Declined } from '../lib/tickets/text/description.ts';
+import { nameOfEntry } from '../lib/tickets/text/entries.ts';
 import { browseUrl } from '../lib/jira/api.ts';
-import { nameOf } from '../lib/lifecycle/closure.ts';
-import { onOtherVersion } from '../lib/lifecycle/entries.ts';
+import { nameOf } from '../lib/tickets/closure.ts';
+import { onOtherVersion } from '../lib/tickets/entries.ts';
 import type { Finding } from '../lib/model/finding.ts';
 import { liveTickets } from '../lib/model/ticket.ts';
 import { isNonEmpty } from '../lib/util/lists.ts';

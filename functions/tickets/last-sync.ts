@@ -1,11 +1,10 @@
 /** Keeps the ledger's record of the last sync, by which a sweep tells that a project's tickets need no look. */
 
 import type { Ledger } from '../lib/ledger/ledger.ts';
-import { findingState, scansHash, stateHash } from '../lib/lifecycle/state-hash.ts';
-import type { LastSync } from '../lib/model/last-sync.ts';
-import type { Progress } from '../lib/model/progress.ts';
+import type { LastSync, Progress } from '../lib/model/progress.ts';
 import { liveTickets, membersOf, type Ticket } from '../lib/model/ticket.ts';
 import type { Assessed } from '../lib/policy/doubt.ts';
+import { findingState, scansHash, stateHash } from '../lib/tickets/state-hash.ts';
 import { unique } from '../lib/util/lists.ts';
 import type { TicketContext } from './context.ts';
 import { openClaims } from './open/claims.ts';

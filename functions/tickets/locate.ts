@@ -2,7 +2,7 @@
 import type { Jira } from '../lib/jira/api.ts';
 import { fetchIssues, findByLabels } from '../lib/jira/issues.ts';
 import { identityLabel } from '../lib/jira/marks.ts';
-import { namesOf, resolutionStamp } from '../lib/lifecycle/when-closed.ts';
+import { namesOf, resolutionStamp } from '../lib/tickets/when-closed.ts';
 import type { Issue } from '../lib/model/issue.ts';
 import type { Ticket } from '../lib/model/ticket.ts';
 import type { ServiceError } from '../lib/util/errors.ts';

@@ -1,8 +1,8 @@
 import { identityOf } from '../lib/jira/marks.ts';
-import type { LastSync } from '../lib/model/last-sync.ts';
+import type { LastSync } from '../lib/model/progress.ts';
 import { type TicketsMessage, WHOLE_PORTFOLIO_ID } from '../lib/model/messages.ts';
 import { isTicket } from '../lib/model/ticket.ts';
-import { type Invocation, jobFor } from '../lib/pipeline/job.ts';
+import { type Invocation, jobFor } from '../lib/runtime/job.ts';
 import { isFollowed } from '../lib/policy/scope.ts';
 import { mayConcernOneItem, RetryLater } from '../lib/util/errors.ts';
 import { failsAlone, watchFailures } from '../lib/util/failures.ts';

@@ -1,9 +1,9 @@
 import { proveSignedIn } from '../lib/jira/api.ts';
-import { isDeclined, meaningOf } from '../lib/lifecycle/closure.ts';
-import { vanishedConcern } from '../lib/lifecycle/concerns.ts';
-import { isReleased } from '../lib/model/known-project.ts';
+import { isDeclined, meaningOf } from '../lib/tickets/closure.ts';
+import { vanishedConcern } from '../lib/tickets/concerns.ts';
+import { isReleased } from '../lib/model/project.ts';
 import { liveTickets, type Ticket } from '../lib/model/ticket.ts';
-import { type Job, releaseCommand } from '../lib/pipeline/job.ts';
+import { type Job, releaseCommand } from '../lib/runtime/job.ts';
 import type { TicketContext } from './context.ts';
 import { findIssues } from './locate.ts';
 

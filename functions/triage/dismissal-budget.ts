@@ -1,7 +1,7 @@
 import { type Budget, refund, spend } from '../lib/ledger/budget.ts';
 import { countDismissals, type TriageTask } from '../lib/ledger/work.ts';
-import { clearDismissals, holdDismissals } from '../lib/pipeline/dismissal-hold.ts';
-import type { Job } from '../lib/pipeline/job.ts';
+import { clearDismissals, holdDismissals } from '../lib/runtime/dismissal-hold.ts';
+import type { Job } from '../lib/runtime/job.ts';
 import { dayOf } from '../lib/util/time.ts';
 
 function budgetAt({ ledger, policy }: Job, at: number): Budget {

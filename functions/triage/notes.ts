@@ -7,9 +7,9 @@ import {
   replace,
   type TriageTask,
 } from '../lib/ledger/work.ts';
-import { closureId } from '../lib/lifecycle/closure.ts';
+import { closureId } from '../lib/tickets/closure.ts';
 import { isTicket } from '../lib/model/ticket.ts';
-import type { Job } from '../lib/pipeline/job.ts';
+import type { Job } from '../lib/runtime/job.ts';
 import { tasksAbout } from './call.ts';
 import { perform } from './perform.ts';
 import { withoutPostedLinks } from './posted-links.ts';
@@ -31,7 +31,7 @@ async function stillThere(job: Job, tasks: TriageTask[]): Promise<TriageTask[]> 
 async function stillClosed({ projectLedger }: Job, dismissals: TriageTask[]): Promise<TriageTask[]> {
   if (dismissals.length === 0) return [];
   const tickets = (await projectLedger.tickets.list()).map(({ value }) => value).filter(isTicket);
-  const closures = new Set(tickets.flatMap((ticket) => (ticket.closed ? [closureId(ticket, ticket.closed)] : [])));
+  const closures = new Set(tickets.flatMap((ticket) => closureId(ticket) ?? []));
   return dismissals.filter(({ change }) => change.kind === 'dismiss' && closures.has(change.closure ?? ''));
 }
 

@@ -1,7 +1,7 @@
 import { idsOf, type TriageTask } from '../lib/ledger/work.ts';
 import { type AppliedChange, type Change, lastApplied } from '../lib/model/change.ts';
 import type { Finding } from '../lib/model/finding.ts';
-import type { Job } from '../lib/pipeline/job.ts';
+import type { Job } from '../lib/runtime/job.ts';
 import { isUnset, ownDeadline, statusIsFree, statusStillFrom } from '../lib/policy/ownership.ts';
 import { stillStands } from '../lib/policy/undo.ts';
 import { SECOND_MS } from '../lib/util/time.ts';

@@ -2,8 +2,8 @@ import { approvalBatches, idsOf, replace, type TriageTask } from '../lib/ledger/
 import { type AppliedChange, isAlreadyApplied } from '../lib/model/change.ts';
 import type { Event } from '../lib/model/events.ts';
 import type { Reached } from '../lib/model/source.ts';
-import { readHistories } from '../lib/pipeline/assess.ts';
-import type { Job } from '../lib/pipeline/job.ts';
+import { readHistories } from '../lib/runtime/assess.ts';
+import type { Job } from '../lib/runtime/job.ts';
 import { historyAfter } from '../lib/policy/undo.ts';
 import type { Call } from './call.ts';
 import { forgetFailure, type TriageJob } from './triage-job.ts';

@@ -1,7 +1,7 @@
 import type { Change } from '../lib/model/change.ts';
 import type { Finding, TrailEntry } from '../lib/model/finding.ts';
 import { type Reached, readAgain } from '../lib/model/source.ts';
-import type { Job } from '../lib/pipeline/job.ts';
+import type { Job } from '../lib/runtime/job.ts';
 import { isSameDeadline } from '../lib/policy/deadline.ts';
 import { shows } from '../lib/policy/effect.ts';
 import { CLOCK_SLACK_MS, hasUndatedStatus } from '../lib/policy/ownership.ts';

@@ -1,6 +1,6 @@
 /** What one invocation knows of calls that went wrong, so that a bad finding holds up no other. */
 import { isDeepStrictEqual } from 'node:util';
-import type { Job } from '../lib/pipeline/job.ts';
+import type { Job } from '../lib/runtime/job.ts';
 import { afterFailure, type Failure, type FailureWatch, watchFailures } from '../lib/util/failures.ts';
 import { createHalver, type Halver } from '../lib/util/halve.ts';
 import { DAY_MS } from '../lib/util/time.ts';

@@ -1,7 +1,7 @@
 import { countDismissals, isActionable, replace, type WorkBatch } from '../lib/ledger/work.ts';
 import type { ProjectMessage } from '../lib/model/messages.ts';
 import type { Stored } from '../lib/model/store.ts';
-import { type Invocation, writingJob } from '../lib/pipeline/job.ts';
+import { type Invocation, writingJob } from '../lib/runtime/job.ts';
 import { tasksAbout } from './call.ts';
 import { doNotes } from './notes.ts';
 import { perform } from './perform.ts';

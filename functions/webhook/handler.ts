@@ -1,6 +1,6 @@
-import { awsRuntime } from '../lib/pipeline/aws-runtime.ts';
-import type { Runtime } from '../lib/pipeline/runtime.ts';
-import { type Handler, wrap } from '../lib/pipeline/wrap.ts';
+import { awsRuntime } from '../lib/runtime/aws/runtime.ts';
+import type { Runtime } from '../lib/runtime/runtime.ts';
+import { type Handler, wrap } from '../lib/runtime/wrap.ts';
 import { messageOf } from '../lib/util/errors.ts';
 import { type Answer, problem, requestSchema } from './http.ts';
 import { receive } from './receive.ts';

@@ -1,6 +1,6 @@
 import type { APIGatewayProxyStructuredResultV2 } from 'aws-lambda';
 import * as z from 'zod';
-import { jsonOf } from '../lib/http/exchange.ts';
+import { jsonOf } from '../lib/util/http/exchange.ts';
 
 export const MIB = 1024 * 1024;
 /** Lambda takes an event of 6 MB, in which the body is base64. */

@@ -1,6 +1,6 @@
 import * as z from 'zod';
 import { projectMessage } from '../lib/model/messages.ts';
-import type { Invocation } from '../lib/pipeline/job.ts';
+import type { Invocation } from '../lib/runtime/job.ts';
 import { type Answer, problem, readBody, type Request, success } from './http.ts';
 
 /** Anything that is missing or odd makes the event one that is not ours, not an error. */

@@ -1,5 +1,5 @@
-import { WEBHOOK_PATHS } from '../lib/aws/topology.ts';
-import type { Invocation } from '../lib/pipeline/job.ts';
+import { WEBHOOK_PATHS } from '../lib/runtime/aws/topology.ts';
+import type { Invocation } from '../lib/runtime/job.ts';
 import type { Policy } from '../lib/policy/schema.ts';
 import { optionalSecret, type SecretName } from '../lib/util/secrets.ts';
 import { hasBearer, hasSignature, hasTokenForBody, hasUploadToken } from './authenticate.ts';

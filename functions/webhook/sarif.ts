@@ -1,9 +1,9 @@
 import { projectMessage } from '../lib/model/messages.ts';
-import type { Upload } from '../lib/model/upload.ts';
-import type { Invocation } from '../lib/pipeline/job.ts';
-import { importUpload } from '../lib/pipeline/sources.ts';
-import { SarifError } from '../lib/sarif/limits.ts';
-import { readSarif } from '../lib/sarif/read.ts';
+import type { Upload } from '../lib/model/result.ts';
+import type { Invocation } from '../lib/runtime/job.ts';
+import { importUpload } from '../lib/runtime/sources.ts';
+import { SarifError } from '../lib/sources/sarif/limits.ts';
+import { readSarif } from '../lib/sources/sarif/read.ts';
 import { type Answer, MIB, problem, type Request, success } from './http.ts';
 import { uploadOptionsSchema } from './upload-options.ts';
 

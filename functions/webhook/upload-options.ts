@@ -1,7 +1,7 @@
 /** What an uploader says of an upload: the route's query parameters, and the flags of `import`. */
 
 import * as z from 'zod';
-import { repositoryUrl } from '../lib/content/repository.ts';
+import { repositoryUrl } from '../lib/model/repository.ts';
 import { flag } from '../lib/policy/values.ts';
 import { printable } from '../lib/util/text.ts';
 

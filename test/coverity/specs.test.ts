@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { localRuntime } from '../../cli/local/host.ts';
-import { connectSources } from '../../functions/lib/pipeline/sources.ts';
+import { connectSources } from '../../functions/lib/runtime/sources.ts';
 import { issue } from '../../sandbox/coverity/issues.ts';
 import { coverityWorld } from '../support/coverity.ts';
 import { loadSpec } from '../support/openapi.ts';

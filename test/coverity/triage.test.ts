@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { localRuntime } from '../../cli/local/host.ts';
 import { previewUndo, queueUndo } from '../../cli/operate/undo.ts';
-import { connectSources } from '../../functions/lib/pipeline/sources.ts';
+import { connectSources } from '../../functions/lib/runtime/sources.ts';
 import { issue } from '../../sandbox/coverity/issues.ts';
 import { PERSON, TOKEN_USER } from '../../sandbox/coverity/triage-log.ts';
 import { coverityWorld, idOf } from '../support/coverity.ts';

@@ -2,9 +2,9 @@ import { gzipSync } from 'node:zlib';
 import * as fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { resultSchema, rulesSchema } from '../../functions/lib/model/result.ts';
-import { LIMITS, SarifError } from '../../functions/lib/sarif/limits.ts';
-import { readSarif } from '../../functions/lib/sarif/read.ts';
-import { matchResults } from '../../functions/lib/snapshot/match.ts';
+import { LIMITS, SarifError } from '../../functions/lib/sources/sarif/limits.ts';
+import { readSarif } from '../../functions/lib/sources/sarif/read.ts';
+import { matchResults } from '../../functions/lib/sources/snapshot/match.ts';
 import { runs } from '../support/properties.ts';
 import { packageResult, readScan, sarifFile, sarifLog, sarifResult, sarifRun } from '../support/sarif.ts';
 

@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { resultSchema, rulesSchema } from '../../functions/lib/model/result.ts';
-import { readSarif } from '../../functions/lib/sarif/read.ts';
-import { matchResults } from '../../functions/lib/snapshot/match.ts';
+import { readSarif } from '../../functions/lib/sources/sarif/read.ts';
+import { matchResults } from '../../functions/lib/sources/snapshot/match.ts';
 import { REFERENCE, referencePath } from '../support/reference.ts';
 
 function scanOf(name) {

@@ -1,5 +1,5 @@
 import { localRuntime } from '../../cli/local/host.ts';
-import { connectSources } from '../../functions/lib/pipeline/sources.ts';
+import { connectSources } from '../../functions/lib/runtime/sources.ts';
 import { issue } from '../../sandbox/coverity/issues.ts';
 import { coverityWorld, idOf } from '../support/coverity.ts';
 import { DAY } from '../support/world.ts';

@@ -8,7 +8,7 @@ import { makePlan } from '../../cli/plan/plan.ts';
 import { readOnlyInvocation } from '../../cli/read-only.ts';
 import { writeReport } from '../../cli/report/report.ts';
 import { previewDigests } from '../../functions/digest/digest.ts';
-import { EXTRAS } from '../../functions/lib/model/extras.ts';
+import { EXTRAS } from '../../functions/lib/model/finding.ts';
 import { judge } from '../../functions/lib/policy/licences.ts';
 import { allOf, component, LICENSES, oneOf } from '../../sandbox/polaris/components.ts';
 import { sast, sca } from '../../sandbox/polaris/issues.ts';

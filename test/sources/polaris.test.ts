@@ -1,5 +1,5 @@
 import { localRuntime } from '../../cli/local/host.ts';
-import { connectSources } from '../../functions/lib/pipeline/sources.ts';
+import { connectSources } from '../../functions/lib/runtime/sources.ts';
 import { sast } from '../../sandbox/polaris/issues.ts';
 import { createWorld, DAY } from '../support/world.ts';
 import { sourceContract } from './contract.ts';

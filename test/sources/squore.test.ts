@@ -1,6 +1,6 @@
 import { localRuntime } from '../../cli/local/host.ts';
-import { connectSources } from '../../functions/lib/pipeline/sources.ts';
-import { matchResults } from '../../functions/lib/snapshot/match.ts';
+import { connectSources } from '../../functions/lib/runtime/sources.ts';
+import { matchResults } from '../../functions/lib/sources/snapshot/match.ts';
 import { resultsOf } from '../../functions/lib/sources/squore/results.ts';
 import { shortHash } from '../../functions/lib/util/text.ts';
 import { squoreWorld, violation } from '../support/squore.ts';

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
-import { FUNCTION_NAMES } from '../../functions/lib/aws/topology.ts';
+import { FUNCTION_NAMES } from '../../functions/lib/runtime/aws/topology.ts';
 import { deploy } from '../support/deploy.ts';
 import { group, HAS_OPENLDAP, PASSWORD, startOpenLdap, user, userDn } from '../support/openldap.ts';
 import { synthesize } from '../support/synthesize.ts';

@@ -1,6 +1,6 @@
 import { readFileSync, statSync } from 'node:fs';
 import { beforeAll, expect, test } from 'vitest';
-import { FUNCTION_NAMES } from '../../functions/lib/aws/topology.ts';
+import { FUNCTION_NAMES } from '../../functions/lib/runtime/aws/topology.ts';
 import { policySchema } from '../../functions/lib/policy/schema.ts';
 import { hourlyAt } from '../../infra/schedules.ts';
 import { synthesize } from '../support/synthesize.ts';

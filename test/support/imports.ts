@@ -1,5 +1,5 @@
-import { importUpload } from '../../functions/lib/pipeline/sources.ts';
-import { readSarif } from '../../functions/lib/sarif/read.ts';
+import { importUpload } from '../../functions/lib/runtime/sources.ts';
+import { readSarif } from '../../functions/lib/sources/sarif/read.ts';
 import { uploadToken } from '../../functions/webhook/authenticate.ts';
 import { sarifFile, sarifLog, sarifRun } from './sarif.ts';
 import { scanCall } from './webhooks.ts';

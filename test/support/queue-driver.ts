@@ -1,6 +1,6 @@
 import { localRuntime } from '../../cli/local/host.ts';
 import { evaluateHandler } from '../../functions/evaluate/handler.ts';
-import { MAX_RECEIVES } from '../../functions/lib/aws/topology.ts';
+import { MAX_RECEIVES } from '../../functions/lib/runtime/aws/topology.ts';
 import { pollHandler } from '../../functions/poll/handler.ts';
 import { ticketsHandler } from '../../functions/tickets/handler.ts';
 import { triageHandler } from '../../functions/triage/handler.ts';

@@ -1,6 +1,6 @@
-import { readSarif } from '../../functions/lib/sarif/read.ts';
-import { matchResults } from '../../functions/lib/snapshot/match.ts';
-import { goneEntryOf } from '../../functions/lib/snapshot/traits.ts';
+import { readSarif } from '../../functions/lib/sources/sarif/read.ts';
+import { matchResults } from '../../functions/lib/sources/snapshot/match.ts';
+import { goneEntryOf } from '../../functions/lib/sources/snapshot/traits.ts';
 
 /** A SARIF result. Other members are passed on as they are. */
 export function sarifResult({

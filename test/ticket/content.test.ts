@@ -1,8 +1,8 @@
 import * as fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { descriptionOf } from '../../functions/lib/content/description.ts';
-import { markdown } from '../../functions/lib/content/document/markdown.ts';
-import { summaryOf } from '../../functions/lib/content/summary.ts';
+import { descriptionOf } from '../../functions/lib/tickets/text/description.ts';
+import { markdown } from '../../functions/lib/jira/markup/markdown.ts';
+import { summaryOf } from '../../functions/lib/tickets/text/summary.ts';
 import { isAdf } from '../../sandbox/jira/adf.ts';
 import { finding } from '../support/findings.ts';
 import { runs } from '../support/properties.ts';

@@ -1,8 +1,8 @@
 import * as fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { descriptionOf } from '../../functions/lib/content/description.ts';
-import { toWiki } from '../../functions/lib/content/document/wiki.ts';
-import { EXTRAS } from '../../functions/lib/model/extras.ts';
+import { descriptionOf } from '../../functions/lib/tickets/text/description.ts';
+import { toWiki } from '../../functions/lib/jira/markup/wiki.ts';
+import { EXTRAS } from '../../functions/lib/model/finding.ts';
 import { isAdf } from '../../sandbox/jira/adf.ts';
 import { dast, sast, sca } from '../../sandbox/polaris/issues.ts';
 import { finding } from '../support/findings.ts';

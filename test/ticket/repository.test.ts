@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { codeUrl } from '../../functions/lib/content/repository.ts';
+import { codeUrl } from '../../functions/lib/model/repository.ts';
 import { uploadToken } from '../../functions/webhook/authenticate.ts';
 import { changed, dast, sast, sca } from '../../sandbox/polaris/issues.ts';
 import { finding, policyWith } from '../support/findings.ts';

@@ -1,12 +1,12 @@
 import * as fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { demoPolicy } from '../../cli/demo/policy.ts';
-import { resolvedComment } from '../../functions/lib/content/comments.ts';
-import { descriptionOf } from '../../functions/lib/content/description.ts';
-import { placeholdersOf } from '../../functions/lib/content/summary.ts';
-import { footerOf, labelsOf } from '../../functions/lib/content/templates.ts';
-import { concernOf } from '../../functions/lib/lifecycle/concerns.ts';
-import { withEntries } from '../../functions/lib/lifecycle/entries.ts';
+import { resolvedComment } from '../../functions/lib/tickets/text/comments.ts';
+import { descriptionOf } from '../../functions/lib/tickets/text/description.ts';
+import { placeholdersOf } from '../../functions/lib/tickets/text/summary.ts';
+import { footerOf, labelsOf } from '../../functions/lib/tickets/text/templates.ts';
+import { concernOf } from '../../functions/lib/tickets/concerns.ts';
+import { withEntries } from '../../functions/lib/tickets/entries.ts';
 import { sast, sca } from '../../sandbox/polaris/issues.ts';
 import { finding } from '../support/findings.ts';
 import { importWorld } from '../support/imports.ts';

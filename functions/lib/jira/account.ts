@@ -1,6 +1,6 @@
 /** What `doctor` asks about the site and the token's user. */
 import * as z from 'zod';
-import { type Named, withOwnNames } from '../model/names.ts';
+import { type Named, withOwnNames } from '../model/issue.ts';
 import { inOwnLanguage, type Jira, permissionsSchema } from './api.ts';
 import { readOffsetPages } from './offset-pages.ts';
 

@@ -1,6 +1,6 @@
 import * as z from 'zod';
-import { createHttp, type Http, type HttpOptions, type Transport } from '../http/client.ts';
-import type { Learned } from '../model/learned.ts';
+import { createHttp, type Http, type HttpOptions, type Transport } from '../util/http/client.ts';
+import type { Learned } from '../ledger/learned.ts';
 import type { JiraPolicy } from '../policy/schema.ts';
 import { MissingScope } from '../util/errors.ts';
 import { optionalSecret, requiredSecret } from '../util/secrets.ts';

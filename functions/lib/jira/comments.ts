@@ -1,6 +1,6 @@
 import * as z from 'zod';
-import type { Document } from '../content/document/nodes.ts';
-import type { Lessons } from '../model/learned.ts';
+import type { Document } from './markup/nodes.ts';
+import type { Lessons } from '../ledger/learned.ts';
 import { mapConcurrently } from '../util/concurrent.ts';
 import { isBadRequest, ServiceError } from '../util/errors.ts';
 import { chunk } from '../util/lists.ts';

@@ -1,4 +1,4 @@
-import type { Document } from '../content/document/nodes.ts';
+import type { Document } from './markup/nodes.ts';
 import type { TicketRequest } from '../policy/ticket.ts';
 import type { Jira } from './api.ts';
 import { richText } from './dialect.ts';

@@ -1,8 +1,8 @@
 /** Where Cloud and Data Center spell the same value differently. */
 import * as z from 'zod';
-import type { Document } from '../content/document/nodes.ts';
-import { toWiki } from '../content/document/wiki.ts';
-import { jsonOf } from '../http/exchange.ts';
+import type { Document } from './markup/nodes.ts';
+import { toWiki } from './markup/wiki.ts';
+import { jsonOf } from '../util/http/exchange.ts';
 
 export interface Dialect {
   isCloud: boolean;

@@ -1,11 +1,10 @@
 import * as z from 'zod';
-import type { Issue } from '../model/issue.ts';
-import { isNamed } from '../model/names.ts';
+import { isNamed, type Issue } from '../model/issue.ts';
 import { isBadRequest } from '../util/errors.ts';
 import { isPresent } from '../util/lists.ts';
 import { inOwnLanguage, issuePath, type Jira } from './api.ts';
 import { allowedValue, findField, hasNames, isHigher } from './field-values.ts';
-import { type Field, fieldMapSchema, fieldsWithOwnNames } from './screens.ts';
+import { fieldMapSchema, fieldsWithOwnNames, type Field } from './screens.ts';
 
 /** Set only where it is higher than the issue's priority and than `above`, and the issue has one of `onlyFrom`. */
 interface Raise {

@@ -1,6 +1,6 @@
-import { document, paragraph } from '../content/document/nodes.ts';
+import { document, paragraph } from './markup/nodes.ts';
 import { SEVERITIES } from '../model/finding.ts';
-import { isNamed, type Named } from '../model/names.ts';
+import { isNamed, type Named } from '../model/issue.ts';
 import type { JiraPolicy } from '../policy/schema.ts';
 import { type Dialect, richText, userReference } from './dialect.ts';
 import type { Field } from './screens.ts';

@@ -1,12 +1,11 @@
 import * as z from 'zod';
-import type { Coverage, Issue } from '../model/issue.ts';
-import { withOwnNames } from '../model/names.ts';
+import { withOwnNames, type Coverage, type Issue } from '../model/issue.ts';
 import { mapConcurrently } from '../util/concurrent.ts';
 import { mayConcernOneItem, ServiceError } from '../util/errors.ts';
 import { createHalver, mayBeOneBadRow } from '../util/halve.ts';
 import { chunk, isPresent } from '../util/lists.ts';
 import { MINUTE_MS } from '../util/time.ts';
-import { inOwnLanguage, issuePath, type Jira, proveSignedIn } from './api.ts';
+import { inOwnLanguage, issuePath, proveSignedIn, type Jira } from './api.ts';
 import { foundIssueSchema, ISSUE_FIELDS, issueSchema } from './issue.ts';
 import { coverageProperties, PRODUCT_LABEL, PROPERTY_KEYS } from './marks.ts';
 import { PAGE_SIZE, quoteJql, search } from './search.ts';

@@ -1,5 +1,5 @@
 import * as z from 'zod';
-import { isNamed, type Named, withOwnNames } from '../model/names.ts';
+import { isNamed, type Named, withOwnNames } from '../model/issue.ts';
 import { createCache } from '../util/cache.ts';
 import { isPermanent } from '../util/errors.ts';
 import { MINUTE_MS } from '../util/time.ts';

@@ -1,7 +1,5 @@
 import * as z from 'zod';
-import type { Document } from '../content/document/nodes.ts';
-import type { Issue, Status } from '../model/issue.ts';
-import { type Named, withOwnNames } from '../model/names.ts';
+import { withOwnNames, type Issue, type Named, type Status } from '../model/issue.ts';
 import { isBadRequest, isPermanent } from '../util/errors.ts';
 import { unique } from '../util/lists.ts';
 import { inOwnLanguage, issuePath, type Jira } from './api.ts';
@@ -9,7 +7,8 @@ import { sendWithComment } from './comments.ts';
 import type { Dialect } from './dialect.ts';
 import { allowedValue, fieldValue, findField } from './field-values.ts';
 import { statusSchema } from './issue.ts';
-import { type Field, fieldMapSchema, fieldsWithOwnNames } from './screens.ts';
+import type { Document } from './markup/nodes.ts';
+import { fieldMapSchema, fieldsWithOwnNames, type Field } from './screens.ts';
 
 export interface Transition extends Named {
   id: string;

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type * as z from 'zod';
-import { jsonOf } from '../http/exchange.ts';
+import { jsonOf } from '../util/http/exchange.ts';
 import type { Collection, Item, Store, Stored } from '../model/store.ts';
 import { SetupError } from '../util/errors.ts';
 import { fromStored, type StoredNames, toStored } from './stored-names.ts';

@@ -1,4 +1,3 @@
-import type { Evidence, Extras } from './extras.ts';
 import type { Branch, Project } from './project.ts';
 import type { Risk } from './risk.ts';
 import { ANY_TOOL } from './scan.ts';
@@ -151,3 +150,94 @@ export function placeOf(finding: Finding): string | undefined {
 
 /** Ids go into filters, where a `*` would be a wildcard. */
 export const FINDING_ID = /^[\w-]{1,36}$/;
+
+/** What a ticket can show of a finding beyond what a list holds. */
+
+export interface Snippet {
+  /** Of the main event. */
+  line?: number;
+  event?: string;
+  lines: [number: number, text: string][];
+}
+
+export interface Occurrence {
+  id: string;
+  location?: string;
+  line?: number;
+}
+
+export interface DependencyPath {
+  kind: 'direct' | 'transitive' | 'file';
+  /** The packages on the way to the component, or the file that holds it. */
+  steps: string[];
+}
+
+export interface Attack {
+  label: string;
+  segment?: string;
+  target?: string;
+  payload?: string;
+}
+
+export interface Evidence {
+  method?: string;
+  attacks: Attack[];
+}
+
+export interface Detection {
+  event: 'first' | 'gone' | 'back';
+  at?: number;
+}
+
+export interface Guidance {
+  analysis: string;
+  suggestedFix?: string;
+}
+
+export interface Extras {
+  snippet?: Snippet;
+  occurrences?: Occurrence[];
+  dependencyPath?: DependencyPath[];
+  evidence?: Evidence;
+  /** Oldest first. */
+  history?: Detection[];
+  assist?: Guidance;
+}
+
+export const EXTRAS = ['snippet', 'occurrences', 'dependencyPath', 'evidence', 'history', 'assist'] as const;
+
+export type Extra = (typeof EXTRAS)[number];
+
+/** A condition of the policy that only the source can judge. */
+
+export interface Question {
+  kind: 'standard' | 'filter' | 'label' | 'riskFactor';
+  text: string;
+  /** Under `not`, where a "no" makes something happen and so must not be mistaken for a missing value. */
+  negated: boolean;
+}
+
+/** Whether all findings of a project have the same answer. */
+export function isAboutProject({ kind }: Question): boolean {
+  return kind === 'label' || kind === 'riskFactor';
+}
+
+/** The text of a question about a risk factor. */
+export function riskText(factor: string, category: string): string {
+  return `${factor}: ${category}`;
+}
+
+/** Where a finding keeps the answer. */
+export function answerKey({ kind, text }: Pick<Question, 'kind' | 'text'>): string {
+  return `${kind} ${text}`;
+}
+
+/** Passwords, keys and credentials that stand in code, comments or configuration. */
+const SECRET_CWES = new Set([13, 256, 258, 259, 260, 321, 522, 540, 541, 547, 555, 615, 798, 1392, 1393, 1394]);
+const SECRET_WORDS =
+  /hard.?coded|secret|(api|private|access).?(key|token)|(exposed|embedded|leaked|plain.?text|clear.?text).(credential|password|token|key)|(credential|password|token|key)s?.(in|exposure)\b/i;
+
+/** Whether the code at this finding may be a secret itself. In doubt it is. */
+export function isAboutSecret({ cwes, type, title, checker, isSecret = false }: Kind): boolean {
+  return isSecret || cwes.some((cwe) => SECRET_CWES.has(cwe)) || SECRET_WORDS.test([type, title, checker].join(' '));
+}

@@ -1,5 +1,6 @@
 import * as z from 'zod';
 import { projectSchema } from './project.ts';
+import { SOURCE_IDS } from './source-kind.ts';
 
 export const QUEUE_NAMES = ['projects', 'triage', 'tickets'] as const;
 export type QueueName = (typeof QUEUE_NAMES)[number];
@@ -54,3 +55,12 @@ export interface Queues {
 export function projectMessage(projectId: string, sentAt: number): ProjectMessage & { sentAt: number } {
   return { format: 1, projectId, sentAt };
 }
+
+/** A pass that started at this time could not queue the projects of one source. */
+export const failedPassSchema = z.object({
+  source: z.enum(SOURCE_IDS),
+  pass: passSchema,
+  at: z.number(),
+  message: z.string(),
+});
+export type FailedPass = z.infer<typeof failedPassSchema>;

@@ -1,4 +1,5 @@
 import * as z from 'zod';
+import { SEVERITIES } from './finding.ts';
 
 const handledScanSchema = z.object({
   id: z.string(),
@@ -69,3 +70,26 @@ export const absenceSchema = z.object({
   held: z.boolean().optional(),
 });
 export type Absence = z.infer<typeof absenceSchema>;
+
+/** A finding that has or wants a ticket, as a pass last saw it. Once it is fixed, its source no longer says any of this. */
+export const lastSeenSchema = z.object({
+  severity: z.enum(SEVERITIES).optional(),
+  firstDetectedAt: z.number().optional(),
+  fixBy: z.number().optional(),
+  isDismissed: z.boolean().optional(),
+  /** When a rule first wanted a ticket for it, which is when it joined one that was open already. */
+  wantedAt: z.number().optional(),
+  /** When any of this last changed. */
+  changedAt: z.number(),
+});
+export type LastSeen = z.infer<typeof lastSeenSchema>;
+
+/** The last time that the tickets function went through all of a project's tickets. */
+export const lastSyncSchema = z.object({
+  startedAt: z.number(),
+  /** Whether it looked for duplicates and deletions too. */
+  wasSweep: z.boolean(),
+  /** Set while every ticket is known to be true to these findings and scans. Both `state` and `scans` are hashes. */
+  trueTo: z.object({ findingIds: z.array(z.string()), state: z.string(), scans: z.string() }).optional(),
+});
+export type LastSync = z.infer<typeof lastSyncSchema>;

@@ -1,6 +1,7 @@
-import { hash as oneShotHash } from 'node:crypto';
 import * as z from 'zod';
+import { hash as oneShotHash } from 'node:crypto';
 import { FINDING_ID, SEVERITIES } from './finding.ts';
+import type { ProjectNames } from './project.ts';
 
 /** The longest that each kind of text may be, in UTF-16 units. */
 export const MAX_LENGTH = { type: 100, name: 300, place: 1000, message: 1000, text: 6000, key: 40, value: 100 };
@@ -109,4 +110,62 @@ export function isAbsolute(path: string): boolean {
 /** Whether a result's path can be linked to in the repository. */
 export function isInRepository(path: string): boolean {
   return !isAbsolute(path) && !path.startsWith('../');
+}
+
+/** What one upload holds, and what became of it. */
+
+export interface Provenance {
+  /** When the scanner started or, failing that, ended. Epoch milliseconds. */
+  ranAt?: number;
+  repository?: string;
+  commit?: string;
+  branch?: string;
+}
+
+/** All runs of one scanner and category. */
+export interface UploadedScan extends Provenance {
+  scanner: string;
+  seriesName: string;
+  /** Empty if there is none. */
+  category: string;
+  results: Result[];
+  rules: Rules;
+  /** Why a finding that is missing from this scan may still be there. */
+  incomplete?: string;
+  /** A hash of what was read, and so of no secret. */
+  digest: string;
+}
+
+export interface Upload {
+  scans: UploadedScan[];
+  warnings: string[];
+}
+
+/** The first three leave suppressed findings out. */
+export type ScanCounts = Record<'new' | 'fixed' | 'unchanged' | 'suppressed', number>;
+
+/** What the uploader says of an upload. */
+export interface Destination extends ProjectNames {
+  branch?: string;
+  /** Makes `branch` the project's default one. */
+  defaultBranch?: boolean;
+  repository?: string;
+  commit?: string;
+}
+
+export interface ImportedScan extends ScanCounts {
+  /** Why it was not recorded. */
+  skipped?: 'repeat' | 'older';
+  scanner: string;
+  category: string;
+  /** Why it closes nothing. */
+  incomplete?: string;
+}
+
+/** `import --json` prints it, and the route answers with it. */
+export interface Imported extends Omit<ScanCounts, 'suppressed'> {
+  project: string;
+  branch: string;
+  scans: ImportedScan[];
+  warnings: string[];
 }

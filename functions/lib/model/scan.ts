@@ -43,3 +43,15 @@ export const SCAN_WINDOW = 1000;
 
 /** What a scan changed, against the one before it in its series. `new-post-test` came after it ended, as a CVE can. */
 export type Delta = 'new' | 'new-post-test' | 'resolved';
+
+const bookmarkSchema = z.object({
+  ids: z.array(z.string()),
+  /** Where the list goes on, in the source's own terms. Absent once it is complete. */
+  position: z.string().optional(),
+});
+export type Bookmark = z.infer<typeof bookmarkSchema>;
+
+export const bookmarksSchema = z.record(z.string(), bookmarkSchema);
+
+/** How far each long list of ids has been read. A source updates its bookmark after each page, and goes on from it. */
+export type Bookmarks = z.infer<typeof bookmarksSchema>;

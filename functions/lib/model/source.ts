@@ -1,15 +1,11 @@
 /** All that the pipeline, the report, the digest and the commands know of a scanner. */
-import type { Bookmarks } from './bookmarks.ts';
 import type { AppliedChange, Change } from './change.ts';
-import type { Count, ScanCount, View } from './counts.ts';
 import type { ProblemKind } from './events.ts';
-import type { Extra } from './extras.ts';
-import type { Finding, FixByStatus, Sightings, TrailEntry } from './finding.ts';
+import type { Extra, Finding, FixByStatus, Question, Severity, Sightings, TrailEntry } from './finding.ts';
 import type { Pass } from './messages.ts';
 import type { HandledScan } from './progress.ts';
 import type { Project, ProjectNames } from './project.ts';
-import type { Question } from './question.ts';
-import type { Delta, ScanList, ScanNotice } from './scan.ts';
+import type { Bookmarks, Delta, ScanList, ScanNotice } from './scan.ts';
 import type { SourceId } from './source-kind.ts';
 
 /**
@@ -164,4 +160,28 @@ export async function readAgain(
   const branch = project.branches.find(({ id }) => id === branchId);
   const { findings } = await source.readById(branch ? { ...project, branches: [branch] } : project, ids);
   return [...findings.values()].map(([finding]) => finding);
+}
+
+/** Figures that a source works out by itself, for the report. */
+
+export interface Count {
+  severity: Severity | undefined;
+  isDismissed: boolean;
+  count: number;
+  /** Rounded up. */
+  averageAgeDays: number | undefined;
+}
+
+/** How many findings one scan had, dismissed ones included. */
+export interface ScanCount {
+  at: number;
+  /** `sast`, `sca` or `ANY_TOOL`. */
+  tool: string | undefined;
+  toolId: string | undefined;
+  count: number;
+}
+
+export interface View {
+  severity?: Severity;
+  statuses?: readonly FixByStatus[];
 }

@@ -1,6 +1,6 @@
 import * as z from 'zod';
 import { failureSchema } from '../util/failures.ts';
-import { EXTRAS } from './extras.ts';
+import { EXTRAS } from './finding.ts';
 
 /** Findings that came onto a ticket together. */
 const findingBatchSchema = z.object({
@@ -169,6 +169,11 @@ export function isTicket(record: TicketRecord | undefined): record is Ticket {
 /** A ticket that is still followed: one that has not been given up as deleted. */
 export function isLive(record: TicketRecord | undefined): record is Ticket & { retired?: false } {
   return isTicket(record) && !record.retired;
+}
+
+/** How the ticket was closed, for as long as the ledger has it as closed. */
+export function closureOf({ closed }: Ticket): Closure | undefined {
+  return closed;
 }
 
 export function liveTickets(

@@ -1,5 +1,5 @@
 import picomatch from 'picomatch';
-import type { CodeOwners } from '../model/code-owners.ts';
+import type { CodeOwners } from './codeowners-file.ts';
 
 const OPTIONS = { dot: true, nobrace: true, noextglob: true, nonegate: true, windows: false };
 

@@ -1,5 +1,4 @@
-import type { Finding, FixByStatus } from '../model/finding.ts';
-import { answerKey, type Question } from '../model/question.ts';
+import { answerKey, type Finding, type FixByStatus, type Question } from '../model/finding.ts';
 import { sourceIdOf } from '../model/source-kind.ts';
 import { DAY_MS, formatDuration } from '../util/time.ts';
 import { matchesName, matchesPath } from './globs.ts';

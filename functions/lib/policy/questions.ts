@@ -1,7 +1,6 @@
 /** The conditions that a finding does not settle by itself, and the scanner must be asked about. */
 import type { Change, Intent } from '../model/change.ts';
-import type { Finding } from '../model/finding.ts';
-import { answerKey, isAboutProject, type Question, riskText } from '../model/question.ts';
+import { answerKey, isAboutProject, riskText, type Finding, type Question } from '../model/finding.ts';
 import { shortHash } from '../util/text.ts';
 import type { Policy } from './schema.ts';
 import { nestedIn, type When } from './when.ts';

@@ -1,8 +1,7 @@
 import * as z from 'zod';
-import { repositoryUrl } from '../content/repository.ts';
 import { DISMISSAL_REASONS } from '../model/change.ts';
-import { EXTRAS } from '../model/extras.ts';
-import { SEVERITIES } from '../model/finding.ts';
+import { EXTRAS, SEVERITIES } from '../model/finding.ts';
+import { repositoryUrl } from '../model/repository.ts';
 import { assigneeSchema, ownerSchema } from './people.ts';
 import { duration, flag, oneOrMore, readBooleanWord, section, text, word } from './values.ts';
 import { whenSchema } from './when.ts';

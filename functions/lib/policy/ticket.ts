@@ -1,8 +1,7 @@
-import type { Extra } from '../model/extras.ts';
-import type { Finding } from '../model/finding.ts';
+import type { Extra, Finding } from '../model/finding.ts';
 import { LICENCE_TOOL } from '../model/licence.ts';
 import { SetupError } from '../util/errors.ts';
-import { type ConditionInput, describe, matches } from './conditions.ts';
+import { describe, matches, type ConditionInput } from './conditions.ts';
 import type { Rule, TicketSettings } from './rule.ts';
 import type { JiraPolicy, Policy } from './schema.ts';
 

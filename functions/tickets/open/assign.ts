@@ -1,7 +1,7 @@
 /** Picks the assignee of a ticket that is about to be opened. Nothing assigns one that exists. */
 import type { Refusal } from '../../lib/jira/screens.ts';
 import { findAssignable } from '../../lib/jira/users.ts';
-import type { Job } from '../../lib/pipeline/job.ts';
+import type { Job } from '../../lib/runtime/job.ts';
 import { type Candidate, candidatesOf, needsLookUp } from '../../lib/policy/people.ts';
 import { inPickOrder } from '../../lib/policy/pick.ts';
 import { createCache } from '../../lib/util/cache.ts';

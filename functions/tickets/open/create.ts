@@ -1,4 +1,4 @@
-import { firstInTurn } from '../../lib/content/group.ts';
+import { firstInTurn } from '../../lib/tickets/text/group.ts';
 import { BULK_SIZE } from '../../lib/jira/create.ts';
 import type { Finding } from '../../lib/model/finding.ts';
 import { mapConcurrently } from '../../lib/util/concurrent.ts';

@@ -1,4 +1,4 @@
-import { groupRequests } from '../../lib/content/group.ts';
+import { groupRequests } from '../../lib/tickets/text/group.ts';
 import {
   isParked,
   packTasks,
@@ -11,7 +11,7 @@ import {
 } from '../../lib/ledger/work.ts';
 import type { Stored } from '../../lib/model/store.ts';
 import { membersOf, orphanedFindings, ticketedFindings } from '../../lib/model/ticket.ts';
-import { assess, readHistories } from '../../lib/pipeline/assess.ts';
+import { assess, readHistories } from '../../lib/runtime/assess.ts';
 import type { TicketRequest } from '../../lib/policy/ticket.ts';
 import type { NonEmpty } from '../../lib/util/lists.ts';
 import { startOfTomorrow } from '../../lib/util/time.ts';

@@ -1,4 +1,4 @@
-import type { Declined } from '../../lib/content/description.ts';
+import type { Declined } from '../../lib/tickets/text/description.ts';
 import { identityOf, MAX_MEMBERS } from '../../lib/jira/marks.ts';
 import { type FindingBatch, membersOf, type Ticket, type TicketRecord } from '../../lib/model/ticket.ts';
 import type { TicketRequest } from '../../lib/policy/ticket.ts';

@@ -1,11 +1,11 @@
 import { isDeepStrictEqual } from 'node:util';
-import { byUrgency } from '../../lib/content/group.ts';
+import { byUrgency } from '../../lib/tickets/text/group.ts';
 import { getIssue } from '../../lib/jira/issues.ts';
-import { blockedConcern, blockOf } from '../../lib/lifecycle/concerns.ts';
-import { openOf } from '../../lib/lifecycle/members.ts';
-import { isTicketReleased, type Move } from '../../lib/lifecycle/situation.ts';
+import { blockedConcern, blockOf } from '../../lib/tickets/concerns.ts';
+import { openOf } from '../../lib/tickets/members.ts';
+import { isTicketReleased, type Move } from '../../lib/tickets/situation.ts';
 import type { Block } from '../../lib/model/ticket.ts';
-import { releaseCommand } from '../../lib/pipeline/job.ts';
+import { releaseCommand } from '../../lib/runtime/job.ts';
 import { isServerError, type ServiceError } from '../../lib/util/errors.ts';
 import { afterFailure, failsAlone } from '../../lib/util/failures.ts';
 import { truncate } from '../../lib/util/text.ts';

@@ -1,14 +1,14 @@
 import { randomUUID } from 'node:crypto';
-import { reopenedComment, resolvedComment, tally } from '../../lib/content/comments.ts';
+import { reopenedComment, resolvedComment, tally } from '../../lib/tickets/text/comments.ts';
 import { commentMarks } from '../../lib/jira/comments.ts';
-import { closingGoal, meaningOf, nameOf, reopeningGoal } from '../../lib/lifecycle/closure.ts';
-import { doubtIn } from '../../lib/lifecycle/concerns.ts';
-import type { OpenMember } from '../../lib/lifecycle/members.ts';
-import { closureOf, resolutionStamp } from '../../lib/lifecycle/when-closed.ts';
-import { soundsFinished } from '../../lib/lifecycle/wording.ts';
-import type { Goal } from '../../lib/lifecycle/workflow.ts';
+import { closingGoal, meaningOf, nameOf, reopeningGoal } from '../../lib/tickets/closure.ts';
+import { doubtIn } from '../../lib/tickets/concerns.ts';
+import type { OpenMember } from '../../lib/tickets/members.ts';
+import { newClosure, resolutionStamp } from '../../lib/tickets/when-closed.ts';
+import { soundsFinished } from '../../lib/tickets/wording.ts';
+import type { Goal } from '../../lib/tickets/workflow.ts';
 import { withdrawalOf } from '../../lib/model/change.ts';
-import { isNamed } from '../../lib/model/names.ts';
+import { isNamed } from '../../lib/model/issue.ts';
 import { sourceKindOf } from '../../lib/model/source-kind.ts';
 import type { Step } from '../../lib/model/ticket.ts';
 import { isJustReleased, noteBlocked } from './blocked.ts';
@@ -86,7 +86,7 @@ export async function close(sync: TicketSync): Promise<boolean> {
       `Some tickets are closed as "${resolution ?? 'Unresolved'}" where "${goal.resolutions[0]}" would fit. ${fix}`,
     );
   }
-  const closed = closureOf(sync, 'policy', context.now());
+  const closed = newClosure(sync, 'policy', context.now());
   await save(sync, { step: undefined, blocked: undefined, closed, lastResolution: resolutionStamp(issue) });
   emitChange(sync, 'closed', `closed${resolution ? ` as ${resolution}` : ''}: ${tally(members)}`);
   return true;

@@ -1,8 +1,8 @@
 import { isActionable, isDismissal, waitingById, type WorkBatch } from '../../lib/ledger/work.ts';
-import { type Evidence, isFixed } from '../../lib/lifecycle/members.ts';
+import { type Evidence, isFixed } from '../../lib/tickets/members.ts';
 import { lastUpgrade } from '../../lib/model/progress.ts';
 import { membersOf, type Ticket, ticketedFindings } from '../../lib/model/ticket.ts';
-import { assess, readHistories } from '../../lib/pipeline/assess.ts';
+import { assess, readHistories } from '../../lib/runtime/assess.ts';
 import { isPresent } from '../../lib/util/lists.ts';
 import type { TicketContext } from '../context.ts';
 import { noteFindingStates } from '../last-sync.ts';

@@ -1,6 +1,6 @@
 /** Gathers what the text of an open ticket is written from. */
-import type { Background } from '../../lib/content/description.ts';
-import type { OpenMember } from '../../lib/lifecycle/members.ts';
+import type { Background } from '../../lib/tickets/text/description.ts';
+import type { OpenMember } from '../../lib/tickets/members.ts';
 import type { Finding } from '../../lib/model/finding.ts';
 import type { ConditionInput } from '../../lib/policy/conditions.ts';
 import type { Rule } from '../../lib/policy/rule.ts';

@@ -1,13 +1,13 @@
 /** Makes one ticket's moves until it is true to its findings. */
 import type { Jira } from '../../lib/jira/api.ts';
 import { getIssue, withOwnStatusNames } from '../../lib/jira/issues.ts';
-import { isDeclined, namesResolutions } from '../../lib/lifecycle/closure.ts';
-import { askedConcern, blockOf } from '../../lib/lifecycle/concerns.ts';
-import { nextMove } from '../../lib/lifecycle/next-move.ts';
-import { hasUnreadFindings, type Move, type Situation } from '../../lib/lifecycle/situation.ts';
+import { isDeclined, namesResolutions } from '../../lib/tickets/closure.ts';
+import { askedConcern, blockOf } from '../../lib/tickets/concerns.ts';
+import { nextMove } from '../../lib/tickets/next-move.ts';
+import { hasUnreadFindings, type Move, type Situation } from '../../lib/tickets/situation.ts';
 import { type Issue, movedAt } from '../../lib/model/issue.ts';
 import type { Closure } from '../../lib/model/ticket.ts';
-import { releaseCommand } from '../../lib/pipeline/job.ts';
+import { releaseCommand } from '../../lib/runtime/job.ts';
 import type { Policy } from '../../lib/policy/schema.ts';
 import { isPermanent, ServiceError } from '../../lib/util/errors.ts';
 import { withCoverage } from '../locate.ts';

@@ -1,6 +1,6 @@
 /** The ledger's list of watched branches is as old as the last pass, so it is checked before a ticket is closed. */
-import { allResolved } from '../../lib/lifecycle/members.ts';
-import type { Situation } from '../../lib/lifecycle/situation.ts';
+import { allResolved } from '../../lib/tickets/members.ts';
+import type { Situation } from '../../lib/tickets/situation.ts';
 import { sourceKindOf } from '../../lib/model/source-kind.ts';
 import type { TicketContext } from '../context.ts';
 

@@ -5,16 +5,16 @@ import {
   tally,
   upgradeComment,
   worsenedComment,
-} from '../../lib/content/comments.ts';
-import { byUrgency } from '../../lib/content/group.ts';
+} from '../../lib/tickets/text/comments.ts';
+import { byUrgency } from '../../lib/tickets/text/group.ts';
 import { addComment, commentMarks } from '../../lib/jira/comments.ts';
 import type { Edit } from '../../lib/jira/edit.ts';
 import { getIssue } from '../../lib/jira/issues.ts';
-import { describedOf, type Differences, differencesFrom } from '../../lib/lifecycle/described.ts';
-import { type OpenMember, openOf } from '../../lib/lifecycle/members.ts';
-import type { Move } from '../../lib/lifecycle/situation.ts';
+import { describedOf, type Differences, differencesFrom } from '../../lib/tickets/described.ts';
+import { type OpenMember, openOf } from '../../lib/tickets/members.ts';
+import type { Move } from '../../lib/tickets/situation.ts';
 import { SEVERITIES } from '../../lib/model/finding.ts';
-import { isNamed } from '../../lib/model/names.ts';
+import { isNamed } from '../../lib/model/issue.ts';
 import { exploitedCves } from '../../lib/model/risk.ts';
 import { priorityFor } from '../../lib/policy/ticket.ts';
 import { isNonEmpty, isPresent } from '../../lib/util/lists.ts';

@@ -1,6 +1,6 @@
 import { browseUrl } from '../../lib/jira/api.ts';
 import type { TriageTask } from '../../lib/ledger/work.ts';
-import { closureId, dismissalReasonOf, toDismiss } from '../../lib/lifecycle/closure.ts';
+import { closureId, dismissalReasonOf, toDismiss } from '../../lib/tickets/closure.ts';
 import type { TicketSync } from './ticket-sync.ts';
 
 /** The dismissals that a person asked for by closing the ticket with a resolution under `lifecycle.resolutions`. */

@@ -1,7 +1,7 @@
 /** Writes a ticket's summary, description and due date anew, except where a person has edited them. */
-import { descriptionOf } from '../../lib/content/description.ts';
-import { fingerprint } from '../../lib/content/document/fingerprint.ts';
-import { summaryOf } from '../../lib/content/summary.ts';
+import { descriptionOf } from '../../lib/tickets/text/description.ts';
+import { fingerprint } from '../../lib/jira/markup/fingerprint.ts';
+import { summaryOf } from '../../lib/tickets/text/summary.ts';
 import { richText } from '../../lib/jira/dialect.ts';
 import type { Edit } from '../../lib/jira/edit.ts';
 import type { Issue } from '../../lib/model/issue.ts';

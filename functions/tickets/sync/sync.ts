@@ -1,9 +1,9 @@
 import type { TriageTask } from '../../lib/ledger/work.ts';
-import { concernOf } from '../../lib/lifecycle/concerns.ts';
-import { type Evidence, openOf } from '../../lib/lifecycle/members.ts';
-import { nextMove } from '../../lib/lifecycle/next-move.ts';
-import { hasUnreadFindings, type Situation, situationOf } from '../../lib/lifecycle/situation.ts';
-import type { Departure } from '../../lib/model/known-project.ts';
+import { concernOf } from '../../lib/tickets/concerns.ts';
+import { type Evidence, openOf } from '../../lib/tickets/members.ts';
+import { nextMove } from '../../lib/tickets/next-move.ts';
+import { hasUnreadFindings, type Situation, situationOf } from '../../lib/tickets/situation.ts';
+import type { Departure } from '../../lib/model/project.ts';
 import { lastUpgrade } from '../../lib/model/progress.ts';
 import { isLive, liveTickets } from '../../lib/model/ticket.ts';
 import { mapConcurrently } from '../../lib/util/concurrent.ts';

@@ -1,7 +1,7 @@
-import type { Document } from '../../lib/content/document/nodes.ts';
+import type { Document } from '../../lib/jira/markup/nodes.ts';
 import { addComment, commentMarks } from '../../lib/jira/comments.ts';
 import { type Edit, editIssue } from '../../lib/jira/edit.ts';
-import type { Situation } from '../../lib/lifecycle/situation.ts';
+import type { Situation } from '../../lib/tickets/situation.ts';
 import type { TicketChange } from '../../lib/model/events.ts';
 import type { Ticket } from '../../lib/model/ticket.ts';
 import type { TicketContext } from '../context.ts';

@@ -1,4 +1,3 @@
-import { TRANSITION_COMMENT } from '../../lib/content/comments.ts';
 import type { Jira } from '../../lib/jira/api.ts';
 import { hasNames } from '../../lib/jira/field-values.ts';
 import { getIssue } from '../../lib/jira/issues.ts';
@@ -10,19 +9,19 @@ import {
   resolutionFor,
   type Transition,
 } from '../../lib/jira/transitions.ts';
+import { isNamed, type Issue } from '../../lib/model/issue.ts';
+import { TRANSITION_COMMENT } from '../../lib/tickets/text/comments.ts';
 import {
   arrives,
   chooseDoneStatus,
   chooseStep,
   deliveredAmong,
-  type Goal,
   isPassable,
   needsWorkflow,
+  type Goal,
   type Option,
   type Question,
-} from '../../lib/lifecycle/workflow.ts';
-import type { Issue } from '../../lib/model/issue.ts';
-import { isNamed } from '../../lib/model/names.ts';
+} from '../../lib/tickets/workflow.ts';
 import { isPermanent } from '../../lib/util/errors.ts';
 import { unique } from '../../lib/util/lists.ts';
 

@@ -1,11 +1,11 @@
 /** Invokes the real handlers as Lambda does. Each invocation is a cold start with a runtime of its own. */
 import { environmentSecrets } from '../../../cli/local/secrets.ts';
 import { evaluateHandler } from '../../../functions/evaluate/handler.ts';
-import { dynamoStore } from '../../../functions/lib/aws/dynamo.ts';
-import { sqsQueues } from '../../../functions/lib/aws/sqs.ts';
-import { POLL_TIMEOUT_SECONDS, WEBHOOK_TIMEOUT_SECONDS, WORKERS } from '../../../functions/lib/aws/topology.ts';
+import { dynamoStore } from '../../../functions/lib/ledger/dynamo.ts';
+import { sqsQueues } from '../../../functions/lib/runtime/aws/sqs.ts';
+import { POLL_TIMEOUT_SECONDS, WEBHOOK_TIMEOUT_SECONDS, WORKERS } from '../../../functions/lib/runtime/aws/topology.ts';
 import { openLedger } from '../../../functions/lib/ledger/ledger.ts';
-import { createGates } from '../../../functions/lib/pipeline/runtime.ts';
+import { createGates } from '../../../functions/lib/runtime/runtime.ts';
 import { hashPolicy } from '../../../functions/lib/policy/schema.ts';
 import { pollHandler } from '../../../functions/poll/handler.ts';
 import { ticketsHandler } from '../../../functions/tickets/handler.ts';

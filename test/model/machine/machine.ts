@@ -1,7 +1,7 @@
 /** The product and all that it talks to, put together for one history. */
 import { EXAMPLE_RULES } from '../../../cli/demo/policy.ts';
 import { readStatus } from '../../../cli/operate/status.ts';
-import { dynamoStore } from '../../../functions/lib/aws/dynamo.ts';
+import { dynamoStore } from '../../../functions/lib/ledger/dynamo.ts';
 import { openLedger } from '../../../functions/lib/ledger/ledger.ts';
 import { policySchema } from '../../../functions/lib/policy/schema.ts';
 import { startSandbox } from '../../../sandbox/sandbox.ts';

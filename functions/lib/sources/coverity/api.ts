@@ -1,6 +1,6 @@
 import * as z from 'zod';
-import { type Call, createHttp, type Http, type HttpOptions, type Transport } from '../../http/client.ts';
-import { jsonOf } from '../../http/exchange.ts';
+import { type Call, createHttp, type Http, type HttpOptions, type Transport } from '../../util/http/client.ts';
+import { jsonOf } from '../../util/http/exchange.ts';
 import type { SourceContext } from '../../model/source.ts';
 import type { Policy } from '../../policy/schema.ts';
 import { requiredSecret } from '../../util/secrets.ts';

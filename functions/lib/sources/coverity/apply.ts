@@ -3,7 +3,7 @@
  * are checked after it. A deadline goes to the ledger alone.
  */
 import { describeChange } from '../../model/change.ts';
-import type { KeptEntry, KeptTriage } from '../../model/kept-triage.ts';
+import type { KeptEntry, KeptTriage } from '../../ledger/sources.ts';
 import { type Reached, type TriageCall, UnknownOutcome } from '../../model/source.ts';
 import { stillOpenTo } from '../../policy/effect.ts';
 import { ServiceError } from '../../util/errors.ts';

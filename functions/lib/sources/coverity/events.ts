@@ -1,12 +1,11 @@
 /** An issue's line and its remediation are among its events, which cost a request, and so are read only for a ticket. */
 import * as z from 'zod';
-import { isAboutSecret } from '../../content/secret.ts';
-import type { Finding } from '../../model/finding.ts';
+import { isAboutSecret, type Finding } from '../../model/finding.ts';
 import type { WantedExtras } from '../../model/source.ts';
 import { mapConcurrently } from '../../util/concurrent.ts';
 import { asMarkdown } from '../../util/text.ts';
 import { optionalReads } from '../shared/optional-reads.ts';
-import { type Coverity, type CoverityContext, get } from './api.ts';
+import { get, type Coverity, type CoverityContext } from './api.ts';
 import { FINDING_KEY, RUN_ID } from './findings.ts';
 
 /** In a group, only the most urgent findings get their line. */

@@ -2,7 +2,7 @@
  * A scan that would close many tickets is held until a later one agrees. All analysers of a branch share one series here, so
  * it must be made sure that the later scan is not merely another analyser's.
  */
-import type { Runs } from '../../model/runs.ts';
+import type { Runs } from '../../ledger/sources.ts';
 import { MASS_CLOSE_TICKETS } from '../../model/scan.ts';
 import { DAY_MS } from '../../util/time.ts';
 

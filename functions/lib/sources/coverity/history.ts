@@ -1,6 +1,6 @@
 /** An issue's triage history, at one request for each issue. */
 import * as z from 'zod';
-import type { KeptEntry, KeptTriage } from '../../model/kept-triage.ts';
+import type { KeptEntry, KeptTriage } from '../../ledger/sources.ts';
 import type { Project } from '../../model/project.ts';
 import { CLOCK_SLACK_MS } from '../../policy/ownership.ts';
 import { ServiceError } from '../../util/errors.ts';

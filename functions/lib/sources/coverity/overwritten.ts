@@ -1,5 +1,5 @@
 /** A person's change between our last read and our write is overwritten. Only the history shows that afterwards. */
-import type { KeptEntry, KeptTriage } from '../../model/kept-triage.ts';
+import type { KeptEntry, KeptTriage } from '../../ledger/sources.ts';
 import { mapConcurrently } from '../../util/concurrent.ts';
 import { messageOf } from '../../util/errors.ts';
 import { groupBy, mapNonEmpty, type NonEmpty } from '../../util/lists.ts';

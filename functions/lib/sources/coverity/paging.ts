@@ -1,7 +1,7 @@
 /** Coverity's lists page by offset. Their `links.next` lack a part of the path, and are never followed. */
 import { isDeepStrictEqual } from 'node:util';
 import * as z from 'zod';
-import type { Call } from '../../http/client.ts';
+import type { Call } from '../../util/http/client.ts';
 import { mapConcurrently } from '../../util/concurrent.ts';
 import { type Coverity, get } from './api.ts';
 

@@ -1,7 +1,7 @@
 /** After each run, a branch's issue keys are stored as a snapshot. Comparing two of them tells what is new and what is fixed. */
 import type { Branch } from '../../model/project.ts';
 import type { Entry } from '../../model/result.ts';
-import type { Series } from '../../snapshot/series.ts';
+import type { Series } from '../snapshot/series.ts';
 import { mapConcurrently } from '../../util/concurrent.ts';
 import { isPermanent } from '../../util/errors.ts';
 import { shortHash } from '../../util/text.ts';

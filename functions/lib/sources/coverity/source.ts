@@ -1,7 +1,7 @@
 /** Coverity on Polaris as a `Source`. Nothing but this file's exports is used outside this folder, except by `doctor`. */
 import pLimit, { type LimitFunction } from 'p-limit';
 import type { Finding, FixByStatus, TrailEntry } from '../../model/finding.ts';
-import type { LookUps } from '../../model/people.ts';
+import type { LookUps } from '../../ledger/people.ts';
 import { onDefaultBranch, type Project } from '../../model/project.ts';
 import type { Source, SourceContext } from '../../model/source.ts';
 import { WHOLE_PORTFOLIO } from '../../policy/scope.ts';

@@ -1,6 +1,6 @@
 /** Finds out, straight before a write, which of its findings may still have it. */
 import type { Change } from '../../model/change.ts';
-import type { KeptTriage } from '../../model/kept-triage.ts';
+import type { KeptTriage } from '../../ledger/sources.ts';
 import type { TriageCall } from '../../model/source.ts';
 import { stillOpenTo } from '../../policy/effect.ts';
 import { mapConcurrently } from '../../util/concurrent.ts';

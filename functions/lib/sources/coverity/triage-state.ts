@@ -3,7 +3,7 @@
  * history: our own writes, and the histories that we have read. Where the two disagree, a person has been at work.
  */
 import type { Triage } from '../../model/finding.ts';
-import type { KeptEntry, KeptTriage } from '../../model/kept-triage.ts';
+import type { KeptEntry, KeptTriage } from '../../ledger/sources.ts';
 import { MINUTE_MS } from '../../util/time.ts';
 import { triageFrom } from '../shared/kept-triage.ts';
 import type { TriageStatus } from './issues.ts';

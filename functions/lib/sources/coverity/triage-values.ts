@@ -1,6 +1,6 @@
 /** Our changes in the words of Coverity's triage, and back. */
 import type { Change } from '../../model/change.ts';
-import type { KeptEntry } from '../../model/kept-triage.ts';
+import type { KeptEntry } from '../../ledger/sources.ts';
 
 /** Null clears a field. */
 export type TriageValues = Partial<Record<'DISMISS' | 'OWNER' | 'COMMENTARY', string | null>>;

@@ -1,9 +1,8 @@
 /** Has Polaris answer the policy's questions. Each comparison goes by itself, since a longer filter can answer 500. */
-import { type ComparisonNode, type ExpressionNode, isComparisonNode } from '@rsql/ast';
 import rsql from '@rsql/builder';
+import { isComparisonNode, type ComparisonNode, type ExpressionNode } from '@rsql/ast';
 import { parse } from '@rsql/parser';
-import type { Answer, Finding } from '../../model/finding.ts';
-import { answerKey, type Question } from '../../model/question.ts';
+import { answerKey, type Answer, type Finding, type Question } from '../../model/finding.ts';
 import type { Answered, Asking } from '../../model/source.ts';
 import { comparisonsOf } from '../../policy/filter.ts';
 import { mapConcurrently } from '../../util/concurrent.ts';
@@ -13,7 +12,7 @@ import { filter } from '../../util/rsql.ts';
 import type { PolarisContext } from './api.ts';
 import { listIds, listsAny, type Selection } from './findings.ts';
 import { findBranch } from './portfolio.ts';
-import { type Inquiry, inquiryFor, type Surroundings } from './probes.ts';
+import { inquiryFor, type Inquiry, type Surroundings } from './probes.ts';
 import { listProjectScans } from './scans.ts';
 import { standardIds, UnknownStandard } from './taxonomies.ts';
 

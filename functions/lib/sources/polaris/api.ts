@@ -1,7 +1,7 @@
 import * as z from 'zod';
-import { createHttp, type Http, type Transport } from '../../http/client.ts';
-import type { Learned } from '../../model/learned.ts';
-import type { LookUps } from '../../model/people.ts';
+import { createHttp, type Http, type Transport } from '../../util/http/client.ts';
+import type { Learned } from '../../ledger/learned.ts';
+import type { LookUps } from '../../ledger/people.ts';
 import type { SourceContext } from '../../model/source.ts';
 import type { Policy } from '../../policy/schema.ts';
 import { requiredSecret } from '../../util/secrets.ts';

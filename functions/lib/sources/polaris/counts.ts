@@ -1,6 +1,6 @@
 /** Polaris's own counts, for a project's default branch. */
 import * as z from 'zod';
-import type { Count, ScanCount } from '../../model/counts.ts';
+import type { Count, ScanCount } from '../../model/source.ts';
 import { type FixByStatus, severityOf } from '../../model/finding.ts';
 import type { Project } from '../../model/project.ts';
 import { ServiceError } from '../../util/errors.ts';

@@ -1,6 +1,5 @@
 import * as z from 'zod';
-import type { Detection } from '../../model/extras.ts';
-import type { Finding } from '../../model/finding.ts';
+import type { Detection, Finding } from '../../model/finding.ts';
 import { branchesOf, type Project } from '../../model/project.ts';
 import { ServiceError } from '../../util/errors.ts';
 import { timeOf } from '../../util/time.ts';

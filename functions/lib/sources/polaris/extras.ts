@@ -1,6 +1,4 @@
-import { isAboutSecret } from '../../content/secret.ts';
-import type { DependencyPath, Extra, Extras } from '../../model/extras.ts';
-import type { Finding } from '../../model/finding.ts';
+import { isAboutSecret, type DependencyPath, type Extra, type Extras, type Finding } from '../../model/finding.ts';
 import { isLicenceId } from '../../model/licence.ts';
 import type { WantedExtras } from '../../model/source.ts';
 import { mapConcurrently } from '../../util/concurrent.ts';

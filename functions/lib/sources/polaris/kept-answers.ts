@@ -1,9 +1,8 @@
 /** Answers `label` and `riskFactor` from what the ledger has of the portfolio, and asks Polaris the rest. */
 
-import type { Finding } from '../../model/finding.ts';
+import { answerKey, isAboutProject, type Finding, type Question } from '../../model/finding.ts';
 import { isLicenceId } from '../../model/licence.ts';
-import type { PortfolioAnswers } from '../../model/portfolio-answers.ts';
-import { answerKey, isAboutProject, type Question } from '../../model/question.ts';
+import type { PortfolioAnswers } from '../../ledger/sources.ts';
 import type { Answered, Asking } from '../../model/source.ts';
 import { mapNonEmpty } from '../../util/lists.ts';
 import { answerQuestions } from './answers.ts';

@@ -2,7 +2,7 @@
 
 import * as z from 'zod';
 import type { Project } from '../../model/project.ts';
-import { answerKey, type Question, riskText } from '../../model/question.ts';
+import { answerKey, type Question, riskText } from '../../model/finding.ts';
 import { mapConcurrently } from '../../util/concurrent.ts';
 import { isPermanent, OutOfTime, RetryLater, ServiceError } from '../../util/errors.ts';
 import { unique } from '../../util/lists.ts';

@@ -1,9 +1,8 @@
 /** Lists of ids that may take longer than one invocation. */
 
-import type { Bookmarks } from '../../model/bookmarks.ts';
 import { DUE_STATUSES } from '../../model/finding.ts';
 import type { Project } from '../../model/project.ts';
-import type { Delta, Scan } from '../../model/scan.ts';
+import type { Bookmarks, Delta, Scan } from '../../model/scan.ts';
 import { unique } from '../../util/lists.ts';
 import { filter, is, isIn } from '../../util/rsql.ts';
 import type { Polaris } from './api.ts';

@@ -1,7 +1,6 @@
 /** A finding's occurrences, and the code and the guidance that belong to one. */
 import * as z from 'zod';
-import type { Guidance, Occurrence, Snippet } from '../../model/extras.ts';
-import type { Finding, Kind } from '../../model/finding.ts';
+import type { Finding, Guidance, Kind, Occurrence, Snippet } from '../../model/finding.ts';
 import { mapConcurrently } from '../../util/concurrent.ts';
 import { SetupError } from '../../util/errors.ts';
 import { chunk, pack } from '../../util/lists.ts';

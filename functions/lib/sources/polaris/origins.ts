@@ -1,6 +1,5 @@
 import * as z from 'zod';
-import type { DependencyPath } from '../../model/extras.ts';
-import type { Finding } from '../../model/finding.ts';
+import type { DependencyPath, Finding } from '../../model/finding.ts';
 import type { Polaris } from './api.ts';
 import { scopeOf } from './findings.ts';
 import { readAll } from './paging.ts';

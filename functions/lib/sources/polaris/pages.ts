@@ -1,5 +1,5 @@
 /** The addresses of Polaris's own pages. None is documented; they follow links that its users have published. */
-import type { View } from '../../model/counts.ts';
+import type { View } from '../../model/source.ts';
 import type { Branch, Project } from '../../model/project.ts';
 
 function pageUrl(baseUrl: string, steps: string[], query: Record<string, string | undefined> = {}): string {

@@ -1,12 +1,12 @@
 import * as z from 'zod';
-import type { Evidence } from '../../model/extras.ts';
 import {
-  type Component,
-  type Finding,
   FINDING_ID,
+  severityOf,
+  type Component,
+  type Evidence,
+  type Finding,
   type FindingText,
   type Kind,
-  severityOf,
   type Triage,
   type TriageField,
 } from '../../model/finding.ts';

@@ -1,6 +1,6 @@
 /** The repositories that projects are connected to by Polaris's SCM integration. */
 import * as z from 'zod';
-import { repositoryUrl } from '../../content/repository.ts';
+import { repositoryUrl } from '../../model/repository.ts';
 import type { SourceContext } from '../../model/source.ts';
 import { createCache } from '../../util/cache.ts';
 import { messageOf } from '../../util/errors.ts';

@@ -1,6 +1,6 @@
 import * as z from 'zod';
 import type { Change } from '../../model/change.ts';
-import type { Lessons } from '../../model/learned.ts';
+import type { Lessons } from '../../ledger/learned.ts';
 import { isBadRequest } from '../../util/errors.ts';
 import { filter, isIn } from '../../util/rsql.ts';
 import type { Polaris } from './api.ts';

@@ -2,7 +2,7 @@
 
 import type { Change } from '../../model/change.ts';
 import type { Finding, Triage } from '../../model/finding.ts';
-import type { KeptEntry, KeptTriage } from '../../model/kept-triage.ts';
+import type { KeptEntry, KeptTriage } from '../../ledger/sources.ts';
 import type { Collection } from '../../model/store.ts';
 import { stillOpenTo } from '../../policy/effect.ts';
 

@@ -1,19 +1,18 @@
 /** All of a `Source` but its projects, for one whose snapshots we compare and whose triage the ledger keeps. */
 
-import type { Count } from '../../model/counts.ts';
-import { DUE_STATUSES, type Finding, SUPPRESSED } from '../../model/finding.ts';
-import type { KeptTriage } from '../../model/kept-triage.ts';
+import { DUE_STATUSES, SUPPRESSED, type Finding } from '../../model/finding.ts';
+import type { KeptTriage } from '../../ledger/sources.ts';
 import { onDefaultBranch, type Project } from '../../model/project.ts';
 import { ANY_TOOL, SCAN_WINDOW } from '../../model/scan.ts';
-import { type Found, readAgain, type Source } from '../../model/source.ts';
+import { readAgain, type Count, type Found, type Source } from '../../model/source.ts';
 import type { Collection } from '../../model/store.ts';
 import { fixByStatus } from '../../policy/conditions.ts';
-import { MAX_SCANS, type Series, type StoredScan } from '../../snapshot/series.ts';
 import { groupBy, sum, unique } from '../../util/lists.ts';
 import { DAY_MS } from '../../util/time.ts';
+import { MAX_SCANS, type Series, type StoredScan } from '../snapshot/series.ts';
 import { keepChange, readKept } from './kept-triage.ts';
 import { findingOf } from './snapshot-finding.ts';
-import { scansOf, snapshotReader, type SnapshotStore, watchedSeries } from './snapshots.ts';
+import { scansOf, snapshotReader, watchedSeries, type SnapshotStore } from './snapshots.ts';
 
 export type ProjectStore = SnapshotStore & { keptTriage: Collection<KeptTriage> };
 

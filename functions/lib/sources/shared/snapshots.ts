@@ -1,25 +1,24 @@
 /** Stores the snapshots of a source that cannot compare its own scans. */
 
 import type { Project } from '../../model/project.ts';
-import type { Rules } from '../../model/result.ts';
+import type { Rules, ScanCounts } from '../../model/result.ts';
 import { ANY_TOOL, type Scan } from '../../model/scan.ts';
 import type { Blobs, Collection } from '../../model/store.ts';
-import type { ScanCounts } from '../../model/upload.ts';
-import {
-  compare,
-  type Comparison,
-  type Incoming,
-  reasonToSkip,
-  type ScanChanges,
-  type Series,
-  type Snapshot,
-  withScan,
-} from '../../snapshot/series.ts';
 import { mapConcurrently } from '../../util/concurrent.ts';
 import { RetryLater } from '../../util/errors.ts';
 import { isPresent, sum } from '../../util/lists.ts';
 import { shortHash } from '../../util/text.ts';
 import { SECOND_MS } from '../../util/time.ts';
+import {
+  compare,
+  reasonToSkip,
+  withScan,
+  type Comparison,
+  type Incoming,
+  type ScanChanges,
+  type Series,
+  type Snapshot,
+} from '../snapshot/series.ts';
 
 /** One project's part of the ledger. */
 export interface SnapshotStore {

@@ -1,7 +1,7 @@
 /** Requests to Squore. All are reads, and every address is built here: the links in its answers are never followed. */
 
 import * as z from 'zod';
-import { type Call, createHttp, type Transport } from '../../http/client.ts';
+import { type Call, createHttp, type Transport } from '../../util/http/client.ts';
 import type { SquorePolicy } from '../../policy/squore.ts';
 import { requiredSecret } from '../../util/secrets.ts';
 

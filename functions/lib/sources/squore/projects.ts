@@ -2,7 +2,7 @@
 
 import * as z from 'zod';
 import type { Project } from '../../model/project.ts';
-import type { SquoreRead } from '../../model/squore-read.ts';
+import type { SquoreRead } from '../../ledger/sources.ts';
 import type { Policy } from '../../policy/schema.ts';
 import { isWatched } from '../../policy/scope.ts';
 import type { Get } from './api.ts';

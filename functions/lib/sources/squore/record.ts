@@ -3,11 +3,11 @@
 import type { Pass } from '../../model/messages.ts';
 import type { Result } from '../../model/result.ts';
 import type { SourceContext } from '../../model/source.ts';
-import type { SquoreRead } from '../../model/squore-read.ts';
+import type { SquoreRead } from '../../ledger/sources.ts';
 import type { Collection } from '../../model/store.ts';
 import { matchesName } from '../../policy/globs.ts';
 import type { SquorePolicy } from '../../policy/squore.ts';
-import type { Series } from '../../snapshot/series.ts';
+import type { Series } from '../snapshot/series.ts';
 import { isPermanent } from '../../util/errors.ts';
 import { unique } from '../../util/lists.ts';
 import { shortHash } from '../../util/text.ts';

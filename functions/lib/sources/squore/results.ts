@@ -2,7 +2,7 @@
 
 import { hashOf, MAX_LENGTH, type Result, type Rules } from '../../model/result.ts';
 import type { SquorePolicy } from '../../policy/squore.ts';
-import { compareText, keyOf } from '../../snapshot/traits.ts';
+import { compareText, keyOf } from '../snapshot/traits.ts';
 import { asMarkdown, shortLine, truncate } from '../../util/text.ts';
 import { type FindingRow, isRelaxed } from './findings.ts';
 import { rate } from './severity.ts';

@@ -6,7 +6,7 @@ import type { HandledScan } from '../../../model/progress.ts';
 import type { Branch } from '../../../model/project.ts';
 import type { Entry } from '../../../model/result.ts';
 import type { LicencePolicy } from '../../../policy/licences.ts';
-import type { Series } from '../../../snapshot/series.ts';
+import type { Series } from '../../snapshot/series.ts';
 import { mayConcernOneItem } from '../../../util/errors.ts';
 import { plural, shortHash } from '../../../util/text.ts';
 import { recordScan, type SnapshotStore } from '../../shared/snapshots.ts';

@@ -1,0 +1,66 @@
+import * as z from 'zod';
+
+const trailEntrySchema = z.object({
+  at: z.number(),
+  status: z.enum(['not-triaged', 'to-be-fixed', 'dismissed']).optional(),
+  dismissalReason: z.string().optional(),
+  owner: z.string().optional(),
+  fixBy: z.number().optional(),
+  comment: z.string().optional(),
+  clears: z.enum(['owner', 'fixBy']).optional(),
+  /** The status was asked for, and an approver had not answered. */
+  isRequest: z.literal(true).optional(),
+  /** When a change that was not known was found in the source's history. */
+  learnedAt: z.number().optional(),
+});
+
+/** Changes to one finding's triage, oldest first: those that its source cannot store, or does not show in a list. */
+export const keptTriageSchema = z.array(trailEntrySchema);
+export type KeptTriage = z.infer<typeof keptTriageSchema>;
+export type KeptEntry = KeptTriage[number];
+
+/** For a source in which several analysers scan one branch: the runs that a snapshot was read from. */
+export const runsSchema = z.object({
+  latest: z.array(
+    z.object({
+      id: z.string(),
+      revisionId: z.string().optional(),
+      /** It came with so many fixes that it may be of a broken build. */
+      lostMany: z.literal(true).optional(),
+    }),
+  ),
+  /** Of all that the branch has had. */
+  count: z.number(),
+  /** How many analysers find something. After one has lost all of its many findings, the earlier number stands until `awaitedUntil`. */
+  analysers: z.number(),
+  awaitedUntil: z.number().optional(),
+});
+export type Runs = z.infer<typeof runsSchema>;
+
+/** The last time that a Squore project's findings were read whole and recorded. */
+export const squoreReadSchema = z.object({
+  at: z.number(),
+  /** A hash of the policy's keys that shape what is recorded. */
+  settings: z.string(),
+  /** What the list of projects said then: the time of the last analysis, and each branch's version. */
+  analysisTime: z.string().optional(),
+  versions: z.record(z.string(), z.string()),
+  /** The branch whose findings Squore gave, and our name for its analysis. */
+  branchId: z.string(),
+  analysis: z.string(),
+  rootId: z.string(),
+  /** How many findings had the status `OPEN`. */
+  openCount: z.number(),
+});
+export type SquoreRead = z.infer<typeof squoreReadSchema>;
+
+/** What Polaris's portfolio says to the policy's `label` and `riskFactor` conditions, for one project. */
+export const portfolioAnswersSchema = z.object({
+  /** When the oldest of them was read. */
+  at: z.number(),
+  /** By question. One that is missing has no answer. */
+  answers: z.record(z.string(), z.boolean()),
+  /** Why some are missing. */
+  failures: z.array(z.string()),
+});
+export type PortfolioAnswers = z.infer<typeof portfolioAnswersSchema>;

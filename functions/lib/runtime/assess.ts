@@ -1,0 +1,147 @@
+import type { Waiting } from '../ledger/work.ts';
+import type { AppliedChange } from '../model/change.ts';
+import { answerKey, isAboutProject, type Finding, type Question, type Sightings } from '../model/finding.ts';
+import type { HandledScan } from '../model/progress.ts';
+import type { Project } from '../model/project.ts';
+import type { Answered, Asking } from '../model/source.ts';
+import type { PolicyInput } from '../policy/decision.ts';
+import { decideFirmly, postponed, type Assessed } from '../policy/doubt.ts';
+import { endedDismissal } from '../policy/expiry.ts';
+import { askingConditions, questionsIn } from '../policy/questions.ts';
+import { decideWithoutFeeds } from '../policy/risk-doubt.ts';
+import { epssThresholds } from '../policy/risk.ts';
+import { needsTrail, withTrail } from '../policy/trail.ts';
+import { mapConcurrently } from '../util/concurrent.ts';
+import { mayConcernOneItem } from '../util/errors.ts';
+import { mapNonEmpty } from '../util/lists.ts';
+import { withCodeOwners } from './code-owners.ts';
+import type { Job } from './job.ts';
+import { withRisk } from './risk.ts';
+import type { Runtime } from './runtime.ts';
+
+export type Histories = ReadonlyMap<string, AppliedChange[]>;
+
+interface AskingOptions extends Pick<Asking, 'isWhole'> {
+  /** The latest scan of each series, where the ledger does not know it yet. */
+  latestScans?: HandledScan[];
+}
+
+export interface KnownFacts extends AskingOptions {
+  histories: Histories;
+  waiting: ReadonlyMap<string, Waiting>;
+  /** By finding id: the rule that gave it a ticket, or one that it has lost. */
+  ticketed: ReadonlyMap<string, string>;
+  orphaned?: ReadonlyMap<string, string>;
+  reportedNew?: ReadonlySet<string>;
+  worsened?: ReadonlySet<string>;
+}
+
+/** Of some findings or, at a fraction of the cost for each, of all. */
+export async function readHistories(
+  { ledger }: Runtime,
+  project: Project,
+  ids: Iterable<string> | 'all',
+): Promise<Histories> {
+  const { history } = ledger.of(project.id);
+  const stored = await (ids === 'all' ? history.list() : history.getMany([...ids]));
+  return new Map(stored.map(({ key, value }) => [key, value]));
+}
+
+/** Has the source judge the conditions that a finding does not settle by itself. */
+export async function askSource(
+  job: Job,
+  questions: Question[],
+  findings: Finding[],
+  { isWhole, latestScans }: AskingOptions = {},
+): Promise<Answered> {
+  const { source, ledger, project } = job;
+  const unanswered: Answered = { withAnswers: (sightings) => sightings, failures: [] };
+  if (questions.length === 0 || findings.length === 0) return unanswered;
+  if (!source.answerQuestions) {
+    const answers = Object.fromEntries(questions.map((question) => [answerKey(question), null]));
+    return { withAnswers: (sightings) => mapNonEmpty(sightings, (finding) => ({ ...finding, answers })), failures: [] };
+  }
+  return source.answerQuestions(job, questions, findings, {
+    isWhole,
+    latestScans: async () => latestScans ?? Object.values((await ledger.progress.get(project.id))?.value.latest ?? {}),
+  });
+}
+
+function policyInputOf({ policy }: Runtime, sightings: Sightings, known: KnownFacts, now: number): PolicyInput {
+  const [finding] = sightings;
+  const { id } = finding;
+  const history = known.histories.get(id) ?? [];
+  const waiting = known.waiting.get(id);
+  const isNew = waiting?.isNew === true || known.reportedNew?.has(id) === true;
+  const isWorsened = waiting?.isWorsened === true || known.worsened?.has(id) === true;
+  return {
+    sightings,
+    history,
+    isNew,
+    isWorsened,
+    fieldsBeingSet: waiting?.fieldsBeingSet ?? [],
+    keptMatches: waiting?.keptMatches,
+    ticketedBy: known.ticketed.get(id),
+    orphanedBy: known.orphaned?.get(id),
+    expired: endedDismissal(policy, { finding, isNew, isWorsened, now }, history),
+  };
+}
+
+/** Puts what the ledger knows beside each finding, and asks the policy. */
+export async function assess(job: Job, findings: Iterable<Sightings>, known: KnownFacts): Promise<Assessed[]> {
+  const { policy, source } = job;
+  const now = job.now();
+  const asking = askingConditions(policy);
+  const thresholds = epssThresholds(policy);
+  const judged = (input: PolicyInput): Assessed => ({
+    input,
+    decision: decideWithoutFeeds(input, thresholds, (reading) => decideFirmly(policy, asking, reading, now)),
+  });
+  const assessed = (await withCodeOwners(job, await withRisk(job, findings))).map((sightings) =>
+    judged(policyInputOf(job, sightings, known, now)),
+  );
+
+  const asked = new Set<Assessed>();
+  const asksAboutAll = known.isWhole === true || asking.flatMap(questionsIn).every(isAboutProject);
+  /** Short of a full read, Polaris is asked only about findings for which its answer makes a difference. */
+  async function ask(): Promise<void> {
+    const entries = assessed.filter((entry) => !asked.has(entry) && (asksAboutAll || entry.decision.inDoubt));
+    const { withAnswers, failures } = await askSource(
+      job,
+      asking.flatMap((when) => questionsIn(when)),
+      entries.flatMap(({ input }) => input.sightings),
+      known,
+    );
+    for (const entry of entries) {
+      asked.add(entry);
+      Object.assign(entry, judged({ ...entry.input, sightings: withAnswers(entry.input.sightings) }));
+    }
+    for (const failure of failures)
+      job.problem('held', `${failure} Findings that need this answer wait for the next pass.`);
+  }
+
+  if (asking.length > 0) await ask();
+  await mapConcurrently(
+    assessed.filter(({ input, decision }) => needsTrail(input, decision, now)),
+    source.concurrency,
+    async (entry) => {
+      const [finding] = entry.input.sightings;
+      try {
+        Object.assign(entry, judged(withTrail(entry.input, await source.readTrail(finding))));
+      } catch (error) {
+        if (!mayConcernOneItem(error)) throw error;
+        job.problem(
+          'unreadable-finding',
+          `Finding ${finding.id} waits: its triage history cannot be read. ${error.message}`,
+        );
+        // Without the history, an expired dismissal may be a person's by now.
+        const input = { ...entry.input, expired: undefined };
+        Object.assign(entry, { input, decision: postponed(entry.decision, input) });
+        asked.add(entry);
+      }
+    },
+  );
+  // A trail can rule out a dismissal, and so lead to rules that were not reached before.
+  if (asking.length > 0) await ask();
+  return assessed;
+}

@@ -1,0 +1,50 @@
+import * as z from 'zod';
+import type { QueueName } from '../../model/messages.ts';
+import { SetupError } from '../../util/errors.ts';
+
+/** The policy's file name beside each bundle. The environment's 4 KB could not hold it. */
+export const POLICY_ASSET = 'policy.json';
+
+export const QUEUE_VARIABLES = {
+  projects: 'PROJECTS_QUEUE_URL',
+  triage: 'TRIAGE_QUEUE_URL',
+  tickets: 'TICKETS_QUEUE_URL',
+} as const satisfies Record<QueueName, string>;
+
+export const SECRET_VARIABLES = {
+  polaris: 'POLARIS_SECRET_ID',
+  coverity: 'COVERITY_SECRET_ID',
+  squore: 'SQUORE_SECRET_ID',
+  jira: 'JIRA_SECRET_ID',
+  webhooks: 'WEBHOOKS_SECRET_ID',
+  digest: 'DIGEST_SECRET_ID',
+  directory: 'DIRECTORY_SECRET_ID',
+} as const;
+export type SecretGroup = keyof typeof SECRET_VARIABLES;
+
+const name = z.string().min(1);
+
+/** A function is told only of the queues and secrets that its role may use. */
+const environmentSchema = z.object({
+  LAMBDA_TASK_ROOT: name,
+  LEDGER_TABLE: name,
+  DEPLOYMENT_NAME: name,
+  PROJECTS_QUEUE_URL: z.url().optional(),
+  TRIAGE_QUEUE_URL: z.url().optional(),
+  TICKETS_QUEUE_URL: z.url().optional(),
+  POLARIS_SECRET_ID: name.optional(),
+  COVERITY_SECRET_ID: name.optional(),
+  SQUORE_SECRET_ID: name.optional(),
+  JIRA_SECRET_ID: name.optional(),
+  WEBHOOKS_SECRET_ID: name.optional(),
+  DIGEST_SECRET_ID: name.optional(),
+  DIRECTORY_SECRET_ID: name.optional(),
+});
+export type Environment = z.infer<typeof environmentSchema>;
+
+export function readEnvironment(variables: NodeJS.ProcessEnv): Environment {
+  const parsed = environmentSchema.safeParse(variables);
+  if (parsed.success) return parsed.data;
+  const names = parsed.error.issues.map((issue) => issue.path.join('.')).join(', ');
+  throw new SetupError(`The function's environment lacks a valid ${names}. Deploy the stack again.`);
+}

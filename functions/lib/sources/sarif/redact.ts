@@ -1,0 +1,81 @@
+// Every pattern here starts at a fixed word or has bounded repeats, so its time is linear in the text.
+import { printable, truncate } from '../../util/text.ts';
+
+const GAP = '…';
+const MIN_QUOTE_LENGTH = 8;
+const MAX_QUOTES = 20;
+const PROBE_LENGTH = 40;
+
+const USER_INFO = /([:_]\/\/?)[^\s/?#]{0,2000}@/g;
+const QUERY_VALUE = /([?&;][\w.%[\]$:-]{1,100}=)[^\s&#"'<>)]+/g;
+const SECRET_QUERY_VALUE =
+  /([?&;#][\w-]{0,30}(?:token|key|secret|passw|pwd|sig|auth|sess|cred)[\w-]{0,30}=)[^\s&#"'<>)]+/gi;
+const HEADER = /\b((?:cookie|authorization)["']?: ?)[^\n]+/gi;
+const BEARER = /\b(Bearer )[\w.~+/=-]{16,}/g;
+const ASSIGNMENT =
+  /((?:passw(?:or)?d|pwd|secret|token|sess(?:ion)?_?id|(?:api|access|private)[_-]?key)\w{0,20}["']?)(?: {0,3}[:=] {0,3}(?:"[^"\n]*"?|'[^'\n]*'?)|=[^\s&;]+)/gi;
+const STRING_LITERAL = /"([^"\n]{1,500})"|'([^'\n]{1,500})'/g;
+
+/** For a rule's texts, whose links to manuals need their other query values. */
+export function withoutCredentials(text: string): string {
+  return text.replace(USER_INFO, '$1').replace(SECRET_QUERY_VALUE, '$1');
+}
+
+/** Also drops all query values, cookies, and values that are assigned to a name such as `password`. */
+export function withoutValues(text: string): string {
+  return withoutCredentials(text)
+    .replace(QUERY_VALUE, '$1')
+    .replace(HEADER, `$1${GAP}`)
+    .replace(BEARER, `$1${GAP}`)
+    .replace(ASSIGNMENT, `$1=${GAP}`);
+}
+
+/** An address without credentials, fragment, or the values of its parameters. */
+export function safeAddress(address: string): string {
+  const bare = address.replace(USER_INFO, '$1').replace(/^[^/:@]+:[^/@]+@(?!sha\d)/, '');
+  const [, path = '', query] = /^([^?#]*)(?:\?([^#]*))?/.exec(bare) ?? [];
+  const names = query?.split('&').flatMap((pair) => /^[^=]{1,100}=/.exec(pair) ?? []) ?? [];
+  return path.replace(/;[^/]*/g, '') + (names.length > 0 ? `?${names.join('&')}` : '');
+}
+
+export function literalsOf(text: string): string[] {
+  return [...text.matchAll(STRING_LITERAL)].slice(0, MAX_QUOTES).map((match) => match[1] ?? match[2] ?? '');
+}
+
+/** A short text or a plain word is taken for a name, which a message needs. */
+export function isTelling(quote: string): boolean {
+  return quote.length >= MIN_QUOTE_LENGTH && !/^[a-z]+$/i.test(quote);
+}
+
+/** The parts of a snippet that another text might repeat: its lines, and the strings in it. */
+export function quotesOf(snippet: string | undefined): string[] {
+  if (!snippet) return [];
+  return [...snippet.split('\n', MAX_QUOTES).map((line) => line.trim()), ...literalsOf(snippet)].filter(isTelling);
+}
+
+/** Finds a quote by its start, since a scanner may have shortened it. */
+function withoutQuote(text: string, quote: string): string {
+  const probe = quote.slice(0, PROBE_LENGTH);
+  let kept = '';
+  let from = 0;
+  for (let at = text.indexOf(probe); at >= 0; at = text.indexOf(probe, from)) {
+    let length = probe.length;
+    while (length < quote.length && text[at + length] === quote[length]) length++;
+    kept += text.slice(from, at) + GAP;
+    from = at + length;
+  }
+  return kept + text.slice(from);
+}
+
+export function withoutQuotes(text: string, quotes: readonly string[]): string {
+  return quotes.reduce(withoutQuote, text);
+}
+
+/** Cleans a text of any length and cuts it to `maxLength`. */
+export function cleaned(value: unknown, maxLength: number, clean: (text: string) => string): string | undefined {
+  if (typeof value !== 'string') return undefined;
+  const head = value.slice(0, 2 * maxLength);
+  // Half an address would not be recognised, so a word that the cut has split goes too.
+  const whole = head.length < value.length ? head.slice(0, head.lastIndexOf(' ') + 1) + GAP : head;
+  return truncate(printable(clean(whole)).trim(), maxLength) || undefined;
+}

@@ -1,0 +1,188 @@
+/** What is stored of a series of scans that we compare ourselves, and how one more scan changes it. */
+
+import * as z from 'zod';
+import { type Entry, entrySchema, type Result, type Rules, rulesSchema } from '../../model/result.ts';
+import { runsSchema } from '../../ledger/sources.ts';
+import { blobRefSchema } from '../../model/store.ts';
+import { unique } from '../../util/lists.ts';
+import { DAY_MS } from '../../util/time.ts';
+import { withCarriedMoved, withRenames } from './carried.ts';
+import { matchWithHidden } from './hidden.ts';
+import type { Match } from './match.ts';
+import { goneEntryOf, goneEntrySchema } from './traits.ts';
+
+/** A pass must come before a series has had this many more scans, or what the oldest brought no longer counts as new. */
+export const MAX_SCANS = 50;
+const MAX_GONE = 25_000;
+const MAX_DAILY_COUNTS = 200;
+
+const detected = { firstDetectedAt: z.number() };
+
+/** All that the latest scan of a series holds, and what earlier ones held, the most recently lost first. */
+export const snapshotSchema = z.object({
+  entries: z.array(entrySchema.extend({ ...detected, isCarried: z.literal(true).optional() })),
+  rules: rulesSchema,
+  gone: z.array(goneEntrySchema.extend(detected)),
+});
+export type Snapshot = z.infer<typeof snapshotSchema>;
+
+export const scanChangesSchema = z.object({ new: z.array(z.string()), resolved: z.array(z.string()) });
+export type ScanChanges = z.infer<typeof scanChangesSchema>;
+
+const storedScanSchema = z.object({
+  id: z.string(),
+  startedAt: z.number(),
+  endedAt: z.number(),
+  /** When the scanner says that it ran. */
+  ranAt: z.number().optional(),
+  commit: z.string().optional(),
+  digest: z.string(),
+  /** It is complete and has findings, so it can confirm what an earlier scan lost. */
+  isEvidence: z.boolean(),
+  /** Absent if it changed nothing. */
+  changes: blobRefSchema.optional(),
+});
+export type StoredScan = z.infer<typeof storedScanSchema>;
+
+export const seriesSchema = z.object({
+  branchId: z.string(),
+  /** Tells the series of one branch apart, and is the same on every branch. */
+  scanMode: z.string(),
+  scanner: z.string(),
+  repository: z.string().optional(),
+  snapshot: blobRefSchema,
+  runs: runsSchema.optional(),
+  /** Oldest first. */
+  scans: z.array(storedScanSchema),
+  /** The number of findings after the last scan of each day, oldest first. */
+  counts: z.array(z.object({ at: z.number(), count: z.number() })),
+});
+export type Series = z.infer<typeof seriesSchema>;
+
+/** A scan as it arrives. */
+export interface Incoming extends Pick<StoredScan, 'ranAt' | 'commit' | 'digest'> {
+  results: Result[];
+  rules: Rules;
+  isComplete: boolean;
+  /** It is the latest scan of its series once more, so it shows what people have changed since, and no fix. */
+  isReread?: boolean;
+  /** In place of `results`, from a source that has ids of its own and knows what its scan shows. */
+  identified?: {
+    /** An earlier entry that is not among them is fixed. */
+    entries: Entry[];
+    isEvidence: boolean;
+    /** Whether an entry that it adds was there before, and so is not new. */
+    isBacklog: (id: string) => boolean;
+  };
+}
+
+function matchByIds(previous: Entry[], { entries, isBacklog }: NonNullable<Incoming['identified']>): Match {
+  const [before, after] = [new Set(previous.map(({ id }) => id)), new Set(entries.map(({ id }) => id))];
+  return {
+    entries,
+    newIds: [...after].filter((id) => !before.has(id) && !isBacklog(id)),
+    goneIds: [...before].filter((id) => !after.has(id)),
+  };
+}
+
+/** Why a scan is not the next of its series, if that can be known. */
+export function reasonToSkip(
+  { ranAt, commit, digest }: Incoming,
+  earlier: StoredScan[],
+): 'repeat' | 'older' | undefined {
+  const latest = earlier.at(-1);
+  if (!latest) return undefined;
+  if (digest === latest.digest && commit === latest.commit) return 'repeat';
+  const isEarlierCommit =
+    commit !== undefined &&
+    latest.commit !== undefined &&
+    commit !== latest.commit &&
+    earlier.some((scan) => scan.commit === commit);
+  // The digest covers the time. Without one, an equal digest may be that of a change which was reverted.
+  const isEarlierRun =
+    ranAt !== undefined &&
+    earlier.some((scan) => ranAt < (scan.ranAt ?? 0) || (scan.digest === digest && scan.commit === commit));
+  return isEarlierCommit || isEarlierRun ? 'older' : undefined;
+}
+
+export interface Comparison {
+  snapshot: Snapshot;
+  changes: ScanChanges;
+}
+
+/** `elsewhere` are the snapshots of the same series on other branches. */
+export function compare(
+  { results, rules, isComplete, isReread = false, identified }: Incoming,
+  { before, elsewhere }: { before: Snapshot | undefined; elsewhere: Snapshot[] },
+  seed: string,
+  now: number,
+): Comparison {
+  const { entries: previous = [], gone = [], rules: earlierRules } = before ?? {};
+  const onOtherBranches = elsewhere.flatMap(({ entries }) => entries);
+  const goneAnywhere = [...gone, ...elsewhere.flatMap((other) => other.gone)];
+  const match = identified
+    ? matchByIds(previous, identified)
+    : matchWithHidden(
+        {
+          previous: withCarriedMoved(previous, results),
+          gone: goneAnywhere,
+          elsewhere: onOtherBranches,
+          results,
+          isComplete,
+          seed,
+        },
+        isReread,
+      );
+  const dates = new Map(
+    [...goneAnywhere, ...onOtherBranches, ...gone, ...previous].map(({ id, firstDetectedAt }) => [id, firstDetectedAt]),
+  );
+  const current = isComplete ? match.entries : withRenames(match.entries, previous);
+  const seen = new Set(results);
+  const carried = new Set(
+    isComplete ? [] : match.entries.filter(({ result }) => !seen.has(result)).map(({ id }) => id),
+  );
+  const entries = current.map(({ id, result }) => ({
+    id,
+    result,
+    firstDetectedAt: dates.get(id) ?? now,
+    ...(carried.has(id) && { isCarried: true as const }),
+  }));
+  const [newIds, goneIds] = [new Set(match.newIds), new Set(match.goneIds)];
+  const wasSuppressed = new Set(previous.filter(({ result }) => result.suppression).map(({ id }) => id));
+  // No rule has seen a finding while it was suppressed.
+  const unsuppressed = entries.filter(({ id, result }) => wasSuppressed.has(id) && !result.suppression);
+  const lost = previous
+    .filter(({ id }) => goneIds.has(id))
+    .map((entry) => ({ ...goneEntryOf(entry), firstDetectedAt: entry.firstDetectedAt }));
+  const inUse = new Set(entries.map(({ result }) => result.rule));
+  return {
+    snapshot: {
+      entries,
+      rules: Object.fromEntries(Object.entries({ ...earlierRules, ...rules }).filter(([key]) => inUse.has(key))),
+      gone: [...lost, ...gone.filter(({ id }) => !newIds.has(id))].slice(0, MAX_GONE),
+    },
+    changes: { new: unique([...match.newIds, ...unsuppressed.map(({ id }) => id)]), resolved: match.goneIds },
+  };
+}
+
+/** The scans and the counts of a series with one more scan. */
+export function withScan(
+  { scans = [], counts = [] }: Partial<Series>,
+  { ranAt, commit, digest, isComplete, isReread, identified }: Incoming,
+  { id, changes, count }: Pick<StoredScan, 'id' | 'changes'> & { count: number },
+  now: number,
+): Pick<Series, 'scans' | 'counts'> {
+  const latest = scans.at(-1);
+  const endedAt = Math.max(now, (latest?.endedAt ?? 0) + 1);
+  // A scanner whose clock is ahead must not make every later scan look older.
+  const ran = ranAt === undefined ? undefined : Math.min(ranAt, endedAt);
+  // An incomplete scan carries findings over unseen, so it does not show that they were still there when it ran.
+  const startedAt = (!isComplete || isReread) && latest ? latest.startedAt : (ran ?? endedAt);
+  const isEvidence = identified?.isEvidence ?? (isComplete && !isReread && count > 0);
+  const scan = { id, startedAt, endedAt, ranAt: ran, commit, digest, isEvidence, changes };
+  const isEarlierDay = ({ at }: { at: number }): boolean => Math.floor(at / DAY_MS) < Math.floor(endedAt / DAY_MS);
+  return {
+    scans: [...scans, scan].slice(-MAX_SCANS),
+    counts: [...counts.filter(isEarlierDay), { at: endedAt, count }].slice(-MAX_DAILY_COUNTS),
+  };
+}

@@ -1,0 +1,64 @@
+import * as z from 'zod';
+import { type Entry, entrySchema, hashesSchema, hashOf, type Result, resultSchema } from '../../model/result.ts';
+
+/** All that is kept of a finding that is gone: enough to know it again. */
+export const goneEntrySchema = z.object({
+  id: entrySchema.shape.id,
+  ...resultSchema.pick({ tool: true, checker: true, path: true, location: true, line: true, column: true, width: true })
+    .shape,
+  version: resultSchema.shape.component.unwrap().shape.version,
+  ...hashesSchema.shape,
+});
+export type GoneEntry = z.infer<typeof goneEntrySchema>;
+
+/** What matching compares. A package's name stands in for its `code`. */
+export type Traits = Omit<GoneEntry, 'id'>;
+
+export function traitsOf({ tool, checker, path, location, line, column, width, component, hashes }: Result): Traits {
+  return {
+    tool,
+    checker,
+    path,
+    location,
+    line,
+    column,
+    width,
+    version: component?.version,
+    fingerprint: hashes?.fingerprint,
+    code: tool === 'sca' ? hashOf(component?.name ?? '') : hashes?.code,
+    context: hashes?.context,
+    message: hashes?.message,
+    scope: hashes?.scope,
+  };
+}
+
+export function goneEntryOf({ id, result }: Entry): GoneEntry {
+  return Object.assign(traitsOf(result), { id });
+}
+
+export function placeOf({ path, location }: Traits): string {
+  return path ?? location ?? '';
+}
+
+/** Whether anything says which code or package this is. Without that, a message and a position are all there is. */
+export function hasContent({ code, fingerprint }: Traits): boolean {
+  return code !== undefined || fingerprint !== undefined;
+}
+
+export function keyOf(...parts: (string | number | undefined)[]): string {
+  return parts.join('\0');
+}
+
+export function compareText(a: string, b: string): number {
+  return Number(a > b) - Number(a < b);
+}
+
+export function byPosition(a: Traits, b: Traits): number {
+  return (
+    (a.line ?? 0) - (b.line ?? 0) ||
+    (a.column ?? 0) - (b.column ?? 0) ||
+    compareText(a.checker, b.checker) ||
+    compareText(a.version ?? '', b.version ?? '') ||
+    compareText(a.code ?? '', b.code ?? '')
+  );
+}

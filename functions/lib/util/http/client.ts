@@ -1,0 +1,192 @@
+import type * as z from 'zod';
+import { CredentialsError, OutOfTime, type Service, ServiceError, SetupError } from '../errors.ts';
+import type { SecretName, Secrets } from '../secrets.ts';
+import { oneLine, truncate } from '../text.ts';
+import { type Answer, exchange, jsonOf, retryAfterMs } from './exchange.ts';
+import type { Gate } from './gate.ts';
+import { timeLimit } from './time-limit.ts';
+
+export interface Credentials {
+  headers: Record<string, string>;
+  /** For a sign-in that takes them as the request's body. */
+  form?: Record<string, string>;
+  /** Every form in which the secret could be echoed. */
+  secretValues: string[];
+  /** A likelier cause of a rejection than an expired token. */
+  doubt?: string;
+}
+
+/** Sees every answer. */
+export type Observer = (
+  service: Service,
+  call: Pick<Call<unknown>, 'method' | 'path' | 'query'>,
+  answer: Answer,
+) => void;
+
+export interface HttpOptions {
+  service: Service;
+  baseUrl: string;
+  addressHint: string;
+  /** What to do about a 403. */
+  forbiddenHint?: string;
+  timeoutMs: number;
+  gate: Gate;
+  sleep: (ms: number) => Promise<void>;
+  secrets: Secrets;
+  tokenName: SecretName;
+  credentials(): Promise<Credentials>;
+  /** Whether an answer means that the token is dead. */
+  rejectsToken(answer: Answer): boolean;
+  /** The error for a rejection whose answer names its cause. */
+  namedRejection?(call: Pick<Call<unknown>, 'method' | 'path'>, answer: Answer): CredentialsError | undefined;
+  /** Whether the token works for another call. A firewall, a role or a scope can reject one request alone. */
+  isStillSignedIn(): Promise<boolean>;
+  /** The service's own words in an error body, and the fields that they are about. */
+  explain(body: unknown): { words?: string; fields?: string[] };
+  /** Headers for every call. */
+  headers?: Record<string, string>;
+  observe?: Observer;
+}
+
+export interface Call<T> {
+  method: 'GET' | 'POST' | 'PUT';
+  path: string;
+  /** A list repeats its parameter. */
+  query?: Record<string, string | number | boolean | readonly string[] | undefined>;
+  body?: unknown;
+  /** Of the body and, unless `accept` is given, of the answer. */
+  mediaType?: string;
+  accept?: string;
+  /** Whether sending it twice is harmless. Only then is it sent again after an unknown outcome. */
+  repeatable: boolean;
+  schema: z.ZodType<T>;
+  /** An error status whose body is a result when it fits the schema. */
+  alsoAccept?: number;
+  /** The path names no resource that could be missing or forbidden, so a 404 means a wrong address and a 401 a bad token. */
+  alwaysExists?: boolean;
+}
+
+export type Http = <T>(call: Call<T>) => Promise<T>;
+
+const JSON_TYPE = 'application/json';
+const ATTEMPTS = 3;
+const BACKOFF_MS = 200;
+/** Longer waits belong to the queue, not to a sleeping function. */
+const MAX_SLEEP_MS = 3000;
+/** A timer can fire a little early. */
+const TIMER_SLACK_MS = 20;
+
+function redact(text: string, secretValues: string[]): string {
+  return secretValues.reduce((result, secret) => result.replaceAll(secret, '[secret]'), text);
+}
+
+function contentOf(
+  { body, mediaType }: Call<unknown>,
+  { form }: Credentials,
+): { type: string; text: string } | undefined {
+  if (form) return { type: 'application/x-www-form-urlencoded', text: new URLSearchParams(form).toString() };
+  return body === undefined ? undefined : { type: mediaType ?? JSON_TYPE, text: JSON.stringify(body) };
+}
+
+export function createHttp(options: HttpOptions): Http {
+  const { service, gate, sleep, secrets, tokenName } = options;
+  const urlKey = `${service.toLowerCase()}.url`;
+
+  async function send<T>(call: Call<T>, credentials: Credentials): Promise<Answer> {
+    const url = new URL(options.baseUrl + call.path);
+    for (const [name, values = []] of Object.entries(call.query ?? {}))
+      for (const value of [values].flat()) url.searchParams.append(name, String(value));
+    const content = contentOf(call, credentials);
+    const body = content?.text;
+    const headers = {
+      ...options.headers,
+      ...credentials.headers,
+      accept: call.accept ?? call.mediaType ?? JSON_TYPE,
+      'user-agent': 'polaris-triage',
+      ...(content && { 'content-type': content.type }),
+    };
+    const timeLeftMs = timeLimit();
+    const answer = await gate.run(async () => {
+      const timeoutMs = Math.floor(Math.min(options.timeoutMs, timeLeftMs()));
+      const isCutShort = timeoutMs < options.timeoutMs;
+      // The outcome of a write that is cut short would be unknown, so it is not begun.
+      if (timeoutMs <= 0 || (isCutShort && !call.repeatable)) throw new OutOfTime();
+      try {
+        return await exchange(service, url, { method: call.method, headers, body, timeoutMs, addressName: urlKey });
+      } catch (error) {
+        throw isCutShort && timeLeftMs() < TIMER_SLACK_MS ? new OutOfTime() : error;
+      }
+    });
+    options.observe?.(service, call, answer);
+    return answer;
+  }
+
+  function interpret<T>(call: Call<T>, answer: Answer, credentials: Credentials): T {
+    const { status } = answer;
+    const what = `${service} answered ${status} to ${call.method} ${call.path}`;
+    // A redirect of one write is more likely a firewall's than a sign of a wrong address.
+    if (status >= 300 && status < 400 && (call.method === 'GET' || call.alwaysExists)) {
+      throw new SetupError(`${what}. Redirects are not followed: set ${urlKey} to the service's own address.`);
+    }
+    if (call.alwaysExists && (status === 404 || status === 410)) {
+      throw new SetupError(
+        `${service} has no API at ${options.baseUrl} (${status} for ${call.path}). ${options.addressHint}`,
+      );
+    }
+    const body = jsonOf(answer.text);
+    if (status < 300 || status === call.alsoAccept) {
+      const parsed = call.schema.safeParse(body);
+      if (parsed.success) return parsed.data;
+      const at = parsed.error.issues[0]?.path.join('.');
+      if (status < 300)
+        throw new ServiceError(`${what}, but not in the expected form${at ? ` (at ${at})` : ''}. Check ${urlKey}.`);
+    }
+    const { words, fields } = options.explain(body);
+    const detail = words ? `: ${truncate(oneLine(redact(words, credentials.secretValues)), 500)}` : '.';
+    const hint = status === 403 ? options.forbiddenHint : undefined;
+    throw new ServiceError(hint ? `${what}${detail.replace(/\.?$/, '.')} ${hint}` : what + detail, {
+      status,
+      fields,
+      retryAfterMs: retryAfterMs(answer.headers),
+    });
+  }
+
+  /** Sends once more if the token was rejected and another has been stored since. */
+  async function authenticated<T>(call: Call<T>): Promise<T> {
+    const cached = await options.credentials();
+    const answer = await send(call, cached);
+    if (!options.rejectsToken(answer)) return interpret(call, answer, cached);
+    secrets.forget();
+    const fresh = await options.credentials();
+    const rotated = fresh.secretValues.join() !== cached.secretValues.join();
+    const last = rotated ? await send(call, fresh) : answer;
+    if (!options.rejectsToken(last)) return interpret(call, last, fresh);
+    const named = options.namedRejection?.(call, last);
+    if (named) throw named;
+    if (last.status === 401 && !call.alwaysExists && (await options.isStillSignedIn()))
+      return interpret(call, last, fresh);
+    throw new CredentialsError(
+      `${service} rejected ${tokenName}; ${fresh.doubt ?? 'it may have expired'}. ${secrets.howToSet(tokenName)}`,
+    );
+  }
+
+  return async (call) => {
+    for (let attempt = 1; ; attempt++) {
+      try {
+        const result = await authenticated(call);
+        gate.succeeded();
+        return result;
+      } catch (error) {
+        if (!(error instanceof ServiceError)) throw error;
+        if (error.status === 429) gate.easeOff();
+        const mayResend = error.status === 429 || (call.repeatable && !error.refused);
+        const askedMs = error.retryAfterMs ?? 0;
+        if (!mayResend || attempt === ATTEMPTS || askedMs > MAX_SLEEP_MS) throw error;
+        await sleep(askedMs + Math.random() * BACKOFF_MS * 2 ** (attempt - 1));
+      }
+    }
+  };
+}
+
+/** What the host gives each service's client. */
+export type Transport = Pick<HttpOptions, 'secrets' | 'gate' | 'sleep' | 'observe'>;
