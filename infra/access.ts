@@ -31,7 +31,7 @@ const ACCESS: Record<FunctionName, Access> = {
     secrets: ['webhooks'],
   },
   evaluate: {
-    reads: ['history', 'tickets', 'notes', 'attempts', 'adopted', 'releases', 'passes', 'lastSyncs'],
+    reads: ['history', 'tickets', 'triageRequests', 'attempts', 'adopted', 'releases', 'passes', 'lastSyncs'],
     writes: [
       'projects',
       'progress',
@@ -51,7 +51,7 @@ const ACCESS: Record<FunctionName, Access> = {
   },
   triage: {
     reads: ['projects', 'releases', 'tickets'],
-    writes: ['work', 'notes', 'attempts', 'history', 'holds', 'dismissalBudgets', 'learned', 'lastErrors'],
+    writes: ['work', 'triageRequests', 'attempts', 'history', 'holds', 'dismissalBudgets', 'learned', 'lastErrors'],
     sendsTo: ['triage'],
     secrets: [],
   },
@@ -59,7 +59,7 @@ const ACCESS: Record<FunctionName, Access> = {
     reads: ['projects', 'history', 'progress', 'absences', 'deletions', 'releases', 'revisions'],
     writes: [
       'work',
-      'notes',
+      'triageRequests',
       'tickets',
       'issues',
       'adopted',

@@ -147,7 +147,7 @@ export async function queueUndo({ changes }: Undoing, ledger: Ledger, queues: Qu
   for (const [id, projectLedger] of byProject) {
     const tasks = projectLedger.map(({ task }) => task);
     await replace(
-      ledger.of(id).notes,
+      ledger.of(id).triageRequests,
       [],
       packTasks(tasks).map((some) => ({ decidedAt: 0, tasks: some })),
     );

@@ -1,30 +1,40 @@
+import * as z from 'zod';
 import { randomUUID } from 'node:crypto';
-import type * as z from 'zod';
-import { jsonOf } from '../util/http/exchange.ts';
-import type { Collection, Item, Store, Stored } from '../model/store.ts';
+import { gunzipSync, gzipSync } from 'node:zlib';
+import type { BlobRef, Blobs, Collection, Item, Store, Stored } from '../model/store.ts';
 import { SetupError } from '../util/errors.ts';
-import { fromStored, type StoredNames, toStored } from './stored-names.ts';
+import { jsonOf } from '../util/http/exchange.ts';
+import { isPresent } from '../util/lists.ts';
 
 export const LEDGER_FORMAT = 1;
 
 /** From here on, reading the whole partition costs less than reading item by item. */
 const LIST_INSTEAD_FROM = 2000;
 
-export function collection<T>(store: Store, pk: string, schema: z.ZodType<T>, names: StoredNames = {}): Collection<T> {
+/** Encoding checks the whole value, which costs as much as a read. A plain schema has nothing to convert, and is spared. */
+function toStored<T>(codec: z.ZodType<T>, value: T): unknown {
+  return codec instanceof z.ZodCodec ? codec.encode(value) : value;
+}
+
+function fromStored<T>(codec: z.ZodType<T>, stored: unknown, pk: string, sk: string): T {
+  const parsed = codec.safeParse(stored);
+  if (parsed.success) return parsed.data;
+  const at = parsed.error.issues[0]?.path.join('.') || 'data';
+  throw new SetupError(`Ledger item ${pk}/${sk} is damaged (at ${at}). Restore it from a backup, or delete it.`);
+}
+
+export function collection<T>(store: Store, pk: string, codec: z.ZodType<T>): Collection<T> {
   function decode({ sk, rev, format, data }: Item): Stored<T> {
     if (format > LEDGER_FORMAT) {
       throw new SetupError(
         `Ledger item ${pk}/${sk} has format ${format}, written by a newer polaris-triage. Upgrade this one.`,
       );
     }
-    const parsed = schema.safeParse(fromStored(jsonOf(data), names));
-    if (parsed.success) return { key: sk, rev, value: parsed.data };
-    const at = parsed.error.issues[0]?.path.map((key) => names[String(key)] ?? key).join('.') || 'data';
-    throw new SetupError(`Ledger item ${pk}/${sk} is damaged (at ${at}). Restore it from a backup, or delete it.`);
+    return { key: sk, rev, value: fromStored(codec, jsonOf(data), pk, sk) };
   }
 
   function encode(sk: string, value: T): Item {
-    return { pk, sk, format: LEDGER_FORMAT, rev: randomUUID(), data: JSON.stringify(toStored(value, names)) };
+    return { pk, sk, format: LEDGER_FORMAT, rev: randomUUID(), data: JSON.stringify(toStored(codec, value)) };
   }
 
   return {
@@ -46,5 +56,42 @@ export function collection<T>(store: Store, pk: string, schema: z.ZodType<T>, na
       return (await store.swap(item, rev)) ? { key, rev: item.rev, value } : undefined;
     },
     delete: (keys) => store.delete(pk, keys),
+  };
+}
+
+/** An item holds 400 KB. */
+const PART_LENGTH = 300_000;
+
+function keysOf({ id, parts }: BlobRef): string[] {
+  return Array.from({ length: parts }, (_, index) => `${id} ${index}`);
+}
+
+export function zipped(value: unknown): string {
+  return gzipSync(JSON.stringify(value)).toString('base64');
+}
+
+export function unzipped(text: string): unknown {
+  return JSON.parse(gunzipSync(Buffer.from(text, 'base64')).toString());
+}
+
+/** Keeps each value as gzipped JSON, in as many items of one partition as it takes. */
+export function blobs<T>(store: Store, pk: string, codec: z.ZodType<T>): Blobs<T> {
+  const items = collection(store, pk, z.string());
+  return {
+    async put(value) {
+      const text = zipped(toStored(codec, value));
+      const ref = { id: randomUUID(), parts: Math.ceil(text.length / PART_LENGTH) };
+      await items.putMany(
+        keysOf(ref).map((key, index) => [key, text.slice(index * PART_LENGTH, (index + 1) * PART_LENGTH)]),
+      );
+      return ref;
+    },
+    async get(ref) {
+      const keys = keysOf(ref);
+      const stored = new Map((await items.getMany(keys)).map(({ key, value }) => [key, value]));
+      if (stored.size < keys.length) return undefined;
+      return fromStored(codec, unzipped(keys.map((key) => stored.get(key)).join('')), pk, ref.id);
+    },
+    delete: (refs) => items.delete(refs.filter(isPresent).flatMap(keysOf)),
   };
 }

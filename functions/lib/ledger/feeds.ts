@@ -5,7 +5,7 @@
 import * as z from 'zod';
 import type { Feed, FeedEntries } from '../model/risk.ts';
 import { unique } from '../util/lists.ts';
-import { unzipped, zipped } from './blobs.ts';
+import { unzipped, zipped } from './collection.ts';
 import type { Ledger } from './ledger.ts';
 
 const ENTRIES_PER_PART = 400;

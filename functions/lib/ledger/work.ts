@@ -1,9 +1,11 @@
-import { randomUUID } from 'node:crypto';
 import * as z from 'zod';
+import { randomUUID } from 'node:crypto';
 import { intentSchema } from '../model/change.ts';
 import type { Collection, Stored } from '../model/store.ts';
+import { failureSchema } from '../util/failures.ts';
 import { chunk, groupBy, pack, unique } from '../util/lists.ts';
 import { DAY_MS, MINUTE_MS } from '../util/time.ts';
+import { renamingCodec } from './renaming.ts';
 
 /** A finding with work to be done, and what deciding it again needs to know. */
 const waitingSchema = z.object({
@@ -149,3 +151,19 @@ export function isDismissal(task: TriageTask): boolean {
 export function countDismissals(tasks: readonly TriageTask[]): number {
   return new Set(idsOf(tasks.filter(isDismissal))).size;
 }
+
+const WORK_NAMES = { fieldsBeingSet: 'changing', keptMatches: 'earned' };
+
+export const workCodec = renamingCodec(workBatchSchema, WORK_NAMES);
+export const triageRequestCodec = renamingCodec(
+  z.object({ decidedAt: z.number(), tasks: z.array(triageTaskSchema) }),
+  WORK_NAMES,
+);
+export const attemptCodec = renamingCodec(
+  z.object({
+    sentAt: z.number(),
+    tasks: z.array(triageTaskSchema),
+    failures: z.record(z.string(), failureSchema).optional(),
+  }),
+  WORK_NAMES,
+);
