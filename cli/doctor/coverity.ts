@@ -50,7 +50,7 @@ async function* checkOwnerList(coverity: Coverity, { project, branch }: Finding)
 /** Reads one project as a pass does. */
 async function* checkProject(job: Job, coverity: Coverity): AsyncGenerator<Check> {
   await job.source.recordScans?.(job, 'full');
-  const found = await job.source.readProject(job.project);
+  const found = await job.source.read(job.project, { all: true });
   const findings = [...found.findings.values()].map(([finding]) => finding);
   const [lost] = found.unreadable;
   if (lost)

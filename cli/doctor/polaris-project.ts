@@ -1,19 +1,13 @@
 /** Makes every kind of read that a pass makes in a project, and compares the answers with each other. */
-import { EXTRAS, FIX_BY_STATUSES, type Finding } from '../../functions/lib/model/finding.ts';
+import { DUE_STATUSES, EXTRAS, FIX_BY_STATUSES, type Finding } from '../../functions/lib/model/finding.ts';
 import type { Scan } from '../../functions/lib/model/scan.ts';
 import { stillIncluded } from '../../functions/lib/policy/ticket.ts';
 import { readCounts, readScanCounts } from '../../functions/lib/sources/polaris/counts.ts';
 import { isDetected } from '../../functions/lib/sources/polaris/detection.ts';
+import { readByQuery } from '../../functions/lib/sources/polaris/due.ts';
 import { readExtras } from '../../functions/lib/sources/polaris/extras.ts';
-import {
-  hasFindings,
-  listIds,
-  listsAny,
-  readById,
-  readDue,
-  readProject,
-} from '../../functions/lib/sources/polaris/findings.ts';
-import { readDelta } from '../../functions/lib/sources/polaris/long-lists.ts';
+import { listIds, listsAny, readById } from '../../functions/lib/sources/polaris/findings.ts';
+import { listIdsByQuery } from '../../functions/lib/sources/polaris/long-lists.ts';
 import { listOccurrenceIds } from '../../functions/lib/sources/polaris/occurrences.ts';
 import { listProjectScans } from '../../functions/lib/sources/polaris/scans.ts';
 import { readTrail } from '../../functions/lib/sources/polaris/trail.ts';
@@ -33,11 +27,15 @@ async function* checkScans({ polaris, project, name }: PolarisJob, scans: Scan[]
       `${name} has findings, but Polaris lists no completed scan of it, so nothing would ever be new. ${REPORT_IT}`,
     );
   for (const [scan] of groupBy(scans, ({ tool }) => tool).values()) {
-    const fresh = await readDelta(polaris, scan, 'new');
-    await readDelta(polaris, scan, 'new-post-test');
-    await readDelta(polaris, scan, 'resolved');
+    const fresh = await listIdsByQuery(polaris, project, { scanId: scan.id, delta: 'new' });
+    await listIdsByQuery(polaris, project, { scanId: scan.id, delta: 'new-post-test' });
+    await listIdsByQuery(polaris, project, { scanId: scan.id, delta: 'resolved' });
     const common = { testId: scan.id, condition: is('special:delta', 'common') };
-    if (fresh.length === 0 && (await hasFindings(polaris, scan)) && !(await listsAny(polaris, project, common)))
+    if (
+      fresh.length === 0 &&
+      (await listsAny(polaris, project, { testId: scan.id })) &&
+      !(await listsAny(polaris, project, common))
+    )
       yield failed(
         `By "special:delta", the findings of scan ${scan.id} are neither new nor common, so nothing would ever be new. ${REPORT_IT}`,
       );
@@ -45,11 +43,11 @@ async function* checkScans({ polaris, project, name }: PolarisJob, scans: Scan[]
 }
 
 async function* checkFilters({ polaris, project }: PolarisJob, { id, branch }: Finding): AsyncGenerator<Check> {
-  await readProject({ ...polaris, sample: SMALL_PAGES }, project);
+  await readByQuery({ ...polaris, sample: SMALL_PAGES }, project, { all: true });
   const { findings } = await readById(polaris, project, [id]);
   if (findings.size !== 1 || !findings.has(id))
     yield failed(`Polaris does not select findings by "occurrence:issue-id", which every pass relies on. ${REPORT_IT}`);
-  await readDue(polaris, project);
+  await readByQuery(polaris, project, { due: DUE_STATUSES });
   const anyDeadline = { branchId: branch?.id, condition: isIn('derived:fix-by-status', FIX_BY_STATUSES) };
   if ((await listIds(polaris, project, anyDeadline, [id])).length === 0)
     yield failed(
@@ -94,7 +92,7 @@ async function* checkCounts({ polaris, project, name }: PolarisJob, all: Finding
 
 export async function* checkProject(job: PolarisJob): AsyncGenerator<Check> {
   const { polaris, project, name } = job;
-  const { findings, unreadable } = await readProject(polaris, project);
+  const { findings, unreadable } = await readByQuery(polaris, project, { all: true });
   const all = [...findings.values()].flat();
   const [odd] = unreadable;
   if (odd) yield failed(`Finding ${odd.id ?? 'without an id'} in ${name} cannot be read: ${odd.why}. ${REPORT_IT}`);

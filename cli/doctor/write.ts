@@ -59,7 +59,7 @@ export async function prepareTrial(invocation: Invocation, id: string, only: str
     async (project) => {
       const { findings } = await invocation.sources
         .of(project)
-        .readById(project, [id])
+        .read(project, { ids: [id] })
         .catch((error: unknown) => {
           // The checks before this one name the projects that cannot be read.
           if (!isPermanent(error)) throw error;

@@ -52,7 +52,7 @@ async function readNew({ source }: Job, project: Project, progress: Progress | u
   const { scans } = await source.listProjectScans(project, new Set(progress?.handled));
   const ids = new Set<string>();
   for (const scan of Object.values(planScans(project, scans, progress).next.latest))
-    for (const id of await source.readDelta(project, scan.id, 'new')) ids.add(id);
+    for (const id of await source.listIds(project, { scanId: scan.id, delta: 'new' })) ids.add(id);
   return ids;
 }
 
@@ -61,14 +61,14 @@ async function readClosedByPeople(job: Job, records: TicketRecord[]): Promise<Si
   const closed = records
     .filter(isLive)
     .filter((ticket) => closureOf(ticket)?.by === 'person' && !closureOf(ticket)?.resolved);
-  return readableIn(job, await job.source.readById(job.project, closed.flatMap(membersOf))).filter(isOpen);
+  return readableIn(job, await job.source.read(job.project, { ids: closed.flatMap(membersOf) })).filter(isOpen);
 }
 
 /** The open findings that would be overdue but for `grace`. Only those whose deadline it may have set are read. */
 async function readGraced(job: Job, known: Known): Promise<Entry[]> {
   const now = job.now();
   const ids = [...known.histories].flatMap(([id, history]) => (mayBeInGrace(job.policy, history, now) ? [id] : []));
-  return readableIn(job, await job.source.readById(job.project, ids))
+  return readableIn(job, await job.source.read(job.project, { ids }))
     .filter(isCounted)
     .map((sightings) => entryOf(known, sightings))
     .filter(({ withoutGrace = Infinity }) => withoutGrace < now);
@@ -133,9 +133,11 @@ export async function readFigures(job: Job, figures: Figures, dayEnds: number[])
   const open = counts.filter(({ isDismissed, count }) => !isDismissed && count > 0);
   const cells = await readCells(figures, project, open);
   const newIds = open.length > 0 ? await readNew(job, project, progress?.value) : [];
-  const dismissed = counts.some(({ isDismissed }) => isDismissed) ? await source.readDismissed(project) : NONE;
+  const dismissed = counts.some(({ isDismissed }) => isDismissed)
+    ? await source.read(project, { dismissed: true })
+    : NONE;
   const mayBeLate = job.project.branches.length > 1 || cells.some(({ status }) => status === 'overdue');
-  const overdue = mayBeLate ? await source.readDue(job.project, ['overdue']) : NONE;
+  const overdue = mayBeLate ? await source.read(job.project, { due: ['overdue'] }) : NONE;
 
   const records = stored.map(({ value }) => value);
   const known = { policy: job.policy, tickets: ticketsByFinding(records), histories };

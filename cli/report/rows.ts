@@ -77,7 +77,7 @@ function rowOf(
 /** One row for each open finding of a project, however many watched branches hold it. */
 export async function readRows(job: Job): Promise<Row[]> {
   const tickets = ticketsByFinding((await job.projectLedger.tickets.list()).map(({ value }) => value));
-  const found = await job.source.readProject(job.project);
+  const found = await job.source.read(job.project, { all: true });
   const known = { policy: job.policy, tickets, histories: await readHistories(job, job.project, 'all') };
   return readableIn(job, found)
     .filter(isOpen)

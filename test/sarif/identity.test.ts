@@ -1,9 +1,10 @@
 import * as fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { changedOf, codeLog, lookAlikeLog, packageLog } from '../../bench/sarif-files.ts';
+import { goneEntrySchema } from '../../functions/lib/ledger/sources.ts';
 import { readSarif } from '../../functions/lib/sources/sarif/read.ts';
 import { matchResults } from '../../functions/lib/sources/snapshot/match.ts';
-import { goneEntryOf, goneEntrySchema } from '../../functions/lib/sources/snapshot/traits.ts';
+import { goneEntryOf } from '../../functions/lib/sources/snapshot/traits.ts';
 import { runs } from '../support/properties.ts';
 import { history, packageResult, readScan, sarifResult } from '../support/sarif.ts';
 

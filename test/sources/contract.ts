@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { DUE_STATUSES } from '../../functions/lib/model/finding.ts';
 import { readAgain } from '../../functions/lib/model/source.ts';
 import { isOfWatchedBranch } from '../../functions/poll/scope.ts';
 import { DAY } from '../support/world.ts';
@@ -90,13 +91,13 @@ export function sourceContract(name, start) {
         first.series,
         true,
       ]);
-      const delta = async ({ id }, kind) => (await source.readDelta(project, id, kind)).toSorted();
+      const delta = async ({ id }, kind) => (await source.listIds(project, { scanId: id, delta: kind })).toSorted();
       expect([await delta(first, 'new'), await delta(second, 'new'), await delta(second, 'resolved')]).toEqual([
         ids('a', 'b'),
         ids('c'),
         ids('a'),
       ]);
-      expect(await source.listDetectedSince(project, second.startedAt)).toEqual(ids('c'));
+      expect(await source.listIds(project, { detectedSince: second.startedAt })).toEqual(ids('c'));
     });
 
     test('gives a poll one new notice for each scan, and none while nothing is scanned', async () => {
@@ -112,13 +113,13 @@ export function sourceContract(name, start) {
 
     test('reads what the latest scan holds, under ids that last from scan to scan', async () => {
       const { source, project, ids } = await scanned(['a', 'b'], ['b', 'c']);
-      const found = await source.readProject(project);
+      const found = await source.read(project, { all: true });
       expect([idsIn(found), found.unreadable]).toEqual([ids('b', 'c'), []]);
       expect(found.findings.get(ids('b')[0])).toMatchObject([
         { project, severity: 'high', triage: { status: 'not-triaged' } },
       ]);
-      expect(idsIn(await source.readById(project, ids('a', 'b')))).toEqual(ids('b'));
-      expect(idsIn(await source.readById(project, []))).toEqual([]);
+      expect(idsIn(await source.read(project, { ids: ids('a', 'b') }))).toEqual(ids('b'));
+      expect(idsIn(await source.read(project, { ids: [] }))).toEqual([]);
       const detected = (one) => source.isDetected(project, ids(one)[0]);
       expect([await detected('a'), await detected('b'), await detected('never')]).toEqual([false, true, false]);
     });
@@ -126,16 +127,19 @@ export function sourceContract(name, start) {
     test('reads more findings than one request holds', async () => {
       const names = Array.from({ length: 520 }, (_, index) => `f${index}`);
       const { source, project, ids } = await scanned(names);
-      expect(idsIn(await source.readProject(project))).toEqual(ids(...names));
-      expect(idsIn(await source.readById(project, ids(...names)))).toEqual(ids(...names));
+      expect(idsIn(await source.read(project, { all: true }))).toEqual(ids(...names));
+      expect(idsIn(await source.read(project, { ids: ids(...names) }))).toEqual(ids(...names));
     });
 
     test('reads what is due together with findings by id, and lists the same by id alone', async () => {
       const { source, scanner, project, ids, apply } = await scanned(['a', 'b', 'c']);
       await apply({ kind: 'fixBy', fixBy: scanner.now() - DAY }, 'a');
-      expect(idsIn(await source.readDueAnd(project, ids('b', 'never')))).toEqual(ids('a', 'b'));
-      const listed = async (which) => (await source.listIds(project, which, {})).toSorted();
-      expect([await listed('all'), await listed('due')]).toEqual([ids('a', 'b', 'c'), ids('a')]);
+      expect(idsIn(await source.read(project, { due: DUE_STATUSES, ids: ids('b', 'never') }))).toEqual(ids('a', 'b'));
+      const listed = async (query) => (await source.listIds(project, query, {})).toSorted();
+      expect([await listed({ all: true }), await listed({ due: DUE_STATUSES })]).toEqual([
+        ids('a', 'b', 'c'),
+        ids('a'),
+      ]);
     });
 
     test('tells an empty scan from one with findings', async () => {
@@ -158,10 +162,10 @@ export function sourceContract(name, start) {
         { status: 'to-be-fixed' },
         { status: 'not-triaged', fixBy: undefined },
       ]);
-      expect([idsIn(await source.readDismissed(project)), idsIn(await source.readDue(project))]).toEqual([
-        ids('a'),
-        ids('b'),
-      ]);
+      expect([
+        idsIn(await source.read(project, { dismissed: true })),
+        idsIn(await source.read(project, { due: DUE_STATUSES })),
+      ]).toEqual([ids('a'), ids('b')]);
       const trail = await source.readTrail({ id: ids('a')[0], project, branch: project.branches[0] });
       expect(trail).toMatchObject([{ dismissalReason: 'intentional', comment: 'Test code.' }]);
     });
@@ -183,12 +187,12 @@ export function sourceContract(name, start) {
         source.lookUpProjects([project.id]),
         source.listScans(NONE),
         source.listProjectScans(project, NONE),
-        source.readDelta(project, scanId, 'resolved'),
-        source.readProject(project),
-        source.readDue(project),
-        source.readById(project, ids('a')),
-        source.readDueAnd(project, ids('a')),
-        source.listIds(project, 'all', {}),
+        source.listIds(project, { scanId, delta: 'resolved' }),
+        source.read(project, { all: true }),
+        source.read(project, { due: DUE_STATUSES }),
+        source.read(project, { ids: ids('a') }),
+        source.read(project, { due: DUE_STATUSES, ids: ids('a') }),
+        source.listIds(project, { all: true }, {}),
         source.hasFindings(project),
         source.isDetected(project, ids('a')[0]),
         ...(source.recordScans ? [source.recordScans(context, 'full')] : []),

@@ -9,13 +9,19 @@ import { feedStateSchema } from '../model/risk.ts';
 import { bookmarksSchema, scanSchema } from '../model/scan.ts';
 import { blobRefSchema, type Blobs, type Collection, type Store } from '../model/store.ts';
 import { codeOwnersSchema } from '../policy/codeowners-file.ts';
-import { scanChangesSchema, seriesSchema, snapshotSchema } from '../sources/snapshot/series.ts';
 import { blobs, collection } from './collection.ts';
 import { learnedSchema } from './learned.ts';
 import { groupSchema, lookUpSchema } from './people.ts';
 import { absenceCodec, progressCodec } from './progress.ts';
 import { severityPageSchema } from './severities.ts';
-import { keptTriageSchema, portfolioAnswersSchema, squoreReadSchema } from './sources.ts';
+import {
+  keptTriageSchema,
+  portfolioAnswersSchema,
+  scanChangesSchema,
+  seriesSchema,
+  snapshotSchema,
+  squoreReadSchema,
+} from './sources.ts';
 import { ticketCodec } from './tickets.ts';
 import { attemptCodec, triageRequestCodec, workCodec } from './work.ts';
 

@@ -1,4 +1,6 @@
 import * as z from 'zod';
+import { entrySchema, hashesSchema, resultSchema, rulesSchema } from '../model/result.ts';
+import { blobRefSchema } from '../model/store.ts';
 
 const trailEntrySchema = z.object({
   at: z.number(),
@@ -36,6 +38,59 @@ export const runsSchema = z.object({
   awaitedUntil: z.number().optional(),
 });
 export type Runs = z.infer<typeof runsSchema>;
+
+/** All that is kept of a finding that is gone: enough to know it again. */
+export const goneEntrySchema = z.object({
+  id: entrySchema.shape.id,
+  ...resultSchema.pick({ tool: true, checker: true, path: true, location: true, line: true, column: true, width: true })
+    .shape,
+  version: resultSchema.shape.component.unwrap().shape.version,
+  ...hashesSchema.shape,
+});
+export type GoneEntry = z.infer<typeof goneEntrySchema>;
+
+const detected = { firstDetectedAt: z.number() };
+
+/** All that the latest scan of a series holds, and what earlier ones held, the most recently lost first. */
+export const snapshotSchema = z.object({
+  entries: z.array(entrySchema.extend({ ...detected, isCarried: z.literal(true).optional() })),
+  rules: rulesSchema,
+  gone: z.array(goneEntrySchema.extend(detected)),
+});
+export type Snapshot = z.infer<typeof snapshotSchema>;
+
+export const scanChangesSchema = z.object({ new: z.array(z.string()), resolved: z.array(z.string()) });
+export type ScanChanges = z.infer<typeof scanChangesSchema>;
+
+const storedScanSchema = z.object({
+  id: z.string(),
+  startedAt: z.number(),
+  endedAt: z.number(),
+  /** When the scanner says that it ran. */
+  ranAt: z.number().optional(),
+  commit: z.string().optional(),
+  digest: z.string(),
+  /** It is complete and has findings, so it can confirm what an earlier scan lost. */
+  isEvidence: z.boolean(),
+  /** Absent if it changed nothing. */
+  changes: blobRefSchema.optional(),
+});
+export type StoredScan = z.infer<typeof storedScanSchema>;
+
+export const seriesSchema = z.object({
+  branchId: z.string(),
+  /** Tells the series of one branch apart, and is the same on every branch. */
+  scanMode: z.string(),
+  scanner: z.string(),
+  repository: z.string().optional(),
+  snapshot: blobRefSchema,
+  runs: runsSchema.optional(),
+  /** Oldest first. */
+  scans: z.array(storedScanSchema),
+  /** The number of findings after the last scan of each day, oldest first. */
+  counts: z.array(z.object({ at: z.number(), count: z.number() })),
+});
+export type Series = z.infer<typeof seriesSchema>;
 
 /** The last time that a Squore project's findings were read whole and recorded. */
 export const squoreReadSchema = z.object({

@@ -9,63 +9,18 @@ import type { Bookmarks, Delta, ScanList, ScanNotice } from './scan.ts';
 import type { SourceId } from './source-kind.ts';
 
 /**
- * A read gives its whole answer or throws, since an empty list must never stand for a failure. `test/sources/contract.ts`
- * tests what is stated here.
+ * A source is made of the roles below, and code that needs one role names only that role. Every read gives its whole
+ * result or throws, since an empty list must never stand for a failure. `test/sources/contract.ts` tests each source.
  */
-export interface Source {
+export interface NewSource extends ProjectLister, ScanLister, FindingReader, TriageWriter, TicketDetails {
   id: SourceId;
   /** How many requests may be under way at once. */
   concurrency: number;
-  /** `readById` goes through whole lists, so one read of many findings costs less than several of fewer. */
-  readsWholeLists?: true;
-
-  /** Every project in scope. `isThorough` rules out shortcuts that could hide a project, and may cost more calls. */
-  listProjects(options?: { isThorough?: boolean }): Promise<Discovery>;
-  /** Those of the given projects that exist and, unless `ignoresScope`, are in scope. */
-  lookUpProjects(ids: string[], options?: { ignoresScope?: boolean }): Promise<Discovery>;
-  /** The project that CI knows by these names, if it is in scope. */
-  findProject(names: ProjectNames): Promise<Project | undefined>;
-
-  /** The completed scans of all projects, or at least each one's latest. The list may end once it has reached the known ones. */
-  listScans(knownIds: ReadonlySet<string>): Promise<ScanList<ScanNotice>>;
   /**
    * For a source whose scans we fetch and compare ourselves: records in the ledger what has changed in a project. It is
    * called once before each pass reads the project. Only the evaluate function may write there.
    */
   recordScans?(context: SourceContext, pass: Pass): Promise<void>;
-  /** The completed scans of one project. This list too may end at the known ones. */
-  listProjectScans(project: Project, knownIds: ReadonlySet<string>): Promise<ScanList>;
-  /** The ids of the findings that one scan made new or resolved. */
-  readDelta(project: Project, scanId: string, delta: Delta, bookmarks?: Bookmarks): Promise<string[]>;
-
-  /** Everything that the latest scans of the watched branches hold, dismissed findings included. */
-  readProject(project: Project): Promise<Found>;
-  /** By default, what is overdue or due soon. */
-  readDue(project: Project, statuses?: FixByStatus[]): Promise<Found>;
-  /** What is overdue or due soon, and those of the given findings that are still there, in as few requests as can be. */
-  readDueAnd(project: Project, ids: string[]): Promise<Found>;
-  /** The ids of what `readProject` or `readDue` gives, for a project that is too slow to read in one invocation. */
-  listIds(project: Project, which: 'all' | 'due', bookmarks: Bookmarks): Promise<string[]>;
-  readDismissed(project: Project): Promise<Found>;
-  /** Those of the given findings that are still there. `withText` adds the long texts that a ticket needs. */
-  readById(project: Project, ids: Iterable<string>, options?: { withText?: boolean }): Promise<Found>;
-  /** The ids of the findings that were first detected at or after a time. */
-  listDetectedSince(project: Project, since: number): Promise<string[]>;
-  /** Whether a project, or one scan of it, holds any finding. It throws if the project may not be read. */
-  hasFindings(project: Project, scanId?: string): Promise<boolean>;
-  /** Whether a watched branch holds a finding, going by the finding's own history and not by a list. */
-  isDetected(project: Project, id: string): Promise<boolean>;
-
-  /**
-   * Makes one change, and leaves alone each finding that a person has changed since it was read. It adds to `reached`
-   * as it goes, so that this is right after an error too.
-   */
-  applyChange(context: SourceContext, call: TriageCall, reached: Reached): Promise<void>;
-  /** Tells a source that keeps its own record of changes what a call reached whose answer was lost. */
-  keepRecovered?(context: SourceContext, call: TriageCall, reached: Reached, sentAt: number): Promise<void>;
-  /** Every change to a finding's triage, oldest first. */
-  readTrail(finding: Pick<Finding, 'id' | 'project' | 'branch'>): Promise<TrailEntry[]>;
-
   /** Judges the policy's `standard` and `filter` conditions. Without it, they are unknown. */
   answerQuestions?(
     context: SourceContext,
@@ -73,14 +28,88 @@ export interface Source {
     findings: Finding[],
     asking: Asking,
   ): Promise<Answered>;
-  /** Takes each ticket's findings, most urgent first, and returns a function that gives a finding its extras. It never fails. */
-  readExtras?(context: SourceContext, tickets: WantedExtras[][]): Promise<(finding: Finding) => Finding>;
-  /** The address of the repository that the project is connected to, if it is. It never fails. */
-  readRepository?(context: SourceContext): Promise<string | undefined>;
-  /** The id of the user who has an address. `warn` is told when the source has just said that there is none. */
-  findUser?(address: string, warn: (message: string) => void): Promise<string | undefined>;
   /** For the report's page. */
   figures: Figures;
+}
+
+// SHIM: once nothing calls these, `NewSource` becomes `Source`.
+export interface Source extends NewSource {
+  readProject(project: Project): Promise<Found>;
+  readDue(project: Project, statuses?: FixByStatus[]): Promise<Found>;
+  readDueAnd(project: Project, ids: string[]): Promise<Found>;
+  readDismissed(project: Project): Promise<Found>;
+  readById(project: Project, ids: Iterable<string>, options?: { withText?: boolean }): Promise<Found>;
+  readDelta(project: Project, scanId: string, delta: Delta, bookmarks?: Bookmarks): Promise<string[]>;
+  listDetectedSince(project: Project, since: number): Promise<string[]>;
+  listIds(project: Project, query: IdQuery | 'all' | 'due', bookmarks?: Bookmarks): Promise<string[]>;
+}
+
+export interface ProjectLister {
+  /** Every project in scope. `isThorough` rules out shortcuts that could hide a project, and may cost more calls. */
+  listProjects(options?: { isThorough?: boolean }): Promise<Discovery>;
+  /** Those of the given projects that exist and, unless `ignoresScope`, are in scope. */
+  lookUpProjects(ids: string[], options?: { ignoresScope?: boolean }): Promise<Discovery>;
+  /** The project that CI knows by these names, if it is in scope. */
+  findProject(names: ProjectNames): Promise<Project | undefined>;
+}
+
+/** Lists completed scans. A list may end once it has reached the known scans. */
+export interface ScanLister {
+  /** The scans of all projects, or at least the latest scan of each. */
+  listScans(knownIds: ReadonlySet<string>): Promise<ScanList<ScanNotice>>;
+  listProjectScans(project: Project, knownIds: ReadonlySet<string>): Promise<ScanList>;
+}
+
+/** Selects among the findings that the latest scans of a project's watched branches hold. */
+export type FindingQuery =
+  /** Dismissed findings are included. */
+  | { all: true }
+  | { dismissed: true }
+  /** `withText` adds the long texts that a ticket needs. */
+  | { ids: Iterable<string>; withText?: boolean }
+  /** The findings that have one of these fix-by statuses, or one of these ids. */
+  | { due: FixByStatus[]; ids?: string[] };
+
+export type IdQuery =
+  | { all: true }
+  | { due: FixByStatus[] }
+  /** The findings that were first detected at or after a time. */
+  | { detectedSince: number }
+  /** The findings that one scan made new or resolved. */
+  | { scanId: string; delta: Delta };
+
+export interface FindingReader {
+  read(project: Project, query: FindingQuery): Promise<Found>;
+  /** A read by id goes through whole lists, so one read of many findings costs less than several smaller reads. */
+  readsWholeLists?: true;
+  /** Costs less than `read`. With `bookmarks`, a list that ran out of time continues in the next invocation. */
+  listIds(project: Project, query: IdQuery, bookmarks?: Bookmarks): Promise<string[]>;
+  /** Whether a project, or one scan of it, holds any finding. It throws if the project may not be read. */
+  hasFindings(project: Project, scanId?: string): Promise<boolean>;
+  /** Whether a watched branch holds a finding, going by the finding's own history and not by a list. */
+  isDetected(project: Project, id: string): Promise<boolean>;
+}
+
+export interface TriageWriter {
+  /**
+   * Makes one change, and leaves alone each finding that a person has changed since it was read. Findings are added to
+   * `reached` as they are changed, so `reached` is right after an error too.
+   */
+  applyChange(context: SourceContext, call: TriageCall, reached: Reached): Promise<void>;
+  /** For a source that records its changes in the ledger: records those of a call whose response was lost. */
+  keepRecovered?(context: SourceContext, call: TriageCall, reached: Reached, sentAt: number): Promise<void>;
+  /** A finding's triage history, oldest change first. */
+  readTrail(finding: Pick<Finding, 'id' | 'project' | 'branch'>): Promise<TrailEntry[]>;
+  /** The id of the user who has an address. `warn` is called when the source has just said that there is no such user. */
+  findUser?(address: string, warn: (message: string) => void): Promise<string | undefined>;
+}
+
+/** What a ticket can show beyond its findings. A ticket does without these details, so neither read ever fails. */
+export interface TicketDetails {
+  /** Takes each ticket's findings, most urgent first, and returns a function that gives a finding its extras. */
+  readExtras?(context: SourceContext, tickets: WantedExtras[][]): Promise<(finding: Finding) => Finding>;
+  /** The address of the repository that the project is connected to, if any. */
+  readRepository?(context: SourceContext): Promise<string | undefined>;
 }
 
 /** What a source is given for work of several steps in one project. */
@@ -107,6 +136,13 @@ export interface Found {
   findings: Map<string, Sightings>;
   /** A finding that is unreadable on any branch is left out of `findings`. */
   unreadable: Unreadable[];
+}
+
+export function mergeFound(first: Found, second: Found): Found {
+  return {
+    findings: new Map([...first.findings, ...second.findings]),
+    unreadable: [...first.unreadable, ...second.unreadable],
+  };
 }
 
 /** One change for some findings of one branch. */
@@ -153,12 +189,12 @@ export interface Figures {
 
 /** Those of a call's findings that its branch still holds, or any watched branch if that one is gone. */
 export async function readAgain(
-  source: Pick<Source, 'readById'>,
+  source: Pick<FindingReader, 'read'>,
   project: Project,
   { branchId, ids }: Omit<TriageCall, 'change'>,
 ): Promise<Finding[]> {
   const branch = project.branches.find(({ id }) => id === branchId);
-  const { findings } = await source.readById(branch ? { ...project, branches: [branch] } : project, ids);
+  const { findings } = await source.read(branch ? { ...project, branches: [branch] } : project, { ids });
   return [...findings.values()].map(([finding]) => finding);
 }
 

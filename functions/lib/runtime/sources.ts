@@ -2,13 +2,14 @@
 
 import { learnedAbout } from '../ledger/learned.ts';
 import { keptLookUps } from '../ledger/people.ts';
+import { DUE_STATUSES } from '../model/finding.ts';
 import type { Project } from '../model/project.ts';
-import { type SourceId, sourceIdOf } from '../model/source-kind.ts';
-import type { Source } from '../model/source.ts';
 import type { Destination, Upload } from '../model/result.ts';
+import { sourceIdOf, type SourceId } from '../model/source-kind.ts';
+import type { NewSource, Source } from '../model/source.ts';
 import { sourcesOf } from '../policy/scope.ts';
 import { propertyKeysIn } from '../policy/when.ts';
-import { type CoveritySettings, coveritySource } from '../sources/coverity/source.ts';
+import { coveritySource, type CoveritySettings } from '../sources/coverity/source.ts';
 import type { ImportSettings } from '../sources/import/projects.ts';
 import { recordUpload } from '../sources/import/record.ts';
 import { importSource } from '../sources/import/source.ts';
@@ -17,7 +18,7 @@ import { withLicences } from '../sources/polaris/licences/source.ts';
 import { polarisSource } from '../sources/polaris/source.ts';
 import { snapshotSource } from '../sources/shared/snapshot-source.ts';
 import { connectSquore } from '../sources/squore/api.ts';
-import { type SquoreSettings, squoreSource } from '../sources/squore/source.ts';
+import { squoreSource, type SquoreSettings } from '../sources/squore/source.ts';
 import { SetupError } from '../util/errors.ts';
 import { DAY_MS } from '../util/time.ts';
 import type { Runtime } from './runtime.ts';
@@ -71,7 +72,7 @@ export function importUpload(runtime: ImportRuntime, upload: Upload, to: Destina
   return recordUpload(importSettings(runtime), upload, to);
 }
 
-function polarisWithLicences(runtime: Runtime): Source {
+function polarisWithLicences(runtime: Runtime): NewSource {
   const { policy, ledger, now } = runtime;
   const polaris = polarisSource(polarisSettings(runtime), async (projectId) => {
     const kept = (await ledger.portfolioAnswers.get(projectId))?.value;
@@ -87,7 +88,7 @@ export function squoreSettings({ policy, secrets, gates, sleep, ledger, now, obs
   return { get, policy: squore, scope, now, reads: ledger.squoreReads, storeOf: (projectId) => ledger.of(projectId) };
 }
 
-const CONNECT: Record<SourceId, (runtime: Runtime) => Source> = {
+const CONNECT: Record<SourceId, (runtime: Runtime) => NewSource> = {
   polaris: polarisWithLicences,
   coverity: (runtime) => coveritySource(coveritySettings(runtime), keptLookUps(runtime.ledger.owners, runtime.now)),
   squore: (runtime) => squoreSource(squoreSettings(runtime)),
@@ -95,25 +96,51 @@ const CONNECT: Record<SourceId, (runtime: Runtime) => Source> = {
 };
 
 /** For the projects of a source that the policy no longer has. Their tickets are still followed, but nothing can be read. */
-function turnedOff(id: SourceId): Source {
+function turnedOff(id: SourceId): NewSource {
   const refuse = (): Promise<never> =>
     Promise.reject(new SetupError(`The policy does not turn on the source "${id}".`));
-  const projects = { listProjects: refuse, lookUpProjects: refuse, findProject: refuse, listScans: refuse };
-  const scans = { listProjectScans: refuse, readDelta: refuse, hasFindings: refuse, isDetected: refuse };
-  const reads = { readProject: refuse, readDue: refuse, readDueAnd: refuse, readDismissed: refuse, readById: refuse };
-  const rest = { listIds: refuse, listDetectedSince: refuse, applyChange: refuse, readTrail: refuse };
   return {
     id,
     concurrency: 1,
-    ...projects,
-    ...scans,
-    ...reads,
-    ...rest,
+    listProjects: refuse,
+    lookUpProjects: refuse,
+    findProject: refuse,
+    listScans: refuse,
+    listProjectScans: refuse,
+    read: refuse,
+    listIds: refuse,
+    hasFindings: refuse,
+    isDetected: refuse,
+    applyChange: refuse,
+    readTrail: refuse,
     figures: { readCounts: refuse, readScanCounts: refuse },
   };
 }
 
+// SHIM
+function withOldReads(source: NewSource): Source {
+  return {
+    ...source,
+    readProject: (project) => source.read(project, { all: true }),
+    readDue: (project, due = DUE_STATUSES) => source.read(project, { due }),
+    readDueAnd: (project, ids) => source.read(project, { due: DUE_STATUSES, ids }),
+    readDismissed: (project) => source.read(project, { dismissed: true }),
+    readById: (project, ids, options) => source.read(project, { ids, ...options }),
+    readDelta: (project, scanId, delta, bookmarks) => source.listIds(project, { scanId, delta }, bookmarks),
+    listDetectedSince: (project, detectedSince) => source.listIds(project, { detectedSince }),
+    listIds: (project, query, bookmarks) =>
+      source.listIds(
+        project,
+        query === 'all' ? { all: true } : query === 'due' ? { due: DUE_STATUSES } : query,
+        bookmarks,
+      ),
+  };
+}
+
 export function connectSources(runtime: Runtime): Sources {
-  const all = sourcesOf(runtime.policy).map((id) => CONNECT[id](runtime));
-  return { all, of: (project) => all.find(({ id }) => id === sourceIdOf(project)) ?? turnedOff(sourceIdOf(project)) };
+  const all = sourcesOf(runtime.policy).map((id) => withOldReads(CONNECT[id](runtime)));
+  return {
+    all,
+    of: (project) => all.find(({ id }) => id === sourceIdOf(project)) ?? withOldReads(turnedOff(sourceIdOf(project))),
+  };
 }

@@ -1,15 +1,15 @@
 /** After each run, a branch's issue keys are stored as a snapshot. Comparing two of them tells what is new and what is fixed. */
+import type { Series } from '../../ledger/sources.ts';
 import type { Branch } from '../../model/project.ts';
 import type { Entry } from '../../model/result.ts';
-import type { Series } from '../snapshot/series.ts';
 import { mapConcurrently } from '../../util/concurrent.ts';
 import { isPermanent } from '../../util/errors.ts';
 import { shortHash } from '../../util/text.ts';
-import { type NewScan, recordScan } from '../shared/snapshots.ts';
+import { recordScan, type NewScan } from '../shared/snapshots.ts';
 import type { Coverity, CoverityContext } from './api.ts';
-import { type Seen, judgeRuns } from './evidence.ts';
-import { hasUnknownRun, isMissingBranch, type Place, probe } from './issues.ts';
-import { keepsChanging, type Present, readPresent } from './present.ts';
+import { judgeRuns, type Seen } from './evidence.ts';
+import { hasUnknownRun, isMissingBranch, probe, type Place } from './issues.ts';
+import { keepsChanging, readPresent, type Present } from './present.ts';
 import type { Issue } from './read-issue.ts';
 import { countRuns, readRun, type Run } from './runs.ts';
 

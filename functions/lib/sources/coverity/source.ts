@@ -1,9 +1,8 @@
 /** Coverity on Polaris as a `Source`. Nothing but this file's exports is used outside this folder, except by `doctor`. */
-import pLimit, { type LimitFunction } from 'p-limit';
-import type { Finding, FixByStatus, TrailEntry } from '../../model/finding.ts';
 import type { LookUps } from '../../ledger/people.ts';
+import type { Finding, TrailEntry } from '../../model/finding.ts';
 import { onDefaultBranch, type Project } from '../../model/project.ts';
-import type { Source, SourceContext } from '../../model/source.ts';
+import type { FindingQuery, Found, NewSource, SourceContext } from '../../model/source.ts';
 import { WHOLE_PORTFOLIO } from '../../policy/scope.ts';
 import { ServiceError } from '../../util/errors.ts';
 import { countsOf, snapshotSource } from '../shared/snapshot-source.ts';
@@ -18,6 +17,8 @@ import { findProject, listProjects, lookUpProjects } from './projects.ts';
 import { recordRuns } from './record.ts';
 import { listLatestRuns } from './runs.ts';
 import { issueKeyOf } from './targets.ts';
+
+import pLimit, { type LimitFunction } from 'p-limit';
 
 export type { CoveritySettings };
 
@@ -38,15 +39,24 @@ function inTurn(context: SourceContext, change: () => Promise<void>): Promise<vo
   return turn(change);
 }
 
-export function coveritySource(settings: CoveritySettings, lookUps: LookUps): Source {
+export function coveritySource(settings: CoveritySettings, lookUps: LookUps): NewSource {
   const coverity = connectCoverity(settings);
   const { scope, storeOf, now } = settings;
   const everywhere = { ...WHOLE_PORTFOLIO, branches: scope.branches };
   const recorded = snapshotSource(storeOf, now, coverity.readSnapshots);
-  /** The ledger keeps the deadlines, so this makes no request. */
-  const dueIds = async (project: Project, statuses?: FixByStatus[]): Promise<string[]> => [
-    ...(await recorded.readDue(project, statuses)).findings.keys(),
-  ];
+
+  async function read(project: Project, query: FindingQuery): Promise<Found> {
+    if ('due' in query) {
+      // The ledger holds the deadlines, so listing what is due makes no request.
+      const due = await recorded.listIds(project, { due: query.due });
+      return readFindings(coverity, project, { ids: [...(query.ids ?? []), ...due] });
+    }
+    if ('ids' in query) return readFindings(coverity, project, query);
+    if ('all' in query) return readFindings(coverity, project, { withOwners: settings.setsOwners });
+    const { findings, unreadable } = await readFindings(coverity, project);
+    return { findings: new Map([...findings].filter(([, [{ triage }]]) => triage.status === 'dismissed')), unreadable };
+  }
+
   return {
     // The scans, and what each changed, are those that `recordScans` has recorded.
     ...recorded,
@@ -61,17 +71,7 @@ export function coveritySource(settings: CoveritySettings, lookUps: LookUps): So
     listScans: (knownIds) => listLatestRuns(coverity, knownIds),
     recordScans: (context) => recordRuns({ ...context, coverity }),
 
-    readProject: (project) => readFindings(coverity, project, { withOwners: settings.setsOwners }),
-    readDue: async (project, statuses) => readFindings(coverity, project, { ids: await dueIds(project, statuses) }),
-    readDueAnd: async (project, ids) => readFindings(coverity, project, { ids: [...ids, ...(await dueIds(project))] }),
-    async readDismissed(project) {
-      const { findings, unreadable } = await readFindings(coverity, project);
-      return {
-        findings: new Map([...findings].filter(([, [{ triage }]]) => triage.status === 'dismissed')),
-        unreadable,
-      };
-    },
-    readById: (project, ids, options) => readFindings(coverity, project, { ...options, ids }),
+    read,
     async hasFindings(project, scanId) {
       const [branch] = project.branches;
       if (scanId !== undefined || !branch) return recorded.hasFindings(project, scanId);
@@ -95,7 +95,7 @@ export function coveritySource(settings: CoveritySettings, lookUps: LookUps): So
     figures: {
       ...recorded.figures,
       async readCounts(project, status) {
-        const ids = status && (await dueIds(onDefaultBranch(project), [status]));
+        const ids = status && (await recorded.listIds(onDefaultBranch(project), { due: [status] }));
         return countsOf(
           [...(await readFindings(coverity, onDefaultBranch(project), { ids })).findings.values()].flat(),
           now(),

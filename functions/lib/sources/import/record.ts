@@ -2,13 +2,13 @@
 
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
+import type { Series } from '../../ledger/sources.ts';
+import { projectName, type ImportedProject, type Project } from '../../model/project.ts';
 import { repositoryUrl } from '../../model/repository.ts';
-import { type ImportedProject, type Project, projectName } from '../../model/project.ts';
-import type { Collection } from '../../model/store.ts';
 import type { Destination, Imported, ImportedScan, Upload } from '../../model/result.ts';
+import type { Collection } from '../../model/store.ts';
 import type { Policy } from '../../policy/schema.ts';
 import { inScope } from '../../policy/scope.ts';
-import type { Series } from '../snapshot/series.ts';
 import { RetryLater } from '../../util/errors.ts';
 import { sum, unique } from '../../util/lists.ts';
 import { shortHash } from '../../util/text.ts';
@@ -17,10 +17,10 @@ import { recordScan, scansOf } from '../shared/snapshots.ts';
 import {
   branchIdOf,
   importedProjectId,
-  type ImportSettings,
   MAX_RECENT_SCANS,
   projectOf,
   RECENT_SCANS_KEY,
+  type ImportSettings,
 } from './projects.ts';
 
 const FIRST_BRANCH = 'main';

@@ -1,13 +1,13 @@
 /** SARIF imports as a `Source`. All that it knows is in the ledger, where `record.ts` has put it. */
 
 import type { ImportedProject } from '../../model/project.ts';
-import type { Discovery, Source } from '../../model/source.ts';
+import type { Discovery, NewSource } from '../../model/source.ts';
 import type { Stored } from '../../model/store.ts';
 import { inScope } from '../../policy/scope.ts';
 import { snapshotSource } from '../shared/snapshot-source.ts';
-import { importedProjectId, type ImportSettings, MAX_RECENT_SCANS, projectOf, RECENT_SCANS_KEY } from './projects.ts';
+import { importedProjectId, MAX_RECENT_SCANS, projectOf, RECENT_SCANS_KEY, type ImportSettings } from './projects.ts';
 
-export function importSource({ scope, now, projects, recentScans, storeOf }: ImportSettings): Source {
+export function importSource({ scope, now, projects, recentScans, storeOf }: ImportSettings): NewSource {
   function discovery(stored: Stored<ImportedProject>[], ignoresScope = false): Discovery {
     const all = stored.map(({ value }) => projectOf(value, scope));
     return { projects: all.filter((project) => ignoresScope || inScope({ scope }, project)), warnings: [] };

@@ -5,7 +5,7 @@
 import pLimit from 'p-limit';
 import { describeChange } from '../../model/change.ts';
 import type { Finding } from '../../model/finding.ts';
-import { type Reached, readAgain, type TriageCall, UnknownOutcome } from '../../model/source.ts';
+import { readAgain, UnknownOutcome, type Reached, type TriageCall } from '../../model/source.ts';
 import { shows, stillOpenTo } from '../../policy/effect.ts';
 import { isBadRequest, wasRefused } from '../../util/errors.ts';
 import { unique } from '../../util/lists.ts';
@@ -13,8 +13,9 @@ import { filter } from '../../util/rsql.ts';
 import { plural } from '../../util/text.ts';
 import type { PolarisContext } from './api.ts';
 import { approvalName, mayNeedApproval } from './approvals.ts';
-import { listIds, readById } from './findings.ts';
-import { type Guard, guardsFor, UNTRIAGED } from './guards.ts';
+import { readByQuery } from './due.ts';
+import { listIds } from './findings.ts';
+import { guardsFor, UNTRIAGED, type Guard } from './guards.ts';
 import { isReachable, otherSelector, refusesFilter, sendTriage, type Target } from './triage.ts';
 
 export interface Call extends TriageCall {
@@ -33,7 +34,7 @@ interface Sent {
 }
 
 function readBack({ polaris, project }: PolarisContext, { branchId }: Call, ids: string[]): Promise<Finding[]> {
-  return readAgain({ readById: (...what) => readById(polaris, ...what) }, project, { branchId, ids });
+  return readAgain({ read: (...what) => readByQuery(polaris, ...what) }, project, { branchId, ids });
 }
 
 async function send(context: PolarisContext, call: Call, target: Target, reached: Reached): Promise<Sent> {

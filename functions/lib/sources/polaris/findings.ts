@@ -1,21 +1,21 @@
 import * as z from 'zod';
-import { DUE_STATUSES, type Finding, type FixByStatus } from '../../model/finding.ts';
-import { type Branch, branchesOf, type Project } from '../../model/project.ts';
-import type { Scan } from '../../model/scan.ts';
+import type { Finding } from '../../model/finding.ts';
+import { branchesOf, type Branch, type Project } from '../../model/project.ts';
 import type { Found, Unreadable } from '../../model/source.ts';
 import { mapConcurrently } from '../../util/concurrent.ts';
 import { ServiceError } from '../../util/errors.ts';
 import { createHalver, mayBeOneBadRow } from '../../util/halve.ts';
 import { chunk, groupBy, isPresent, unique } from '../../util/lists.ts';
-import { type Condition, filter, is, isIn } from '../../util/rsql.ts';
+import { filter, is, isIn, type Condition } from '../../util/rsql.ts';
 import { timeOf } from '../../util/time.ts';
 import type { Polaris } from './api.ts';
 import { readAll } from './paging.ts';
-import { idOf, type Place, readFinding } from './read-finding.ts';
+import { idOf, readFinding, type Place } from './read-finding.ts';
 
 export const ISSUES_PATH = '/api/findings/issues';
 export const ISSUES_MEDIA_TYPE = 'application/vnd.polaris.findings.issues-1+json';
 export const ISSUE_ID = 'occurrence:issue-id';
+export const FIX_BY_STATUS = 'derived:fix-by-status';
 
 /** Keeps the address under 6 kB. */
 export const MAX_FILTER_LENGTH = 5500;
@@ -112,26 +112,8 @@ export async function readFindings(
   return { findings, unreadable };
 }
 
-/** Everything that the latest scan of each series holds. */
-export function readProject(polaris: Polaris, project: Project): Promise<Found> {
-  return readFindings(polaris, project, [{}]);
-}
-
-export function readDue(polaris: Polaris, project: Project, statuses: FixByStatus[] = DUE_STATUSES): Promise<Found> {
-  return readFindings(polaris, project, [{ condition: isIn('derived:fix-by-status', statuses) }]);
-}
-
-export function readDismissed(polaris: Polaris, project: Project): Promise<Found> {
-  return readFindings(polaris, project, [{ condition: is('triage:status', 'dismissed') }]);
-}
-
 /** Those of the given findings that are still there. */
-export function readById(
-  polaris: Polaris,
-  project: Project,
-  ids: Iterable<string>,
-  { withText = false } = {},
-): Promise<Found> {
+export function readById(polaris: Polaris, project: Project, ids: Iterable<string>, withText = false): Promise<Found> {
   const queries = chunk(unique(ids), IDS_PER_READ).map((some) => ({ ids: some }));
   return readFindings(polaris, project, queries, withText);
 }
@@ -175,10 +157,6 @@ export async function listDetectedSince(polaris: Polaris, project: Project, sinc
     }),
   );
   return lists.flat().filter(isPresent);
-}
-
-export function hasFindings(polaris: Polaris, scan: Pick<Scan, 'id' | 'projectId'>): Promise<boolean> {
-  return listsAny(polaris, { id: scan.projectId }, { testId: scan.id });
 }
 
 export async function listsAny(

@@ -1,12 +1,12 @@
 /** Lists of ids that may take longer than one invocation. */
 
-import { DUE_STATUSES } from '../../model/finding.ts';
 import type { Project } from '../../model/project.ts';
-import type { Bookmarks, Delta, Scan } from '../../model/scan.ts';
+import type { Bookmarks } from '../../model/scan.ts';
+import type { IdQuery } from '../../model/source.ts';
 import { unique } from '../../util/lists.ts';
 import { filter, is, isIn } from '../../util/rsql.ts';
 import type { Polaris } from './api.ts';
-import { LISTING, onBranches, type Selection } from './findings.ts';
+import { FIX_BY_STATUS, listDetectedSince, LISTING, onBranches, type Selection } from './findings.ts';
 import { readAll } from './paging.ts';
 import { idOf } from './read-finding.ts';
 
@@ -35,30 +35,16 @@ async function listFromBookmark(
   return ids.filter(Boolean);
 }
 
-export async function listProjectIds(
+export async function listIdsByQuery(
   polaris: Polaris,
   project: Project,
-  which: 'all' | 'due',
-  bookmarks: Bookmarks,
-): Promise<string[]> {
-  const condition = which === 'due' ? isIn('derived:fix-by-status', DUE_STATUSES) : undefined;
-  const lists = await onBranches(project, [condition], (branch) =>
-    listFromBookmark(polaris, project.id, { branchId: branch?.id, condition }, bookmarks),
-  );
-  return unique(lists);
-}
-
-/** The ids that differ between a scan and the one before it. The scan goes by id: `latest` is refused with two tools. */
-export function readDelta(
-  polaris: Polaris,
-  scan: Pick<Scan, 'id' | 'projectId'>,
-  delta: Delta,
+  query: IdQuery,
   bookmarks?: Bookmarks,
 ): Promise<string[]> {
-  return listFromBookmark(
-    polaris,
-    scan.projectId,
-    { testId: scan.id, condition: is('special:delta', delta) },
-    bookmarks,
-  );
+  if ('detectedSince' in query) return listDetectedSince(polaris, project, query.detectedSince);
+  const list = (selection: Selection): Promise<string[]> => listFromBookmark(polaris, project.id, selection, bookmarks);
+  // The scan is named by its id, because Polaris refuses `latest` in a project with two tools.
+  if ('delta' in query) return list({ testId: query.scanId, condition: is('special:delta', query.delta) });
+  const condition = 'due' in query ? isIn(FIX_BY_STATUS, query.due) : undefined;
+  return unique(await onBranches(project, [condition], (branch) => list({ branchId: branch?.id, condition })));
 }

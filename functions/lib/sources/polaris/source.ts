@@ -1,15 +1,15 @@
 /** Polaris as a `Source`. Nothing but this file's exports is used outside this folder, except by `doctor`. */
-import type { Source } from '../../model/source.ts';
+import type { NewSource } from '../../model/source.ts';
 import { WHOLE_PORTFOLIO } from '../../policy/scope.ts';
 import { connectPolaris, type PolarisSettings } from './api.ts';
 import { applyChange } from './apply.ts';
 import { readCounts, readScanCounts } from './counts.ts';
 import { isDetected } from './detection.ts';
-import { readDueAnd } from './due.ts';
+import { readByQuery } from './due.ts';
 import { readExtras } from './extras.ts';
-import { listDetectedSince, listsAny, readById, readDismissed, readDue, readProject } from './findings.ts';
+import { listsAny } from './findings.ts';
 import { answerAll, type KeptAnswers } from './kept-answers.ts';
-import { listProjectIds, readDelta } from './long-lists.ts';
+import { listIdsByQuery } from './long-lists.ts';
 import { listUrl } from './pages.ts';
 import { discoverProjects, discoverUnfiltered, findProject, lookUpProjects } from './portfolio.ts';
 import { repositoryReader } from './repositories.ts';
@@ -19,7 +19,7 @@ import { findUser } from './users.ts';
 
 export type { PolarisSettings };
 
-export function polarisSource(settings: PolarisSettings, keptAnswers: KeptAnswers): Source {
+export function polarisSource(settings: PolarisSettings, keptAnswers: KeptAnswers): NewSource {
   const polaris = connectPolaris(settings);
   const { scope } = settings;
   const everywhere = { ...WHOLE_PORTFOLIO, branches: scope.branches };
@@ -34,15 +34,9 @@ export function polarisSource(settings: PolarisSettings, keptAnswers: KeptAnswer
 
     listScans: (knownIds) => listPortfolioScans(polaris, knownIds),
     listProjectScans: (project, knownIds) => listProjectScans(polaris, project, knownIds),
-    readDelta: (project, id, ...what) => readDelta(polaris, { id, projectId: project.id }, ...what),
 
-    readProject: (project) => readProject(polaris, project),
-    readDue: (project, statuses) => readDue(polaris, project, statuses),
-    readDueAnd: (project, ids) => readDueAnd(polaris, project, ids),
-    listIds: (...what) => listProjectIds(polaris, ...what),
-    readDismissed: (project) => readDismissed(polaris, project),
-    readById: (project, ids, options) => readById(polaris, project, ids, options),
-    listDetectedSince: (project, since) => listDetectedSince(polaris, project, since),
+    read: (project, query) => readByQuery(polaris, project, query),
+    listIds: (project, query, bookmarks) => listIdsByQuery(polaris, project, query, bookmarks),
     hasFindings: (project, testId) => listsAny(polaris, project, { testId }),
     isDetected: (project, id) => isDetected(polaris, project, id),
 

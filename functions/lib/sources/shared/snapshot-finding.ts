@@ -1,10 +1,9 @@
 /** A stored result as a `Finding`. */
 
-import { type Finding, type FindingText, SUPPRESSED, type Triage } from '../../model/finding.ts';
-import type { KeptTriage } from '../../ledger/sources.ts';
+import type { KeptTriage, Snapshot } from '../../ledger/sources.ts';
+import { SUPPRESSED, type Finding, type FindingText, type Triage } from '../../model/finding.ts';
 import type { Project } from '../../model/project.ts';
-import { type Result, type Rules } from '../../model/result.ts';
-import type { Snapshot } from '../snapshot/series.ts';
+import type { Result, Rules } from '../../model/result.ts';
 import { triageFrom } from './kept-triage.ts';
 import type { Current } from './snapshots.ts';
 

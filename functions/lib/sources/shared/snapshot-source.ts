@@ -1,22 +1,27 @@
 /** All of a `Source` but its projects, for one whose snapshots we compare and whose triage the ledger keeps. */
 
-import { DUE_STATUSES, SUPPRESSED, type Finding } from '../../model/finding.ts';
-import type { KeptTriage } from '../../ledger/sources.ts';
+import type { KeptTriage, Series, StoredScan } from '../../ledger/sources.ts';
+import { SUPPRESSED, type Finding, type FixByStatus } from '../../model/finding.ts';
 import { onDefaultBranch, type Project } from '../../model/project.ts';
 import { ANY_TOOL, SCAN_WINDOW } from '../../model/scan.ts';
-import { readAgain, type Count, type Found, type Source } from '../../model/source.ts';
+import {
+  readAgain,
+  type Count,
+  type FindingQuery,
+  type Found,
+  type NewSource,
+  type ProjectLister,
+} from '../../model/source.ts';
 import type { Collection } from '../../model/store.ts';
 import { fixByStatus } from '../../policy/conditions.ts';
 import { groupBy, sum, unique } from '../../util/lists.ts';
 import { DAY_MS } from '../../util/time.ts';
-import { MAX_SCANS, type Series, type StoredScan } from '../snapshot/series.ts';
+import { MAX_SCANS } from '../snapshot/series.ts';
 import { keepChange, readKept } from './kept-triage.ts';
 import { findingOf } from './snapshot-finding.ts';
 import { scansOf, snapshotReader, watchedSeries, type SnapshotStore } from './snapshots.ts';
 
 export type ProjectStore = SnapshotStore & { keptTriage: Collection<KeptTriage> };
-
-type ProjectMembers = 'id' | 'listProjects' | 'lookUpProjects' | 'findProject' | 'listScans';
 
 export function countsOf(findings: Finding[], now: number): Count[] {
   const groups = groupBy(findings, ({ severity, triage }) => `${severity} ${triage.status === 'dismissed'}`);
@@ -40,8 +45,8 @@ export function snapshotSource(
   storeOf: (projectId: string) => ProjectStore,
   now: () => number,
   readCurrent = snapshotReader(),
-): Omit<Source, ProjectMembers> {
-  async function read(project: Project, ids?: string[], withText = false): Promise<Found> {
+): Omit<NewSource, 'id' | 'listScans' | keyof ProjectLister> {
+  async function readSnapshots(project: Project, ids?: string[], withText = false): Promise<Found> {
     if (ids?.length === 0) return { findings: new Map(), unreadable: [] };
     const store = storeOf(project.id);
     const [current, trails] = await Promise.all([readCurrent(store, project), readKept(store.keptTriage, ids)]);
@@ -54,13 +59,25 @@ export function snapshotSource(
   }
 
   async function readWhere(project: Project, isWanted: (finding: Finding) => boolean): Promise<Found> {
-    const { findings } = await read(project);
+    const { findings } = await readSnapshots(project);
     return { findings: new Map([...findings].filter(([, sightings]) => sightings.some(isWanted))), unreadable: [] };
   }
 
-  const isDue = ({ triage }: Finding, statuses = DUE_STATUSES): boolean =>
+  const isDue = ({ triage }: Finding, statuses: FixByStatus[]): boolean =>
     statuses.includes(fixByStatus(triage.fixBy, now()));
-  const idsIn = ({ findings }: Found): string[] => [...findings.keys()];
+
+  function read(project: Project, query: FindingQuery | { detectedSince: number }): Promise<Found> {
+    if ('due' in query) {
+      const named = new Set(query.ids);
+      return readWhere(project, (finding) => named.has(finding.id) || isDue(finding, query.due));
+    }
+    if ('ids' in query) return readSnapshots(project, unique(query.ids), query.withText);
+    if ('dismissed' in query) return readWhere(project, ({ triage }) => triage.status === 'dismissed');
+    if ('detectedSince' in query)
+      return readWhere(project, ({ firstDetectedAt = 0 }) => firstDetectedAt >= query.detectedSince);
+    return readSnapshots(project);
+  }
+
   const seriesOf = (project: Project): Promise<Series[]> => watchedSeries(storeOf(project.id), project);
   const findScan = async (project: Project, scanId: string): Promise<StoredScan | undefined> =>
     (await seriesOf(project)).flatMap(({ scans }) => scans).find(({ id }) => id === scanId);
@@ -74,23 +91,14 @@ export function snapshotSource(
       const hasLostSome = all.some((own) => own.length === MAX_SCANS && !own.some(({ id }) => knownIds.has(id)));
       return { scans: scans.slice(0, SCAN_WINDOW), complete: !hasLostSome };
     },
-    async readDelta(project, scanId, delta) {
-      if (delta === 'new-post-test') return [];
-      const scan = await findScan(project, scanId);
+    read,
+    async listIds(project, query) {
+      if (!('delta' in query)) return [...(await read(project, query)).findings.keys()];
+      if (query.delta === 'new-post-test') return [];
+      const scan = await findScan(project, query.scanId);
       // A scan that has been dropped for its age gives no evidence.
-      return (scan?.changes && (await storeOf(project.id).scanChanges.get(scan.changes))?.[delta]) ?? [];
+      return (scan?.changes && (await storeOf(project.id).scanChanges.get(scan.changes))?.[query.delta]) ?? [];
     },
-    readProject: (project) => read(project),
-    readDue: (project, statuses) => readWhere(project, (finding) => isDue(finding, statuses)),
-    readDueAnd(project, ids) {
-      const named = new Set(ids);
-      return readWhere(project, (finding) => named.has(finding.id) || isDue(finding));
-    },
-    listIds: async (project, which) => idsIn(await readWhere(project, (finding) => which === 'all' || isDue(finding))),
-    readDismissed: (project) => readWhere(project, ({ triage }) => triage.status === 'dismissed'),
-    readById: (project, ids, { withText } = {}) => read(project, unique(ids), withText),
-    listDetectedSince: async (project, since) =>
-      idsIn(await readWhere(project, ({ firstDetectedAt = 0 }) => firstDetectedAt >= since)),
     hasFindings: async (project, scanId) =>
       scanId === undefined
         ? (await seriesOf(project)).some(({ counts }) => counts.at(-1)?.count)
@@ -99,7 +107,7 @@ export function snapshotSource(
       (await readCurrent(storeOf(project.id), project)).some(({ entries }) => entries.has(id)),
 
     async applyChange({ project }, call, reached) {
-      const current = await readAgain({ readById: (where, ids) => read(where, unique(ids)) }, project, call);
+      const current = await readAgain({ read }, project, call);
       const unsuppressed = current.filter((one) => !isSuppressed(one));
       for (const id of await keepChange(storeOf(project.id).keptTriage, unsuppressed, call.change, now()))
         reached.set(id, {});
@@ -108,10 +116,7 @@ export function snapshotSource(
 
     figures: {
       async readCounts(project, status) {
-        const { findings } = await readWhere(
-          onDefaultBranch(project),
-          (finding) => !status || isDue(finding, [status]),
-        );
+        const { findings } = await read(onDefaultBranch(project), status ? { due: [status] } : { all: true });
         return countsOf([...findings.values()].flat(), now());
       },
       readScanCounts: async (project) =>

@@ -1,5 +1,6 @@
 /** Stores the snapshots of a source that cannot compare its own scans. */
 
+import type { ScanChanges, Series, Snapshot } from '../../ledger/sources.ts';
 import type { Project } from '../../model/project.ts';
 import type { Rules, ScanCounts } from '../../model/result.ts';
 import { ANY_TOOL, type Scan } from '../../model/scan.ts';
@@ -9,16 +10,7 @@ import { RetryLater } from '../../util/errors.ts';
 import { isPresent, sum } from '../../util/lists.ts';
 import { shortHash } from '../../util/text.ts';
 import { SECOND_MS } from '../../util/time.ts';
-import {
-  compare,
-  reasonToSkip,
-  withScan,
-  type Comparison,
-  type Incoming,
-  type ScanChanges,
-  type Series,
-  type Snapshot,
-} from '../snapshot/series.ts';
+import { compare, reasonToSkip, withScan, type Comparison, type Incoming } from '../snapshot/series.ts';
 
 /** One project's part of the ledger. */
 export interface SnapshotStore {

@@ -1,63 +1,18 @@
 /** What is stored of a series of scans that we compare ourselves, and how one more scan changes it. */
 
-import * as z from 'zod';
-import { type Entry, entrySchema, type Result, type Rules, rulesSchema } from '../../model/result.ts';
-import { runsSchema } from '../../ledger/sources.ts';
-import { blobRefSchema } from '../../model/store.ts';
+import type { ScanChanges, Series, Snapshot, StoredScan } from '../../ledger/sources.ts';
+import type { Entry, Result, Rules } from '../../model/result.ts';
 import { unique } from '../../util/lists.ts';
 import { DAY_MS } from '../../util/time.ts';
 import { withCarriedMoved, withRenames } from './carried.ts';
 import { matchWithHidden } from './hidden.ts';
 import type { Match } from './match.ts';
-import { goneEntryOf, goneEntrySchema } from './traits.ts';
+import { goneEntryOf } from './traits.ts';
 
 /** A pass must come before a series has had this many more scans, or what the oldest brought no longer counts as new. */
 export const MAX_SCANS = 50;
 const MAX_GONE = 25_000;
 const MAX_DAILY_COUNTS = 200;
-
-const detected = { firstDetectedAt: z.number() };
-
-/** All that the latest scan of a series holds, and what earlier ones held, the most recently lost first. */
-export const snapshotSchema = z.object({
-  entries: z.array(entrySchema.extend({ ...detected, isCarried: z.literal(true).optional() })),
-  rules: rulesSchema,
-  gone: z.array(goneEntrySchema.extend(detected)),
-});
-export type Snapshot = z.infer<typeof snapshotSchema>;
-
-export const scanChangesSchema = z.object({ new: z.array(z.string()), resolved: z.array(z.string()) });
-export type ScanChanges = z.infer<typeof scanChangesSchema>;
-
-const storedScanSchema = z.object({
-  id: z.string(),
-  startedAt: z.number(),
-  endedAt: z.number(),
-  /** When the scanner says that it ran. */
-  ranAt: z.number().optional(),
-  commit: z.string().optional(),
-  digest: z.string(),
-  /** It is complete and has findings, so it can confirm what an earlier scan lost. */
-  isEvidence: z.boolean(),
-  /** Absent if it changed nothing. */
-  changes: blobRefSchema.optional(),
-});
-export type StoredScan = z.infer<typeof storedScanSchema>;
-
-export const seriesSchema = z.object({
-  branchId: z.string(),
-  /** Tells the series of one branch apart, and is the same on every branch. */
-  scanMode: z.string(),
-  scanner: z.string(),
-  repository: z.string().optional(),
-  snapshot: blobRefSchema,
-  runs: runsSchema.optional(),
-  /** Oldest first. */
-  scans: z.array(storedScanSchema),
-  /** The number of findings after the last scan of each day, oldest first. */
-  counts: z.array(z.object({ at: z.number(), count: z.number() })),
-});
-export type Series = z.infer<typeof seriesSchema>;
 
 /** A scan as it arrives. */
 export interface Incoming extends Pick<StoredScan, 'ranAt' | 'commit' | 'digest'> {

@@ -1,15 +1,5 @@
-import * as z from 'zod';
-import { type Entry, entrySchema, hashesSchema, hashOf, type Result, resultSchema } from '../../model/result.ts';
-
-/** All that is kept of a finding that is gone: enough to know it again. */
-export const goneEntrySchema = z.object({
-  id: entrySchema.shape.id,
-  ...resultSchema.pick({ tool: true, checker: true, path: true, location: true, line: true, column: true, width: true })
-    .shape,
-  version: resultSchema.shape.component.unwrap().shape.version,
-  ...hashesSchema.shape,
-});
-export type GoneEntry = z.infer<typeof goneEntrySchema>;
+import type { GoneEntry } from '../../ledger/sources.ts';
+import { hashOf, type Entry, type Result } from '../../model/result.ts';
 
 /** What matching compares. A package's name stands in for its `code`. */
 export type Traits = Omit<GoneEntry, 'id'>;

@@ -1,8 +1,9 @@
+import type { GoneEntry } from '../../ledger/sources.ts';
 import { groupBy } from '../../util/lists.ts';
 import { align, type Shifts } from './align.ts';
-import { type Anchor, inOrder, shiftsAround, stretchOf } from './anchors.ts';
+import { inOrder, shiftsAround, stretchOf, type Anchor } from './anchors.ts';
 import type { Step } from './steps.ts';
-import { type GoneEntry, hasContent, keyOf, type Traits } from './traits.ts';
+import { hasContent, keyOf, type Traits } from './traits.ts';
 
 /** One file, image or address in two scans. Both lists are sorted by position. */
 export interface FilePair {

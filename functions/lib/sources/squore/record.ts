@@ -1,23 +1,22 @@
 /** Copies a project's latest analysis into the ledger: one series of snapshots for each tool, since not all run each time. */
 
+import type { Series, SquoreRead } from '../../ledger/sources.ts';
 import type { Pass } from '../../model/messages.ts';
 import type { Result } from '../../model/result.ts';
 import type { SourceContext } from '../../model/source.ts';
-import type { SquoreRead } from '../../ledger/sources.ts';
 import type { Collection } from '../../model/store.ts';
 import { matchesName } from '../../policy/globs.ts';
 import type { SquorePolicy } from '../../policy/squore.ts';
-import type { Series } from '../snapshot/series.ts';
 import { isPermanent } from '../../util/errors.ts';
 import { unique } from '../../util/lists.ts';
 import { shortHash } from '../../util/text.ts';
 import { DAY_MS } from '../../util/time.ts';
 import type { ProjectStore } from '../shared/snapshot-source.ts';
 import { recordScan } from '../shared/snapshots.ts';
-import { type Analysis, readAnalysis } from './analysis.ts';
+import { readAnalysis, type Analysis } from './analysis.ts';
 import type { Get } from './api.ts';
 import { hasOpenCount, isRelaxed } from './findings.ts';
-import { isUnfinished, lookUpRows, type Marker, markerKey, markerOf, analysedAt } from './projects.ts';
+import { analysedAt, isUnfinished, lookUpRows, markerKey, markerOf, type Marker } from './projects.ts';
 import { positionOf, resultsOf } from './results.ts';
 
 export interface Recorder {

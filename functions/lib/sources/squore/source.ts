@@ -2,7 +2,7 @@
 
 import { normalName } from '../../model/project.ts';
 import { UNKNOWN_BRANCH } from '../../model/scan.ts';
-import type { Discovery, Source } from '../../model/source.ts';
+import type { Discovery, NewSource } from '../../model/source.ts';
 import type { Policy } from '../../policy/schema.ts';
 import { inScope } from '../../policy/scope.ts';
 import { shortHash } from '../../util/text.ts';
@@ -14,8 +14,8 @@ import {
   markerOf,
   projectIdOf,
   projectOf,
-  type ProjectRow,
   readProjectRows,
+  type ProjectRow,
 } from './projects.ts';
 import { recordAnalysis, type Recorder } from './record.ts';
 
@@ -23,7 +23,7 @@ export interface SquoreSettings extends Recorder {
   scope: Policy['scope'];
 }
 
-export function squoreSource(settings: SquoreSettings): Source {
+export function squoreSource(settings: SquoreSettings): NewSource {
   const { get, policy, scope, storeOf, now } = settings;
   const isInScope = (row: ProjectRow): boolean => inScope({ scope }, projectOf(row, policy.application, scope));
   const rowsInScope = async (): Promise<ProjectRow[]> => (await readProjectRows(get)).filter(isInScope);

@@ -1,17 +1,17 @@
 /** Polaris cannot compare the components of two scans, so we take a snapshot after each SCA scan and compare those. */
 
 import { isDeepStrictEqual } from 'node:util';
+import type { Series } from '../../../ledger/sources.ts';
 import { LICENCE_TOOL } from '../../../model/licence.ts';
 import type { HandledScan } from '../../../model/progress.ts';
 import type { Branch } from '../../../model/project.ts';
 import type { Entry } from '../../../model/result.ts';
 import type { LicencePolicy } from '../../../policy/licences.ts';
-import type { Series } from '../../snapshot/series.ts';
 import { mayConcernOneItem } from '../../../util/errors.ts';
 import { plural, shortHash } from '../../../util/text.ts';
 import { recordScan, type SnapshotStore } from '../../shared/snapshots.ts';
 import type { PolarisContext } from '../api.ts';
-import { type Components, readComponents } from './components.ts';
+import { readComponents, type Components } from './components.ts';
 import { nextEntries, RULES } from './entries.ts';
 
 export interface LicenceContext extends PolarisContext {

@@ -2,21 +2,17 @@
 
 import pLimit from 'p-limit';
 import { isLicenceId, LICENCE_PREFIX, LICENCE_TOOL } from '../../../model/licence.ts';
-import type { Found, Source } from '../../../model/source.ts';
+import { mergeFound, type NewSource } from '../../../model/source.ts';
 import type { snapshotSource } from '../../shared/snapshot-source.ts';
 
 type Kept = ReturnType<typeof snapshotSource>;
-
-function merged(own: Found, more: Found | undefined): Found {
-  return more ? { ...own, findings: new Map([...own.findings, ...more.findings]) } : own;
-}
 
 const ownOf = (ids: Iterable<string>): string[] => [...ids].filter((id) => !isLicenceId(id));
 const keptOf = (ids: Iterable<string>): string[] => [...ids].filter(isLicenceId);
 const bare = (scanId: string): string => scanId.slice(LICENCE_PREFIX.length);
 
 /** `kept` is undefined while licences are off. Tickets may still name some, which are then absent without being fixed. */
-export function withLicences(polaris: Source, kept: Kept | undefined): Source {
+export function withLicences(polaris: NewSource, kept: Kept | undefined): NewSource {
   const inTurn = pLimit(1);
   const { figures } = polaris;
   return {
@@ -36,28 +32,21 @@ export function withLicences(polaris: Source, kept: Kept | undefined): Source {
         .filter(({ id, startedAt }) => !knownIds.has(id) || startedAt >= oldest);
       return { scans: [...ofLicences, ...scans], complete };
     },
-    readDelta: async (project, id, delta, bookmarks) =>
-      isLicenceId(id)
-        ? ((await kept?.readDelta(project, bare(id), delta)) ?? [])
-        : polaris.readDelta(project, id, delta, bookmarks),
 
-    readProject: async (project) => merged(await polaris.readProject(project), await kept?.readProject(project)),
-    readDue: async (...what) => merged(await polaris.readDue(...what), await kept?.readDue(...what)),
-    readDueAnd: async (project, ids) =>
-      merged(await polaris.readDueAnd(project, ownOf(ids)), await kept?.readDueAnd(project, keptOf(ids))),
-    readDismissed: async (project) => merged(await polaris.readDismissed(project), await kept?.readDismissed(project)),
-    async readById(project, given, options) {
-      const ids = [...given];
-      return merged(
-        await polaris.readById(project, ownOf(ids), options),
-        await kept?.readById(project, keptOf(ids), options),
-      );
+    async read(project, query) {
+      const ids = 'ids' in query && query.ids && [...query.ids];
+      const own = await polaris.read(project, ids ? { ...query, ids: ownOf(ids) } : query);
+      return kept ? mergeFound(own, await kept.read(project, ids ? { ...query, ids: keptOf(ids) } : query)) : own;
     },
-    listIds: async (...what) => [...(await polaris.listIds(...what)), ...((await kept?.listIds(...what)) ?? [])],
-    listDetectedSince: async (...what) => [
-      ...(await polaris.listDetectedSince(...what)),
-      ...((await kept?.listDetectedSince(...what)) ?? []),
-    ],
+    async listIds(project, query, bookmarks) {
+      if (!('scanId' in query))
+        return [
+          ...(await polaris.listIds(project, query, bookmarks)),
+          ...((await kept?.listIds(project, query)) ?? []),
+        ];
+      if (!isLicenceId(query.scanId)) return polaris.listIds(project, query, bookmarks);
+      return (await kept?.listIds(project, { ...query, scanId: bare(query.scanId) })) ?? [];
+    },
     hasFindings: async (project, id) =>
       id && isLicenceId(id) ? (await kept?.hasFindings(project, bare(id))) === true : polaris.hasFindings(project, id),
     isDetected: async (project, id) => (await (isLicenceId(id) ? kept : polaris)?.isDetected(project, id)) ?? true,
