@@ -5,7 +5,7 @@ import { isLicenceId } from '../../functions/lib/model/licence.ts';
 import { closureOf, isTicket, membersOf, type Ticket } from '../../functions/lib/model/ticket.ts';
 import { verdicts, type Verdict } from '../../functions/lib/policy/conditions.ts';
 import { decide } from '../../functions/lib/policy/decide.ts';
-import type { Assessed } from '../../functions/lib/policy/doubt.ts';
+import type { Assessed } from '../../functions/lib/policy/decision.ts';
 import { describeFailure, mapBySource } from '../../functions/lib/runtime/each-source.ts';
 import { jobFor, type Job } from '../../functions/lib/runtime/job.ts';
 import { mapConcurrently } from '../../functions/lib/util/concurrent.ts';

@@ -1,17 +1,17 @@
 /** Who would get a new ticket, for `plan` and `explain`. */
 import { directorySettings } from '../../functions/directory/settings.ts';
 import { syncDirectory } from '../../functions/directory/sync.ts';
-import { groupRequests } from '../../functions/lib/tickets/text/group.ts';
-import type { Job } from '../../functions/lib/runtime/job.ts';
-import type { Runtime } from '../../functions/lib/runtime/runtime.ts';
-import type { Assessed } from '../../functions/lib/policy/doubt.ts';
+import type { Assessed } from '../../functions/lib/policy/decision.ts';
 import { looksUpAssignees, needsLookUp } from '../../functions/lib/policy/people.ts';
 import type { TicketRequest } from '../../functions/lib/policy/ticket.ts';
+import type { Job } from '../../functions/lib/runtime/job.ts';
+import type { Runtime } from '../../functions/lib/runtime/runtime.ts';
+import { groupRequests } from '../../functions/lib/tickets/text/group.ts';
 import { mayConcernOneItem } from '../../functions/lib/util/errors.ts';
 import type { NonEmpty } from '../../functions/lib/util/lists.ts';
 import { optionalSecret } from '../../functions/lib/util/secrets.ts';
-import { type JiraConnection, openJiraConnection } from '../../functions/tickets/context.ts';
-import { type Assign, createAssigner, NotSynced } from '../../functions/tickets/open/assign.ts';
+import { openJiraConnection, type JiraConnection } from '../../functions/tickets/context.ts';
+import { createAssigner, NotSynced, type Assign } from '../../functions/tickets/open/assign.ts';
 import type { Placed } from '../../functions/tickets/open/placement.ts';
 
 export interface Preview {

@@ -2,7 +2,7 @@ import { readAndDecide } from '../../functions/evaluate/evaluation.ts';
 import { openLedger } from '../../functions/lib/ledger/ledger.ts';
 import { isOpen } from '../../functions/lib/model/finding.ts';
 import { describe, matches } from '../../functions/lib/policy/conditions.ts';
-import type { Assessed } from '../../functions/lib/policy/doubt.ts';
+import type { Assessed } from '../../functions/lib/policy/decision.ts';
 import type { When } from '../../functions/lib/policy/when.ts';
 import { groupBy, sum } from '../../functions/lib/util/lists.ts';
 import { dayOf } from '../../functions/lib/util/time.ts';

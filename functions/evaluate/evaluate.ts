@@ -56,25 +56,43 @@ function emitEvaluated(job: Job, counts: { pass: Pass; scans: number; findings: 
   job.emit({ type: 'evaluated', project: job.name, projectId: job.project.id, ...counts });
 }
 
-/**
- * Reads a project and records what the policy wants. Only then are its scans handled, and the workers told. Returns
- * whether it reached every finding.
- */
-async function makePass(job: Job, message: EvaluateMessage, slow: SlowRead): Promise<boolean> {
-  const evaluation = await readAndDecide(job, message.pass, slow);
-  const { pass, scans, assessed, severities, unreached } = evaluation;
+/** Stores the project's names and branches, and returns whether the ledger had them already. */
+async function recordProject({ ledger, project }: Job): Promise<boolean> {
+  const isKnown = isDeepStrictEqual((await ledger.projects.get(project.id))?.value, project);
+  if (!isKnown) await ledger.projects.put(project.id, project);
+  return isKnown;
+}
+
+/** Stores what a pass has found. The progress comes last, so that no scan counts as handled before its work is stored. */
+async function recordPass(job: Job, evaluation: Evaluation, scanSeenAt = 0): Promise<WorkBatch[]> {
   const { batches, dismissals } = await recordWork(job, evaluation);
   await recordAbsences(job, evaluation);
-  await recordSeverities(job, severities);
+  await recordSeverities(job, evaluation.severities);
   const lastSeen = await recordLastSeen(job, evaluation, batches);
-  await markHandled(job, evaluation, message, {
+  await markHandled(job, evaluation, scanSeenAt, {
     lastSeen,
     expected: expectedAfter(job, evaluation, hasTickets(job, evaluation, batches)),
-    dismissalsSoFar: unreached.length > 0 ? dismissals : undefined,
+    dismissalsSoFar: evaluation.unreached.length > 0 ? dismissals : undefined,
   });
-  await notifyWorkers(job, evaluation, batches);
+  return batches;
+}
+
+/** Returns whether the pass reached every finding. */
+async function makePass(job: Job, message: EvaluateMessage, slow: SlowRead): Promise<boolean> {
+  const evaluation = await readAndDecide(job, message.pass, slow);
+  const { pass, scans, assessed, unreached } = evaluation;
+  await notifyWorkers(job, evaluation, await recordPass(job, evaluation, message.scanSeenAt));
   emitEvaluated(job, { pass, scans: scans.unhandled.length, findings: assessed.length });
   return unreached.length === 0;
+}
+
+/** A full pass with all its ledger writes, which sends no message. Commands run it on a ledger that writes to memory. */
+export async function evaluateInFull(job: Job): Promise<Evaluation> {
+  await recordProject(job);
+  await job.source.recordScans?.(job, 'full');
+  const evaluation = await readAndDecide(job, 'full');
+  await recordPass(job, evaluation);
+  return evaluation;
 }
 
 export async function evaluate(message: EvaluateMessage, invocation: Invocation): Promise<'superseded' | void> {
@@ -85,8 +103,7 @@ export async function evaluate(message: EvaluateMessage, invocation: Invocation)
   if (!project) return undefined;
   const job = jobFor(invocation, project);
   job.checkTime();
-  const isKnown = isDeepStrictEqual((await job.ledger.projects.get(project.id))?.value, project);
-  if (!isKnown) await job.ledger.projects.put(project.id, project);
+  const isKnown = await recordProject(job);
 
   await resuming(job, async (slow) => {
     await job.source.recordScans?.(job, message.pass);

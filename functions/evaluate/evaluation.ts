@@ -1,26 +1,26 @@
-import { isParked, isUnreached, type Waiting, waitingById, type WorkBatch } from '../lib/ledger/work.ts';
-import { hasWorsened } from '../lib/tickets/described.ts';
+import { isParked, isUnreached, waitingById, type Waiting, type WorkBatch } from '../lib/ledger/work.ts';
 import type { Pass } from '../lib/model/messages.ts';
 import type { Stored } from '../lib/model/store.ts';
 import { membersOf, ticketedFindings } from '../lib/model/ticket.ts';
+import type { Assessed } from '../lib/policy/decision.ts';
 import { assess, readHistories } from '../lib/runtime/assess.ts';
 import type { Job } from '../lib/runtime/job.ts';
 import { withRisk } from '../lib/runtime/risk.ts';
-import type { Assessed } from '../lib/policy/doubt.ts';
+import { hasWorsened } from '../lib/tickets/described.ts';
 import { refreshCopies } from './copies.ts';
 import { findFixes, type Fixes } from './fixes.ts';
 import { isNewToProject, type Reported } from './new-findings.ts';
-import { raterFor } from './ratings.ts';
 import { withOwnerIds } from './owners.ts';
-import { type ProjectRead, readFindings } from './read.ts';
+import { raterFor } from './ratings.ts';
+import { readFindings, type ProjectRead } from './read.ts';
 import { hasSteadyBranches, type ScanPlan } from './scans.ts';
 import {
   addSeverities,
-  type KnownSeverities,
   readSeverities,
-  type SeverityUpdate,
   updateSeverities,
   worsenedAmong,
+  type KnownSeverities,
+  type SeverityUpdate,
 } from './severities.ts';
 import { firstTry, type SlowRead } from './slow-read.ts';
 import { passToMake, readStored, type StoredState } from './stored.ts';

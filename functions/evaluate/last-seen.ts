@@ -2,7 +2,7 @@
 import { findingsOf, type WorkBatch } from '../lib/ledger/work.ts';
 import type { LastSeen, Progress } from '../lib/model/progress.ts';
 import { ticketedFindings } from '../lib/model/ticket.ts';
-import type { Assessed } from '../lib/policy/doubt.ts';
+import type { Assessed } from '../lib/policy/decision.ts';
 import type { Job } from '../lib/runtime/job.ts';
 import { stateHash } from '../lib/tickets/state-hash.ts';
 import type { Evaluation } from './evaluation.ts';

@@ -1,21 +1,22 @@
 /** Turns the addresses that rules give as `owner` into the source's user ids. */
-import type { Job } from '../lib/runtime/job.ts';
-import { type Assessed, decideFirmly } from '../lib/policy/doubt.ts';
+import { intentsOf, shimmed, type Assessed } from '../lib/policy/decision.ts';
+import { decideFirmly } from '../lib/policy/doubt.ts';
 import { isAddress, ownerAddresses } from '../lib/policy/people.ts';
 import { askingConditions } from '../lib/policy/questions.ts';
+import type { Job } from '../lib/runtime/job.ts';
 import { mayConcernOneItem } from '../lib/util/errors.ts';
 
 /** The address that a decision still has in place of an id, and the rule that gives it. */
 function addressIn({ decision }: Assessed): { address: string; rule: string } | undefined {
-  return decision.intents.flatMap(({ change, rule }) =>
+  return intentsOf(decision).flatMap(({ change, rule }) =>
     change.kind === 'owner' && isAddress(change.owner) ? [{ address: change.owner, rule }] : [],
   )[0];
 }
 
 /** The rest of the decision goes ahead, and the finding is decided again at the next pass. */
 function withoutOwner({ input, decision }: Assessed): Assessed {
-  const intents = decision.intents.filter(({ change }) => change.kind !== 'owner');
-  return { input, decision: { ...decision, intents, inDoubt: true } };
+  const actions = decision.actions.filter((action) => action.kind !== 'triage' || action.change.kind !== 'owner');
+  return { input, decision: { ...decision, ...shimmed(actions), inDoubt: true } };
 }
 
 /**

@@ -1,7 +1,6 @@
 /** Records which scans a pass has handled, and what the next pass needs to know. */
 
 import { isDeepStrictEqual } from 'node:util';
-import type { EvaluateMessage } from '../lib/model/messages.ts';
 import { lastUpgrade, type Progress } from '../lib/model/progress.ts';
 import type { Job } from '../lib/runtime/job.ts';
 import { DAY_MS } from '../lib/util/time.ts';
@@ -14,7 +13,7 @@ const RETURN_KEPT_MS = 14 * DAY_MS;
 export async function markHandled(
   { ledger, project, policyHash }: Job,
   evaluation: Evaluation,
-  { scanSeenAt = 0 }: EvaluateMessage,
+  scanSeenAt: number,
   { expected, dismissalsSoFar, lastSeen }: Pick<Progress, 'expected' | 'dismissalsSoFar' | 'lastSeen'>,
 ): Promise<void> {
   const { pass, startedAt, scans, fixes, reported } = evaluation;

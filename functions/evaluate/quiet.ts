@@ -4,21 +4,20 @@
  */
 
 import { isParked, isUnreached } from '../lib/ledger/work.ts';
-import { findingState, scansHash, stateHash } from '../lib/tickets/state-hash.ts';
-import type { Change } from '../lib/model/change.ts';
 import { DUE_STATUSES, isOpen, type Sightings } from '../lib/model/finding.ts';
 import type { EvaluateMessage } from '../lib/model/messages.ts';
 import type { Progress } from '../lib/model/progress.ts';
-import type { Job } from '../lib/runtime/job.ts';
 import { fixByStatus } from '../lib/policy/conditions.ts';
-import type { Assessed } from '../lib/policy/doubt.ts';
+import { afterTriage } from '../lib/policy/effect.ts';
+import type { Job } from '../lib/runtime/job.ts';
+import { findingState, scansHash, stateHash } from '../lib/tickets/state-hash.ts';
 import { mapConcurrently } from '../lib/util/concurrent.ts';
 import { isPermanent } from '../lib/util/errors.ts';
 import { mayBeOneBadRow } from '../lib/util/halve.ts';
 import { isPresent } from '../lib/util/lists.ts';
 import type { Evaluation } from './evaluation.ts';
 import { planScans } from './scans.ts';
-import { type Overview, passToMake, readOverview } from './stored.ts';
+import { passToMake, readOverview, type Overview } from './stored.ts';
 
 type Expected = NonNullable<Progress['expected']>;
 
@@ -39,15 +38,6 @@ function dueHash(findings: Sightings[], now: number): string {
   return stateHash(states);
 }
 
-/** A finding as it will be once the policy's changes are made. */
-function afterChanges({ input, decision }: Assessed, isDryRun: boolean): Sightings {
-  const [first, ...others] = input.sightings;
-  if (isDryRun) return input.sightings;
-  const wants = (kind: Change['kind']): boolean => decision.intents.some(({ change }) => change.kind === kind);
-  const status = wants('dismiss') ? 'dismissed' : wants('status') ? 'to-be-fixed' : first.triage.status;
-  return [{ ...first, triage: { ...first.triage, status, fixBy: decision.fixBy } }, ...others];
-}
-
 /** What the next sweep will find if nothing changes. */
 export function expectedAfter(job: Job, evaluation: Evaluation, hasTickets: boolean): Expected | undefined {
   const { pass, startedAt, assessed, reported, scans, stored, unreached } = evaluation;
@@ -56,7 +46,7 @@ export function expectedAfter(job: Job, evaluation: Evaluation, hasTickets: bool
     pass === 'poll'
       ? stored.progress?.expected?.due
       : dueHash(
-          assessed.map((entry) => afterChanges(entry, job.policy.dryRun)),
+          assessed.map((entry) => (job.policy.dryRun ? entry : afterTriage(entry, startedAt)).input.sightings),
           startedAt,
         );
   if (due === undefined || job.hasProblem() || unreached.length > 0) return undefined;

@@ -11,7 +11,7 @@ import {
   type WorkBatch,
 } from '../lib/ledger/work.ts';
 import { describeChange } from '../lib/model/change.ts';
-import { clearDismissals } from '../lib/runtime/dismissal-hold.ts';
+import { holdIfOverLimit } from '../lib/runtime/dismissal-hold.ts';
 import type { Job } from '../lib/runtime/job.ts';
 import type { Evaluation } from './evaluation.ts';
 import { type Tasks, tasksOf } from './tasks.ts';
@@ -56,7 +56,7 @@ export async function recordWork(job: Job, evaluation: Evaluation): Promise<Reco
   const tasks = tasksOf(assessed, keptBatches, now);
   const dismissals = dismissalsInPass(tasks, keptBatches, pass === 'poll' ? stored.progress?.dismissalsSoFar : 0);
   // The hold is in place before any worker can see the work.
-  const held = dismissals > 0 && !job.policy.dryRun && (await clearDismissals(job, dismissals)) === 'held';
+  const held = dismissals > 0 && !job.policy.dryRun && (await holdIfOverLimit(job, dismissals));
 
   const stamp: Stamp = {
     policyHash: job.policyHash,

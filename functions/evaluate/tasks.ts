@@ -1,13 +1,13 @@
 import {
   findingsOf,
+  wasSent,
   type TicketTask,
   type TriageTask,
   type Waiting,
-  wasSent,
   type WorkBatch,
 } from '../lib/ledger/work.ts';
 import type { Intent } from '../lib/model/change.ts';
-import type { Assessed } from '../lib/policy/doubt.ts';
+import { intentsOf, ticketOf, type Assessed } from '../lib/policy/decision.ts';
 import { awaitingApproval, neverApproved } from '../lib/policy/ownership.ts';
 import { unique } from '../lib/util/lists.ts';
 
@@ -22,7 +22,7 @@ export interface Tasks {
 }
 
 function waitingOf({ input, decision }: Assessed): Waiting {
-  const fieldsBeingSet = decision.intents.flatMap(({ change: { kind } }) =>
+  const fieldsBeingSet = intentsOf(decision).flatMap(({ change: { kind } }) =>
     kind === 'status' || kind === 'fixBy' ? [kind] : [],
   );
   const keptMatches = unique([...(input.keptMatches ?? []), ...decision.keptMatches]);
@@ -50,7 +50,9 @@ export function tasksOf(assessed: Assessed[], kept: WorkBatch[], now: number): T
   const waiting = new Set(kept.flatMap(keysIn));
   const tasks: Tasks = { triage: [], tickets: [], approvals: [], unapproved: [], rechecks: [] };
   for (const entry of assessed) {
-    const { intents, ticket, inDoubt } = entry.decision;
+    const { inDoubt } = entry.decision;
+    const intents = intentsOf(entry.decision);
+    const ticket = ticketOf(entry.decision);
     const findings = [waitingOf(entry)];
     const isFresh = (kind: string): boolean => !keysOf(kind, findings).some((key) => waiting.has(key));
     const branchId = entry.input.sightings[0].branch?.id;

@@ -3,7 +3,7 @@
 import type { Ledger } from '../lib/ledger/ledger.ts';
 import type { LastSync, Progress } from '../lib/model/progress.ts';
 import { liveTickets, membersOf, type Ticket } from '../lib/model/ticket.ts';
-import type { Assessed } from '../lib/policy/doubt.ts';
+import type { Assessed } from '../lib/policy/decision.ts';
 import { findingState, scansHash, stateHash } from '../lib/tickets/state-hash.ts';
 import { unique } from '../lib/util/lists.ts';
 import type { TicketContext } from './context.ts';

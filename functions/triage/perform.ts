@@ -1,14 +1,14 @@
 import { randomUUID } from 'node:crypto';
 import { packTasks, type TriageTask } from '../lib/ledger/work.ts';
 import { describeChange } from '../lib/model/change.ts';
-import { type Reached, UnknownOutcome } from '../lib/model/source.ts';
+import { UnknownOutcome, type Reached } from '../lib/model/source.ts';
+import { payForDismissals, refundDismissals } from '../lib/runtime/dismissal-hold.ts';
 import { mapConcurrently } from '../lib/util/concurrent.ts';
 import { wasRefused } from '../lib/util/errors.ts';
 import { countsAsFailure, failsAlone, mayCarryOn } from '../lib/util/failures.ts';
 import { groupBy } from '../lib/util/lists.ts';
 import { plural } from '../lib/util/text.ts';
-import { type Call, callsFor, tasksAbout } from './call.ts';
-import { payForDismissals, refundDismissals } from './dismissal-budget.ts';
+import { callsFor, tasksAbout, type Call } from './call.ts';
 import { notOvertaken } from './recheck.ts';
 import { historiesFor, notYetApplied, record, type Results } from './record.ts';
 import { noteFailure, type TriageJob } from './triage-job.ts';

@@ -1,12 +1,12 @@
 import type { TriageTask } from '../lib/ledger/work.ts';
 import { sourceKindOf } from '../lib/model/source-kind.ts';
 import type { Stored } from '../lib/model/store.ts';
+import { refundDismissals } from '../lib/runtime/dismissal-hold.ts';
 import { mapConcurrently } from '../lib/util/concurrent.ts';
 import { mayConcernOneItem, RetryLater } from '../lib/util/errors.ts';
 import { failsAlone } from '../lib/util/failures.ts';
 import { capitalize } from '../lib/util/text.ts';
-import { type Call, callsFor, tasksAbout } from './call.ts';
-import { refundDismissals } from './dismissal-budget.ts';
+import { callsFor, tasksAbout, type Call } from './call.ts';
 import { historiesFor, notYetApplied, record } from './record.ts';
 import { recover, type Recovered } from './recover.ts';
 import type { TriageJob } from './triage-job.ts';

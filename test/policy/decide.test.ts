@@ -1,11 +1,12 @@
 import { describe, expect, test } from 'vitest';
+import { ticketOf } from '../../functions/lib/policy/decision.ts';
 import { decision, finding, NOW } from '../support/findings.ts';
 
 const DAY = 86_400_000;
 const DISMISS = { name: 'dismiss', when: { tool: 'sast' }, triage: { dismiss: 'intentional', comment: 'Fine.' } };
 const TICKET = { name: 'ticket', ticket: true };
 const STATUS = { name: 'status', triage: { status: 'to-be-fixed' } };
-const kinds = ({ intents, ticket }) => [...intents.map(({ change }) => change.kind), ...(ticket ? ['ticket'] : [])];
+const kinds = ({ actions }) => actions.map((action) => action.change?.kind ?? action.kind);
 const made = (kind, more = {}) => ({ change: { kind }, rule: kind, reason: '', at: NOW - DAY, wasNew: false, ...more });
 
 describe('rules', () => {
@@ -16,7 +17,7 @@ describe('rules', () => {
       TICKET,
     ]);
     expect(kinds(result)).toEqual(['fixBy', 'status', 'ticket']);
-    expect(result.intents[0]).toMatchObject({
+    expect(result.actions[0]).toMatchObject({
       rule: 'rule-1',
       reason: 'applies to every finding',
       change: { fixBy: Date.parse('2026-03-12T23:59:59Z') },
@@ -126,7 +127,7 @@ describe('a dismissal', () => {
     const result = decision([DISMISS, STATUS], finding({ triage: { status: 'to-be-fixed' } }), {
       history: [made('status')],
     });
-    expect(result.intents).toMatchObject([{ change: { kind: 'dismiss', from: 'to-be-fixed' } }]);
+    expect(result.actions).toMatchObject([{ change: { kind: 'dismiss', from: 'to-be-fixed' } }]);
   });
 
   test('must match on every watched branch', () => {
@@ -146,7 +147,7 @@ describe('a deadline', () => {
     ['counts from today without a date', { high: '30d' }, undefined, 'UTC', '2026-04-01T23:59:59Z'],
   ])('%s', (_, fixBy, firstDetectedAt, timeZone, expected) => {
     expect(
-      decision([{ triage: { fixBy } }], finding({ firstDetectedAt }), { policy: { timeZone } }).intents[0].change.fixBy,
+      decision([{ triage: { fixBy } }], finding({ firstDetectedAt }), { policy: { timeZone } }).actions[0].change.fixBy,
     ).toBe(Date.parse(expected));
   });
 
@@ -162,7 +163,9 @@ describe('a ticket', () => {
       { when: { application: 'shop' }, project: 'PAY', priority: 'Low', fields: { Team: 'Payments' } },
       { project: 'LATER', assignee: 'someone', fields: { Team: 'Nobody', Notes: 'Hello' } },
     ];
-    expect(decision([{ ticket: { priority: 'Highest' } }], finding(), { policy: { routes } }).ticket.settings).toEqual({
+    expect(
+      ticketOf(decision([{ ticket: { priority: 'Highest' } }], finding(), { policy: { routes } })).settings,
+    ).toEqual({
       project: 'PAY',
       issueType: 'Bug',
       priority: 'Highest',
@@ -172,6 +175,6 @@ describe('a ticket', () => {
   });
 
   test('is not wanted again for a finding that has one', () => {
-    expect(decision([TICKET], finding(), { ticketedBy: 'ticket' }).ticket).toBeUndefined();
+    expect(decision([TICKET], finding(), { ticketedBy: 'ticket' }).actions).toEqual([]);
   });
 });

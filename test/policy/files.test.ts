@@ -2,6 +2,7 @@ import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { parse } from 'yaml';
+import { intentsOf, ticketOf } from '../../functions/lib/policy/decision.ts';
 import { decide } from '../../functions/lib/policy/decide.ts';
 import { loadPolicy } from '../../functions/lib/policy/load.ts';
 import { hashPolicy, policySchema } from '../../functions/lib/policy/schema.ts';
@@ -66,7 +67,7 @@ describe("an entry's conditions confine", () => {
       'b.yaml': `rules:\n${RULE('theirs', `when: ${when}, triage: { dismiss: other, comment: Ours. }`)}`,
     });
     const findings = [inApplication('payments'), inApplication('shop'), inApplication('payments', { tool: 'sca' })];
-    expect(findings.map((one) => decided(loaded, one).intents.length)).toEqual([1, 0, 0]);
+    expect(findings.map((one) => intentsOf(decided(loaded, one)).length)).toEqual([1, 0, 0]);
   });
 
   test('a route, and a rule that stops', () => {
@@ -76,7 +77,7 @@ describe("an entry's conditions confine", () => {
       'a.yaml': `rules:\n${RULE('enough', 'stop: true')}routes:\n  - { project: PAY }\n`,
     });
     const outcomes = ['payments', 'shop'].map((name) => decided(loaded, inApplication(name)));
-    expect(outcomes.map(({ ticket, intents }) => [ticket.settings.project, intents.length])).toEqual([
+    expect(outcomes.map((one) => [ticketOf(one).settings.project, intentsOf(one).length])).toEqual([
       ['PAY', 0],
       ['SEC', 1],
     ]);

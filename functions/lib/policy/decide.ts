@@ -1,10 +1,10 @@
 import { lastApplied, withdrawalOf } from '../model/change.ts';
 import type { Finding } from '../model/finding.ts';
-import { type ConditionInput, matches } from './conditions.ts';
-import type { Decision, PolicyInput } from './decision.ts';
+import { matches, type ConditionInput } from './conditions.ts';
+import { shimmed, type Decision, type PolicyInput, type RuleAction } from './decision.ts';
 import { ownDeadline, requestedDeadline } from './ownership.ts';
 import { markOf, mayStopMatching } from './questions.ts';
-import { dismissalObstacle, intentsOf, type RuleState } from './rule-changes.ts';
+import { dismissalObstacle, intentsOfRule, type RuleState } from './rule-changes.ts';
 import type { Rule } from './rule.ts';
 import type { Policy } from './schema.ts';
 import { resolveTicket, ruleNamed, type TicketRequest } from './ticket.ts';
@@ -92,7 +92,7 @@ function readRules(state: RuleState, observe: Observer | undefined): RulesRead {
       read.skipped.push({ rule: rule.name, action: 'dismiss', why });
       continue;
     }
-    state.intents.push(...intentsOf(rule, state));
+    state.intents.push(...intentsOfRule(rule, state));
     if (rule.ticket) state.ticketRules.push(rule);
     if (rule.stop || rule.triage?.dismiss) break;
   }
@@ -103,7 +103,7 @@ function readRules(state: RuleState, observe: Observer | undefined): RulesRead {
 export function decide(policy: Policy, input: PolicyInput, now: number, observe?: Observer): Decision {
   const { sightings, expired, assumed } = input;
   if (sightings.every(({ excluded }) => excluded) || (sightings[0].triage.status === 'dismissed' && !expired))
-    return { intents: [], matched: [], keptMatches: [], skipped: [] };
+    return { ...shimmed([]), matched: [], keptMatches: [], skipped: [] };
 
   const state = stateBeforeRules(policy, input, now);
   const { matched, skipped } = readRules(state, observe);
@@ -114,6 +114,9 @@ export function decide(policy: Policy, input: PolicyInput, now: number, observe?
   const seen = { ...asSeen(forTicket ?? sightings[0], state), assumed, keptMatches: input.keptMatches };
   const { ticket, skipped: skippedTicket } = ticketFor(state, seen);
 
+  const actions = intents.map((intent): RuleAction => ({ kind: 'triage', ...intent }));
+  if (ticket) actions.push({ kind: 'ticket', ...ticket });
+
   const ofRules = [...matched].flatMap(([{ when }, findings]) =>
     mayStopMatching(when, intents) ? findings.map((one) => markOf(when, one)) : [],
   );
@@ -121,8 +124,7 @@ export function decide(policy: Policy, input: PolicyInput, now: number, observe?
     forTicket && mayStopMatching(when, intents) && matches(when, seen) ? [markOf(when, forTicket)] : [],
   );
   return {
-    intents,
-    ticket,
+    ...shimmed(actions),
     fixBy: triage.fixBy,
     matched: [...matched.keys()].map(({ name }) => name),
     keptMatches: [...ofRules, ...ofRoutes],

@@ -1,57 +1,60 @@
+/**
+ * Decides on a finding while a condition cannot be judged: the source has not answered a question, or a feed has no copy.
+ * The policy is read once for each way in which the condition could turn out, and only what all readings agree on is done.
+ * Skipping the condition's rule would not be enough: a rule that does not apply lets a later rule dismiss or set a longer
+ * deadline, and a route that does not apply sends the ticket elsewhere.
+ */
 import { isDeepStrictEqual } from 'node:util';
+import type { Risk } from '../model/risk.ts';
+import { mapNonEmpty } from '../util/lists.ts';
 import { decide } from './decide.ts';
-import type { Decision, PolicyInput } from './decision.ts';
+import { intentsOf, shimmed, type Decision, type FirmDecision, type PolicyInput, type RuleAction } from './decision.ts';
 import { isUnanswered } from './questions.ts';
 import type { Policy } from './schema.ts';
 import type { When } from './when.ts';
 
-export interface FirmDecision extends Decision {
-  /** Something depends on a question that has no answer, and is left out until it has. */
-  inDoubt: boolean;
+type Missing = 'answer' | 'feed';
+
+/** What another reading must have in common with an action, for the two readings to agree on it. */
+function essenceOf(action: RuleAction, missing: Missing): object {
+  switch (action.kind) {
+    case 'triage':
+      return action;
+    case 'ticket':
+      // A feed can be out of reach for long, so a ticket that every reading wants does not wait for its settings.
+      return missing === 'feed' ? [action.kind] : [action.kind, action.group, action.settings];
+  }
 }
 
-/** A decision of which nothing is to be carried out yet. */
+function withDeadline(action: RuleAction, fixBy: number | undefined): RuleAction {
+  if (!('finding' in action)) return action;
+  return { ...action, finding: { ...action.finding, triage: { ...action.finding.triage, fixBy } } };
+}
+
+/** The part of a decision that all the other readings share. */
+function agreedPart(decision: Decision, others: Decision[], input: PolicyInput, missing: Missing): FirmDecision {
+  const isShared = (action: RuleAction): boolean =>
+    others.every(({ actions }) =>
+      actions.some((other) => isDeepStrictEqual(essenceOf(other, missing), essenceOf(action, missing))),
+    );
+  const isSameFixBy = others.every((other) => other.fixBy === decision.fixBy);
+  const fixBy = isSameFixBy ? decision.fixBy : input.sightings[0].triage.fixBy;
+  const actions = decision.actions.filter(isShared).map((action) => withDeadline(action, fixBy));
+  const inDoubt = [decision, ...others].some((reading) => reading.actions.length > actions.length);
+  return { ...decision, ...shimmed(actions), fixBy, inDoubt };
+}
+
+/** A decision of which nothing is to be performed yet. */
 export function postponed(decision: Decision, { sightings }: PolicyInput): FirmDecision {
-  return { ...decision, intents: [], ticket: undefined, fixBy: sightings[0].triage.fixBy, inDoubt: true };
+  return { ...decision, ...shimmed([]), fixBy: sightings[0].triage.fixBy, inDoubt: true };
 }
 
-function essenceOf({ ticket }: Decision): unknown {
-  return ticket && [ticket.group, ticket.settings];
+/** What the conditions of later rules can see of a decision. */
+function seenByLaterRules(decision: Decision): unknown {
+  return [decision.fixBy, intentsOf(decision).some(({ change }) => change.kind === 'status')];
 }
 
-/** What later rules see of a decision. */
-function visibleOf({ fixBy, intents }: Decision): unknown {
-  return [fixBy, intents.some(({ change }) => change.kind === 'status')];
-}
-
-/** The part of a decision that some others share. `ticketOf` gives what their tickets must have in common. */
-export function agreedAmong(
-  decision: Decision,
-  others: Decision[],
-  input: PolicyInput,
-  ticketOf: (decision: Decision) => unknown,
-): FirmDecision {
-  const intents = decision.intents.filter((intent) =>
-    others.every((other) => other.intents.some((same) => isDeepStrictEqual(same, intent))),
-  );
-  const isTicketFirm = others.every((other) => isDeepStrictEqual(ticketOf(other), ticketOf(decision)));
-  const fixBy = others.every((other) => other.fixBy === decision.fixBy)
-    ? decision.fixBy
-    : input.sightings[0].triage.fixBy;
-  const request = isTicketFirm ? decision.ticket : undefined;
-  return {
-    ...decision,
-    intents,
-    fixBy,
-    ticket: request && { ...request, finding: { ...request.finding, triage: { ...request.finding.triage, fixBy } } },
-    inDoubt: !isTicketFirm || [decision, ...others].some((one) => one.intents.length > intents.length),
-  };
-}
-
-/**
- * What the policy wants whichever way its unanswered questions turn out. Skipping their rules would not be enough: a
- * rule that does not apply lets a later one dismiss or set a longer deadline, and a route sends the ticket elsewhere.
- */
+/** What the policy wants whichever way the source answers. `asking` are the conditions that have questions for the source. */
 export function decideFirmly(policy: Policy, asking: readonly When[], input: PolicyInput, now: number): FirmDecision {
   const decision = decide(policy, input, now);
   const others = asking
@@ -59,14 +62,37 @@ export function decideFirmly(policy: Policy, asking: readonly When[], input: Pol
     .map((assumed) => decide(policy, { ...input, assumed }, now));
   if (others.length === 0) return { ...decision, inDoubt: false };
 
-  // Each was assumed by itself. A status or deadline that one would set could make another match, with any result.
-  if (others.length > 1 && others.some((other) => !isDeepStrictEqual(visibleOf(other), visibleOf(decision))))
-    return postponed(decision, input);
-
-  return agreedAmong(decision, others, input, essenceOf);
+  // Each reading assumes only one condition. If that sets a status or deadline, a second unanswered condition could
+  // match because of it, and no reading shows the result.
+  const mayInteract =
+    others.length > 1 &&
+    others.some((other) => !isDeepStrictEqual(seenByLaterRules(other), seenByLaterRules(decision)));
+  return mayInteract ? postponed(decision, input) : agreedPart(decision, others, input, 'answer');
 }
 
-export interface Assessed {
-  input: PolicyInput;
-  decision: FirmDecision;
+/** One risk for each way in which the missing feeds could make the conditions turn out. */
+function possibleRisks({ sightings }: PolicyInput, epssThresholds: number[]): Risk[] {
+  const missing = sightings.flatMap(({ risk }) => risk?.unanswered ?? []);
+  if (missing.length === 0) return [];
+  const ofKev = missing.includes('kev') ? [{ exploited: [] }, { exploited: ['assumed'] }] : [{}];
+  const ofEpss = missing.includes('epss') ? [0, ...epssThresholds].map((score) => ({ scores: [score] })) : [{}];
+  return ofKev.flatMap((kev) => ofEpss.map((epss) => ({ ...kev, ...epss })));
+}
+
+/** What the policy wants whatever the missing feeds say. */
+export function decideWithoutFeeds(
+  input: PolicyInput,
+  epssThresholds: number[],
+  read: (input: PolicyInput) => FirmDecision,
+): FirmDecision {
+  const decision = read(input);
+  const others = possibleRisks(input, epssThresholds).map((risk) =>
+    read({
+      ...input,
+      sightings: mapNonEmpty(input.sightings, (finding) => ({ ...finding, risk: { ...finding.risk, ...risk } })),
+    }),
+  );
+  if (others.length === 0) return decision;
+  const agreed = agreedPart(decision, others, input, 'feed');
+  return { ...agreed, inDoubt: [agreed, decision, ...others].some(({ inDoubt }) => inDoubt) };
 }

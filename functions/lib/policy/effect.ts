@@ -1,7 +1,9 @@
 /** Compares a finding's triage with a change to it. */
 import type { Change } from '../model/change.ts';
 import type { Triage } from '../model/finding.ts';
+import { mapNonEmpty } from '../util/lists.ts';
 import { isSameDeadline } from './deadline.ts';
+import { intentsOf, shimmed, type Assessed } from './decision.ts';
 
 /** Whether a finding is still in the state that the change was decided for. */
 export function stillOpenTo(change: Change, triage: Triage): boolean {
@@ -26,4 +28,38 @@ export function shows(change: Change, triage: Triage): boolean {
       ? triage[change.of] === undefined
       : triage.status === change.back;
   return triage.comment === change.comment;
+}
+
+/** A finding's triage once a change has been made, at the time `at` if that is known. */
+export function triageAfter(change: Change, before: Triage, at?: number): Triage {
+  const triage = change.kind === 'undo' ? before : { ...before, comment: change.comment ?? before.comment };
+  const withStatus = (status: Triage['status'], dismissalReason?: string): Triage => ({
+    ...triage,
+    status,
+    statusSetAt: at,
+    dismissalReason,
+  });
+  if (change.kind === 'status') return withStatus('to-be-fixed');
+  if (change.kind === 'dismiss') return withStatus('dismissed', change.reason);
+  if (change.kind === 'withdraw') return withStatus('not-triaged');
+  if (change.kind === 'owner') return { ...triage, owner: change.owner };
+  if (change.kind === 'fixBy') return { ...triage, fixBy: change.fixBy, fixBySetAt: at };
+  if (change.kind !== 'undo') return triage;
+  return change.back ? withStatus(change.back) : { ...triage, [change.of]: undefined };
+}
+
+/** A finding as it will be once its triage actions have been performed. Its other actions remain. */
+export function afterTriage({ input, decision }: Assessed, now: number): Assessed {
+  const intents = intentsOf(decision);
+  if (intents.length === 0) return { input, decision };
+  const sightings = mapNonEmpty(input.sightings, (finding) => ({
+    ...finding,
+    triage: intents.reduce((triage, { change }) => triageAfter(change, triage, now), finding.triage),
+  }));
+  const history = [...input.history, ...intents.map((intent) => ({ ...intent, at: now, wasNew: input.isNew }))];
+  const isWithdrawn = intents.some(({ change }) => change.kind === 'withdraw');
+  return {
+    input: { ...input, sightings, history, expired: isWithdrawn ? undefined : input.expired },
+    decision: { ...decision, ...shimmed(decision.actions.filter(({ kind }) => kind !== 'triage')) },
+  };
 }

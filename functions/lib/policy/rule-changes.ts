@@ -3,7 +3,7 @@ import { type Change, hasCommented, type Intent, lastApplied } from '../model/ch
 import type { Finding, Triage } from '../model/finding.ts';
 import { describe } from './conditions.ts';
 import { deadline } from './deadline.ts';
-import type { PolicyInput, Visible } from './decision.ts';
+import type { PolicyInput, ConditionField } from './decision.ts';
 import { awaitsApproval, isUnset, statusIsFree } from './ownership.ts';
 import { whatRose } from './risk.ts';
 import type { Rule } from './rule.ts';
@@ -18,7 +18,7 @@ export interface RuleState {
   /** The triage as later rules see it. */
   triage: Triage;
   /** Fields that the policy itself is setting. The rules down to the one that sets a field may still match as if it were unset. */
-  fieldsReadAsUnset: Set<Visible>;
+  fieldsReadAsUnset: Set<ConditionField>;
   /** The policy's own deadline of a worsened finding, until a rule has given one anew. */
   movableDeadline: number | undefined;
   intents: Intent[];
@@ -105,7 +105,7 @@ function reasonFor(change: Change, { when }: Rule, finding: Finding): string {
     : describe(when);
 }
 
-export function intentsOf(rule: Rule, state: RuleState): Intent[] {
+export function intentsOfRule(rule: Rule, state: RuleState): Intent[] {
   const changes = addComment(rule, takeChanges(rule, state), state);
   return changes.map((change) => ({
     change,

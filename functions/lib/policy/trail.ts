@@ -2,15 +2,15 @@
 import { lastApplied, LINK_PREFIX, withdrawalOf } from '../model/change.ts';
 import type { Finding, TrailEntry } from '../model/finding.ts';
 import { mapNonEmpty } from '../util/lists.ts';
-import type { Decision, PolicyInput } from './decision.ts';
+import { intentsOf, type Decision, type PolicyInput } from './decision.ts';
 import { awaitsApproval, CLOCK_SLACK_MS, requestedDeadline } from './ownership.ts';
 
 export function needsTrail(
   { sightings: [{ triage }], history, expired, ticketedBy }: PolicyInput,
-  { intents }: Decision,
+  decision: Decision,
   now: number,
 ): boolean {
-  const wants = (...kinds: string[]): boolean => intents.some(({ change }) => kinds.includes(change.kind));
+  const wants = (...kinds: string[]): boolean => intentsOf(decision).some(({ change }) => kinds.includes(change.kind));
   // A person may have dismissed it anew.
   if (expired) return (triage.statusSetAt ?? Infinity) > expired.at + CLOCK_SLACK_MS;
   // A ticket's due date turns on whether its deadline waits for approval, or was set and then cleared.

@@ -36,9 +36,3 @@ export function historyAfter(history: readonly AppliedChange[], applied: Applied
     change.of === 'fixBy' ? other.change.kind === 'fixBy' : other === lastApplied(history, change.of);
   return [...history.filter((other) => !isUndone(other)), applied];
 }
-
-export function triageAfter({ of, back }: Undo, triage: Triage): Triage {
-  return back
-    ? { ...triage, status: back, statusSetAt: undefined, dismissalReason: undefined }
-    : { ...triage, [of]: undefined };
-}

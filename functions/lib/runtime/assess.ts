@@ -4,11 +4,10 @@ import { answerKey, isAboutProject, type Finding, type Question, type Sightings 
 import type { HandledScan } from '../model/progress.ts';
 import type { Project } from '../model/project.ts';
 import type { Answered, Asking } from '../model/source.ts';
-import type { PolicyInput } from '../policy/decision.ts';
-import { decideFirmly, postponed, type Assessed } from '../policy/doubt.ts';
-import { endedDismissal } from '../policy/expiry.ts';
+import type { Assessed, PolicyInput } from '../policy/decision.ts';
+import { endedDismissal } from '../policy/dismissal.ts';
+import { decideFirmly, decideWithoutFeeds, postponed } from '../policy/doubt.ts';
 import { askingConditions, questionsIn } from '../policy/questions.ts';
-import { decideWithoutFeeds } from '../policy/risk-doubt.ts';
 import { epssThresholds } from '../policy/risk.ts';
 import { needsTrail, withTrail } from '../policy/trail.ts';
 import { mapConcurrently } from '../util/concurrent.ts';

@@ -1,11 +1,10 @@
-import type { EntryName } from './text/entries.ts';
-import { type Finding, scannedBy, type Sightings } from '../model/finding.ts';
+import { scannedBy, type Finding, type Sightings } from '../model/finding.ts';
 import type { Absence, HandledScan } from '../model/progress.ts';
 import type { Ticket } from '../model/ticket.ts';
-import type { PolicyInput } from '../policy/decision.ts';
-import type { Assessed } from '../policy/doubt.ts';
+import type { Assessed, PolicyInput } from '../policy/decision.ts';
 import { isPresent } from '../util/lists.ts';
 import { storedNames } from './entries.ts';
+import type { EntryName } from './text/entries.ts';
 
 /** Where one finding of a ticket stands. `unknown` is absent without proof of a fix, or unreadable. */
 export type Member = {
