@@ -1,5 +1,8 @@
-/** Safeguards that `MODEL_MUTATION=<name>` takes out of the product, to show that the model test notices. */
-const MUTATIONS = {
+/** Safeguards that `MODEL_MUTATION=<name>` takes out of the product, to show that the tests notice. */
+import { registerHooks } from 'node:module';
+
+/** Each edit is a file, the code to replace in that file, and the replacement. */
+export const MUTATIONS = {
   claim: [
     ['functions/tickets/open/create-call.ts', 'await context.ticketStore.trySave(one.identity, claim)', 'true'],
     [
@@ -28,18 +31,31 @@ const MUTATIONS = {
   ],
 };
 
-export function mutation(name) {
+/** Returns a function from a module's path and code to the code without the safeguard. */
+export function mutator(name) {
   if (!MUTATIONS[name]) throw new Error(`MODEL_MUTATION must be one of ${Object.keys(MUTATIONS).join(', ')}.`);
-  return {
-    // Vitest keys its cache of transformed files by the plugins' names.
-    name: `mutation-${name}`,
-    enforce: 'pre',
-    transform: (code, id) =>
-      MUTATIONS[name]
-        .filter(([file]) => id.endsWith(file))
-        .reduce((source, [file, from, to]) => {
-          if (source.replace(from, to) === source) throw new Error(`${file} no longer holds ${from}.`);
-          return source.replace(from, to);
-        }, code),
-  };
+  return (path, code) =>
+    MUTATIONS[name]
+      .filter(([file]) => path.endsWith(file))
+      .reduce((source, [file, from, to]) => {
+        if (source.replace(from, to) === source) throw new Error(`${file} no longer holds ${from}.`);
+        return source.replace(from, to);
+      }, code);
+}
+
+/** For the modules that Node.js loads from now on. */
+export function removeSafeguard(name) {
+  const mutate = mutator(name);
+  registerHooks({
+    load(url, context, nextLoad) {
+      const loaded = nextLoad(url, context);
+      return url.endsWith('.ts') ? { ...loaded, source: mutate(url, String(loaded.source)) } : loaded;
+    },
+  });
+}
+
+/** The same as a plugin of Vitest, which keys its cache of transformed files by the plugins' names. */
+export function mutation(name) {
+  const mutate = mutator(name);
+  return { name: `mutation-${name}`, enforce: 'pre', transform: (code, path) => mutate(path, code) };
 }

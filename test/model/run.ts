@@ -80,7 +80,6 @@ export async function run(source, { setup, rounds }, { tally = {}, print } = {})
     await settle(machine);
     const broken = verdict(await machine.problems());
 
-    count('histories', 1);
     count('requests', exchangesOf(machine).length);
     count('faulted answers', exchangesOf(machine).filter(({ faulted }) => faulted).length);
     count('crashes', machine.scheduler.crashCount);

@@ -30,6 +30,7 @@ export function sandboxFetch(servers, invocation, onExchange) {
       throw new DOMException('The operation was aborted due to timeout', 'TimeoutError');
     }
     const text = typeof reply.body === 'string' ? reply.body : JSON.stringify(reply.body);
-    return new Response(text, { status: reply.status, headers: reply.headers });
+    // The parts of a `Response` that the product reads. A real one costs more than the sandbox's work on the request.
+    return { status: reply.status, headers: new Headers(reply.headers), body: text ? [Buffer.from(text)] : null };
   };
 }

@@ -160,7 +160,6 @@ function stepsOfCoverity({ scanner, dynamo }, facts, shared) {
 
 export const coveritySource = {
   name: 'coverity',
-  runs: 12,
   setups,
   lacks: ['lateCve'],
   steps: [

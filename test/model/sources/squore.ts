@@ -182,7 +182,6 @@ function stepsOfSquore({ scanner, events, clock }, facts, shared) {
 
 export const squoreSource = {
   name: 'squore',
-  runs: 11,
   setups,
   lacks: [...LACKED_BY_COPIES, 'findings new on a release branch'],
   steps: [step(6, 'relax', { project: oneOf(0, 0, 0, 1), finding: below(10) })],
