@@ -26,7 +26,7 @@ const FACTS: Record<string, (finding: Finding) => unknown> = {
 async function* checkHistory({ source, name }: Job, findings: Finding[]): AsyncGenerator<Check> {
   const triaged = findings.find(({ triage }) => triage.status !== 'not-triaged');
   const sample = triaged ?? findings[0];
-  const trail = sample ? await source.readTrail(sample) : [];
+  const trail = sample ? await source.readTriageHistory(sample) : [];
   if (!triaged) yield warning(`No issue in ${name} has been triaged, so what a triage history holds was not checked.`);
   else if (trail.some(({ status }) => status)) yield ok(`The triage history of finding ${triaged.id} can be read.`);
   else

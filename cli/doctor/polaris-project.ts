@@ -10,7 +10,7 @@ import { listIds, listsAny, readById } from '../../functions/lib/sources/polaris
 import { listIdsByQuery } from '../../functions/lib/sources/polaris/long-lists.ts';
 import { listOccurrenceIds } from '../../functions/lib/sources/polaris/occurrences.ts';
 import { listProjectScans } from '../../functions/lib/sources/polaris/scans.ts';
-import { readTrail } from '../../functions/lib/sources/polaris/trail.ts';
+import { readTriageHistory } from '../../functions/lib/sources/polaris/trail.ts';
 import { ServiceError, SetupError } from '../../functions/lib/util/errors.ts';
 import { groupBy, sum, unique } from '../../functions/lib/util/lists.ts';
 import { is, isIn } from '../../functions/lib/util/rsql.ts';
@@ -58,7 +58,7 @@ async function* checkFilters({ polaris, project }: PolarisJob, { id, branch }: F
 async function* checkDetails(job: PolarisJob, finding: Finding, all: Finding[]): AsyncGenerator<Check> {
   const { polaris, project, policy } = job;
   const warnings: string[] = [];
-  await readTrail(polaris, finding);
+  await readTriageHistory(polaris, finding);
   if (!(await isDetected(polaris, project, finding.id)))
     yield warning(`The detection history of finding ${finding.id} does not show it as present. ${REPORT_IT}`);
   // Only a tenant whose triage call does not select by finding needs these.

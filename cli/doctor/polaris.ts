@@ -63,7 +63,7 @@ export async function* checkPolaris(invocation: Invocation): AsyncGenerator<Chec
   const polaris = polarisOf(invocation);
   const { policy } = invocation.runtime;
   const { projects, warnings } = await discoverUnfiltered(polaris, policy);
-  yield ok(`Polaris at ${polaris.baseUrl} accepts POLARIS_API_TOKEN.`);
+  yield ok(`Polaris at ${polaris.url} accepts POLARIS_API_TOKEN.`);
   yield* warnings.map(warning);
   if (projects.length === 0) {
     const { projects: all } = await discoverUnfiltered(polaris, { ...policy, scope: WHOLE_PORTFOLIO });

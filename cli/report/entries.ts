@@ -1,11 +1,11 @@
 /** A finding with what the ledger knows of it, and the lists that the page makes of such entries. */
 import type { AppliedChange } from '../../functions/lib/model/change.ts';
-import { bySeverity, type Finding, type Sightings, SUPPRESSED } from '../../functions/lib/model/finding.ts';
-import { sourceIdOf } from '../../functions/lib/model/source-kind.ts';
+import { bySeverity, SUPPRESSED, type Finding, type Sightings } from '../../functions/lib/model/finding.ts';
+import { sourceKindOf } from '../../functions/lib/model/source-kind.ts';
 import type { Ticket } from '../../functions/lib/model/ticket.ts';
-import type { Histories } from '../../functions/lib/runtime/assess.ts';
 import { ownDismissal } from '../../functions/lib/policy/ownership.ts';
 import type { Policy } from '../../functions/lib/policy/schema.ts';
+import type { Histories } from '../../functions/lib/runtime/assess.ts';
 import { groupBy, sum } from '../../functions/lib/util/lists.ts';
 import { DAY_MS, dayOf } from '../../functions/lib/util/time.ts';
 import { deadlineWithoutGrace } from './grace.ts';
@@ -48,7 +48,7 @@ function dismissalOf({ triage, project }: Finding, history: AppliedChange[]): Di
     // The latest comment can be one that the policy posted about something else.
     const isOurs = history.some(({ change }) => change.comment === triage.comment);
     // Excluding a component in Polaris and relaxing a finding in Squore are that source's own triage.
-    const by = triage.dismissalReason === SUPPRESSED && sourceIdOf(project) === 'import' ? 'suppression' : 'triage';
+    const by = triage.dismissalReason === SUPPRESSED && sourceKindOf(project).isInLedger ? 'suppression' : 'triage';
     return { decider: { by }, at: triage.statusSetAt, comment: isOurs ? undefined : triage.comment };
   }
   const { closure, expiresAfterMs, comment } = own.change;

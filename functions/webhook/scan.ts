@@ -31,11 +31,9 @@ const BAD_BODY = problem(
   `The body must be JSON: {"application": "<name>", "project": "<name>"} or {"projectId": "<id>"}. It may add "source": ${SOURCE_IDS.join(', ')}.`,
 );
 
-/** Polaris and Coverity both call a project by a UUID. We put the source's name before Coverity's and Squore's ids. */
+/** An id can fit several sources: Polaris and Coverity both call a project by a UUID. */
 function sourcesWithId(id: string): SourceId[] {
-  if (z.guid().safeParse(id).success) return ['polaris', 'coverity'];
-  if (id.startsWith('coverity-') && z.guid().safeParse(id.slice('coverity-'.length)).success) return ['coverity'];
-  return /^squore-\d{1,15}$/.test(id) ? ['squore'] : [];
+  return SOURCE_IDS.filter((one) => sourceKindOf({ source: one }).projectId?.test(id));
 }
 
 /** Queues each project that the body names. `keep` first stores what else CI has sent, and returns warnings. */
@@ -105,7 +103,7 @@ async function saveRevision({ ledger, now }: Runtime, project: Project, details:
 
 /** An import says its own commit. Between other sources it is not known whose scan the commit is of. */
 async function saveRevisions(runtime: Runtime, projects: NonEmpty<Project>, details: Details): Promise<string[]> {
-  const scanned = projects.length > 1 ? projects.filter((project) => sourceIdOf(project) !== 'import') : projects;
+  const scanned = projects.length > 1 ? projects.filter((project) => !sourceKindOf(project).isInLedger) : projects;
   const isUnclear = scanned.length > 1 && details.commit !== undefined;
   const warnings = isUnclear
     ? ['"commit" was ignored, as several sources have this project. Name one as "source".']

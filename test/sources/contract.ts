@@ -166,7 +166,7 @@ export function sourceContract(name, start) {
         idsIn(await source.read(project, { dismissed: true })),
         idsIn(await source.read(project, { due: DUE_STATUSES })),
       ]).toEqual([ids('a'), ids('b')]);
-      const trail = await source.readTrail({ id: ids('a')[0], project, branch: project.branches[0] });
+      const trail = await source.readTriageHistory({ id: ids('a')[0], project, branch: project.branches[0] });
       expect(trail).toMatchObject([{ dismissalReason: 'intentional', comment: 'Test code.' }]);
     });
 

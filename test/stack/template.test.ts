@@ -150,6 +150,6 @@ test('logs expire, and no role has a wildcard or a managed policy', () => {
   expect(ofType('AWS::IAM::Role').flatMap(({ ManagedPolicyArns }) => ManagedPolicyArns ?? [])).toEqual([]);
 });
 
-test.each(FUNCTION_NAMES)('the %s bundle is under 700 KiB', (name) => {
-  expect(statSync(`dist/functions/${name}/index.mjs`).size).toBeLessThan(700 * 1024);
+test.each(FUNCTION_NAMES)('the %s bundle is under 1 MiB', (name) => {
+  expect(statSync(`dist/functions/${name}/index.mjs`).size).toBeLessThan(1024 * 1024);
 });

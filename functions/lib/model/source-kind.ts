@@ -1,4 +1,4 @@
-/** What differs between sources, for code that has a project and no `Source` at hand. */
+/** The words and the fixed facts of each source, for pure code. What a source does is on its `Source`. */
 
 import type { SecretName } from '../util/secrets.ts';
 
@@ -13,27 +13,32 @@ export interface SourceKind {
   /** Follows the names of its projects where there are several sources. */
   mark?: string;
   token?: SecretName;
+  /** Matches, in lower case, the ids by which CI can name one of its projects. */
+  projectId?: RegExp;
   /** People see and triage findings on pages of its own. */
   hasPages: boolean;
   /** It lists scans from before we knew of a project. What those found is not new. */
   hasPastScans: boolean;
-  /** Its projects are in the ledger, so the present state of one costs a single read. */
+  /** It has no service: its projects and scans are uploaded to the ledger. */
   isInLedger: boolean;
-  /** Its findings are read from a copy in the ledger, so the functions that write never call it. */
+  // SHIM: use `Source.isCopied`.
   isCopied?: true;
   /** Its own words for suppressing a finding, if people do that in the source itself. */
   suppressing?: { verb: string; done: string };
-  /** A finding keeps its id when its file or its package's version changes, and so can leave its ticket's group. */
+  // SHIM: use `Source.followsMoves`.
   followsMoves: boolean;
   /** It names the version that fixes each vulnerability, and not one version for the whole component. */
   hasFixVersions: boolean;
 }
+
+const UUID = String.raw`[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}`;
 
 const KINDS: Record<SourceId, SourceKind> = {
   polaris: {
     name: 'Polaris',
     title: 'Polaris',
     token: 'POLARIS_API_TOKEN',
+    projectId: new RegExp(`^${UUID}$`),
     hasPages: true,
     hasPastScans: true,
     isInLedger: false,
@@ -45,6 +50,7 @@ const KINDS: Record<SourceId, SourceKind> = {
     title: 'Coverity',
     mark: 'Coverity',
     token: 'COVERITY_API_TOKEN',
+    projectId: new RegExp(`^(coverity-)?${UUID}$`),
     hasPages: true,
     hasPastScans: false,
     isInLedger: false,
@@ -58,6 +64,7 @@ const KINDS: Record<SourceId, SourceKind> = {
     title: 'Squore',
     mark: 'Squore',
     token: 'SQUORE_API_TOKEN',
+    projectId: /^squore-\d{1,15}$/,
     hasPages: false,
     hasPastScans: false,
     isInLedger: false,
@@ -85,7 +92,7 @@ export function sourceKindOf(project: { source?: SourceId }): SourceKind {
   return KINDS[sourceIdOf(project)];
 }
 
-/** Those of some sources in which triage is written. The ledger keeps that of the others. */
+/** The titles of the sources that store triage themselves. The ledger stores the triage of the others. */
 export function titlesWithTriage(ids: SourceId[]): string[] {
   return ids.filter((id) => KINDS[id].hasPages).map((id) => KINDS[id].title);
 }

@@ -4,7 +4,7 @@ import type { ProblemKind } from './events.ts';
 import type { Extra, Finding, FixByStatus, Question, Severity, Sightings, TrailEntry } from './finding.ts';
 import type { Pass } from './messages.ts';
 import type { HandledScan } from './progress.ts';
-import type { Project, ProjectNames } from './project.ts';
+import type { Branch, Project, ProjectNames } from './project.ts';
 import type { Bookmarks, Delta, ScanList, ScanNotice } from './scan.ts';
 import type { SourceId } from './source-kind.ts';
 
@@ -12,23 +12,11 @@ import type { SourceId } from './source-kind.ts';
  * A source is made of the roles below, and code that needs one role names only that role. Every read gives its whole
  * result or throws, since an empty list must never stand for a failure. `test/sources/contract.ts` tests each source.
  */
-export interface NewSource extends ProjectLister, ScanLister, FindingReader, TriageWriter, TicketDetails {
+export interface NewSource
+  extends ProjectLister, ScanLister, FindingReader, TriageWriter, TicketDetails, Recorder, QuestionAnswerer {
   id: SourceId;
   /** How many requests may be under way at once. */
   concurrency: number;
-  /**
-   * For a source whose scans we fetch and compare ourselves: records in the ledger what has changed in a project. It is
-   * called once before each pass reads the project. Only the evaluate function may write there.
-   */
-  recordScans?(context: SourceContext, pass: Pass): Promise<void>;
-  /** Judges the policy's `standard` and `filter` conditions. Without it, they are unknown. */
-  answerQuestions?(
-    context: SourceContext,
-    questions: Question[],
-    findings: Finding[],
-    asking: Asking,
-  ): Promise<Answered>;
-  /** For the report's page. */
   figures: Figures;
 }
 
@@ -40,6 +28,7 @@ export interface Source extends NewSource {
   readDismissed(project: Project): Promise<Found>;
   readById(project: Project, ids: Iterable<string>, options?: { withText?: boolean }): Promise<Found>;
   readDelta(project: Project, scanId: string, delta: Delta, bookmarks?: Bookmarks): Promise<string[]>;
+  readTrail: TriageWriter['readTriageHistory'];
   listDetectedSince(project: Project, since: number): Promise<string[]>;
   listIds(project: Project, query: IdQuery | 'all' | 'due', bookmarks?: Bookmarks): Promise<string[]>;
 }
@@ -51,6 +40,8 @@ export interface ProjectLister {
   lookUpProjects(ids: string[], options?: { ignoresScope?: boolean }): Promise<Discovery>;
   /** The project that CI knows by these names, if it is in scope. */
   findProject(names: ProjectNames): Promise<Project | undefined>;
+  /** Its findings are read from a copy in the ledger, so the functions that write must never call its service. */
+  isCopied?: true;
 }
 
 /** Lists completed scans. A list may end once it has reached the known scans. */
@@ -82,6 +73,8 @@ export interface FindingReader {
   read(project: Project, query: FindingQuery): Promise<Found>;
   /** A read by id goes through whole lists, so one read of many findings costs less than several smaller reads. */
   readsWholeLists?: true;
+  /** A finding keeps its id when its file or its package's version changes, and so can leave its ticket's group. */
+  followsMoves?: true;
   /** Costs less than `read`. With `bookmarks`, a list that ran out of time continues in the next invocation. */
   listIds(project: Project, query: IdQuery, bookmarks?: Bookmarks): Promise<string[]>;
   /** Whether a project, or one scan of it, holds any finding. It throws if the project may not be read. */
@@ -99,7 +92,7 @@ export interface TriageWriter {
   /** For a source that records its changes in the ledger: records those of a call whose response was lost. */
   keepRecovered?(context: SourceContext, call: TriageCall, reached: Reached, sentAt: number): Promise<void>;
   /** A finding's triage history, oldest change first. */
-  readTrail(finding: Pick<Finding, 'id' | 'project' | 'branch'>): Promise<TrailEntry[]>;
+  readTriageHistory(finding: Pick<Finding, 'id' | 'project' | 'branch'>): Promise<TrailEntry[]>;
   /** The id of the user who has an address. `warn` is called when the source has just said that there is no such user. */
   findUser?(address: string, warn: (message: string) => void): Promise<string | undefined>;
 }
@@ -110,6 +103,42 @@ export interface TicketDetails {
   readExtras?(context: SourceContext, tickets: WantedExtras[][]): Promise<(finding: Finding) => Finding>;
   /** The address of the repository that the project is connected to, if any. */
   readRepository?(context: SourceContext): Promise<string | undefined>;
+}
+
+/**
+ * Copies into the ledger what a source's service cannot give on demand. The source's reads then use the copies. Each
+ * method names the one function whose IAM role may make its writes.
+ */
+export interface Recorder {
+  /** For evaluate, before each pass reads a project: stores the latest scans as snapshots, to tell what they changed. */
+  recordScans?(context: SourceContext, pass: Pass): Promise<void>;
+  /** For evaluate, before it decides on a project's findings: brings the project's labels and licences up to date. */
+  refreshProject?(context: SourceContext, readScans: () => Promise<ScanState>): Promise<void>;
+  /**
+   * For poll: stores the projects' answers to `label` and `riskFactor`, if any are missing or old. Returns the ids of the
+   * projects whose answers have changed.
+   */
+  refreshAnswers?(projects: Project[], isForced: boolean): Promise<Set<string>>;
+}
+
+/** What a pass knows of a project's scans. */
+export interface ScanState {
+  /** The latest scan of each series. */
+  latest: HandledScan[];
+  /** A person can exclude a component or change its licence without a scan, which only a full read shows. */
+  isFull: boolean;
+  /** Whether all that a branch's SCA scans have found is new. */
+  isFirstScanned(branch: Branch): boolean;
+}
+
+export interface QuestionAnswerer {
+  /** Judges the policy's conditions that only a service can, such as `filter`. Without this method they are unknown. */
+  answerQuestions?(
+    context: SourceContext,
+    questions: Question[],
+    findings: Finding[],
+    asking: Asking,
+  ): Promise<Answered>;
 }
 
 /** What a source is given for work of several steps in one project. */
@@ -178,7 +207,7 @@ export interface WantedExtras {
   include: readonly Extra[];
 }
 
-/** Of a project's default branch. */
+/** What a source counts for the report, on a project's default branch. */
 export interface Figures {
   /** By severity and triage status: of all findings, or of those with one fix-by status. */
   readCounts(project: Project, status?: FixByStatus): Promise<Count[]>;
@@ -187,7 +216,7 @@ export interface Figures {
   listUrl?: (projects: Project[], view: View) => string;
 }
 
-/** Those of a call's findings that its branch still holds, or any watched branch if that one is gone. */
+/** Reads a call's findings on the call's branch, or on all watched branches if that branch is no longer watched. */
 export async function readAgain(
   source: Pick<FindingReader, 'read'>,
   project: Project,
@@ -197,8 +226,6 @@ export async function readAgain(
   const { findings } = await source.read(branch ? { ...project, branches: [branch] } : project, { ids });
   return [...findings.values()].map(([finding]) => finding);
 }
-
-/** Figures that a source works out by itself, for the report. */
 
 export interface Count {
   severity: Severity | undefined;

@@ -7,20 +7,19 @@ import type { Project } from '../model/project.ts';
 import type { Destination, Upload } from '../model/result.ts';
 import { sourceIdOf, type SourceId } from '../model/source-kind.ts';
 import type { NewSource, Source } from '../model/source.ts';
+import { projectQuestions } from '../policy/questions.ts';
 import { sourcesOf } from '../policy/scope.ts';
 import { propertyKeysIn } from '../policy/when.ts';
-import { coveritySource, type CoveritySettings } from '../sources/coverity/source.ts';
+import type { CoveritySettings } from '../sources/coverity/api.ts';
+import { coveritySource } from '../sources/coverity/source.ts';
 import type { ImportSettings } from '../sources/import/projects.ts';
 import { recordUpload } from '../sources/import/record.ts';
 import { importSource } from '../sources/import/source.ts';
 import type { PolarisSettings } from '../sources/polaris/api.ts';
-import { withLicences } from '../sources/polaris/licences/source.ts';
 import { polarisSource } from '../sources/polaris/source.ts';
-import { snapshotSource } from '../sources/shared/snapshot-source.ts';
 import { connectSquore } from '../sources/squore/api.ts';
 import { squoreSource, type SquoreSettings } from '../sources/squore/source.ts';
 import { SetupError } from '../util/errors.ts';
-import { DAY_MS } from '../util/time.ts';
 import type { Runtime } from './runtime.ts';
 
 export interface Sources {
@@ -40,6 +39,7 @@ export function coveritySettings({ policy, secrets, gates, sleep, ledger, now, o
     setsOwners: rules.some(({ enabled, triage }) => enabled && triage?.owner !== undefined),
     storeOf: (projectId) => ledger.of(projectId),
     lastPassAt: async (projectId) => (await ledger.progress.get(projectId))?.value.savedAt,
+    lookUps: keptLookUps(ledger.owners, now),
     transport: { secrets, gate: gates.coverity, sleep, observe },
   };
 }
@@ -47,15 +47,16 @@ export function coveritySettings({ policy, secrets, gates, sleep, ledger, now, o
 export function polarisSettings({ policy, secrets, gates, sleep, ledger, now, observe }: Runtime): PolarisSettings {
   const { polaris, scope, timeZone } = policy;
   if (!polaris) throw new SetupError('This needs Polaris, and the policy has no "polaris" section.');
-  const learned = learnedAbout(ledger.learned, polaris.url, now);
-  const propertyKeys = propertyKeysIn(policy);
   return {
     ...polaris,
     scope,
     timeZone,
-    propertyKeys,
-    learned,
     now,
+    propertyKeys: propertyKeysIn(policy),
+    projectQuestions: projectQuestions(policy),
+    portfolioAnswers: ledger.portfolioAnswers,
+    storeOf: (projectId) => ledger.of(projectId),
+    learned: learnedAbout(ledger.learned, polaris.url, now),
     lookUps: keptLookUps(ledger.owners, now),
     transport: { secrets, gate: gates.polaris, sleep, observe },
   };
@@ -72,15 +73,6 @@ export function importUpload(runtime: ImportRuntime, upload: Upload, to: Destina
   return recordUpload(importSettings(runtime), upload, to);
 }
 
-function polarisWithLicences(runtime: Runtime): NewSource {
-  const { policy, ledger, now } = runtime;
-  const polaris = polarisSource(polarisSettings(runtime), async (projectId) => {
-    const kept = (await ledger.portfolioAnswers.get(projectId))?.value;
-    return kept && now() - kept.at <= DAY_MS ? kept : undefined;
-  });
-  return withLicences(polaris, policy.polaris?.licenses && snapshotSource((projectId) => ledger.of(projectId), now));
-}
-
 export function squoreSettings({ policy, secrets, gates, sleep, ledger, now, observe }: Runtime): SquoreSettings {
   const { squore, scope } = policy;
   if (!squore) throw new SetupError('This needs Squore, and the policy has no "squore" section.');
@@ -89,8 +81,8 @@ export function squoreSettings({ policy, secrets, gates, sleep, ledger, now, obs
 }
 
 const CONNECT: Record<SourceId, (runtime: Runtime) => NewSource> = {
-  polaris: polarisWithLicences,
-  coverity: (runtime) => coveritySource(coveritySettings(runtime), keptLookUps(runtime.ledger.owners, runtime.now)),
+  polaris: (runtime) => polarisSource(polarisSettings(runtime)),
+  coverity: (runtime) => coveritySource(coveritySettings(runtime)),
   squore: (runtime) => squoreSource(squoreSettings(runtime)),
   import: (runtime) => importSource(importSettings(runtime)),
 };
@@ -112,7 +104,7 @@ function turnedOff(id: SourceId): NewSource {
     hasFindings: refuse,
     isDetected: refuse,
     applyChange: refuse,
-    readTrail: refuse,
+    readTriageHistory: refuse,
     figures: { readCounts: refuse, readScanCounts: refuse },
   };
 }
@@ -121,6 +113,7 @@ function turnedOff(id: SourceId): NewSource {
 function withOldReads(source: NewSource): Source {
   return {
     ...source,
+    readTrail: (finding) => source.readTriageHistory(finding),
     readProject: (project) => source.read(project, { all: true }),
     readDue: (project, due = DUE_STATUSES) => source.read(project, { due }),
     readDueAnd: (project, ids) => source.read(project, { due: DUE_STATUSES, ids }),

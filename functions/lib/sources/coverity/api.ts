@@ -1,8 +1,9 @@
 import * as z from 'zod';
-import { type Call, createHttp, type Http, type HttpOptions, type Transport } from '../../util/http/client.ts';
-import { jsonOf } from '../../util/http/exchange.ts';
+import type { LookUps } from '../../ledger/people.ts';
 import type { SourceContext } from '../../model/source.ts';
 import type { Policy } from '../../policy/schema.ts';
+import { createHttp, type Call, type Http, type HttpOptions, type Transport } from '../../util/http/client.ts';
+import { jsonOf } from '../../util/http/exchange.ts';
 import { requiredSecret } from '../../util/secrets.ts';
 import { MINUTE_MS, SECOND_MS } from '../../util/time.ts';
 import type { ProjectStore } from '../shared/snapshot-source.ts';
@@ -17,6 +18,7 @@ export interface CoveritySettings extends NonNullable<Policy['coverity']> {
   storeOf: (projectId: string) => ProjectStore;
   /** When the last pass over a project ended, if there has been one. */
   lastPassAt: (projectId: string) => Promise<number | undefined>;
+  lookUps: LookUps;
   transport: Transport;
   now: () => number;
 }

@@ -1,5 +1,4 @@
 /** Coverity on Polaris as a `Source`. Nothing but this file's exports is used outside this folder, except by `doctor`. */
-import type { LookUps } from '../../ledger/people.ts';
 import type { Finding, TrailEntry } from '../../model/finding.ts';
 import { onDefaultBranch, type Project } from '../../model/project.ts';
 import type { FindingQuery, Found, NewSource, SourceContext } from '../../model/source.ts';
@@ -20,9 +19,10 @@ import { issueKeyOf } from './targets.ts';
 
 import pLimit, { type LimitFunction } from 'p-limit';
 
-export type { CoveritySettings };
-
-async function readTrail(coverity: Coverity, { id, project }: Pick<Finding, 'id' | 'project'>): Promise<TrailEntry[]> {
+async function readTriageHistory(
+  coverity: Coverity,
+  { id, project }: Pick<Finding, 'id' | 'project'>,
+): Promise<TrailEntry[]> {
   const store = coverity.storeOf(project.id);
   const issueKey = issueKeyOf(await coverity.readSnapshots(store, project), id);
   if (issueKey === undefined)
@@ -39,7 +39,7 @@ function inTurn(context: SourceContext, change: () => Promise<void>): Promise<vo
   return turn(change);
 }
 
-export function coveritySource(settings: CoveritySettings, lookUps: LookUps): NewSource {
+export function coveritySource(settings: CoveritySettings): NewSource {
   const coverity = connectCoverity(settings);
   const { scope, storeOf, now } = settings;
   const everywhere = { ...WHOLE_PORTFOLIO, branches: scope.branches };
@@ -84,10 +84,10 @@ export function coveritySource(settings: CoveritySettings, lookUps: LookUps): Ne
         return applyChange({ ...context, coverity }, ...what);
       }),
     keepRecovered: (context, ...what) => keepRecovered({ ...context, coverity }, ...what),
-    readTrail: (finding) => readTrail(coverity, finding),
+    readTriageHistory: (finding) => readTriageHistory(coverity, finding),
     readExtras: (context, tickets) => readLines({ ...context, coverity }, tickets),
     findUser: (address, warn) =>
-      lookUps(`${settings.url} ${address}`, async () => {
+      settings.lookUps(`${settings.url} ${address}`, async () => {
         const id = await findUser(coverity, address);
         if (!id) warn(`Coverity has no enabled user ${address}, so no finding there gets this owner. Correct "owner".`);
         return id;

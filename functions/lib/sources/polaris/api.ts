@@ -1,33 +1,33 @@
 import * as z from 'zod';
-import { createHttp, type Http, type Transport } from '../../util/http/client.ts';
 import type { Learned } from '../../ledger/learned.ts';
 import type { LookUps } from '../../ledger/people.ts';
+import type { PortfolioAnswers } from '../../ledger/sources.ts';
+import type { Question } from '../../model/finding.ts';
 import type { SourceContext } from '../../model/source.ts';
+import type { Collection } from '../../model/store.ts';
 import type { Policy } from '../../policy/schema.ts';
+import { createHttp, type Http, type Transport } from '../../util/http/client.ts';
 import { requiredSecret } from '../../util/secrets.ts';
+import type { ProjectStore } from '../shared/snapshot-source.ts';
 
-export interface PolarisSettings {
-  url: string;
-  /** Of one request, in milliseconds. */
-  timeout: number;
-  concurrency: number;
+export interface PolarisSettings extends NonNullable<Policy['polaris']> {
   scope: Policy['scope'];
   /** For dates in messages. */
   timeZone: string;
   /** In lower case: the properties of a finding that the policy asks about. */
   propertyKeys: string[];
+  /** The policy's `label` and `riskFactor` conditions, and where each project's answers to them are stored. */
+  projectQuestions: Question[];
+  portfolioAnswers: Collection<PortfolioAnswers>;
+  storeOf: (projectId: string) => ProjectStore;
   learned: Learned;
   lookUps: LookUps;
   transport: Transport;
   now: () => number;
 }
 
-export interface Polaris extends Pick<
-  PolarisSettings,
-  'timeout' | 'concurrency' | 'timeZone' | 'propertyKeys' | 'learned'
-> {
+export interface Polaris extends Omit<PolarisSettings, 'transport'> {
   http: Http;
-  baseUrl: string;
   /** Looked up once. */
   portfolioId?: string;
   /** Makes lists come in small pages and stop early, so that `doctor` can try paging on a short one. */
@@ -49,20 +49,12 @@ export const PORTFOLIOS_CALL = {
 
 const problemSchema = z.object({ title: z.string().optional(), detail: z.string().optional() });
 
-export function connectPolaris({
-  url: baseUrl,
-  timeout,
-  concurrency,
-  timeZone,
-  propertyKeys,
-  learned,
-  transport,
-}: PolarisSettings): Polaris {
+export function connectPolaris({ transport, ...settings }: PolarisSettings): Polaris {
   const http: Http = createHttp({
     service: 'Polaris',
-    baseUrl,
+    baseUrl: settings.url,
     addressHint: 'Set polaris.url to the address of Polaris itself, without a path.',
-    timeoutMs: timeout,
+    timeoutMs: settings.timeout,
     ...transport,
     tokenName: 'POLARIS_API_TOKEN',
     async credentials() {
@@ -76,5 +68,5 @@ export function connectPolaris({
       return { words: problem?.detail ?? problem?.title };
     },
   });
-  return { http, baseUrl, timeout, concurrency, timeZone, propertyKeys, learned };
+  return { ...settings, http };
 }

@@ -101,7 +101,7 @@ export async function readFindings(
 ): Promise<Found> {
   const texts = withText ? new Map<string, string>() : undefined;
   const rows = await onBranches(project, queries, (branch, query) =>
-    readRows(polaris, { baseUrl: polaris.baseUrl, project, branch, texts, propertyKeys: polaris.propertyKeys }, query),
+    readRows(polaris, { baseUrl: polaris.url, project, branch, texts, propertyKeys: polaris.propertyKeys }, query),
   );
   const unreadable = rows.filter((row) => 'why' in row);
   const findings = groupBy(

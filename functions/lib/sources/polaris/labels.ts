@@ -1,18 +1,23 @@
-/** Reads labels and risk factors for many projects at once. */
+/** Answers `label` and `riskFactor` for many projects at once, and stores the answers in the ledger. */
 
 import * as z from 'zod';
+import { isDeepStrictEqual } from 'node:util';
+import type { PortfolioAnswers } from '../../ledger/sources.ts';
+import { answerKey, riskText, type Question } from '../../model/finding.ts';
 import type { Project } from '../../model/project.ts';
-import { answerKey, type Question, riskText } from '../../model/finding.ts';
 import { mapConcurrently } from '../../util/concurrent.ts';
 import { isPermanent, OutOfTime, RetryLater, ServiceError } from '../../util/errors.ts';
 import { unique } from '../../util/lists.ts';
 import { filter, is } from '../../util/rsql.ts';
 import { sameText } from '../../util/text.ts';
-import type { Polaris } from './api.ts';
+import { DAY_MS } from '../../util/time.ts';
+import type { Polaris, PolarisContext } from './api.ts';
 import { readAll } from './paging.ts';
 import { listResources, portfolioId } from './portfolio.ts';
 
 const MAX_NAMES = 20;
+/** Stored answers are trusted for this long, and are read again after half of that time. */
+const TRUSTED_MS = DAY_MS;
 
 const named = z.object({ id: z.string(), name: z.string() });
 const labelledSchema = z.object({ id: z.string(), labelIds: z.array(z.string()).nullish() });
@@ -163,4 +168,39 @@ export async function askPortfolio(
     }
     return { answers, failures: unique(failures) };
   };
+}
+
+export async function refreshAnswers(polaris: Polaris, projects: Project[], isForced: boolean): Promise<Set<string>> {
+  const { projectQuestions, portfolioAnswers } = polaris;
+  if (projectQuestions.length === 0 || projects.length === 0) return new Set();
+  const items = await portfolioAnswers.getMany(projects.map(({ id }) => id));
+  const stored = new Map(items.map(({ key, value }) => [key, value]));
+  const at = polaris.now();
+  const isOld = isForced || projects.some(({ id }) => at - (stored.get(id)?.at ?? -Infinity) >= TRUSTED_MS / 2);
+  const due = projectQuestions.filter((one) => isOld || items.some(({ value }) => !(answerKey(one) in value.answers)));
+  if (due.length === 0) return new Set();
+
+  const answersFor = await askPortfolio(polaris, due, projects);
+  const updates = projects.map((project): [string, PortfolioAnswers] => {
+    const { answers, failures } = answersFor(project);
+    const before = isOld ? undefined : stored.get(project.id);
+    return [project.id, { at: before?.at ?? at, answers: { ...before?.answers, ...answers }, failures }];
+  });
+  await portfolioAnswers.putMany(updates.filter(([id, next]) => !isDeepStrictEqual(next, stored.get(id))));
+  const hasChanged = ([id, { answers }]: [string, PortfolioAnswers]): boolean =>
+    stored.has(id) && Object.entries(answers).some(([key, answer]) => stored.get(id)?.answers[key] !== answer);
+  return new Set(updates.filter(hasChanged).map(([id]) => id));
+}
+
+/** Undefined if the project has no stored answers that are still trusted. */
+export async function storedAnswers({ polaris, project }: PolarisContext): Promise<PortfolioAnswers | undefined> {
+  const stored = (await polaris.portfolioAnswers.get(project.id))?.value;
+  return stored && polaris.now() - stored.at <= TRUSTED_MS ? stored : undefined;
+}
+
+/** For a project that CI has announced before any poll has seen it. */
+export async function ensureAnswers(context: PolarisContext): Promise<void> {
+  const { polaris, project } = context;
+  if (polaris.projectQuestions.length > 0 && !(await storedAnswers(context)))
+    await refreshAnswers(polaris, [project], false);
 }

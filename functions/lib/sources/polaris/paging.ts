@@ -27,7 +27,7 @@ export interface Listing<T> {
 const PAGE_SIZES = { cursor: 500, offset: 100 };
 const READ_ATTEMPTS = 3;
 
-const pageSchema = z.object({
+export const pageSchema = z.object({
   _items: z.array(z.unknown()).nullish(),
   _collection: z.object({ itemCount: z.number().optional() }).optional(),
 });

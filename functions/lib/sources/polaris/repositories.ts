@@ -6,14 +6,11 @@ import { createCache } from '../../util/cache.ts';
 import { messageOf } from '../../util/errors.ts';
 import { HOUR_MS } from '../../util/time.ts';
 import type { Polaris } from './api.ts';
+import { pageSchema } from './paging.ts';
 
 const PAGE_SIZE = 100;
 
 const rowSchema = z.object({ projectId: z.string(), repositoryUrl: z.string(), scmProvider: z.string().nullish() });
-const pageSchema = z.object({
-  _items: z.array(z.unknown()).nullish(),
-  _collection: z.object({ itemCount: z.number().optional() }).optional(),
-});
 
 interface Page {
   byProject: Map<string, string | undefined>;
@@ -51,11 +48,8 @@ async function readPage(polaris: Polaris, context: SourceContext, filter: string
 }
 
 /** One page serves all projects for an hour. Only a project that a longer list may hide is asked about by itself. */
-export function repositoryReader(
-  polaris: Polaris,
-  now: () => number,
-): (context: SourceContext) => Promise<string | undefined> {
-  const cached = createCache<Page>(HOUR_MS, now);
+export function repositoryReader(polaris: Polaris): (context: SourceContext) => Promise<string | undefined> {
+  const cached = createCache<Page>(HOUR_MS, polaris.now);
   return async (context) => {
     const { id } = context.project;
     const read = (filter?: string): Promise<Page> => cached(filter ?? '', () => readPage(polaris, context, filter));

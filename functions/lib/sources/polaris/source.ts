@@ -1,6 +1,7 @@
 /** Polaris as a `Source`. Nothing but this file's exports is used outside this folder, except by `doctor`. */
 import type { NewSource } from '../../model/source.ts';
 import { WHOLE_PORTFOLIO } from '../../policy/scope.ts';
+import { snapshotSource } from '../shared/snapshot-source.ts';
 import { connectPolaris, type PolarisSettings } from './api.ts';
 import { applyChange } from './apply.ts';
 import { readCounts, readScanCounts } from './counts.ts';
@@ -8,22 +9,23 @@ import { isDetected } from './detection.ts';
 import { readByQuery } from './due.ts';
 import { readExtras } from './extras.ts';
 import { listsAny } from './findings.ts';
-import { answerAll, type KeptAnswers } from './kept-answers.ts';
+import { answerAll } from './kept-answers.ts';
+import { ensureAnswers, refreshAnswers } from './labels.ts';
+import { recordLicences } from './licences/record.ts';
+import { withLicences } from './licences/source.ts';
 import { listIdsByQuery } from './long-lists.ts';
 import { listUrl } from './pages.ts';
 import { discoverProjects, discoverUnfiltered, findProject, lookUpProjects } from './portfolio.ts';
 import { repositoryReader } from './repositories.ts';
 import { listPortfolioScans, listProjectScans } from './scans.ts';
-import { readTrail } from './trail.ts';
+import { readTriageHistory } from './trail.ts';
 import { findUser } from './users.ts';
 
-export type { PolarisSettings };
-
-export function polarisSource(settings: PolarisSettings, keptAnswers: KeptAnswers): NewSource {
+export function polarisSource(settings: PolarisSettings): NewSource {
   const polaris = connectPolaris(settings);
-  const { scope } = settings;
+  const { scope, licenses, storeOf, now } = settings;
   const everywhere = { ...WHOLE_PORTFOLIO, branches: scope.branches };
-  return {
+  const own: NewSource = {
     id: 'polaris',
     concurrency: settings.concurrency,
 
@@ -41,11 +43,17 @@ export function polarisSource(settings: PolarisSettings, keptAnswers: KeptAnswer
     isDetected: (project, id) => isDetected(polaris, project, id),
 
     applyChange: (context, call, reached) => applyChange({ ...context, polaris }, call, reached),
-    readTrail: (finding) => readTrail(polaris, finding),
+    readTriageHistory: (finding) => readTriageHistory(polaris, finding),
 
-    answerQuestions: (context, ...asked) => answerAll({ ...context, polaris }, keptAnswers, asked),
+    async refreshProject(context, readScans) {
+      await ensureAnswers({ ...context, polaris });
+      await recordLicences({ ...context, polaris }, readScans);
+    },
+    refreshAnswers: (projects, isForced) => refreshAnswers(polaris, projects, isForced),
+
+    answerQuestions: (context, ...asked) => answerAll({ ...context, polaris }, ...asked),
     readExtras: (context, tickets) => readExtras({ ...context, polaris }, tickets),
-    readRepository: repositoryReader(polaris, settings.now),
+    readRepository: repositoryReader(polaris),
     findUser: (address, warn) =>
       settings.lookUps(`${settings.url} ${address}`, async () => {
         const id = await findUser(polaris, address);
@@ -58,4 +66,5 @@ export function polarisSource(settings: PolarisSettings, keptAnswers: KeptAnswer
       listUrl: (projects, view) => listUrl(settings.url, projects, view),
     },
   };
+  return withLicences(own, licenses && snapshotSource(storeOf, now));
 }

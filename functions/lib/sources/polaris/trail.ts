@@ -54,7 +54,7 @@ function entriesOf(oldestFirst: Transaction[]): TrailEntry[] {
 }
 
 /** Every change to a finding's triage, oldest first. */
-export async function readTrail(
+export async function readTriageHistory(
   polaris: Polaris,
   finding: Pick<Finding, 'id' | 'project' | 'branch'>,
 ): Promise<TrailEntry[]> {

@@ -112,7 +112,7 @@ export function snapshotSource(
       for (const id of await keepChange(storeOf(project.id).keptTriage, unsuppressed, call.change, now()))
         reached.set(id, {});
     },
-    readTrail: async ({ id, project }) => (await storeOf(project.id).keptTriage.get(id))?.value ?? [],
+    readTriageHistory: async ({ id, project }) => (await storeOf(project.id).keptTriage.get(id))?.value ?? [],
 
     figures: {
       async readCounts(project, status) {

@@ -19,7 +19,7 @@ import { hasOpenCount, isRelaxed } from './findings.ts';
 import { analysedAt, isUnfinished, lookUpRows, markerKey, markerOf, type Marker } from './projects.ts';
 import { positionOf, resultsOf } from './results.ts';
 
-export interface Recorder {
+export interface RecordSettings {
   get: Get;
   policy: SquorePolicy;
   reads: Collection<SquoreRead>;
@@ -51,7 +51,7 @@ async function showsAnalysis(
 
 /** `isSurelyOld`: the list of projects shows that there has been no analysis since the last read. */
 async function recordTools(
-  { policy, storeOf, now }: Recorder,
+  { policy, storeOf, now }: RecordSettings,
   context: SourceContext,
   { project, branch, rows }: Analysis,
   { analysis, isSurelyOld }: { analysis: string; isSurelyOld: boolean },
@@ -104,8 +104,8 @@ function looksUnchanged(get: Get, { rootId, openCount }: SquoreRead): Promise<bo
 }
 
 /** Reads the findings whole after an analysis, when their number has changed, and once a day. */
-export async function recordAnalysis(recorder: Recorder, context: SourceContext, pass: Pass): Promise<void> {
-  const { get, policy, reads, now } = recorder;
+export async function recordAnalysis(site: RecordSettings, context: SourceContext, pass: Pass): Promise<void> {
+  const { get, policy, reads, now } = site;
   const { id, branches } = context.project;
   const [[row], stored] = await Promise.all([lookUpRows(get, [id]), reads.get(id)]);
   if (!row) return;
@@ -126,7 +126,7 @@ export async function recordAnalysis(recorder: Recorder, context: SourceContext,
   const marker = markerOf(project);
   const analysis = nameAnalysis(marker, branch.id, last);
   if (branches.some((watched) => watched.id === branch.id))
-    await recordTools(recorder, context, read, { analysis, isSurelyOld: isAsLast(marker) && !!marker.analysisTime });
+    await recordTools(site, context, read, { analysis, isSurelyOld: isAsLast(marker) && !!marker.analysisTime });
   else
     context.warn(
       `Squore gives the findings of the branch "${branch.name}", which is not watched. To read them, list it in scope.branches.`,

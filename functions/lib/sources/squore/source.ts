@@ -17,9 +17,9 @@ import {
   readProjectRows,
   type ProjectRow,
 } from './projects.ts';
-import { recordAnalysis, type Recorder } from './record.ts';
+import { recordAnalysis, type RecordSettings } from './record.ts';
 
-export interface SquoreSettings extends Recorder {
+export interface SquoreSettings extends RecordSettings {
   scope: Policy['scope'];
 }
 
@@ -37,6 +37,8 @@ export function squoreSource(settings: SquoreSettings): NewSource {
   return {
     ...snapshotSource(storeOf, now),
     id: 'squore',
+    isCopied: true,
+    followsMoves: true,
     listProjects: async () => discovery(await rowsInScope()),
     lookUpProjects: async (ids, { ignoresScope = false } = {}) =>
       discovery((await lookUpRows(get, ids)).filter((row) => ignoresScope || isInScope(row))),

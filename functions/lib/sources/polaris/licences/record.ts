@@ -3,33 +3,18 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Series } from '../../../ledger/sources.ts';
 import { LICENCE_TOOL } from '../../../model/licence.ts';
-import type { HandledScan } from '../../../model/progress.ts';
 import type { Branch } from '../../../model/project.ts';
 import type { Entry } from '../../../model/result.ts';
+import type { ScanState } from '../../../model/source.ts';
 import type { LicencePolicy } from '../../../policy/licences.ts';
 import { mayConcernOneItem } from '../../../util/errors.ts';
 import { plural, shortHash } from '../../../util/text.ts';
-import { recordScan, type SnapshotStore } from '../../shared/snapshots.ts';
+import { recordScan } from '../../shared/snapshots.ts';
 import type { PolarisContext } from '../api.ts';
 import { readComponents, type Components } from './components.ts';
 import { nextEntries, RULES } from './entries.ts';
 
-export interface LicenceContext extends PolarisContext {
-  policy: LicencePolicy;
-  store: SnapshotStore;
-  now: () => number;
-}
-
-export interface Occasion {
-  /** The latest scan of each series. */
-  latest: HandledScan[];
-  /** A person can exclude a component or change its licence without a scan, which only reading again shows. */
-  isFull: boolean;
-  /** Whether all that a branch's SCA scans have found is new. */
-  isFirstScanned(branch: Branch): boolean;
-}
-
-function reportGaps(context: LicenceContext, branch: Branch, read: Components, previous: Entry[]): void {
+function reportGaps(context: PolarisContext, branch: Branch, read: Components, previous: Entry[]): void {
   const { components, unreadable } = read;
   const unclear = components.filter(({ terms }) => !terms);
   const [first] = unclear;
@@ -46,7 +31,7 @@ function reportGaps(context: LicenceContext, branch: Branch, read: Components, p
     );
 }
 
-async function tryToRead(context: LicenceContext, branch: Branch, previous: Entry[]): Promise<Components | undefined> {
+async function tryToRead(context: PolarisContext, branch: Branch, previous: Entry[]): Promise<Components | undefined> {
   try {
     const read = await readComponents(context.polaris, { projectId: context.project.id, branchId: branch.id });
     reportGaps(context, branch, read, previous);
@@ -67,24 +52,26 @@ function asStored(entries: Entry[]): unknown {
 }
 
 async function recordBranch(
-  context: LicenceContext,
-  occasion: Occasion,
+  context: PolarisContext,
+  policy: LicencePolicy,
+  state: ScanState,
   branch: Branch,
   series: Series | undefined,
 ): Promise<void> {
-  const { project, policy, store, now } = context;
-  const scans = occasion.latest.filter(({ tool, branchId }) => tool === 'sca' && branchId === branch.id);
+  const { polaris, project } = context;
+  const store = polaris.storeOf(project.id);
+  const scans = state.latest.filter(({ tool, branchId }) => tool === 'sca' && branchId === branch.id);
   if (scans.length === 0) return;
   const last = series?.scans.at(-1);
   const [lastScans, lastPolicy] = last?.digest.split(' ') ?? [];
   const scansHash = shortHash(scans.map(({ id }) => id).toSorted(), 12);
   const policyHash = shortHash([JSON.stringify(policy)], 12);
   const [isNewScan, isSamePolicy] = [scansHash !== lastScans, policyHash === lastPolicy];
-  if (!occasion.isFull && !isNewScan && isSamePolicy) return;
+  if (!state.isFull && !isNewScan && isSamePolicy) return;
 
   context.checkTime();
   const previous = (series && (await store.snapshots.get(series.snapshot)))?.entries ?? [];
-  const isBacklog = series ? !isNewScan && !isSamePolicy : !occasion.isFirstScanned(branch);
+  const isBacklog = series ? !isNewScan && !isSamePolicy : !state.isFirstScanned(branch);
   const read = await tryToRead(context, branch, previous);
   // An empty first snapshot stands in for a failed one, so that what is new now still is when it can be read.
   if (!read && (series || isBacklog)) return;
@@ -110,13 +97,18 @@ async function recordBranch(
         ' ',
       ),
     },
-    now,
+    polaris.now,
   );
 }
 
-/** Brings the snapshot of each watched branch up to date. One that cannot be read stays as it is, and holds up nothing else. */
-export async function recordLicences(context: LicenceContext, occasion: Occasion): Promise<void> {
-  const stored = await context.store.series.list();
-  for (const branch of context.project.branches)
-    await recordBranch(context, occasion, branch, stored.find(({ value }) => value.branchId === branch.id)?.value);
+/** Brings the snapshot of each watched branch up to date. A branch that cannot be read holds up no other. */
+export async function recordLicences(context: PolarisContext, readScans: () => Promise<ScanState>): Promise<void> {
+  const { polaris, project } = context;
+  if (!polaris.licenses || project.branches.length === 0) return;
+  const state = await readScans();
+  const stored = await polaris.storeOf(project.id).series.list();
+  for (const branch of project.branches) {
+    const series = stored.find(({ value }) => value.branchId === branch.id)?.value;
+    await recordBranch(context, polaris.licenses, state, branch, series);
+  }
 }

@@ -58,7 +58,8 @@ export function withLicences(polaris: NewSource, kept: Kept | undefined): NewSou
       const own = ownOf(call.ids);
       if (own.length > 0) await polaris.applyChange(context, { ...call, ids: own }, reached);
     },
-    readTrail: async (finding) => (await (isLicenceId(finding.id) ? kept : polaris)?.readTrail(finding)) ?? [],
+    readTriageHistory: async (finding) =>
+      (await (isLicenceId(finding.id) ? kept : polaris)?.readTriageHistory(finding)) ?? [],
 
     figures: {
       ...figures,
