@@ -1,4 +1,5 @@
 /** The sources of the fault test, the histories that a seed draws for each, and what must happen in those histories. */
+import assert from 'node:assert/strict';
 import * as fc from 'fast-check';
 import { historiesOf } from './histories.ts';
 import { run } from './run.ts';
@@ -36,11 +37,16 @@ export const brokenBy = (source, history, options) => run(source, history, optio
 
 /** The smallest history that fast-check can make of a failing one, and that still fails. */
 export async function shrink(source, seed, index) {
-  const holds = fc.property(
-    fc.noBias(historiesOf(source)),
-    async (history) => (await brokenBy(source, history)).length === 0,
+  let smallest;
+  const holds = fc.property(fc.noBias(historiesOf(source)), async (history) => {
+    const isBroken = (await brokenBy(source, history)).length > 0;
+    if (isBroken) smallest = history;
+    return !isBroken;
+  });
+  await assert.rejects(
+    fc.assert(holds, { seed, path: String(index), numRuns: 1 }),
+    /Property failed/,
+    'Only a failing history shrinks.',
   );
-  const { counterexample } = await fc.check(holds, { seed, path: String(index), numRuns: 1 });
-  if (!counterexample) throw new Error('Only a failing history shrinks.');
-  return counterexample[0];
+  return smallest;
 }
