@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { checkFilterKeys } from '../cli/doctor/filter-keys.ts';
+import { checkFilterKeys } from '../cli/doctor/setup.ts';
 import { previewLines } from '../cli/output/digest-preview.ts';
 import { jiraProjectOf, jiraSiteOf, polarisSiteOf } from '../cli/pasted-address.ts';
 import { policyWarnings } from '../cli/policy-warnings.ts';

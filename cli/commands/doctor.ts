@@ -1,26 +1,28 @@
 import { existsSync, writeFileSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
-import type { Observer } from '../../functions/lib/util/http/client.ts';
-import type { Invocation } from '../../functions/lib/runtime/job.ts';
 import { allChannels } from '../../functions/lib/policy/digest.ts';
 import { loadPolicy } from '../../functions/lib/policy/load.ts';
 import { feedsOf } from '../../functions/lib/policy/risk.ts';
+import type { Invocation } from '../../functions/lib/runtime/job.ts';
 import { messageOf, SetupError } from '../../functions/lib/util/errors.ts';
+import type { Observer } from '../../functions/lib/util/http/client.ts';
 import { groupBy } from '../../functions/lib/util/lists.ts';
 import { oneLine } from '../../functions/lib/util/text.ts';
-import { type JiraConnection, openJiraConnection } from '../../functions/tickets/context.ts';
+import { openJiraConnection, type JiraConnection } from '../../functions/tickets/context.ts';
 import { ask } from '../ask.ts';
-import { type Check, collect, independently, warning } from '../doctor/check.ts';
-import { watchClocks } from '../doctor/clock.ts';
-import { checkCodeOwners } from '../doctor/conditions.ts';
+import { collect, independently, warning, type Check } from '../doctor/check.ts';
 import { checkCoverity } from '../doctor/coverity.ts';
-import { checkChannel } from '../doctor/digest.ts';
-import { checkFeed } from '../doctor/feeds.ts';
-import { checkFilterKeys } from '../doctor/filter-keys.ts';
-import { checkImports } from '../doctor/imports.ts';
 import { checkJira } from '../doctor/jira.ts';
 import { checkDirectory, checkOwners, type Members } from '../doctor/people.ts';
 import { checkPolaris } from '../doctor/polaris.ts';
+import {
+  checkChannel,
+  checkCodeOwners,
+  checkFeed,
+  checkFilterKeys,
+  checkImports,
+  watchClocks,
+} from '../doctor/setup.ts';
 import { recordShapes } from '../doctor/shapes.ts';
 import { checkSquore } from '../doctor/squore.ts';
 import { checkTestTicket, checkTriage, describeTrial, prepareTrial } from '../doctor/write.ts';
@@ -29,7 +31,8 @@ import { print, printJson, styled } from '../output/terminal.ts';
 import { policyWarnings } from '../policy-warnings.ts';
 import { readOnlyInvocation } from '../read-only.ts';
 import { withLedger } from './ledger.ts';
-import { type CommonOptions, type ExitCode, findingIdIn, UsageError } from './options.ts';
+import { findingIdIn, UsageError, type CommonOptions, type ExitCode } from './options.ts';
+
 import manifest from '../../package.json' with { type: 'json' };
 
 interface DoctorOptions extends CommonOptions {

@@ -8,7 +8,7 @@ import { hasSeveralSources } from '../../functions/lib/policy/scope.ts';
 import { CredentialsError, messageOf } from '../../functions/lib/util/errors.ts';
 import { optionalSecret } from '../../functions/lib/util/secrets.ts';
 import { formatDuration, MINUTE_MS } from '../../functions/lib/util/time.ts';
-import { routesOf } from '../../functions/webhook/receive.ts';
+import { routesOf } from '../../functions/webhook/handler.ts';
 import { stopAtInterrupt } from '../interrupt.ts';
 import { type Health, watchHealth } from '../local/health.ts';
 import { type Host, startHost } from '../local/host.ts';

@@ -1,19 +1,18 @@
 import type { Finding } from '../../functions/lib/model/finding.ts';
 import type { Project } from '../../functions/lib/model/project.ts';
-import { type Invocation, type Job, jobFor } from '../../functions/lib/runtime/job.ts';
-import { coveritySettings } from '../../functions/lib/runtime/sources.ts';
 import { WHOLE_PORTFOLIO } from '../../functions/lib/policy/scope.ts';
+import { jobFor, type Invocation, type Job } from '../../functions/lib/runtime/job.ts';
+import { coveritySettings } from '../../functions/lib/runtime/sources.ts';
 import { connectCoverity, type Coverity } from '../../functions/lib/sources/coverity/api.ts';
-import { readEvents } from '../../functions/lib/sources/coverity/events.ts';
+import { readEvents, readOwners } from '../../functions/lib/sources/coverity/findings.ts';
 import { isMissingBranch, probe } from '../../functions/lib/sources/coverity/issues.ts';
-import { readOwners } from '../../functions/lib/sources/coverity/owners.ts';
 import { listProjects } from '../../functions/lib/sources/coverity/projects.ts';
-import { listLatestRuns } from '../../functions/lib/sources/coverity/runs.ts';
+import { listLatestRuns } from '../../functions/lib/sources/coverity/record.ts';
 import { mapConcurrently } from '../../functions/lib/util/concurrent.ts';
 import { RetryLater, ServiceError } from '../../functions/lib/util/errors.ts';
 import { groupBy } from '../../functions/lib/util/lists.ts';
 import { plural } from '../../functions/lib/util/text.ts';
-import { type Check, emptyScope, failed, independently, namesOf, ok, REPORT_IT, warning } from './check.ts';
+import { emptyScope, failed, independently, namesOf, ok, REPORT_IT, warning, type Check } from './check.ts';
 
 /** Rules and deadlines go by these, and no recorded answer shows their shape. */
 const FACTS: Record<string, (finding: Finding) => unknown> = {

@@ -1,23 +1,91 @@
-/** Makes every kind of read that a pass makes in a project, and compares the answers with each other. */
-import { DUE_STATUSES, EXTRAS, FIX_BY_STATUSES, type Finding } from '../../functions/lib/model/finding.ts';
+/** Makes every kind of read that a pass makes in a Polaris project, and compares the responses with each other. */
+
+import { planScans } from '../../functions/evaluate/scans.ts';
+import {
+  answerKey,
+  DUE_STATUSES,
+  EXTRAS,
+  FIX_BY_STATUSES,
+  isAboutProject,
+  type Finding,
+  type Sightings,
+} from '../../functions/lib/model/finding.ts';
+import type { Project } from '../../functions/lib/model/project.ts';
 import type { Scan } from '../../functions/lib/model/scan.ts';
+import { askingConditions, questionsIn } from '../../functions/lib/policy/questions.ts';
 import { stillIncluded } from '../../functions/lib/policy/ticket.ts';
+import { propertyKeysIn } from '../../functions/lib/policy/when.ts';
+import { askSource } from '../../functions/lib/runtime/assess.ts';
+import { jobFor, type Invocation, type Job } from '../../functions/lib/runtime/job.ts';
+import { polarisSettings } from '../../functions/lib/runtime/sources.ts';
+import { connectPolaris, type Polaris } from '../../functions/lib/sources/polaris/api.ts';
 import { readCounts, readScanCounts } from '../../functions/lib/sources/polaris/counts.ts';
-import { isDetected } from '../../functions/lib/sources/polaris/detection.ts';
-import { readByQuery } from '../../functions/lib/sources/polaris/due.ts';
-import { readExtras } from '../../functions/lib/sources/polaris/extras.ts';
-import { listIds, listsAny, readById } from '../../functions/lib/sources/polaris/findings.ts';
-import { listIdsByQuery } from '../../functions/lib/sources/polaris/long-lists.ts';
+import {
+  listIds,
+  listIdsByQuery,
+  listsAny,
+  readById,
+  readByQuery,
+} from '../../functions/lib/sources/polaris/findings.ts';
+import { isDetected, readTriageHistory } from '../../functions/lib/sources/polaris/history.ts';
 import { listOccurrenceIds } from '../../functions/lib/sources/polaris/occurrences.ts';
 import { listProjectScans } from '../../functions/lib/sources/polaris/scans.ts';
-import { readTriageHistory } from '../../functions/lib/sources/polaris/trail.ts';
+import { findStandard, MAX_TAXA_IN_FILTER, taxaBelow } from '../../functions/lib/sources/polaris/taxonomies.ts';
+import { readExtras } from '../../functions/lib/sources/polaris/ticket-details.ts';
 import { ServiceError, SetupError } from '../../functions/lib/util/errors.ts';
 import { groupBy, sum, unique } from '../../functions/lib/util/lists.ts';
 import { is, isIn } from '../../functions/lib/util/rsql.ts';
 import { collect, failed, independently, ok, REPORT_IT, warning, type Check } from './check.ts';
-import { checkProperties } from './conditions.ts';
-import type { PolarisJob } from './polaris-job.ts';
-import { checkQuestions } from './questions.ts';
+
+// `doctor` checks what is assumed of Polaris itself, so it alone uses the client behind the source.
+
+export interface PolarisJob extends Job {
+  polaris: Polaris;
+}
+
+export function polarisOf({ runtime }: Invocation): Polaris {
+  return connectPolaris(polarisSettings(runtime));
+}
+
+export function polarisJob(invocation: Invocation, project: Project): PolarisJob {
+  return { ...jobFor(invocation, project), polaris: polarisOf(invocation) };
+}
+
+/** Tries the policy's `standard` and `filter` conditions on one project. */
+export async function* checkQuestions(job: PolarisJob, scans: Scan[], found: Sightings[]): AsyncGenerator<Check> {
+  const questions = askingConditions(job.policy)
+    .flatMap((when) => questionsIn(when))
+    .filter((question) => !isAboutProject(question));
+  if (questions.length === 0) return;
+  const findings = found.flat();
+  const latestScans = Object.values(planScans(job.project, scans, undefined).next.latest);
+  const { withAnswers, failures } = await askSource(job, questions, findings, { isWhole: true, latestScans });
+  yield* failures.map(failed);
+  const answered = found.flatMap(withAnswers);
+  for (const question of questions) {
+    if (answered.every(({ answers }) => answers?.[answerKey(question)] === null))
+      yield warning(
+        `No finding in ${job.name} has what ${question.text} asks about. Check the name of its branch or property.`,
+      );
+  }
+  if (failures.length > 0) return;
+  for (const { text } of questions.filter(({ kind }) => kind === 'standard')) {
+    const ids = await findStandard(job.polaris, text);
+    if (ids.length + (await taxaBelow(job.polaris, ids)).length > MAX_TAXA_IN_FILTER)
+      yield warning(
+        `"${text}" has too many categories to name in a filter, so it is assumed that Polaris's "type:in-taxon" covers them. Check in "plan" that its rule matches.`,
+      );
+  }
+  yield ok(`Polaris answers every "standard" and "filter" in ${job.name}.`);
+}
+
+export function checkProperties({ policy, name }: PolarisJob, findings: Finding[]): Check[] {
+  return propertyKeysIn(policy).map((key) =>
+    findings.some(({ properties }) => properties?.has(key))
+      ? ok(`Findings in ${name} have the property "${key}".`)
+      : warning(`No finding in ${name} has the property "${key}". "plan" looks for it in every project.`),
+  );
+}
 
 export const SMALL_PAGES = { pageSize: 10, rows: 25 };
 

@@ -1,14 +1,13 @@
 import type { Project } from '../../functions/lib/model/project.ts';
+import { inScope } from '../../functions/lib/policy/scope.ts';
 import type { Invocation } from '../../functions/lib/runtime/job.ts';
 import { squoreSettings } from '../../functions/lib/runtime/sources.ts';
-import { inScope } from '../../functions/lib/policy/scope.ts';
-import { readAnalysis } from '../../functions/lib/sources/squore/analysis.ts';
-import { isRelaxed } from '../../functions/lib/sources/squore/findings.ts';
-import { projectOf, type ProjectRow, readProjectRows } from '../../functions/lib/sources/squore/projects.ts';
+import { isRelaxed, readAnalysis } from '../../functions/lib/sources/squore/findings.ts';
+import { projectOf, readProjectRows, type ProjectRow } from '../../functions/lib/sources/squore/projects.ts';
 import { resultsOf } from '../../functions/lib/sources/squore/results.ts';
 import type { SquoreSettings } from '../../functions/lib/sources/squore/source.ts';
 import { plural } from '../../functions/lib/util/text.ts';
-import { type Check, collect, emptyScope, failed, namesOf, ok, warning } from './check.ts';
+import { collect, emptyScope, failed, namesOf, ok, warning, type Check } from './check.ts';
 
 /** Each takes as many requests as a pass does after an analysis. */
 const MAX_PROJECTS_READ = 3;

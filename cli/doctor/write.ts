@@ -15,7 +15,7 @@ import { type Invocation, type Job, jobFor } from '../../functions/lib/runtime/j
 import type { Policy } from '../../functions/lib/policy/schema.ts';
 import { resolveTicket, type TicketRequest } from '../../functions/lib/policy/ticket.ts';
 import { applyChange } from '../../functions/lib/sources/polaris/apply.ts';
-import { UNTRIAGED } from '../../functions/lib/sources/polaris/guards.ts';
+import { UNTRIAGED } from '../../functions/lib/sources/polaris/triage.ts';
 import { mapConcurrently } from '../../functions/lib/util/concurrent.ts';
 import { isPermanent, messageOf } from '../../functions/lib/util/errors.ts';
 import { createHalver } from '../../functions/lib/util/halve.ts';
@@ -30,7 +30,7 @@ import { openPreview } from '../plan/assignee.ts';
 import { CONCURRENT_PROJECTS } from '../read-only.ts';
 import { pickProjects } from '../selection.ts';
 import { type Check, failed, independently, ok, warning } from './check.ts';
-import { polarisOf } from './polaris-job.ts';
+import { polarisOf } from './polaris-project.ts';
 
 /** Not the label of real tickets, so that no pass takes the test ticket for one. */
 const TEST_LABEL = 'polaris-triage-doctor';

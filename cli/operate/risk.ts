@@ -1,5 +1,5 @@
 /** What `explain` and `status` say of the feeds. */
-import { FEED_NAMES, feedWarning } from '../../functions/lib/sources/feeds/health.ts';
+import { FEED_NAMES, feedWarning } from '../../functions/lib/sources/feeds.ts';
 import type { Ledger } from '../../functions/lib/ledger/ledger.ts';
 import type { Finding } from '../../functions/lib/model/finding.ts';
 import { cvesOf, FEEDS } from '../../functions/lib/model/risk.ts';

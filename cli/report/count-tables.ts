@@ -3,10 +3,20 @@ import { FIX_BY_STATUSES, type FixByStatus } from '../../functions/lib/model/fin
 import { normalName } from '../../functions/lib/model/project.ts';
 import { groupBy } from '../../functions/lib/util/lists.ts';
 import { formatCount, plural } from '../../functions/lib/util/text.ts';
-import { countIn, type ProjectFigures, type Slice } from './figures.ts';
-import { type Html, link, markup, name, type Value } from './html.ts';
-import { type ListUrl, type Material, titleOf } from './material.ts';
-import { ALL_SEVERITIES, bar, bySeverities, folded, severityLabel, table } from './parts.ts';
+import { countIn, titleOf, type ListUrl, type Material, type ProjectFigures, type Slice } from './figures.ts';
+import {
+  ALL_SEVERITIES,
+  bar,
+  bySeverities,
+  folded,
+  link,
+  markup,
+  name,
+  severityLabel,
+  table,
+  type Html,
+  type Value,
+} from './html.ts';
 
 interface Part {
   title: string;

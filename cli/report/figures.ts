@@ -1,12 +1,16 @@
-/** What the report knows of each project, and the sums over them. */
-import type { View } from '../../functions/lib/model/source.ts';
+/** What the report knows of each project, and the sums over the projects. */
+
 import type { FixByStatus, Severity } from '../../functions/lib/model/finding.ts';
-import type { Project } from '../../functions/lib/model/project.ts';
+import { shownName, type Project } from '../../functions/lib/model/project.ts';
+import type { View } from '../../functions/lib/model/source.ts';
+import type { Policy } from '../../functions/lib/policy/schema.ts';
+import { hasSeveralSources } from '../../functions/lib/policy/scope.ts';
 import { groupBy, sum } from '../../functions/lib/util/lists.ts';
 import type { Action } from '../outcome.ts';
-import type { Decider, Shortlist } from './entries.ts';
+import type { Selection } from '../selection.ts';
+import { mergeShortlists, type Decider, type Shortlist } from './findings.ts';
 import type { FixHistory } from './fixes.ts';
-import type { Course } from './trend.ts';
+import type { Course, Trend } from './trend.ts';
 
 /** The open findings of one severity and fix-by status. */
 export interface Cell {
@@ -88,4 +92,26 @@ export function scorecardOf(projects: ProjectFigures[]): Scorecard {
     percentWithinDeadline: withDeadline > 0 ? Math.floor((100 * (withDeadline - overdue)) / withDeadline) : null,
     averageAgeDays: aged > 0 ? Math.round(sum(ages, ({ days, count }) => days * count) / aged) : null,
   };
+}
+
+export type ListUrl = (projects: Project[], view: View) => string | undefined;
+
+export interface Material {
+  /** Set when the page is of only some of the projects in scope. */
+  only?: Selection;
+  listUrl: ListUrl;
+  policy: Policy;
+  now: number;
+  projects: ProjectFigures[];
+  trend: Trend;
+  /** What makes the figures incomplete. */
+  caveats: string[];
+}
+
+export function listOf({ projects }: Material, list: ListName): Shortlist {
+  return mergeShortlists(projects.map((project) => project[list]));
+}
+
+export function titleOf({ policy }: Material, project: Project, title?: string): string {
+  return shownName(project, hasSeveralSources(policy), title);
 }

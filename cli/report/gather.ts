@@ -16,10 +16,9 @@ import {
 import { readHistories, type Histories } from '../../functions/lib/runtime/assess.ts';
 import type { Job } from '../../functions/lib/runtime/job.ts';
 import { groupBy } from '../../functions/lib/util/lists.ts';
-import { entryOf, shortlist, type Entry, type Known } from './entries.ts';
 import { tally, total, type Cell, type Holder, type ProjectFigures } from './figures.ts';
+import { entryOf, mayBeInGrace, shortlist, type Entry, type Known } from './findings.ts';
 import { fixHistoryOf, type FixHistory } from './fixes.ts';
-import { mayBeInGrace } from './grace.ts';
 import { courseOf, type Span } from './trend.ts';
 
 const NONE: Found = { findings: new Map(), unreadable: [] };

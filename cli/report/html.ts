@@ -1,5 +1,9 @@
+/** Escaped markup, and the small pieces that the page's sections share. */
+
 import { htmlEscape } from 'escape-goat';
-import { formatCount, oneLine, truncate } from '../../functions/lib/util/text.ts';
+import { SEVERITIES, type Severity } from '../../functions/lib/model/finding.ts';
+import { capitalize, formatCount, oneLine, truncate } from '../../functions/lib/util/text.ts';
+import { total } from './figures.ts';
 
 /** Markup that is safe to show. Any other value that goes into it is text. */
 export interface Html {
@@ -26,4 +30,44 @@ export function name(text: string): Html {
 
 export function link(href: string | undefined, content: Value): Html {
   return href ? markup`<a href="${href}">${content}</a>` : markup`${content}`;
+}
+
+export const ALL_SEVERITIES = [...SEVERITIES, undefined];
+
+export function severityLabel(severity: Severity | undefined): Html {
+  return markup`<span class="label ${severity ?? 'unrated'}">${capitalize(severity ?? 'unrated')}</span>`;
+}
+
+/** Some findings' numbers by severity, the most severe first. */
+export function bySeverities(
+  items: { severity: Severity | undefined; count: number }[],
+): { kind: Severity | 'unrated'; count: number }[] {
+  return ALL_SEVERITIES.map((severity) => ({
+    kind: severity ?? ('unrated' as const),
+    count: total(items.filter((item) => item.severity === severity)),
+  })).filter(({ count }) => count > 0);
+}
+
+/** A bar whose full width stands for `scale`. Its numbers are always in the text beside it. */
+export function bar(segments: { kind: string; count: number }[], scale: number): Html {
+  const drawn = segments
+    .filter(({ count }) => count > 0)
+    .map(({ kind, count }) => markup`<i class="${kind}" style="width:${((100 * count) / scale).toFixed(1)}%"></i>`);
+  return markup`<span class="bar" aria-hidden="true">${drawn}</span>`;
+}
+
+export function table(kind: string, columns: Value[], body: Value): Html {
+  return markup`<table class="${kind}"><thead><tr>${columns.map((column) => markup`<th scope="col">${column}</th>`)}</tr></thead>${body}</table>`;
+}
+
+export function folded(summary: string, content: Html): Html {
+  return markup`<details><summary>${summary}</summary>${content}</details>`;
+}
+
+export function note(content: Value): Html {
+  return markup`<p class="note">${content}</p>`;
+}
+
+export function section(title: string, content: Value): Html {
+  return markup`<section><h3>${title}</h3>${content}</section>\n`;
 }

@@ -1,15 +1,17 @@
-/** The report's lists of findings. */
+/** The page's lists: of findings, of the people who have or dismissed them, and of what each rule has done. */
+
 import { browseUrl } from '../../functions/lib/jira/api.ts';
 import { placeOf } from '../../functions/lib/model/finding.ts';
-import { closureOf } from '../../functions/lib/model/ticket.ts';
 import { codeUrl } from '../../functions/lib/model/repository.ts';
+import { closureOf } from '../../functions/lib/model/ticket.ts';
+import type { Policy } from '../../functions/lib/policy/schema.ts';
+import { groupBy, sum, unique, type NonEmpty } from '../../functions/lib/util/lists.ts';
 import { capitalize, formatCount, plural } from '../../functions/lib/util/text.ts';
 import { dayOf } from '../../functions/lib/util/time.ts';
-import { daysOverdue, type Decider, type Entry, type Shortlist } from './entries.ts';
-import { total } from './figures.ts';
-import { link, markup, name, type Html } from './html.ts';
-import { titleOf, type Material } from './material.ts';
-import { folded, note, severityLabel, table } from './parts.ts';
+import { PHRASES } from '../output/summary.ts';
+import { titleOf, total, type Holder, type Material, type ProjectFigures, type Tally } from './figures.ts';
+import { daysOverdue, type Decider, type Entry, type Shortlist } from './findings.ts';
+import { bar, bySeverities, folded, link, markup, name, note, severityLabel, table, type Html } from './html.ts';
 
 type Row = Shortlist['rows'][number];
 
@@ -78,4 +80,76 @@ export function dismissedList(material: Material, list: Shortlist): Html {
     return markup`<tr>${findingCells(material, row)}<td class="expiry">${expiryOf(material, expiresAt)}</td><td>${decider && name(deciderName(decider))}<small>${name(capitalize(why))}</small></td></tr>\n`;
   };
   return listTable(list, ['Expires', 'Dismissed by'], rowOf);
+}
+
+const NOBODY = { none: 'No ticket', closed: 'Ticket closed', open: 'Ticket with no known assignee' };
+
+/** The largest first. */
+function groupsOf<T extends { count: number }>(items: T[], keyOf: (item: T) => string): NonEmpty<T>[] {
+  return [...groupBy(items, keyOf).values()].toSorted((a, b) => total(b) - total(a));
+}
+
+function cellsOf(title: Html, items: Tally<object>[], scale: number): Html {
+  const segments = bySeverities(items);
+  const words = segments.map(({ kind, count }) => `${formatCount(count)} ${kind}`).join(', ');
+  return markup`<th scope="row">${title}</th><td class="number">${total(items)}</td><td>${bar(segments, scale)}<small>${words}</small></td>`;
+}
+
+function sharesTable(columns: string[], rows: Html[], noun: string): Html {
+  const of = (some: Html[]): Html => table('shares', columns, markup`<tbody>${some}</tbody>`);
+  const more = rows.slice(SHOWN_ROWS);
+  return markup`${of(rows.slice(0, SHOWN_ROWS))}${more.length > 0 && folded(plural(more.length, `more ${noun}`), of(more))}`;
+}
+
+export function holdersOf({ projects }: Material): NonEmpty<Tally<Holder>>[] {
+  return groupsOf(
+    projects.flatMap(({ holders }) => holders),
+    ({ ticketState, assignee }) => `${ticketState} ${assignee ?? ''}`,
+  );
+}
+
+export function holderTable(material: Material): Html {
+  const groups = holdersOf(material);
+  const rows = groups.map((own) => {
+    const [{ assignee, ticketState }] = own;
+    return markup`<tr>${cellsOf(assignee ? name(assignee) : markup`<em>${NOBODY[ticketState]}</em>`, own, total(groups[0] ?? []))}</tr>`;
+  });
+  return sharesTable(['Assignee', 'Overdue', 'By severity'], rows, 'row');
+}
+
+export function deciderTable(material: Material): Html {
+  const groups = groupsOf(
+    material.projects.flatMap(({ deciders }) => deciders),
+    deciderName,
+  );
+  const rows = groups.map((own) => {
+    const [next] = own.flatMap(({ expiresAt }) => expiresAt ?? []).toSorted((a, b) => a - b);
+    return markup`<tr>${cellsOf(name(deciderName(own[0])), own, total(groups[0] ?? []))}<td>${expiryOf(material, next)}</td></tr>`;
+  });
+  return sharesTable(['Dismissed by', 'Findings', 'By severity', 'Next expiry'], rows, 'row');
+}
+
+function inWordsDone(done: ProjectFigures['done']): string {
+  const counts = groupBy(done, ({ action }): string => action);
+  const phrases = Object.entries(PHRASES).flatMap(([action, phrase]) => {
+    const count = sum(counts.get(action) ?? [], (one) => one.count);
+    if (count === 0 || action === 'link') return [];
+    return [action === 'ticket' ? `${plural(count, 'ticket')} opened` : `${plural(count, 'finding')} ${phrase}`];
+  });
+  return phrases.join(', ') || 'Nothing';
+}
+
+/** The policy's rules in their order, then those that only the ledger still knows. */
+export function ruleTable(projects: ProjectFigures[], { rules }: Policy): Html {
+  const done = groupBy(
+    projects.flatMap((project) => project.done),
+    ({ rule }) => rule,
+  );
+  const rows = unique([...rules.map((rule) => rule.name), ...done.keys()]).map((ruleName) => {
+    const rule = rules.find((one) => one.name === ruleName);
+    const state = rule ? !rule.enabled && 'turned off' : "not among the policy's rules";
+    return markup`<tr><th scope="row">${name(ruleName)}${state && markup`<small>${state}</small>`}</th><td>${inWordsDone(done.get(ruleName) ?? [])}</td></tr>`;
+  });
+  if (rows.length === 0) return markup`<p>The policy has no rules.</p>`;
+  return markup`<table class="rules"><thead><tr><th scope="col">Rule</th><th scope="col">Has done</th></tr></thead><tbody>${rows}</tbody></table>`;
 }

@@ -2,16 +2,12 @@ import { sourceKindOf } from '../../functions/lib/model/source-kind.ts';
 import { unique } from '../../functions/lib/util/lists.ts';
 import { oneLine, plural } from '../../functions/lib/util/text.ts';
 import { applicationsOf, applicationTable, severityTable } from './count-tables.ts';
-import { countIn, type ListName } from './figures.ts';
-import { type Html, markup } from './html.ts';
-import { dismissedList, openList } from './list-tables.ts';
-import { listOf, type Material } from './material.ts';
-import { note, section } from './parts.ts';
-import { deciderTable, holdersOf, holderTable } from './people-tables.ts';
+import { countIn, listOf, type ListName, type Material } from './figures.ts';
+import { markup, note, section, type Html } from './html.ts';
+import { deciderTable, dismissedList, holdersOf, holderTable, openList, ruleTable } from './list-tables.ts';
 import { openedAndFixed, overTime } from './progress.ts';
-import { ruleTable } from './rule-table.ts';
 import { STYLE } from './style.ts';
-import { acceptedAnswer, type Answer, betterAnswer, lateAnswer, scorecard, whoseAnswer } from './summary.ts';
+import { acceptedAnswer, betterAnswer, lateAnswer, scorecard, whoseAnswer, type Answer } from './summary.ts';
 
 interface Chapter {
   id: string;

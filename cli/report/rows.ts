@@ -12,7 +12,7 @@ import { codeUrl } from '../../functions/lib/model/repository.ts';
 import { oneLine } from '../../functions/lib/util/text.ts';
 import { dayOf } from '../../functions/lib/util/time.ts';
 import { jsonText } from '../output/terminal.ts';
-import { daysOverdue, entryOf, type Entry } from './entries.ts';
+import { daysOverdue, entryOf, type Entry } from './findings.ts';
 import { readableIn } from './gather.ts';
 
 const COLUMNS = [

@@ -2,13 +2,11 @@
 import { formatCount, plural } from '../../functions/lib/util/text.ts';
 import { DAY_MS, dayOf } from '../../functions/lib/util/time.ts';
 import { applicationsOf, urlOf } from './count-tables.ts';
-import { daysOverdue } from './entries.ts';
-import { countIn, scorecardOf, type Slice, total } from './figures.ts';
+import { countIn, listOf, scorecardOf, total, type Material, type Slice } from './figures.ts';
+import { daysOverdue } from './findings.ts';
 import { PERIOD_DAYS, withinDeadline } from './fixes.ts';
-import { type Html, link, markup, name, type Value } from './html.ts';
-import { listOf, type Material } from './material.ts';
-import { bySeverities } from './parts.ts';
-import { holdersOf } from './people-tables.ts';
+import { bySeverities, link, markup, name, type Html, type Value } from './html.ts';
+import { holdersOf } from './list-tables.ts';
 import { periodsIn, startsIn } from './progress.ts';
 
 export function scorecard({ projects, listUrl }: Material): Html {

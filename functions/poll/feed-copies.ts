@@ -1,5 +1,5 @@
 /** Keeps the ledger's copy of one feed current. */
-import { downloadFeed, PUBLIC_FEEDS } from '../lib/sources/feeds/download.ts';
+import { downloadFeed, PUBLIC_FEEDS } from '../lib/sources/feeds.ts';
 import { partKeys, partsOf } from '../lib/ledger/feeds.ts';
 import type { Feed, FeedState } from '../lib/model/risk.ts';
 import type { Runtime } from '../lib/runtime/runtime.ts';

@@ -1,5 +1,5 @@
 /** The feeds are downloaded by the poll function, so that they need no function or schedule of their own. */
-import { FEED_NAMES, feedWarning } from '../lib/sources/feeds/health.ts';
+import { FEED_NAMES, feedWarning } from '../lib/sources/feeds.ts';
 import type { Pass } from '../lib/model/messages.ts';
 import type { Feed, FeedState } from '../lib/model/risk.ts';
 import type { SourceFailure } from '../lib/runtime/each-source.ts';

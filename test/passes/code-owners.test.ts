@@ -9,7 +9,7 @@ import { explainFindings } from '../../cli/operate/explain.ts';
 import { readQuery } from '../../cli/operate/query.ts';
 import { matchLines } from '../../cli/output/explanation.ts';
 import { makePlan } from '../../cli/plan/plan.ts';
-import { uploadToken } from '../../functions/webhook/authenticate.ts';
+import { uploadToken } from '../../functions/webhook/http.ts';
 import { changed, sast } from '../../sandbox/polaris/issues.ts';
 import { createDesktop } from '../support/command.ts';
 import { scanCallWithToken, scanFile, SHOP_API, UPLOAD_SECRET, withImports } from '../support/imports.ts';

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { collect } from '../../cli/doctor/check.ts';
-import { checkFeed } from '../../cli/doctor/feeds.ts';
+import { checkFeed } from '../../cli/doctor/setup.ts';
 import { explainFindings } from '../../cli/operate/explain.ts';
 import { readQuery } from '../../cli/operate/query.ts';
 import { readStatus } from '../../cli/operate/status.ts';

@@ -1,6 +1,6 @@
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
-import { parseFeed } from '../../functions/lib/sources/feeds/parse.ts';
+import { parseFeed } from '../../functions/lib/sources/feeds.ts';
 import { policySchema } from '../../functions/lib/policy/schema.ts';
 import { catalogueFile, scoresFile } from '../../sandbox/feeds.ts';
 import { sast, sca } from '../../sandbox/polaris/issues.ts';

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { nearestUpgrade } from '../../functions/lib/sources/sarif/versions.ts';
+import { nearestUpgrade } from '../../functions/lib/sources/sarif/packages.ts';
 import { packageResult, readScan, sarifResult } from '../support/sarif.ts';
 
 const one = (result, rule, run, options) =>

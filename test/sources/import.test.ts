@@ -2,7 +2,7 @@ import { localRuntime } from '../../cli/local/host.ts';
 import { connectSources, importUpload } from '../../functions/lib/runtime/sources.ts';
 import { readSarif } from '../../functions/lib/sources/sarif/read.ts';
 import { matchResults } from '../../functions/lib/sources/snapshot/match.ts';
-import { importedProjectId } from '../../functions/lib/sources/import/projects.ts';
+import { importedProjectId } from '../../functions/lib/sources/import/source.ts';
 import { importWorld, scanFile } from '../support/imports.ts';
 import { sarifResult } from '../support/sarif.ts';
 import { DAY } from '../support/world.ts';

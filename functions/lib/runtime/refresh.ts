@@ -12,7 +12,7 @@ export async function refreshAnswers(runtime: Runtime, projects: Project[], isFo
 }
 
 /** `refreshLicences`, which always follows, does this work too. */
-export function ensureAnswers(_: Job): Promise<void> {
+export function ensureAnswers(_job: Job): Promise<void> {
   return Promise.resolve();
 }
 

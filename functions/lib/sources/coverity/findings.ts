@@ -1,19 +1,78 @@
-/** Reads findings from Coverity as they are now, with what the ledger keeps of their triage. */
-import type { Finding } from '../../model/finding.ts';
+/** Reads findings from Coverity as they are now, with their owners and with the triage that the ledger keeps. */
+
+import * as z from 'zod';
+import { isAboutSecret, type Finding } from '../../model/finding.ts';
 import type { Project } from '../../model/project.ts';
-import type { Found } from '../../model/source.ts';
+import type { Found, WantedExtras } from '../../model/source.ts';
 import { mapConcurrently } from '../../util/concurrent.ts';
-import { isBadRequest } from '../../util/errors.ts';
+import { isBadRequest, ServiceError } from '../../util/errors.ts';
 import { groupBy, unique } from '../../util/lists.ts';
+import { asMarkdown, sameText } from '../../util/text.ts';
 import { readKept } from '../shared/kept-triage.ts';
-import type { Current } from '../shared/snapshots.ts';
-import type { Coverity } from './api.ts';
-import { coverityProjectId } from './ids.ts';
-import { DISMISSED, type Place } from './issues.ts';
-import { readOwners } from './owners.ts';
-import { type Located, locateIssues } from './locate.ts';
-import type { Issue } from './read-issue.ts';
-import { expectedList, triageOf } from './triage-state.ts';
+import { optionalReads } from '../shared/optional-reads.ts';
+import type { Current } from '../snapshot/store.ts';
+import { get, pageOf, readPages, readRows, toOne, type Coverity, type CoverityContext } from './api.ts';
+import {
+  checkComplete,
+  DISMISSED,
+  listIssues,
+  locateIssues,
+  queryFor,
+  type Issue,
+  type Located,
+  type Place,
+} from './issues.ts';
+import { coverityProjectId } from './projects.ts';
+import { expectedList, triageOf } from './triage.ts';
+
+const QUERY = '/api/query/v1';
+/** The count of issues without an owner may come under a name of its own. */
+const NOBODY = /^((un|not.?)assigned|none|null|)$/i;
+
+const groupingsSchema = z.object({
+  data: z.array(z.object({ attributes: z.object({ name: z.string().nullish(), value: z.string() }) })),
+});
+const countsSchema = z.object({
+  data: z.array(z.object({ relationships: z.object({ 'triage-owner': toOne }).nullish() })),
+  meta: z.object({ total: z.number().optional(), complete: z.boolean().nullish() }),
+});
+
+/** The site's own spelling of "group by owner". */
+async function ownerGrouping(coverity: Coverity): Promise<string> {
+  const { data } = await get(coverity, `${QUERY}/discovery/group-bys`, {}, groupingsSchema);
+  const found = data.find(({ attributes }) => /owner/i.test(attributes.value));
+  if (found) return found.attributes.value;
+  const why =
+    'Coverity does not count issues by owner, so it cannot be told which have one. Take "owner" out of the rules for this source.';
+  throw new ServiceError(why, { status: 400 });
+}
+
+/** By finding id: the owners of a branch's open issues. */
+export async function readOwners(coverity: Coverity, place: Place): Promise<Map<string, string>> {
+  const query = { ...queryFor(place, { status: 'opened' }), 'group-by': await ownerGrouping(coverity) };
+  const pages = await readPages(coverity, { path: `${QUERY}/roll-up-counts`, query, schema: countsSchema });
+  for (const { meta } of pages) checkComplete(meta, place);
+  const ids = pages.flatMap(({ data }) =>
+    data.map(({ relationships }) => relationships?.['triage-owner']?.data?.id ?? ''),
+  );
+  const owners = new Map<string, string>();
+  for (const owner of unique(ids).filter((id) => !NOBODY.test(id)))
+    for await (const { issues } of listIssues(coverity, place, { status: 'opened', owner }))
+      for (const { id } of issues) owners.set(id, owner);
+  return owners;
+}
+
+const userSchema = z.object({
+  id: z.string(),
+  attributes: z.object({ email: z.string().nullish(), enabled: z.boolean().nullish() }),
+});
+
+/** The id of the enabled user who has this address, in any case. */
+export async function findUser(coverity: Coverity, address: string): Promise<string | undefined> {
+  const query = { 'filter[users][email][$isubstr]': address };
+  const users = await readRows(coverity, { path: '/api/auth/v2/users', query, schema: pageOf(userSchema) });
+  return users.find(({ attributes: { email, enabled } }) => enabled !== false && sameText(email ?? '', address))?.id;
+}
 
 /** The properties by which a finding's events are read. */
 export const FINDING_KEY = 'finding-key';
@@ -108,4 +167,58 @@ export async function readFindings(coverity: Coverity, project: Project, reading
   const lost = new Set(reads.flatMap((read) => read.lost));
   const findings = reads.flatMap((read) => read.findings).filter(({ id }) => !lost.has(id));
   return { findings: groupBy(findings, ({ id }) => id), unreadable: [...lost].map((id) => ({ id, why: LOST })) };
+}
+
+// An issue's line and its remediation are among its events, which cost a request, and so are read only for a ticket.
+
+/** In a group, only the most urgent findings get their line. */
+const FINDINGS_WITH_LINES = 10;
+
+/** The answer also holds source code, which is dropped here. */
+const eventsSchema = z.object({
+  data: z.array(
+    z.object({
+      'main-event-line-number': z.int().nullish(),
+      events: z
+        .array(z.object({ 'event-tag': z.string().nullish(), 'event-description': z.string().nullish() }))
+        .nullish(),
+    }),
+  ),
+});
+
+interface Events {
+  line: number | undefined;
+  remediation: string | undefined;
+}
+
+export async function readEvents(coverity: Coverity, { properties }: Finding): Promise<Events | undefined> {
+  const query = { 'finding-key': properties?.get(FINDING_KEY), 'run-id': properties?.get(RUN_ID) };
+  if (Object.values(query).includes(undefined)) return undefined;
+  const [first] = (await get(coverity, '/api/code-analysis/v0/events-with-source', query, eventsSchema)).data;
+  const line = first?.['main-event-line-number'] ?? 0;
+  const advice = first?.events?.find((event) => event['event-tag'] === 'remediation');
+  return { line: line > 0 ? line : undefined, remediation: advice?.['event-description'] ?? undefined };
+}
+
+function withEvents(finding: Finding, { line, remediation }: Events): Finding {
+  // The advice can quote the code, and so a secret.
+  const typeRemediation = remediation && !isAboutSecret(finding) ? asMarkdown(remediation) : undefined;
+  return { ...finding, line, text: { ...finding.text, typeRemediation } };
+}
+
+export async function readLines(
+  context: CoverityContext,
+  tickets: WantedExtras[][],
+): Promise<(finding: Finding) => Finding> {
+  const { coverity } = context;
+  const attempt = optionalReads(context, coverity.timeout);
+  const wanted = tickets.flatMap((own) => own.slice(0, FINDINGS_WITH_LINES));
+  const read = await mapConcurrently(wanted, coverity.concurrency, async ({ finding }) => {
+    return [finding.id, await attempt('a line and advice', () => readEvents(coverity, finding))] as const;
+  });
+  const byId = new Map(read);
+  return (finding) => {
+    const events = byId.get(finding.id);
+    return events ? withEvents(finding, events) : finding;
+  };
 }

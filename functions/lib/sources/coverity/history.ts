@@ -5,10 +5,9 @@ import type { Project } from '../../model/project.ts';
 import { CLOCK_SLACK_MS } from '../../policy/ownership.ts';
 import { ServiceError } from '../../util/errors.ts';
 import { timeOf } from '../../util/time.ts';
-import type { Coverity } from './api.ts';
-import { coverityProjectId } from './ids.ts';
-import { pageOf, readPages } from './paging.ts';
-import { type Field, lastOpenStatus, statusNamed, writing } from './triage-values.ts';
+import { pageOf, readPages, type Coverity } from './api.ts';
+import { coverityProjectId } from './projects.ts';
+import { lastOpenStatus, statusNamed, writing, type Field } from './triage.ts';
 
 const HISTORY_PAGE_SIZE = 100;
 

@@ -1,15 +1,35 @@
 /** Finds Coverity's projects, with their applications and watched branches. */
+
 import * as z from 'zod';
-import { normalName, type Project, type ProjectNames, projectName } from '../../model/project.ts';
+import { normalName, projectName, type Project, type ProjectNames } from '../../model/project.ts';
 import type { Discovery } from '../../model/source.ts';
 import type { Policy } from '../../policy/schema.ts';
 import { inScope, isWatched } from '../../policy/scope.ts';
 import { mapConcurrently } from '../../util/concurrent.ts';
 import { ServiceError } from '../../util/errors.ts';
 import { groupBy, isPresent, unique } from '../../util/lists.ts';
-import { type Coverity, get } from './api.ts';
-import { coverityProjectId, ourProjectId } from './ids.ts';
-import { type List, type Page, pageOf, readRows, toMany, toOne } from './paging.ts';
+import { shortHash } from '../../util/text.ts';
+import { get, pageOf, readRows, toMany, toOne, type Coverity, type List, type Page } from './api.ts';
+
+// Our ids for Coverity's projects and issues. Ticket labels and the ledger are built on them, so they must never change.
+
+const PROJECT_PREFIX = 'coverity-';
+/** The marks on a ticket have room for ids of at most 36 characters, and an issue key can have 64. */
+const ID_LENGTH = 32;
+
+export function ourProjectId(coverityId: string): string {
+  return PROJECT_PREFIX + coverityId;
+}
+
+/** It also takes Coverity's own id, which is all that a CI job knows. */
+export function coverityProjectId(id: string): string {
+  return id.startsWith(PROJECT_PREFIX) ? id.slice(PROJECT_PREFIX.length) : id;
+}
+
+export function findingIdOf(issueKey: string): string {
+  const isHash = /^[\da-f]+$/i.test(issueKey) && issueKey.length >= ID_LENGTH;
+  return (isHash ? issueKey.slice(0, ID_LENGTH) : shortHash([issueKey], ID_LENGTH)).toUpperCase();
+}
 
 const COMMON = '/api/common/v0';
 /** For more projects than this, the whole lists cost fewer requests than asking for each. */

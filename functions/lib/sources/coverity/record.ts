@@ -1,17 +1,170 @@
-/** After each run, a branch's issue keys are stored as a snapshot. Comparing two of them tells what is new and what is fixed. */
-import type { Series } from '../../ledger/sources.ts';
+/**
+ * After each run, a branch's issue keys are stored as a snapshot. Comparing two snapshots tells what is new and what is
+ * fixed. A run is one analyser's scan of one revision, and does not name its branch.
+ */
+
+import * as z from 'zod';
+import type { Runs, Series } from '../../ledger/sources.ts';
 import type { Branch } from '../../model/project.ts';
 import type { Entry } from '../../model/result.ts';
+import { MASS_CLOSE_TICKETS, SCAN_WINDOW, UNKNOWN_BRANCH, type ScanList, type ScanNotice } from '../../model/scan.ts';
 import { mapConcurrently } from '../../util/concurrent.ts';
-import { isPermanent } from '../../util/errors.ts';
+import { isPermanent, RetryLater } from '../../util/errors.ts';
 import { shortHash } from '../../util/text.ts';
-import { recordScan, type NewScan } from '../shared/snapshots.ts';
-import type { Coverity, CoverityContext } from './api.ts';
-import { judgeRuns, type Seen } from './evidence.ts';
-import { hasUnknownRun, isMissingBranch, probe, type Place } from './issues.ts';
-import { keepsChanging, readPresent, type Present } from './present.ts';
-import type { Issue } from './read-issue.ts';
-import { countRuns, readRun, type Run } from './runs.ts';
+import { DAY_MS, SECOND_MS, timeOf } from '../../util/time.ts';
+import { recordScan, type NewScan } from '../snapshot/store.ts';
+import { get, isWhole, pageOf, readRows, toOne, type Coverity, type CoverityContext } from './api.ts';
+import {
+  DISMISSED,
+  hasUnknownRun,
+  isMissingBranch,
+  probe,
+  searchIssues,
+  type Issue,
+  type IssueFilter,
+  type Listed,
+  type Place,
+} from './issues.ts';
+import { ourProjectId } from './projects.ts';
+
+const RUNS = '/api/common/v0/runs';
+
+const runSchema = z.object({
+  id: z.string(),
+  attributes: z.object({ 'creation-date': z.string().nullish(), 'completed-date': z.string().nullish() }),
+  relationships: z.object({ project: toOne, revision: toOne }).nullish(),
+});
+
+export interface Run {
+  id: string;
+  startedAt: number | undefined;
+  revisionId: string | undefined;
+}
+
+export async function readRun(coverity: Coverity, id: string): Promise<Run> {
+  const path = `${RUNS}/${encodeURIComponent(id)}`;
+  const { attributes, relationships } = (await get(coverity, path, {}, z.object({ data: runSchema }))).data;
+  const startedAt = timeOf(attributes['creation-date']) ?? timeOf(attributes['completed-date']);
+  return { id, startedAt, revisionId: relationships?.revision?.data?.id };
+}
+
+/** The latest completed run of each project. It may hide one on another branch, so its notice stands for every branch. */
+export async function listLatestRuns(coverity: Coverity, knownIds: ReadonlySet<string>): Promise<ScanList<ScanNotice>> {
+  const query = { recipe: 'latest-completed-run-by-project' };
+  const runs = await readRows(coverity, { path: RUNS, query, schema: pageOf(runSchema) });
+  const endOf = ({ attributes }: z.infer<typeof runSchema>): number => timeOf(attributes['completed-date']) ?? 0;
+  const notices = runs
+    .toSorted((a, b) => endOf(b) - endOf(a))
+    .flatMap(({ id, relationships }) => {
+      const project = relationships?.project?.data;
+      return project ? [{ id, projectId: ourProjectId(project.id), branchId: UNKNOWN_BRANCH, isBranchScan: true }] : [];
+    });
+  const scans = notices.slice(0, SCAN_WINDOW);
+  return { scans, complete: scans.length === notices.length || scans.some(({ id }) => knownIds.has(id)) };
+}
+
+/** How many runs of a branch have completed. Their order is not documented, so this is what tells of one more. */
+export async function countRuns(coverity: Coverity, branchId: string): Promise<number> {
+  const query = {
+    'filter[run][revision][branch][id][$eq]': branchId,
+    'filter[run][status][$eq]': 'Complete',
+    'page[limit]': 1,
+  };
+  return (await get(coverity, RUNS, query, z.object({ meta: z.object({ total: z.number() }) }))).meta.total;
+}
+
+// Reads every issue that a branch's latest runs found, dismissed or not. What it leaves out counts as fixed.
+
+const MAX_READS = 3;
+const LISTS: IssueFilter[] = [
+  { status: 'opened' },
+  ...DISMISSED.map((triageStatus) => ({ status: 'closed' as const, triageStatus })),
+];
+
+export interface Present {
+  issues: Map<string, Issue>;
+  runIds: Set<string>;
+}
+
+type MissingKeys = () => string[] | undefined;
+
+export function keepsChanging({ branch }: Place): RetryLater {
+  return new RetryLater(`Coverity's issues on "${branch.name}" changed while they were read.`, 10 * SECOND_MS);
+}
+
+/** Returns whether no list can have skipped a wanted issue. */
+async function readInto(
+  present: Present,
+  coverity: Coverity,
+  place: Place,
+  missingKeys: MissingKeys,
+): Promise<boolean> {
+  let areWhole = true;
+  for (const filter of LISTS) {
+    const read: Listed[] = [];
+    for await (const listed of searchIssues(coverity, place, filter, missingKeys)) {
+      read.push(listed);
+      for (const id of listed.runIds) present.runIds.add(id);
+      for (const issue of listed.issues) present.issues.set(issue.id, issue);
+    }
+    if (missingKeys()?.length === 0) return true;
+    areWhole &&= read.some(({ isByKey }) => isByKey) || isWhole(read.map(({ page }) => page));
+  }
+  return areWhole;
+}
+
+/**
+ * A person's triage can move an issue from one list to another while they are read. So one of the `earlier` issues, given
+ * by id with its key, is left out only if a whole read lacks it and a second search for it finds nothing.
+ */
+export async function readPresent(
+  coverity: Coverity,
+  place: Place,
+  earlier: ReadonlyMap<string, string>,
+): Promise<Present> {
+  const present: Present = { issues: new Map(), runIds: new Set() };
+  async function readUntilWhole(missingKeys: MissingKeys): Promise<void> {
+    for (let read = 0; read < MAX_READS; read++) if (await readInto(present, coverity, place, missingKeys)) return;
+    throw keepsChanging(place);
+  }
+  await readUntilWhole(() => undefined);
+  const missingKeys = (): string[] => [...earlier].flatMap(([id, key]) => (present.issues.has(id) ? [] : [key]));
+  if (missingKeys().length > 0) await readUntilWhole(missingKeys);
+  return present;
+}
+
+// A scan that would close many tickets is held until a later one agrees. All analysers of a branch share one series here, so
+// it must be made sure that the later scan is not merely another analyser's.
+
+/** After this, an analyser that finds nothing is taken to be retired. */
+const AWAITED_MS = 30 * DAY_MS;
+
+export interface Seen {
+  runCount: number;
+  /** Those of the latest runs that were recorded before, and those that were not. */
+  knownRuns: Runs['latest'];
+  newRuns: Runs['latest'];
+  /** The run that found each issue, where Coverity says. */
+  findingRunIds: Set<string | undefined>;
+  lostCount: number;
+}
+
+/** What to store of the runs, and whether they can confirm what an earlier scan lost. */
+export function judgeRuns(seen: Seen, before: Runs | undefined, now: number): { runs: Runs; isEvidence: boolean } {
+  const { knownRuns, newRuns, findingRunIds } = seen;
+  const lostMany = seen.lostCount > MASS_CLOSE_TICKETS || undefined;
+  const awaitedUntil = lostMany ? now + AWAITED_MS : (before?.awaitedUntil ?? 0);
+  const isOneSilent = before !== undefined && findingRunIds.size < before.analysers && now < awaitedUntil;
+  const hasFoundAny = findingRunIds.has(undefined) || newRuns.some(({ id }) => findingRunIds.has(id));
+  return {
+    runs: {
+      latest: [...knownRuns, ...newRuns.map(({ id, revisionId }) => ({ id, revisionId, lostMany }))],
+      count: seen.runCount,
+      ...(isOneSilent ? { analysers: before.analysers, awaitedUntil } : { analysers: findingRunIds.size }),
+    },
+    isEvidence: hasFoundAny && !isOneSilent && !knownRuns.some((run) => run.lostMany),
+  };
+}
 
 /** Either can be the only sign of a new run: a list may name no run, and may show one later than the count does. */
 interface Signs {

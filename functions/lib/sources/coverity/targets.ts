@@ -1,6 +1,6 @@
 /** Finds out, straight before a write, which of its findings may still have it. */
-import type { Change } from '../../model/change.ts';
 import type { KeptTriage } from '../../ledger/sources.ts';
+import type { Change } from '../../model/change.ts';
 import type { TriageCall } from '../../model/source.ts';
 import { stillOpenTo } from '../../policy/effect.ts';
 import { mapConcurrently } from '../../util/concurrent.ts';
@@ -8,13 +8,12 @@ import { isPresent } from '../../util/lists.ts';
 import { plural } from '../../util/text.ts';
 import { MINUTE_MS } from '../../util/time.ts';
 import { readKept } from '../shared/kept-triage.ts';
-import type { Current } from '../shared/snapshots.ts';
+import type { Current } from '../snapshot/store.ts';
 import type { CoverityContext } from './api.ts';
+import { readOwners } from './findings.ts';
 import { hasUnknownChange, readHistory, withDeadlines } from './history.ts';
-import { readOwners } from './owners.ts';
-import { type Located, locateIssues } from './locate.ts';
-import { caughtUp, expectedList, triageOf } from './triage-state.ts';
-import { type Field, fieldOf, writing } from './triage-values.ts';
+import { locateIssues, type Located } from './issues.ts';
+import { caughtUp, expectedList, fieldOf, triageOf, writing, type Field } from './triage.ts';
 
 /** A pass can read the ledger this long before triage carries out its decision without reading it again. */
 const UNCHECKED_MS = 16 * MINUTE_MS;

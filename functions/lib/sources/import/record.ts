@@ -13,7 +13,7 @@ import { RetryLater } from '../../util/errors.ts';
 import { sum, unique } from '../../util/lists.ts';
 import { shortHash } from '../../util/text.ts';
 import { SECOND_MS } from '../../util/time.ts';
-import { recordScan, scansOf } from '../shared/snapshots.ts';
+import { recordScan, scansOf } from '../snapshot/store.ts';
 import {
   branchIdOf,
   importedProjectId,
@@ -21,7 +21,7 @@ import {
   projectOf,
   RECENT_SCANS_KEY,
   type ImportSettings,
-} from './projects.ts';
+} from './source.ts';
 
 const FIRST_BRANCH = 'main';
 const ATTEMPTS = 20;

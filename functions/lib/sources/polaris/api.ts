@@ -1,3 +1,5 @@
+/** The connection to Polaris, and how its lists are read page by page. */
+
 import * as z from 'zod';
 import type { Learned } from '../../ledger/learned.ts';
 import type { LookUps } from '../../ledger/people.ts';
@@ -6,9 +8,11 @@ import type { Question } from '../../model/finding.ts';
 import type { SourceContext } from '../../model/source.ts';
 import type { Collection } from '../../model/store.ts';
 import type { Policy } from '../../policy/schema.ts';
+import { RetryLater } from '../../util/errors.ts';
 import { createHttp, type Http, type Transport } from '../../util/http/client.ts';
 import { requiredSecret } from '../../util/secrets.ts';
-import type { ProjectStore } from '../shared/snapshot-source.ts';
+import { SECOND_MS } from '../../util/time.ts';
+import type { ProjectStore } from '../snapshot/source.ts';
 
 export interface PolarisSettings extends NonNullable<Policy['polaris']> {
   scope: Policy['scope'];
@@ -69,4 +73,118 @@ export function connectPolaris({ transport, ...settings }: PolarisSettings): Pol
     },
   });
   return { ...settings, http };
+}
+
+export interface Partway<T> {
+  rows: T[];
+  position: string;
+}
+
+export interface Listing<T> {
+  path: string;
+  mediaType: string;
+  /** Findings page by cursor; the portfolio and the tests by offset. */
+  paging: 'cursor' | 'offset';
+  query: Record<string, string | boolean | undefined>;
+  /** Called as each page arrives, so that only what is needed of it stays in memory. */
+  read(row: unknown): T;
+  alwaysExists?: boolean;
+  /** Whether the rows so far are enough. */
+  enough?(rows: T[]): boolean;
+  /** Told of the rows so far after each page but the last. Given back as `from`, they make the list go on there. */
+  onPage?(sofar: Partway<T>): void;
+  from?: Partway<T>;
+}
+
+const PAGE_SIZES = { cursor: 500, offset: 100 };
+const READ_ATTEMPTS = 3;
+
+export const pageSchema = z.object({
+  _items: z.array(z.unknown()).nullish(),
+  _collection: z.object({ itemCount: z.number().optional() }).optional(),
+});
+const markSchema = z.object({ id: z.unknown().optional(), _cursor: z.string().optional() }).catch({});
+
+const partwaySchema = z.object({ tail: z.array(markSchema), firstTotal: z.number().optional() });
+
+/** Where a page starts, and how many rows that were read already it should begin with. */
+interface Position {
+  query: Record<string, string | number | undefined>;
+  overlap: number;
+}
+
+/**
+ * The page that overlaps the rows so far and reaches farthest. Its offset is a multiple of its size, because Polaris
+ * may round an offset down to a page. `shift` makes up for an offset that also counts from one.
+ */
+function offsetPosition(count: number, maxSize: number, shift: number): Position {
+  // An offset of 0 may be refused where they count from one.
+  if (count === 0) return { query: { _limit: maxSize }, overlap: 0 };
+  const startFor = (size: number): number => Math.floor((count - 1 - shift) / size) * size;
+  const sizes = Array.from({ length: maxSize }, (_, index) => maxSize - index);
+  const size = sizes.reduce((best, other) => (startFor(other) + other > startFor(best) + best ? other : best));
+  return { query: { _limit: size, _offset: startFor(size) + shift }, overlap: count - startFor(size) };
+}
+
+/**
+ * Cursors and offsets are both positions, so a list that changes between pages skips or repeats rows. Each page
+ * therefore starts with rows of the one before; undefined means that it did not, or that rows are missing.
+ */
+async function readOnce<T>(polaris: Polaris, listing: Listing<T>, shift: number): Promise<T[] | undefined> {
+  const { path, mediaType, alwaysExists, paging } = listing;
+  let maxSize = polaris.sample?.pageSize ?? PAGE_SIZES[paging];
+  const rows = [...(listing.from?.rows ?? [])];
+  let { tail, firstTotal } = listing.from ? partwaySchema.parse(JSON.parse(listing.from.position)) : { tail: [] };
+  for (;;) {
+    const [beforeLast, last] = tail;
+    const { query, overlap } =
+      paging === 'cursor'
+        ? { query: { _first: maxSize, _cursor: beforeLast?._cursor }, overlap: last ? 1 : 0 }
+        : offsetPosition(rows.length, maxSize, shift);
+    const page = await polaris.http({
+      method: 'GET',
+      path,
+      mediaType,
+      alwaysExists,
+      query: { ...listing.query, ...query },
+      repeatable: true,
+      schema: pageSchema.refine(({ _items, _collection }) => _items ?? _collection),
+    });
+    const items = page._items ?? [];
+    const total = page._collection?.itemCount;
+    firstTotal ??= total;
+    // A position may count from one, so the page can start a row off. That is believed only while the list keeps its length.
+    const overlaps = total === firstTotal ? [overlap, overlap + 1, overlap - shift] : [overlap];
+    const known = last ? overlaps.find((count) => count > 0 && markSchema.parse(items[count - 1]).id === last.id) : 0;
+    if (known === undefined) return undefined;
+    for (const item of items.slice(known)) rows.push(listing.read(item));
+
+    // Without a count, a short page may only be as long as Polaris allows.
+    const isEnd = total === undefined ? items.length < 2 || items.length === known : rows.length >= total;
+    if (isEnd || listing.enough?.(rows) || rows.length >= (polaris.sample?.rows ?? Infinity)) return rows;
+    if (items.length < 2 || items.length === known) return undefined;
+    // Polaris may give fewer rows than were asked for.
+    if (!last && paging === 'offset') maxSize = items.length;
+    tail = items.slice(-2).map((item) => markSchema.parse(item));
+    listing.onPage?.({ rows, position: JSON.stringify({ tail, firstTotal }) });
+  }
+}
+
+/** The pages of a list do not fit together. */
+export class UnsteadyList extends RetryLater {
+  override name = 'UnsteadyList';
+}
+
+/** Every row of a list, or an error. Never a part of it. */
+export async function readAll<T>(polaris: Polaris, listing: Listing<T>): Promise<T[]> {
+  for (let attempt = 0; attempt < READ_ATTEMPTS; attempt++) {
+    const from = attempt === 0 ? listing.from : undefined;
+    const rows = await readOnce(polaris, { ...listing, from }, listing.paging === 'offset' ? attempt % 2 : 0);
+    if (rows) return rows;
+  }
+  throw new UnsteadyList(
+    `Polaris's list at ${listing.path} keeps changing between pages. If this lasts, it does not page as assumed: ` +
+      `by position (_${listing.paging}), in a steady order. Report it with "polaris-triage doctor --support-file <file>".`,
+    30 * SECOND_MS,
+  );
 }

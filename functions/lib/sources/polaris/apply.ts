@@ -12,11 +12,19 @@ import { unique } from '../../util/lists.ts';
 import { filter } from '../../util/rsql.ts';
 import { plural } from '../../util/text.ts';
 import type { PolarisContext } from './api.ts';
-import { approvalName, mayNeedApproval } from './approvals.ts';
-import { readByQuery } from './due.ts';
-import { listIds } from './findings.ts';
-import { guardsFor, UNTRIAGED, type Guard } from './guards.ts';
-import { isReachable, otherSelector, refusesFilter, sendTriage, type Target } from './triage.ts';
+import { listIds, readByQuery } from './findings.ts';
+import {
+  approvalName,
+  guardsFor,
+  isReachable,
+  mayNeedApproval,
+  otherSelector,
+  refusesFilter,
+  sendTriage,
+  UNTRIAGED,
+  type Guard,
+  type Target,
+} from './triage.ts';
 
 export interface Call extends TriageCall {
   /** In place of the change's own. */

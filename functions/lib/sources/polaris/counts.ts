@@ -1,14 +1,13 @@
 /** Polaris's own counts, for a project's default branch. */
 import * as z from 'zod';
-import type { Count, ScanCount } from '../../model/source.ts';
-import { type FixByStatus, severityOf } from '../../model/finding.ts';
+import { severityOf, type FixByStatus } from '../../model/finding.ts';
 import type { Project } from '../../model/project.ts';
+import type { Count, ScanCount } from '../../model/source.ts';
 import { ServiceError } from '../../util/errors.ts';
 import { filter, is } from '../../util/rsql.ts';
 import { timeOf } from '../../util/time.ts';
-import type { Polaris } from './api.ts';
+import { readAll, type Polaris } from './api.ts';
 import { ISSUES_MEDIA_TYPE, ISSUES_PATH, scopeOf } from './findings.ts';
-import { readAll } from './paging.ts';
 import { lookup, propertySchema } from './read-finding.ts';
 
 const countSchema = z.object({

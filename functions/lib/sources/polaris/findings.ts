@@ -1,15 +1,17 @@
+/** Reads findings and their ids from Polaris, by turning a source's queries into Polaris's filters. */
+
 import * as z from 'zod';
 import type { Finding } from '../../model/finding.ts';
 import { branchesOf, type Branch, type Project } from '../../model/project.ts';
-import type { Found, Unreadable } from '../../model/source.ts';
+import type { Bookmarks } from '../../model/scan.ts';
+import { mergeFound, type FindingQuery, type Found, type IdQuery, type Unreadable } from '../../model/source.ts';
 import { mapConcurrently } from '../../util/concurrent.ts';
-import { ServiceError } from '../../util/errors.ts';
+import { isBadRequest, ServiceError } from '../../util/errors.ts';
 import { createHalver, mayBeOneBadRow } from '../../util/halve.ts';
 import { chunk, groupBy, isPresent, unique } from '../../util/lists.ts';
-import { filter, is, isIn, type Condition } from '../../util/rsql.ts';
+import { either, filter, is, isIn, type Condition } from '../../util/rsql.ts';
 import { timeOf } from '../../util/time.ts';
-import type { Polaris } from './api.ts';
-import { readAll } from './paging.ts';
+import { readAll, type Polaris } from './api.ts';
 import { idOf, readFinding, type Place } from './read-finding.ts';
 
 export const ISSUES_PATH = '/api/findings/issues';
@@ -173,4 +175,92 @@ export async function listsAny(
     schema: z.object({ _items: z.array(z.unknown()).nullish() }),
   });
   return Boolean(_items?.length);
+}
+
+/** Leaves room in the address for the other condition. */
+const IDS_BESIDE_DUE = IDS_PER_READ - 5;
+
+type DueQuery = Required<Extract<FindingQuery, { due: unknown }>>;
+
+function readMissing(polaris: Polaris, project: Project, ids: string[], { findings }: Found): Promise<Found> {
+  return readById(
+    polaris,
+    project,
+    ids.filter((id) => !findings.has(id)),
+  );
+}
+
+async function readApart(polaris: Polaris, project: Project, { due, ids }: DueQuery): Promise<Found> {
+  const found = await readFindings(polaris, project, [{ condition: isIn(FIX_BY_STATUS, due) }]);
+  return mergeFound(found, await readMissing(polaris, project, ids, found));
+}
+
+/** Undefined if Polaris refuses the filter, or leaves out a finding that the filter names and that exists. */
+async function readTogether(polaris: Polaris, project: Project, { due, ids }: DueQuery): Promise<Found | undefined> {
+  const named = ids.slice(0, IDS_BESIDE_DUE);
+  const condition = either(isIn(FIX_BY_STATUS, due), isIn(ISSUE_ID, named));
+  const found = await readFindings(polaris, project, [{ condition }]).catch((error: unknown) => {
+    if (!isBadRequest(error) && !(error instanceof ServiceError && error.status === 500)) throw error;
+    return undefined;
+  });
+  if (!found) return undefined;
+  const rest = await readMissing(polaris, project, ids, found);
+  return named.some((id) => rest.findings.has(id)) ? undefined : mergeFound(found, rest);
+}
+
+/** Tries one request for both parts of the query. Whether Polaris takes an OR of two keys is not documented. */
+async function readDue(polaris: Polaris, project: Project, query: DueQuery): Promise<Found> {
+  const { ids } = query;
+  if (ids.length === 0 || (await polaris.learned.recall()).readsDueApart) return readApart(polaris, project, query);
+  const together = await readTogether(polaris, project, query);
+  // If none of the named findings came, nothing shows that the filter was understood.
+  if (together && ids.some((id) => together.findings.has(id))) return together;
+  const apart = await readApart(polaris, project, query);
+  if (!together) await polaris.learned.remember({ readsDueApart: true });
+  return apart;
+}
+
+export function readByQuery(polaris: Polaris, project: Project, query: FindingQuery): Promise<Found> {
+  if ('due' in query) return readDue(polaris, project, { due: query.due, ids: query.ids ?? [] });
+  if ('ids' in query) return readById(polaris, project, query.ids, query.withText);
+  return readFindings(polaris, project, ['dismissed' in query ? { condition: is('triage:status', 'dismissed') } : {}]);
+}
+
+/** The ids in a selection, going on from its bookmark. */
+async function listFromBookmark(
+  polaris: Polaris,
+  projectId: string,
+  { condition, ...scope }: Selection,
+  bookmarks: Bookmarks = {},
+): Promise<string[]> {
+  const query = { projectId, ...scope, _filter: condition && filter(condition) };
+  const key = JSON.stringify(query);
+  const { ids: rows, position } = bookmarks[key] ?? {};
+  const ids =
+    rows && position === undefined
+      ? rows
+      : await readAll(polaris, {
+          ...LISTING,
+          query,
+          // A row without an id keeps its place, which the count of rows depends on.
+          read: (row) => idOf(row) ?? '',
+          from: rows && position ? { rows, position } : undefined,
+          onPage: (sofar) => void (bookmarks[key] = { ids: sofar.rows, position: sofar.position }),
+        });
+  bookmarks[key] = { ids };
+  return ids.filter(Boolean);
+}
+
+export async function listIdsByQuery(
+  polaris: Polaris,
+  project: Project,
+  query: IdQuery,
+  bookmarks?: Bookmarks,
+): Promise<string[]> {
+  if ('detectedSince' in query) return listDetectedSince(polaris, project, query.detectedSince);
+  const list = (selection: Selection): Promise<string[]> => listFromBookmark(polaris, project.id, selection, bookmarks);
+  // The scan is named by its id, because Polaris refuses `latest` in a project with two tools.
+  if ('delta' in query) return list({ testId: query.scanId, condition: is('special:delta', query.delta) });
+  const condition = 'due' in query ? isIn(FIX_BY_STATUS, query.due) : undefined;
+  return unique(await onBranches(project, [condition], (branch) => list({ branchId: branch?.id, condition })));
 }

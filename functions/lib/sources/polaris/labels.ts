@@ -11,8 +11,7 @@ import { unique } from '../../util/lists.ts';
 import { filter, is } from '../../util/rsql.ts';
 import { sameText } from '../../util/text.ts';
 import { DAY_MS } from '../../util/time.ts';
-import type { Polaris, PolarisContext } from './api.ts';
-import { readAll } from './paging.ts';
+import { readAll, type Polaris, type PolarisContext } from './api.ts';
 import { listResources, portfolioId } from './portfolio.ts';
 
 const MAX_NAMES = 20;

@@ -5,9 +5,8 @@ import { mapConcurrently } from '../../util/concurrent.ts';
 import { SetupError } from '../../util/errors.ts';
 import { chunk, pack } from '../../util/lists.ts';
 import { filter, is, isIn } from '../../util/rsql.ts';
-import type { Polaris } from './api.ts';
+import { readAll, type Polaris } from './api.ts';
 import { IDS_PER_READ, ISSUE_ID, MAX_FILTER_LENGTH, NO_SUCH_ID, scopeOf } from './findings.ts';
-import { readAll } from './paging.ts';
 import { lookup, numberOf, propertySchema, readKind, typeSchema } from './read-finding.ts';
 
 const PATH = '/api/findings/occurrences';

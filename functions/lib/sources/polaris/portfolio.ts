@@ -1,5 +1,5 @@
 import * as z from 'zod';
-import { type Branch, type Project, projectName } from '../../model/project.ts';
+import { projectName, type Branch, type Project } from '../../model/project.ts';
 import type { Discovery } from '../../model/source.ts';
 import type { Policy } from '../../policy/schema.ts';
 import { inScope, isWatched } from '../../policy/scope.ts';
@@ -8,8 +8,7 @@ import { isPermanent, ServiceError, SetupError } from '../../util/errors.ts';
 import { chunk, groupBy, isPresent, unique } from '../../util/lists.ts';
 import { either, filter, is, isIn } from '../../util/rsql.ts';
 import { plural, sameText } from '../../util/text.ts';
-import { type Polaris, PORTFOLIOS_CALL } from './api.ts';
-import { readAll, UnsteadyList } from './paging.ts';
+import { PORTFOLIOS_CALL, readAll, UnsteadyList, type Polaris } from './api.ts';
 
 const IDS_PER_FILTER = 100;
 

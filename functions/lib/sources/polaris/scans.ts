@@ -1,10 +1,9 @@
 import * as z from 'zod';
 import type { Project } from '../../model/project.ts';
-import { type Scan, SCAN_WINDOW, type ScanList } from '../../model/scan.ts';
+import { SCAN_WINDOW, type Scan, type ScanList } from '../../model/scan.ts';
 import { ServiceError } from '../../util/errors.ts';
-import { type Condition, filter, is, isIn } from '../../util/rsql.ts';
-import type { Polaris } from './api.ts';
-import { readAll } from './paging.ts';
+import { filter, is, isIn, type Condition } from '../../util/rsql.ts';
+import { readAll, type Polaris } from './api.ts';
 
 /** A comment moves an old scan to the top, so one known scan does not prove that the rest are known. A run of them does. */
 const KNOWN_RUN = 10;

@@ -1,25 +1,21 @@
 /** Polaris as a `Source`. Nothing but this file's exports is used outside this folder, except by `doctor`. */
 import type { NewSource } from '../../model/source.ts';
 import { WHOLE_PORTFOLIO } from '../../policy/scope.ts';
-import { snapshotSource } from '../shared/snapshot-source.ts';
+import { snapshotSource } from '../snapshot/source.ts';
+import { answerAll } from './answers.ts';
 import { connectPolaris, type PolarisSettings } from './api.ts';
 import { applyChange } from './apply.ts';
 import { readCounts, readScanCounts } from './counts.ts';
-import { isDetected } from './detection.ts';
-import { readByQuery } from './due.ts';
-import { readExtras } from './extras.ts';
-import { listsAny } from './findings.ts';
-import { answerAll } from './kept-answers.ts';
+import { listIdsByQuery, listsAny, readByQuery } from './findings.ts';
+import { isDetected, readTriageHistory } from './history.ts';
 import { ensureAnswers, refreshAnswers } from './labels.ts';
 import { recordLicences } from './licences/record.ts';
 import { withLicences } from './licences/source.ts';
-import { listIdsByQuery } from './long-lists.ts';
 import { listUrl } from './pages.ts';
 import { discoverProjects, discoverUnfiltered, findProject, lookUpProjects } from './portfolio.ts';
-import { repositoryReader } from './repositories.ts';
 import { listPortfolioScans, listProjectScans } from './scans.ts';
-import { readTriageHistory } from './trail.ts';
-import { findUser } from './users.ts';
+import { readExtras, repositoryReader } from './ticket-details.ts';
+import { findUser } from './triage.ts';
 
 export function polarisSource(settings: PolarisSettings): NewSource {
   const polaris = connectPolaris(settings);

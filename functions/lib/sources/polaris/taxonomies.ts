@@ -1,11 +1,10 @@
-import { distance } from 'fastest-levenshtein';
 import * as z from 'zod';
+import { distance } from 'fastest-levenshtein';
 import { SetupError } from '../../util/errors.ts';
 import { isPresent, unique } from '../../util/lists.ts';
 import { oneLine } from '../../util/text.ts';
 import { HOUR_MS } from '../../util/time.ts';
-import type { Polaris } from './api.ts';
-import { readAll } from './paging.ts';
+import { readAll, type Polaris } from './api.ts';
 
 export class UnknownStandard extends SetupError {
   override name = 'UnknownStandard';

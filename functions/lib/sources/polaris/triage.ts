@@ -1,12 +1,69 @@
+/** Polaris's triage call: its guards, its approval workflows, its request, and the users who can own a finding. */
+
 import * as z from 'zod';
-import type { Change } from '../../model/change.ts';
 import type { Lessons } from '../../ledger/learned.ts';
-import { isBadRequest } from '../../util/errors.ts';
-import { filter, isIn } from '../../util/rsql.ts';
-import type { Polaris } from './api.ts';
+import type { Change } from '../../model/change.ts';
+import { isBadRequest, mayConcernOneItem, ServiceError } from '../../util/errors.ts';
+import { filter, is, isIn, isNull, type Condition } from '../../util/rsql.ts';
+import { sameText } from '../../util/text.ts';
+import { readAll, type Polaris } from './api.ts';
 import { ISSUE_ID, ISSUES_MEDIA_TYPE, ISSUES_PATH } from './findings.ts';
-import type { Guard } from './guards.ts';
 import { listOccurrenceIds } from './occurrences.ts';
+
+/** Narrows a write to findings that nobody has changed since they were read. Undefined is no guard. */
+export type Guard = Condition | undefined;
+
+/** Whether an untriaged finding has a status at all is not documented, and the spec spells it in two ways. */
+export const UNTRIAGED = [
+  is('triage:status', 'not-dismissed'),
+  isNull('triage:status'),
+  is('triage:status', 'not-reviewed'),
+];
+
+/** The guards to try in turn. A later one is used only on findings that a fresh read shows unchanged. */
+export function guardsFor(change: Change): Guard[] {
+  if (change.kind === 'status') return UNTRIAGED;
+  if (change.kind === 'dismiss')
+    return change.from === 'to-be-fixed' ? [is('triage:status', 'to-be-fixed')] : UNTRIAGED;
+  if (change.kind === 'withdraw') return [is('triage:status', 'dismissed')];
+  if (change.kind === 'undo' && change.back)
+    return [is('triage:status', change.of === 'dismiss' ? 'dismissed' : 'to-be-fixed')];
+  if (change.kind === 'fixBy' && change.from === undefined)
+    return [is('derived:fix-by-status', 'not-set'), isNull('triage:fix-by')];
+  // Filters on a date and on the owner are documented, but have not been seen to work in a triage call.
+  if (change.kind === 'fixBy') return [is('triage:fix-by', new Date(change.from ?? 0).toISOString()), undefined];
+  if (change.kind === 'owner') return [isNull('triage:owner'), undefined];
+  return [undefined];
+}
+
+const settingsSchema = z.object({
+  approval_required: z.object({ issues: z.array(z.string()).nullish() }).nullish(),
+});
+
+/** The name of a change in the settings of an approval workflow, if one can hold it. */
+export function approvalName(change: Change): string | undefined {
+  if (change.kind === 'dismiss') return `dismissed-${change.reason}`;
+  if (change.kind === 'fixBy') return 'fix-by';
+  return change.kind === 'status' ? 'to-be-fixed' : undefined;
+}
+
+/** False only if the project's settings say that this change needs no approval. Not every token may read them. */
+export async function mayNeedApproval(polaris: Polaris, projectId: string, change: Change): Promise<boolean> {
+  try {
+    const { approval_required: required } = await polaris.http({
+      method: 'GET',
+      path: '/api/findings/triage-workflow-settings/project',
+      mediaType: 'application/vnd.polaris.findings.triage-workflow-settings-1+json',
+      query: { id: projectId },
+      repeatable: true,
+      schema: settingsSchema,
+    });
+    return required?.issues?.includes(approvalName(change) ?? '') ?? true;
+  } catch (error) {
+    if (!mayConcernOneItem(error)) throw error;
+    return true;
+  }
+}
 
 export interface Scope {
   projectId: string;
@@ -126,4 +183,29 @@ export async function isReachable(polaris: Polaris, target: Target, hasComment: 
     }
   }
   return false;
+}
+
+const userSchema = z.object({ id: z.string(), email: z.string(), enabled: z.boolean().optional() });
+type User = z.infer<typeof userSchema>;
+
+/** The id of the enabled user who has this address. */
+export async function findUser(polaris: Polaris, address: string): Promise<string | undefined> {
+  const list = (_filter?: string): Promise<(User | undefined)[]> =>
+    readAll(polaris, {
+      path: '/api/auth/users',
+      // No spec covers this list, and clients spell its media type in two ways.
+      mediaType: '*/*',
+      paging: 'offset',
+      query: { _filter },
+      read: (row) => userSchema.safeParse(row).data,
+    });
+  const isWanted = (user: User | undefined): boolean => user?.enabled !== false && sameText(user?.email ?? '', address);
+  const filtered = await list(filter(is('email', address))).catch((error: unknown) => {
+    if (isBadRequest(error)) return [];
+    throw error;
+  });
+  // The filter may mind case, or not be understood, so only the whole list shows that there is nobody.
+  const users = filtered.some(isWanted) ? filtered : await list();
+  if (!users.some(Boolean)) throw new ServiceError('Polaris lists no user with an address to this token.');
+  return users.find(isWanted)?.id.toLowerCase();
 }

@@ -1,9 +1,18 @@
-// SARIF has no member for a package, so each scanner writes it in a place of its own.
+/** Finds the package that a result is about. SARIF has no member for a package, so each scanner uses a place of its own. */
+
 import { MAX_LENGTH, type Result } from '../../model/result.ts';
-import { type Json, label, labels, object, objects, string } from './json.ts';
-import { fieldsOf } from './message.ts';
-import { decoded } from './paths.ts';
-import { nearestUpgrade } from './versions.ts';
+import { compareVersions } from '../../util/versions.ts';
+import { label, labels, object, objects, string, type Json } from './json.ts';
+import { decoded } from './place.ts';
+
+/** The least version above `installed` in a list such as "2.7.18, 3.1.9". Commit hashes are passed over. */
+export function nearestUpgrade(installed: string | undefined, fixed: string): string | undefined {
+  return fixed
+    .split(/[\s,;|<>=]+/, 40)
+    .filter((version) => /^(?:v|go)?\d[\w.:+~-]{0,90}$/.test(version) && !/^[\da-f]{32,}$/.test(version))
+    .filter((version) => installed === undefined || compareVersions(version, installed) > 0)
+    .toSorted(compareVersions)[0];
+}
 
 /** The fixed versions that a rule's help lists, by package. Empty if it says that there are none. */
 export type Fixes = ReadonlyMap<string, string>;
@@ -119,4 +128,12 @@ export function packageOf(clues: PackageClues): Pick<Result, 'component' | 'fixA
     },
     fixAvailable: upgrade || advised ? true : (stated ?? (fixed === undefined ? undefined : false)),
   };
+}
+
+/** The `Name: value` lines of a text, by their name in lower case without spaces. */
+export function fieldsOf(text: string): Map<string, string> {
+  const lines = [...text.matchAll(/^([A-Z][A-Za-z ]{1,20}):(.*)$/gm)];
+  return new Map(
+    lines.toReversed().map(([, name = '', value = '']) => [name.replaceAll(' ', '').toLowerCase(), value.trim()]),
+  );
 }

@@ -12,10 +12,9 @@ import { formatCount, plural } from '../../util/text.ts';
 import { label, list, object } from './json.ts';
 import { fileLabel, LIMITS, SarifError, tooLarge } from './limits.ts';
 import { parseRuns, type SarifFile } from './parse.ts';
+import { dropHashesNearSecrets } from './redact.ts';
 import { countRules } from './rules.ts';
-import { readRun, type ReadResult, type ReadRun } from './run.ts';
-import { dropHashesNearSecrets } from './secrets.ts';
-import { categoryOf, provenanceOf, seriesNameOf } from './series.ts';
+import { categoryOf, provenanceOf, readRun, seriesNameOf, type ReadResult, type ReadRun } from './run.ts';
 
 export interface ReadOptions {
   /** The repository's folder on the machine that scanned it. */

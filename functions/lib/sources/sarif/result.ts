@@ -1,18 +1,119 @@
+/** Turns one SARIF result into a `Result`: first a draft that may hold secrets, and then the redacted form that is stored. */
+
 import { isAboutSecret } from '../../model/finding.ts';
-import { MAX_COUNT, MAX_LENGTH, type Result } from '../../model/result.ts';
+import { hashOf, MAX_COUNT, MAX_LENGTH, type Hashes, type Result } from '../../model/result.ts';
 import { isPresent, unique } from '../../util/lists.ts';
-import { codeHashes, messageHash } from './hashes.ts';
-import { advisoriesIn, cwesOf } from './identifiers.ts';
-import { type Json, labels, object, objects, string, unlessEmpty } from './json.ts';
-import { fieldsOf, messageOf, withoutLocalLinks } from './message.ts';
-import { packageOf } from './packages.ts';
-import { codePlace, isWebResult, packagePlace, type Place, type Site, webPlace } from './place.ts';
-import { propertiesOf } from './properties.ts';
-import { cleaned, isTelling, quotesOf, withoutQuotes, withoutValues } from './redact.ts';
-import type { Rule } from './rules.ts';
-import { isSecretMessage, possibleSecrets } from './secrets.ts';
-import { levelOf, type Rating, ratingOf, ratingsOf } from './severity.ts';
+import { labels, list, object, objects, string, unlessEmpty, type Json } from './json.ts';
+import { fieldsOf, packageOf } from './packages.ts';
+import { codePlace, isWebResult, packagePlace, webPlace, type Place, type Site } from './place.ts';
+import {
+  cleaned,
+  isSecretMessage,
+  isTelling,
+  possibleSecrets,
+  quotesOf,
+  withoutQuotes,
+  withoutValues,
+} from './redact.ts';
+import { advisoriesIn, cwesOf, propertiesOf, type Rule } from './rules.ts';
+import { levelOf, ratingOf, ratingsOf, type Rating } from './severity.ts';
 import { firstSentence, type Wording } from './wording.ts';
+
+/** Longer than what is kept, so that the cut falls after redacting. */
+const MAX_RAW_LENGTH = 3 * MAX_LENGTH.message;
+const MAX_PLACEHOLDERS = 50;
+
+function fill(template: string, values: readonly unknown[]): string {
+  let text = '';
+  let from = 0;
+  let count = 0;
+  for (const { 0: found, 1: number, index } of template.matchAll(/\{\{|\}\}|\{(\d{1,3})\}/g)) {
+    const value = number === undefined ? found.charAt(0) : values[Number(number)];
+    const written = typeof value === 'string' || typeof value === 'number' ? String(value) : found;
+    text += template.slice(from, index) + written.slice(0, MAX_RAW_LENGTH);
+    from = index + found.length;
+    if (text.length >= MAX_RAW_LENGTH || ++count >= MAX_PLACEHOLDERS) break;
+  }
+  return (text + template.slice(from)).slice(0, MAX_RAW_LENGTH);
+}
+
+/** A result's message with its arguments filled in. It may hold secrets. */
+export function messageOf(result: Json, { descriptor, owner }: { descriptor: Json; owner: Json }): string {
+  const { text = result.message, markdown, id, arguments: values } = object(result.message);
+  const stored = (strings: unknown): unknown => object(object(strings)[string(id) ?? '']).text;
+  const template = [text, stored(descriptor.messageStrings), stored(owner.globalMessageStrings), markdown]
+    .map((candidate) => string(candidate, MAX_RAW_LENGTH))
+    .find(Boolean);
+  return template && list(values).length > 0 ? fill(template, list(values)) : (template ?? '');
+}
+
+/** Links such as `[this value](1)` lead to other places in the log, which a ticket does not have. */
+export function withoutLocalLinks(message: string): string {
+  return message.replace(/\[((?:\\.|[^[\]\\]){1,200})\]\(\d{1,6}\)/g, '$1').replace(/\\([[\]])/g, '$1');
+}
+
+/** Members of a fingerprint that describe a commit or a whole file. */
+const NOT_OF_RESULT = /commit|author|email|date$|filehash/i;
+const PLACEHOLDER = /^(?:requires login|redacted|unknown|none|null|n\/a|\*+)$/i;
+/** Positions, times and generated ids, which change while the finding stays. */
+const UNSTABLE =
+  /\b(?:lines?|columns?|col|offset|position)[ :#]{1,3}\d+(?:[-:]\d+)?|(?<=\.[a-z]{1,5})(?::\d+){1,2}|\(\d{1,7}, ?\d{1,7}\)|\b\d{4}-\d\d-\d\d[T ][\d:.]{5,18}|\b[\da-f]{16,64}\b/gi;
+
+function hash(...parts: string[]): string {
+  return hashOf(parts.join('\0'));
+}
+
+/** Ignores spacing, and comments at the end of a line, where suppressions stand. */
+function codeHash(snippet: string | undefined): string | undefined {
+  if (snippet === undefined || PLACEHOLDER.test(snippet.trim())) return undefined;
+  const code = snippet.replace(/(?<=\S)[ \t]{1,20}(?:#|\/\/|\/\*).*/g, '').replace(/\s+/g, '');
+  return code ? hash(code) : undefined;
+}
+
+function valuesOf(fingerprints: unknown): string[] {
+  const all = object(fingerprints);
+  return Object.keys(all)
+    .slice(0, 20)
+    .toSorted()
+    .flatMap((key) => {
+      const value = string(all[key]) ?? string(object(all[key]).value);
+      return value && !NOT_OF_RESULT.test(key) && !PLACEHOLDER.test(value) ? [value] : [];
+    });
+}
+
+/** Drops the number that counts equal hashes, because it passes to the next twin when one is fixed. */
+function fingerprintOf(result: Json, code: string | undefined): string | undefined {
+  // The first by name is the oldest version, which a scanner keeps writing when it adds another.
+  const whole = string(result.correlationGuid) ?? valuesOf(result.fingerprints)[0];
+  if (whole) {
+    // Semgrep's hash is of the pattern that matched, so different code can share it.
+    const pattern = /^([\da-f]{32,})_\d+$/.exec(whole)?.[1];
+    return pattern ? hash(pattern, code ?? '') : hash(whole);
+  }
+  const parts = valuesOf(result.partialFingerprints).map((part) => part.replace(/(?<=^[\da-f]{8,64}):\d+$/, ''));
+  return parts.length > 0 ? hash(...parts) : undefined;
+}
+
+/** `message` has been redacted. */
+export function messageHash(message: string | undefined, { address }: Site): string | undefined {
+  if (!message) return undefined;
+  const path = address?.path ?? '';
+  const name = path.slice(path.lastIndexOf('/') + 1);
+  // A word that holds the file's name changes when the file is renamed.
+  const words = message.replace(UNSTABLE, '').split(/\s+/);
+  return hash(words.filter((word) => name === '' || !word.includes(name)).join(''));
+}
+
+export function codeHashes(result: Json, site: Site, message: string | undefined): Hashes | undefined {
+  const code = codeHash(site.snippet);
+  return unlessEmpty({
+    fingerprint: fingerprintOf(result, code),
+    code,
+    context: codeHash(site.context),
+    message: messageHash(message, site),
+    scope: site.scope && hash(site.scope),
+  });
+}
 
 /** A result that is understood, and not yet redacted. */
 export interface Draft extends Pick<Result, 'tool' | 'component' | 'fixAvailable'> {

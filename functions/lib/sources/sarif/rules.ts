@@ -1,11 +1,65 @@
+/** Finds the rule of each result, and reads the CWEs, advisories and properties that a rule or a result states. */
+
 import type { Severity } from '../../model/finding.ts';
-import { MAX_LENGTH } from '../../model/result.ts';
-import { advisoriesIn, cwesOf } from './identifiers.ts';
-import { isObject, itemAt, type Json, label, labels, list, object, objects, string } from './json.ts';
-import { type Fixes, fixesOf } from './packages.ts';
-import { type Property, propertiesOf } from './properties.ts';
-import { isSecretRule } from './secrets.ts';
-import { levelOf, type Ratings, ratingsOf } from './severity.ts';
+import { MAX_COUNT, MAX_LENGTH } from '../../model/result.ts';
+import { unique } from '../../util/lists.ts';
+import { oneLine } from '../../util/text.ts';
+import { isObject, itemAt, label, labels, list, object, objects, string, type Json } from './json.ts';
+import { fixesOf, type Fixes } from './packages.ts';
+import { isSecretRule, withoutQuotes, withoutValues } from './redact.ts';
+import { levelOf, ratingsOf, type Ratings } from './severity.ts';
+
+const ADVISORY =
+  /\b(?:CVE-\d{4}-\d{4,9}|GHSA(?:-[a-z\d]{4}){3}|SNYK-[A-Z\d]{1,20}-[A-Z\d]{1,60}-\d{1,10}|(?:BDSA|GO|PYSEC|RUSTSEC|OSV|MAL|GMS|ALAS2?|ELSA|RHSA)-\d{4}[-:]\d{1,9}|(?:DSA|DLA|USN)-\d{1,6}-\d{1,2})\b/g;
+
+/** The ids of advisories in some texts, CVEs first. */
+export function advisoriesIn(texts: readonly (string | undefined)[]): string[] {
+  const ids = unique(texts.flatMap((text) => text?.match(ADVISORY) ?? []));
+  const cves = ids.filter((id) => id.startsWith('CVE-'));
+  return unique([...cves, ...ids]).slice(0, MAX_COUNT.vulnerabilities);
+}
+
+/** The CWEs of a rule or a result. `taxa` refer to entries of any taxonomy, and `taxonomies` are the run's. */
+export function cwesOf(properties: Json, taxa: readonly Json[], taxonomies: unknown): number[] {
+  const related = taxa.flatMap(({ id, toolComponent }) => {
+    const { name, index, guid } = object(toolComponent);
+    const taxonomy =
+      name ?? objects(taxonomies).find((known, at) => at === index || (guid && known.guid === guid))?.name;
+    return label(taxonomy, 10)?.toUpperCase() === 'CWE' ? labels(id) : [];
+  });
+  const stated = [properties.cwe, properties.CWE, properties.cwes, properties.cweId].flatMap(labels);
+  const texts = [...[...stated, ...related].map((id) => id.replace(/^\d/, 'CWE-$&')), ...labels(properties.tags)];
+  const ids = texts.flatMap((text) => [...text.matchAll(/\bcwe[-_: ]{0,2}(\d{1,5})\b/gi)].map(([, id]) => Number(id)));
+  return unique(ids.filter((id) => id > 0)).slice(0, MAX_COUNT.cwes);
+}
+
+export type Property = [key: string, value: string];
+
+const KEY = /^[a-z][\w./ -]*$/i;
+/** What a result holds elsewhere. */
+const REPEATED_KEY = /^(?:id|name|description|security-severity|cwes?|cvssv\d_.*)$/i;
+/** What may hold code, traffic, a credential or a person's name. */
+const PRIVATE_KEY =
+  /secret|passw|token|key|cred|cookie|sess|auth|mail|snippet|code$|source.|line|text|content|context|value|match$|offender|evidence|attack$|payload|request|response|header|body|raw|message|hash|fingerprint/i;
+
+function valueOf(value: unknown): string | undefined {
+  if (typeof value === 'number' || typeof value === 'boolean') return String(value);
+  const isWords = Array.isArray(value) && value.length <= 20 && value.every((item) => typeof item === 'string');
+  const text = isWords ? value.join(', ') : value;
+  return typeof text === 'string' && text.length <= MAX_LENGTH.value ? oneLine(text) : undefined;
+}
+
+/** The first few short values of a property bag. One that would need redacting is left out. */
+export function propertiesOf(bag: Json, quotes: readonly string[]): Property[] {
+  return Object.keys(bag)
+    .slice(0, 50)
+    .filter((key) => key.length <= MAX_LENGTH.key && KEY.test(key) && !REPEATED_KEY.test(key) && !PRIVATE_KEY.test(key))
+    .flatMap((key): Property[] => {
+      const value = valueOf(bag[key]);
+      return value && withoutValues(withoutQuotes(value, quotes)) === value ? [[key, value]] : [];
+    })
+    .slice(0, MAX_COUNT.properties);
+}
 
 /** What all results of a rule share, worked out once. Its texts are as the log has them. */
 export interface Rule {

@@ -2,9 +2,8 @@ import type { GoneEntry } from '../../ledger/sources.ts';
 import { hashOf, type Entry, type Result } from '../../model/result.ts';
 import { groupBy, type NonEmpty } from '../../util/lists.ts';
 import { findOtherSpellings, findRenames, lastingPlace } from './renames.ts';
-import { STEPS, STRICT_STEPS } from './steps.ts';
 import { byPosition, compareText, goneEntryOf, keyOf, placeOf, traitsOf, type Traits } from './traits.ts';
-import { matchWithinFile, type Assigned } from './within-file.ts';
+import { matchWithinFile, STEPS, STRICT_STEPS, type Assigned } from './within-file.ts';
 
 export interface MatchInput {
   /** The entries of the last scan of this series and branch. */

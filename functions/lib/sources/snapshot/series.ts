@@ -1,13 +1,68 @@
-/** What is stored of a series of scans that we compare ourselves, and how one more scan changes it. */
+/** How one more scan changes a series of scans that we compare ourselves. `match.ts` tells which finding each result is. */
 
 import type { ScanChanges, Series, Snapshot, StoredScan } from '../../ledger/sources.ts';
 import type { Entry, Result, Rules } from '../../model/result.ts';
 import { unique } from '../../util/lists.ts';
 import { DAY_MS } from '../../util/time.ts';
-import { withCarriedMoved, withRenames } from './carried.ts';
-import { matchWithHidden } from './hidden.ts';
-import type { Match } from './match.ts';
+import { matchResults, type Match, type MatchInput } from './match.ts';
 import { goneEntryOf } from './traits.ts';
+
+/** Moves the findings that an incomplete scan carries over to the new path of those that it saw in the same file. */
+export function withRenames(entries: Entry[], previous: Entry[]): Entry[] {
+  const oldPaths = new Map(previous.map(({ id, result }) => [id, result.path]));
+  const newPaths = new Map(
+    entries.flatMap(({ id, result: { path } }) => {
+      const old = oldPaths.get(id);
+      return old && path && old !== path ? [[old, path] as const] : [];
+    }),
+  );
+  return entries.map(({ id, result }) => {
+    const path = newPaths.get(result.path ?? '');
+    return { id, result: path ? { ...result, path } : result };
+  });
+}
+
+/**
+ * The previous entries, with the carried ones at the paths where these results show them. Matching alone misses such a
+ * rename if the incomplete scan had another finding under the new path.
+ */
+export function withCarriedMoved(previous: (Entry & { isCarried?: true })[], results: Result[]): Entry[] {
+  const paths = new Set(results.map(({ path }) => path));
+  const strays = previous.filter(({ isCarried, result }) => isCarried && !paths.has(result.path));
+  if (strays.length === 0) return previous;
+  const match = (known: Entry[], found: Result[]): Match =>
+    matchResults({ previous: known, results: found, gone: [], elsewhere: [], isComplete: true, seed: '' });
+  const first = match(previous, results);
+  const [newIds, goneIds] = [new Set(first.newIds), new Set(first.goneIds)];
+  const second = match(
+    strays.filter(({ id }) => goneIds.has(id)),
+    first.entries.filter(({ id }) => newIds.has(id)).map(({ result }) => result),
+  );
+  const newPaths = new Map(second.entries.map(({ id, result }) => [id, result.path]));
+  return previous.map((entry) =>
+    newPaths.has(entry.id) ? { ...entry, result: { ...entry.result, path: newPaths.get(entry.id) } } : entry,
+  );
+}
+
+// A scanner may leave suppressed results out of its list. Nothing is fixed without a scan, so a result that is missing
+// when the same scan is read again has been suppressed. It stays in the snapshot, as hidden, until it is listed again.
+
+const isHidden = ({ result }: Entry): boolean => result.suppression?.isHidden === true;
+
+export function matchWithHidden(input: MatchInput, isReread: boolean): Match {
+  const { previous, elsewhere } = input;
+  // Their lines are out of date, so they are matched only with what no listed finding accounts for.
+  const match = matchResults({
+    ...input,
+    previous: previous.filter((entry) => !isHidden(entry)),
+    elsewhere: [...previous.filter(isHidden), ...elsewhere],
+  });
+  const listed = new Set(match.entries.map(({ id }) => id));
+  const hidden = previous
+    .filter((entry) => !listed.has(entry.id) && (isReread || isHidden(entry)))
+    .map(({ id, result }): Entry => ({ id, result: { ...result, suppression: { isHidden: true } } }));
+  return { entries: [...match.entries, ...hidden], newIds: match.newIds, goneIds: isReread ? [] : match.goneIds };
+}
 
 /** A pass must come before a series has had this many more scans, or what the oldest brought no longer counts as new. */
 export const MAX_SCANS = 50;

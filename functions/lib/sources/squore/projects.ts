@@ -1,12 +1,11 @@
 /** Squore's projects. Tickets' labels are built on the ids that they get here, so those must never change. */
 
 import * as z from 'zod';
-import type { Project } from '../../model/project.ts';
 import type { SquoreRead } from '../../ledger/sources.ts';
+import type { Project } from '../../model/project.ts';
 import type { Policy } from '../../policy/schema.ts';
 import { isWatched } from '../../policy/scope.ts';
-import type { Get } from './api.ts';
-import { idSchema, lenientText, readList, unlessRefused } from './lists.ts';
+import { idSchema, lenientText, readList, unlessRefused, type Get } from './api.ts';
 
 const PREFIX = 'squore-';
 

@@ -11,11 +11,10 @@ import { isPermanent } from '../../util/errors.ts';
 import { unique } from '../../util/lists.ts';
 import { shortHash } from '../../util/text.ts';
 import { DAY_MS } from '../../util/time.ts';
-import type { ProjectStore } from '../shared/snapshot-source.ts';
-import { recordScan } from '../shared/snapshots.ts';
-import { readAnalysis, type Analysis } from './analysis.ts';
+import type { ProjectStore } from '../snapshot/source.ts';
+import { recordScan } from '../snapshot/store.ts';
 import type { Get } from './api.ts';
-import { hasOpenCount, isRelaxed } from './findings.ts';
+import { hasOpenCount, isRelaxed, readAnalysis, type Analysis } from './findings.ts';
 import { analysedAt, isUnfinished, lookUpRows, markerKey, markerOf, type Marker } from './projects.ts';
 import { positionOf, resultsOf } from './results.ts';
 

@@ -6,7 +6,7 @@ import type { Discovery, NewSource } from '../../model/source.ts';
 import type { Policy } from '../../policy/schema.ts';
 import { inScope } from '../../policy/scope.ts';
 import { shortHash } from '../../util/text.ts';
-import { snapshotSource } from '../shared/snapshot-source.ts';
+import { snapshotSource } from '../snapshot/source.ts';
 import {
   isUnfinished,
   lookUpRows,

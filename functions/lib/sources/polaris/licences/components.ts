@@ -4,8 +4,7 @@ import * as z from 'zod';
 import type { Licence, Terms } from '../../../model/licence.ts';
 import { isPresent } from '../../../util/lists.ts';
 import { filter, is } from '../../../util/rsql.ts';
-import type { Polaris } from '../api.ts';
-import { readAll } from '../paging.ts';
+import { readAll, type Polaris } from '../api.ts';
 
 export interface ComponentVersion {
   name: string;

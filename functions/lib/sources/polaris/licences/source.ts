@@ -3,7 +3,7 @@
 import pLimit from 'p-limit';
 import { isLicenceId, LICENCE_PREFIX, LICENCE_TOOL } from '../../../model/licence.ts';
 import { mergeFound, type NewSource } from '../../../model/source.ts';
-import type { snapshotSource } from '../../shared/snapshot-source.ts';
+import type { snapshotSource } from '../../snapshot/source.ts';
 
 type Kept = ReturnType<typeof snapshotSource>;
 

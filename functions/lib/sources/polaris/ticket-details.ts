@@ -1,13 +1,41 @@
+/** What Polaris adds to a ticket beyond its findings: the extras, and a link to the repository. */
+
+import * as z from 'zod';
 import { isAboutSecret, type DependencyPath, type Extra, type Extras, type Finding } from '../../model/finding.ts';
 import { isLicenceId } from '../../model/licence.ts';
-import type { WantedExtras } from '../../model/source.ts';
+import { repositoryUrl } from '../../model/repository.ts';
+import type { SourceContext, WantedExtras } from '../../model/source.ts';
+import { createCache } from '../../util/cache.ts';
 import { mapConcurrently } from '../../util/concurrent.ts';
+import { messageOf } from '../../util/errors.ts';
 import { groupBy, unique } from '../../util/lists.ts';
+import { HOUR_MS } from '../../util/time.ts';
 import { optionalReads } from '../shared/optional-reads.ts';
-import type { PolarisContext } from './api.ts';
-import { readDetections } from './detection.ts';
+import { pageSchema, readAll, type Polaris, type PolarisContext } from './api.ts';
+import { scopeOf } from './findings.ts';
+import { readDetections } from './history.ts';
 import { readGuidance, readKindsAt, readOccurrences, readSnippet } from './occurrences.ts';
-import { readDependencyPaths } from './origins.ts';
+
+const matchSchema = z.object({
+  matchType: z.string(),
+  externalIds: z.array(z.string()).nullish(),
+  fileUri: z.string().nullish(),
+});
+
+/** The ways by which one package got into a finding's branch. */
+export function readDependencyPaths(polaris: Polaris, finding: Finding, originId: string): Promise<DependencyPath[]> {
+  return readAll(polaris, {
+    path: `/api/findings/component-origins/${encodeURIComponent(originId)}/matches`,
+    mediaType: 'application/vnd.polaris.findings.component-origins-1+json',
+    paging: 'cursor',
+    query: scopeOf(finding),
+    read(row): DependencyPath {
+      const { matchType, externalIds, fileUri } = matchSchema.parse(row);
+      if (fileUri) return { kind: 'file', steps: [fileUri.replace(/^file:\/+/, '')] };
+      return { kind: matchType === 'FILE_DEPENDENCY_DIRECT' ? 'direct' : 'transitive', steps: externalIds ?? [] };
+    },
+  });
+}
 
 /** In a group, only the most urgent findings get extras. */
 const FINDINGS_WITH_EXTRAS = 3;
@@ -80,4 +108,54 @@ export async function readExtras(
     ),
   );
   return (finding) => (byId.has(finding.id) ? { ...finding, extras: byId.get(finding.id) } : finding);
+}
+
+const PAGE_SIZE = 100;
+
+const rowSchema = z.object({ projectId: z.string(), repositoryUrl: z.string(), scmProvider: z.string().nullish() });
+
+interface Page {
+  byProject: Map<string, string | undefined>;
+  hasMore: boolean;
+}
+
+function addressOf(row: z.infer<typeof rowSchema>): string | undefined {
+  const url = repositoryUrl(row.repositoryUrl);
+  return url && /^gitlab/i.test(row.scmProvider ?? '') ? `${url}/-` : url;
+}
+
+/** A failure is a warning and an empty page, so that it is not met again with each ticket. */
+async function readPage(polaris: Polaris, context: SourceContext, filter: string | undefined): Promise<Page> {
+  try {
+    const { _items, _collection } = await polaris.http({
+      method: 'GET',
+      path: '/api/integrations/repos',
+      mediaType: 'application/vnd.polaris.integrations.repos.repo-list-1+json;charset=UTF-8',
+      query: { _limit: PAGE_SIZE, _filter: filter },
+      // A link is not worth keeping tickets waiting for further tries.
+      repeatable: false,
+      schema: pageSchema,
+    });
+    const items = _items ?? [];
+    const rows = items.flatMap((item) => rowSchema.safeParse(item).data ?? []);
+    const total = _collection?.itemCount;
+    return {
+      byProject: new Map(rows.map((row) => [row.projectId, addressOf(row)])),
+      hasMore: total === undefined ? items.length >= PAGE_SIZE : total > items.length,
+    };
+  } catch (error) {
+    context.warn(`Tickets go without a link to the code for an hour, unless "repository" is set. ${messageOf(error)}`);
+    return { byProject: new Map(), hasMore: false };
+  }
+}
+
+/** One page serves all projects for an hour. Only a project that a longer list may hide is asked about by itself. */
+export function repositoryReader(polaris: Polaris): (context: SourceContext) => Promise<string | undefined> {
+  const cached = createCache<Page>(HOUR_MS, polaris.now);
+  return async (context) => {
+    const { id } = context.project;
+    const read = (filter?: string): Promise<Page> => cached(filter ?? '', () => readPage(polaris, context, filter));
+    const first = await read();
+    return (first.hasMore && !first.byProject.has(id) ? await read(`projectId=in=(${id})`) : first).byProject.get(id);
+  };
 }

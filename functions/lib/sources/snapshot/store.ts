@@ -1,4 +1,4 @@
-/** Stores the snapshots of a source that cannot compare its own scans. */
+/** Stores and reads the snapshots of a source that cannot compare its own scans. */
 
 import type { ScanChanges, Series, Snapshot } from '../../ledger/sources.ts';
 import type { Project } from '../../model/project.ts';
@@ -10,7 +10,7 @@ import { RetryLater } from '../../util/errors.ts';
 import { isPresent, sum } from '../../util/lists.ts';
 import { shortHash } from '../../util/text.ts';
 import { SECOND_MS } from '../../util/time.ts';
-import { compare, reasonToSkip, withScan, type Comparison, type Incoming } from '../snapshot/series.ts';
+import { compare, reasonToSkip, withScan, type Comparison, type Incoming } from './series.ts';
 
 /** One project's part of the ledger. */
 export interface SnapshotStore {

@@ -1,8 +1,9 @@
-/** All of a `Source` but its projects, for one whose snapshots we compare and whose triage the ledger keeps. */
+/** The scans, findings, triage and figures of a source whose snapshots we compare and whose triage the ledger keeps. */
 
-import type { KeptTriage, Series, StoredScan } from '../../ledger/sources.ts';
-import { SUPPRESSED, type Finding, type FixByStatus } from '../../model/finding.ts';
+import type { KeptTriage, Series, Snapshot, StoredScan } from '../../ledger/sources.ts';
+import { SUPPRESSED, type Finding, type FindingText, type FixByStatus, type Triage } from '../../model/finding.ts';
 import { onDefaultBranch, type Project } from '../../model/project.ts';
+import type { Result, Rules } from '../../model/result.ts';
 import { ANY_TOOL, SCAN_WINDOW } from '../../model/scan.ts';
 import {
   readAgain,
@@ -16,10 +17,69 @@ import type { Collection } from '../../model/store.ts';
 import { fixByStatus } from '../../policy/conditions.ts';
 import { groupBy, sum, unique } from '../../util/lists.ts';
 import { DAY_MS } from '../../util/time.ts';
-import { MAX_SCANS } from '../snapshot/series.ts';
-import { keepChange, readKept } from './kept-triage.ts';
-import { findingOf } from './snapshot-finding.ts';
-import { scansOf, snapshotReader, watchedSeries, type SnapshotStore } from './snapshots.ts';
+import { keepChange, readKept, triageFrom } from '../shared/kept-triage.ts';
+import { MAX_SCANS } from './series.ts';
+import { scansOf, snapshotReader, watchedSeries, type Current, type SnapshotStore } from './store.ts';
+
+/** A suppression is a person's, and stands for as long as the scanner reports it. */
+function triageOf({ suppression }: Result, trail: KeptTriage | undefined): Triage {
+  const kept = triageFrom(trail);
+  if (!suppression) return kept;
+  const comment = suppression.justification;
+  return {
+    ...kept,
+    status: 'dismissed',
+    statusSetAt: undefined,
+    dismissalReason: SUPPRESSED,
+    comment,
+    touched: ['status'],
+  };
+}
+
+function textOf({ message, rule = '' }: Result, rules: Rules): FindingText {
+  const { description, help, helpUri } = rules[rule] ?? {};
+  return { message, description, solution: help, helpUrl: helpUri };
+}
+
+export function findingOf(
+  project: Project,
+  { series, rules }: Current,
+  { id, result, firstDetectedAt }: Snapshot['entries'][number],
+  { trail, withText }: { trail: KeptTriage | undefined; withText: boolean },
+): Finding {
+  const { tool, severity, score, type, checker, title, path, line, language, component, fixAvailable } = result;
+  const { scanner, scanMode, repository: url } = series;
+  return {
+    id,
+    project,
+    scanner,
+    scanMode,
+    tool,
+    severity,
+    score,
+    type,
+    checker,
+    title,
+    path,
+    line,
+    language,
+    component,
+    branch: project.branches.find((branch) => branch.id === series.branchId),
+    repository: { url, commit: series.scans.at(-1)?.commit },
+    location: result.location ?? path,
+    isSecret: result.isSecret,
+    cwes: result.cwes ?? [],
+    vulnerabilities: result.vulnerabilities ?? [],
+    fixAvailable,
+    firstDetectedAt,
+    excluded: false,
+    exported: false,
+    triage: triageOf(result, trail),
+    properties:
+      result.properties && new Map(Object.entries(result.properties).map(([key, value]) => [key.toLowerCase(), value])),
+    text: withText ? textOf(result, rules) : undefined,
+  };
+}
 
 export type ProjectStore = SnapshotStore & { keptTriage: Collection<KeptTriage> };
 

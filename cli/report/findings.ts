@@ -1,14 +1,38 @@
-/** A finding with what the ledger knows of it, and the lists that the page makes of such entries. */
-import type { AppliedChange } from '../../functions/lib/model/change.ts';
+/** A finding with what the ledger knows of it, and the lists that the page makes of such findings. */
+
+import { lastApplied, type AppliedChange } from '../../functions/lib/model/change.ts';
 import { bySeverity, SUPPRESSED, type Finding, type Sightings } from '../../functions/lib/model/finding.ts';
 import { sourceKindOf } from '../../functions/lib/model/source-kind.ts';
 import type { Ticket } from '../../functions/lib/model/ticket.ts';
-import { ownDismissal } from '../../functions/lib/policy/ownership.ts';
+import { deadline, isSameDeadline } from '../../functions/lib/policy/deadline.ts';
+import { ownDeadline, ownDismissal } from '../../functions/lib/policy/ownership.ts';
 import type { Policy } from '../../functions/lib/policy/schema.ts';
 import type { Histories } from '../../functions/lib/runtime/assess.ts';
 import { groupBy, sum } from '../../functions/lib/util/lists.ts';
-import { DAY_MS, dayOf } from '../../functions/lib/util/time.ts';
-import { deadlineWithoutGrace } from './grace.ts';
+import { DAY_MS, dayOf, endOfDayAfter } from '../../functions/lib/util/time.ts';
+
+/** Whether the policy gave a deadline that is still to come, and no more notice than `grace`. */
+export function mayBeInGrace({ grace, timeZone }: Policy, history: AppliedChange[], now: number): boolean {
+  const applied = lastApplied(history, 'fixBy');
+  if (applied?.change.kind !== 'fixBy') return false;
+  return applied.change.fixBy >= now && applied.change.fixBy <= endOfDayAfter(applied.at, grace, timeZone);
+}
+
+/** The earlier deadline that its rule alone gives. Undefined too if the policy has changed and no longer explains the date. */
+export function deadlineWithoutGrace(
+  policy: Policy,
+  sightings: Sightings,
+  history: AppliedChange[],
+): number | undefined {
+  const applied = lastApplied(history, 'fixBy');
+  const given = ownDeadline(sightings[0].triage, history);
+  if (!applied || given === undefined) return undefined;
+  const period = policy.rules.find(({ name }) => name === applied.rule)?.triage?.fixBy;
+  if (!isSameDeadline(given, deadline(policy, period, sightings, applied.at))) return undefined;
+  const detectedAt = Math.min(...sightings.map(({ firstDetectedAt }) => firstDetectedAt ?? applied.at));
+  const plain = deadline(policy, period, sightings, detectedAt);
+  return isSameDeadline(plain, given) ? undefined : plain;
+}
 
 /** Who dismissed a finding: a rule, or a person who triaged it, suppressed it or closed its ticket. */
 export type Decider = { by: 'rule'; rule: string } | { by: 'triage' | 'suppression' | 'ticket' };
