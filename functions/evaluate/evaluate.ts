@@ -29,7 +29,7 @@ async function currentProject(invocation: Invocation, message: EvaluateMessage):
 }
 
 function wants(batches: WorkBatch[], kind: WorkBatch['kind']): boolean {
-  return batches.some((batch) => batch.kind === kind && !batch.parked);
+  return batches.some((batch) => batch.kind === kind && batch.state === 'ready');
 }
 
 /** Whether the tickets function has anything to do in the project, now or at a later sweep. */

@@ -1,4 +1,4 @@
-import { isParked, isUnreached, waitingById, type Waiting, type WorkBatch } from '../lib/ledger/work.ts';
+import { isParked, waitingById, type Waiting, type WorkBatch } from '../lib/ledger/work.ts';
 import type { Pass } from '../lib/model/messages.ts';
 import type { Stored } from '../lib/model/store.ts';
 import { membersOf, ticketedFindings } from '../lib/model/ticket.ts';
@@ -84,7 +84,7 @@ function unseenIn(
 /** The waiting work that a pass decides again. One that goes on from an earlier invocation takes only what that left. */
 function workToReview(pass: Pass, { work }: StoredState, now: number): Stored<WorkBatch>[] {
   if (pass === 'full') return work;
-  const unreached = work.filter(({ value }) => isUnreached(value));
+  const unreached = work.filter(({ value }) => value.state === 'not-reached');
   return unreached.length > 0 ? unreached : work.filter(({ value }) => !isParked(value, now));
 }
 
@@ -95,7 +95,7 @@ export async function readAndDecide(job: Job, asked: Pass, slow?: SlowRead): Pro
 
   // Read the ledger, and then the source.
   const stored = await readStored(job);
-  const goesOn = slow !== undefined && stored.work.some(({ value }) => isUnreached(value));
+  const goesOn = slow !== undefined && stored.work.some(({ value }) => value.state === 'not-reached');
   const pass = passToMake(job, goesOn ? 'poll' : asked, stored);
   const reviewed = workToReview(pass, stored, startedAt);
   await refreshCopies(job, stored.progress, pass === 'full');

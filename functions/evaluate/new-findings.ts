@@ -1,6 +1,6 @@
 import { severityKey, type Ranks } from '../lib/ledger/severities.ts';
 import type { Finding, Sightings } from '../lib/model/finding.ts';
-import type { Progress } from '../lib/model/progress.ts';
+import type { DeltaToRetry, Progress } from '../lib/model/progress.ts';
 import { MASS_CLOSE_TICKETS, type Scan } from '../lib/model/scan.ts';
 import { closureOf, membersOf, ticketsByFinding, type Ticket } from '../lib/model/ticket.ts';
 import type { Job } from '../lib/runtime/job.ts';
@@ -25,7 +25,7 @@ export interface Reported {
   /** By scan: the findings that were added after it ended. */
   late: Map<string, string[]>;
   emptyScanIds: string[];
-  unread: NonNullable<Progress['unread']>;
+  unread: DeltaToRetry[];
 }
 
 /** The findings that Polaris reports new since the last look. */
@@ -33,7 +33,7 @@ export async function readNew(
   job: Job,
   deltas: Deltas,
   { unhandled, lastHandled, opensBranch }: ScanPlan,
-  { suspects = [], emptyScanIds = [], unread = [], latest = {} }: Partial<Progress>,
+  { suspects = [], emptyScanIds = [], deltasToRetry: unread = [], latest = {} }: Partial<Progress>,
   tickets: Ticket[],
 ): Promise<Reported> {
   const reported: Reported = {

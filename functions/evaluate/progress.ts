@@ -1,7 +1,7 @@
 /** Records which scans a pass has handled, and what the next pass needs to know. */
 
-import { isDeepStrictEqual } from 'node:util';
-import { lastUpgrade, type Progress } from '../lib/model/progress.ts';
+import { isSameProgress } from '../lib/ledger/progress.ts';
+import type { Progress } from '../lib/model/progress.ts';
 import type { Job } from '../lib/runtime/job.ts';
 import { DAY_MS } from '../lib/util/time.ts';
 import type { Evaluation } from './evaluation.ts';
@@ -19,7 +19,7 @@ export async function markHandled(
   const { pass, startedAt, scans, fixes, reported } = evaluation;
   const { emptyScanIds, unread } = reported;
   const { progress } = evaluation.stored;
-  const returned = Object.entries({ ...progress?.returned, ...reported.returned }).filter(
+  const returned = Object.entries({ ...progress?.reappearedAt, ...reported.returned }).filter(
     ([id, at]) => id in reported.returned || startedAt - at < RETURN_KEPT_MS,
   );
   const branchesChangedAt = progress && !hasSameBranches(project, progress) ? startedAt : progress?.branchesChangedAt;
@@ -27,21 +27,17 @@ export async function markHandled(
     ...scans.next,
     suspects: fixes.suspects,
     emptyScanIds,
-    ...(unread.length > 0 && { unread }),
+    deltasToRetry: unread,
     policyHash,
     lastFullAt: pass === 'full' || !progress ? startedAt : progress.lastFullAt,
-    upgradedAt: lastUpgrade(progress),
-    ...(returned.length > 0 && { returned: Object.fromEntries(returned) }),
+    upgradedAt: progress?.upgradedAt ?? 0,
+    reappearedAt: Object.fromEntries(returned),
     ...(branchesChangedAt !== undefined && { branchesChangedAt }),
     ...(lastSeen && { lastSeen }),
     ...(expected && { expected }),
     ...(dismissalsSoFar !== undefined && { dismissalsSoFar }),
   };
   // `savedAt` also tells later sweeps that the scans which a poll saw before then have been listed.
-  if (
-    !progress ||
-    scanSeenAt > progress.savedAt ||
-    !isDeepStrictEqual(progress, { ...next, savedAt: progress.savedAt })
-  )
+  if (!progress || scanSeenAt > progress.savedAt || !isSameProgress(progress, { ...next, savedAt: progress.savedAt }))
     await ledger.progress.put(project.id, { ...next, savedAt: startedAt });
 }

@@ -3,7 +3,7 @@
  * that the last pass left. It decides nothing: at any difference or doubt, the whole sweep is made.
  */
 
-import { isParked, isUnreached } from '../lib/ledger/work.ts';
+import { isParked } from '../lib/ledger/work.ts';
 import { DUE_STATUSES, isOpen, type Sightings } from '../lib/model/finding.ts';
 import type { EvaluateMessage } from '../lib/model/messages.ts';
 import type { Progress } from '../lib/model/progress.ts';
@@ -57,8 +57,8 @@ export function expectedAfter(job: Job, evaluation: Evaluation, hasTickets: bool
 async function isIdle(job: Job, overview: Overview, { scanSeenAt = Infinity }: EvaluateMessage): Promise<boolean> {
   const { progress, work } = overview;
   if (!progress || scanSeenAt > progress.savedAt || passToMake(job, 'sweep', overview) !== 'sweep') return false;
-  if (progress.emptyScanIds.length > 0 || progress.unread) return false;
-  if (work.some(({ value }) => !isParked(value, job.now()) || isUnreached(value))) return false;
+  if (progress.emptyScanIds.length > 0 || progress.deltasToRetry.length > 0) return false;
+  if (work.some(({ value }) => !isParked(value, job.now()) || value.state === 'not-reached')) return false;
   return !(await hasLeftOverTriage(job)) && !(await hasUnhandledRecord(job, progress));
 }
 
@@ -71,7 +71,7 @@ async function hasUnhandledRecord({ source, project }: Job, progress: Progress):
 
 /** Triage that a lost message left undone. */
 export async function hasLeftOverTriage({ projectLedger }: Job): Promise<boolean> {
-  const lists = await Promise.all([projectLedger.notes.list(), projectLedger.attempts.list()]);
+  const lists = await Promise.all([projectLedger.triageRequests.list(), projectLedger.attempts.list()]);
   return lists.some((items) => items.length > 0);
 }
 
@@ -89,11 +89,11 @@ export async function confirmQuiet(job: Job, message: EvaluateMessage): Promise<
   const { progress } = overview;
   const expected = progress?.expected;
   if (!progress || !expected || !(await isIdle(job, overview, message))) return undefined;
-  const trueTo = expected.hasTickets ? (await ledger.lastSyncs.get(project.id))?.value.trueTo : undefined;
-  if (expected.hasTickets && trueTo?.scans !== scansHash(progress)) return undefined;
+  const verified = expected.hasTickets ? (await ledger.lastSyncs.get(project.id))?.value.verified : undefined;
+  if (expected.hasTickets && verified?.scans !== scansHash(progress)) return undefined;
 
   try {
-    const watched = trueTo?.findingIds ?? [];
+    const watched = verified?.findingIds ?? [];
     const { findings, unreadable } = await source.readDueAnd(project, watched);
     const now = job.now();
     const states = watched
@@ -103,7 +103,7 @@ export async function confirmQuiet(job: Job, message: EvaluateMessage): Promise<
     const isSame =
       unreadable.length === 0 &&
       dueHash([...findings.values()], now) === expected.due &&
-      (!trueTo || stateHash(states) === trueTo.state) &&
+      (!verified || stateHash(states) === verified.state) &&
       (await lateHash(job, progress)) === expected.late;
     return isSame ? findings.size : undefined;
   } catch (error) {

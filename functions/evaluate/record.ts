@@ -1,20 +1,10 @@
 import { isDeepStrictEqual } from 'node:util';
-import {
-  approvalBatches,
-  countDismissals,
-  isDismissal,
-  packTasks,
-  parkedFor,
-  replace,
-  type Stamp,
-  wasSent,
-  type WorkBatch,
-} from '../lib/ledger/work.ts';
+import { countDismissals, findingsOf, storePassWork, wasSent, type WorkBatch } from '../lib/ledger/work.ts';
 import { describeChange } from '../lib/model/change.ts';
 import { holdIfOverLimit } from '../lib/runtime/dismissal-hold.ts';
 import type { Job } from '../lib/runtime/job.ts';
 import type { Evaluation } from './evaluation.ts';
-import { type Tasks, tasksOf } from './tasks.ts';
+import { tasksOf, type Tasks } from './tasks.ts';
 
 /** The dismissals that count against the limit for one pass: those that wait, or that its earlier invocations wanted. */
 function dismissalsInPass({ triage }: Tasks, kept: WorkBatch[], soFar = 0): number {
@@ -26,7 +16,7 @@ function dismissalsInPass({ triage }: Tasks, kept: WorkBatch[], soFar = 0): numb
 
 function reportWanted({ emit, name: project, policy }: Job, batches: WorkBatch[]): void {
   for (const batch of batches) {
-    if (batch.kind === 'recheck') continue;
+    if (batch.kind === 'recheck' || wasSent(batch)) continue;
     for (const task of batch.tasks) {
       const action = 'change' in task ? describeChange(task.change, policy.timeZone) : 'ticket';
       const findings = task.findings.map(({ id }) => id);
@@ -58,38 +48,15 @@ export async function recordWork(job: Job, evaluation: Evaluation): Promise<Reco
   // The hold is in place before any worker can see the work.
   const held = dismissals > 0 && !job.policy.dryRun && (await holdIfOverLimit(job, dismissals));
 
-  const stamp: Stamp = {
-    policyHash: job.policyHash,
-    decidedAt: now,
-    parked: job.policy.dryRun ? parkedFor('dry-run', now) : undefined,
+  const work = {
+    triage: tasks.triage,
+    tickets: tasks.tickets,
+    recheck: [...findingsOf({ tasks: tasks.rechecks }), ...unseen],
+    notReached: unreached,
+    awaitingApproval: tasks.approvals,
+    neverApproved: tasks.unapproved,
   };
-  const dismissalStamp = held ? { ...stamp, parked: parkedFor('dismissal-limit', now) } : stamp;
-  const rechecks = [...tasks.rechecks, ...unseen.map((waiting) => ({ findings: [waiting] }))];
-  const batches: WorkBatch[] = [
-    ...packTasks(tasks.triage.filter(isDismissal)).map((some) => ({
-      kind: 'triage' as const,
-      ...dismissalStamp,
-      tasks: some,
-    })),
-    ...packTasks(tasks.triage.filter((task) => !isDismissal(task))).map((some) => ({
-      kind: 'triage' as const,
-      ...stamp,
-      tasks: some,
-    })),
-    ...packTasks(tasks.tickets).map((some) => ({ kind: 'tickets' as const, ...stamp, tasks: some })),
-    ...packTasks(rechecks).map((some) => ({ kind: 'recheck' as const, ...stamp, tasks: some })),
-    ...packTasks([{ findings: unreached }]).map((some) => ({
-      kind: 'recheck' as const,
-      ...stamp,
-      tasks: some,
-      isUnreached: true,
-    })),
-  ];
-  await replace(job.projectLedger.work, reviewed, [
-    ...batches,
-    ...approvalBatches('approval', tasks.approvals, job.policyHash, now),
-    ...approvalBatches('unapproved', tasks.unapproved, job.policyHash, now),
-  ]);
+  const batches = await storePassWork(job, reviewed, work, { isDryRun: job.policy.dryRun, areDismissalsHeld: held });
   reportWanted(job, batches);
   return { batches, dismissals };
 }

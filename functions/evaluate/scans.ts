@@ -12,7 +12,7 @@ export interface ScanPlan {
   lastHandled: string[];
   /** Those of the unhandled scans that report old findings as new: the first of a series, or any on a branch that was not watched. */
   opensBranch: Scan[];
-  next: Pick<Progress, 'branchIds' | 'handled' | 'horizon' | 'latest'>;
+  next: Pick<Progress, 'branchIds' | 'handled' | 'handledBefore' | 'latest'>;
 }
 
 /** How long a new default branch may take until each tool has scanned it. */
@@ -66,7 +66,9 @@ export function planScans(project: Project, listed: Scan[], progress: Progress |
       ({ series }) => series,
     ),
   ].flatMap(([series, scans]) => {
-    const fresh = inOrder(scans.filter((scan) => !handled.has(scan.id) && scan.endedAt >= (progress?.horizon ?? 0)));
+    const fresh = inOrder(
+      scans.filter((scan) => !handled.has(scan.id) && scan.endedAt >= (progress?.handledBefore ?? 0)),
+    );
     const last = fresh.at(-1);
     if (!last) return [];
     latest[series] = {
@@ -90,7 +92,7 @@ export function planScans(project: Project, listed: Scan[], progress: Progress |
     branchIds,
     latest,
     handled: remembered.slice(0, SCAN_WINDOW),
-    horizon: listed.length > 0 ? horizon : (progress?.horizon ?? 0),
+    handledBefore: listed.length > 0 ? horizon : (progress?.handledBefore ?? 0),
   };
   const isFirst = (scan: Scan): boolean =>
     !scan.previousId &&

@@ -38,8 +38,7 @@ export async function readStored(job: Job): Promise<StoredState> {
 
 export function passToMake(job: Job, asked: Pass, { progress, releasedAt = 0, adoption }: Overview): Pass {
   if (progress?.policyHash !== job.policyHash) return 'full';
-  // After an upgrade, the severities to compare with must be taken down first.
-  if (progress.upgradedAt === undefined) return 'full';
+  if (progress.lacksSeverities) return 'full';
   if (!hasSameBranches(job.project, progress)) return 'full';
   if (Math.max(releasedAt, adoption?.tickets ? adoption.at : 0) > progress.lastFullAt) return 'full';
   // The daily full read waits for a sweep, so that the poll after a scan stays small.

@@ -1,30 +1,114 @@
+/** Makes a list of changes in the source: each change once, none over a person's, and all within the limits. */
 import { randomUUID } from 'node:crypto';
-import { packTasks, type TriageTask } from '../lib/ledger/work.ts';
-import { describeChange } from '../lib/model/change.ts';
+import { idsOf, narrowTasks, packTasks, type TriageRequest, type TriageTask } from '../lib/ledger/work.ts';
+import { describeChange, type AppliedChange } from '../lib/model/change.ts';
 import { UnknownOutcome, type Reached } from '../lib/model/source.ts';
+import { overrulesNobody } from '../lib/policy/ownership.ts';
 import { payForDismissals, refundDismissals } from '../lib/runtime/dismissal-hold.ts';
+import type { Job } from '../lib/runtime/job.ts';
 import { mapConcurrently } from '../lib/util/concurrent.ts';
 import { wasRefused } from '../lib/util/errors.ts';
 import { countsAsFailure, failsAlone, mayCarryOn } from '../lib/util/failures.ts';
 import { groupBy } from '../lib/util/lists.ts';
 import { plural } from '../lib/util/text.ts';
-import { callsFor, tasksAbout, type Call } from './call.ts';
-import { notOvertaken } from './recheck.ts';
-import { historiesFor, notYetApplied, record, type Results } from './record.ts';
-import { noteFailure, type TriageJob } from './triage-job.ts';
+import { SECOND_MS } from '../lib/util/time.ts';
+import {
+  addFailure,
+  callsFor,
+  historiesFor,
+  notYetApplied,
+  recordResults,
+  type Call,
+  type CallResults,
+  type TriageJob,
+} from './calls.ts';
 
-function reportRefusal(job: TriageJob, { change, tasks }: Call, ids: string[], why: string): void {
-  const action = describeChange(change, job.policy.timeZone);
-  const findings = ids.length === 1 ? `finding ${ids[0]}` : plural(ids.length, 'finding');
-  job.problem('triage-refused', `Could not ${action} for ${findings} (rule "${tasks[0]?.rule}"). ${why}`);
+/** Makes the changes that have not been made, and returns the tasks that are still not done. */
+export async function perform(
+  job: TriageJob,
+  { tasks: wanted, decidedAt }: TriageRequest,
+  dismissalsToCome = 0,
+): Promise<TriageTask[]> {
+  const histories = await historiesFor(job, wanted);
+  const due = narrowTasks(notYetApplied(wanted, histories), (id) => !job.postponed.has(id));
+  const tasks = await withoutOvertaken(job, due, histories, decidedAt);
+  if (tasks.length === 0 || !(await payForDismissals(job, tasks, dismissalsToCome)))
+    return notYetApplied(wanted, histories);
+
+  // The attempt is stored before any call is sent, and removed only once every outcome is recorded. See `recover.ts`.
+  const { attempts } = job.projectLedger;
+  const key = randomUUID();
+  const sentAt = job.now();
+  await attempts.put(key, { kind: 'attempt', sentAt, tasks });
+  const calls = callsFor(tasks, job.earlierFailures);
+  const results: CallResults = new Map();
+  const withUnknownOutcome = new Set<Call>();
+  try {
+    // Withdrawals go first: a status can be set only once an ended dismissal is out of the way.
+    for (const isWithdrawal of [true, false]) {
+      const step = calls.filter(({ change }) => (change.kind === 'withdraw') === isWithdrawal);
+      await mapConcurrently(step, job.source.concurrency, (call) => makeCall(job, call, results, withUnknownOutcome));
+    }
+  } finally {
+    await recordResults(job, results, histories, job.now());
+    const leftOf = (some: Call[]): TriageTask[] =>
+      notYetApplied(
+        some.flatMap((call) => narrowTasks(call.tasks, (id) => call.ids.includes(id))),
+        histories,
+      );
+    const toRecover = packTasks(leftOf([...withUnknownOutcome])).flat();
+    if (toRecover.length > 0) await attempts.put(key, { kind: 'attempt', sentAt: job.now(), tasks: toRecover });
+    else await attempts.delete([key]);
+    await refundDismissals(job, leftOf(calls.filter((call) => !withUnknownOutcome.has(call))), sentAt);
+  }
+  return notYetApplied(wanted, histories);
 }
 
-/** Makes one call. A refused one is halved at once; one that fails otherwise is postponed. */
-async function makeCall(job: TriageJob, call: Call, results: Results, unknown: Set<Call>): Promise<void> {
+/**
+ * Each call carries a guard on the finding's current value, but a guard cannot see that a person has set a value and then
+ * set it back. A person needs longer than this to do so.
+ */
+const JUST_DECIDED_MS = 30 * SECOND_MS;
+
+/** Whether a decision is so recent that it needs no second look at the source. */
+export function isJustDecided(decidedAt: number | undefined, now: number): boolean {
+  return decidedAt !== undefined && now - decidedAt <= JUST_DECIDED_MS;
+}
+
+export function isLink({ change }: TriageTask): boolean {
+  return change.kind === 'link';
+}
+
+/** Drops the changes that a person has overtaken while they waited. A link overwrites nothing, so it always stays. */
+async function withoutOvertaken(
+  job: Job,
+  tasks: TriageTask[],
+  histories: ReadonlyMap<string, AppliedChange[]>,
+  decidedAt: number | undefined,
+): Promise<TriageTask[]> {
+  const ids = idsOf(tasks.filter((task) => !isLink(task)));
+  if (ids.length === 0 || isJustDecided(decidedAt, job.now())) return tasks;
+  const { findings } = await job.source.read(job.project, { ids });
+  return narrowTasks(tasks, (id, task) => {
+    const triage = findings.get(id)?.[0].triage;
+    return (
+      isLink(task) || (triage !== undefined && overrulesNobody(task.change, triage, histories.get(id) ?? [], decidedAt))
+    );
+  });
+}
+
+/** Makes one call. If the source refuses it, it is halved at once. If it fails in another way, its findings are postponed. */
+async function makeCall(
+  job: TriageJob,
+  call: Call,
+  results: CallResults,
+  withUnknownOutcome: Set<Call>,
+): Promise<void> {
   job.checkTime();
   const reached: Reached = new Map();
   results.set(call, reached);
-  const postpone = (): void => call.ids.filter((id) => !reached.has(id)).forEach((id) => job.postponed.add(id));
+  const notReached = (ids: string[]): string[] => ids.filter((id) => !reached.has(id));
+  const postpone = (): void => notReached(call.ids).forEach((id) => job.postponed.add(id));
   if (job.watch.isOutage()) return postpone();
   try {
     const refused = await job.halve(call.ids, (ids) => {
@@ -32,18 +116,13 @@ async function makeCall(job: TriageJob, call: Call, results: Results, unknown: S
       return job.source.applyChange(job, { ...call, ids }, reached);
     });
     for (const [why, alike] of groupBy(refused, ({ error }) => error.message))
-      reportRefusal(
-        job,
-        call,
-        alike.flatMap(({ items }) => items).filter((id) => !reached.has(id)),
-        why,
-      );
+      reportRefusal(job, call, notReached(alike.flatMap(({ items }) => items)), why);
     return job.watch.succeeded();
   } catch (error) {
     const cause = error instanceof UnknownOutcome ? error.cause : error;
-    // A read that fails in between can follow a write that is held for approval.
-    if (!wasRefused(error)) unknown.add(call);
-    if (countsAsFailure(cause)) noteFailure(job, call.ids);
+    // Even a failed read leaves the outcome unknown: it can follow a write that the source holds for approval.
+    if (!wasRefused(error)) withUnknownOutcome.add(call);
+    if (countsAsFailure(cause)) addFailure(job, call.ids);
     const isKnownToFail = call.ids.every((id) => failsAlone(job.failures.get(id)));
     if (!mayCarryOn(cause, isKnownToFail)) throw cause;
     if (isKnownToFail) reportRefusal(job, call, call.ids, `${cause.message} The next sweep tries again.`);
@@ -52,42 +131,8 @@ async function makeCall(job: TriageJob, call: Call, results: Results, unknown: S
   }
 }
 
-/** Makes the changes that have not been made, and returns the tasks that are still not done. */
-export async function perform(
-  job: TriageJob,
-  { tasks: wanted, decidedAt }: { tasks: TriageTask[]; decidedAt: number },
-  dismissalsToCome = 0,
-): Promise<TriageTask[]> {
-  const histories = await historiesFor(job, wanted);
-  const due = tasksAbout(notYetApplied(wanted, histories), (id) => !job.postponed.has(id));
-  const tasks = await notOvertaken(job, due, histories, decidedAt);
-  if (tasks.length === 0 || !(await payForDismissals(job, tasks, dismissalsToCome)))
-    return notYetApplied(wanted, histories);
-
-  // Noted before any call is sent, and removed only once every outcome is recorded.
-  const attempt = randomUUID();
-  const sentAt = job.now();
-  await job.projectLedger.attempts.put(attempt, { sentAt, tasks });
-  const results: Results = new Map();
-  const unknown = new Set<Call>();
-  const calls = callsFor(tasks, job.earlierFailures);
-  try {
-    // A status can be set only once an expired dismissal is out of its way.
-    for (const withdrawals of [true, false]) {
-      const step = calls.filter(({ change }) => (change.kind === 'withdraw') === withdrawals);
-      await mapConcurrently(step, job.source.concurrency, (call) => makeCall(job, call, results, unknown));
-    }
-  } finally {
-    await record(job, results, histories, job.now());
-    const partsOf = (some: Call[]): TriageTask[] =>
-      notYetApplied(
-        some.flatMap((call) => tasksAbout(call.tasks, (id) => call.ids.includes(id))),
-        histories,
-      );
-    const inDoubt = packTasks(partsOf([...unknown])).flat();
-    if (inDoubt.length > 0) await job.projectLedger.attempts.put(attempt, { sentAt: job.now(), tasks: inDoubt });
-    else await job.projectLedger.attempts.delete([attempt]);
-    await refundDismissals(job, partsOf(calls.filter((call) => !unknown.has(call))), sentAt);
-  }
-  return notYetApplied(wanted, histories);
+function reportRefusal(job: TriageJob, { change, tasks }: Call, ids: string[], why: string): void {
+  const action = describeChange(change, job.policy.timeZone);
+  const findings = ids.length === 1 ? `finding ${ids[0]}` : plural(ids.length, 'finding');
+  job.problem('triage-refused', `Could not ${action} for ${findings} (rule "${tasks[0]?.rule}"). ${why}`);
 }

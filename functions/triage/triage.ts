@@ -1,59 +1,158 @@
-import { countDismissals, isActionable, replace, type WorkBatch } from '../lib/ledger/work.ts';
+/** The triage function: makes the changes that wait for one project, in its source. */
+
+import {
+  countDismissals,
+  idsOf,
+  isActionable,
+  isDismissal,
+  isFresh,
+  narrowTasks,
+  packTasks,
+  putBackTriageWork,
+  requestTriage,
+  type TriageRequest,
+  type TriageTask,
+  type WorkBatch,
+} from '../lib/ledger/work.ts';
+import type { Finding } from '../lib/model/finding.ts';
 import type { ProjectMessage } from '../lib/model/messages.ts';
 import type { Stored } from '../lib/model/store.ts';
-import { type Invocation, writingJob } from '../lib/runtime/job.ts';
-import { tasksAbout } from './call.ts';
-import { doNotes } from './notes.ts';
-import { perform } from './perform.ts';
-import { settleAttempts } from './settle.ts';
-import { FAILURES_KEY, saveFailures, type TriageJob, triageJob } from './triage-job.ts';
+import { isTicket } from '../lib/model/ticket.ts';
+import { writingJob, type Invocation, type Job } from '../lib/runtime/job.ts';
+import { closureId } from '../lib/tickets/closure.ts';
+import { mapConcurrently } from '../lib/util/concurrent.ts';
+import { mayConcernOneItem } from '../lib/util/errors.ts';
+import { historiesFor, notYetApplied, saveFailures, triageJob, type TriageJob } from './calls.ts';
+import { isJustDecided, isLink, perform } from './perform.ts';
+import { recoverAttempts } from './recover.ts';
 
-type TriageBatch = Extract<WorkBatch, { kind: 'triage' }>;
+/** Returns 'partial' if refused changes were not tried again, so that their errors stay in `status`. */
+export async function triage({ projectId }: ProjectMessage, invocation: Invocation): Promise<'partial' | undefined> {
+  const plainJob = await writingJob(invocation, projectId);
+  if (!plainJob) return undefined;
+  plainJob.checkTime();
+  const records = await plainJob.projectLedger.attempts.list();
+  const job = triageJob(plainJob, records);
+  let work: Stored<WorkBatch>[];
+  try {
+    await recoverAttempts(job, records);
+    work = await job.projectLedger.work.list();
+    await performWork(job, work);
+    await performRequests(job);
+  } finally {
+    await saveFailures(job);
+  }
+  job.watch.throwIfAny();
+  return work.some(({ value }) => value.state === 'to-decide-again') ? 'partial' : undefined;
+}
 
-const TOO_OLD_TO_ACT_ON = 0;
+/** Makes the changes that rules want. */
+async function performWork(job: TriageJob, work: Stored<WorkBatch>[]): Promise<void> {
+  const batches = work.flatMap(({ value, ...item }) => (isActionable(value, job) ? [{ ...item, value }] : []));
+  for (const [index, batch] of batches.entries()) {
+    const laterTasks = batches.slice(index + 1).flatMap(({ value }) => value.tasks);
+    const left = await perform(job, batch.value, countDismissals(laterTasks));
+    await putBackTriageWork(job, batch, left, job.postponed);
+  }
+}
 
-async function doBatch(job: TriageJob, stored: Stored<TriageBatch>, stillToCome: number): Promise<void> {
-  const left = await perform(job, stored.value, stillToCome);
-  const postponed = { ...stored.value, tasks: tasksAbout(left, (id) => job.postponed.has(id)) };
-  // What was refused or overtaken keeps its findings new until evaluate has decided it again.
-  const undecided = {
-    ...stored.value,
-    decidedAt: TOO_OLD_TO_ACT_ON,
-    tasks: tasksAbout(left, (id) => !job.postponed.has(id)),
-  };
-  await replace(
-    job.projectLedger.work,
-    [stored],
-    [postponed, undecided].filter(({ tasks }) => tasks.length > 0),
+/** Makes the changes that follow from Jira or from `undo`: dismissals for closed tickets, links to tickets, and undoing. */
+async function performRequests(job: TriageJob): Promise<void> {
+  const requests = await job.projectLedger.triageRequests.list();
+  await dismissForClosedTickets(
+    job,
+    requests.map(({ value }) => value),
+  );
+  for (const request of requests) {
+    const { decidedAt } = request.value;
+    const others = request.value.tasks.filter((task) => !isDismissal(task));
+    const left = await perform(job, { decidedAt, tasks: await withoutPostedLinks(job, others, decidedAt) });
+    // A link waits for as long as the source refuses it. Any other refused change is dropped.
+    const tasks = [
+      ...(await withoutGoneFindings(job, left.filter(isLink))),
+      ...narrowTasks(left, (id, task) => !isLink(task) && job.postponed.has(id)),
+    ];
+    await requestTriage(job.projectLedger, { decidedAt, tasks }, [request]);
+  }
+}
+
+/**
+ * The dismissals of all requests are made together, since the limits count them together. One that is old or refused is
+ * dropped: each sweep asks for it again while its ticket is closed.
+ */
+async function dismissForClosedTickets(job: TriageJob, requests: TriageRequest[]): Promise<void> {
+  const fresh = requests.flatMap(({ decidedAt, tasks }) =>
+    decidedAt !== undefined && isFresh(decidedAt, job.now()) ? [{ decidedAt, tasks }] : [],
+  );
+  const decidedAt = Math.min(...fresh.map((request) => request.decidedAt));
+  const batches = packTasks(
+    await withoutReopenedTickets(
+      job,
+      fresh.flatMap(({ tasks }) => tasks.filter(isDismissal)),
+    ),
+  );
+  for (const [index, tasks] of batches.entries()) {
+    const left = await perform(job, { tasks, decidedAt }, countDismissals(batches.slice(index + 1).flat()));
+    await requestTriage(job.projectLedger, { decidedAt, tasks: narrowTasks(left, (id) => job.postponed.has(id)) });
+  }
+}
+
+/** A ticket may have been reopened while the dismissal that its close asked for was waiting. */
+async function withoutReopenedTickets({ projectLedger }: Job, dismissals: TriageTask[]): Promise<TriageTask[]> {
+  if (dismissals.length === 0) return [];
+  const tickets = (await projectLedger.tickets.list()).map(({ value }) => value).filter(isTicket);
+  const closures = new Set(tickets.flatMap((ticket) => closureId(ticket) ?? []));
+  return dismissals.filter(({ change }) => change.kind === 'dismiss' && closures.has(change.closure ?? ''));
+}
+
+/** Also aims each task at a branch that holds its finding now. */
+async function withoutGoneFindings({ source, project }: Job, tasks: TriageTask[]): Promise<TriageTask[]> {
+  const { findings, unreadable } = await source.read(project, { ids: idsOf(tasks) });
+  return tasks.flatMap((task) =>
+    task.findings.flatMap((waiting) => {
+      const finding = findings.get(waiting.id)?.[0];
+      if (finding) return [{ ...task, branchId: finding.branch?.id, findings: [waiting] }];
+      return unreadable.some(({ id }) => id === waiting.id) ? [{ ...task, findings: [waiting] }] : [];
+    }),
   );
 }
 
-/** Carries out the triage that waits for one project. */
-export async function triage({ projectId }: ProjectMessage, invocation: Invocation): Promise<'partial' | undefined> {
-  const plain = await writingJob(invocation, projectId);
-  if (!plain) return undefined;
-  plain.checkTime();
-  const attempts = await plain.projectLedger.attempts.list();
-  const failures = attempts.find(({ key }) => key === FAILURES_KEY);
-  const job = triageJob(plain, failures?.value);
-  let skipsRefused: boolean;
-  try {
-    await settleAttempts(
-      job,
-      attempts.filter((attempt) => attempt !== failures),
-    );
-    const work = await job.projectLedger.work.list();
-    skipsRefused = work.some(({ value }) => value.kind === 'triage' && value.decidedAt === TOO_OLD_TO_ACT_ON);
-    const batches = work.flatMap(({ value, ...stored }) =>
-      value.kind === 'triage' && isActionable(value, job) ? [{ ...stored, value }] : [],
-    );
-    for (const [index, batch] of batches.entries()) {
-      await doBatch(job, batch, countDismissals(batches.slice(index + 1).flatMap(({ value }) => value.tasks)));
+/** A ledger that was restored from a backup can ask for links that were posted after the backup was made. */
+async function withoutPostedLinks(
+  job: TriageJob,
+  tasks: TriageTask[],
+  decidedAt: number | undefined,
+): Promise<TriageTask[]> {
+  const links = tasks.filter(isLink);
+  if (links.length === 0 || isJustDecided(decidedAt, job.now())) return tasks;
+  const due = notYetApplied(links, await historiesFor(job, links));
+  const { findings, unreadable } = await job.source.read(job.project, { ids: idsOf(due) });
+  for (const { id } of unreadable) if (id !== undefined) job.postponed.add(id);
+  const unposted = await mapConcurrently(due, job.source.concurrency, async (task) => {
+    const owed = new Set<string>();
+    for (const { id } of task.findings) {
+      const finding = findings.get(id)?.[0];
+      // A finding that has left the watched branches is owed no link, even if the task's branch still holds it.
+      if (finding ? !(await hasComment(job, finding, task.change.comment)) : job.postponed.has(id)) owed.add(id);
     }
-    await doNotes(job);
-  } finally {
-    await saveFailures(job, failures !== undefined);
+    return narrowTasks([task], (id) => owed.has(id));
+  });
+  return [...tasks.filter((task) => !isLink(task)), ...unposted.flat()];
+}
+
+/** Postpones a finding whose triage history cannot be read. */
+async function hasComment(job: TriageJob, finding: Finding, text: string | undefined): Promise<boolean> {
+  if (finding.triage.comment === undefined) return false;
+  if (finding.triage.comment === text) return true;
+  try {
+    return (await job.source.readTrail(finding)).some(({ comment }) => comment === text);
+  } catch (error) {
+    if (!mayConcernOneItem(error)) throw error;
+    job.postponed.add(finding.id);
+    job.problem(
+      'unreadable-finding',
+      `The link to finding ${finding.id}'s ticket waits: its triage history cannot be read. ${error.message}`,
+    );
+    return false;
   }
-  job.watch.throwIfAny();
-  return skipsRefused ? 'partial' : undefined;
 }

@@ -3,7 +3,7 @@ import * as z from 'zod';
 import { appliedChangeSchema } from '../model/change.ts';
 import { SEVERITIES } from '../model/finding.ts';
 import { failedPassSchema } from '../model/messages.ts';
-import { lastSeenSchema, lastSyncSchema } from '../model/progress.ts';
+import { lastSeenSchema } from '../model/progress.ts';
 import { importedProjectSchema, knownProjectSchema, releaseSchema } from '../model/project.ts';
 import { feedStateSchema } from '../model/risk.ts';
 import { bookmarksSchema, scanSchema } from '../model/scan.ts';
@@ -12,7 +12,7 @@ import { codeOwnersSchema } from '../policy/codeowners-file.ts';
 import { blobs, collection } from './collection.ts';
 import { learnedSchema } from './learned.ts';
 import { groupSchema, lookUpSchema } from './people.ts';
-import { absenceCodec, progressCodec } from './progress.ts';
+import { absenceCodec, lastSyncCodec, progressCodec } from './progress.ts';
 import { severityPageSchema } from './severities.ts';
 import {
   keptTriageSchema,
@@ -95,7 +95,7 @@ const KINDS = {
   /** By project: how far a read got that ran out of time. */
   slowReads: shared(z.object({ bookmarks: blobRefSchema.optional(), maxFindings: z.number().optional() })),
   /** By project. */
-  lastSyncs: shared(lastSyncSchema),
+  lastSyncs: shared(lastSyncCodec),
   /** By Jira's address: when it was last asked which tickets have changed. */
   jiraSearches: shared(z.object({ at: z.number() })),
   projects: shared(knownProjectSchema),

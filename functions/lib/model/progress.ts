@@ -1,83 +1,96 @@
+/** What one pass over a project leaves in the ledger for the next pass, and for the tickets function. */
 import * as z from 'zod';
 import { SEVERITIES } from './finding.ts';
 
-const handledScanSchema = z.object({
-  id: z.string(),
-  branchId: z.string().optional(),
-  tool: z.string(),
-  scanMode: z.string().optional(),
-  startedAt: z.number(),
-});
-export type HandledScan = z.infer<typeof handledScanSchema>;
+export interface HandledScan {
+  id: string;
+  branchId?: string;
+  tool: string;
+  scanMode?: string;
+  startedAt: number;
+}
 
-/** A scan that would have closed suspiciously many tickets. */
-const suspectSchema = z.object({
-  series: z.string(),
-  scanId: z.string(),
-  /** The later scans of its series, none of which settled it. */
-  laterScanIds: z.array(z.string()),
-  since: z.number(),
-  message: z.string(),
-});
-export type Suspect = z.infer<typeof suspectSchema>;
+/** A scan that would have closed suspiciously many tickets. Its fixes are held. */
+export interface Suspect {
+  series: string;
+  scanId: string;
+  /** The later scans of its series, none of which confirmed the fixes. */
+  laterScanIds: string[];
+  since: number;
+  message: string;
+}
 
-export const progressSchema = z.object({
-  policyHash: z.string(),
-  savedAt: z.number(),
-  lastFullAt: z.number(),
-  branchIds: z.array(z.string()),
-  /** Ids of the scans handled most recently. */
-  handled: z.array(z.string()),
-  /** Scans that ended before this are too old to be in `handled`, and count as handled. */
-  horizon: z.number(),
-  /** For each series, its last handled scan. */
-  latest: z.record(z.string(), handledScanSchema),
-  /** Scans that reported nothing new. An empty answer can be a fault, so they are asked once more. */
-  emptyScanIds: z.array(z.string()),
-  /** Deltas that Polaris would not give, and that are asked for again. */
-  unread: z
-    .array(z.object({ scanId: z.string(), delta: z.enum(['new', 'new-post-test']), tries: z.number() }))
-    .optional(),
-  suspects: z.array(suspectSchema),
-  /** When the watched branches last changed. */
-  branchesChangedAt: z.number().optional(),
-  /** By finding id: the start of a recent scan that brought back a finding which is on a ticket. */
-  returned: z.record(z.string(), z.number()).optional(),
-  /** See `lastUpgrade`. */
-  upgradedAt: z.number().optional(),
-  /** What a sweep finds for as long as nothing changes. Absent while a problem stands. */
-  expected: z.object({ due: z.string(), late: z.string(), hasTickets: z.boolean() }).optional(),
+/** A scan's list of new findings that the source would not give. */
+export interface DeltaToRetry {
+  scanId: string;
+  delta: 'new' | 'new-post-test';
+  tries: number;
+}
+
+export interface Progress {
+  policyHash: string;
+  /** When the pass that saved this started. Every scan that a poll had seen by then has been listed. */
+  savedAt: number;
+  lastFullAt: number;
+  /** The findings' severities have not been stored yet, which takes a full pass. */
+  lacksSeverities?: true;
+  /**
+   * The last pass by a version that did not keep tickets up to date as this one does, or 0. An upgrade must write nothing
+   * by itself, so a ticket that was out of date then is corrected only after a scan that started later.
+   */
+  upgradedAt: number;
+
+  /** The watched branches, and when they last changed. */
+  branchIds: string[];
+  branchesChangedAt?: number;
+
+  /** The ids of the scans that were handled most recently. */
+  handled: string[];
+  /** Scans that ended before this time are too old to be in `handled`, and count as handled. */
+  handledBefore: number;
+  /** By series: the last scan that was handled. */
+  latest: Record<string, HandledScan>;
+  /** Scans that reported nothing new. An empty response can be a fault, so the next pass asks once more. */
+  emptyScanIds: string[];
+  deltasToRetry: DeltaToRetry[];
+  suspects: Suspect[];
+  /** By id of a finding on a ticket: the start of a recent scan in which the finding appeared again. */
+  reappearedAt: Record<string, number>;
+  returned?: Record<string, number>; // SHIM
+
+  /** What a sweep will find for as long as nothing changes. Absent while a problem stands. */
+  expected?: {
+    /** Hashes of the findings that are due, and of those that scans gained after they ended. */
+    due: string;
+    late: string;
+    hasTickets: boolean;
+  };
   /** While a pass takes several invocations: the dismissals that it has wanted so far. */
-  dismissalsSoFar: z.number().optional(),
-  /** Since when the findings on tickets are noted for the report, and a hash of those that were noted last. */
-  lastSeen: z.object({ since: z.number(), hash: z.string().optional() }).optional(),
-});
-export type Progress = z.infer<typeof progressSchema>;
+  dismissalsSoFar?: number;
+  /** Since when `LastSeen` items are written, and a hash of the last ones. */
+  lastSeen?: { since: number; hash?: string };
+}
 
-/**
- * When a release that kept no severities last handled the project, or 0 if none did. An upgrade must write nothing by
- * itself, so a ticket that such a release left untrue is put right only after a scan that started later.
- */
+// SHIM
 export function lastUpgrade(progress: Progress | undefined): number {
-  return progress?.upgradedAt ?? progress?.savedAt ?? 0;
+  return progress?.upgradedAt ?? 0;
 }
 
 /** A finding that is on a ticket and on no watched branch. */
-export const absenceSchema = z.object({
-  /** The completed scan that reported it resolved. Without one, its absence proves nothing. */
-  fixedBy: z.object({ scanId: z.string(), series: z.string(), endedAt: z.number().optional() }).optional(),
-  /** That scan's evidence is not believed yet. */
-  held: z.boolean().optional(),
-});
-export type Absence = z.infer<typeof absenceSchema>;
+export interface Absence {
+  /** The completed scan that reported the finding resolved. Without such a scan, the absence proves nothing. */
+  fixedBy?: { scanId: string; series: string; endedAt?: number };
+  /** That scan is a suspect, and is not believed yet. */
+  held?: boolean;
+}
 
-/** A finding that has or wants a ticket, as a pass last saw it. Once it is fixed, its source no longer says any of this. */
+/** A finding that has or wants a ticket, as a pass last saw it. The report needs this after the source has dropped it. */
 export const lastSeenSchema = z.object({
   severity: z.enum(SEVERITIES).optional(),
   firstDetectedAt: z.number().optional(),
   fixBy: z.number().optional(),
   isDismissed: z.boolean().optional(),
-  /** When a rule first wanted a ticket for it, which is when it joined one that was open already. */
+  /** When a rule first wanted a ticket for the finding. If it joined an open ticket, this is when. */
   wantedAt: z.number().optional(),
   /** When any of this last changed. */
   changedAt: z.number(),
@@ -85,11 +98,11 @@ export const lastSeenSchema = z.object({
 export type LastSeen = z.infer<typeof lastSeenSchema>;
 
 /** The last time that the tickets function went through all of a project's tickets. */
-export const lastSyncSchema = z.object({
-  startedAt: z.number(),
+export interface LastSync {
+  startedAt: number;
   /** Whether it looked for duplicates and deletions too. */
-  wasSweep: z.boolean(),
-  /** Set while every ticket is known to be true to these findings and scans. Both `state` and `scans` are hashes. */
-  trueTo: z.object({ findingIds: z.array(z.string()), state: z.string(), scans: z.string() }).optional(),
-});
-export type LastSync = z.infer<typeof lastSyncSchema>;
+  wasSweep: boolean;
+  /** Set while every ticket is known to match these findings and scans. `state` and `scans` are hashes. */
+  verified?: { findingIds: string[]; state: string; scans: string };
+  trueTo?: LastSync['verified']; // SHIM
+}

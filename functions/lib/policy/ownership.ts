@@ -1,5 +1,7 @@
-import { type AppliedChange, lastApplied } from '../model/change.ts';
-import type { Triage, TriageField } from '../model/finding.ts';
+import { lastApplied, type AppliedChange, type Change } from '../model/change.ts';
+import type { Finding, Triage, TriageField } from '../model/finding.ts';
+import { isLicenceId } from '../model/licence.ts';
+import { sourceKindOf } from '../model/source-kind.ts';
 import { DAY_MS, MINUTE_MS } from '../util/time.ts';
 import { isSameDeadline } from './deadline.ts';
 
@@ -104,4 +106,46 @@ export function ownDismissal(triage: Triage, history: readonly AppliedChange[]):
   const applied = lastApplied(history, 'dismiss');
   if (applied?.change.kind !== 'dismiss' || applied.contested || lastApplied(history, 'withdraw')) return undefined;
   return triage.status === 'dismissed' && triage.dismissalReason === applied.change.reason ? applied : undefined;
+}
+
+/** Whether a source can hold a change to this finding for an approver. Triage that the ledger stores takes effect at once. */
+export function mayHaveApprover({ id, project }: Pick<Finding, 'id' | 'project'>): boolean {
+  return sourceKindOf(project).hasPages && !isLicenceId(id);
+}
+
+/** Whether a change that was decided on earlier can still be made without overruling a person. */
+export function overrulesNobody(
+  change: Change,
+  triage: Triage,
+  history: readonly AppliedChange[],
+  decidedAt = 0,
+): boolean {
+  if (change.kind === 'undo') {
+    const applied = lastApplied(history, change.of);
+    return applied !== undefined && stillStands(applied, triage);
+  }
+  if (triage.status === 'dismissed') {
+    // The change was decided for a dismissal that is about to be withdrawn. A person may have dismissed the finding again.
+    const dismissal = lastApplied(history, 'dismiss');
+    return dismissal !== undefined && statusStillFrom({ ...dismissal, at: decidedAt }, triage);
+  }
+  if (change.kind === 'dismiss') return statusIsFree(triage, history);
+  if (change.kind === 'fixBy' && change.from !== undefined) return ownDeadline(triage, history) === change.from;
+  if (change.kind === 'status' || change.kind === 'owner' || change.kind === 'fixBy')
+    return isUnset(change.kind, triage, history);
+  return change.kind === 'comment';
+}
+
+/** Whether a finding still has what this change gave it, and nobody has written that field since. */
+export function stillStands(applied: AppliedChange, triage: Triage): boolean {
+  const { change } = applied;
+  if (change.kind === 'fixBy') return isSameDeadline(triage.fixBy, change.fixBy);
+  if (change.kind === 'owner') return triage.owner === change.owner;
+  if (change.kind === 'status') return triage.status === 'to-be-fixed' && statusStillFrom(applied, triage);
+  return (
+    change.kind === 'dismiss' &&
+    triage.status === 'dismissed' &&
+    triage.dismissalReason === change.reason &&
+    statusStillFrom(applied, triage)
+  );
 }

@@ -1,23 +1,6 @@
-import { type AppliedChange, type Change, lastApplied } from '../model/change.ts';
-import type { Triage } from '../model/finding.ts';
-import { isSameDeadline } from './deadline.ts';
-import { statusStillFrom } from './ownership.ts';
+import { lastApplied, type AppliedChange, type Change } from '../model/change.ts';
 
 export type Undo = Extract<Change, { kind: 'undo' }>;
-
-/** Whether a finding still has what this change gave it, and nobody has written that field since. */
-export function stillStands(applied: AppliedChange, triage: Triage): boolean {
-  const { change } = applied;
-  if (change.kind === 'fixBy') return isSameDeadline(triage.fixBy, change.fixBy);
-  if (change.kind === 'owner') return triage.owner === change.owner;
-  if (change.kind === 'status') return triage.status === 'to-be-fixed' && statusStillFrom(applied, triage);
-  return (
-    change.kind === 'dismiss' &&
-    triage.status === 'dismissed' &&
-    triage.dismissalReason === change.reason &&
-    statusStillFrom(applied, triage)
-  );
-}
 
 /** The change that takes one back. A comment cannot be. */
 export function undoOf({ change, rule }: AppliedChange): Undo | undefined {
