@@ -69,7 +69,7 @@ async function runAll() {
     return [
       ...(histories === runs ? [] : [`only ${histories} of ${runs} histories ran`]),
       ...(failed > 0 ? [`${failed} of ${runs} histories failed`] : []),
-      ...missingFrom(tallies[source.name], source).map((what) => `no history had "${what}"`),
+      ...missingFrom(tallies, source).map((what) => `no history had "${what}"`),
     ].map((failure) => `${source.name}: ${failure}`);
   });
   const { user, system } = process.cpuUsage();

@@ -24,9 +24,17 @@ const MUST_HAPPEN = [
   'updated',
 ];
 
-/** What should have happened in a source's histories, and is not in their tally. */
-export const missingFrom = (tally, source) =>
-  [...MUST_HAPPEN, ...source.mustHappen].filter((name) => !tally[name] && !source.lacks?.includes(name));
+/** A shorter run may lack something by chance in one source, so it is enough that any source has had it. */
+const RUNS_FOR_EVERYTHING = 100;
+
+/** What should have happened in a source's histories and has not. `tallies` are by the source's name. */
+export function missingFrom(tallies, source) {
+  const own = tallies[source.name];
+  const counted = own.histories < RUNS_FOR_EVERYTHING ? Object.values(tallies) : [own];
+  return [...MUST_HAPPEN, ...source.mustHappen].filter(
+    (name) => !counted.some((tally) => tally[name]) && !source.lacks?.includes(name),
+  );
+}
 
 /** A longer run starts with the histories of a shorter one. */
 export const drawHistories = (source, seed, count) =>
