@@ -29,8 +29,6 @@ export async function* independently(...groups: AsyncIterable<Check>[]): AsyncGe
   for (const group of groups) yield* await collect(group);
 }
 
-export const REPORT_IT = 'Report it with "polaris-triage doctor --support-file <file>".';
-
 const MAX_NAMES = 5;
 
 export function namesOf(projects: Project[]): string {

@@ -1,5 +1,6 @@
 import type { Finding } from '../../functions/lib/model/finding.ts';
 import type { Project } from '../../functions/lib/model/project.ts';
+import { REPORT_IT } from '../../functions/lib/model/source.ts';
 import { WHOLE_PORTFOLIO } from '../../functions/lib/policy/scope.ts';
 import { jobFor, type Invocation, type Job } from '../../functions/lib/runtime/job.ts';
 import { coveritySettings } from '../../functions/lib/runtime/sources.ts';
@@ -12,9 +13,9 @@ import { mapConcurrently } from '../../functions/lib/util/concurrent.ts';
 import { RetryLater, ServiceError } from '../../functions/lib/util/errors.ts';
 import { groupBy } from '../../functions/lib/util/lists.ts';
 import { plural } from '../../functions/lib/util/text.ts';
-import { emptyScope, failed, independently, namesOf, ok, REPORT_IT, warning, type Check } from './check.ts';
+import { emptyScope, failed, independently, namesOf, ok, warning, type Check } from './check.ts';
 
-/** Rules and deadlines go by these, and no recorded answer shows their shape. */
+/** Rules and deadlines depend on these facts, and no published response of Coverity shows their shape. */
 const FACTS: Record<string, (finding: Finding) => unknown> = {
   'a severity': ({ severity }) => severity,
   'a path': ({ path }) => path,
@@ -25,9 +26,9 @@ const FACTS: Record<string, (finding: Finding) => unknown> = {
 async function* checkHistory({ source, name }: Job, findings: Finding[]): AsyncGenerator<Check> {
   const triaged = findings.find(({ triage }) => triage.status !== 'not-triaged');
   const sample = triaged ?? findings[0];
-  const trail = sample ? await source.readTriageHistory(sample) : [];
+  const history = sample ? await source.readTriageHistory(sample) : [];
   if (!triaged) yield warning(`No issue in ${name} has been triaged, so what a triage history holds was not checked.`);
-  else if (trail.some(({ status }) => status)) yield ok(`The triage history of finding ${triaged.id} can be read.`);
+  else if (history.some(({ status }) => status)) yield ok(`The triage history of finding ${triaged.id} can be read.`);
   else
     yield failed(
       `The history of finding ${triaged.id} does not show its status, so a person's change could be overwritten unnoticed. ${REPORT_IT}`,

@@ -165,7 +165,7 @@ export async function* checkDestination(
   );
 }
 
-/** No issue has these, so the calls for several issues can be made on a site that has no ticket yet. */
+/** No issue has these ids, so the calls for several issues can be made on a site that has no ticket yet. */
 const UNUSED_IDS = ['1', '2'];
 
 /** The reads by which tickets are found again and followed. Those of a single ticket need one that exists. */

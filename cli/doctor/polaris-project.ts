@@ -12,6 +12,7 @@ import {
 } from '../../functions/lib/model/finding.ts';
 import type { Project } from '../../functions/lib/model/project.ts';
 import type { Scan } from '../../functions/lib/model/scan.ts';
+import { REPORT_IT } from '../../functions/lib/model/source.ts';
 import { askingConditions, questionsIn } from '../../functions/lib/policy/questions.ts';
 import { stillIncluded } from '../../functions/lib/policy/ticket.ts';
 import { propertyKeysIn } from '../../functions/lib/policy/when.ts';
@@ -35,7 +36,7 @@ import { readExtras } from '../../functions/lib/sources/polaris/ticket-details.t
 import { ServiceError, SetupError } from '../../functions/lib/util/errors.ts';
 import { groupBy, sum, unique } from '../../functions/lib/util/lists.ts';
 import { is, isIn } from '../../functions/lib/util/rsql.ts';
-import { collect, failed, independently, ok, REPORT_IT, warning, type Check } from './check.ts';
+import { collect, failed, independently, ok, warning, type Check } from './check.ts';
 
 // `doctor` checks what is assumed of Polaris itself, so it alone uses the client behind the source.
 
@@ -143,7 +144,7 @@ async function* checkDetails(job: PolarisJob, finding: Finding, all: Finding[]):
   yield* unique(warnings).map(warning);
 }
 
-/** Only the report goes by these. */
+/** Only the report uses these counts. */
 async function* checkCounts({ polaris, project, name }: PolarisJob, all: Finding[]): AsyncGenerator<Check> {
   const listed = all.filter(({ branch, excluded }) => branch?.id === project.branches[0]?.id && !excluded);
   if (sum(await readCounts(polaris, project), ({ count }) => count) < listed.length)

@@ -4,6 +4,7 @@ import { closest } from 'fastest-levenshtein';
 import { answerKey } from '../../functions/lib/model/finding.ts';
 import { licencesIn } from '../../functions/lib/model/licence.ts';
 import { projectName, type Project } from '../../functions/lib/model/project.ts';
+import { REPORT_IT } from '../../functions/lib/model/source.ts';
 import { FAMILY_NAMES, familyName, judge, namesFamily, namesLicence } from '../../functions/lib/policy/licences.ts';
 import { projectQuestions } from '../../functions/lib/policy/questions.ts';
 import type { Policy } from '../../functions/lib/policy/schema.ts';
@@ -14,12 +15,12 @@ import { listsAny } from '../../functions/lib/sources/polaris/findings.ts';
 import { askPortfolio } from '../../functions/lib/sources/polaris/labels.ts';
 import { listLicences, readComponents } from '../../functions/lib/sources/polaris/licences/components.ts';
 import { discoverProjects, discoverUnfiltered, lookUpProjects } from '../../functions/lib/sources/polaris/portfolio.ts';
-import { listPortfolioScans } from '../../functions/lib/sources/polaris/scans.ts';
+import { listScans } from '../../functions/lib/sources/polaris/scans.ts';
 import { mapConcurrently } from '../../functions/lib/util/concurrent.ts';
 import { ServiceError } from '../../functions/lib/util/errors.ts';
 import { groupBy, unique } from '../../functions/lib/util/lists.ts';
 import { formatCount, plural } from '../../functions/lib/util/text.ts';
-import { failed, independently, namesOf, ok, REPORT_IT, warning, type Check } from './check.ts';
+import { failed, independently, namesOf, ok, warning, type Check } from './check.ts';
 import { checkProject, polarisJob, polarisOf, SMALL_PAGES } from './polaris-project.ts';
 
 export async function* checkLabels(polaris: Polaris, policy: Policy, projects: Project[]): AsyncGenerator<Check> {
@@ -55,7 +56,7 @@ export async function* checkLicences(polaris: Polaris, policy: Policy, projects:
   const listed = policy.polaris?.licenses;
   if (!listed) return;
   yield* checkNames(polaris, unique(Object.values(listed).flat()));
-  const { scans } = await listPortfolioScans(polaris, new Set());
+  const { scans } = await listScans(polaris, new Set());
   const scanned = new Set(scans.filter(({ tool }) => tool === 'sca').map(({ branchId }) => branchId));
   const project = projects.find(({ branches: [first] }) => first && scanned.has(first.id));
   if (!project) {
@@ -83,13 +84,13 @@ export async function* checkLicences(polaris: Polaris, policy: Policy, projects:
 
 /** The lists that a poll and a sweep start from. Short ones are read again in small pages, since they will grow. */
 async function* checkLists(polaris: Polaris, policy: Policy, projects: Project[]): AsyncGenerator<Check> {
-  await listPortfolioScans(polaris, new Set());
+  await listScans(polaris, new Set());
   await discoverProjects(polaris, policy);
   const ids = projects.slice(0, 2).map(({ id }) => id);
   if ((await lookUpProjects(polaris, policy, ids)).projects.length < ids.length)
     yield failed(`Polaris does not find projects by "project.id", which a poll relies on. ${REPORT_IT}`);
   try {
-    await listPortfolioScans({ ...polaris, sample: SMALL_PAGES }, new Set());
+    await listScans({ ...polaris, sample: SMALL_PAGES }, new Set());
     await discoverUnfiltered({ ...polaris, sample: SMALL_PAGES }, policy);
     yield ok('The lists of projects and scans can be read, page by page.');
   } catch (error) {

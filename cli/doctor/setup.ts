@@ -19,7 +19,7 @@ import { MINUTE_MS, timeOf } from '../../functions/lib/util/time.ts';
 import { addressOf } from '../../functions/poll/feed-copies.ts';
 import { ok, warning, type Check } from './check.ts';
 
-/** Compares this machine's clock with the dates on the services' answers. */
+/** Compares this machine's clock with the dates on the services' responses. */
 export function watchClocks(): { observe: Observer; checks(): Check[] } {
   const gaps = new Map<string, number>();
   return {
@@ -56,7 +56,7 @@ export async function* checkFeed(policy: Policy, feed: Feed): AsyncGenerator<Che
   }
 }
 
-/** Anyone who has one project's token could try guesses at a shorter one. */
+/** Anyone who has one project's token could use it to test guesses at a shorter secret. */
 const MIN_SECRET_LENGTH = 32;
 
 export async function* checkImports({ secrets }: Runtime): AsyncGenerator<Check> {
@@ -79,7 +79,7 @@ export async function* checkCodeOwners({ policy, secrets }: Runtime): AsyncGener
     : ok('CI can send CODEOWNERS with its project\'s token. "plan" names the projects that have sent none.');
 }
 
-/** Polaris may answer a filter on a key that it does not know with an empty list, and no error. */
+/** For a filter on a key that it does not know, Polaris may give an empty list and no error. */
 export function checkFilterKeys(policy: Policy): Check[] {
   return askingConditions(policy)
     .flatMap((when) => questionsIn(when))

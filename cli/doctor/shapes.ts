@@ -1,8 +1,8 @@
-/** `doctor --support-file`: what the services' answers look like, without anything that they say. */
+/** `doctor --support-file`: the shapes of the services' responses, without their content. */
 import type { Observer } from '../../functions/lib/util/http/client.ts';
 import { jsonOf } from '../../functions/lib/util/http/exchange.ts';
 
-/** The members whose values come from a vendor's fixed list. No other value is kept. */
+/** The members whose values come from a vendor's fixed list. No other value is recorded. */
 const ENUM_PATH = new RegExp(
   `(${[
     'state\\.name|assessmentType|scanMode|testMode|toolType|projectSubResourceType|eventType|matchType|\\._type',

@@ -9,7 +9,7 @@ import type { SquoreSettings } from '../../functions/lib/sources/squore/source.t
 import { plural } from '../../functions/lib/util/text.ts';
 import { collect, emptyScope, failed, namesOf, ok, warning, type Check } from './check.ts';
 
-/** Each takes as many requests as a pass does after an analysis. */
+/** Each project takes as many requests as a pass does after an analysis. */
 const MAX_PROJECTS_READ = 3;
 
 interface Listed {

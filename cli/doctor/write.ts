@@ -44,7 +44,7 @@ export interface Trial {
   settings: TicketRequest['settings'] | undefined;
 }
 
-/** On Polaris, the comment goes under the guard that a change of status would have, so that it proves that too. */
+/** On Polaris, the comment is sent under the guard of a change of status, so that the trial proves the guard too. */
 function applyUnderGuard(invocation: Invocation, { triage: { status } }: Finding): Trial['apply'] {
   const guards = status === 'not-triaged' ? UNTRIAGED : status === 'other' ? undefined : [is('triage:status', status)];
   return (context, call, reached) =>

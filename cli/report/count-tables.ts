@@ -3,7 +3,7 @@ import { FIX_BY_STATUSES, type FixByStatus } from '../../functions/lib/model/fin
 import { normalName } from '../../functions/lib/model/project.ts';
 import { groupBy } from '../../functions/lib/util/lists.ts';
 import { formatCount, plural } from '../../functions/lib/util/text.ts';
-import { countIn, titleOf, type ListUrl, type Material, type ProjectFigures, type Slice } from './figures.ts';
+import { countIn, titleOf, type ListUrl, type PageData, type ProjectFigures, type Slice } from './figures.ts';
 import {
   ALL_SEVERITIES,
   bar,
@@ -43,7 +43,7 @@ export function urlOf(listUrl: ListUrl, projects: ProjectFigures[], slice: Slice
 }
 
 function cellsOf(
-  { listUrl }: Material,
+  { listUrl }: PageData,
   projects: ProjectFigures[],
   scale: number | undefined,
   severity?: Slice['severity'],
@@ -64,8 +64,8 @@ function countTable(noun: 'Severity' | 'Application', body: Value): Html {
   return table(`counts by-${noun.toLowerCase()}`, [noun, '', ...statuses, 'Open'], body);
 }
 
-export function severityTable(material: Material): Html {
-  const { projects } = material;
+export function severityTable(data: PageData): Html {
+  const { projects } = data;
   const present = ALL_SEVERITIES.map((severity) => ({
     severity,
     count: countIn(projects, { severity: severity ?? 'unrated' }),
@@ -73,11 +73,11 @@ export function severityTable(material: Material): Html {
   const scale = Math.max(...present.map(({ count }) => count));
   const rows = present.map(
     ({ severity }) =>
-      markup`<tr><th scope="row">${severityLabel(severity)}</th>${cellsOf(material, projects, scale, severity ?? 'unrated')}</tr>`,
+      markup`<tr><th scope="row">${severityLabel(severity)}</th>${cellsOf(data, projects, scale, severity ?? 'unrated')}</tr>`,
   );
   return countTable(
     'Severity',
-    markup`<tbody>${rows}<tr class="total"><th scope="row">All</th>${cellsOf(material, projects, undefined)}</tr></tbody>`,
+    markup`<tbody>${rows}<tr class="total"><th scope="row">All</th>${cellsOf(data, projects, undefined)}</tr></tbody>`,
   );
 }
 
@@ -115,41 +115,41 @@ function cut(parts: Part[], shown: number, noun: string): Part[] {
   ];
 }
 
-function rowOf(material: Material, kind: string, { title, projects }: Part, scale: number | undefined): Html {
+function rowOf(data: PageData, kind: string, { title, projects }: Part, scale: number | undefined): Html {
   const overdue = bySeverities(projects.flatMap(({ cells }) => cells.filter(({ status }) => status === 'overdue')));
   const serious = overdue
     .filter((one) => one.kind === 'critical' || one.kind === 'high')
     .map((one) => `${formatCount(one.count)} ${one.kind}`);
-  return markup`<tr class="${kind}"><th scope="row">${name(title)}${serious.length > 0 && markup`<small>${serious.join(', ')} overdue</small>`}</th>${cellsOf(material, projects, scale)}</tr>`;
+  return markup`<tr class="${kind}"><th scope="row">${name(title)}${serious.length > 0 && markup`<small>${serious.join(', ')} overdue</small>`}</th>${cellsOf(data, projects, scale)}</tr>`;
 }
 
 /** An application with one project is one row. */
-function bodyOf(material: Material, application: Part, scale: number, shownProjects: number): Html {
+function bodyOf(data: PageData, application: Part, scale: number, shownProjects: number): Html {
   const [only, ...others] = application.projects;
   if (only && others.length === 0)
-    return markup`<tbody>${rowOf(material, 'total', { ...application, title: titleOf(material, only.project) }, scale)}</tbody>\n`;
+    return markup`<tbody>${rowOf(data, 'total', { ...application, title: titleOf(data, only.project) }, scale)}</tbody>\n`;
   const projects = worstFirst(
-    application.projects.map((one) => ({ title: titleOf(material, one.project, one.project.name), projects: [one] })),
+    application.projects.map((one) => ({ title: titleOf(data, one.project, one.project.name), projects: [one] })),
   );
-  const rows = cut(projects, shownProjects, 'project').map((part) => rowOf(material, 'project', part, scale));
-  return markup`<tbody>${rowOf(material, 'total', application, scale)}${rows}</tbody>\n`;
+  const rows = cut(projects, shownProjects, 'project').map((part) => rowOf(data, 'project', part, scale));
+  return markup`<tbody>${rowOf(data, 'total', application, scale)}${rows}</tbody>\n`;
 }
 
-export function applicationTable(material: Material): Html {
-  const applications = applicationsOf(material.projects);
+export function applicationTable(data: PageData): Html {
+  const applications = applicationsOf(data.projects);
   const scale = Math.max(...applications.map(({ projects }) => countIn(projects)));
   const shown = cut(applications, SHOWN_APPLICATIONS, 'application');
   const shownProjects = Math.max(SHOWN_PROJECTS.ofEach, Math.floor(SHOWN_PROJECTS.inAll / shown.length));
   const bodies = shown.map((part) =>
     applications.includes(part)
-      ? bodyOf(material, part, scale, shownProjects)
-      : markup`<tbody>${rowOf(material, 'total', part, undefined)}</tbody>`,
+      ? bodyOf(data, part, scale, shownProjects)
+      : markup`<tbody>${rowOf(data, 'total', part, undefined)}</tbody>`,
   );
   const isWhole = shown === applications && applications.every(({ projects }) => projects.length <= shownProjects + 1);
   const whole = (): Html =>
     countTable(
       'Application',
-      applications.map((part) => bodyOf(material, part, scale, Infinity)),
+      applications.map((part) => bodyOf(data, part, scale, Infinity)),
     );
-  return markup`${countTable('Application', bodies)}${!isWhole && folded(`All ${plural(material.projects.length, 'project')}`, whole())}`;
+  return markup`${countTable('Application', bodies)}${!isWhole && folded(`All ${plural(data.projects.length, 'project')}`, whole())}`;
 }

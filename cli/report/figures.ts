@@ -55,7 +55,7 @@ export interface Scorecard {
   averageAgeDays: number | null;
 }
 
-/** Items that are equal as JSON, as one with their number. */
+/** Counts the items that are equal as JSON. */
 export function tally<T extends object>(items: T[]): (T & { count: number })[] {
   return [...groupBy(items, (item) => JSON.stringify(item)).values()].map((alike) => ({
     ...alike[0],
@@ -96,7 +96,7 @@ export function scorecardOf(projects: ProjectFigures[]): Scorecard {
 
 export type ListUrl = (projects: Project[], view: View) => string | undefined;
 
-export interface Material {
+export interface PageData {
   /** Set when the page is of only some of the projects in scope. */
   only?: Selection;
   listUrl: ListUrl;
@@ -108,10 +108,10 @@ export interface Material {
   caveats: string[];
 }
 
-export function listOf({ projects }: Material, list: ListName): Shortlist {
+export function listOf({ projects }: PageData, list: ListName): Shortlist {
   return mergeShortlists(projects.map((project) => project[list]));
 }
 
-export function titleOf({ policy }: Material, project: Project, title?: string): string {
+export function titleOf({ policy }: PageData, project: Project, title?: string): string {
   return shownName(project, hasSeveralSources(policy), title);
 }

@@ -18,7 +18,7 @@ export function mayBeInGrace({ grace, timeZone }: Policy, history: AppliedChange
   return applied.change.fixBy >= now && applied.change.fixBy <= endOfDayAfter(applied.at, grace, timeZone);
 }
 
-/** The earlier deadline that its rule alone gives. Undefined too if the policy has changed and no longer explains the date. */
+/** The earlier deadline that a finding's rule gives without `grace`. Undefined too if the policy has changed and no longer explains the date. */
 export function deadlineWithoutGrace(
   policy: Policy,
   sightings: Sightings,
@@ -44,14 +44,14 @@ export interface Dismissal {
   comment?: string;
 }
 
-export interface Entry {
+export interface ReportedFinding {
   finding: Finding;
   ticket?: Ticket;
   dismissal?: Dismissal;
   withoutGrace?: number;
 }
 
-export interface Known {
+export interface LedgerFacts {
   policy: Policy;
   tickets: Map<string, Ticket>;
   histories: Histories;
@@ -60,7 +60,7 @@ export interface Known {
 /** The first rows of a list, and the number of findings in all of it. A row stands for `count` findings of one ticket. */
 export interface Shortlist {
   total: number;
-  rows: (Entry & { count: number })[];
+  rows: (ReportedFinding & { count: number })[];
 }
 
 const MAX_ROWS = 100;
@@ -81,7 +81,7 @@ function dismissalOf({ triage, project }: Finding, history: AppliedChange[]): Di
   return { decider: { by: 'rule', rule: own.rule }, at, comment, expiresAt: expiresAfterMs && own.at + expiresAfterMs };
 }
 
-export function entryOf({ policy, tickets, histories }: Known, sightings: Sightings): Entry {
+export function reportedOf({ policy, tickets, histories }: LedgerFacts, sightings: Sightings): ReportedFinding {
   const [finding] = sightings;
   const history = histories.get(finding.id) ?? [];
   return {
@@ -99,17 +99,19 @@ export function daysOverdue(fixBy: number | undefined, now: number, timeZone: st
 }
 
 /** The most severe first, then the earliest deadline or, if dismissed, the earliest expiry. */
-function byConcern(a: Entry, b: Entry): number {
-  const dateOf = ({ finding, dismissal }: Entry): number =>
+function byConcern(a: ReportedFinding, b: ReportedFinding): number {
+  const dateOf = ({ finding, dismissal }: ReportedFinding): number =>
     (dismissal ? dismissal.expiresAt : finding.triage.fixBy) ?? Number.MAX_SAFE_INTEGER;
   return bySeverity(a.finding, b.finding) || dateOf(a) - dateOf(b);
 }
 
 /** Open findings that share a ticket share a row, which shows the first of them. */
-export function shortlist(entries: Entry[]): Shortlist {
-  const groups = groupBy(entries.toSorted(byConcern), (entry) => (entry.dismissal ? entry : (entry.ticket ?? entry)));
+export function shortlist(findings: ReportedFinding[]): Shortlist {
+  const groups = groupBy(findings.toSorted(byConcern), (reported) =>
+    reported.dismissal ? reported : (reported.ticket ?? reported),
+  );
   const rows = [...groups.values()].slice(0, MAX_ROWS).map((alike) => ({ ...alike[0], count: alike.length }));
-  return { total: entries.length, rows };
+  return { total: findings.length, rows };
 }
 
 export function mergeShortlists(lists: Shortlist[]): Shortlist {

@@ -1,4 +1,4 @@
-/** What was opened and fixed. Only of a finding on a ticket does a pass look for the scan that fixed it. */
+/** What was opened and fixed. Only findings on tickets count, since a pass looks for the fixing scan of no others. */
 import { median } from 'simple-statistics';
 import { lastApplied, type AppliedChange } from '../../functions/lib/model/change.ts';
 import type { Severity } from '../../functions/lib/model/finding.ts';
@@ -21,7 +21,7 @@ export interface Fix {
   wasInTime?: boolean;
 }
 
-/** One project's, from `since` on. */
+/** What was opened and fixed in one project, from `since` on. */
 export interface FixHistory {
   since: number;
   /** When each finding first got a ticket. */
@@ -37,7 +37,7 @@ interface Records {
   lastSeen: Stored<LastSeen>[];
 }
 
-/** The policy makes its own dismissals after the pass that noted the finding. */
+/** The policy dismisses a finding after the pass that stored `seen`, so the finding's history is checked too. */
 function wasDismissed(seen: LastSeen | undefined, history: AppliedChange[]): boolean {
   const own = lastApplied(history, 'dismiss');
   return seen?.isDismissed ?? (own !== undefined && !own.pending && own.at >= (seen?.changedAt ?? 0));
@@ -66,7 +66,7 @@ export interface Period {
   /** Its first and last moments. */
   from: number;
   to: number;
-  /** How much of it is known, going by the project that has been followed longest. */
+  /** How much of the period is known, going by the project that has been followed longest. */
   known: 'all' | 'part' | 'none';
   opened: number;
   fixes: Fix[];
@@ -95,7 +95,7 @@ export function medianDays(fixes: Fix[]): number | undefined {
   return times.length > 0 ? median(times) / DAY_MS : undefined;
 }
 
-/** Of the fixes that had a deadline. The share is rounded down. */
+/** How many of the fixes that had a deadline met it. The percentage is rounded down. */
 export function withinDeadline(fixes: Fix[]): { inTime: number; of: number; percent: number } | undefined {
   const of = fixes.filter(({ wasInTime }) => wasInTime !== undefined).length;
   const inTime = fixes.filter(({ wasInTime }) => wasInTime).length;

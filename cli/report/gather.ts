@@ -2,7 +2,7 @@
 import { planScans } from '../../functions/evaluate/scans.ts';
 import { isOpen, type Sightings } from '../../functions/lib/model/finding.ts';
 import type { Progress } from '../../functions/lib/model/progress.ts';
-import type { Project } from '../../functions/lib/model/project.ts';
+import { onDefaultBranch, type Project } from '../../functions/lib/model/project.ts';
 import { ANY_TOOL } from '../../functions/lib/model/scan.ts';
 import type { Count, Figures, Found } from '../../functions/lib/model/source.ts';
 import {
@@ -17,7 +17,7 @@ import { readHistories, type Histories } from '../../functions/lib/runtime/asses
 import type { Job } from '../../functions/lib/runtime/job.ts';
 import { groupBy } from '../../functions/lib/util/lists.ts';
 import { tally, total, type Cell, type Holder, type ProjectFigures } from './figures.ts';
-import { entryOf, mayBeInGrace, shortlist, type Entry, type Known } from './findings.ts';
+import { mayBeInGrace, reportedOf, shortlist, type LedgerFacts, type ReportedFinding } from './findings.ts';
 import { fixHistoryOf, type FixHistory } from './fixes.ts';
 import { courseOf, type Span } from './trend.ts';
 
@@ -64,12 +64,12 @@ async function readClosedByPeople(job: Job, records: TicketRecord[]): Promise<Si
 }
 
 /** The open findings that would be overdue but for `grace`. Only those whose deadline it may have set are read. */
-async function readGraced(job: Job, known: Known): Promise<Entry[]> {
+async function readGraced(job: Job, known: LedgerFacts): Promise<ReportedFinding[]> {
   const now = job.now();
   const ids = [...known.histories].flatMap(([id, history]) => (mayBeInGrace(job.policy, history, now) ? [id] : []));
   return readableIn(job, await job.source.read(job.project, { ids }))
     .filter(isCounted)
-    .map((sightings) => entryOf(known, sightings))
+    .map((sightings) => reportedOf(known, sightings))
     .filter(({ withoutGrace = Infinity }) => withoutGrace < now);
 }
 
@@ -103,7 +103,7 @@ function endedDismissals(histories: Histories): Span[] {
   });
 }
 
-function holderOf({ ticket }: Entry): Holder {
+function holderOf({ ticket }: ReportedFinding): Holder {
   if (!ticket) return { ticketState: 'none' };
   return closureOf(ticket) ? { ticketState: 'closed' } : { ticketState: 'open', assignee: ticket.assignee };
 }
@@ -118,10 +118,11 @@ function doneIn(histories: Histories, records: TicketRecord[]): ProjectFigures['
   return tally(actions);
 }
 
-export async function readFigures(job: Job, figures: Figures, dayEnds: number[]): Promise<ProjectFigures> {
+export async function readFigures(job: Job, dayEnds: number[]): Promise<ProjectFigures> {
   const { source, projectLedger, ledger } = job;
+  const { figures } = source;
   // Counts of several branches cannot be added up, since they share findings.
-  const project = { ...job.project, branches: job.project.branches.slice(0, 1) };
+  const project = onDefaultBranch(job.project);
   const [counts, scanCounts, progress, stored, histories] = await Promise.all([
     figures.readCounts(project),
     figures.readScanCounts(project),
@@ -140,10 +141,11 @@ export async function readFigures(job: Job, figures: Figures, dayEnds: number[])
 
   const records = stored.map(({ value }) => value);
   const known = { policy: job.policy, tickets: ticketsByFinding(records), histories };
-  const entriesOf = (findings: Sightings[]): Entry[] => findings.map((sightings) => entryOf(known, sightings));
+  const allReported = (findings: Sightings[]): ReportedFinding[] =>
+    findings.map((sightings) => reportedOf(known, sightings));
   const late = readableIn(job, overdue);
-  const lateHere = entriesOf(late.filter(isCounted));
-  const accepted = entriesOf(readableIn(job, dismissed));
+  const lateHere = allReported(late.filter(isCounted));
+  const accepted = allReported(readableIn(job, dismissed));
   const standing = accepted
     .filter(({ finding }) => scanCounts.some(({ tool }) => tool === finding.tool || tool === ANY_TOOL))
     .map(({ finding, dismissal }) => ({ from: Math.max(finding.firstDetectedAt ?? 0, dismissal?.at ?? 0) }));
@@ -155,11 +157,11 @@ export async function readFigures(job: Job, figures: Figures, dayEnds: number[])
     course: courseOf(dayEnds, scanCounts, [...standing, ...endedDismissals(histories)], total(cells)),
     fixHistory: await readFixHistory(job, progress?.value, records, histories),
     overdue: shortlist(lateHere),
-    overdueElsewhere: shortlist(entriesOf(late.filter((sightings) => !isCounted(sightings) && isOpen(sightings)))),
+    overdueElsewhere: shortlist(allReported(late.filter((sightings) => !isCounted(sightings) && isOpen(sightings)))),
     graced: shortlist(await readGraced(job, known)),
     dismissed: shortlist(accepted),
-    closedByPeople: shortlist(entriesOf(await readClosedByPeople(job, records))),
-    holders: tally(lateHere.map((entry) => ({ ...holderOf(entry), severity: entry.finding.severity }))),
+    closedByPeople: shortlist(allReported(await readClosedByPeople(job, records))),
+    holders: tally(lateHere.map((reported) => ({ ...holderOf(reported), severity: reported.finding.severity }))),
     deciders: tally(
       accepted.flatMap(({ finding: { severity }, dismissal }) =>
         dismissal ? [{ ...dismissal.decider, severity, expiresAt: dismissal.expiresAt }] : [],

@@ -64,7 +64,7 @@ export function folded(summary: string, content: Html): Html {
   return markup`<details><summary>${summary}</summary>${content}</details>`;
 }
 
-export function note(content: Value): Html {
+export function caption(content: Value): Html {
   return markup`<p class="note">${content}</p>`;
 }
 

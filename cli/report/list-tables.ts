@@ -9,9 +9,9 @@ import { groupBy, sum, unique, type NonEmpty } from '../../functions/lib/util/li
 import { capitalize, formatCount, plural } from '../../functions/lib/util/text.ts';
 import { dayOf } from '../../functions/lib/util/time.ts';
 import { PHRASES } from '../output/summary.ts';
-import { titleOf, total, type Holder, type Material, type ProjectFigures, type Tally } from './figures.ts';
-import { daysOverdue, type Decider, type Entry, type Shortlist } from './findings.ts';
-import { bar, bySeverities, folded, link, markup, name, note, severityLabel, table, type Html } from './html.ts';
+import { titleOf, total, type Holder, type PageData, type ProjectFigures, type Tally } from './figures.ts';
+import { daysOverdue, type Decider, type ReportedFinding, type Shortlist } from './findings.ts';
+import { bar, bySeverities, folded, link, markup, name, caption, severityLabel, table, type Html } from './html.ts';
 
 type Row = Shortlist['rows'][number];
 
@@ -26,13 +26,13 @@ export function deciderName(decider: Decider): string {
   return decider.by === 'rule' ? `Rule ${decider.rule}` : PEOPLE[decider.by];
 }
 
-function findingCells(material: Material, { finding, count }: Row): Html {
+function findingCells(data: PageData, { finding, count }: Row): Html {
   const { id, url, project, severity, vulnerabilities, type, excluded } = finding;
   const where = placeOf(finding);
-  return markup`<td>${severityLabel(severity)}</td><td>${link(url ?? codeUrl(finding), name(vulnerabilities[0] ?? type ?? id))}${count > 1 && markup` and ${count - 1} more on its ticket`}<small>${name(titleOf(material, project))}${where && [': ', name(where)]}${excluded && ', an excluded file'}</small></td>`;
+  return markup`<td>${severityLabel(severity)}</td><td>${link(url ?? codeUrl(finding), name(vulnerabilities[0] ?? type ?? id))}${count > 1 && markup` and ${count - 1} more on its ticket`}<small>${name(titleOf(data, project))}${where && [': ', name(where)]}${excluded && ', an excluded file'}</small></td>`;
 }
 
-function ticketOf({ policy: { jira, timeZone } }: Material, { finding, ticket }: Entry): Html {
+function ticketOf({ policy: { jira, timeZone } }: PageData, { finding, ticket }: ReportedFinding): Html {
   if (!ticket) return markup`None${finding.exported && markup`<small>exported by Polaris</small>`}`;
   const { key, assignee } = ticket;
   const closed = closureOf(ticket);
@@ -42,7 +42,7 @@ function ticketOf({ policy: { jira, timeZone } }: Material, { finding, ticket }:
   return markup`${link(jira && browseUrl({ policy: jira }, key), name(key))}${assignee && markup`<small>${name(assignee)}</small>`}${state}`;
 }
 
-function deadlineOf({ policy: { timeZone }, now }: Material, { finding, withoutGrace }: Entry): Html {
+function deadlineOf({ policy: { timeZone }, now }: PageData, { finding, withoutGrace }: ReportedFinding): Html {
   const { fixBy } = finding.triage;
   const late = daysOverdue(fixBy, now, timeZone);
   return markup`${fixBy === undefined ? 'None' : dayOf(fixBy, timeZone)}${late !== undefined && markup`<small class="late">${plural(late, 'day')} late</small>`}${withoutGrace !== undefined && markup`<small>${dayOf(withoutGrace, timeZone)} without grace</small>`}`;
@@ -54,12 +54,12 @@ function listTable(list: Shortlist, columns: string[], rowOf: (row: Row) => Html
     table('findings', ['Severity', 'Finding', ...columns], markup`<tbody>${rows.map(rowOf)}</tbody>`);
   const [shown, more] = [list.rows.slice(0, SHOWN_ROWS), list.rows.slice(SHOWN_ROWS)];
   const left = list.total - total(list.rows);
-  return markup`${tableOf(shown)}${more.length > 0 && folded(plural(total(more), 'more finding'), tableOf(more))}${left > 0 && note(`Another ${formatCount(left)} ${left === 1 ? 'is' : 'are'} not listed. ${whereAll}`)}`;
+  return markup`${tableOf(shown)}${more.length > 0 && folded(plural(total(more), 'more finding'), tableOf(more))}${left > 0 && caption(`Another ${formatCount(left)} ${left === 1 ? 'is' : 'are'} not listed. ${whereAll}`)}`;
 }
 
-export function openList(material: Material, list: Shortlist): Html {
+export function openList(data: PageData, list: Shortlist): Html {
   const rowOf = (row: Row): Html =>
-    markup`<tr>${findingCells(material, row)}<td>${deadlineOf(material, row)}</td><td>${ticketOf(material, row)}</td></tr>\n`;
+    markup`<tr>${findingCells(data, row)}<td>${deadlineOf(data, row)}</td><td>${ticketOf(data, row)}</td></tr>\n`;
   return listTable(
     list,
     ['Fix by', 'Ticket and assignee'],
@@ -68,16 +68,16 @@ export function openList(material: Material, list: Shortlist): Html {
   );
 }
 
-export function expiryOf({ policy, now }: Material, expiresAt: number | undefined): Html {
+export function expiryOf({ policy, now }: PageData, expiresAt: number | undefined): Html {
   if (expiresAt === undefined) return markup`Never`;
   return markup`${dayOf(expiresAt, policy.timeZone)}${expiresAt <= now && markup`<small class="late">has expired</small>`}`;
 }
 
-export function dismissedList(material: Material, list: Shortlist): Html {
+export function dismissedList(data: PageData, list: Shortlist): Html {
   const rowOf = (row: Row): Html => {
     const { decider, comment, expiresAt } = row.dismissal ?? {};
     const why = [row.finding.triage.dismissalReason?.replaceAll('-', ' '), comment].filter(Boolean).join(': ');
-    return markup`<tr>${findingCells(material, row)}<td class="expiry">${expiryOf(material, expiresAt)}</td><td>${decider && name(deciderName(decider))}<small>${name(capitalize(why))}</small></td></tr>\n`;
+    return markup`<tr>${findingCells(data, row)}<td class="expiry">${expiryOf(data, expiresAt)}</td><td>${decider && name(deciderName(decider))}<small>${name(capitalize(why))}</small></td></tr>\n`;
   };
   return listTable(list, ['Expires', 'Dismissed by'], rowOf);
 }
@@ -101,15 +101,15 @@ function sharesTable(columns: string[], rows: Html[], noun: string): Html {
   return markup`${of(rows.slice(0, SHOWN_ROWS))}${more.length > 0 && folded(plural(more.length, `more ${noun}`), of(more))}`;
 }
 
-export function holdersOf({ projects }: Material): NonEmpty<Tally<Holder>>[] {
+export function holdersOf({ projects }: PageData): NonEmpty<Tally<Holder>>[] {
   return groupsOf(
     projects.flatMap(({ holders }) => holders),
     ({ ticketState, assignee }) => `${ticketState} ${assignee ?? ''}`,
   );
 }
 
-export function holderTable(material: Material): Html {
-  const groups = holdersOf(material);
+export function holderTable(data: PageData): Html {
+  const groups = holdersOf(data);
   const rows = groups.map((own) => {
     const [{ assignee, ticketState }] = own;
     return markup`<tr>${cellsOf(assignee ? name(assignee) : markup`<em>${NOBODY[ticketState]}</em>`, own, total(groups[0] ?? []))}</tr>`;
@@ -117,14 +117,14 @@ export function holderTable(material: Material): Html {
   return sharesTable(['Assignee', 'Overdue', 'By severity'], rows, 'row');
 }
 
-export function deciderTable(material: Material): Html {
+export function deciderTable(data: PageData): Html {
   const groups = groupsOf(
-    material.projects.flatMap(({ deciders }) => deciders),
+    data.projects.flatMap(({ deciders }) => deciders),
     deciderName,
   );
   const rows = groups.map((own) => {
     const [next] = own.flatMap(({ expiresAt }) => expiresAt ?? []).toSorted((a, b) => a - b);
-    return markup`<tr>${cellsOf(name(deciderName(own[0])), own, total(groups[0] ?? []))}<td>${expiryOf(material, next)}</td></tr>`;
+    return markup`<tr>${cellsOf(name(deciderName(own[0])), own, total(groups[0] ?? []))}<td>${expiryOf(data, next)}</td></tr>`;
   });
   return sharesTable(['Dismissed by', 'Findings', 'By severity', 'Next expiry'], rows, 'row');
 }
@@ -151,5 +151,5 @@ export function ruleTable(projects: ProjectFigures[], { rules }: Policy): Html {
     return markup`<tr><th scope="row">${name(ruleName)}${state && markup`<small>${state}</small>`}</th><td>${inWordsDone(done.get(ruleName) ?? [])}</td></tr>`;
   });
   if (rows.length === 0) return markup`<p>The policy has no rules.</p>`;
-  return markup`<table class="rules"><thead><tr><th scope="col">Rule</th><th scope="col">Has done</th></tr></thead><tbody>${rows}</tbody></table>`;
+  return table('rules', ['Rule', 'Has done'], markup`<tbody>${rows}</tbody>`);
 }

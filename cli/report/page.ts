@@ -2,42 +2,42 @@ import { sourceKindOf } from '../../functions/lib/model/source-kind.ts';
 import { unique } from '../../functions/lib/util/lists.ts';
 import { oneLine, plural } from '../../functions/lib/util/text.ts';
 import { applicationsOf, applicationTable, severityTable } from './count-tables.ts';
-import { countIn, listOf, type ListName, type Material } from './figures.ts';
-import { markup, note, section, type Html } from './html.ts';
+import { countIn, listOf, type ListName, type PageData } from './figures.ts';
+import { markup, caption, section, type Html } from './html.ts';
 import { deciderTable, dismissedList, holdersOf, holderTable, openList, ruleTable } from './list-tables.ts';
 import { openedAndFixed, overTime } from './progress.ts';
 import { STYLE } from './style.ts';
-import { acceptedAnswer, betterAnswer, lateAnswer, scorecard, whoseAnswer, type Answer } from './summary.ts';
+import { acceptedAnswer, betterAnswer, lateAnswer, scorecard, whoseAnswer, type AnswerLines } from './summary.ts';
 
 interface Chapter {
   id: string;
   question: string;
-  answer: Answer;
-  /** One with nothing to show is false. */
+  answer: AnswerLines;
+  /** A section with nothing to show is false. */
   sections: (Html | false)[];
 }
 
 const MAX_CAVEATS = 10;
 
-function chaptersOf(material: Material): Chapter[] {
+function chaptersOf(data: PageData): Chapter[] {
   const listed = (key: ListName, title: string, meaning: string, draw = openList): Html | false => {
-    const list = listOf(material, key);
-    return list.total > 0 && section(title, [note(`${plural(list.total, 'finding')}${meaning}`), draw(material, list)]);
+    const list = listOf(data, key);
+    return list.total > 0 && section(title, [caption(`${plural(list.total, 'finding')}${meaning}`), draw(data, list)]);
   };
-  const hasOpen = countIn(material.projects) > 0;
+  const hasOpen = countIn(data.projects) > 0;
   return [
     {
       id: 'better',
       question: 'Are we getting better?',
-      answer: betterAnswer(material),
-      sections: [overTime(material), openedAndFixed(material)],
+      answer: betterAnswer(data),
+      sections: [overTime(data), openedAndFixed(data)],
     },
     {
       id: 'late',
       question: 'What is late?',
-      answer: lateAnswer(material),
+      answer: lateAnswer(data),
       sections: [
-        hasOpen && section('Severity and deadline', severityTable(material)),
+        hasOpen && section('Severity and deadline', severityTable(data)),
         listed('overdue', 'Overdue findings', ', the most severe first.'),
         listed(
           'overdueElsewhere',
@@ -54,19 +54,19 @@ function chaptersOf(material: Material): Chapter[] {
     {
       id: 'whose',
       question: 'Whose is it?',
-      answer: whoseAnswer(material),
+      answer: whoseAnswer(data),
       sections: [
-        holdersOf(material).length > 0 &&
-          section('Overdue by assignee', [note('As each ticket was last read from Jira.'), holderTable(material)]),
-        hasOpen && section('By application and project', applicationTable(material)),
+        holdersOf(data).length > 0 &&
+          section('Overdue by assignee', [caption('As each ticket was last read from Jira.'), holderTable(data)]),
+        hasOpen && section('By application and project', applicationTable(data)),
       ],
     },
     {
       id: 'accepted',
       question: 'What have we accepted?',
-      answer: acceptedAnswer(material),
+      answer: acceptedAnswer(data),
       sections: [
-        listOf(material, 'dismissed').total > 0 && section('Who dismissed them', deciderTable(material)),
+        listOf(data, 'dismissed').total > 0 && section('Who dismissed them', deciderTable(data)),
         listed('dismissed', 'Accepted risks', ' that scans still report, the most severe first.', dismissedList),
         listed(
           'closedByPeople',
@@ -87,31 +87,31 @@ function caveatBox(caveats: string[]): Html | false {
   );
 }
 
-function bodyOf(material: Material): Html {
-  const chapters = chaptersOf(material);
+function bodyOf(data: PageData): Html {
+  const chapters = chaptersOf(data);
   const answers = chapters.map(
     ({ id, question, answer, sections }) =>
       markup`<div><h2>${sections.some(Boolean) ? markup`<a href="#${id}">${question}</a>` : question}</h2>${answer.map((line) => line && markup`<p>${line}</p>`)}</div>`,
   );
-  return markup`${scorecard(material)}
+  return markup`${scorecard(data)}
     <div class="answers">${answers}</div>
     ${chapters.map(({ id, question, sections }) => sections.some(Boolean) && markup`<h2 id="${id}">${question}</h2>${sections}`)}
     <h2>How the policy is used</h2>
-    ${section('What each rule has done', [note('From the start, so it includes findings that have since gone.'), ruleTable(material.projects, material.policy)])}`;
+    ${section('What each rule has done', [caption('From the start, so it includes findings that have since gone.'), ruleTable(data.projects, data.policy)])}`;
 }
 
 /** One page that needs nothing else. Its content policy forbids every request and every script. */
-export function pageOf(material: Material): string {
-  const selection = [material.only?.application, material.only?.project].filter(Boolean).join('/');
-  const source = material.only?.source;
-  const { policy, now, projects, caveats } = material;
+export function pageOf(data: PageData): string {
+  const selection = [data.only?.application, data.only?.project].filter(Boolean).join('/');
+  const source = data.only?.source;
+  const { policy, now, projects, caveats } = data;
   const time = new Date(now).toLocaleString('sv-SE', {
     timeZone: policy.timeZone,
     dateStyle: 'short',
     timeStyle: 'short',
   });
   const linked = unique(
-    projects.flatMap(({ project }) => (material.listUrl([project], {}) ? [sourceKindOf(project)] : [])),
+    projects.flatMap(({ project }) => (data.listUrl([project], {}) ? [sourceKindOf(project)] : [])),
   );
   return markup`<!doctype html>
     <html lang="en">
@@ -129,7 +129,7 @@ export function pageOf(material: Material): string {
     <h1>Security findings${selection && ` in ${selection}`}${source && ` from ${sourceKindOf({ source }).title}`}</h1>
     <p class="note">The default branches of ${plural(projects.length, 'project')} in ${plural(applicationsOf(projects).length, 'application')}, on ${time} (${policy.timeZone}).${linked.length > 0 && markup`<span class="screen"> Underlined figures open ${linked.map(({ name }) => name).join(' or ')}.</span>`}</p>
     ${caveatBox(caveats)}
-    ${projects.length > 0 ? bodyOf(material) : markup`<p>There is nothing to report until a project is in scope.</p>`}
+    ${projects.length > 0 ? bodyOf(data) : markup`<p>There is nothing to report until a project is in scope.</p>`}
     </body>
     </html>\n`.markup;
 }

@@ -6,9 +6,9 @@ import { init, use } from 'echarts/core';
 import { SVGRenderer } from 'echarts/renderers';
 import { formatCount, plural } from '../../functions/lib/util/text.ts';
 import { dayOf } from '../../functions/lib/util/time.ts';
-import type { Material } from './figures.ts';
+import type { PageData } from './figures.ts';
 import { medianDays, PERIOD_DAYS, periodsOf, withinDeadline, type Fix, type Period } from './fixes.ts';
-import { ALL_SEVERITIES, bar, markup, note, section, severityLabel, table, type Html } from './html.ts';
+import { ALL_SEVERITIES, bar, markup, caption, section, severityLabel, table, type Html } from './html.ts';
 import type { Trend } from './trend.ts';
 
 const INK = '#1f4e8c';
@@ -91,7 +91,7 @@ function svgOf({ points, forecast }: Trend, width: number, height: number): Html
   return { markup: svg };
 }
 
-/** Twice, for wide and for narrow screens: one picture scaled down would have unreadable labels. */
+/** Draws the chart twice, for wide and for narrow screens: one picture scaled down would have unreadable labels. */
 export function trendChart(trend: Trend, description: string): Html {
   return markup`<div role="img" aria-label="${description}">
     <div class="wide">${svgOf(trend, 960, 220)}</div>
@@ -101,7 +101,7 @@ export function trendChart(trend: Trend, description: string): Html {
 
 const PERIOD_NAMES = [`Last ${PERIOD_DAYS} days`, `The ${PERIOD_DAYS} before`];
 
-export function periodsIn({ projects, now, policy }: Material): [Period, Period] {
+export function periodsIn({ projects, now, policy }: PageData): [Period, Period] {
   return periodsOf(
     projects.flatMap(({ fixHistory }) => fixHistory ?? []),
     now,
@@ -110,11 +110,11 @@ export function periodsIn({ projects, now, policy }: Material): [Period, Period]
 }
 
 /** When each project began to keep its fixes, the earliest first. */
-export function startsIn({ projects }: Material): number[] {
+export function startsIn({ projects }: PageData): number[] {
   return projects.flatMap(({ fixHistory }) => fixHistory?.since ?? []).toSorted((a, b) => a - b);
 }
 
-export function overTime({ trend }: Material): Html | false {
+export function overTime({ trend }: PageData): Html | false {
   const { points, forecast, withoutHistory } = trend;
   const [first, last, end] = [points[0], points.at(-1), forecast?.at(-1)];
   if (!first || !last || first === last) return false;
@@ -127,13 +127,13 @@ export function overTime({ trend }: Material): Html | false {
     `The dashed line is a forecast, not a measurement: at the recent pace there would be about ${formatCount(Math.round(end.open))} on ${end.day}.`;
   const words = [past, level, future].filter(Boolean).join(' ');
   return section('Open findings over time', [
-    note(words),
+    caption(words),
     trendChart(trend, `Open findings by day. ${words}`),
     markup`<small>A finding that was dismissed and has since gone counts as open until it went.</small>`,
   ]);
 }
 
-function flowTable({ policy: { timeZone } }: Material, periods: Period[], since: number): Html {
+function flowTable({ policy: { timeZone } }: PageData, periods: Period[], since: number): Html {
   const scale = Math.max(...periods.flatMap(({ opened, fixes }) => [opened, fixes.length]));
   const rows = periods.map(({ from, to, known, opened, fixes }, index) => {
     const days =
@@ -170,28 +170,28 @@ function timeTable(periods: Period[]): Html {
   return table('flow', ['Severity', ...PERIOD_NAMES.slice(0, periods.length)], markup`<tbody>${rows}</tbody>`);
 }
 
-export function openedAndFixed(material: Material): Html {
+export function openedAndFixed(data: PageData): Html {
   const title = 'Opened and fixed';
-  const starts = startsIn(material);
+  const starts = startsIn(data);
   const [since] = starts;
   if (since === undefined)
     return section(
       title,
-      note('Not known yet. Findings on tickets are counted from the first pass that may open tickets.'),
+      caption('Not known yet. Findings on tickets are counted from the first pass that may open tickets.'),
     );
-  const { timeZone } = material.policy;
-  const periods = periodsIn(material);
+  const { timeZone } = data.policy;
+  const periods = periodsIn(data);
   const day = dayOf(since, timeZone);
   const later =
-    material.projects.length - starts.filter((at) => at <= periods[1].from || dayOf(at, timeZone) === day).length;
+    data.projects.length - starts.filter((at) => at <= periods[1].from || dayOf(at, timeZone) === day).length;
   const meaning =
     'Only findings on tickets count here. One is opened when it first gets a ticket, and fixed when a scan shows that it is gone, unless it was dismissed or has come back. ' +
     `Known from ${day}${later > 0 ? `, though ${plural(later, 'project was', 'projects were')} not followed from that day` : ''}.`;
   const timed =
     periods.some(({ fixes }) => fixes.length > 0) &&
     section('Median time to fix', [
-      note('Of those fixes, from first detection to the scan that showed the fix.'),
+      caption('Of those fixes, from first detection to the scan that showed the fix.'),
       timeTable(periods.filter(({ known }) => known !== 'none')),
     ]);
-  return markup`${section(title, [note(meaning), flowTable(material, periods, since)])}${timed}`;
+  return markup`${section(title, [caption(meaning), flowTable(data, periods, since)])}${timed}`;
 }

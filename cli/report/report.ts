@@ -13,7 +13,7 @@ import { trendDays, trendOf } from './trend.ts';
 
 export type Format = 'html' | 'csv' | 'json';
 
-/** `report --json` prints it as it is. */
+/** The output of `report --json`. */
 export interface Written {
   out: string;
   projects: number;
@@ -68,12 +68,7 @@ async function contentOf(
       : undefined;
   const now = (options.now ?? Date.now)();
   const days = trendDays(now, policy.timeZone);
-  const {
-    results: projects,
-    caveats,
-    warnings,
-    problems,
-  } = await readAll(options, (job) => readFigures(job, job.source.figures, days));
+  const { results: projects, caveats, warnings, problems } = await readAll(options, (job) => readFigures(job, days));
   const trend = trendOf(
     days,
     projects.map(({ course }) => course),

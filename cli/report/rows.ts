@@ -12,7 +12,7 @@ import { codeUrl } from '../../functions/lib/model/repository.ts';
 import { oneLine } from '../../functions/lib/util/text.ts';
 import { dayOf } from '../../functions/lib/util/time.ts';
 import { jsonText } from '../output/terminal.ts';
-import { daysOverdue, entryOf, type Entry } from './findings.ts';
+import { daysOverdue, reportedOf, type ReportedFinding } from './findings.ts';
 import { readableIn } from './gather.ts';
 
 const COLUMNS = [
@@ -43,7 +43,7 @@ export type Row = Record<(typeof COLUMNS)[number], string | number | string[] | 
 
 function rowOf(
   { policy: { jira, timeZone }, now }: Job,
-  { finding, ticket, withoutGrace }: Entry,
+  { finding, ticket, withoutGrace }: ReportedFinding,
   sightings: Sightings,
 ): Row {
   const { id, project, tool, severity, type, cwes, vulnerabilities, triage, firstDetectedAt, url } = finding;
@@ -82,7 +82,7 @@ export async function readRows(job: Job): Promise<Row[]> {
   return readableIn(job, found)
     .filter(isOpen)
     .toSorted(([a], [b]) => byUrgency(a, b))
-    .map((sightings) => rowOf(job, entryOf(known, sightings), sightings));
+    .map((sightings) => rowOf(job, reportedOf(known, sightings), sightings));
 }
 
 /** Where a semicolon is the separator, a spreadsheet starts a new cell after each, quotes or not. */

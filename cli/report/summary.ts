@@ -2,14 +2,14 @@
 import { formatCount, plural } from '../../functions/lib/util/text.ts';
 import { DAY_MS, dayOf } from '../../functions/lib/util/time.ts';
 import { applicationsOf, urlOf } from './count-tables.ts';
-import { countIn, listOf, scorecardOf, total, type Material, type Slice } from './figures.ts';
+import { countIn, listOf, scorecardOf, total, type PageData, type Slice } from './figures.ts';
 import { daysOverdue } from './findings.ts';
 import { PERIOD_DAYS, withinDeadline } from './fixes.ts';
 import { bySeverities, link, markup, name, type Html, type Value } from './html.ts';
 import { holdersOf } from './list-tables.ts';
 import { periodsIn, startsIn } from './progress.ts';
 
-export function scorecard({ projects, listUrl }: Material): Html {
+export function scorecard({ projects, listUrl }: PageData): Html {
   const {
     open,
     new: fresh,
@@ -41,10 +41,10 @@ export function scorecard({ projects, listUrl }: Material): Html {
   return markup`<dl class="scorecard">${tiles.map(([title, value, meaning]) => markup`<div><dt>${title}</dt><dd>${value}<small>${meaning}</small></dd></div>`)}</dl>`;
 }
 
-/** Its lines, the first of which answers the question. One that does not apply is false. */
-export type Answer = Value[];
+/** The lines under one of the page's questions, the direct answer first. A line that does not apply is false. */
+export type AnswerLines = Value[];
 
-function changeInWords({ trend: { change } }: Material): Answer {
+function changeInWords({ trend: { change } }: PageData): AnswerLines {
   if (!change) return [markup`<b>Too early to say:</b> there are no counts from earlier days.`];
   const { days, by, takenOn, dismissed } = change;
   const move = by === 0 ? 'are level' : `${by < 0 ? 'fell' : 'rose'} by ${formatCount(Math.abs(by))}`;
@@ -55,14 +55,14 @@ function changeInWords({ trend: { change } }: Material): Answer {
   ];
 }
 
-export function betterAnswer(material: Material): Answer {
-  const [{ known, opened, fixes }] = periodsIn(material);
-  const [since] = startsIn(material);
-  if (since === undefined) return changeInWords(material);
-  const when = known === 'all' ? `in the last ${PERIOD_DAYS} days` : `since ${dayOf(since, material.policy.timeZone)}`;
+export function betterAnswer(data: PageData): AnswerLines {
+  const [{ known, opened, fixes }] = periodsIn(data);
+  const [since] = startsIn(data);
+  if (since === undefined) return changeInWords(data);
+  const when = known === 'all' ? `in the last ${PERIOD_DAYS} days` : `since ${dayOf(since, data.policy.timeZone)}`;
   const share = withinDeadline(fixes);
   return [
-    ...changeInWords(material),
+    ...changeInWords(data),
     markup`Findings on tickets ${when}: ${opened} opened and ${fixes.length} fixed${share && markup`, ${share.percent}% within deadline`}.`,
   ];
 }
@@ -73,12 +73,12 @@ function seriousAmong(items: Parameters<typeof bySeverities>[0]): string {
   return serious.length > 0 ? ` (${serious.map(({ kind, count }) => `${formatCount(count)} ${kind}`).join(', ')})` : '';
 }
 
-export function lateAnswer(material: Material): Answer {
-  const { projects, now, policy } = material;
+export function lateAnswer(data: PageData): AnswerLines {
+  const { projects, now, policy } = data;
   const overdue = projects.flatMap(({ cells }) => cells.filter(({ status }) => status === 'overdue'));
-  const worst = listOf(material, 'overdue').rows[0]?.finding;
+  const worst = listOf(data, 'overdue').rows[0]?.finding;
   const days = daysOverdue(worst?.triage.fixBy, now, policy.timeZone);
-  const [graced, elsewhere] = [listOf(material, 'graced').total, listOf(material, 'overdueElsewhere').total];
+  const [graced, elsewhere] = [listOf(data, 'graced').total, listOf(data, 'overdueElsewhere').total];
   const without = countIn(projects, { statuses: ['not-set'] });
   return [
     overdue.length > 0
@@ -91,20 +91,20 @@ export function lateAnswer(material: Material): Answer {
   ];
 }
 
-export function whoseAnswer(material: Material): Answer {
-  const isLate = countIn(material.projects, { statuses: ['overdue'] }) > 0;
+export function whoseAnswer(data: PageData): AnswerLines {
+  const isLate = countIn(data.projects, { statuses: ['overdue'] }) > 0;
   const slice: Slice = isLate ? { statuses: ['overdue'] } : {};
-  const [most] = applicationsOf(material.projects)
+  const [most] = applicationsOf(data.projects)
     .map(({ title, projects }) => ({ title, count: countIn(projects, slice) }))
     .toSorted((a, b) => b.count - a.count);
   if (!most?.count) return [markup`<b>Nothing is open.</b>`];
-  const all = countIn(material.projects, slice);
+  const all = countIn(data.projects, slice);
   const kind = isLate ? 'overdue' : 'open';
   const share =
     most.count === all
       ? `every ${kind} finding`
       : `the most ${kind} findings: ${formatCount(most.count)} of ${formatCount(all)}`;
-  const holders = holdersOf(material);
+  const holders = holdersOf(data);
   const busiest = holders.find(([{ assignee }]) => assignee);
   const unheld = total(holders.flat().filter(({ assignee }) => !assignee));
   return [
@@ -114,15 +114,15 @@ export function whoseAnswer(material: Material): Answer {
   ];
 }
 
-export function acceptedAnswer(material: Material): Answer {
-  const dismissed = material.projects.flatMap(({ deciders }) => deciders);
-  const closed = listOf(material, 'closedByPeople').total;
+export function acceptedAnswer(data: PageData): AnswerLines {
+  const dismissed = data.projects.flatMap(({ deciders }) => deciders);
+  const closed = listOf(data, 'closedByPeople').total;
   const stillOpen =
     closed > 0 && `${plural(closed, 'finding is', 'findings are')} open on a ticket that a person closed.`;
   if (dismissed.length === 0) return [markup`<b>Nothing is dismissed.</b>`, stillOpen];
   const byRules = total(dismissed.filter(({ by }) => by === 'rule'));
   const lasting = total(dismissed.filter(({ expiresAt }) => expiresAt === undefined));
-  const soon = total(dismissed.filter(({ expiresAt = Infinity }) => expiresAt <= material.now + PERIOD_DAYS * DAY_MS));
+  const soon = total(dismissed.filter(({ expiresAt = Infinity }) => expiresAt <= data.now + PERIOD_DAYS * DAY_MS));
   return [
     markup`<b>${plural(total(dismissed), 'finding is', 'findings are')} dismissed</b>${seriousAmong(dismissed)}.`,
     markup`Rules dismissed ${byRules}, and people ${total(dismissed) - byRules}.`,

@@ -31,7 +31,7 @@ export interface Trend {
   points: Point[];
   /** The findings that are drawn as level. */
   withoutHistory: number;
-  /** Over the recent days. `takenOn` is what projects held at their first scan, and `by` all other change, in which `dismissed` more are dismissed. */
+  /** Over the recent days. `takenOn` came with projects' first scans, and `by` is all other change, net `dismissed` included. */
   change?: { days: number; by: number; takenOn: number; dismissed: number };
   /** From today's count on. */
   forecast?: Point[];

@@ -17,7 +17,7 @@ import {
   MIB,
   problem,
   requestSchema,
-  type Answer,
+  type WebhookResponse,
   type Request,
 } from './http.ts';
 import { issueChanged } from './jira.ts';
@@ -32,7 +32,7 @@ interface Route {
   /** What to do about a body that is larger. */
   ifTooLarge?: string;
   authenticates(request: Request, secret: string): boolean;
-  handle(request: Request, invocation: Invocation): Promise<Answer>;
+  handle(request: Request, invocation: Invocation): Promise<WebhookResponse>;
   /** A second credential that the route takes, and what that one may do. */
   otherwise?: Pick<Route, 'secret' | 'authenticates' | 'handle'>;
 }
@@ -72,7 +72,7 @@ export function routesOf({ imports }: Policy): Route[] {
   return imports ? [...ROUTES, UPLOAD_ROUTE] : ROUTES;
 }
 
-export async function receive(request: Request, invocation: Invocation): Promise<Answer> {
+export async function receive(request: Request, invocation: Invocation): Promise<WebhookResponse> {
   const { secrets, emit, policy } = invocation.runtime;
   const routes = routesOf(policy);
   const route = routes.find(({ path }) => request.routeKey === `POST ${path}`);
@@ -92,7 +92,7 @@ export async function receive(request: Request, invocation: Invocation): Promise
   return problem(401, `Send ${route.expects} ${route.secret}.`);
 }
 
-export function webhookHandler(getRuntime: () => Runtime): Handler<Answer> {
+export function webhookHandler(getRuntime: () => Runtime): Handler<WebhookResponse> {
   return wrap(
     getRuntime,
     (event, invocation) => receive(requestSchema.parse(event), invocation),

@@ -10,7 +10,7 @@ export const MIB = 1024 * 1024;
 /** Lambda takes an event of 6 MB, in which the body is base64. */
 export const MAX_BODY_BYTES = 4 * MIB;
 
-export type Answer = APIGatewayProxyStructuredResultV2;
+export type WebhookResponse = APIGatewayProxyStructuredResultV2;
 
 /** The part of an HTTP API event, in payload format 2.0, that is read. Header names arrive in lower case. */
 export const requestSchema = z
@@ -37,12 +37,12 @@ const TITLES = {
   503: 'Service Unavailable',
 };
 
-export function problem(status: keyof typeof TITLES, detail: string): Answer {
+export function problem(status: keyof typeof TITLES, detail: string): WebhookResponse {
   const body = JSON.stringify({ type: 'about:blank', title: TITLES[status], status, detail });
   return { statusCode: status, headers: { 'content-type': 'application/problem+json' }, body };
 }
 
-export function success(statusCode: 200 | 202, body: object): Answer {
+export function success(statusCode: 200 | 202, body: object): WebhookResponse {
   return { statusCode, headers: { 'content-type': 'application/json' }, body: JSON.stringify(body) };
 }
 
@@ -83,3 +83,6 @@ export function hasTokenForBody(request: Request, secret: string): boolean {
   const names = readBody(request, z.object({ application: z.string(), project: z.string() }));
   return names !== undefined && hasBearer(request, uploadToken(secret, names));
 }
+
+// SHIM
+export type Answer = WebhookResponse;

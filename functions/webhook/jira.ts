@@ -1,7 +1,7 @@
 import * as z from 'zod';
 import { projectMessage } from '../lib/model/messages.ts';
 import type { Invocation } from '../lib/runtime/job.ts';
-import { type Answer, problem, readBody, type Request, success } from './http.ts';
+import { type WebhookResponse, problem, readBody, type Request, success } from './http.ts';
 
 /** Anything that is missing or odd makes the event one that is not ours, not an error. */
 const eventSchema = z.object({
@@ -30,7 +30,7 @@ function matters({ webhookEvent, issue_event_type_name: kind = '', changelog }: 
 export async function issueChanged(
   request: Request,
   { runtime: { ledger, queues, now } }: Invocation,
-): Promise<Answer> {
+): Promise<WebhookResponse> {
   const event = readBody(request, eventSchema);
   if (!event) return problem(400, 'The body must be a JSON object, as Jira sends it.');
   const issueId = matters(event) ? event.issue?.id : undefined;

@@ -4,14 +4,14 @@ import type { Invocation } from '../lib/runtime/job.ts';
 import { importUpload } from '../lib/runtime/sources.ts';
 import { SarifError } from '../lib/sources/sarif/limits.ts';
 import { readSarif } from '../lib/sources/sarif/read.ts';
-import { type Answer, MIB, problem, type Request, success } from './http.ts';
+import { type WebhookResponse, MIB, problem, type Request, success } from './http.ts';
 import { uploadOptionsSchema } from './upload-options.ts';
 
 /** Leaves room in the function's memory for the parsed file and two snapshots. */
 const MAX_UNPACKED_BYTES = 64 * MIB;
 
-/** CI sends a scan. It is recorded before the answer, and a pass over its project follows. */
-export async function sarifUploaded({ query, bytes }: Request, { runtime }: Invocation): Promise<Answer> {
+/** CI sends a scan. The scan is recorded before the response, and a pass over its project follows. */
+export async function sarifUploaded({ query, bytes }: Request, { runtime }: Invocation): Promise<WebhookResponse> {
   const { data: options, error } = uploadOptionsSchema.strict().safeParse(query);
   if (error) {
     const [issue] = error.issues;

@@ -9,7 +9,7 @@ import type { Invocation } from '../lib/runtime/job.ts';
 import type { Runtime } from '../lib/runtime/runtime.ts';
 import { isNonEmpty, isPresent, type NonEmpty, unique } from '../lib/util/lists.ts';
 import { sameText, capitalize, orList } from '../lib/util/text.ts';
-import { type Answer, problem, readBody, type Request, success } from './http.ts';
+import { type WebhookResponse, problem, readBody, type Request, success } from './http.ts';
 import { uploadOptionsSchema } from './upload-options.ts';
 
 const name = z.string().trim().min(1).max(255);
@@ -41,7 +41,7 @@ async function queueEach(
   { runtime, sources }: Invocation,
   body: z.infer<typeof bodySchema>,
   keep: (projects: NonEmpty<Project>) => Promise<string[]> | string[],
-): Promise<Answer> {
+): Promise<WebhookResponse> {
   const wanted = SOURCE_IDS.find((id) => typeof body.source === 'string' && sameText(id, body.source));
   const named = sources.all.filter(({ id }) => id === (wanted ?? id));
   if (named.length === 0) return problem(404, `The policy does not have the source "${wanted}".`);
@@ -79,7 +79,7 @@ async function queueEach(
 }
 
 /** With the secret that all projects share, the body only says where to look. */
-export async function scanEnded(request: Request, invocation: Invocation): Promise<Answer> {
+export async function scanEnded(request: Request, invocation: Invocation): Promise<WebhookResponse> {
   const body = readBody(request, bodySchema);
   if (!body) return BAD_BODY;
   const members = readBody(request, z.record(z.string(), z.unknown()));
@@ -101,7 +101,7 @@ async function saveRevision({ ledger, now }: Runtime, project: Project, details:
   return [];
 }
 
-/** An import says its own commit. Between other sources it is not known whose scan the commit is of. */
+/** An upload names its own commit. If several other sources have the project, it is not known which scanned the commit. */
 async function saveRevisions(runtime: Runtime, projects: NonEmpty<Project>, details: Details): Promise<string[]> {
   const scanned = projects.length > 1 ? projects.filter((project) => !sourceKindOf(project).isInLedger) : projects;
   const isUnclear = scanned.length > 1 && details.commit !== undefined;
@@ -114,7 +114,7 @@ async function saveRevisions(runtime: Runtime, projects: NonEmpty<Project>, deta
 }
 
 /** With the project's own token, it may also say where the code is and who owns it. The token vouches for the names alone. */
-export async function scanEndedWithToken(request: Request, invocation: Invocation): Promise<Answer> {
+export async function scanEndedWithToken(request: Request, invocation: Invocation): Promise<WebhookResponse> {
   const names = readBody(request, namesSchema);
   if (!names) return BAD_BODY;
   const { data, error } = detailsSchema.safeParse(readBody(request, z.unknown()));

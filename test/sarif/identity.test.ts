@@ -1,10 +1,10 @@
 import * as fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { changedOf, codeLog, lookAlikeLog, packageLog } from '../../bench/sarif-files.ts';
-import { goneEntrySchema } from '../../functions/lib/ledger/sources.ts';
+import { goneFindingSchema } from '../../functions/lib/ledger/sources.ts';
 import { readSarif } from '../../functions/lib/sources/sarif/read.ts';
 import { matchResults } from '../../functions/lib/sources/snapshot/match.ts';
-import { goneEntryOf } from '../../functions/lib/sources/snapshot/traits.ts';
+import { goneFindingOf } from '../../functions/lib/sources/snapshot/traits.ts';
 import { runs } from '../support/properties.ts';
 import { history, packageResult, readScan, sarifResult } from '../support/sarif.ts';
 
@@ -201,7 +201,7 @@ describe('for any findings', () => {
       const { entries: previous, goneIds } = match(first, before);
       const gone = first
         .filter(({ id }) => goneIds.includes(id))
-        .map((entry) => goneEntrySchema.parse(goneEntryOf(entry)));
+        .map((entry) => goneFindingSchema.parse(goneFindingOf(entry)));
       const more = { gone, elsewhere: match(previous, branch).entries };
       const found = match(previous, now, more);
       expect(new Set(idsOf(found)).size).toBe(now.length);

@@ -1,8 +1,8 @@
 import * as z from 'zod';
-import { entrySchema, hashesSchema, resultSchema, rulesSchema } from '../model/result.ts';
+import { identifiedResultSchema, hashesSchema, resultSchema, rulesSchema } from '../model/result.ts';
 import { blobRefSchema } from '../model/store.ts';
 
-const trailEntrySchema = z.object({
+const triageEventSchema = z.object({
   at: z.number(),
   status: z.enum(['not-triaged', 'to-be-fixed', 'dismissed']).optional(),
   dismissalReason: z.string().optional(),
@@ -10,16 +10,16 @@ const trailEntrySchema = z.object({
   fixBy: z.number().optional(),
   comment: z.string().optional(),
   clears: z.enum(['owner', 'fixBy']).optional(),
-  /** The status was asked for, and an approver had not answered. */
+  /** The status was requested, and no approver had decided yet. */
   isRequest: z.literal(true).optional(),
-  /** When a change that was not known was found in the source's history. */
+  /** When we found this change, made by somebody else, in the source's history. */
   learnedAt: z.number().optional(),
 });
 
-/** Changes to one finding's triage, oldest first: those that its source cannot store, or does not show in a list. */
-export const keptTriageSchema = z.array(trailEntrySchema);
+/** The triage that the ledger keeps for a finding, oldest first: what its source cannot store, or shows in no list. */
+export const keptTriageSchema = z.array(triageEventSchema);
 export type KeptTriage = z.infer<typeof keptTriageSchema>;
-export type KeptEntry = KeptTriage[number];
+export type TriageEvent = KeptTriage[number];
 
 /** For a source in which several analysers scan one branch: the runs that a snapshot was read from. */
 export const runsSchema = z.object({
@@ -27,35 +27,35 @@ export const runsSchema = z.object({
     z.object({
       id: z.string(),
       revisionId: z.string().optional(),
-      /** It came with so many fixes that it may be of a broken build. */
+      /** The run lost so many findings that its build may have been broken. */
       lostMany: z.literal(true).optional(),
     }),
   ),
-  /** Of all that the branch has had. */
+  /** How many completed runs the branch has had. */
   count: z.number(),
-  /** How many analysers find something. After one has lost all of its many findings, the earlier number stands until `awaitedUntil`. */
+  /** How many analysers find something. An analyser that has lost all of many findings counts until `awaitedUntil`. */
   analysers: z.number(),
   awaitedUntil: z.number().optional(),
 });
 export type Runs = z.infer<typeof runsSchema>;
 
-/** All that is kept of a finding that is gone: enough to know it again. */
-export const goneEntrySchema = z.object({
-  id: entrySchema.shape.id,
+/** All that is stored of a finding that is gone: enough to recognise the finding if it comes back. */
+export const goneFindingSchema = z.object({
+  id: identifiedResultSchema.shape.id,
   ...resultSchema.pick({ tool: true, checker: true, path: true, location: true, line: true, column: true, width: true })
     .shape,
   version: resultSchema.shape.component.unwrap().shape.version,
   ...hashesSchema.shape,
 });
-export type GoneEntry = z.infer<typeof goneEntrySchema>;
+export type GoneFinding = z.infer<typeof goneFindingSchema>;
 
 const detected = { firstDetectedAt: z.number() };
 
-/** All that the latest scan of a series holds, and what earlier ones held, the most recently lost first. */
+/** `entries` are the findings of a series' latest scan. `gone` are those of earlier scans, the most recently lost first. */
 export const snapshotSchema = z.object({
-  entries: z.array(entrySchema.extend({ ...detected, isCarried: z.literal(true).optional() })),
+  entries: z.array(identifiedResultSchema.extend({ ...detected, isCarried: z.literal(true).optional() })),
   rules: rulesSchema,
-  gone: z.array(goneEntrySchema.extend(detected)),
+  gone: z.array(goneFindingSchema.extend(detected)),
 });
 export type Snapshot = z.infer<typeof snapshotSchema>;
 
@@ -70,9 +70,9 @@ const storedScanSchema = z.object({
   ranAt: z.number().optional(),
   commit: z.string().optional(),
   digest: z.string(),
-  /** It is complete and has findings, so it can confirm what an earlier scan lost. */
+  /** The scan is complete and has findings, so it can confirm that what an earlier scan lost is fixed. */
   isEvidence: z.boolean(),
-  /** Absent if it changed nothing. */
+  /** Absent if the scan changed nothing. */
   changes: blobRefSchema.optional(),
 });
 export type StoredScan = z.infer<typeof storedScanSchema>;
@@ -111,11 +111,11 @@ export type SquoreRead = z.infer<typeof squoreReadSchema>;
 
 /** What Polaris's portfolio says to the policy's `label` and `riskFactor` conditions, for one project. */
 export const portfolioAnswersSchema = z.object({
-  /** When the oldest of them was read. */
+  /** When the oldest answer was read. */
   at: z.number(),
-  /** By question. One that is missing has no answer. */
+  /** By question. A question that is missing has no answer. */
   answers: z.record(z.string(), z.boolean()),
-  /** Why some are missing. */
+  /** Why some answers are missing. */
   failures: z.array(z.string()),
 });
 export type PortfolioAnswers = z.infer<typeof portfolioAnswersSchema>;

@@ -8,7 +8,7 @@ export const MAX_LENGTH = { type: 100, name: 300, place: 1000, message: 1000, te
 export const MAX_COUNT = { cwes: 10, vulnerabilities: 10, properties: 8 };
 const HASH_LENGTH = 12;
 
-/** Stored hashes and ids are built on it, so it must never change. Unlike `shortHash`, it is quick enough for every result. */
+/** Stored hashes and ids come from this function, so it must never change. It is quicker than `shortHash`. */
 export function hashOf(content: string, length = HASH_LENGTH): string {
   return oneShotHash('sha256', content).slice(0, length);
 }
@@ -65,11 +65,11 @@ export const resultSchema = z.object({
   suppression: z
     .object({
       justification: text(MAX_LENGTH.message).optional(),
-      /** The scanner no longer lists the result. See `snapshot/hidden.ts`. */
+      /** The scanner no longer lists the result. See `matchWithHidden`. */
       isHidden: z.literal(true).optional(),
     })
     .optional(),
-  /** It is still there, and the policy no longer counts it. So it is no finding, and not fixed either. */
+  /** The component is still there, but the policy no longer lists its licence. It is neither a finding nor fixed. */
   isUnlisted: z.literal(true).optional(),
   properties: z
     .record(text(MAX_LENGTH.key), text(MAX_LENGTH.value))
@@ -79,9 +79,9 @@ export const resultSchema = z.object({
   sourceKey: z.string().optional(),
   /** The key of its long texts in `Rules`. */
   rule: hash.optional(),
-  /** It is about a secret, so nothing of its code, message or fingerprint is kept. */
+  /** The result is about a secret, so nothing of its code, message or fingerprint is stored. */
   isSecret: z.literal(true).optional(),
-  /** Numbers results that differ only in what is not kept, such as two secrets on one line. */
+  /** Numbers results that differ only in what is not stored, such as two secrets on one line. */
   variant: position.optional(),
   hashes: hashesSchema.optional(),
 });
@@ -100,8 +100,8 @@ export const rulesSchema = z.record(hash, ruleTextSchema);
 export type Rules = z.infer<typeof rulesSchema>;
 
 /** A result with the id of the finding that it shows. */
-export const entrySchema = z.object({ id: z.string().regex(FINDING_ID), result: resultSchema });
-export type Entry = z.infer<typeof entrySchema>;
+export const identifiedResultSchema = z.object({ id: z.string().regex(FINDING_ID), result: resultSchema });
+export type IdentifiedResult = z.infer<typeof identifiedResultSchema>;
 
 export function isAbsolute(path: string): boolean {
   return /^(?:[a-z]:)?\//i.test(path);
@@ -132,7 +132,7 @@ export interface UploadedScan extends Provenance {
   rules: Rules;
   /** Why a finding that is missing from this scan may still be there. */
   incomplete?: string;
-  /** A hash of what was read, and so of no secret. */
+  /** A hash of the redacted results, so that it gives away no secret. */
   digest: string;
 }
 
@@ -141,7 +141,7 @@ export interface Upload {
   warnings: string[];
 }
 
-/** The first three leave suppressed findings out. */
+/** `new`, `fixed` and `unchanged` leave suppressed findings out. */
 export type ScanCounts = Record<'new' | 'fixed' | 'unchanged' | 'suppressed', number>;
 
 /** What the uploader says of an upload. */
@@ -154,15 +154,15 @@ export interface Destination extends ProjectNames {
 }
 
 export interface ImportedScan extends ScanCounts {
-  /** Why it was not recorded. */
+  /** Why the scan was not recorded. */
   skipped?: 'repeat' | 'older';
   scanner: string;
   category: string;
-  /** Why it closes nothing. */
+  /** Why the scan closes no ticket. */
   incomplete?: string;
 }
 
-/** `import --json` prints it, and the route answers with it. */
+/** The output of `import --json`, and the body of the upload route's response. */
 export interface Imported extends Omit<ScanCounts, 'suppressed'> {
   project: string;
   branch: string;

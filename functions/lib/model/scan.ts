@@ -35,13 +35,13 @@ export interface ScanList<T extends ScanNotice = Scan> {
   complete: boolean;
 }
 
-/** A scan that would close more tickets than this, and more than half of those of its series, is not believed by itself. */
+/** A scan that would close more tickets than this, and over half of its series' tickets, needs a later scan to confirm it. */
 export const MASS_CLOSE_TICKETS = 20;
 
 /** How many scans are listed at most, and so how many ids are worth remembering. */
 export const SCAN_WINDOW = 1000;
 
-/** What a scan changed, against the one before it in its series. `new-post-test` came after it ended, as a CVE can. */
+/** What a scan changed, against the one before it in its series. `new-post-test` appeared after the scan ended, as a CVE can. */
 export type Delta = 'new' | 'new-post-test' | 'resolved';
 
 const bookmarkSchema = z.object({

@@ -6,9 +6,9 @@ export const SOURCE_IDS = ['polaris', 'coverity', 'squore', 'import'] as const;
 export type SourceId = (typeof SOURCE_IDS)[number];
 
 export interface SourceKind {
-  /** As it stands in the middle of a sentence. */
+  /** The source's name in the middle of a sentence. */
   name: string;
-  /** Where a message is about the source as a whole. */
+  /** The source's name in a message about the source as a whole. */
   title: string;
   /** Follows the names of its projects where there are several sources. */
   mark?: string;
@@ -17,7 +17,7 @@ export interface SourceKind {
   projectId?: RegExp;
   /** People see and triage findings on pages of its own. */
   hasPages: boolean;
-  /** It lists scans from before we knew of a project. What those found is not new. */
+  /** It lists scans from before we knew of a project. The findings of those scans are not new. */
   hasPastScans: boolean;
   /** It has no service: its projects and scans are uploaded to the ledger. */
   isInLedger: boolean;

@@ -1,4 +1,4 @@
-/** All that the pipeline, the report, the digest and the commands know of a scanner. */
+/** All that the functions, the report and the commands know of a scanner. */
 import type { AppliedChange, Change } from './change.ts';
 import type { ProblemKind } from './events.ts';
 import type { Extra, Finding, FixByStatus, Question, Severity, Sightings, TrailEntry } from './finding.ts';
@@ -181,10 +181,13 @@ export interface TriageCall {
   ids: string[];
 }
 
-/** The findings that a call changed. */
+/** By id: the findings that a call changed. */
 export type Reached = Map<string, Pick<AppliedChange, 'pending' | 'unconfirmed' | 'contested'>>;
 
-/** Wraps an error after which a write may have happened that `reached` does not show. */
+/** Ends a message about a service that does not behave as its adapter assumes. */
+export const REPORT_IT = 'Report it with "polaris-triage doctor --support-file <file>".';
+
+/** Wraps the error of a write that may have been made, although `reached` does not show the write. */
 export class UnknownOutcome extends Error {}
 
 export interface Asking {
@@ -195,7 +198,7 @@ export interface Asking {
 }
 
 export interface Answered {
-  /** One of the findings that were asked about, with its answers. */
+  /** Adds the answers to one of the findings that were asked about. */
   withAnswers: (sightings: Sightings) => Sightings;
   /** Why some questions have no answer. */
   failures: string[];

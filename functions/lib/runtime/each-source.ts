@@ -1,4 +1,4 @@
-/** Work that spans the sources. They go side by side, so that one which is down holds up no other. */
+/** Work that spans the sources. Sources run side by side, so that a source which is down holds up no other. */
 
 import type { Project } from '../model/project.ts';
 import { type SourceId, sourceIdOf, sourceKindOf } from '../model/source-kind.ts';
@@ -20,7 +20,7 @@ export function describeFailure({ source, error }: SourceFailure): string {
   return `Nothing from ${sourceKindOf({ source }).title} is included. ${messageOf(error)}`;
 }
 
-/** One error that names each cause. A dead token among them still raises its own alarm. */
+/** One error that names each cause. A rejected token among the causes still raises its own alarm. */
 export function errorOf(failures: NonEmpty<SourceFailure>): unknown {
   const messages = unique(failures.map(({ error }) => messageOf(error)));
   if (messages.length === 1) return failures[0].error;
@@ -28,7 +28,7 @@ export function errorOf(failures: NonEmpty<SourceFailure>): unknown {
   return new (hasDeadToken ? CredentialsError : ServiceError)(messages.join(' '));
 }
 
-/** It never fails. The results are in the order of the sources. */
+/** Runs `work` for each source and collects the failures instead of throwing. The results are in the sources' order. */
 export async function settleEach<S extends { id: SourceId }, T>(
   sources: S[],
   work: (source: S) => Promise<T>,
@@ -47,7 +47,7 @@ export async function settleEach<S extends { id: SourceId }, T>(
   };
 }
 
-/** Joins the sources' lists. It throws if there is nothing but failures, so that those are never taken for "none". */
+/** Joins the sources' lists. Throws if there are only failures, so that failures are never taken for an empty list. */
 export async function listFromEach<S extends { id: SourceId }, T>(
   sources: S[],
   list: (source: S) => Promise<T[]>,

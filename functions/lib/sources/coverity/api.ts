@@ -77,7 +77,7 @@ function endOf(jwt: string): number {
 
 type CommonOptions = Omit<HttpOptions, 'credentials' | 'rejectsToken' | 'isStillSignedIn'>;
 
-/** Trades the access token for a JWT. No observer sees the answer. */
+/** Trades the access token for a JWT. No observer sees the response. */
 async function signIn(common: CommonOptions): Promise<string> {
   const http = createHttp({
     ...common,
@@ -94,7 +94,7 @@ async function signIn(common: CommonOptions): Promise<string> {
   return (await http({ method: 'POST', path, schema, repeatable: true, alwaysExists: true })).jwt;
 }
 
-/** One JWT for all calls of a process. Callers share a sign-in that is under way, and a failed one is not kept. */
+/** One JWT for all calls of a process. Callers share a sign-in that is under way, and a failed sign-in is not cached. */
 function keepSignedIn(common: CommonOptions, now: () => number): { jwt: () => Promise<string>; drop: () => void } {
   let current: { jwt: string; renewAt: number } | undefined;
   let underWay: Promise<string> | undefined;
@@ -155,7 +155,7 @@ export function connectCoverity({ transport, ...settings }: CoveritySettings): C
 /** The most that clients are known to ask for. A site that gives fewer is paged by what it gives. */
 const PAGE_SIZE = 500;
 
-/** The page size in Coverity's own recorded answers. */
+/** The page size in the responses that Coverity has published. */
 const SMALLEST_LIMIT = 25;
 
 const referenceSchema = z.object({ type: z.string().optional(), id: z.string() });

@@ -4,7 +4,7 @@
  * put back. A deadline goes to the ledger alone.
  */
 
-import type { KeptEntry, KeptTriage } from '../../ledger/sources.ts';
+import type { KeptTriage, TriageEvent } from '../../ledger/sources.ts';
 import { describeChange } from '../../model/change.ts';
 import { UnknownOutcome, type Reached, type TriageCall } from '../../model/source.ts';
 import { stillOpenTo } from '../../policy/effect.ts';
@@ -13,21 +13,21 @@ import { messageOf, ServiceError } from '../../util/errors.ts';
 import { groupBy, mapNonEmpty, type NonEmpty } from '../../util/lists.ts';
 import { plural } from '../../util/text.ts';
 import { SECOND_MS } from '../../util/time.ts';
-import { entryFor, readKept, triageFrom } from '../shared/kept-triage.ts';
+import { eventFor, readKept, triageFrom } from '../shared/kept-triage.ts';
 import type { CoverityContext } from './api.ts';
 import { readHistory, withDeadlines } from './history.ts';
 import { hasComment, targetsOf, untouchedTargets, withHistories, type Target } from './targets.ts';
-import { fieldOf, sendTriage, valueIn, valuesOf, writing, type Field, type Sent } from './triage.ts';
+import { fieldOf, sendTriage, valueIn, writing, type Field, type Sent } from './triage.ts';
 
-/** Before each further look at a history that does not show the write yet. */
+/** The waits before each further read of a history that does not show the write yet. */
 const WAITS_MS = [SECOND_MS, 4 * SECOND_MS];
 const MAX_NAMED = 20;
 
 export interface Write {
   field: Field;
-  entry: KeptEntry;
+  event: TriageEvent;
   targets: Target[];
-  /** Coverity took it for all the targets, so each history must come to show it. */
+  /** Coverity accepted the write for all targets, so each history must eventually show the write. */
   isWhole: boolean;
 }
 
@@ -35,15 +35,15 @@ export interface Checked {
   target: Target;
   history: KeptTriage;
   /** Our write, if the history shows it. */
-  ours: KeptEntry | undefined;
-  /** Somebody else wrote the same field just before it. */
-  theirs: KeptEntry | undefined;
-  /** Theirs had another value, and nobody has written the field since. */
+  ours: TriageEvent | undefined;
+  /** Another user's write to the same field, just before ours. */
+  theirs: TriageEvent | undefined;
+  /** The other user's write had another value, and nobody has written the field since ours. */
   isOverwritten: boolean;
 }
 
-function compare({ field, entry }: Write, target: Target, history: KeptTriage): Checked {
-  const isSame = (other: KeptEntry): boolean => valueIn(other, field) === valueIn(entry, field);
+function compare({ field, event }: Write, target: Target, history: KeptTriage): Checked {
+  const isSame = (other: TriageEvent): boolean => valueIn(other, field) === valueIn(event, field);
   const added = writing(field, history).slice(writing(field, target.history ?? target.kept).length);
   const index = added.findLastIndex(isSame);
   const theirs = added[index - 1];
@@ -52,7 +52,7 @@ function compare({ field, entry }: Write, target: Target, history: KeptTriage): 
 }
 
 /** Whether Coverity took a write's comment and not its value. */
-export function tookOnlyComment({ target, history, ours }: Checked, { entry: { comment } }: Write): boolean {
+export function tookOnlyComment({ target, history, ours }: Checked, { event: { comment } }: Write): boolean {
   return !ours && comment !== undefined && history.slice(target.history?.length).some((one) => one.comment === comment);
 }
 
@@ -92,39 +92,35 @@ export async function checkHistories(context: CoverityContext, write: Write): Pr
   return [...checked.values()];
 }
 
-function describe({ status, dismissalReason, owner }: KeptEntry, field: Field): string {
+function describe({ status, dismissalReason, owner }: TriageEvent, field: Field): string {
   if (field === 'owner') return owner ?? 'nobody';
   return dismissalReason ? `dismissed as ${dismissalReason}` : (status ?? '');
 }
 
-/** Returns the entry as Coverity took it: the token's dismissal may wait for an approver, though the person's did not. */
+/** Returns the event as Coverity took it: the token's dismissal may wait for an approver, though the person's did not. */
 async function sendAgain(
-  { coverity, project }: CoverityContext,
+  context: CoverityContext,
   targets: NonEmpty<Target>,
-  entry: KeptEntry,
-): Promise<KeptEntry> {
-  const sent = await sendTriage(
-    coverity,
-    project,
-    targets.map(({ issueKey }) => issueKey),
-    valuesOf(entry),
-  );
+  event: TriageEvent,
+): Promise<TriageEvent> {
+  const { coverity, project } = context;
+  const sent = await sendTriage(context, targets, event);
   if (sent.succeeded < targets.length) throw new Error(`Coverity took it for ${sent.succeeded} of them.`);
-  if (entry.status !== 'dismissed') return entry;
+  if (event.status !== 'dismissed') return event;
   const isRequest =
     sent.isRequest ?? writing('status', await readHistory(coverity, project, targets[0].issueKey)).at(-1)?.isRequest;
-  return isRequest ? { ...entry, isRequest } : entry;
+  return isRequest ? { ...event, isRequest } : event;
 }
 
 async function putBackAlike(
   context: CoverityContext,
   targets: NonEmpty<Target>,
   field: Field,
-  theirs: KeptEntry,
-): Promise<KeptEntry | undefined> {
+  theirs: TriageEvent,
+): Promise<TriageEvent | undefined> {
   const { status, dismissalReason, owner, clears } = theirs;
   const comment = `polaris-triage overwrote a person's change to the ${field}, and has put it back.`;
-  const entry = {
+  const event = {
     at: context.coverity.now(),
     comment,
     ...(field === 'status' ? { status, dismissalReason } : { owner, clears }),
@@ -140,7 +136,7 @@ async function putBackAlike(
       `Our write overwrote the ${field} of ${plural(targets.length, 'finding')} (${ids}), which a person had set to ${describe(theirs, field)}. ${outcome}`,
     );
   try {
-    const taken = await sendAgain(context, targets, entry);
+    const taken = await sendAgain(context, targets, event);
     report(taken.isRequest ? 'It has been asked for again, and waits for an approver.' : 'It has been put back.');
     return taken;
   } catch (error) {
@@ -150,7 +146,7 @@ async function putBackAlike(
   }
 }
 
-/** Writes people's values again, and reports it. Returns, by id, the history of each finding that a person wrote too. */
+/** Restores the values that we overwrote, and reports that. Returns, by id, the history of each finding that a person also wrote. */
 export async function putBack(
   context: CoverityContext,
   field: Field,
@@ -171,20 +167,11 @@ export async function putBack(
   return histories;
 }
 
-function keep({ coverity, project }: CoverityContext, trails: [string, KeptTriage][]): Promise<unknown> {
-  return coverity.storeOf(project.id).keptTriage.putMany(trails);
+function keep({ coverity, project }: CoverityContext, keptById: [string, KeptTriage][]): Promise<unknown> {
+  return coverity.storeOf(project.id).keptTriage.putMany(keptById);
 }
 
-function send({ coverity, project }: CoverityContext, targets: Target[], entry: KeptEntry): Promise<Sent> {
-  return sendTriage(
-    coverity,
-    project,
-    targets.map(({ issueKey }) => issueKey),
-    valuesOf(entry),
-  );
-}
-
-/** A write that reaches only some of its issues does not say which. That is found out as after a lost answer. */
+/** Coverity does not say which issues took a partial write, so the caller must find out as after a lost response. */
 function shortfall(
   { coverity }: CoverityContext,
   { change }: TriageCall,
@@ -198,18 +185,18 @@ function shortfall(
     : new UnknownOutcome('The call was made in part.', { cause: new ServiceError(message) });
 }
 
-/** A comment overrules nobody, and only must not be posted twice. It goes first, since its history tells whether it went. */
+/** A comment or deadline overrules nobody. The comment is sent first, since the history shows whether it was posted. */
 async function applyUnguarded(context: CoverityContext, call: TriageCall, reached: Reached): Promise<void> {
   const { change } = call;
-  const entry = entryFor(change, context.coverity.now());
+  const event = eventFor(change, context.coverity.now());
   const targets = (await targetsOf(context, call.ids)).filter(({ kept }) => stillOpenTo(change, triageFrom(kept)));
   const checked = change.comment === undefined ? [] : await withHistories(context, targets, change);
   const owed = checked.filter((target) => !hasComment(target, change));
-  const sent = owed.length > 0 ? await send(context, owed, entry) : undefined;
+  const sent = owed.length > 0 ? await sendTriage(context, owed, event) : undefined;
   if (sent && sent.succeeded < owed.length) throw shortfall(context, call, owed, sent);
   await keep(
     context,
-    targets.map(({ id, kept }) => [id, [...kept, entry]]),
+    targets.map(({ id, kept }) => [id, [...kept, event]]),
   );
   for (const { id } of targets) reached.set(id, {});
 }
@@ -218,13 +205,13 @@ async function applyGuarded(context: CoverityContext, call: TriageCall, field: F
   const { change } = call;
   const targets = await untouchedTargets(context, call, field);
   if (targets.length === 0) return;
-  const entry = entryFor(change, context.coverity.now());
-  const sent = await send(context, targets, entry);
-  const write = { field, entry, targets, isWhole: sent.succeeded >= targets.length };
+  const event = eventFor(change, context.coverity.now());
+  const sent = await sendTriage(context, targets, event);
+  const write = { field, event, targets, isWhole: sent.succeeded >= targets.length };
   const checked = sent.succeeded > 0 ? await checkHistories(context, write) : [];
   const contested = await putBack(context, field, checked);
   // How to clear an owner is not documented.
-  if (entry.clears && checked.some((one) => tookOnlyComment(one, write)))
+  if (event.clears && checked.some((one) => tookOnlyComment(one, write)))
     throw new ServiceError('Coverity took the comment and kept the owner. Clear the owner in Coverity.', {
       status: 400,
     });
@@ -232,7 +219,7 @@ async function applyGuarded(context: CoverityContext, call: TriageCall, field: F
   // Approval is a setting of the project. A dismissal that nothing shows to be in effect counts as waiting for it.
   const shown = checked.find(({ ours }) => ours)?.ours;
   const isRequest = change.kind === 'dismiss' && (sent.isRequest ?? (!shown || shown.isRequest === true));
-  const written: KeptEntry = isRequest ? { ...entry, isRequest } : entry;
+  const written: TriageEvent = isRequest ? { ...event, isRequest } : event;
   const settled = targets.filter(({ id }) => write.isWhole || contested.has(id));
   for (const { id } of settled)
     reached.set(id, contested.has(id) ? { contested: true } : isRequest ? { pending: true } : {});
@@ -252,7 +239,7 @@ export function applyChange(context: CoverityContext, call: TriageCall, reached:
   return field ? applyGuarded(context, left, field, reached) : applyUnguarded(context, left, reached);
 }
 
-/** Adds a write whose answer was lost to what the ledger knows of each history, or it would later pass for a person's. */
+/** Adds a write whose response was lost to the triage that the ledger keeps. Otherwise it would later pass for a person's. */
 export async function keepRecovered(
   context: CoverityContext,
   { change }: TriageCall,
@@ -262,20 +249,20 @@ export async function keepRecovered(
   const ours = [...reached].filter(([, { contested }]) => !contested);
   const field = fieldOf(change);
   if (!field || ours.length === 0) return;
-  const trails = await readKept(
+  const keptById = await readKept(
     context.coverity.storeOf(context.project.id).keptTriage,
     ours.map(([id]) => id),
   );
-  const entry = entryFor(change, sentAt);
+  const event = eventFor(change, sentAt);
   const isKept = (kept: KeptTriage): boolean => {
     const last = writing(field, kept).at(-1);
-    return last !== undefined && valueIn(last, field) === valueIn(entry, field);
+    return last !== undefined && valueIn(last, field) === valueIn(event, field);
   };
   await keep(
     context,
     ours.flatMap(([id, { pending }]): [string, KeptTriage][] => {
-      const kept = trails.get(id) ?? [];
-      return isKept(kept) ? [] : [[id, [...kept, pending ? { ...entry, isRequest: true } : entry]]];
+      const kept = keptById.get(id) ?? [];
+      return isKept(kept) ? [] : [[id, [...kept, pending ? { ...event, isRequest: true } : event]]];
     }),
   );
 }

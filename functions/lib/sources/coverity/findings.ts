@@ -10,7 +10,7 @@ import { groupBy, unique } from '../../util/lists.ts';
 import { asMarkdown, sameText } from '../../util/text.ts';
 import { readKept } from '../shared/kept-triage.ts';
 import { optionalReads } from '../shared/optional-reads.ts';
-import type { Current } from '../snapshot/store.ts';
+import type { CurrentSnapshot } from '../snapshot/store.ts';
 import { get, pageOf, readPages, readRows, toOne, type Coverity, type CoverityContext } from './api.ts';
 import {
   checkComplete,
@@ -81,7 +81,12 @@ export const RUN_ID = 'run-id';
 const LOST = 'the last recorded run of Coverity found it, and no list holds it now';
 
 /** The address of an issue's page. It needs the revision of the run that found the issue last. */
-function urlOf({ url }: Coverity, { project, branch }: Place, issue: Issue, recorded: Current | undefined): string {
+function urlOf(
+  { url }: Coverity,
+  { project, branch }: Place,
+  issue: Issue,
+  recorded: CurrentSnapshot | undefined,
+): string {
   const branchPage = `${url}/projects/${coverityProjectId(project.id)}/branches/${encodeURIComponent(branch.id)}`;
   const runs = recorded?.series.runs?.latest.filter(({ revisionId }) => revisionId) ?? [];
   const revisionId = (runs.find(({ id }) => id === issue.runId) ?? runs.at(-1))?.revisionId;
@@ -93,7 +98,7 @@ function factsOf(
   coverity: Coverity,
   place: Place,
   { issue }: Located,
-  recorded: Current | undefined,
+  recorded: CurrentSnapshot | undefined,
 ): Omit<Finding, 'triage'> {
   const { id, severity, type, checker, cwes, path } = issue;
   const keys = Object.entries({ 'issue-key': issue.issueKey, [FINDING_KEY]: issue.findingKey, [RUN_ID]: issue.runId });
@@ -140,12 +145,12 @@ export async function readFindings(coverity: Coverity, project: Project, reading
   const named = reading.ids && unique(reading.ids);
   if (named?.length === 0) return { findings: new Map(), unreadable: [] };
   const store = coverity.storeOf(project.id);
-  const [snapshots, trails] = await Promise.all([
+  const [snapshots, keptById] = await Promise.all([
     coverity.readSnapshots(store, project),
     readKept(store.keptTriage, named),
   ]);
   const ids = named ?? snapshots.flatMap(({ entries }) => [...entries.keys()]);
-  const wanted = new Map(ids.map((id) => [id, expectedList(trails.get(id))]));
+  const wanted = new Map(ids.map((id) => [id, expectedList(keptById.get(id))]));
 
   const reads = await mapConcurrently(project.branches, coverity.concurrency, async (branch) => {
     const place = { project, branch };
@@ -155,7 +160,7 @@ export async function readFindings(coverity: Coverity, project: Project, reading
     const findings = [...located].map(([id, one]): Finding => {
       // A dismissed issue may be closed, and the owners of those are not read.
       const owner = owners && !DISMISSED.includes(one.status) ? (owners.get(id) ?? null) : undefined;
-      const triage = triageOf({ status: one.status, owner }, trails.get(id) ?? [], coverity.now());
+      const triage = triageOf({ status: one.status, owner }, keptById.get(id) ?? [], coverity.now());
       return {
         ...factsOf(coverity, place, one, recorded),
         triage,
@@ -169,12 +174,12 @@ export async function readFindings(coverity: Coverity, project: Project, reading
   return { findings: groupBy(findings, ({ id }) => id), unreadable: [...lost].map((id) => ({ id, why: LOST })) };
 }
 
-// An issue's line and its remediation are among its events, which cost a request, and so are read only for a ticket.
+// An issue's line and its remediation are among its code events, which cost a request, and so are read only for a ticket.
 
 /** In a group, only the most urgent findings get their line. */
 const FINDINGS_WITH_LINES = 10;
 
-/** The answer also holds source code, which is dropped here. */
+/** The response also holds source code, which is dropped here. */
 const eventsSchema = z.object({
   data: z.array(
     z.object({

@@ -1,6 +1,6 @@
 /** An issue's triage history, at one request for each issue. */
 import * as z from 'zod';
-import type { KeptEntry, KeptTriage } from '../../ledger/sources.ts';
+import type { TriageEvent, KeptTriage } from '../../ledger/sources.ts';
 import type { Project } from '../../model/project.ts';
 import { CLOCK_SLACK_MS } from '../../policy/ownership.ts';
 import { ServiceError } from '../../util/errors.ts';
@@ -24,27 +24,27 @@ const itemSchema = z.object({
 });
 type Item = z.infer<typeof itemSchema>['attributes'];
 
-function entryOf(item: Item): KeptEntry {
+function eventOf(item: Item): TriageEvent {
   const [status, owner, comment] = ['DISMISS', 'OWNER', 'COMMENTARY'].map((name) =>
     item['triage-history-values'].find((one) => one['attribute-semantic-id'] === name),
   );
-  const entry: KeptEntry = { at: item.timestamp, comment: comment?.value ?? comment?.['display-value'] };
-  if (owner) Object.assign(entry, owner.value ? { owner: owner.value } : { clears: 'owner' });
-  if (status) Object.assign(entry, statusNamed(status.value));
-  return entry.status === 'dismissed' && item['dismissal-status'] === 'REQUESTED'
-    ? { ...entry, isRequest: true }
-    : entry;
+  const event: TriageEvent = { at: item.timestamp, comment: comment?.value ?? comment?.['display-value'] };
+  if (owner) Object.assign(event, owner.value ? { owner: owner.value } : { clears: 'owner' });
+  if (status) Object.assign(event, statusNamed(status.value));
+  return event.status === 'dismissed' && item['dismissal-status'] === 'REQUESTED'
+    ? { ...event, isRequest: true }
+    : event;
 }
 
-/** An approver's answer may or may not repeat the status that was asked for. An approved request stays its requester's change. */
+/** An approver's verdict may or may not repeat the status that was asked for. An approved request stays its requester's change. */
 function withItem(history: KeptTriage, item: Item): KeptTriage {
-  const entry = entryOf(item);
+  const event = eventOf(item);
   const last = history.findLast(({ status }) => status);
-  const answer = last?.isRequest && item['dismissal-status'];
-  const withoutStatus = { ...entry, status: undefined, dismissalReason: undefined };
-  if (answer === 'USER_APPROVED')
+  const verdict = last?.isRequest && item['dismissal-status'];
+  const withoutStatus = { ...event, status: undefined, dismissalReason: undefined };
+  if (verdict === 'USER_APPROVED')
     return [...history.map((one) => (one === last ? { ...one, isRequest: undefined } : one)), withoutStatus];
-  if (answer !== 'USER_REJECTED') return [...history, entry];
+  if (verdict !== 'USER_REJECTED') return [...history, event];
   return [...history, { ...withoutStatus, status: lastOpenStatus(history) }];
 }
 

@@ -3,11 +3,12 @@
 import * as z from 'zod';
 import { severityOf, type Finding, type FindingText, type Severity } from '../../model/finding.ts';
 import type { Branch, Project } from '../../model/project.ts';
+import { REPORT_IT } from '../../model/source.ts';
 import { RetryLater, ServiceError } from '../../util/errors.ts';
 import { groupBy, isPresent, unique } from '../../util/lists.ts';
 import { asMarkdown } from '../../util/text.ts';
 import { SECOND_MS, timeOf } from '../../util/time.ts';
-import type { Current } from '../snapshot/store.ts';
+import type { CurrentSnapshot } from '../snapshot/store.ts';
 import { pagesOf, toMany, toOne, type Coverity, type List, type Reference } from './api.ts';
 import { coverityProjectId, findingIdOf } from './projects.ts';
 
@@ -131,7 +132,7 @@ export interface Place {
 }
 
 export interface IssueFilter {
-  /** What a list holds without it is not documented. A closed issue is fixed or, on some sites, dismissed. */
+  /** What a list holds without this filter is not documented. A closed issue is fixed or, on some sites, dismissed. */
   status: 'opened' | 'closed';
   triageStatus?: TriageStatus;
   owner?: string;
@@ -144,7 +145,7 @@ export interface Listed {
   runIds: string[];
   /** Those of the page's issues that the runs found. */
   issues: Issue[];
-  /** It answers a request for one issue. */
+  /** The page is the response to a request for one issue. */
   isByKey: boolean;
 }
 
@@ -169,7 +170,7 @@ function listedIn(page: IssuePage, place: Place, { status, issueKey }: IssueFilt
   const runIds = page.meta['latest-run-ids'] ?? [];
   if (status === 'opened' && runIds.length === 0 && page.data.length > 0)
     throw new ServiceError(
-      `Coverity lists issues on "${place.branch.name}" without their runs (meta.latest-run-ids), so what is new cannot be told. Report it with "polaris-triage doctor --support-file <file>".`,
+      `Coverity lists issues on "${place.branch.name}" without their runs (meta.latest-run-ids), so what is new cannot be told. ${REPORT_IT}`,
     );
   const isFound = ({ runId }: Issue): boolean => status === 'opened' || runId === undefined || runIds.includes(runId);
   return { page, runIds, issues: issuesIn(page, place.branch.id).filter(isFound), isByKey: issueKey !== undefined };
@@ -221,7 +222,7 @@ export async function probe(coverity: Coverity, place: Place): Promise<Pick<List
   return { runIds: [], issues: [] };
 }
 
-/** A branch that has been deleted or never scanned may answer with an empty list, or with this. */
+/** A branch that has been deleted or never scanned may give an empty list, or status 404. */
 export function isMissingBranch(error: unknown): boolean {
   return error instanceof ServiceError && error.status === 404;
 }
@@ -240,14 +241,14 @@ export interface Located {
 export interface Search {
   place: Place;
   /** The branch's snapshot, if it has one. */
-  recorded: Current | undefined;
+  recorded: CurrentSnapshot | undefined;
   /** By id: the list in which each wanted issue is expected. */
   wanted: ReadonlyMap<string, TriageStatus>;
 }
 
 export interface SearchResult {
   located: Map<string, Located>;
-  /** The recorded runs found these and are still the latest, yet no list holds them. */
+  /** The issues that no list holds, although the recorded runs found them and are still the latest runs. */
   lost: string[];
 }
 
@@ -267,7 +268,7 @@ function expectedIn({ recorded, wanted }: Search): string[] {
   return hasRuns ? [...wanted.keys()].filter((id) => recorded.entries.has(id)) : [];
 }
 
-/** Reads until every issue that should be there is located. Returns those that are not, or undefined after a new run. */
+/** Reads lists until every expected issue is located. Returns the ids still missing, or undefined if there is a new run. */
 async function walk(coverity: Coverity, search: Search, located: Map<string, Located>): Promise<string[] | undefined> {
   const { place, recorded, wanted } = search;
   const expected = expectedIn(search);

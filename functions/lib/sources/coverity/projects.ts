@@ -14,7 +14,7 @@ import { get, pageOf, readRows, toMany, toOne, type Coverity, type List, type Pa
 // Our ids for Coverity's projects and issues. Ticket labels and the ledger are built on them, so they must never change.
 
 const PROJECT_PREFIX = 'coverity-';
-/** The marks on a ticket have room for ids of at most 36 characters, and an issue key can have 64. */
+/** A ticket's properties have room for ids of at most 36 characters, and an issue key can have 64. */
 const ID_LENGTH = 32;
 
 export function ourProjectId(coverityId: string): string {

@@ -6,7 +6,7 @@
 import * as z from 'zod';
 import type { Runs, Series } from '../../ledger/sources.ts';
 import type { Branch } from '../../model/project.ts';
-import type { Entry } from '../../model/result.ts';
+import type { IdentifiedResult } from '../../model/result.ts';
 import { MASS_CLOSE_TICKETS, SCAN_WINDOW, UNKNOWN_BRANCH, type ScanList, type ScanNotice } from '../../model/scan.ts';
 import { mapConcurrently } from '../../util/concurrent.ts';
 import { isPermanent, RetryLater } from '../../util/errors.ts';
@@ -48,7 +48,7 @@ export async function readRun(coverity: Coverity, id: string): Promise<Run> {
   return { id, startedAt, revisionId: relationships?.revision?.data?.id };
 }
 
-/** The latest completed run of each project. It may hide one on another branch, so its notice stands for every branch. */
+/** The latest completed run of each project. That run may hide a run on another branch, so its notice stands for every branch. */
 export async function listLatestRuns(coverity: Coverity, knownIds: ReadonlySet<string>): Promise<ScanList<ScanNotice>> {
   const query = { recipe: 'latest-completed-run-by-project' };
   const runs = await readRows(coverity, { path: RUNS, query, schema: pageOf(runSchema) });
@@ -63,7 +63,7 @@ export async function listLatestRuns(coverity: Coverity, knownIds: ReadonlySet<s
   return { scans, complete: scans.length === notices.length || scans.some(({ id }) => knownIds.has(id)) };
 }
 
-/** How many runs of a branch have completed. Their order is not documented, so this is what tells of one more. */
+/** How many runs of a branch have completed. The order of runs is not documented, so only the count shows a new run. */
 export async function countRuns(coverity: Coverity, branchId: string): Promise<number> {
   const query = {
     'filter[run][revision][branch][id][$eq]': branchId,
@@ -73,7 +73,7 @@ export async function countRuns(coverity: Coverity, branchId: string): Promise<n
   return (await get(coverity, RUNS, query, z.object({ meta: z.object({ total: z.number() }) }))).meta.total;
 }
 
-// Reads every issue that a branch's latest runs found, dismissed or not. What it leaves out counts as fixed.
+// An issue that `readPresent` leaves out counts as fixed, so it reads all that the latest runs found, dismissed or not.
 
 const MAX_READS = 3;
 const LISTS: IssueFilter[] = [
@@ -141,7 +141,7 @@ const AWAITED_MS = 30 * DAY_MS;
 
 export interface Seen {
   runCount: number;
-  /** Those of the latest runs that were recorded before, and those that were not. */
+  /** The latest runs, split by whether they were recorded before. */
   knownRuns: Runs['latest'];
   newRuns: Runs['latest'];
   /** The run that found each issue, where Coverity says. */
@@ -166,7 +166,7 @@ export function judgeRuns(seen: Seen, before: Runs | undefined, now: number): { 
   };
 }
 
-/** Either can be the only sign of a new run: a list may name no run, and may show one later than the count does. */
+/** The signs of a new run. Both are needed: a list may name no run, and may show a new run later than the count does. */
 interface Signs {
   runCount: number;
   runIds: string[];
@@ -183,7 +183,7 @@ async function readSigns(coverity: Coverity, place: Place): Promise<Signs> {
 }
 
 /** Only the key is read back from here. Everything else about a finding is read from Coverity when it is needed. */
-function entryOf({ id, issueKey }: Issue): Entry {
+function entryOf({ id, issueKey }: Issue): IdentifiedResult {
   return { id, result: { tool: 'sast', type: 'issue', checker: 'Coverity', sourceKey: issueKey } };
 }
 

@@ -8,14 +8,14 @@ import { isPresent } from '../../util/lists.ts';
 import { plural } from '../../util/text.ts';
 import { MINUTE_MS } from '../../util/time.ts';
 import { readKept } from '../shared/kept-triage.ts';
-import type { Current } from '../snapshot/store.ts';
+import type { CurrentSnapshot } from '../snapshot/store.ts';
 import type { CoverityContext } from './api.ts';
 import { readOwners } from './findings.ts';
 import { hasUnknownChange, readHistory, withDeadlines } from './history.ts';
 import { locateIssues, type Located } from './issues.ts';
 import { caughtUp, expectedList, fieldOf, triageOf, writing, type Field } from './triage.ts';
 
-/** A pass can read the ledger this long before triage carries out its decision without reading it again. */
+/** Triage may act on a decision of this age without reading the ledger again. */
 const UNCHECKED_MS = 16 * MINUTE_MS;
 
 export interface Target {
@@ -27,25 +27,25 @@ export interface Target {
   history?: KeptTriage;
 }
 
-export function issueKeyOf(snapshots: Current[], id: string): string | undefined {
+export function issueKeyOf(snapshots: CurrentSnapshot[], id: string): string | undefined {
   return snapshots.find(({ entries }) => entries.has(id))?.entries.get(id)?.result.sourceKey;
 }
 
 /** Those of a call's findings that a watched branch held at its last recorded run. */
 export async function targetsOf({ coverity, project }: CoverityContext, ids: string[]): Promise<Target[]> {
   const store = coverity.storeOf(project.id);
-  const [snapshots, trails] = await Promise.all([
+  const [snapshots, keptById] = await Promise.all([
     coverity.readSnapshots(store, project),
     readKept(store.keptTriage, ids),
   ]);
   return ids.flatMap((id) => {
     const issueKey = issueKeyOf(snapshots, id);
-    return issueKey === undefined ? [] : [{ id, issueKey, kept: trails.get(id) ?? [] }];
+    return issueKey === undefined ? [] : [{ id, issueKey, kept: keptById.get(id) ?? [] }];
   });
 }
 
 export function hasComment({ history = [] }: Target, { comment }: Change): boolean {
-  return comment !== undefined && history.some((entry) => entry.comment === comment);
+  return comment !== undefined && history.some((event) => event.comment === comment);
 }
 
 /** Whether a history shows what the ledger did not know when the change was decided. */
@@ -54,7 +54,7 @@ function isSurprising(target: Target, change: Change): boolean {
   return field ? hasUnknownChange(field, target.history ?? [], target.kept) : hasComment(target, change);
 }
 
-/** At most `count` of some items, at even distances, so that no part of a list goes unseen. */
+/** At most `count` of some items, at even distances, so that every part of the list is sampled. */
 function spread<T>(items: T[], count: number): Set<T> {
   const size = Math.min(count, items.length);
   return new Set(
@@ -62,7 +62,7 @@ function spread<T>(items: T[], count: number): Set<T> {
   );
 }
 
-/** Reads `historyChecks` of the histories. If one holds a surprise, the others may too, and all are read. */
+/** Reads `historyChecks` of the histories. If one history shows an unknown change, the others may too, so all are read. */
 export async function withHistories(context: CoverityContext, targets: Target[], change: Change): Promise<Target[]> {
   const { coverity, project } = context;
   const read = (some: Target[]): Promise<Target[]> =>
@@ -114,8 +114,8 @@ function isOpenTo(change: Change, { kept }: Target, live: Live, now: number): bo
 }
 
 /**
- * Keeps what was found out, so that the next pass decides with it and does not ask for the same change again. Returns the
- * findings of which a waiting decision may not know everything.
+ * Stores people's changes in the ledger, so that the next pass decides with it and does not ask for the same change again. Returns the
+ * findings whose changes a waiting decision may not have known.
  */
 async function keepUnknownChanges(
   context: CoverityContext,
@@ -126,8 +126,8 @@ async function keepUnknownChanges(
   const { coverity, project } = context;
   const changed = targets.flatMap(({ id, kept, history }): [string, KeptTriage][] => {
     if (history && hasUnknownChange(field, history, kept)) {
-      const learned = history.map((entry, index) =>
-        index === history.length - 1 ? { ...entry, learnedAt: coverity.now() } : entry,
+      const learned = history.map((event, index) =>
+        index === history.length - 1 ? { ...event, learnedAt: coverity.now() } : event,
       );
       return [[id, withDeadlines(learned, kept)]];
     }
@@ -141,7 +141,7 @@ async function keepUnknownChanges(
 }
 
 /**
- * The targets of a change to a status or an owner that no person has come before. The lists show a value, and a history
+ * The targets whose status or owner no person has changed since the decision. The lists show a value, and a history
  * shows that a person has set one and taken it back. The lists are read last, to leave the least time until the write.
  */
 export async function untouchedTargets(context: CoverityContext, call: TriageCall, field: Field): Promise<Target[]> {

@@ -1,15 +1,14 @@
 /** Coverity's triage: its values, how an issue's present triage is worked out, and the one call that writes it. */
 
 import * as z from 'zod';
-import type { KeptEntry, KeptTriage } from '../../ledger/sources.ts';
+import type { KeptTriage, TriageEvent } from '../../ledger/sources.ts';
 import type { Change } from '../../model/change.ts';
 import type { Triage } from '../../model/finding.ts';
-import type { Project } from '../../model/project.ts';
 import { UnknownOutcome } from '../../model/source.ts';
 import { ServiceError, wasRefused } from '../../util/errors.ts';
 import { MINUTE_MS } from '../../util/time.ts';
 import { triageFrom } from '../shared/kept-triage.ts';
-import { ACCEPT, type Coverity } from './api.ts';
+import { ACCEPT, type CoverityContext } from './api.ts';
 import type { TriageStatus } from './issues.ts';
 import { coverityProjectId } from './projects.ts';
 
@@ -19,7 +18,7 @@ export type TriageValues = Partial<Record<'DISMISS' | 'OWNER' | 'COMMENTARY', st
 /** The fields of Coverity's triage in which a write can overrule a person. */
 export type Field = 'status' | 'owner';
 
-const STATUSES: Record<string, Pick<KeptEntry, 'status' | 'dismissalReason'>> = {
+const STATUSES: Record<string, Pick<TriageEvent, 'status' | 'dismissalReason'>> = {
   NOT_DISMISSED: { status: 'not-triaged' },
   TO_BE_FIXED: { status: 'to-be-fixed' },
   DISMISSED_FALSE_POSITIVE: { status: 'dismissed', dismissalReason: 'false-positive' },
@@ -27,13 +26,13 @@ const STATUSES: Record<string, Pick<KeptEntry, 'status' | 'dismissalReason'>> = 
   DISMISSED_OTHER: { status: 'dismissed', dismissalReason: 'other' },
 };
 
-export function statusNamed(value: string | null | undefined): Pick<KeptEntry, 'status' | 'dismissalReason'> {
+export function statusNamed(value: string | null | undefined): Pick<TriageEvent, 'status' | 'dismissalReason'> {
   const guess = value?.startsWith('DISMISSED') ? 'DISMISSED_OTHER' : 'NOT_DISMISSED';
   return STATUSES[value ?? ''] ?? STATUSES[guess] ?? {};
 }
 
 /** What Coverity can store of a change. A deadline is not among it. */
-export function valuesOf({ status, dismissalReason, owner, clears, comment }: KeptEntry): TriageValues {
+export function valuesOf({ status, dismissalReason, owner, clears, comment }: TriageEvent): TriageValues {
   const named = Object.entries(STATUSES).find(
     ([, one]) => one.status === status && one.dismissalReason === dismissalReason,
   );
@@ -46,18 +45,18 @@ export function fieldOf(change: Change): Field | undefined {
   return kind === 'owner' ? 'owner' : undefined;
 }
 
-/** What an entry sets a field to, or undefined if it leaves the field alone. */
-export function valueIn(entry: KeptEntry, field: Field): string | null | undefined {
-  return valuesOf(entry)[field === 'status' ? 'DISMISS' : 'OWNER'];
+/** What an event sets a field to, or undefined if it leaves the field alone. */
+export function valueIn(event: TriageEvent, field: Field): string | null | undefined {
+  return valuesOf(event)[field === 'status' ? 'DISMISS' : 'OWNER'];
 }
 
-export function writing(field: Field, trail: KeptEntry[]): KeptEntry[] {
-  return trail.filter((entry) => valueIn(entry, field) !== undefined);
+export function writing(field: Field, kept: TriageEvent[]): TriageEvent[] {
+  return kept.filter((event) => valueIn(event, field) !== undefined);
 }
 
 /** The status that an issue had before it was dismissed, or before that was asked for. */
-export function lastOpenStatus(trail: KeptEntry[]): NonNullable<KeptEntry['status']> {
-  return trail.findLast(({ status }) => status && status !== 'dismissed')?.status ?? 'not-triaged';
+export function lastOpenStatus(kept: TriageEvent[]): NonNullable<TriageEvent['status']> {
+  return kept.findLast(({ status }) => status && status !== 'dismissed')?.status ?? 'not-triaged';
 }
 
 // A list tells an issue's triage status and no more. The ledger adds the deadline, and what we know of the issue's
@@ -73,53 +72,53 @@ export interface Shown {
 }
 
 /** The list that holds an issue after this change. */
-function listAfter(entry: KeptEntry | undefined): TriageStatus {
-  if (entry?.status !== 'dismissed') return entry?.status ?? 'not-triaged';
-  if (entry.isRequest) return 'dismiss-requested';
-  if (entry.dismissalReason === 'false-positive') return 'dismissed-false-positive';
-  return entry.dismissalReason === 'intentional' ? 'dismissed-intentional' : 'dismissed-other';
+function listAfter(event: TriageEvent | undefined): TriageStatus {
+  if (event?.status !== 'dismissed') return event?.status ?? 'not-triaged';
+  if (event.isRequest) return 'dismiss-requested';
+  if (event.dismissalReason === 'false-positive') return 'dismissed-false-positive';
+  return event.dismissalReason === 'intentional' ? 'dismissed-intentional' : 'dismissed-other';
 }
 
-export function expectedList(trail: KeptTriage = []): TriageStatus {
-  return listAfter(trail.findLast(({ status }) => status));
+export function expectedList(kept: KeptTriage = []): TriageStatus {
+  return listAfter(kept.findLast(({ status }) => status));
 }
 
 /** The issue's status as the lists will show it, once they have caught up with the last changes that we know of. */
-export function caughtUp(shown: TriageStatus, trail: KeptTriage, now: number): TriageStatus {
-  const changes = trail.filter(({ status }) => status);
+export function caughtUp(shown: TriageStatus, kept: KeptTriage, now: number): TriageStatus {
+  const changes = kept.filter(({ status }) => status);
   const firstRecent = changes.findIndex(({ at }) => now - at < LIST_LAG_MS);
   if (firstRecent < 0) return shown;
   const earlierLists = [changes[firstRecent - 1], ...changes.slice(firstRecent)].map(listAfter);
-  return earlierLists.includes(shown) ? expectedList(trail) : shown;
+  return earlierLists.includes(shown) ? expectedList(kept) : shown;
 }
 
-function statusOf(list: TriageStatus, trail: KeptTriage): Pick<Triage, 'status' | 'dismissalReason'> {
+function statusOf(list: TriageStatus, kept: KeptTriage): Pick<Triage, 'status' | 'dismissalReason'> {
   if (list === 'not-triaged' || list === 'to-be-fixed') return { status: list, dismissalReason: undefined };
   if (list !== 'dismiss-requested') return { status: 'dismissed', dismissalReason: list.replace('dismissed-', '') };
-  // Until an approver answers, the issue is as open as it was.
-  return { status: lastOpenStatus(trail), dismissalReason: undefined };
+  // Until an approver decides, the issue keeps its last open status.
+  return { status: lastOpenStatus(kept), dismissalReason: undefined };
 }
 
-export function triageOf(shown: Shown, trail: KeptTriage, now: number): Triage {
-  const kept = triageFrom(trail);
-  const list = caughtUp(shown.status, trail, now);
-  const last = trail.findLast(({ status }) => status);
+export function triageOf(shown: Shown, kept: KeptTriage, now: number): Triage {
+  const known = triageFrom(kept);
+  const list = caughtUp(shown.status, kept, now);
+  const last = kept.findLast(({ status }) => status);
   const isAsKnown = [listAfter(last), listAfter(last && { ...last, isRequest: undefined })].includes(list);
-  // When it was rejected is not known, and only that it was after the request matters.
+  // The time of a rejection is not known. `now` will do, since only its order after the request matters.
   const wasRejected = last?.isRequest && (list === 'not-triaged' || list === 'to-be-fixed');
-  const lastOwner = writing('owner', trail).at(-1);
+  const lastOwner = writing('owner', kept).at(-1);
   const isOwnerRecent = lastOwner !== undefined && now - lastOwner.at < LIST_LAG_MS;
-  const owner = shown.owner === undefined || isOwnerRecent ? kept.owner : (shown.owner ?? undefined);
+  const owner = shown.owner === undefined || isOwnerRecent ? known.owner : (shown.owner ?? undefined);
   return {
-    ...kept,
-    ...statusOf(list, trail),
-    statusSetAt: isAsKnown ? kept.statusSetAt : wasRejected ? now : undefined,
+    ...known,
+    ...statusOf(list, kept),
+    statusSetAt: isAsKnown ? known.statusSetAt : wasRejected ? now : undefined,
     owner,
     touched: [...(last || !isAsKnown ? ['status' as const] : []), ...(lastOwner || owner ? ['owner' as const] : [])],
   };
 }
 
-const answerSchema = z.object({
+const responseSchema = z.object({
   data: z.object({ attributes: z.object({ 'dismissal-status': z.string().nullish() }).nullish() }).nullish(),
   meta: z.object({ succeeded: z.number(), failed: z.number().optional() }).nullish(),
 });
@@ -127,18 +126,21 @@ const answerSchema = z.object({
 export interface Sent {
   /** How many of the issues took the values. It does not say which. */
   succeeded: number;
-  /** Whether a dismissal waits for an approver, if the answer tells. */
+  /** Whether a dismissal waits for an approver, if the response tells. */
   isRequest: boolean | undefined;
 }
 
 export async function sendTriage(
-  coverity: Coverity,
-  project: Project,
-  issueKeys: string[],
-  values: TriageValues,
+  { coverity, project }: CoverityContext,
+  targets: { issueKey: string }[],
+  event: TriageEvent,
 ): Promise<Sent> {
-  const attributes = { 'project-id': coverityProjectId(project.id), 'issue-keys': issueKeys, 'triage-values': values };
-  const send = (mediaType: string): Promise<z.infer<typeof answerSchema>> =>
+  const attributes = {
+    'project-id': coverityProjectId(project.id),
+    'issue-keys': targets.map(({ issueKey }) => issueKey),
+    'triage-values': valuesOf(event),
+  };
+  const send = (mediaType: string): Promise<z.infer<typeof responseSchema>> =>
     coverity.http({
       method: 'POST',
       path: '/api/triage-command/v1/triage-issues',
@@ -146,7 +148,7 @@ export async function sendTriage(
       mediaType,
       accept: ACCEPT,
       repeatable: false,
-      schema: answerSchema,
+      schema: responseSchema,
     });
   try {
     const { data, meta } = await send(coverity.bodyType).catch((error: unknown) => {
@@ -156,7 +158,7 @@ export async function sendTriage(
     });
     const approval = data?.attributes?.['dismissal-status'];
     return {
-      succeeded: meta?.succeeded ?? issueKeys.length,
+      succeeded: meta?.succeeded ?? targets.length,
       isRequest: approval ? approval === 'REQUESTED' : undefined,
     };
   } catch (error) {

@@ -1,4 +1,4 @@
-/** Records an upload's scans. Each step can be repeated, so an upload that broke off is mended by sending it again. */
+/** Records an upload's scans. Each step is idempotent, so an upload that broke off is mended by sending it again. */
 
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
@@ -42,7 +42,7 @@ function withBranch(before: ImportedProject | undefined, to: Destination, branch
   return { application, project, branches: unique(to.defaultBranch ? [branch, ...branches] : [...branches, branch]) };
 }
 
-/** Why nothing of an upload is kept. */
+/** Why nothing of an upload can be recorded. */
 function obstacleTo(imported: ImportedProject, branch: string, scope: Policy['scope']): string | undefined {
   const project = projectOf(imported, scope);
   if (!inScope({ scope }, project))

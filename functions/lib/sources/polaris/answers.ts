@@ -34,7 +34,7 @@ import { standardIds, UnknownStandard } from './taxonomies.ts';
 interface Probe {
   answer: Answer;
   selections: Selection[];
-  /** It counts only if one of these lists anything at all, which shows that Polaris understood. */
+  /** The probe counts only if one of these selections lists something, which shows that Polaris understood the filter. */
   proof?: Selection[];
 }
 
@@ -123,7 +123,7 @@ async function branchInquiry(
     return { probes, lacks: ({ tool }) => !other.tools.has(tool) };
   }
   if (branchId === baseId || other.id === baseId) return { probes: [{ answer: false, selections: [{ branchId }] }] };
-  // Polaris lists what that branch has and the one in scope lacks, so a finding's own branch would never list it.
+  // Polaris lists what the named branch has and the queried branch lacks, so the default branch is the one to query.
   const base = await around.branch(baseId);
   const probes = [
     { answer: true, selections: [{ branchId: baseId, condition: is(key, other.id) }] },
@@ -144,7 +144,7 @@ export async function inquiryFor(
   if (comparesBranches(key)) return branchInquiry(key, values.join(), branchId, around);
   if (key === 'derived:fix-by-status') return { probes: keywordProbes(key, FIX_BY_STATUSES, values, [{ branchId }]) };
   if (key !== 'special:delta') return { probes: valueProbes(comparison, branchId) };
-  // "latest" is refused where there are two tools.
+  // Scans are named by id, because Polaris refuses `latest` in a project with two tools.
   const scans = (await around.latestScans()).filter((scan) => !branch || scan.branchId === branchId);
   const wanted = values.flatMap((value) => (value === 'new' ? ['new-in-test', 'new-post-test'] : [value]));
   return {
@@ -157,13 +157,13 @@ export async function inquiryFor(
   };
 }
 
-/** A finding that is not in it has no answer. */
+/** A finding that is not in the map has no answer. */
 type Verdicts = Map<Finding, Answer>;
 
 const CONCURRENT_COMPARISONS = 4;
 
-/** Notes a failure to answer. A dead token or a request to wait concerns all the work, and is passed on. */
-async function orNoted<T>(failures: string[], what: string, read: () => Promise<T>): Promise<T | undefined> {
+/** Adds a failed read to `failures`. A rejected token or a request to wait concerns all the work, and is rethrown. */
+async function orFailure<T>(failures: string[], what: string, read: () => Promise<T>): Promise<T | undefined> {
   try {
     return await read();
   } catch (error) {
@@ -229,7 +229,7 @@ async function lookUpBranch({ polaris, project }: PolarisContext, name: string):
   const branch = await findBranch(polaris, project, name);
   if (!branch) return undefined;
   const { scans } = await listProjectScans(polaris, { ...project, branches: [...project.branches, branch] }, new Set());
-  // The findings that are being asked about came from one.
+  // The findings that are being asked about came from a scan, so an empty list is a fault.
   if (scans.length === 0) throw new ServiceError('It lists no scan of the project.');
   return {
     id: branch.id,
@@ -263,7 +263,7 @@ export async function answerQuestions(
   const expressions: { key: string; negated: boolean; tree: ExpressionNode }[] = [];
   for (const [key, alike] of groupBy(questions, answerKey)) {
     const [{ kind, text }] = alike;
-    const tree = await orNoted(failures, `the ${kind} "${text}"`, async () =>
+    const tree = await orFailure(failures, `the ${kind} "${text}"`, async () =>
       kind === 'filter' ? parse(text) : rsql.in('type:in-taxon', await standardIds(context.polaris, text)),
     );
     if (tree) expressions.push({ key, tree, negated: alike.some(({ negated }) => negated) });
@@ -280,7 +280,7 @@ export async function answerQuestions(
     CONCURRENT_COMPARISONS,
     async ([text, alike]) => {
       const how = { ...asking, negated: alike.some(({ negated }) => negated) };
-      const found = await orNoted(failures, text, async () => {
+      const found = await orFailure(failures, text, async () => {
         const ofBranches = await mapConcurrently(byBranch, 1, async (some) =>
           judge(context, await inquiryFor(alike[0].comparison, some[0].branch, around), some, how),
         );

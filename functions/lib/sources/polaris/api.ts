@@ -5,7 +5,7 @@ import type { Learned } from '../../ledger/learned.ts';
 import type { LookUps } from '../../ledger/people.ts';
 import type { PortfolioAnswers } from '../../ledger/sources.ts';
 import type { Question } from '../../model/finding.ts';
-import type { SourceContext } from '../../model/source.ts';
+import { REPORT_IT, type SourceContext } from '../../model/source.ts';
 import type { Collection } from '../../model/store.ts';
 import type { Policy } from '../../policy/schema.ts';
 import { RetryLater } from '../../util/errors.ts';
@@ -91,7 +91,7 @@ export interface Listing<T> {
   alwaysExists?: boolean;
   /** Whether the rows so far are enough. */
   enough?(rows: T[]): boolean;
-  /** Told of the rows so far after each page but the last. Given back as `from`, they make the list go on there. */
+  /** Called after each page but the last. Pass its argument as `from` to continue the list there. */
   onPage?(sofar: Partway<T>): void;
   from?: Partway<T>;
 }
@@ -103,9 +103,9 @@ export const pageSchema = z.object({
   _items: z.array(z.unknown()).nullish(),
   _collection: z.object({ itemCount: z.number().optional() }).optional(),
 });
-const markSchema = z.object({ id: z.unknown().optional(), _cursor: z.string().optional() }).catch({});
+const rowKeySchema = z.object({ id: z.unknown().optional(), _cursor: z.string().optional() }).catch({});
 
-const partwaySchema = z.object({ tail: z.array(markSchema), firstTotal: z.number().optional() });
+const partwaySchema = z.object({ tail: z.array(rowKeySchema), firstTotal: z.number().optional() });
 
 /** Where a page starts, and how many rows that were read already it should begin with. */
 interface Position {
@@ -153,9 +153,9 @@ async function readOnce<T>(polaris: Polaris, listing: Listing<T>, shift: number)
     const items = page._items ?? [];
     const total = page._collection?.itemCount;
     firstTotal ??= total;
-    // A position may count from one, so the page can start a row off. That is believed only while the list keeps its length.
+    // A position may count from one, so the page can start a row off. That is accepted only while the list keeps its length.
     const overlaps = total === firstTotal ? [overlap, overlap + 1, overlap - shift] : [overlap];
-    const known = last ? overlaps.find((count) => count > 0 && markSchema.parse(items[count - 1]).id === last.id) : 0;
+    const known = last ? overlaps.find((count) => count > 0 && rowKeySchema.parse(items[count - 1]).id === last.id) : 0;
     if (known === undefined) return undefined;
     for (const item of items.slice(known)) rows.push(listing.read(item));
 
@@ -165,7 +165,7 @@ async function readOnce<T>(polaris: Polaris, listing: Listing<T>, shift: number)
     if (items.length < 2 || items.length === known) return undefined;
     // Polaris may give fewer rows than were asked for.
     if (!last && paging === 'offset') maxSize = items.length;
-    tail = items.slice(-2).map((item) => markSchema.parse(item));
+    tail = items.slice(-2).map((item) => rowKeySchema.parse(item));
     listing.onPage?.({ rows, position: JSON.stringify({ tail, firstTotal }) });
   }
 }
@@ -184,7 +184,7 @@ export async function readAll<T>(polaris: Polaris, listing: Listing<T>): Promise
   }
   throw new UnsteadyList(
     `Polaris's list at ${listing.path} keeps changing between pages. If this lasts, it does not page as assumed: ` +
-      `by position (_${listing.paging}), in a steady order. Report it with "polaris-triage doctor --support-file <file>".`,
+      `by position (_${listing.paging}), in a steady order. ${REPORT_IT}`,
     30 * SECOND_MS,
   );
 }

@@ -1,5 +1,5 @@
 /**
- * Makes one change. Polaris answers with a count alone, so when that falls short the findings are read again. Each is
+ * Makes one change. Polaris responds with a count alone, so after a short count the findings are read again. Each is
  * then gone, changed by a person, changed by this call, held for an approver, or was missed by the call's filter.
  */
 import pLimit from 'p-limit';
@@ -27,16 +27,16 @@ import {
 } from './triage.ts';
 
 export interface Call extends TriageCall {
-  /** In place of the change's own. */
+  /** Replaces the guards that the change would have. */
   guards?: Guard[];
 }
 
-/** Calls that miss at the same moment can share what the first one finds out. */
+/** Calls that miss their findings at the same moment take turns, so that later calls use the selector that the first finds. */
 const oneAtATime = pLimit(1);
 
 interface Sent {
   count: number;
-  /** How many of the findings show the change, and those that are as they were. */
+  /** How many of the findings show the change when they are read back. */
   showing: number;
   unchanged: Finding[];
 }
@@ -53,7 +53,7 @@ async function send(context: PolarisContext, call: Call, target: Target, reached
   });
   const countsFindings = selector === 'issue';
   if (countsFindings && count > ids.length) {
-    // It may have ignored the ids. It is not given the chance again.
+    // Polaris may have ignored the finding ids, so later calls select by occurrence.
     await context.polaris.learned.remember({ triageSelector: 'occurrence' });
     context.problem(
       'triage-refused',
@@ -81,7 +81,7 @@ function idsOf(findings: Finding[]): string[] {
   return findings.map(({ id }) => id);
 }
 
-/** Those of the findings that a list with the same guard holds. A call that is aimed at them should reach them. */
+/** The findings that a list filtered by the call's guard holds, and that the call should therefore have changed. */
 async function matching(
   { polaris, project }: PolarisContext,
   { scope, guard }: Target,
@@ -96,7 +96,7 @@ async function matching(
   return findings.filter(({ id }) => listed.includes(id));
 }
 
-/** The selector under which this guard reaches findings, if there is one. It is tried once and then remembered. */
+/** The selector with which a call under this guard reaches findings, if any. The result of the trial is stored. */
 async function workingSelector(
   { polaris }: PolarisContext,
   target: Target,
@@ -124,7 +124,7 @@ async function sendOtherwise(context: PolarisContext, call: Call, target: Target
   return sent;
 }
 
-/** Finds out why a call changed none of some findings, and notes those that it reaches after all. */
+/** Finds out why a call changed no finding: a wrong selector, or a wait for approval. Adds the outcome to `reached`. */
 async function followUp(
   context: PolarisContext,
   call: Call,
@@ -176,7 +176,7 @@ async function guardsInOrder(
   return guards.toSorted((a, b) => isFavoured(b) - isFavoured(a));
 }
 
-/** Makes a call's change to some of its findings, adding to `reached` as it learns. */
+/** Tries each guard in turn on the findings that are still unchanged. */
 export async function applyChange(context: PolarisContext, call: Call, reached: Reached): Promise<void> {
   const wanted = call.ids;
   const guards = await guardsInOrder(context, call);
@@ -191,7 +191,7 @@ export async function applyChange(context: PolarisContext, call: Call, reached: 
         ids = idsOf((await readBack(context, call, ids)).filter(({ triage }) => stillOpenTo(call.change, triage)));
       if (ids.length > 0) ids = await applyUnder(context, call, ids, guard, reached);
     } catch (error) {
-      // It may be this guard that Polaris refuses.
+      // Polaris may refuse only this guard, so the next guard is tried.
       if (!isBadRequest(error)) throw error;
       refusal ??= error;
     }

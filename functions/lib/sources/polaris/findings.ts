@@ -19,7 +19,7 @@ export const ISSUES_MEDIA_TYPE = 'application/vnd.polaris.findings.issues-1+json
 export const ISSUE_ID = 'occurrence:issue-id';
 export const FIX_BY_STATUS = 'derived:fix-by-status';
 
-/** Keeps the address under 6 kB. */
+/** Keeps the URL under 6 kB. */
 export const MAX_FILTER_LENGTH = 5500;
 export const IDS_PER_READ = 150;
 const CONCURRENT_READS = 4;
@@ -46,7 +46,7 @@ type Row = Finding | Unreadable;
 /** The findings that meet a condition, or those with some ids. */
 type Query = { condition?: Condition } | { ids: string[] };
 
-/** No finding has this id, so a list that is filtered by it holds no bad row. */
+/** No finding has this id, so a list that is filtered by this id holds no bad row. */
 export const NO_SUCH_ID = '0'.repeat(32);
 const MAX_FAILED_READS_IN_A_ROW = 20;
 
@@ -149,7 +149,7 @@ export async function listIds(
 
 const datedSchema = z.object({ firstDetectedOn: z.string().optional() }).catch({});
 
-/** The ids that some watched branch first showed at or after a time. No filter takes that date, so it reads bare rows. */
+/** The ids that some watched branch first showed at or after a time. Polaris cannot filter by that date, so all rows are listed. */
 export async function listDetectedSince(polaris: Polaris, project: Project, since: number): Promise<string[]> {
   const lists = await mapConcurrently(branchesOf(project), CONCURRENT_READS, (branch) =>
     readAll(polaris, {
@@ -177,7 +177,7 @@ export async function listsAny(
   return Boolean(_items?.length);
 }
 
-/** Leaves room in the address for the other condition. */
+/** Leaves room in the URL for the condition on the fix-by status. */
 const IDS_BESIDE_DUE = IDS_PER_READ - 5;
 
 type DueQuery = Required<Extract<FindingQuery, { due: unknown }>>;
@@ -226,7 +226,7 @@ export function readByQuery(polaris: Polaris, project: Project, query: FindingQu
   return readFindings(polaris, project, ['dismissed' in query ? { condition: is('triage:status', 'dismissed') } : {}]);
 }
 
-/** The ids in a selection, going on from its bookmark. */
+/** The ids in a selection. A list that ran out of time continues from its bookmark. */
 async function listFromBookmark(
   polaris: Polaris,
   projectId: string,

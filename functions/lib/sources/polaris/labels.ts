@@ -28,10 +28,10 @@ const scoringSchema = z.object({
   riskFactors: z.array(named.extend({ defaultCategory: z.string().nullish(), categories: z.array(named) })),
 });
 
-/** Its message is a whole reason. */
+/** Its message is the whole reason why a question has no answer. */
 class NoAnswer extends Error {}
 
-/** Undefined is a project that Polaris says nothing of. */
+/** Gives undefined for a project of which Polaris says nothing. */
 type Test = (project: Project) => boolean | undefined;
 
 function list<T>(polaris: Polaris, path: string, kind: string, schema: z.ZodType<T>): Promise<T[]> {

@@ -1,6 +1,7 @@
 /** A finding's occurrences, and the code and the guidance that belong to one. */
 import * as z from 'zod';
 import type { Finding, Guidance, Kind, Occurrence, Snippet } from '../../model/finding.ts';
+import { REPORT_IT } from '../../model/source.ts';
 import { mapConcurrently } from '../../util/concurrent.ts';
 import { SetupError } from '../../util/errors.ts';
 import { chunk, pack } from '../../util/lists.ts';
@@ -50,7 +51,7 @@ export async function listOccurrenceIds(
   if (ids.length > 0 && !filtersOccurrences.has(polaris)) {
     if ((await list([NO_SUCH_ID])).length > 0)
       throw new SetupError(
-        `Polaris ignores ${ISSUE_ID} in its list of occurrences, so it cannot be told which of them to triage. Report it with "polaris-triage doctor --support-file <file>".`,
+        `Polaris ignores ${ISSUE_ID} in its list of occurrences, so it cannot be told which of them to triage. ${REPORT_IT}`,
       );
     filtersOccurrences.add(polaris);
   }
@@ -87,7 +88,7 @@ export async function readKindsAt(
   return lists.flat();
 }
 
-/** Sent once: a ticket does not wait for what it can do without, and guidance is generated anew for each request. */
+/** Never retried: a ticket must not wait for an optional part, and guidance is generated anew for each request. */
 function readPart<T>(
   polaris: Polaris,
   finding: Finding,

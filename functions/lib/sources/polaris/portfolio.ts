@@ -1,5 +1,5 @@
 import * as z from 'zod';
-import { projectName, type Branch, type Project } from '../../model/project.ts';
+import { projectName, type Branch, type Project, type ProjectNames } from '../../model/project.ts';
 import type { Discovery } from '../../model/source.ts';
 import type { Policy } from '../../policy/schema.ts';
 import { inScope, isWatched } from '../../policy/scope.ts';
@@ -139,7 +139,7 @@ export async function lookUpProjects(
 export async function findProject(
   polaris: Polaris,
   policy: Pick<Policy, 'scope'>,
-  names: { application: string; project: string },
+  names: ProjectNames,
 ): Promise<Project | undefined> {
   if (!inScope(policy, { name: names.project, application: { id: '', name: names.application } })) return undefined;
   const rows = await listResources(

@@ -20,7 +20,7 @@ export interface Place {
   baseUrl: string;
   project: Project;
   branch?: Branch;
-  /** Given when long texts are wanted. Thousands of findings share a few, so each is kept once. */
+  /** Given when long texts are wanted. Thousands of findings share a few texts, so this map holds one copy of each. */
   texts?: Map<string, string>;
   propertyKeys: string[];
 }
@@ -149,7 +149,7 @@ const evidenceSchema = z.object({
   attack: z.object({ segment: words, target: words, payload: words }),
 });
 
-/** Entries without an attack only link to stored requests and answers, which may hold session cookies. */
+/** Entries without an attack only link to stored requests and responses, which may hold session cookies. */
 function readEvidence(properties: z.infer<typeof propertySchema>[]): Evidence {
   const entries = properties.flatMap(({ value }): unknown[] => (Array.isArray(value) ? value : []));
   const attacks = entries.flatMap((entry) => evidenceSchema.safeParse(entry).data ?? []);
@@ -218,7 +218,7 @@ export function readFinding(row: unknown, place: Place): Finding | Unreadable {
     fixAvailable: component && Boolean(component.nearestUpgrade ?? get('vendor-fix-date')),
     firstDetectedAt: timeOf(issue.firstDetectedOn),
     excluded: issue.excluded === true,
-    // The values are not documented, so any counts that does not plainly say otherwise.
+    // The values are not documented, so any value counts as exported unless it plainly says otherwise.
     exported: !/^$|fail|error|^not|^none$|^unset$/i.test(lookup(triageProperties)('bts-export-status') ?? ''),
     triage: readTriage(triageProperties),
     properties: readProperties(issue.occurrenceProperties, place),

@@ -55,7 +55,7 @@ function readScan(row: unknown): Scan | 'not-completed' | undefined {
  * Tests cannot be filtered by "since", so this reads from the most recently updated until it meets known ones.
  * How a filter spells the completed state is not documented, so the others are left out here.
  */
-async function listCompleted(polaris: Polaris, known: ReadonlySet<string>, scope?: Condition): Promise<ScanList> {
+export async function listScans(polaris: Polaris, known: ReadonlySet<string>, scope?: Condition): Promise<ScanList> {
   type Row = ReturnType<typeof readScan>;
   const completedIn = (rows: Row[]): (Scan | undefined)[] => rows.filter((row) => row !== 'not-completed');
   function reachedKnown(rows: Row[]): boolean {
@@ -79,10 +79,6 @@ async function listCompleted(polaris: Polaris, known: ReadonlySet<string>, scope
   return { scans, complete: scans.length === completed.length && (!isCutOff(rows) || reachedKnown(rows)) };
 }
 
-export function listPortfolioScans(polaris: Polaris, known: ReadonlySet<string>): Promise<ScanList> {
-  return listCompleted(polaris, known);
-}
-
 /** The completed scans of a project's watched branches. */
 export async function listProjectScans(
   polaris: Polaris,
@@ -91,7 +87,7 @@ export async function listProjectScans(
 ): Promise<ScanList> {
   const branchIds = project.branches.map(({ id }) => id);
   const byBranch = branchIds.length > 0 && branchIds.length <= MAX_BRANCH_IDS;
-  const { scans, complete } = await listCompleted(
+  const { scans, complete } = await listScans(
     polaris,
     known,
     byBranch ? isIn('branchId', branchIds) : is('projectId', project.id),

@@ -13,7 +13,7 @@ import { recordLicences } from './licences/record.ts';
 import { withLicences } from './licences/source.ts';
 import { listUrl } from './pages.ts';
 import { discoverProjects, discoverUnfiltered, findProject, lookUpProjects } from './portfolio.ts';
-import { listPortfolioScans, listProjectScans } from './scans.ts';
+import { listScans, listProjectScans } from './scans.ts';
 import { readExtras, repositoryReader } from './ticket-details.ts';
 import { findUser } from './triage.ts';
 
@@ -30,7 +30,7 @@ export function polarisSource(settings: PolarisSettings): NewSource {
       lookUpProjects(polaris, { scope: ignoresScope ? everywhere : scope }, ids),
     findProject: (names) => findProject(polaris, { scope }, names),
 
-    listScans: (knownIds) => listPortfolioScans(polaris, knownIds),
+    listScans: (knownIds) => listScans(polaris, knownIds),
     listProjectScans: (project, knownIds) => listProjectScans(polaris, project, knownIds),
 
     read: (project, query) => readByQuery(polaris, project, query),

@@ -40,7 +40,7 @@ async function listTaxa(polaris: Polaris, path: string, resource: string): Promi
     taxa = await entry.taxa;
     return taxa;
   } finally {
-    // A failure is not kept, nor an empty list of taxonomies, which is one.
+    // A failure is not cached. An empty list of taxonomies counts as a failure.
     if (!taxa || (taxa.length === 0 && path === 'taxonomies')) cache.delete(path);
   }
 }
@@ -53,7 +53,7 @@ export async function taxaBelow(polaris: Polaris, ids: string[]): Promise<string
   return below;
 }
 
-/** The ids to filter by for a standard. Whether a taxon covers those below it is not documented, so they go along if they fit. */
+/** The ids to filter by for a standard. Whether a taxon covers its subtaxa is not documented, so those are named too if they fit. */
 export async function standardIds(polaris: Polaris, name: string): Promise<string[]> {
   const ids = await findStandard(polaris, name);
   const all = unique([...ids, ...(await taxaBelow(polaris, ids))]);

@@ -101,11 +101,7 @@ export async function readExtras(
   }
 
   const byId = new Map(
-    await mapConcurrently(
-      wanted,
-      context.polaris.concurrency,
-      async (one) => [one.finding.id, await extrasOf(one)] as const,
-    ),
+    await mapConcurrently(wanted, polaris.concurrency, async (one) => [one.finding.id, await extrasOf(one)] as const),
   );
   return (finding) => (byId.has(finding.id) ? { ...finding, extras: byId.get(finding.id) } : finding);
 }
@@ -124,7 +120,7 @@ function addressOf(row: z.infer<typeof rowSchema>): string | undefined {
   return url && /^gitlab/i.test(row.scmProvider ?? '') ? `${url}/-` : url;
 }
 
-/** A failure is a warning and an empty page, so that it is not met again with each ticket. */
+/** A failure gives a warning and an empty page, which is cached so that each ticket does not repeat the failure. */
 async function readPage(polaris: Polaris, context: SourceContext, filter: string | undefined): Promise<Page> {
   try {
     const { _items, _collection } = await polaris.http({

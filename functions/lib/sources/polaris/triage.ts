@@ -20,7 +20,7 @@ export const UNTRIAGED = [
   is('triage:status', 'not-reviewed'),
 ];
 
-/** The guards to try in turn. A later one is used only on findings that a fresh read shows unchanged. */
+/** The guards to try in turn. A later guard is used only on findings that a fresh read shows unchanged. */
 export function guardsFor(change: Change): Guard[] {
   if (change.kind === 'status') return UNTRIAGED;
   if (change.kind === 'dismiss')
@@ -168,8 +168,8 @@ export async function sendTriage(polaris: Polaris, target: Target, change: Chang
 }
 
 /**
- * Whether a call aimed like this reaches its finding. It sends only a comment, which no approval workflow holds, and
- * an empty one where the finding has none that this would clear.
+ * Whether a call with this target reaches its finding. The trial sends only a comment, which no approval workflow holds, and
+ * first an empty comment, unless that would clear one that the finding has.
  */
 export async function isReachable(polaris: Polaris, target: Target, hasComment: boolean): Promise<boolean> {
   const condition = target.guard ? ` where ${filter(target.guard)}` : '';

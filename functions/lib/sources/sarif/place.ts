@@ -152,7 +152,7 @@ const LANGUAGES = new Map(
   }).flatMap(([language, extensions]) => extensions.split(' ').map((extension) => [extension, language])),
 );
 
-/** Read as having no place, such a result would pass for a new finding, and its old one for fixed. */
+/** Without its location, a result would pass for a new finding, and its real finding for fixed. So it is left out. */
 export function hasBrokenLocation({ locations }: Json): boolean {
   const [first] = list(locations);
   const { physicalLocation } = object(first);

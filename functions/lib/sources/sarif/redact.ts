@@ -63,15 +63,15 @@ export function quotesOf(snippet: string | undefined): string[] {
 /** Finds a quote by its start, since a scanner may have shortened it. */
 function withoutQuote(text: string, quote: string): string {
   const probe = quote.slice(0, PROBE_LENGTH);
-  let kept = '';
+  let redacted = '';
   let from = 0;
   for (let at = text.indexOf(probe); at >= 0; at = text.indexOf(probe, from)) {
     let length = probe.length;
     while (length < quote.length && text[at + length] === quote[length]) length++;
-    kept += text.slice(from, at) + GAP;
+    redacted += text.slice(from, at) + GAP;
     from = at + length;
   }
-  return kept + text.slice(from);
+  return redacted + text.slice(from);
 }
 
 export function withoutQuotes(text: string, quotes: readonly string[]): string {

@@ -19,7 +19,7 @@ import { advisoriesIn, cwesOf, propertiesOf, type Rule } from './rules.ts';
 import { levelOf, ratingOf, ratingsOf, type Rating } from './severity.ts';
 import { firstSentence, type Wording } from './wording.ts';
 
-/** Longer than what is kept, so that the cut falls after redacting. */
+/** Longer than what is stored, so that a message is redacted before it is cut. */
 const MAX_RAW_LENGTH = 3 * MAX_LENGTH.message;
 const MAX_PLACEHOLDERS = 50;
 

@@ -36,7 +36,7 @@ export function cwesOf(properties: Json, taxa: readonly Json[], taxonomies: unkn
 export type Property = [key: string, value: string];
 
 const KEY = /^[a-z][\w./ -]*$/i;
-/** What a result holds elsewhere. */
+/** Keys whose values a `Result` has in members of its own. */
 const REPEATED_KEY = /^(?:id|name|description|security-severity|cwes?|cvssv\d_.*)$/i;
 /** What may hold code, traffic, a credential or a person's name. */
 const PRIVATE_KEY =

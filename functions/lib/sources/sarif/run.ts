@@ -55,7 +55,7 @@ export function provenanceOf(run: Json): Provenance {
 
 export interface ReadResult {
   result: Result;
-  /** Tells apart results that differ only in what is not kept. It derives from secrets, and must not be stored. */
+  /** Tells apart results that differ only in what is not stored. It derives from secrets, and must not be stored. */
   rawHash: string;
   endLine: number | undefined;
 }
@@ -69,7 +69,7 @@ export interface ReadRun {
 }
 
 const NOT_A_PROBLEM = new Set<unknown>(['pass', 'notApplicable', 'informational']);
-/** A rule that was copied from a result has the text of its first or last. */
+/** A scanner that copies a result into its rule takes the first or the last result, so only both ends are checked. */
 const SECRETS_PER_END = 100;
 
 function whyIncomplete(run: Json, unreadable: number): string | undefined {

@@ -2,27 +2,27 @@
 
 import type { Change } from '../../model/change.ts';
 import type { Finding, Triage } from '../../model/finding.ts';
-import type { KeptEntry, KeptTriage } from '../../ledger/sources.ts';
+import type { TriageEvent, KeptTriage } from '../../ledger/sources.ts';
 import type { Collection } from '../../model/store.ts';
 import { stillOpenTo } from '../../policy/effect.ts';
 
-export function entryFor(change: Change, at: number): KeptEntry {
-  const entry = { at, comment: change.comment };
-  if (change.kind === 'status') return { ...entry, status: 'to-be-fixed' };
-  if (change.kind === 'dismiss') return { ...entry, status: 'dismissed', dismissalReason: change.reason };
-  if (change.kind === 'withdraw') return { ...entry, status: 'not-triaged' };
-  if (change.kind === 'owner') return { ...entry, owner: change.owner };
-  if (change.kind === 'fixBy') return { ...entry, fixBy: change.fixBy };
-  if (change.kind !== 'undo') return entry;
+export function eventFor(change: Change, at: number): TriageEvent {
+  const event = { at, comment: change.comment };
+  if (change.kind === 'status') return { ...event, status: 'to-be-fixed' };
+  if (change.kind === 'dismiss') return { ...event, status: 'dismissed', dismissalReason: change.reason };
+  if (change.kind === 'withdraw') return { ...event, status: 'not-triaged' };
+  if (change.kind === 'owner') return { ...event, owner: change.owner };
+  if (change.kind === 'fixBy') return { ...event, fixBy: change.fixBy };
+  if (change.kind !== 'undo') return event;
   return change.of === 'owner' || change.of === 'fixBy'
-    ? { ...entry, clears: change.of }
-    : { ...entry, status: change.back };
+    ? { ...event, clears: change.of }
+    : { ...event, status: change.back };
 }
 
-export function triageFrom(trail: KeptTriage = []): Triage {
-  const status = trail.findLast((entry) => entry.status);
-  const last = (field: 'owner' | 'fixBy'): KeptEntry | undefined =>
-    trail.findLast((entry) => entry[field] !== undefined || entry.clears === field);
+export function triageFrom(kept: KeptTriage = []): Triage {
+  const status = kept.findLast((event) => event.status);
+  const last = (field: 'owner' | 'fixBy'): TriageEvent | undefined =>
+    kept.findLast((event) => event[field] !== undefined || event.clears === field);
   return {
     status: status?.status ?? 'not-triaged',
     statusSetAt: status?.at,
@@ -30,25 +30,25 @@ export function triageFrom(trail: KeptTriage = []): Triage {
     owner: last('owner')?.owner,
     fixBy: last('fixBy')?.fixBy,
     fixBySetAt: last('fixBy')?.at,
-    comment: trail.findLast((entry) => entry.comment)?.comment,
+    comment: kept.findLast((event) => event.comment)?.comment,
     touched: [],
   };
 }
 
 /** By finding id: of some findings, or of all. */
-export async function readKept(kept: Collection<KeptTriage>, ids?: string[]): Promise<Map<string, KeptTriage>> {
-  return new Map((await (ids ? kept.getMany(ids) : kept.list())).map(({ key, value }) => [key, value]));
+export async function readKept(collection: Collection<KeptTriage>, ids?: string[]): Promise<Map<string, KeptTriage>> {
+  return new Map((await (ids ? collection.getMany(ids) : collection.list())).map(({ key, value }) => [key, value]));
 }
 
 /** Makes a change to those of some findings, as they are now, that are still open to it. Returns their ids. */
 export async function keepChange(
-  kept: Collection<KeptTriage>,
+  collection: Collection<KeptTriage>,
   findings: Finding[],
   change: Change,
   at: number,
 ): Promise<string[]> {
   const ids = findings.filter(({ triage }) => stillOpenTo(change, triage)).map(({ id }) => id);
-  const trails = await readKept(kept, ids);
-  await kept.putMany(ids.map((id) => [id, [...(trails.get(id) ?? []), entryFor(change, at)]]));
+  const keptById = await readKept(collection, ids);
+  await collection.putMany(ids.map((id) => [id, [...(keptById.get(id) ?? []), eventFor(change, at)]]));
   return ids;
 }

@@ -1,7 +1,7 @@
 import type { SourceContext } from '../../model/source.ts';
 import { messageOf, ServiceError } from '../../util/errors.ts';
 
-/** After this many in a row, a kind of extra is not asked for again for these tickets, so that an outage costs little time. */
+/** After this many failures in a row, a kind of extra is not asked for again for these tickets, so that an outage costs little time. */
 const MAX_FAILURES = 3;
 
 type Attempt = <T>(what: string, read: () => Promise<T>) => Promise<T | undefined>;

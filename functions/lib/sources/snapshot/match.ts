@@ -1,17 +1,17 @@
-import type { GoneEntry } from '../../ledger/sources.ts';
-import { hashOf, type Entry, type Result } from '../../model/result.ts';
+import type { GoneFinding } from '../../ledger/sources.ts';
+import { hashOf, type IdentifiedResult, type Result } from '../../model/result.ts';
 import { groupBy, type NonEmpty } from '../../util/lists.ts';
 import { findOtherSpellings, findRenames, lastingPlace } from './renames.ts';
-import { byPosition, compareText, goneEntryOf, keyOf, placeOf, traitsOf, type Traits } from './traits.ts';
+import { byPosition, compareText, goneFindingOf, keyOf, placeOf, traitsOf, type Traits } from './traits.ts';
 import { matchWithinFile, STEPS, STRICT_STEPS, type Assigned } from './within-file.ts';
 
 export interface MatchInput {
   /** The entries of the last scan of this series and branch. */
-  previous: readonly Entry[];
-  /** What earlier scans lost, as `goneEntryOf` made it. */
-  gone: readonly GoneEntry[];
+  previous: readonly IdentifiedResult[];
+  /** What earlier scans lost, as `goneFindingOf` made it. */
+  gone: readonly GoneFinding[];
   /** The current entries of this series on other branches, one branch after the other. */
-  elsewhere: readonly Entry[];
+  elsewhere: readonly IdentifiedResult[];
   results: readonly Result[];
   isComplete: boolean;
   /** Names the project and the series, and not the branch. */
@@ -20,7 +20,7 @@ export interface MatchInput {
 
 export interface Match {
   /** Each result once, in order. After an incomplete scan, the previous entries that it lacks follow. */
-  entries: Entry[];
+  entries: IdentifiedResult[];
   /** The ids that `previous` does not have, also those that came back or are known from another branch. */
   newIds: string[];
   goneIds: string[];
@@ -47,7 +47,7 @@ function byPlace<T extends Traits>(findings: readonly T[]): Map<string, NonEmpty
 
 /** Gives results the ids of the `known` findings that they show. */
 function recognise(
-  known: readonly GoneEntry[],
+  known: readonly GoneFinding[],
   news: Map<string, NonEmpty<Traits>>,
   assigned: Assigned,
   isStrict: boolean,
@@ -68,8 +68,8 @@ function recognise(
 }
 
 /** Splits entries into lists that each hold an id only once. */
-function layersOf(entries: readonly GoneEntry[]): GoneEntry[][] {
-  const layers: GoneEntry[][] = [];
+function layersOf(entries: readonly GoneFinding[]): GoneFinding[][] {
+  const layers: GoneFinding[][] = [];
   for (const sightings of groupBy(entries, ({ id }) => id).values()) {
     const different = new Map(sightings.map((entry) => [JSON.stringify(entry), entry]));
     for (const [index, entry] of [...different.values()].entries()) (layers[index] ??= []).push(entry);
@@ -77,7 +77,7 @@ function layersOf(entries: readonly GoneEntry[]): GoneEntry[][] {
   return layers;
 }
 
-/** Twins share their content, so a count follows it, which also steps over the ids that are in use. */
+/** Makes new ids. Findings can have equal content, so a counter is hashed too, which also skips the ids that are in use. */
 function idMaker(seed: string, inUse: ReadonlySet<string>): (traits: Traits) => string {
   const counts = new Map<string, number>();
   return (traits) => {
@@ -103,8 +103,8 @@ export function matchResults({ previous, gone, elsewhere, results, isComplete, s
 
   const assigned: Assigned = { ids: new Map(), taken: new Set() };
   const hasUnknown = (): boolean => assigned.ids.size < found.length;
-  recognise(byResult(previous).flat().map(goneEntryOf), news, assigned, false);
-  for (const layer of hasUnknown() ? layersOf(byResult(elsewhere).flat().map(goneEntryOf)) : []) {
+  recognise(byResult(previous).flat().map(goneFindingOf), news, assigned, false);
+  for (const layer of hasUnknown() ? layersOf(byResult(elsewhere).flat().map(goneFindingOf)) : []) {
     if (hasUnknown()) recognise(layer, news, assigned, false);
   }
   for (const layer of hasUnknown() ? layersOf(gone) : []) recognise(layer, news, assigned, true);

@@ -1,14 +1,14 @@
 /** How one more scan changes a series of scans that we compare ourselves. `match.ts` tells which finding each result is. */
 
 import type { ScanChanges, Series, Snapshot, StoredScan } from '../../ledger/sources.ts';
-import type { Entry, Result, Rules } from '../../model/result.ts';
+import type { IdentifiedResult, Result, Rules } from '../../model/result.ts';
 import { unique } from '../../util/lists.ts';
 import { DAY_MS } from '../../util/time.ts';
 import { matchResults, type Match, type MatchInput } from './match.ts';
-import { goneEntryOf } from './traits.ts';
+import { goneFindingOf } from './traits.ts';
 
 /** Moves the findings that an incomplete scan carries over to the new path of those that it saw in the same file. */
-export function withRenames(entries: Entry[], previous: Entry[]): Entry[] {
+export function withRenames(entries: IdentifiedResult[], previous: IdentifiedResult[]): IdentifiedResult[] {
   const oldPaths = new Map(previous.map(({ id, result }) => [id, result.path]));
   const newPaths = new Map(
     entries.flatMap(({ id, result: { path } }) => {
@@ -26,11 +26,14 @@ export function withRenames(entries: Entry[], previous: Entry[]): Entry[] {
  * The previous entries, with the carried ones at the paths where these results show them. Matching alone misses such a
  * rename if the incomplete scan had another finding under the new path.
  */
-export function withCarriedMoved(previous: (Entry & { isCarried?: true })[], results: Result[]): Entry[] {
+export function withCarriedMoved(
+  previous: (IdentifiedResult & { isCarried?: true })[],
+  results: Result[],
+): IdentifiedResult[] {
   const paths = new Set(results.map(({ path }) => path));
   const strays = previous.filter(({ isCarried, result }) => isCarried && !paths.has(result.path));
   if (strays.length === 0) return previous;
-  const match = (known: Entry[], found: Result[]): Match =>
+  const match = (known: IdentifiedResult[], found: Result[]): Match =>
     matchResults({ previous: known, results: found, gone: [], elsewhere: [], isComplete: true, seed: '' });
   const first = match(previous, results);
   const [newIds, goneIds] = [new Set(first.newIds), new Set(first.goneIds)];
@@ -47,11 +50,11 @@ export function withCarriedMoved(previous: (Entry & { isCarried?: true })[], res
 // A scanner may leave suppressed results out of its list. Nothing is fixed without a scan, so a result that is missing
 // when the same scan is read again has been suppressed. It stays in the snapshot, as hidden, until it is listed again.
 
-const isHidden = ({ result }: Entry): boolean => result.suppression?.isHidden === true;
+const isHidden = ({ result }: IdentifiedResult): boolean => result.suppression?.isHidden === true;
 
 export function matchWithHidden(input: MatchInput, isReread: boolean): Match {
   const { previous, elsewhere } = input;
-  // Their lines are out of date, so they are matched only with what no listed finding accounts for.
+  // The lines of hidden results are out of date, so they are matched only with what no listed finding accounts for.
   const match = matchResults({
     ...input,
     previous: previous.filter((entry) => !isHidden(entry)),
@@ -60,11 +63,11 @@ export function matchWithHidden(input: MatchInput, isReread: boolean): Match {
   const listed = new Set(match.entries.map(({ id }) => id));
   const hidden = previous
     .filter((entry) => !listed.has(entry.id) && (isReread || isHidden(entry)))
-    .map(({ id, result }): Entry => ({ id, result: { ...result, suppression: { isHidden: true } } }));
+    .map(({ id, result }): IdentifiedResult => ({ id, result: { ...result, suppression: { isHidden: true } } }));
   return { entries: [...match.entries, ...hidden], newIds: match.newIds, goneIds: isReread ? [] : match.goneIds };
 }
 
-/** A pass must come before a series has had this many more scans, or what the oldest brought no longer counts as new. */
+/** How many scans of a series are stored. If more arrive between two passes, the oldest scans' findings do not count as new. */
 export const MAX_SCANS = 50;
 const MAX_GONE = 25_000;
 const MAX_DAILY_COUNTS = 200;
@@ -74,19 +77,19 @@ export interface Incoming extends Pick<StoredScan, 'ranAt' | 'commit' | 'digest'
   results: Result[];
   rules: Rules;
   isComplete: boolean;
-  /** It is the latest scan of its series once more, so it shows what people have changed since, and no fix. */
+  /** The latest scan of the series, read once more. It shows what people have changed since, and never a fix. */
   isReread?: boolean;
   /** In place of `results`, from a source that has ids of its own and knows what its scan shows. */
   identified?: {
     /** An earlier entry that is not among them is fixed. */
-    entries: Entry[];
+    entries: IdentifiedResult[];
     isEvidence: boolean;
-    /** Whether an entry that it adds was there before, and so is not new. */
+    /** Whether an added finding existed before we began to record, and so is not new. */
     isBacklog: (id: string) => boolean;
   };
 }
 
-function matchByIds(previous: Entry[], { entries, isBacklog }: NonNullable<Incoming['identified']>): Match {
+function matchByIds(previous: IdentifiedResult[], { entries, isBacklog }: NonNullable<Incoming['identified']>): Match {
   const [before, after] = [new Set(previous.map(({ id }) => id)), new Set(entries.map(({ id }) => id))];
   return {
     entries,
@@ -163,7 +166,7 @@ export function compare(
   const unsuppressed = entries.filter(({ id, result }) => wasSuppressed.has(id) && !result.suppression);
   const lost = previous
     .filter(({ id }) => goneIds.has(id))
-    .map((entry) => ({ ...goneEntryOf(entry), firstDetectedAt: entry.firstDetectedAt }));
+    .map((entry) => ({ ...goneFindingOf(entry), firstDetectedAt: entry.firstDetectedAt }));
   const inUse = new Set(entries.map(({ result }) => result.rule));
   return {
     snapshot: {
@@ -186,7 +189,7 @@ export function withScan(
   const endedAt = Math.max(now, (latest?.endedAt ?? 0) + 1);
   // A scanner whose clock is ahead must not make every later scan look older.
   const ran = ranAt === undefined ? undefined : Math.min(ranAt, endedAt);
-  // An incomplete scan carries findings over unseen, so it does not show that they were still there when it ran.
+  // An incomplete scan carries over findings that it did not report, so it keeps the start time of the scan before it.
   const startedAt = (!isComplete || isReread) && latest ? latest.startedAt : (ran ?? endedAt);
   const isEvidence = identified?.isEvidence ?? (isComplete && !isReread && count > 0);
   const scan = { id, startedAt, endedAt, ranAt: ran, commit, digest, isEvidence, changes };

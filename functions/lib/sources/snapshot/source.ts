@@ -19,15 +19,15 @@ import { groupBy, sum, unique } from '../../util/lists.ts';
 import { DAY_MS } from '../../util/time.ts';
 import { keepChange, readKept, triageFrom } from '../shared/kept-triage.ts';
 import { MAX_SCANS } from './series.ts';
-import { scansOf, snapshotReader, watchedSeries, type Current, type SnapshotStore } from './store.ts';
+import { scansOf, snapshotReader, watchedSeries, type CurrentSnapshot, type SnapshotStore } from './store.ts';
 
 /** A suppression is a person's, and stands for as long as the scanner reports it. */
-function triageOf({ suppression }: Result, trail: KeptTriage | undefined): Triage {
-  const kept = triageFrom(trail);
-  if (!suppression) return kept;
+function triageOf({ suppression }: Result, kept: KeptTriage | undefined): Triage {
+  const triage = triageFrom(kept);
+  if (!suppression) return triage;
   const comment = suppression.justification;
   return {
-    ...kept,
+    ...triage,
     status: 'dismissed',
     statusSetAt: undefined,
     dismissalReason: SUPPRESSED,
@@ -43,9 +43,9 @@ function textOf({ message, rule = '' }: Result, rules: Rules): FindingText {
 
 export function findingOf(
   project: Project,
-  { series, rules }: Current,
+  { series, rules }: CurrentSnapshot,
   { id, result, firstDetectedAt }: Snapshot['entries'][number],
-  { trail, withText }: { trail: KeptTriage | undefined; withText: boolean },
+  { kept, withText }: { kept: KeptTriage | undefined; withText: boolean },
 ): Finding {
   const { tool, severity, score, type, checker, title, path, line, language, component, fixAvailable } = result;
   const { scanner, scanMode, repository: url } = series;
@@ -74,7 +74,7 @@ export function findingOf(
     firstDetectedAt,
     excluded: false,
     exported: false,
-    triage: triageOf(result, trail),
+    triage: triageOf(result, kept),
     properties:
       result.properties && new Map(Object.entries(result.properties).map(([key, value]) => [key.toLowerCase(), value])),
     text: withText ? textOf(result, rules) : undefined,
@@ -95,7 +95,7 @@ export function countsOf(findings: Finding[], now: number): Count[] {
 
 const isSuppressed = ({ triage }: Finding): boolean => triage.dismissalReason === SUPPRESSED;
 
-/** A suppression holds for its branch alone, as a fix does. While another branch has none, that one shows the finding. */
+/** A suppression holds for its branch alone, as a fix does. A branch without the suppression still shows the finding. */
 function withOneTriage(sightings: Finding[]): Finding[] {
   const unsuppressed = new Set(sightings.filter((one) => !isSuppressed(one)).map(({ id }) => id));
   return sightings.filter((one) => !isSuppressed(one) || !unsuppressed.has(one.id));
@@ -109,11 +109,11 @@ export function snapshotSource(
   async function readSnapshots(project: Project, ids?: string[], withText = false): Promise<Found> {
     if (ids?.length === 0) return { findings: new Map(), unreadable: [] };
     const store = storeOf(project.id);
-    const [current, trails] = await Promise.all([readCurrent(store, project), readKept(store.keptTriage, ids)]);
+    const [current, keptById] = await Promise.all([readCurrent(store, project), readKept(store.keptTriage, ids)]);
     const findings = current.flatMap((one) =>
       (ids?.flatMap((id) => one.entries.get(id) ?? []) ?? [...one.entries.values()])
         .filter(({ result }) => !result.isUnlisted)
-        .map((entry) => findingOf(project, one, entry, { trail: trails.get(entry.id), withText })),
+        .map((entry) => findingOf(project, one, entry, { kept: keptById.get(entry.id), withText })),
     );
     return { findings: groupBy(withOneTriage(findings), ({ id }) => id), unreadable: [] };
   }

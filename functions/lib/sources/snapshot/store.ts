@@ -19,7 +19,7 @@ export interface SnapshotStore {
   scanChanges: Blobs<ScanChanges>;
 }
 
-export interface Current {
+export interface CurrentSnapshot {
   series: Series;
   entries: Map<string, Snapshot['entries'][number]>;
   rules: Rules;
@@ -31,7 +31,7 @@ export interface Recording {
   /** Set if the scan is a repeat or too old. */
   skipped?: ReturnType<typeof reasonToSkip>;
   counts: ScanCounts;
-  /** As it is afterwards, if it has had a scan. */
+  /** The series after the recording, if it has had a scan. */
   series: Series | undefined;
 }
 
@@ -72,9 +72,9 @@ export async function watchedSeries(store: SnapshotStore, { branches }: Project)
 }
 
 /** A function that reads what each series of a project's watched branches holds now, the default branch first. */
-export function snapshotReader(): (store: SnapshotStore, project: Project) => Promise<Current[]> {
-  const cache = new Map<string, Omit<Current, 'series'>>();
-  async function load(store: SnapshotStore, series: Series): Promise<Current | undefined> {
+export function snapshotReader(): (store: SnapshotStore, project: Project) => Promise<CurrentSnapshot[]> {
+  const cache = new Map<string, Omit<CurrentSnapshot, 'series'>>();
+  async function load(store: SnapshotStore, series: Series): Promise<CurrentSnapshot | undefined> {
     const { id } = series.snapshot;
     const cached = cache.get(id);
     if (cached) return { ...cached, series };
@@ -149,9 +149,9 @@ async function tryToRecord(
     ...withScan(stored?.value ?? {}, scan, added, now),
   };
 
-  // This one write records the scan. What only the old state, or only this try, refers to is then deleted.
+  // This one write records the scan. The blobs that the stored series no longer refers to are then deleted.
   const written = await store.series.swap(keyOf(scan), series, stored?.rev);
-  // A write whose answer was lost is sent again, and is refused if another scan has built on it since.
+  // A write whose response was lost is retried. The retry is refused if the first write succeeded, so the series is read.
   const isRecorded = (written ?? (await store.series.get(keyOf(scan))))?.value.scans.some(({ id }) => id === added.id);
   const dropped = stored?.value.scans.filter((earlier) => !series.scans.includes(earlier)) ?? [];
   await store.snapshots.delete([isRecorded ? stored?.value.snapshot : snapshot]);

@@ -1,8 +1,8 @@
-import type { GoneEntry } from '../../ledger/sources.ts';
-import { hashOf, type Entry, type Result } from '../../model/result.ts';
+import type { GoneFinding } from '../../ledger/sources.ts';
+import { hashOf, type IdentifiedResult, type Result } from '../../model/result.ts';
 
 /** What matching compares. A package's name stands in for its `code`. */
-export type Traits = Omit<GoneEntry, 'id'>;
+export type Traits = Omit<GoneFinding, 'id'>;
 
 export function traitsOf({ tool, checker, path, location, line, column, width, component, hashes }: Result): Traits {
   return {
@@ -22,7 +22,7 @@ export function traitsOf({ tool, checker, path, location, line, column, width, c
   };
 }
 
-export function goneEntryOf({ id, result }: Entry): GoneEntry {
+export function goneFindingOf({ id, result }: IdentifiedResult): GoneFinding {
   return Object.assign(traitsOf(result), { id });
 }
 
@@ -52,3 +52,6 @@ export function byPosition(a: Traits, b: Traits): number {
     compareText(a.code ?? '', b.code ?? '')
   );
 }
+
+// SHIM
+export const goneEntryOf = goneFindingOf;

@@ -1,6 +1,6 @@
 /** Recognises the findings of one file in the next scan, in steps from the surest likeness to the weakest. */
 
-import type { GoneEntry } from '../../ledger/sources.ts';
+import type { GoneFinding } from '../../ledger/sources.ts';
 import { groupBy } from '../../util/lists.ts';
 import { align, inOrder, shiftsAround, stretchOf, type Anchor, type Shifts } from './lines.ts';
 import { hasContent, keyOf, type Traits } from './traits.ts';
@@ -54,7 +54,7 @@ export const STEPS: Step[] = [
   { where: 'line', key: (t) => keyOf(t.message), accepts: nothingDiffers },
 ];
 
-/** For findings that are gone. Any time may have passed, so a likeness is not enough. */
+/** For findings that are gone. Much time may have passed, so a mere likeness is not enough. */
 export const STRICT_STEPS: Step[] = [
   { where: 'line', key: everything },
   { where: 'anywhere', key: (t) => (hasContent(t) ? everything(t) : undefined) },
@@ -63,7 +63,7 @@ export const STRICT_STEPS: Step[] = [
 
 /** One file, image or address in two scans. Both lists are sorted by position. */
 export interface FilePair {
-  olds: readonly GoneEntry[];
+  olds: readonly GoneFinding[];
   news: readonly Traits[];
   isRenamed: boolean;
 }
@@ -74,7 +74,7 @@ export interface Assigned {
   taken: Set<string>;
 }
 
-type Group = [olds: GoneEntry[], news: Traits[]];
+type Group = [olds: GoneFinding[], news: Traits[]];
 type Key = (traits: Traits) => string | number | undefined;
 
 const NEAR_LINES = 10;
@@ -94,7 +94,7 @@ function groupsOf([olds, news]: Group, oldKey: Key, newKey = oldKey): Group[] {
 class FileMatcher {
   readonly #file: FilePair;
   readonly #assigned: Assigned;
-  /** Absent where the old lines are from different scans, and so say nothing of each other. */
+  /** The lines matched so far. Absent if the old lines are from different scans, and so say nothing of each other. */
   readonly #found: Anchor[] | undefined;
   #anchors: Anchor[] = [];
 

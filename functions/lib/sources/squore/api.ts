@@ -1,6 +1,7 @@
 /** Requests to Squore. All are reads, and every address is built here: the links in its responses are never followed. */
 
 import * as z from 'zod';
+import { REPORT_IT } from '../../model/source.ts';
 import type { SquorePolicy } from '../../policy/squore.ts';
 import { isBadRequest, ServiceError } from '../../util/errors.ts';
 import { createHttp, type Call, type Transport } from '../../util/http/client.ts';
@@ -8,7 +9,7 @@ import { requiredSecret } from '../../util/secrets.ts';
 
 export type Query = Call<unknown>['query'];
 
-/** Returns the body of the answer for a path under `/api`. */
+/** Returns the body of the response for a path under `/api`. */
 export type Get = (path: string, query: Query) => Promise<unknown>;
 
 const problemSchema = z.object({ message: z.string() });
@@ -69,14 +70,14 @@ export interface Rows<T> {
 }
 
 export function unexpected(what: string): ServiceError {
-  return new ServiceError(`${what} Report it with "polaris-triage doctor --support-file <file>".`);
+  return new ServiceError(`${what} ${REPORT_IT}`);
 }
 
 export async function readPage<T>(get: Get, { path, row, needs }: List<T>, query: Query): Promise<Rows<T>> {
-  const answer = await get(path, query);
-  const body = bodySchema.parse(answer);
+  const response = await get(path, query);
+  const body = bodySchema.parse(response);
   const name = path.slice(path.lastIndexOf('/') + 1);
-  const { data, error } = z.array(row).safeParse(body[name] ?? answer);
+  const { data, error } = z.array(row).safeParse(body[name] ?? response);
   if (error) {
     const at = [name, ...(error.issues[0]?.path ?? [])].join('.');
     throw unexpected(

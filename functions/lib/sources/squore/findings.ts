@@ -132,7 +132,7 @@ export async function readAnalysis(get: Get, given: ProjectRow, rootType: string
     );
     [project] = await lookUpRows(get, [projectIdOf(project)]);
 
-    // A relaxation, or an analysis that nothing shows, can shift the pages. So several must give the same twice.
+    // A relaxation, or an analysis that nothing shows, can shift the pages. So a list of several pages must be the same twice.
     const isSteady = list && (list.isOnePage || (earlier && contentOf(list) === contentOf(earlier)));
     if (isSteady && project && !isUnfinished(project) && markerKey(markerOf(project)) === before) {
       const branch = analysed.find(({ versionId }) => versionId === idInLink(list.links.version)) ?? analysed[0];

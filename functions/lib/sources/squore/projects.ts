@@ -16,7 +16,7 @@ const projectRowSchema = z.object({
   status: z.object({ id: lenientText }).optional().catch(undefined),
   branches: z
     .array(z.object({ id: idSchema, name: z.string(), versionId: idSchema.nullish() }))
-    // Nothing marks the default branch. The oldest is taken for it.
+    // Squore does not say which branch is the default, so the oldest branch is used.
     .transform((all) => all.toSorted((a, b) => Number(a.id) - Number(b.id))),
 });
 export type ProjectRow = z.infer<typeof projectRowSchema>;
@@ -29,7 +29,7 @@ export async function readProjectRows(get: Get): Promise<ProjectRow[]> {
   return (await readList(get, PROJECTS)).rows;
 }
 
-/** One project is asked for by a filter. That it is not there is believed only of the whole list. */
+/** A single project is asked for by a filter. Only the whole list can show that a project does not exist. */
 export async function lookUpRows(get: Get, ids: string[]): Promise<ProjectRow[]> {
   const [first, ...others] = ids.filter((id) => /^squore-\w+$/.test(id));
   if (!first) return [];

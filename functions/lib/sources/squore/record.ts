@@ -26,7 +26,7 @@ export interface RecordSettings {
   now: () => number;
 }
 
-/** The time of the last analysis is the whole project's. If only other branches have a new version, it is theirs. */
+/** Our name for a branch's analysis. The analysis time covers all branches, so it is ignored if only other branches changed. */
 function nameAnalysis(marker: Marker, branchId: string, last: SquoreRead | undefined): string {
   const { analysisTime, versions } = marker;
   const isSameVersion = last?.branchId === branchId && last.versions[branchId] === versions[branchId];
@@ -64,7 +64,7 @@ async function recordTools(
     const series = stored.find((one) => one.scanner === scanner);
     const last = series?.scans.at(-1);
     const isSameAnalysis = last?.digest.startsWith(analysis) === true;
-    // It ran if this very analysis had findings of it before. A list with nothing at all in it may be a fault.
+    // The tool ran if an earlier read of this same analysis had its findings. A list with no finding at all may be a fault.
     const isKnownToHaveRun = isSurelyOld && isSameAnalysis && rows.length > 0;
     if (results.size === 0 && !isKnownToHaveRun && !matchesName(policy.alwaysRun ?? [], [scanner])) {
       if (series?.counts.at(-1)?.count)
@@ -130,7 +130,7 @@ export async function recordAnalysis(site: RecordSettings, context: SourceContex
     context.warn(
       `Squore gives the findings of the branch "${branch.name}", which is not watched. To read them, list it in scope.branches.`,
     );
-  // Last, so that a read which broke off is made again.
+  // Stored last, so that a read which broke off is repeated.
   const openCount = rows.filter(({ status }) => status === 'OPEN').length;
   await reads.put(id, { at: now(), settings, ...marker, branchId: branch.id, analysis, rootId, openCount });
 }

@@ -12,9 +12,9 @@ export interface ComponentVersion {
   /** Undefined if Polaris does not say, or names a licence that it does not list. */
   terms: Terms | undefined;
   dependency: 'direct' | 'transitive' | undefined;
-  /** Its own row says that a person has excluded it, and nothing there says that this waits for approval. */
+  /** The component's row says that a person has excluded it, and does not say that the exclusion waits for approval. */
   looksExcluded: boolean;
-  /** Polaris lists it when asked for the excluded ones. */
+  /** Polaris lists the component when asked for the excluded components. */
   isListedAsExcluded: boolean;
   comment: string | undefined;
 }
@@ -65,7 +65,7 @@ function termsOf(definition: unknown, known: ReadonlyMap<string, Licence>): Term
   return joint && { joint, parts };
 }
 
-/** Those in use in a scope or, without one, all that the tenant has. */
+/** The licences in use in a scope or, without a scope, all licences of the tenant. */
 export async function listLicences(polaris: Polaris, scope: Scope = {}): Promise<Licence[]> {
   const rows = await readAll(polaris, {
     path: '/api/findings/licenses',

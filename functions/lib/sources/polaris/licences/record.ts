@@ -8,8 +8,8 @@ import type { Series } from '../../../ledger/sources.ts';
 import { bySeverity } from '../../../model/finding.ts';
 import { expressionOf, LICENCE_PREFIX, LICENCE_TOOL, licencesIn, type Terms } from '../../../model/licence.ts';
 import type { Branch } from '../../../model/project.ts';
-import { hashOf, MAX_LENGTH, type Entry, type Result, type Rules } from '../../../model/result.ts';
-import type { ScanState } from '../../../model/source.ts';
+import { hashOf, MAX_LENGTH, type IdentifiedResult, type Result, type Rules } from '../../../model/result.ts';
+import { REPORT_IT, type ScanState } from '../../../model/source.ts';
 import { familyName, judge, type Judgement, type LicencePolicy } from '../../../policy/licences.ts';
 import { mayConcernOneItem } from '../../../util/errors.ts';
 import { groupBy, unique } from '../../../util/lists.ts';
@@ -27,12 +27,12 @@ const HELP = [
 const RULE = hashOf(HELP);
 export const RULES: Rules = { [RULE]: { help: HELP } };
 
-/** The same on every branch and with every ledger. Tickets carry it, so it must never change. */
+/** A licence finding's id is the same on every branch and with every ledger. Tickets carry the id, so it must never change. */
 function idOf({ name, version }: ComponentVersion): string {
   return LICENCE_PREFIX + hashOf(JSON.stringify([name, version]), 32).toUpperCase();
 }
 
-/** Changes when a component gets other licences, and not when one of them is renamed or put in another family. */
+/** Changes when a component gets other licences, and not when a licence is renamed or put in another family. */
 function termsHash(terms: Terms): string {
   return hashOf(expressionOf(terms, ({ id }) => id));
 }
@@ -47,7 +47,7 @@ function messageOf(terms: Terms, { severity, licence }: Judgement): string {
 function resultOf(component: ComponentVersion, terms: Terms, judgement: Judgement, before?: Result): Result {
   const { severity, licence } = judgement;
   const family = familyName(licence.family);
-  // One empty list of the excluded does not take an exclusion back.
+  // The list of excluded components can be empty by a fault, which must not take an exclusion back.
   const isExcluded = component.looksExcluded && (component.isListedAsExcluded || before?.suppression !== undefined);
   const properties = {
     license: licence.spdxId ?? licence.name,
@@ -86,7 +86,7 @@ export interface Circumstances {
   absenceMeansGone: boolean;
 }
 
-/** What stands for the rows of one component version now, if anything. Polaris can have several. */
+/** The next result for one component version, of which Polaris can have several rows. Undefined if it is no finding. */
 function nextResult(rows: ComponentVersion[], before: Result | undefined, how: Circumstances): Result | undefined {
   const results = rows.flatMap((row) => {
     const judgement = row.terms && judge(how.policy, row.terms);
@@ -96,13 +96,17 @@ function nextResult(rows: ComponentVersion[], before: Result | undefined, how: C
   if (worst || !before) return worst;
   const hashes = rows.map(({ terms }) => terms && termsHash(terms));
   if (hashes.includes(undefined)) return before;
-  // Only other licences are a fix. A narrower policy is none, so the finding is kept until its component goes.
+  // Only a change of licence is a fix. After a change of policy, the result stays in the snapshot until its component goes.
   const isRelicensed = how.isSamePolicy && !before.isUnlisted && !hashes.includes(before.hashes?.code);
   return isRelicensed ? undefined : { ...before, isUnlisted: true };
 }
 
 /** In the order of their ids. A previous entry that is left out has been fixed. */
-export function nextEntries(components: ComponentVersion[], previous: Entry[], how: Circumstances): Entry[] {
+export function nextEntries(
+  components: ComponentVersion[],
+  previous: IdentifiedResult[],
+  how: Circumstances,
+): IdentifiedResult[] {
   const byId = groupBy(components, idOf);
   const before = new Map(previous.map(({ id, result }) => [id, result]));
   return unique([...byId.keys(), ...before.keys()])
@@ -115,14 +119,14 @@ export function nextEntries(components: ComponentVersion[], previous: Entry[], h
     });
 }
 
-function reportGaps(context: PolarisContext, branch: Branch, read: Components, previous: Entry[]): void {
+function reportGaps(context: PolarisContext, branch: Branch, read: Components, previous: IdentifiedResult[]): void {
   const { components, unreadable } = read;
   const unclear = components.filter(({ terms }) => !terms);
   const [first] = unclear;
   if (unreadable > 0)
     context.problem(
       'unreadable-finding',
-      `Some components on "${branch.name}" cannot be read, so none counts as removed. Report it with "polaris-triage doctor --support-file <file>".`,
+      `Some components on "${branch.name}" cannot be read, so none counts as removed. ${REPORT_IT}`,
     );
   else if (components.length === 0 && previous.length > 0)
     context.warn(`Polaris lists no component on "${branch.name}", as after a broken build, so none counts as removed.`);
@@ -132,7 +136,11 @@ function reportGaps(context: PolarisContext, branch: Branch, read: Components, p
     );
 }
 
-async function tryToRead(context: PolarisContext, branch: Branch, previous: Entry[]): Promise<Components | undefined> {
+async function tryToRead(
+  context: PolarisContext,
+  branch: Branch,
+  previous: IdentifiedResult[],
+): Promise<Components | undefined> {
   try {
     const read = await readComponents(context.polaris, { projectId: context.project.id, branchId: branch.id });
     reportGaps(context, branch, read, previous);
@@ -147,8 +155,8 @@ async function tryToRead(context: PolarisContext, branch: Branch, previous: Entr
   }
 }
 
-/** As the ledger would give them back. */
-function asStored(entries: Entry[]): unknown {
+/** The entries as the ledger would return them, without undefined members. */
+function asStored(entries: IdentifiedResult[]): unknown {
   return JSON.parse(JSON.stringify(entries.map(({ id, result }) => ({ id, result }))));
 }
 
@@ -174,7 +182,7 @@ async function recordBranch(
   const previous = (series && (await store.snapshots.get(series.snapshot)))?.entries ?? [];
   const isBacklog = series ? !isNewScan && !isSamePolicy : !state.isFirstScanned(branch);
   const read = await tryToRead(context, branch, previous);
-  // An empty first snapshot stands in for a failed one, so that what is new now still is when it can be read.
+  // If the first read fails, an empty snapshot is stored, so that the findings still count as new once they can be read.
   if (!read && (series || isBacklog)) return;
   const { components = [], isWhole = false } = read ?? {};
   const isEvidence = isNewScan && isWhole;
@@ -193,7 +201,7 @@ async function recordBranch(
       rules: RULES,
       isComplete: isWhole,
       ranAt: Math.max(last?.ranAt ?? 0, ...scans.map(({ startedAt }) => startedAt)),
-      // A list that was not whole does not count for its scan, so the next pass reads it again.
+      // After a partial list the digest still names the earlier scans, so that the next pass reads the components again.
       digest: [isWhole ? scansHash : lastScans, policyHash, shortHash([scansHash, JSON.stringify(entries)], 12)].join(
         ' ',
       ),
