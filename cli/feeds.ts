@@ -1,9 +1,9 @@
 import type { Invocation } from '../functions/lib/runtime/job.ts';
-import { checkFeeds, warnOfFeeds } from '../functions/poll/feeds.ts';
+import { checkFeeds, reportFeeds } from '../functions/poll/feeds.ts';
 
 /** Downloads the feeds that a pass would download now. The invocation must be from `readOnlyInvocation`. */
 export async function readFeeds({ runtime }: Invocation): Promise<void> {
   // Memory needs no pause between writes.
   const checks = await checkFeeds({ ...runtime, sleep: () => Promise.resolve() }, 'due');
-  warnOfFeeds(runtime, checks);
+  reportFeeds(runtime, checks);
 }

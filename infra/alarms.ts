@@ -93,7 +93,7 @@ export function createAlarms(
     ),
     ticketsRefused: standing('TicketsRefused', 'Jira refuses a ticket or a change to one.'),
     triageRefused: standing('TriageRefused', 'A source refuses a change to triage.'),
-    heldForPerson: standing('HeldForPerson', 'Work is held until a person decides.'),
+    heldForPerson: standing('HeldForPerson', 'Work is held until a person decides, or a feed has no current copy.'),
     functionErrors: alarm('FunctionErrors', 'A function failed.', failedInvocations(watched)),
     // All the functions draw on the account's one limit, so the one that runs regularly stands for them.
     throttles: alarm(

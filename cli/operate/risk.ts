@@ -1,11 +1,11 @@
 /** What `explain` and `status` say of the feeds. */
-import { FEED_NAMES, feedWarning } from '../../functions/lib/sources/feeds.ts';
 import type { Ledger } from '../../functions/lib/ledger/ledger.ts';
+import type { LastPass } from '../../functions/lib/ledger/passes.ts';
 import type { Finding } from '../../functions/lib/model/finding.ts';
-import { cvesOf, FEEDS } from '../../functions/lib/model/risk.ts';
+import { cvesOf } from '../../functions/lib/model/risk.ts';
 import { feedsOf } from '../../functions/lib/policy/risk.ts';
 import type { Policy } from '../../functions/lib/policy/schema.ts';
-import { DAY_MS } from '../../functions/lib/util/time.ts';
+import { FEED_NAMES, feedProblem } from '../../functions/lib/sources/feeds.ts';
 
 /** What the feeds that the policy uses say of each of a finding's CVEs. */
 export function riskInWords(policy: Policy, finding: Finding): string[] {
@@ -23,11 +23,11 @@ export function riskInWords(policy: Policy, finding: Finding): string[] {
   });
 }
 
-/** A feed that the passes no longer download is one that the policy no longer uses. */
-export async function readFeedWarnings({ feeds }: Ledger, lastPassAt: number): Promise<string[]> {
-  const states = await feeds.list();
-  return FEEDS.flatMap((feed) => {
-    const state = states.find(({ key }) => key === feed)?.value;
-    return (state && lastPassAt - state.triedAt < DAY_MS && feedWarning(feed, state, lastPassAt)) || [];
-  });
+/** What is wrong with the feeds that the last pass used. */
+export async function readFeedProblems({ feeds }: Ledger, lastPass: LastPass | undefined): Promise<string[]> {
+  if (!lastPass?.feeds) return [];
+  const states = new Map((await feeds.getMany(lastPass.feeds)).map(({ key, value }) => [key, value]));
+  return lastPass.feeds.flatMap(
+    (feed) => feedProblem(feed, states.get(feed) ?? { url: '', triedAt: 0 }, lastPass.at) ?? [],
+  );
 }

@@ -1,5 +1,5 @@
 import type { Ledger } from '../../functions/lib/ledger/ledger.ts';
-import type { FailedPass } from '../../functions/lib/model/messages.ts';
+import { isStillFailing, type FailedPass } from '../../functions/lib/ledger/passes.ts';
 import { needMarks, shownName } from '../../functions/lib/model/project.ts';
 import { sourceIdOf, sourceKindOf } from '../../functions/lib/model/source-kind.ts';
 import { closureOf, isLive } from '../../functions/lib/model/ticket.ts';
@@ -12,7 +12,7 @@ import { noticeLines, waitingLines } from '../output/summary.ts';
 import type { Depth } from '../stack.ts';
 import { ticketConcerns } from './concerns.ts';
 import { groupNotices } from './groups.ts';
-import { readFeedWarnings } from './risk.ts';
+import { readFeedProblems } from './risk.ts';
 
 export interface Status {
   lastPasses: Record<string, string>;
@@ -23,7 +23,7 @@ export interface Status {
   /** The folder of a local ledger, and whether `serve` is running on it. */
   state?: string;
   isServing?: boolean;
-  /** What is in scope and is not followed, a feed without a current copy, or that there is no ledger. */
+  /** What is in scope and is not followed, or that there is no ledger. */
   warnings: string[];
   problems: string[];
 }
@@ -32,7 +32,10 @@ export interface Status {
 const TROUBLE_LASTS_MS = DAY_MS + 2 * HOUR_MS;
 
 function describeFailedPass({ source, pass, at, message }: FailedPass): string {
-  return `The ${pass} pass of ${new Date(at).toISOString().slice(0, 16)}Z failed for ${sourceKindOf({ source }).title}. ${message}`;
+  const where = source ? ` for ${sourceKindOf({ source }).title}` : '';
+  // No schedule repeats a full pass.
+  const advice = pass === 'full' ? ' This shows until a full pass works: "polaris-triage run" makes one.' : '';
+  return `The ${pass} pass of ${new Date(at).toISOString().slice(0, 16)}Z failed${where}. ${message}${advice}`;
 }
 
 export async function readStatus(ledger: Ledger, queues: Depth[] | undefined): Promise<Status> {
@@ -57,7 +60,8 @@ export async function readStatus(ledger: Ledger, queues: Depth[] | undefined): P
     .map(({ value }) => value)
     .filter(isLive);
   const closures = tickets.flatMap((ticket) => closureOf(ticket) ?? []);
-  const lastPassAt = Math.max(0, ...passes.map(({ value }) => value.at));
+  const lastPass = passes.map(({ value }) => value).toSorted((a, b) => b.at - a.at)[0];
+  const lastPassAt = lastPass?.at ?? 0;
   const groups = await groupNotices(ledger, lastPassAt);
   const standing = lastErrors
     .map(({ value }) => value)
@@ -76,13 +80,9 @@ export async function readStatus(ledger: Ledger, queues: Depth[] | undefined): P
       [...names.keys()].filter((id) => !departed.has(id)),
     ),
     queues,
-    warnings: [
-      ...polls.flatMap(({ value }) => value.wholeList?.warnings ?? []),
-      ...groups.warnings,
-      ...(await readFeedWarnings(ledger, lastPassAt)),
-    ],
+    warnings: [...polls.flatMap(({ value }) => value.wholeList?.warnings ?? []), ...groups.warnings],
     problems: [
-      ...failedPasses.flatMap(({ value }) => (value.at >= lastPassAt ? [describeFailedPass(value)] : [])),
+      ...failedPasses.flatMap(({ value }) => (isStillFailing(value, passes) ? [describeFailedPass(value)] : [])),
       ...unique([
         ...standing.flatMap(({ projectId, messages }) =>
           messages.map((message) => about({ project: names.get(projectId) ?? projectId, message })),
@@ -90,6 +90,7 @@ export async function readStatus(ledger: Ledger, queues: Depth[] | undefined): P
         ...projects.flatMap(({ concerns }) => concerns),
       ]),
       ...groups.problems,
+      ...(await readFeedProblems(ledger, lastPass)),
       ...deadLetters.map(
         ({ queue, deadLetters: count }) =>
           `The ${queue} queue has ${plural(count, 'dead letter')}. See docs/runbook.md#deadletters.`,

@@ -1,5 +1,5 @@
 /** The feeds are downloaded by the poll function, so that they need no function or schedule of their own. */
-import { FEED_NAMES, feedWarning } from '../lib/sources/feeds.ts';
+import { FEED_NAMES, feedProblem } from '../lib/sources/feeds.ts';
 import type { Pass } from '../lib/model/messages.ts';
 import type { Feed, FeedState } from '../lib/model/risk.ts';
 import type { SourceFailure } from '../lib/runtime/each-source.ts';
@@ -22,7 +22,8 @@ async function check(runtime: Runtime, feed: Feed, when: 'untried' | 'due'): Pro
     if (when === 'untried' ? state : !isDue(runtime, feed, state)) return { feed, state };
     return { feed, state: await refreshCopy(runtime, feed, state?.copy), wasTried: true };
   } catch (error) {
-    runtime.emit({ type: 'warning', message: `A copy of ${FEED_NAMES[feed]} cannot be kept. ${messageOf(error)}` });
+    const message = `A copy of ${FEED_NAMES[feed]} cannot be kept. ${messageOf(error)}`;
+    runtime.emit({ type: 'problem', kind: 'stale-feed', message });
     return { feed, wasTried: true };
   }
 }
@@ -32,10 +33,11 @@ export function checkFeeds(runtime: Runtime, when: 'untried' | 'due'): Promise<F
   return Promise.all(feedsOf(runtime.policy).map((feed) => check(runtime, feed, when)));
 }
 
-export function warnOfFeeds({ emit, now }: Runtime, checks: FeedCheck[]): void {
+/** A feed that is missing or stale is reported by every pass, which keeps its alarm on. */
+export function reportFeeds({ emit, now }: Runtime, checks: FeedCheck[]): void {
   for (const { feed, state } of checks) {
-    const message = state && feedWarning(feed, state, now());
-    if (message) emit({ type: 'warning', message });
+    const message = state && feedProblem(feed, state, now());
+    if (message) emit({ type: 'problem', kind: 'stale-feed', message });
   }
 }
 
@@ -57,7 +59,7 @@ export async function withFeeds(
     ),
   );
   const isRoutinePoll = pass === 'poll' && !checks.some(({ wasTried }) => wasTried);
-  if (!isRoutinePoll) warnOfFeeds(runtime, checks);
+  reportFeeds(runtime, checks);
   if (started.status === 'rejected') throw started.reason;
   const failures = started.value;
   if (isRoutinePoll || failures.length === sources.all.length) return failures;

@@ -1,13 +1,14 @@
-import { type EvaluateMessage, type Pass, projectMessage, WHOLE_PORTFOLIO_ID } from '../lib/model/messages.ts';
+import { projectMessage, WHOLE_PORTFOLIO_ID, type EvaluateMessage, type Pass } from '../lib/model/messages.ts';
 import type { Project } from '../lib/model/project.ts';
-import { type ScanNotice, SCAN_WINDOW } from '../lib/model/scan.ts';
-import { sourceIdOf } from '../lib/model/source-kind.ts';
+import { SCAN_WINDOW, type ScanNotice } from '../lib/model/scan.ts';
+import { sourceIdOf, type SourceId } from '../lib/model/source-kind.ts';
 import type { Source } from '../lib/model/source.ts';
-import { settleEach, type SourceFailure } from '../lib/runtime/each-source.ts';
+import { feedsOf } from '../lib/policy/risk.ts';
+import { hasSource } from '../lib/policy/scope.ts';
+import { settleEach, type FromSources, type SourceFailure } from '../lib/runtime/each-source.ts';
 import type { Invocation } from '../lib/runtime/job.ts';
 import { refreshAnswers } from '../lib/runtime/refresh.ts';
 import type { Runtime } from '../lib/runtime/runtime.ts';
-import { hasSource } from '../lib/policy/scope.ts';
 import { mayConcernOneItem, messageOf } from '../lib/util/errors.ts';
 import { sum, unique } from '../lib/util/lists.ts';
 import { truncate } from '../lib/util/text.ts';
@@ -41,18 +42,25 @@ function messageFor({ pass, sentAt }: Polling, project: Project): EvaluateMessag
   return { ...projectMessage(project.id, sentAt), pass, project };
 }
 
-/** Queues the projects of one source, and returns how many they are. */
-async function pollSource(polling: Polling, source: Source): Promise<number> {
+interface Polled {
+  projects: number;
+  lacksScans: boolean;
+}
+
+/** Queues the projects of one source. */
+async function pollSource(polling: Polling, source: Source): Promise<Polled> {
   const { invocation, pass } = polling;
   const { runtime } = invocation;
   const { ledger, queues, policyHash, emit, now } = runtime;
   const state = (await ledger.poll.get(stateKey(source)))?.value;
   const seen = new Set(state?.seen);
+  let lacksScans = false;
   // Listed before anything is queued: a scan that ends in between is left for the next poll.
   const { scans, complete } = await source.listScans(seen).catch((error: unknown) => {
     // The other passes visit every project anyway, and each lists its own scans.
     if (pass === 'poll' || !mayConcernOneItem(error)) throw error;
     emit({ type: 'warning', message: `The portfolio's scans cannot be listed, so polls fail. ${error.message}` });
+    lacksScans = true;
     return { scans: [], complete: false };
   });
   const listedAt = now();
@@ -98,7 +106,7 @@ async function pollSource(polling: Polling, source: Source): Promise<number> {
       gapAt,
     });
   }
-  return projects.length;
+  return { projects: projects.length, lacksScans };
 }
 
 /** Queues the projects whose source the policy has lost, so that their open tickets are named. */
@@ -116,37 +124,51 @@ async function queueWithoutSource(polling: Polling): Promise<void> {
 }
 
 /** For `status`. The pass fails with its own error even if this cannot be written. */
-async function noteFailures({ invocation, pass, sentAt }: Polling, failures: SourceFailure[]): Promise<void> {
+async function recordFailures(
+  { invocation, pass, sentAt }: Polling,
+  failures: { source?: SourceId; error: unknown }[],
+): Promise<void> {
   const { ledger, emit } = invocation.runtime;
-  await ledger.failedPasses
-    .putMany(
+  try {
+    const passRevs = (await ledger.passes.list()).map(({ rev }) => rev);
+    await ledger.failedPasses.putMany(
       failures.map(({ source, error }) => [
-        source,
-        { source, pass, at: sentAt, message: truncate(messageOf(error), 1000) },
+        `${pass} ${source ?? 'all'}`,
+        { source, pass, at: sentAt, message: truncate(messageOf(error), 1000), passRevs },
       ]),
-    )
-    .catch((error: unknown) =>
-      emit({ type: 'warning', message: `The pass's failure could not be noted: ${messageOf(error)}` }),
     );
+  } catch (error) {
+    emit({ type: 'warning', message: `The pass's failure could not be noted: ${messageOf(error)}` });
+  }
+}
+
+/** The part of a pass that is no single source's. */
+async function finishPass(polling: Polling, { results, failures }: FromSources<Polled>): Promise<void> {
+  const { pass, sentAt } = polling;
+  const { ledger, queues, policy, emit } = polling.invocation.runtime;
+  if (pass !== 'poll') await queueWithoutSource(polling);
+  if (results.length === 0) return;
+  if (pass === 'sweep' && policy.jira && !policy.dryRun)
+    await queues.send('tickets', [projectMessage(WHOLE_PORTFOLIO_ID, sentAt)]);
+  const lacksScans = results.some((polled) => polled.lacksScans);
+  await ledger.passes.put(pass, { at: sentAt, feeds: feedsOf(policy), ...(lacksScans && { lacksScans }) });
+  const projects = sum(results, (polled) => polled.projects);
+  emit({ type: 'polled', pass, projects, ...(failures.length > 0 && { isPartial: true }) });
 }
 
 /**
  * Queues the projects to look at: those with a newly completed scan, or all in scope and any that have left it. A source
- * that is down holds up no other. Returns those that failed.
+ * that is down holds up no other. Returns the sources that failed.
  */
 export async function poll(invocation: Invocation, pass: Pass): Promise<SourceFailure[]> {
-  const { ledger, queues, policy, emit, now } = invocation.runtime;
-  const polling = { invocation, pass, sentAt: now() };
-  const { results: counts, failures } = await settleEach(invocation.sources.all, (source) =>
-    pollSource(polling, source),
-  );
-  if (failures.length > 0) await noteFailures(polling, failures);
-  if (pass !== 'poll') await queueWithoutSource(polling);
-  if (counts.length === 0) return failures;
-  if (pass === 'sweep' && policy.jira && !policy.dryRun)
-    await queues.send('tickets', [projectMessage(WHOLE_PORTFOLIO_ID, polling.sentAt)]);
-  await ledger.passes.put(pass, { at: polling.sentAt });
-  const projects = sum(counts, (count) => count);
-  emit({ type: 'polled', pass, projects, ...(failures.length > 0 && { isPartial: true }) });
-  return failures;
+  const polling = { invocation, pass, sentAt: invocation.runtime.now() };
+  const polled = await settleEach(invocation.sources.all, (source) => pollSource(polling, source));
+  try {
+    await finishPass(polling, polled);
+  } catch (error) {
+    await recordFailures(polling, [...polled.failures, { error }]);
+    throw error;
+  }
+  if (polled.failures.length > 0) await recordFailures(polling, polled.failures);
+  return polled.failures;
 }

@@ -6,6 +6,7 @@ import { readQuery } from '../../cli/operate/query.ts';
 import { readStatus } from '../../cli/operate/status.ts';
 import { matchLines } from '../../cli/output/explanation.ts';
 import { makePlan } from '../../cli/plan/plan.ts';
+import { metricsOf } from '../../functions/lib/runtime/aws/metrics.ts';
 import { sca } from '../../sandbox/polaris/issues.ts';
 import { createDesktop } from '../support/command.ts';
 import { DEADLINES, EXPLOITED, feedWorld, LIKELY, withFeeds } from '../support/feeds.ts';
@@ -49,17 +50,29 @@ test('explain says what the feeds know of each CVE', async () => {
   expect(await explained(world, other)).toMatch(/1001: not known to be exploited; no EPSS score\.[^]*unknown +EPSS/);
 });
 
-test('plan, explain and status say that there is no copy, status for as long as the policy uses the feed', async () => {
+test('plan, explain, run and status say that there is no copy, status for as long as the policy uses the feed', async () => {
   const world = await scanned();
   world.feeds.faults.push({ ...DOWN });
   const both = [expect.stringMatching(/no copy of CISA.*503/), expect.stringMatching(/no copy of the EPSS.*503/)];
-  expect(await makePlan(world.options())).toMatchObject({ steps: [], warnings: both, problems: [] });
+  expect(await makePlan(world.options())).toMatchObject({ steps: [], warnings: [], problems: both });
   expect(await explained(world, listed)).toContain("there is no copy of CISA's catalogue");
-  await world.run();
-  expect((await readStatus(world.ledger)).warnings).toEqual(both);
+  expect((await world.attempt()).problems).toEqual(both);
+  expect((await readStatus(world.ledger)).problems).toEqual(both);
   world.settings.rules = [DEADLINES];
-  await world.after(DAY);
-  expect((await readStatus(world.ledger)).warnings).toEqual([]);
+  await world.run('poll');
+  expect((await readStatus(world.ledger)).problems).toEqual([]);
+});
+
+test('a feed without a copy fails the commands, and counts for the alarm', async () => {
+  const desktop = await withFeeds(await createDesktop({ rules: [EXPLOITED] }));
+  desktop.feeds.faults.push({ ...DOWN });
+  for (const command of ['plan', 'run', 'status'])
+    expect(await desktop.command([command])).toMatchObject({
+      code: 1,
+      stdout: expect.stringContaining("Problem: There is no copy of CISA's catalogue"),
+    });
+  await desktop.attempt('poll');
+  expect(desktop.events.flatMap(metricsOf)).toContainEqual(['HeldForPerson', 1]);
 });
 
 test('doctor warns of a threshold that nothing reaches', async () => {

@@ -5,6 +5,8 @@ import { policySchema } from '../../functions/lib/policy/schema.ts';
 import { catalogueFile, scoresFile } from '../../sandbox/feeds.ts';
 import { sast, sca } from '../../sandbox/polaris/issues.ts';
 import { DEADLINES, EXPLOITED, feedWorld, HOUR, LIKELY, watchingFeeds } from '../support/feeds.ts';
+import { makePlan } from '../../cli/plan/plan.ts';
+import { problemsOf } from '../support/lifecycle.ts';
 import { crashing, DAY, MINUTE } from '../support/world.ts';
 
 const cves = (count) => Array.from({ length: count }, (_, index) => `CVE-2099-${10_000 + index}`);
@@ -107,7 +109,7 @@ describe('a feed that fails', () => {
     ['is far smaller', served(catalogueFile(cves(20).slice(10))), 'shrunk from 20 entries to 10'],
     ['redirects in a circle', { status: 302, headers: { location: '/kev.json' } }, 'more than 5 times'],
     ['redirects to another scheme', { status: 302, headers: { location: 'data:,x' } }, 'not plain https'],
-  ])('one that %s leaves the last copy in use, with a warning once that is stale', async (_, answer, words) => {
+  ])('one that %s leaves the last copy in use, and is a problem once that is stale', async (_, answer, words) => {
     const world = await feedWorld([EXPLOITED]);
     world.feeds.exploited = cves(20);
     await world.run();
@@ -116,9 +118,12 @@ describe('a feed that fails', () => {
     world.project.scan('SCA', [library]);
     await world.after(5 * MINUTE, 'poll');
     expect([world.feedRequests(), world.daysToFix(library)]).toEqual([[], 4]);
-    expect((await world.after(DAY)).warnings).toEqual([expect.stringMatching(`2 days old.*${words}`)]);
+    world.clock.advance(DAY);
+    const stale = [expect.stringMatching(`2 days old.*${words}`)];
+    for (const pass of ['sweep', 'poll']) expect((await world.attempt(pass)).problems).toEqual(stale);
+    expect([await problemsOf(world), (await makePlan(world.options())).problems]).toEqual([stale, stale]);
     world.feeds.faults.length = 0;
-    expect((await world.after(HOUR)).warnings).toEqual([]);
+    expect([(await world.after(HOUR)).warnings, await problemsOf(world)]).toEqual([[], []]);
   });
 
   test('a smaller file is taken from a new address', async () => {
@@ -131,10 +136,12 @@ describe('a feed that fails', () => {
     expect((await world.ledger.feeds.get('kev')).value.copy.entries).toBe(2);
   });
 
-  test('a mirror that no longer changes gets a warning', async () => {
+  test('a mirror that no longer changes is a problem', async () => {
     const world = await feedWorld([EXPLOITED]);
     await world.run();
-    expect((await world.after(31 * DAY)).warnings).toEqual([expect.stringContaining('has not changed for 31 days')]);
+    world.clock.advance(31 * DAY);
+    const frozen = [expect.stringContaining('has not changed for 31 days')];
+    expect([(await world.attempt('sweep')).problems, await problemsOf(world)]).toEqual([frozen, frozen]);
   });
 
   test('the projects are queued before a download begins', async () => {
@@ -147,13 +154,19 @@ describe('a feed that fails', () => {
     expect(before).toContain('polled');
   });
 
-  test.each(['feeds', 'feedParts'])('a ledger that does not take "%s" fails no pass', async (partition) => {
-    const world = await feedWorld([EXPLOITED]);
-    world.feeds.exploited = ['CVE-2099-10000'];
-    world.project.scan('SCA', [library]);
-    const { warnings } = await world.run('full', { store: crashing(world.store, ({ pk }) => pk === partition) });
-    expect([warnings, world.tickets]).toEqual([[expect.stringContaining('Crashed')], []]);
-    await world.after(5 * MINUTE, 'poll');
-    expect(world.tickets).toHaveLength(1);
-  });
+  test.each(['feeds', 'feedParts'])(
+    'a ledger that does not take "%s" is a problem, and stops no pass',
+    async (partition) => {
+      const world = await feedWorld([EXPLOITED]);
+      world.feeds.exploited = ['CVE-2099-10000'];
+      world.project.scan('SCA', [library]);
+      const { problems, projects } = await world.attempt('full', {
+        store: crashing(world.store, ({ pk }) => pk === partition),
+      });
+      expect([problems, projects, world.tickets]).toEqual([[expect.stringContaining('Crashed')], 1, []]);
+      expect(await problemsOf(world)).toEqual([expect.stringContaining('There is no copy')]);
+      await world.after(5 * MINUTE, 'poll');
+      expect(world.tickets).toHaveLength(1);
+    },
+  );
 });

@@ -2,7 +2,7 @@
 import * as z from 'zod';
 import { appliedChangeSchema } from '../model/change.ts';
 import { SEVERITIES } from '../model/finding.ts';
-import { failedPassSchema } from '../model/messages.ts';
+import { failedPassSchema, lastPassSchema } from './passes.ts';
 import { lastSeenSchema } from '../model/progress.ts';
 import { importedProjectSchema, knownProjectSchema, releaseSchema } from '../model/project.ts';
 import { feedStateSchema } from '../model/risk.ts';
@@ -75,7 +75,7 @@ const KINDS = {
   /** By the name that the policy gives it. */
   groups: shared(groupSchema),
   /** By pass: when it last started. */
-  passes: shared(z.object({ at: z.number() })),
+  passes: shared(lastPassSchema),
   /** By source: its last failure. It is never cleared, as `passes` shows whether a pass has worked since. */
   failedPasses: shared(failedPassSchema),
   /** By project and queue: what went wrong the last time. */
@@ -85,6 +85,7 @@ const KINDS = {
       at: z.number(),
       messages: z.array(z.string()),
       hasDeadLetter: z.boolean().optional(),
+      isOfSweep: z.boolean().optional(),
     }),
     { partition: 'troubles' },
   ),

@@ -8,7 +8,7 @@ interface Caused {
   findings: string[];
 }
 
-export type ProblemKind = 'unreadable-finding' | 'triage-refused' | 'ticket-refused' | 'held';
+export type ProblemKind = 'unreadable-finding' | 'triage-refused' | 'ticket-refused' | 'held' | 'stale-feed';
 
 export type TicketChange =
   | 'joined'
@@ -33,7 +33,7 @@ export type Event =
   | { type: 'tickets-adopted'; project: string; tickets: number }
   | { type: 'digest'; channel: string; outcome: DigestOutcome; payload?: object }
   | { type: 'warning'; project?: string; message: string }
-  | { type: 'problem'; kind: ProblemKind; project: string; message: string }
+  | { type: 'problem'; kind: ProblemKind; project?: string; message: string }
   | { type: 'deferred'; messageId: string; projectId: string; waitMs: number; failed: boolean; message: string }
   | { type: 'duplicate'; project: string; message: string }
   | { type: 'webhook-failed'; message: string }

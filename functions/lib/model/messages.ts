@@ -1,6 +1,5 @@
 import * as z from 'zod';
 import { projectSchema } from './project.ts';
-import { SOURCE_IDS } from './source-kind.ts';
 
 export const QUEUE_NAMES = ['projects', 'triage', 'tickets'] as const;
 export type QueueName = (typeof QUEUE_NAMES)[number];
@@ -15,7 +14,13 @@ export const projectMessageSchema = z.object({
   projectId: z.string().regex(/^[\x21-\x7E]{1,128}$/),
   sentAt: z.number().optional(),
   /** Set on a copy that replaces a waiting message before that has used up its deliveries. */
-  renewed: z.object({ times: z.number(), notBefore: z.number(), why: z.string() }).optional(),
+  renewed: z
+    .object({
+      times: z.number(),
+      notBefore: z.number(),
+      why: z.string(),
+    })
+    .optional(),
 });
 export type ProjectMessage = z.infer<typeof projectMessageSchema>;
 
@@ -55,12 +60,3 @@ export interface Queues {
 export function projectMessage(projectId: string, sentAt: number): ProjectMessage & { sentAt: number } {
   return { format: 1, projectId, sentAt };
 }
-
-/** A pass that started at this time could not queue the projects of one source. */
-export const failedPassSchema = z.object({
-  source: z.enum(SOURCE_IDS),
-  pass: passSchema,
-  at: z.number(),
-  message: z.string(),
-});
-export type FailedPass = z.infer<typeof failedPassSchema>;

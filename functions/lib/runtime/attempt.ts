@@ -1,10 +1,10 @@
 /** One try at one message. */
 
 import * as z from 'zod';
-import { MAX_RECEIVES } from './aws/topology.ts';
 import type { Emit } from '../model/events.ts';
 import type { Messages, QueueName } from '../model/messages.ts';
 import { messageOf, RetryLater } from '../util/errors.ts';
+import { MAX_RECEIVES } from './aws/topology.ts';
 import { nextTry, type NextTry } from './backoff.ts';
 import type { Invocation } from './job.ts';
 import { openLastErrors } from './last-errors.ts';
@@ -31,6 +31,7 @@ export async function attempt<Q extends QueueName>(
   invocation: Invocation,
 ): Promise<Setback | undefined> {
   const { runtime } = invocation;
+  const isSweep = 'pass' in message && message.pass !== 'poll';
   const { projectId, sentAt = Infinity, renewed } = message;
   // A FIFO queue cannot delay a single message, so a copy arrives at once and sits out its wait here.
   const waitMs = (renewed?.notBefore ?? 0) - runtime.now();
@@ -43,10 +44,11 @@ export async function attempt<Q extends QueueName>(
     runtime.emit(event);
   };
   const lastErrors = await openLastErrors(runtime, worker.queue, projectId);
+  const keepsSweepErrors = lastErrors.isOfSweep && !isSweep;
   try {
     const outcome = await worker.work(message, { ...invocation, runtime: { ...runtime, emit } });
-    if (outcome === 'partial') problems.push(...lastErrors.messages);
-    if (outcome !== 'superseded') await lastErrors.replace(problems, false);
+    if (outcome === 'partial' || keepsSweepErrors) problems.push(...lastErrors.messages);
+    if (outcome !== 'superseded') await lastErrors.replace(problems, { isOfSweep: keepsSweepErrors });
     return undefined;
   } catch (error) {
     const next = nextTry(error, {
@@ -57,7 +59,11 @@ export async function attempt<Q extends QueueName>(
     });
     if (next.isFailure || !(error instanceof RetryLater)) problems.push(messageOf(error));
     const becomesDeadLetter = next.how === 'hand-back' && receives >= MAX_RECEIVES;
-    await lastErrors.replace(problems, lastErrors.hasDeadLetter || becomesDeadLetter);
+    if (keepsSweepErrors) problems.push(...lastErrors.messages);
+    await lastErrors.replace(problems, {
+      hasDeadLetter: lastErrors.hasDeadLetter || becomesDeadLetter,
+      isOfSweep: keepsSweepErrors || (isSweep && next.isFailure),
+    });
     return { ...next, error };
   }
 }

@@ -10,11 +10,15 @@ import type { Runtime } from './runtime.ts';
 
 const MAX_MESSAGES = 20;
 
-export interface LastErrors {
-  messages: string[];
+interface ErrorFlags {
   hasDeadLetter: boolean;
+  isOfSweep: boolean;
+}
+
+export interface LastErrors extends ErrorFlags {
+  messages: string[];
   /** No messages and no dead letter clear the item. A failure to write it is only a warning. */
-  replace(messages: string[], hasDeadLetter: boolean): Promise<void>;
+  replace(messages: string[], flags: Partial<ErrorFlags>): Promise<void>;
 }
 
 export async function openLastErrors(
@@ -28,12 +32,18 @@ export async function openLastErrors(
   };
   const stored = (await ledger.lastErrors.get(key).catch(warn))?.value;
 
-  async function write(found: string[], hasDeadLetter: boolean): Promise<void> {
+  async function write(found: string[], { hasDeadLetter, isOfSweep }: Partial<ErrorFlags>): Promise<void> {
     const messages = unique(found)
       .slice(0, MAX_MESSAGES)
       .map((message) => truncate(message, 1000));
     if (messages.length === 0 && !hasDeadLetter) return ledger.lastErrors.delete(stored ? [key] : []);
-    const item = { projectId, at: now(), messages, ...(hasDeadLetter && { hasDeadLetter }) };
+    const item = {
+      projectId,
+      at: now(),
+      messages,
+      ...(hasDeadLetter && { hasDeadLetter }),
+      ...(isOfSweep && { isOfSweep }),
+    };
     const isCurrent = stored && isDeepStrictEqual({ ...item, at: stored.at }, stored) && item.at - stored.at <= HOUR_MS;
     return isCurrent ? undefined : ledger.lastErrors.put(key, item);
   }
@@ -41,6 +51,7 @@ export async function openLastErrors(
   return {
     messages: stored?.messages ?? [],
     hasDeadLetter: stored?.hasDeadLetter === true,
+    isOfSweep: stored?.isOfSweep === true,
     replace: (...what) => write(...what).catch(warn),
   };
 }

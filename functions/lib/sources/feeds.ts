@@ -135,7 +135,7 @@ const STALE_MS = 2 * DAY_MS;
 const FROZEN_MS = 30 * DAY_MS;
 
 /** What an operator should know of a feed's copy, if anything. */
-export function feedWarning(feed: Feed, { copy, failure = '' }: FeedState, now: number): string | undefined {
+export function feedProblem(feed: Feed, { copy, failure = '' }: FeedState, now: number): string | undefined {
   const name = FEED_NAMES[feed];
   const daysSince = (at: number): number => Math.floor((now - at) / DAY_MS);
   if (!copy) return `There is no copy of ${name}, so what depends on one waits. ${failure}`.trim();

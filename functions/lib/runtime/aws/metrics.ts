@@ -25,6 +25,7 @@ const PROBLEM_METRICS: Record<ProblemKind, MetricName> = {
   'triage-refused': 'TriageRefused',
   'ticket-refused': 'TicketsRefused',
   held: 'HeldForPerson',
+  'stale-feed': 'HeldForPerson',
 };
 
 const CHANGE_METRICS: Partial<Record<TicketChange, MetricName>> = {
