@@ -31,8 +31,10 @@ const ACCESS: Record<FunctionName, Access> = {
     secrets: ['webhooks'],
   },
   evaluate: {
-    reads: ['history', 'tickets', 'triageRequests', 'attempts', 'adopted', 'releases', 'passes', 'lastSyncs'],
+    reads: ['history', 'tickets', 'triageRequests', 'attempts', 'adopted', 'passes', 'lastSyncs'],
     writes: [
+      // Only to correct a release that is dated in the future, which would free every hold until then.
+      'releases',
       'projects',
       'progress',
       'holds',

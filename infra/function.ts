@@ -116,6 +116,7 @@ export function createFunction(
     environment: {
       ...resources.environment,
       LEDGER_TABLE: resources.ledger.tableName,
+      LEDGER_WRITES: unique(access.writes).join(),
       ...Object.fromEntries(access.sendsTo.map((queue) => [QUEUE_VARIABLES[queue], resources.queues[queue].queueUrl])),
       ...secretIds,
     },

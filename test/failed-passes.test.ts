@@ -80,3 +80,11 @@ test("a project's failed sweep shows through the poll after its next scan", asyn
   await world.run('sweep');
   expect(await problemsOf(world)).toEqual([]);
 });
+
+test('a sweep that failed with the clock ahead shows until a sweep works', async () => {
+  const world = await settled();
+  await whileRefusing(world, world.polaris, /./, 'sweep', { now: () => world.clock.now() + DAY });
+  expect(await problemsOf(world)).toEqual([failure('sweep')]);
+  await world.run('sweep');
+  expect(await problemsOf(world)).toEqual([]);
+});

@@ -30,7 +30,8 @@ export async function digest(options: CommonOptions & { dryRun?: boolean }): Pro
     if (event.type === 'warning') warnings.push(about(event));
   };
   async function work({ store }: OpenLedger): Promise<Delivery[]> {
-    const invocation = readOnlyInvocation({ policy, secrets, store, emit });
+    const savesCorrections = (name: string): boolean => !isPreview && name === 'digests';
+    const invocation = readOnlyInvocation({ policy, secrets, store, emit, savesCorrections });
     if (isPreview) return previewDigests(invocation);
     // Another ledger than the passes' would know neither the tickets nor what has been sent.
     if (policy.jira && (await invocation.runtime.ledger.poll.list()).length === 0)

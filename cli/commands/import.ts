@@ -44,7 +44,7 @@ export async function importFiles(options: ImportOptions, files: string[]): Prom
   const upload = readSarif(files.map(readScanFile), to);
   const codeOwners = options.codeowners === undefined ? undefined : readCodeOwnersFile(options.codeowners);
   const { imported, project, isQueued } = await withLedgerOrNew(options, async ({ store, serve }) => {
-    const runtime = { policy, ledger: openLedger(store), now: Date.now };
+    const runtime = { policy, ledger: openLedger(store, { clock: { now: Date.now } }), now: Date.now };
     const recorded = await importUpload(runtime, upload, to);
     if (recorded.project && codeOwners !== undefined) {
       const sent = {

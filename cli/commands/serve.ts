@@ -45,9 +45,11 @@ async function keepSchedule(host: Host, health: Health, signal: AbortSignal): Pr
   const { schedule } = host.runtime.policy;
   const due = { sweep: 0, poll: 0 };
   while (!signal.aborted) {
-    const pass = Date.now() >= due.sweep ? 'sweep' : 'poll';
-    due.poll = Date.now() + schedule.poll;
-    due[pass] = Date.now() + schedule[pass];
+    // Setting the machine's clock does not move this timer.
+    const startedAt = performance.now();
+    const pass = startedAt >= due.sweep ? 'sweep' : 'poll';
+    due.poll = startedAt + schedule.poll;
+    due[pass] = startedAt + schedule[pass];
     try {
       await host.startPass(pass);
       health.passed(pass);
@@ -57,7 +59,7 @@ async function keepSchedule(host: Host, health: Health, signal: AbortSignal): Pr
       if (error instanceof CredentialsError && !hasSeveralSources(host.runtime.policy)) throw error;
       printError(`The ${pass} pass failed: ${messageOf(error)}`);
     }
-    await pause(Math.min(due.poll, due.sweep) - Date.now(), signal);
+    await pause(Math.min(due.poll, due.sweep) - performance.now(), signal);
   }
 }
 

@@ -9,7 +9,7 @@ export function directorySchedule(runtime: Runtime): () => Promise<unknown> {
   const lookEvery = directorySettings(runtime.policy)?.lookEvery ?? Infinity;
   let last: { at: number; done: Promise<unknown> } | undefined;
   return () => {
-    if (!last || runtime.now() - last.at >= lookEvery) {
+    if (!last || Math.abs(runtime.now() - last.at) >= lookEvery) {
       const context = contextFor(DIRECTORY_TIMEOUT_SECONDS);
       const done = syncDirectory({ runtime, remainingMs: () => context.getRemainingTimeInMillis() }).catch(
         (error: unknown) => {

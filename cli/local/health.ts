@@ -9,7 +9,7 @@ export interface Health {
 }
 
 /** One pass may fail, as a service can be down for a moment. Two in a row may not, and nor may the very first. */
-export function watchHealth(schedule: Policy['schedule'], now: () => number = Date.now): Health {
+export function watchHealth(schedule: Policy['schedule'], now = (): number => performance.now()): Health {
   const lastAt = { poll: now(), sweep: now() };
   let record: 'none' | 'only-failures' | 'has-passed' = 'none';
   return {

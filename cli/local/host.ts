@@ -1,6 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { digestHandler } from '../../functions/digest/handler.ts';
 import { evaluateHandler } from '../../functions/evaluate/handler.ts';
+import { openLedger, type LedgerOptions } from '../../functions/lib/ledger/ledger.ts';
+import type { Emit } from '../../functions/lib/model/events.ts';
+import type { Pass, Queues } from '../../functions/lib/model/messages.ts';
+import type { Store } from '../../functions/lib/model/store.ts';
+import { hashPolicy, type Policy } from '../../functions/lib/policy/schema.ts';
+import { hasSeveralSources } from '../../functions/lib/policy/scope.ts';
 import { sqsQueues } from '../../functions/lib/runtime/aws/sqs.ts';
 import {
   DIGEST_TIMEOUT_SECONDS,
@@ -9,13 +15,7 @@ import {
   WORKER_NAMES,
   WORKERS,
 } from '../../functions/lib/runtime/aws/topology.ts';
-import { openLedger } from '../../functions/lib/ledger/ledger.ts';
-import type { Emit } from '../../functions/lib/model/events.ts';
-import type { Pass, Queues } from '../../functions/lib/model/messages.ts';
-import type { Store } from '../../functions/lib/model/store.ts';
 import { createGates, type Runtime } from '../../functions/lib/runtime/runtime.ts';
-import { hashPolicy, type Policy } from '../../functions/lib/policy/schema.ts';
-import { hasSeveralSources } from '../../functions/lib/policy/scope.ts';
 import { messageOf } from '../../functions/lib/util/errors.ts';
 import type { Secrets } from '../../functions/lib/util/secrets.ts';
 import { pollHandler } from '../../functions/poll/handler.ts';
@@ -25,11 +25,11 @@ import { webhookHandler } from '../../functions/webhook/handler.ts';
 import type { Answer } from '../../functions/webhook/http.ts';
 import { directorySchedule } from './directory.ts';
 import type { Engine } from './loopback.ts';
-import { contextFor, type Mapping, pump } from './pump.ts';
-import { type Unfinished, watchRetries } from './retries.ts';
-import { createWorkerQueue, type Sqs, startSqs } from './sqs.ts';
+import { contextFor, pump, type Mapping } from './pump.ts';
+import { watchRetries, type Unfinished } from './retries.ts';
+import { createWorkerQueue, startSqs, type Sqs } from './sqs.ts';
 
-export interface HostOptions {
+export interface HostOptions extends Pick<LedgerOptions, 'savesCorrections'> {
   policy: Policy;
   secrets: Secrets;
   store: Store;
@@ -65,7 +65,7 @@ const CONCURRENT_PROJECTS = 8;
 const HEAD_START_MS = 2000;
 
 export function localRuntime(
-  { policy, secrets, store, emit, observe, now = Date.now }: HostOptions,
+  { policy, secrets, store, emit, observe, savesCorrections, now = Date.now }: HostOptions,
   queues: Queues,
 ): Runtime {
   return {
@@ -73,7 +73,7 @@ export function localRuntime(
     policyHash: hashPolicy(policy),
     now,
     sleep,
-    ledger: openLedger(store),
+    ledger: openLedger(store, { clock: { now, timeZone: policy.timeZone }, savesCorrections }),
     queues,
     secrets,
     gates: createGates(policy, now),
@@ -95,7 +95,7 @@ export async function startHost(options: HostOptions): Promise<Host> {
   };
   const queueUrls = Object.fromEntries(workers.map(({ queue, queueUrl }) => [queue, queueUrl]));
   const queues = sqsQueues(sqs.client, queueUrls);
-  const runtime = localRuntime({ ...options, emit }, queues);
+  const runtime = localRuntime({ ...options, emit, savesCorrections: () => true }, queues);
   const poll = pollHandler(() => runtime);
   const webhook = webhookHandler(() => runtime);
   const digest = digestHandler(() => runtime);

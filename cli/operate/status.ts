@@ -23,7 +23,7 @@ export interface Status {
   /** The folder of a local ledger, and whether `serve` is running on it. */
   state?: string;
   isServing?: boolean;
-  /** What is in scope and is not followed, or that there is no ledger. */
+  /** What is in scope and is not followed, a clock that was wrong, or that there is no ledger. */
   warnings: string[];
   problems: string[];
 }
@@ -60,6 +60,9 @@ export async function readStatus(ledger: Ledger, queues: Depth[] | undefined): P
     .map(({ value }) => value)
     .filter(isLive);
   const closures = tickets.flatMap((ticket) => closureOf(ticket) ?? []);
+  // The ledger reads a pass that is dated in the future as made at 0.
+  const misdated = passes.filter(({ value }) => value.at === 0);
+  const dated = passes.filter(({ value }) => value.at > 0);
   const lastPass = passes.map(({ value }) => value).toSorted((a, b) => b.at - a.at)[0];
   const lastPassAt = lastPass?.at ?? 0;
   const groups = await groupNotices(ledger, lastPassAt);
@@ -68,7 +71,7 @@ export async function readStatus(ledger: Ledger, queues: Depth[] | undefined): P
     .filter(({ at, projectId }) => lastPassAt - at < TROUBLE_LASTS_MS && !departed.has(projectId));
   const deadLetters = (queues ?? []).filter((depth) => depth.deadLetters > 0);
   return {
-    lastPasses: Object.fromEntries(passes.map(({ key, value }) => [key, new Date(value.at).toISOString()])),
+    lastPasses: Object.fromEntries(dated.map(({ key, value }) => [key, new Date(value.at).toISOString()])),
     projects: known.length - departed.size,
     tickets: {
       open: tickets.length - closures.length,
@@ -80,7 +83,14 @@ export async function readStatus(ledger: Ledger, queues: Depth[] | undefined): P
       [...names.keys()].filter((id) => !departed.has(id)),
     ),
     queues,
-    warnings: [...polls.flatMap(({ value }) => value.wholeList?.warnings ?? []), ...groups.warnings],
+    warnings: [
+      ...polls.flatMap(({ value }) => value.wholeList?.warnings ?? []),
+      ...groups.warnings,
+      ...misdated.map(
+        ({ key }) =>
+          `The last ${key} pass is dated in the future, and that date is ignored. A clock was wrong then, or is wrong here.`,
+      ),
+    ],
     problems: [
       ...failedPasses.flatMap(({ value }) => (isStillFailing(value, passes) ? [describeFailedPass(value)] : [])),
       ...unique([

@@ -53,7 +53,8 @@ function afterReading(
   const { triedAt } = attempt;
   if ('members' in reading)
     return { ...attempt, ...reading, syncedAt: triedAt, staleAt: triedAt + STALE_AFTER_PERIODS * every };
-  const last = before ?? { staleAt: triedAt };
+  // The stored `staleAt` is too late if the last sync's clock was ahead.
+  const last = { ...before, staleAt: Math.min(before?.staleAt ?? triedAt, triedAt + STALE_AFTER_PERIODS * every) };
   // Tickets wait for a group only until the directory has answered at all.
   return reading instanceof Error
     ? { ...last, ...attempt, failure: reading.message }

@@ -23,14 +23,41 @@ function fromStored<T>(codec: z.ZodType<T>, stored: unknown, pk: string, sk: str
   throw new SetupError(`Ledger item ${pk}/${sk} is damaged (at ${at}). Restore it from a backup, or delete it.`);
 }
 
-export function collection<T>(store: Store, pk: string, codec: z.ZodType<T>): Collection<T> {
-  function decode({ sk, rev, format, data }: Item): Stored<T> {
+/** One partition, and how to read its items. */
+export interface Partition<T> {
+  store: Store;
+  pk: string;
+  codec: z.ZodType<T>;
+  /** Corrects the future times in stored JSON, and returns whether to save the result. */
+  correctTimes?: (json: unknown) => boolean;
+}
+
+export function collection<T>({ store, pk, codec, correctTimes }: Partition<T>): Collection<T> {
+  function decode({ sk, rev, format, data }: Item): { stored: Stored<T>; correctedData?: string } {
     if (format > LEDGER_FORMAT) {
       throw new SetupError(
         `Ledger item ${pk}/${sk} has format ${format}, written by a newer polaris-triage. Upgrade this one.`,
       );
     }
-    return { key: sk, rev, value: fromStored(codec, jsonOf(data), pk, sk) };
+    const json = jsonOf(data);
+    const correctedData = correctTimes?.(json) ? JSON.stringify(json) : undefined;
+    return { stored: { key: sk, rev, value: fromStored(codec, json, pk, sk) }, correctedData };
+  }
+
+  async function decodeAll(items: Item[]): Promise<Stored<T>[]> {
+    const results: Stored<T>[] = [];
+    for (const item of items) {
+      const { stored, correctedData } = decode(item);
+      results.push(...(correctedData === undefined ? [stored] : await saveCorrected(stored, correctedData)));
+    }
+    return results;
+  }
+
+  /** If another worker has written or deleted the item meanwhile, its version is the one to go on with. */
+  async function saveCorrected(stored: Stored<T>, data: string): Promise<Stored<T>[]> {
+    const item = { pk, sk: stored.key, format: LEDGER_FORMAT, rev: randomUUID(), data };
+    if (await store.swap(item, stored.rev)) return [{ ...stored, rev: item.rev }];
+    return (await store.get(pk, [stored.key])).map((current) => decode(current).stored);
   }
 
   function encode(sk: string, value: T): Item {
@@ -38,13 +65,13 @@ export function collection<T>(store: Store, pk: string, codec: z.ZodType<T>): Co
   }
 
   return {
-    get: async (key) => (await store.get(pk, [key])).map(decode)[0],
+    get: async (key) => (await decodeAll(await store.get(pk, [key])))[0],
     async getMany(keys) {
       const wanted = new Set(keys);
       const items = wanted.size < LIST_INSTEAD_FROM ? await store.get(pk, keys) : await store.list(pk);
-      return items.filter(({ sk }) => wanted.has(sk)).map(decode);
+      return decodeAll(items.filter(({ sk }) => wanted.has(sk)));
     },
-    list: async () => (await store.list(pk)).map(decode),
+    list: async () => decodeAll(await store.list(pk)),
     put: (key, value) => store.put([encode(key, value)]),
     async putMany(entries) {
       const written = entries.map(([key, value]) => ({ item: encode(key, value), value }));
@@ -75,8 +102,8 @@ export function unzipped(text: string): unknown {
 }
 
 /** Keeps each value as gzipped JSON, in as many items of one partition as it takes. */
-export function blobs<T>(store: Store, pk: string, codec: z.ZodType<T>): Blobs<T> {
-  const items = collection(store, pk, z.string());
+export function blobs<T>({ store, pk, codec, correctTimes }: Partition<T>): Blobs<T> {
+  const items = collection({ store, pk, codec: z.string() });
   return {
     async put(value) {
       const text = zipped(toStored(codec, value));
@@ -90,7 +117,10 @@ export function blobs<T>(store: Store, pk: string, codec: z.ZodType<T>): Blobs<T
       const keys = keysOf(ref);
       const stored = new Map((await items.getMany(keys)).map(({ key, value }) => [key, value]));
       if (stored.size < keys.length) return undefined;
-      return fromStored(codec, unzipped(keys.map((key) => stored.get(key)).join('')), pk, ref.id);
+      const json = unzipped(keys.map((key) => stored.get(key)).join(''));
+      // A blob is never changed. The next blob that is made from this one has the corrected times.
+      correctTimes?.(json);
+      return fromStored(codec, json, pk, ref.id);
     },
     delete: (refs) => items.delete(refs.filter(isPresent).flatMap(keysOf)),
   };

@@ -18,6 +18,8 @@ export const projectMessageSchema = z.object({
     .object({
       times: z.number(),
       notBefore: z.number(),
+      /** The whole wait, which bounds `notBefore` if the sender's clock was ahead. */
+      waitMs: z.number().optional(),
       why: z.string(),
     })
     .optional(),

@@ -1,11 +1,12 @@
 /** One try at one message. */
 
 import * as z from 'zod';
+import { isInFuture } from '../ledger/future-times.ts';
 import type { Emit } from '../model/events.ts';
-import type { Messages, QueueName } from '../model/messages.ts';
+import type { Messages, ProjectMessage, QueueName } from '../model/messages.ts';
 import { messageOf, RetryLater } from '../util/errors.ts';
 import { MAX_RECEIVES } from './aws/topology.ts';
-import { nextTry, type NextTry } from './backoff.ts';
+import { LONGEST_WAIT_MS, nextTry, type NextTry } from './backoff.ts';
 import type { Invocation } from './job.ts';
 import { openLastErrors } from './last-errors.ts';
 
@@ -23,18 +24,29 @@ export interface Setback extends NextTry {
   error: unknown;
 }
 
+/** The times in a message are no more believed than those in the ledger. */
+function withBelievedTimes<M extends ProjectMessage & { scanSeenAt?: number }>(message: M, now: number): M {
+  const { sentAt = 0, scanSeenAt = 0 } = message;
+  return {
+    ...message,
+    ...(isInFuture(sentAt, now) && { sentAt: now }),
+    ...(isInFuture(scanSeenAt, now) && { scanSeenAt: now }),
+  };
+}
+
 /** Does a message's work. If that is not finished, it says what is to become of the message. */
 export async function attempt<Q extends QueueName>(
   worker: Worker<Q>,
-  message: Messages[Q],
+  received: Messages[Q],
   receives: number,
   invocation: Invocation,
 ): Promise<Setback | undefined> {
   const { runtime } = invocation;
+  const message = withBelievedTimes(received, runtime.now());
   const isSweep = 'pass' in message && message.pass !== 'poll';
   const { projectId, sentAt = Infinity, renewed } = message;
   // A FIFO queue cannot delay a single message, so a copy arrives at once and sits out its wait here.
-  const waitMs = (renewed?.notBefore ?? 0) - runtime.now();
+  const waitMs = Math.min((renewed?.notBefore ?? 0) - runtime.now(), renewed?.waitMs ?? LONGEST_WAIT_MS);
   if (renewed && receives === 1 && waitMs > 0)
     return { how: 'hand-back', waitMs, isFailure: false, error: new RetryLater(renewed.why, waitMs) };
 

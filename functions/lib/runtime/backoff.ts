@@ -5,7 +5,7 @@ import { CredentialsError, isPermanent, RetryLater, ServiceError, SetupError } f
 import { MINUTE_MS, SECOND_MS } from '../util/time.ts';
 
 const FIRST_WAIT_MS = 4 * SECOND_MS;
-const LONGEST_WAIT_MS = 15 * MINUTE_MS;
+export const LONGEST_WAIT_MS = 15 * MINUTE_MS;
 /** A message that only waits is replaced at this delivery, so that half of its deliveries are always left for failures. */
 const RENEW_AT_RECEIVE = MAX_RECEIVES / 2;
 /** Lambda stops a function that is reached about 16 times in one chain of messages. */

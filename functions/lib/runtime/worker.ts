@@ -56,7 +56,12 @@ async function defer<Q extends QueueName>(
   const warn = (what: string, cause: unknown): void =>
     emit({ type: 'warning', message: `Message ${messageId} ${what}: ${messageOf(cause)}` });
   if (how === 'renew' && message) {
-    const renewed = { times: (message.renewed?.times ?? 0) + 1, notBefore: now() + waitMs, why: truncate(why, 1000) };
+    const renewed = {
+      times: (message.renewed?.times ?? 0) + 1,
+      notBefore: now() + waitMs,
+      waitMs,
+      why: truncate(why, 1000),
+    };
     try {
       await queues.send(queue, [{ ...message, renewed }]);
       return false;

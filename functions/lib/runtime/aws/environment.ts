@@ -28,6 +28,8 @@ const name = z.string().min(1);
 const environmentSchema = z.object({
   LAMBDA_TASK_ROOT: name,
   LEDGER_TABLE: name,
+  /** The collections that the function's role may write, with commas between them. */
+  LEDGER_WRITES: z.string().optional(),
   DEPLOYMENT_NAME: name,
   PROJECTS_QUEUE_URL: z.url().optional(),
   TRIAGE_QUEUE_URL: z.url().optional(),

@@ -27,12 +27,16 @@ function create(): Runtime {
   const proxied = proxySetting() && { httpsAgent: { keepAlive: true, proxyEnv: process.env } };
   const options = { requestHandler: { ...CLIENT_OPTIONS.requestHandler, ...proxied } };
   const queueUrls = Object.fromEntries(QUEUE_NAMES.map((queue) => [queue, environment[QUEUE_VARIABLES[queue]]]));
+  const writable = new Set(environment.LEDGER_WRITES?.split(','));
   return {
     policy,
     policyHash: hashPolicy(policy),
     now: Date.now,
     sleep,
-    ledger: openLedger(dynamoStore(new DynamoDBClient(options), environment.LEDGER_TABLE)),
+    ledger: openLedger(dynamoStore(new DynamoDBClient(options), environment.LEDGER_TABLE), {
+      clock: { now: Date.now, timeZone: policy.timeZone },
+      savesCorrections: (name) => writable.has(name),
+    }),
     queues: sqsQueues(new SQSClient({ ...options, useQueueUrlAsEndpoint: false }), queueUrls),
     secrets: storedSecrets(new SecretsManagerClient(options), environment),
     gates: createGates(policy),

@@ -29,7 +29,7 @@ interface Fetch {
 }
 
 function isStale({ ended }: Fetch, name: SecretName): boolean {
-  return ended !== undefined && Date.now() - ended.at >= (ended.names.includes(name) ? CACHE_MS : RETRY_MS);
+  return ended !== undefined && Math.abs(Date.now() - ended.at) >= (ended.names.includes(name) ? CACHE_MS : RETRY_MS);
 }
 
 /** Secrets Manager secrets, each a JSON object whose keys are the secrets' names. */
