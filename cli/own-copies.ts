@@ -3,7 +3,6 @@
 import { refreshCopies } from '../functions/evaluate/copies.ts';
 import type { CollectionName, Ledger } from '../functions/lib/ledger/ledger.ts';
 import type { Job } from '../functions/lib/runtime/job.ts';
-import { refreshAnswers } from '../functions/lib/runtime/refresh.ts';
 import type { Runtime } from '../functions/lib/runtime/runtime.ts';
 import { connectSources } from '../functions/lib/runtime/sources.ts';
 
@@ -14,8 +13,8 @@ export function answersOnDemand(runtime: Runtime): Ledger['portfolioAnswers'] {
   const { portfolioAnswers } = runtime.ledger;
   let read: Promise<unknown> | undefined;
   async function readAll(): Promise<void> {
-    const polaris = connectSources(runtime).all.find(({ id }) => id === 'polaris');
-    await refreshAnswers(runtime, (await polaris?.listProjects())?.projects ?? [], true);
+    for (const source of connectSources(runtime).all)
+      await source.refreshAnswers?.((await source.listProjects()).projects, true);
   }
   return {
     ...portfolioAnswers,

@@ -7,6 +7,10 @@ import type { ITopic } from 'aws-cdk-lib/aws-sns';
 import type { Queue } from 'aws-cdk-lib/aws-sqs';
 import { Construct } from 'constructs';
 import { directorySettings } from '../functions/directory/settings.ts';
+import { tokenOf } from '../functions/lib/model/source-kind.ts';
+import { allChannels } from '../functions/lib/policy/digest.ts';
+import { DEFAULT_POLICY_FILE, loadPolicy } from '../functions/lib/policy/load.ts';
+import type { Policy } from '../functions/lib/policy/schema.ts';
 import { POLICY_ASSET } from '../functions/lib/runtime/aws/environment.ts';
 import {
   DIGEST_TIMEOUT_SECONDS,
@@ -15,10 +19,6 @@ import {
   WEBHOOK_PATHS,
   WEBHOOK_TIMEOUT_SECONDS,
 } from '../functions/lib/runtime/aws/topology.ts';
-import { sourceKindOf } from '../functions/lib/model/source-kind.ts';
-import { allChannels } from '../functions/lib/policy/digest.ts';
-import { DEFAULT_POLICY_FILE, loadPolicy } from '../functions/lib/policy/load.ts';
-import type { Policy } from '../functions/lib/policy/schema.ts';
 import { capitalize } from '../functions/lib/util/text.ts';
 import { callsSource, HOSTED_SOURCES } from './access.ts';
 import { prepareAlarmTopic } from './alarm-topic.ts';
@@ -176,9 +176,7 @@ export class PolarisTriage extends Construct {
 
 function nextStep(triage: PolarisTriage, policy: Policy, deploymentName: string): string {
   const [source, ...otherSources] = HOSTED_SOURCES.filter((id) => policy[id]);
-  const first = source
-    ? `{"${sourceKindOf({ source }).token}": "..."}`
-    : '{"JIRA_EMAIL": "...", "JIRA_API_TOKEN": "..."}';
+  const first = source ? `{"${tokenOf(source)}": "..."}` : '{"JIRA_EMAIL": "...", "JIRA_API_TOKEN": "..."}';
   const firstSecret = (source && triage.secrets[source]) ?? triage.secrets.jira;
   const others = source
     ? [...otherSources, 'jira'].map((name) => `${capitalize(name)}SecretArn`).join(', ')

@@ -2,7 +2,7 @@ import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import * as z from 'zod';
-import { sourceKindOf } from '../../functions/lib/model/source-kind.ts';
+import { tokenOf } from '../../functions/lib/model/source-kind.ts';
 import { projectKey } from '../../functions/lib/policy/rule.ts';
 import { serviceUrl } from '../../functions/lib/policy/values.ts';
 import { glob } from '../../functions/lib/policy/when.ts';
@@ -11,8 +11,8 @@ import { oneLine } from '../../functions/lib/util/text.ts';
 import { ask } from '../ask.ts';
 import { print, printError, printJson } from '../output/terminal.ts';
 import { coveritySiteOf, jiraProjectOf, jiraSiteOf, polarisSiteOf } from '../pasted-address.ts';
-import { type Answers, appFiles, policyText } from '../templates.ts';
-import { type CommonOptions, type ExitCode, UsageError } from './options.ts';
+import { appFiles, policyText, type Answers } from '../templates.ts';
+import { UsageError, type CommonOptions, type ExitCode } from './options.ts';
 
 type InitOptions = CommonOptions & { imports?: boolean } & Partial<
     Record<'polarisUrl' | 'coverityUrl' | 'squoreUrl' | 'jiraUrl' | 'jiraProject' | 'application', string>
@@ -136,7 +136,7 @@ export async function init(options: InitOptions): Promise<ExitCode> {
   }
   const written = files.map(([file]) => file);
   const variables = [
-    ...answers.services.map((service) => sourceKindOf(service).token),
+    ...answers.services.map(({ source }) => tokenOf(source)),
     answers.jira && 'JIRA_EMAIL and JIRA_API_TOKEN',
   ]
     .filter(Boolean)

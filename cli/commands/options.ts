@@ -1,9 +1,9 @@
 import { FINDING_ID } from '../../functions/lib/model/finding.ts';
 import type { ProjectNames } from '../../functions/lib/model/project.ts';
-import { sourceKindOf } from '../../functions/lib/model/source-kind.ts';
-import { errorOf, settleEach } from '../../functions/lib/runtime/each-source.ts';
+import { tokenOf } from '../../functions/lib/model/source-kind.ts';
 import type { Policy } from '../../functions/lib/policy/schema.ts';
 import { sourcesOf } from '../../functions/lib/policy/scope.ts';
+import { errorOf, settleEach } from '../../functions/lib/runtime/each-source.ts';
 import { isNonEmpty } from '../../functions/lib/util/lists.ts';
 import { requiredSecret, type Secrets } from '../../functions/lib/util/secrets.ts';
 import { projectNamesSchema } from '../../functions/webhook/upload-options.ts';
@@ -51,7 +51,7 @@ export function exitCodeOf({ problems }: { problems: string[] }): ExitCode {
 export async function checkedSecrets(policy: Policy, { writes }: { writes: boolean }): Promise<Secrets> {
   const secrets = environmentSecrets(process.env);
   const { results, failures } = await settleEach(
-    sourcesOf(policy).map((id) => ({ id, token: sourceKindOf({ source: id }).token })),
+    sourcesOf(policy).map((id) => ({ id, token: tokenOf(id) })),
     async ({ token }) => token && requiredSecret(secrets, token),
   );
   if (results.length === 0 && isNonEmpty(failures)) throw errorOf(failures);

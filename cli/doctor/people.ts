@@ -3,13 +3,13 @@ import { directorySettings } from '../../functions/directory/settings.ts';
 import { readGroups } from '../../functions/directory/sync.ts';
 import type { Jira } from '../../functions/lib/jira/api.ts';
 import { findAssignable } from '../../functions/lib/jira/users.ts';
-import { sourceKindOf } from '../../functions/lib/model/source-kind.ts';
-import type { Invocation } from '../../functions/lib/runtime/job.ts';
-import { type Candidate, candidatesOf, isAddress, ownerAddresses } from '../../functions/lib/policy/people.ts';
+import { sourceTitle } from '../../functions/lib/model/source-kind.ts';
+import { candidatesOf, isAddress, ownerAddresses, type Candidate } from '../../functions/lib/policy/people.ts';
 import type { TicketRequest } from '../../functions/lib/policy/ticket.ts';
+import type { Invocation } from '../../functions/lib/runtime/job.ts';
 import { isPermanent, MissingScope } from '../../functions/lib/util/errors.ts';
 import { plural } from '../../functions/lib/util/text.ts';
-import { type Check, failed, ok, warning } from './check.ts';
+import { failed, ok, warning, type Check } from './check.ts';
 
 /** By group: the members that `checkDirectory` has read. */
 export type Members = Map<string, string[]>;
@@ -19,7 +19,7 @@ const SAMPLE_SIZE = 10;
 
 export async function* checkOwners({ runtime, sources }: Invocation): AsyncGenerator<Check> {
   for (const source of sources.all) {
-    const { name } = sourceKindOf({ source: source.id });
+    const name = sourceTitle(source.id);
     for (const address of source.findUser ? ownerAddresses(runtime.policy) : []) {
       let why = `${name} has no enabled user ${address}.`;
       const id = await source.findUser?.(address, (message) => void (why = message));

@@ -22,7 +22,7 @@ import { pollHandler } from '../../functions/poll/handler.ts';
 import { ticketsHandler } from '../../functions/tickets/handler.ts';
 import { triageHandler } from '../../functions/triage/handler.ts';
 import { webhookHandler } from '../../functions/webhook/handler.ts';
-import type { Answer } from '../../functions/webhook/http.ts';
+import type { WebhookResponse } from '../../functions/webhook/http.ts';
 import { directorySchedule } from './directory.ts';
 import type { Engine } from './loopback.ts';
 import { contextFor, pump, type Mapping } from './pump.ts';
@@ -54,7 +54,7 @@ export interface Host {
   /** Sends the digests that are due. */
   digest(): Promise<void>;
   /** Takes an HTTP API event. */
-  webhook(event: unknown): Promise<Answer>;
+  webhook(event: unknown): Promise<WebhookResponse>;
   /** Works until the queues are empty and `stayUp` is false, and returns what would have needed a longer wait. */
   drain(stayUp?: () => boolean): Promise<Unfinished[]>;
   close(): Promise<void>;

@@ -117,7 +117,7 @@ async function explainIn(job: Job, ids: string[], connection: PreviewConnection 
   const [histories, records, { findings, unreadable }] = await Promise.all([
     projectLedger.history.getMany(ids),
     projectLedger.tickets.list(),
-    source.readById(project, ids, { withText: true }),
+    source.read(project, { ids, withText: true }),
   ]);
   const assessed = findings.size > 0 ? (await readAndDecide(job, 'full')).assessed : [];
   const entries = new Map(assessed.map((entry) => [entry.input.sightings[0].id, entry]));

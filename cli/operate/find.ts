@@ -35,7 +35,7 @@ async function withLines(job: Job, findings: Finding[]): Promise<Finding[]> {
 
 /** `nearby` are the findings on other lines of the file. */
 export async function searchSource(job: Job, query: Query): Promise<{ ids: string[]; nearby: Finding[] }> {
-  const { findings, unreadable } = await job.source.readProject(job.project);
+  const { findings, unreadable } = await job.source.read(job.project, { all: true });
   const listed = [...findings.values()].flat().filter((finding) => isInFile(query, finding));
   const inFile = query.line === undefined ? listed : await withLines(job, listed);
   const isOnLine = ({ line }: Finding): boolean => query.line === undefined || line === query.line;

@@ -5,7 +5,7 @@ import type { Ledger } from '../../functions/lib/ledger/ledger.ts';
 import { packTasks, replace, type TriageTask } from '../../functions/lib/ledger/work.ts';
 import { describeChange, lastApplied, type AppliedChange } from '../../functions/lib/model/change.ts';
 import { projectMessage, type Queues } from '../../functions/lib/model/messages.ts';
-import { sourceKindOf } from '../../functions/lib/model/source-kind.ts';
+import { sourceTitle } from '../../functions/lib/model/source-kind.ts';
 import { decide } from '../../functions/lib/policy/decide.ts';
 import type { PolicyInput } from '../../functions/lib/policy/decision.ts';
 import { triageAfter } from '../../functions/lib/policy/effect.ts';
@@ -73,7 +73,7 @@ async function isUntouched(
 ): Promise<boolean> {
   if (!stillStands(applied, finding.triage)) return false;
   if (!back || finding.triage.statusSetAt !== undefined) return true;
-  return (await source.readTrail(finding)).every(
+  return (await source.readTriageHistory(finding)).every(
     ({ at, status }) => status === undefined || at <= applied.at + CLOCK_SLACK_MS,
   );
 }
@@ -86,7 +86,7 @@ async function lookAt(job: Job, rule: string): Promise<Omit<Undoing, 'problems'>
   const { assessed } = await readAndDecide(job, 'full');
   if (askingConditions(job.policy).some((when) => assessed.some(({ input }) => isUnanswered(when, input.sightings))))
     throw new SetupError(
-      `${sourceKindOf(job.project).title} does not answer a condition in ${job.name}, so it is not known what the rules still want. "polaris-triage plan" says which.`,
+      `${sourceTitle(job.source.id)} does not answer a condition in ${job.name}, so it is not known what the rules still want. "polaris-triage plan" says which.`,
     );
   if (assessed.some(({ input }) => input.sightings.some(({ risk }) => risk?.unanswered)))
     throw new SetupError(

@@ -1,9 +1,9 @@
-import { sourceKindOf } from '../../functions/lib/model/source-kind.ts';
+import { sourceIdOf, sourceTitle } from '../../functions/lib/model/source-kind.ts';
 import { unique } from '../../functions/lib/util/lists.ts';
 import { oneLine, plural } from '../../functions/lib/util/text.ts';
 import { applicationsOf, applicationTable, severityTable } from './count-tables.ts';
 import { countIn, listOf, type ListName, type PageData } from './figures.ts';
-import { markup, caption, section, type Html } from './html.ts';
+import { caption, markup, section, type Html } from './html.ts';
 import { deciderTable, dismissedList, holdersOf, holderTable, openList, ruleTable } from './list-tables.ts';
 import { openedAndFixed, overTime } from './progress.ts';
 import { STYLE } from './style.ts';
@@ -111,7 +111,7 @@ export function pageOf(data: PageData): string {
     timeStyle: 'short',
   });
   const linked = unique(
-    projects.flatMap(({ project }) => (data.listUrl([project], {}) ? [sourceKindOf(project)] : [])),
+    projects.flatMap(({ project }) => (data.listUrl([project], {}) ? [sourceTitle(sourceIdOf(project))] : [])),
   );
   return markup`<!doctype html>
     <html lang="en">
@@ -126,8 +126,8 @@ export function pageOf(data: PageData): string {
     <style>${STYLE}</style>
     </head>
     <body>
-    <h1>Security findings${selection && ` in ${selection}`}${source && ` from ${sourceKindOf({ source }).title}`}</h1>
-    <p class="note">The default branches of ${plural(projects.length, 'project')} in ${plural(applicationsOf(projects).length, 'application')}, on ${time} (${policy.timeZone}).${linked.length > 0 && markup`<span class="screen"> Underlined figures open ${linked.map(({ name }) => name).join(' or ')}.</span>`}</p>
+    <h1>Security findings${selection && ` in ${selection}`}${source && ` from ${sourceTitle(source)}`}</h1>
+    <p class="note">The default branches of ${plural(projects.length, 'project')} in ${plural(applicationsOf(projects).length, 'application')}, on ${time} (${policy.timeZone}).${linked.length > 0 && markup`<span class="screen"> Underlined figures open ${linked.join(' or ')}.</span>`}</p>
     ${caveatBox(caveats)}
     ${projects.length > 0 ? bodyOf(data) : markup`<p>There is nothing to report until a project is in scope.</p>`}
     </body>

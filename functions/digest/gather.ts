@@ -1,17 +1,17 @@
-import { isOpen } from '../lib/model/finding.ts';
+import { DUE_STATUSES, isOpen } from '../lib/model/finding.ts';
 import type { Project } from '../lib/model/project.ts';
 import { sourceIdOf } from '../lib/model/source-kind.ts';
 import { ticketsByFinding } from '../lib/model/ticket.ts';
+import type { Channel } from '../lib/policy/digest.ts';
+import { questionsIn } from '../lib/policy/questions.ts';
 import { askSource } from '../lib/runtime/assess.ts';
 import { withCodeOwners } from '../lib/runtime/code-owners.ts';
 import { describeFailure, listFromEach, mapBySource } from '../lib/runtime/each-source.ts';
-import { type Invocation, type Job, jobFor } from '../lib/runtime/job.ts';
+import { jobFor, type Invocation, type Job } from '../lib/runtime/job.ts';
 import { withRisk } from '../lib/runtime/risk.ts';
-import type { Channel } from '../lib/policy/digest.ts';
-import { questionsIn } from '../lib/policy/questions.ts';
 import { isPermanent, RetryLater, ServiceError } from '../lib/util/errors.ts';
 import { plural } from '../lib/util/text.ts';
-import { type Content, isNewIn, mergeTallies, type Span, type Tally, tallyProject } from './content.ts';
+import { isNewIn, mergeTallies, tallyProject, type Content, type Span, type Tally } from './content.ts';
 import { hearsOf, mayHearOf } from './routing.ts';
 
 export interface Audience {
@@ -40,12 +40,10 @@ async function read(job: Job, audiences: Audience[]): Promise<ProjectTallies> {
   // The findings of such a source are those that a pass has recorded, and none yet is no good news.
   if (source.recordScans && !(await job.ledger.progress.get(project.id)))
     return { project, gap: { why: 'No pass has read it yet.', mayPass: true } };
-  const due = await source.readDue(project);
-  const recent = await source.listDetectedSince(project, Math.min(...audiences.map(({ span }) => span.since)));
-  const others = await source.readById(
-    project,
-    recent.filter((id) => !due.findings.has(id)),
-  );
+  const due = await source.read(project, { due: DUE_STATUSES });
+  const detectedSince = Math.min(...audiences.map(({ span }) => span.since));
+  const recent = await source.listIds(project, { detectedSince });
+  const others = await source.read(project, { ids: recent.filter((id) => !due.findings.has(id)) });
   const found = [...due.findings.values(), ...others.findings.values()].filter(isOpen);
   const unreadable = new Set([...due.unreadable, ...others.unreadable].map(({ id }) => id)).size;
   const gap = unreadable > 0 ? { why: `${plural(unreadable, 'finding')} cannot be read.`, mayPass: false } : undefined;

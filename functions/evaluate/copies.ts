@@ -1,12 +1,10 @@
 import type { Progress } from '../lib/model/progress.ts';
 import type { Job } from '../lib/runtime/job.ts';
-import { ensureAnswers, refreshLicences } from '../lib/runtime/refresh.ts';
 import { planScans } from './scans.ts';
 
 /** Brings the ledger's copies of a project's labels and licences up to date. It comes before any finding is read. */
 export async function refreshCopies(job: Job, progress: Progress | undefined, isFull: boolean): Promise<void> {
-  await ensureAnswers(job);
-  await refreshLicences(job, async () => {
+  await job.source.refreshProject?.(job, async () => {
     const { scans } = await job.source.listProjectScans(job.project, new Set(progress?.handled));
     const { next, unhandled } = planScans(job.project, scans, progress);
     return {

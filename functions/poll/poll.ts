@@ -7,7 +7,6 @@ import { feedsOf } from '../lib/policy/risk.ts';
 import { hasSource } from '../lib/policy/scope.ts';
 import { settleEach, type FromSources, type SourceFailure } from '../lib/runtime/each-source.ts';
 import type { Invocation } from '../lib/runtime/job.ts';
-import { refreshAnswers } from '../lib/runtime/refresh.ts';
 import type { Runtime } from '../lib/runtime/runtime.ts';
 import { mayConcernOneItem, messageOf } from '../lib/util/errors.ts';
 import { sum, unique } from '../lib/util/lists.ts';
@@ -82,8 +81,8 @@ async function pollSource(polling: Polling, source: Source): Promise<Polled> {
   const seenAt = scope && new Map((await ledger.scansSeen.list()).map(({ key, value }) => [key, value.at]));
   const scanSeenAt = ({ id }: Project): number => (seenAt ? Math.max(seenAt.get(id) ?? 0, gapAt ?? 0) : listedAt);
   // A label or risk factor that has changed can change the decision on any finding.
-  const relabelled = await refreshAnswers(runtime, projects, pass === 'full');
-  const passFor = ({ id }: Project): Pass => (relabelled.has(id) ? 'full' : pass);
+  const relabelled = await source.refreshAnswers?.(projects, pass === 'full');
+  const passFor = ({ id }: Project): Pass => (relabelled?.has(id) ? 'full' : pass);
   await queues.send('projects', [
     ...projects.map((project) => ({
       ...messageFor(polling, project),

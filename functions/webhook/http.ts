@@ -83,6 +83,3 @@ export function hasTokenForBody(request: Request, secret: string): boolean {
   const names = readBody(request, z.object({ application: z.string(), project: z.string() }));
   return names !== undefined && hasBearer(request, uploadToken(secret, names));
 }
-
-// SHIM
-export type Answer = WebhookResponse;

@@ -1,15 +1,15 @@
 /** CI says that a project has been scanned. */
 import * as z from 'zod';
 import { projectMessage } from '../lib/model/messages.ts';
-import { type Project, projectName } from '../lib/model/project.ts';
-import { SOURCE_IDS, type SourceId, sourceIdOf, sourceKindOf } from '../lib/model/source-kind.ts';
+import { projectName, type Project } from '../lib/model/project.ts';
+import { SOURCE_IDS, sourceIdOf, sourceKindOf, sourceTitle, type SourceId } from '../lib/model/source-kind.ts';
 import { saveCodeOwners } from '../lib/runtime/code-owners.ts';
 import { describeFailure, listFromEach } from '../lib/runtime/each-source.ts';
 import type { Invocation } from '../lib/runtime/job.ts';
 import type { Runtime } from '../lib/runtime/runtime.ts';
-import { isNonEmpty, isPresent, type NonEmpty, unique } from '../lib/util/lists.ts';
-import { sameText, capitalize, orList } from '../lib/util/text.ts';
-import { type WebhookResponse, problem, readBody, type Request, success } from './http.ts';
+import { isNonEmpty, isPresent, unique, type NonEmpty } from '../lib/util/lists.ts';
+import { capitalize, orList, sameText } from '../lib/util/text.ts';
+import { problem, readBody, success, type Request, type WebhookResponse } from './http.ts';
 import { uploadOptionsSchema } from './upload-options.ts';
 
 const name = z.string().trim().min(1).max(255);
@@ -50,7 +50,7 @@ async function queueEach(
     return sourcesWithId(body.projectId).includes(one.id) ? (await one.lookUpProjects([body.projectId])).projects : [];
   });
   if (!isNonEmpty(projects)) {
-    const titles = orList(named.map(({ id }) => sourceKindOf({ source: id }).title));
+    const titles = orList(named.map(({ id }) => sourceTitle(id)));
     return problem(
       404,
       `There is no such project in ${titles}, or the policy's "scope" leaves it out. Spell names as they are there.`,
@@ -64,7 +64,7 @@ async function queueEach(
     // The cause stays in the log, as it can name our secrets and hosts.
     ...failures.map(
       (failure) =>
-        `${capitalize(sourceKindOf(failure).title)} could not be asked for this project. A scheduled pass will catch up.`,
+        `${capitalize(sourceTitle(failure.source))} could not be asked for this project. A scheduled pass will catch up.`,
     ),
   ];
   await runtime.queues.send(

@@ -1,6 +1,6 @@
 import { readSarif } from '../../functions/lib/sources/sarif/read.ts';
 import { matchResults } from '../../functions/lib/sources/snapshot/match.ts';
-import { goneEntryOf } from '../../functions/lib/sources/snapshot/traits.ts';
+import { goneFindingOf } from '../../functions/lib/sources/snapshot/traits.ts';
 
 /** A SARIF result. Other members are passed on as they are. */
 export function sarifResult({
@@ -75,7 +75,7 @@ export function history({ seed = 'project/series', run } = {}) {
       });
       gone = [
         ...gone.filter(({ id }) => !match.newIds.includes(id)),
-        ...previous.filter(({ id }) => match.goneIds.includes(id)).map(goneEntryOf),
+        ...previous.filter(({ id }) => match.goneIds.includes(id)).map(goneFindingOf),
       ];
       previous = match.entries;
       return match;

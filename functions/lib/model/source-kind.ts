@@ -92,6 +92,15 @@ export function sourceKindOf(project: { source?: SourceId }): SourceKind {
   return KINDS[sourceIdOf(project)];
 }
 
+export function sourceTitle(id: SourceId): string {
+  return KINDS[id].title;
+}
+
+/** The secret that a source's service takes, if the source has a service. */
+export function tokenOf(id: SourceId): SecretName | undefined {
+  return KINDS[id].token;
+}
+
 /** The titles of the sources that store triage themselves. The ledger stores the triage of the others. */
 export function titlesWithTriage(ids: SourceId[]): string[] {
   return ids.filter((id) => KINDS[id].hasPages).map((id) => KINDS[id].title);

@@ -1,6 +1,6 @@
 import { closest, distance } from 'fastest-levenshtein';
 import type * as z from 'zod';
-import { SOURCE_IDS, sourceKindOf } from '../model/source-kind.ts';
+import { SOURCE_IDS, tokenOf } from '../model/source-kind.ts';
 
 export interface Complaint {
   path: PropertyKey[];
@@ -22,7 +22,7 @@ const SIZE_UNITS: Record<string, string> = { string: ' characters long', array: 
 /** In the section of a source or of the directory, it names that one's secret. */
 function secretsHint([section]: PropertyKey[]): string {
   const source = SOURCE_IDS.find((id) => id === section);
-  const token = section === 'directory' ? 'LDAP_PASSWORD' : source && sourceKindOf({ source }).token;
+  const token = section === 'directory' ? 'LDAP_PASSWORD' : source && tokenOf(source);
   const variables = token
     ? `the variable ${token}`
     : 'variables such as POLARIS_API_TOKEN, JIRA_EMAIL and JIRA_API_TOKEN';

@@ -126,7 +126,7 @@ export async function assess(job: Job, findings: Iterable<Sightings>, known: Kno
     async (entry) => {
       const [finding] = entry.input.sightings;
       try {
-        Object.assign(entry, judged(withTrail(entry.input, await source.readTrail(finding))));
+        Object.assign(entry, judged(withTrail(entry.input, await source.readTriageHistory(finding))));
       } catch (error) {
         if (!mayConcernOneItem(error)) throw error;
         job.problem(

@@ -1,10 +1,10 @@
 /** Work that spans the sources. Sources run side by side, so that a source which is down holds up no other. */
 
 import type { Project } from '../model/project.ts';
-import { type SourceId, sourceIdOf, sourceKindOf } from '../model/source-kind.ts';
+import { sourceIdOf, sourceTitle, type SourceId } from '../model/source-kind.ts';
 import { mapConcurrently } from '../util/concurrent.ts';
 import { CredentialsError, messageOf, ServiceError } from '../util/errors.ts';
-import { groupBy, isNonEmpty, type NonEmpty, unique } from '../util/lists.ts';
+import { groupBy, isNonEmpty, unique, type NonEmpty } from '../util/lists.ts';
 
 export interface SourceFailure {
   source: SourceId;
@@ -17,7 +17,7 @@ export interface FromSources<T> {
 }
 
 export function describeFailure({ source, error }: SourceFailure): string {
-  return `Nothing from ${sourceKindOf({ source }).title} is included. ${messageOf(error)}`;
+  return `Nothing from ${sourceTitle(source)} is included. ${messageOf(error)}`;
 }
 
 /** One error that names each cause. A rejected token among the causes still raises its own alarm. */

@@ -52,6 +52,3 @@ export function byPosition(a: Traits, b: Traits): number {
     compareText(a.code ?? '', b.code ?? '')
   );
 }
-
-// SHIM
-export const goneEntryOf = goneFindingOf;
