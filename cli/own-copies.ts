@@ -1,6 +1,6 @@
 /** A command that only looks reads labels and licences anew, as a pass would, and keeps its copies in memory. */
 
-import { refreshCopies } from '../functions/evaluate/copies.ts';
+import { refreshCopies } from '../functions/evaluate/read.ts';
 import type { CollectionName, Ledger } from '../functions/lib/ledger/ledger.ts';
 import type { Job } from '../functions/lib/runtime/job.ts';
 import type { Runtime } from '../functions/lib/runtime/runtime.ts';

@@ -1,4 +1,4 @@
-import { readAndDecide } from '../../functions/evaluate/evaluation.ts';
+import { readAndDecide } from '../../functions/evaluate/decide.ts';
 import { describeChange, type AppliedChange } from '../../functions/lib/model/change.ts';
 import type { Finding } from '../../functions/lib/model/finding.ts';
 import { isLicenceId } from '../../functions/lib/model/licence.ts';

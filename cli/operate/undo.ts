@@ -1,6 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { readAndDecide } from '../../functions/evaluate/evaluation.ts';
-import { allOwnerIds } from '../../functions/evaluate/owners.ts';
+import { readAndDecide } from '../../functions/evaluate/decide.ts';
 import type { Ledger } from '../../functions/lib/ledger/ledger.ts';
 import { packTasks, replace, type TriageTask } from '../../functions/lib/ledger/work.ts';
 import { describeChange, lastApplied, type AppliedChange } from '../../functions/lib/model/change.ts';
@@ -10,6 +9,7 @@ import { decide } from '../../functions/lib/policy/decide.ts';
 import type { PolicyInput } from '../../functions/lib/policy/decision.ts';
 import { triageAfter } from '../../functions/lib/policy/effect.ts';
 import { CLOCK_SLACK_MS, stillStands } from '../../functions/lib/policy/ownership.ts';
+import { ownerAddresses } from '../../functions/lib/policy/people.ts';
 import { askingConditions, isUnanswered } from '../../functions/lib/policy/questions.ts';
 import { historyAfter, undoOf, type Undo } from '../../functions/lib/policy/undo.ts';
 import { describeFailure, mapBySource } from '../../functions/lib/runtime/each-source.ts';
@@ -76,6 +76,15 @@ async function isUntouched(
   return (await source.readTriageHistory(finding)).every(
     ({ at, status }) => status === undefined || at <= applied.at + CLOCK_SLACK_MS,
   );
+}
+
+/** The ids for all the addresses of a policy, as `PolicyInput` takes them. */
+async function allOwnerIds(job: Job): Promise<Map<string, string | undefined>> {
+  const { policy, source } = job;
+  const ownerIds = new Map<string, string | undefined>();
+  for (const address of source.findUser ? ownerAddresses(policy) : [])
+    ownerIds.set(address, await source.findUser?.(address, (message) => job.warn(message)));
+  return ownerIds;
 }
 
 async function lookAt(job: Job, rule: string): Promise<Omit<Undoing, 'problems'>> {

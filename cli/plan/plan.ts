@@ -1,4 +1,4 @@
-import { readAndDecide } from '../../functions/evaluate/evaluation.ts';
+import { readAndDecide } from '../../functions/evaluate/decide.ts';
 import { openLedger } from '../../functions/lib/ledger/ledger.ts';
 import { isOpen } from '../../functions/lib/model/finding.ts';
 import { describe, matches } from '../../functions/lib/policy/conditions.ts';

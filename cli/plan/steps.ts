@@ -1,18 +1,18 @@
-import type { Evaluation } from '../../functions/evaluate/evaluation.ts';
-import { findingsOf, firstInTurn, groupRequests } from '../../functions/lib/tickets/text/group.ts';
-import { type Jira, proveSignedIn } from '../../functions/lib/jira/api.ts';
+import type { Evaluation } from '../../functions/evaluate/decide.ts';
+import { proveSignedIn, type Jira } from '../../functions/lib/jira/api.ts';
 import { adoptedTicket, byIdentity } from '../../functions/lib/jira/identify.ts';
 import { findByLabels } from '../../functions/lib/jira/issues.ts';
 import { projectLabel } from '../../functions/lib/jira/marks.ts';
 import { describeChange } from '../../functions/lib/model/change.ts';
 import { isLive, ticketedFindings, type TicketRecord } from '../../functions/lib/model/ticket.ts';
 import type { Job } from '../../functions/lib/runtime/job.ts';
+import { findingsOf, firstInTurn, groupRequests } from '../../functions/lib/tickets/text/group.ts';
 import { groupBy } from '../../functions/lib/util/lists.ts';
 import { draft } from '../../functions/tickets/open/draft.ts';
 import { newestOf } from '../../functions/tickets/open/placement.ts';
 import type { PreviewConnection } from './assignee.ts';
 import { lifecycleSteps } from './lifecycle.ts';
-import { type PlannedStep, type Step, step } from './step.ts';
+import { step, type PlannedStep, type Step } from './step.ts';
 
 function triageSteps(job: Job, { assessed }: Evaluation): Step[] {
   const single = assessed.flatMap(

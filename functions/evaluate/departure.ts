@@ -7,8 +7,8 @@ import { hasSource, inScope } from '../lib/policy/scope.ts';
 import type { Job } from '../lib/runtime/job.ts';
 import { isPermanent } from '../lib/util/errors.ts';
 
-/** An empty list proves nothing. A refusal of the project's own findings does, as does a list that has only others. */
-async function whyUnlisted({ source, project }: Job, othersAreListed: boolean): Promise<Departure['why']> {
+/** A project is gone if the source refuses its findings, or has none for it while it still lists other projects. */
+async function whyMissing({ source, project }: Job, othersAreListed: boolean): Promise<Departure['why']> {
   try {
     return !(await source.hasFindings(project)) && othersAreListed ? 'gone' : 'unlisted';
   } catch (error) {
@@ -39,12 +39,10 @@ async function recordDeparture(job: Job, why: Departure['why']): Promise<void> {
 export async function followMissing(job: Job, othersAreListed: boolean): Promise<Project | undefined> {
   const { source, policy, project } = job;
   if (!hasSource(policy, source.id)) return recordDeparture(job, 'out-of-scope').then(() => undefined);
-  const {
-    projects: [found],
-    warnings,
-  } = await source.lookUpProjects([project.id], { ignoresScope: true });
+  const { projects, warnings } = await source.lookUpProjects([project.id], { ignoresScope: true });
+  const [found] = projects;
   if (found && inScope(policy, found)) return found;
   if (found || !inScope(policy, project)) await recordDeparture(job, 'out-of-scope');
-  else await recordDeparture(job, warnings.length > 0 ? 'no-branch' : await whyUnlisted(job, othersAreListed));
+  else await recordDeparture(job, warnings.length > 0 ? 'no-branch' : await whyMissing(job, othersAreListed));
   return undefined;
 }

@@ -1,118 +1,141 @@
+/** Works out which findings are new, from the deltas of a project's scans. */
 import { severityKey, type Ranks } from '../lib/ledger/severities.ts';
 import type { Finding, Sightings } from '../lib/model/finding.ts';
 import type { DeltaToRetry, Progress } from '../lib/model/progress.ts';
-import { MASS_CLOSE_TICKETS, type Scan } from '../lib/model/scan.ts';
+import { MASS_CLOSE_TICKETS, type Bookmarks, type Delta, type Scan } from '../lib/model/scan.ts';
 import { closureOf, membersOf, ticketsByFinding, type Ticket } from '../lib/model/ticket.ts';
 import type { Job } from '../lib/runtime/job.ts';
 import { mapConcurrently } from '../lib/util/concurrent.ts';
+import { mayConcernOneItem } from '../lib/util/errors.ts';
 import { unique } from '../lib/util/lists.ts';
 import { DAY_MS } from '../lib/util/time.ts';
-import type { Deltas } from './deltas.ts';
 import type { ScanPlan } from './scans.ts';
 
 const CONCURRENT_SCANS = 4;
 /** How often a delta that cannot be read is asked for again. */
 const MAX_TRIES = 5;
 
-export interface Reported {
-  isNew: Set<string>;
-  /** Reported new only because a broken scan had lost them. */
-  cameBack: Set<string>;
-  /** Reported new only by a scan that opens a branch, and so perhaps old. */
-  inherited: Map<string, Scan>;
-  /** Findings on tickets that a scan has brought back, with the start of that scan. */
-  returned: Record<string, number>;
-  /** By scan: the findings that were added after it ended. */
-  late: Map<string, string[]>;
-  emptyScanIds: string[];
-  unread: DeltaToRetry[];
+/** Gives the ids in one delta of a scan. If the source refuses the delta, it warns and gives undefined. */
+export type ReadDelta = (scanId: string, delta: Delta) => Promise<string[] | undefined>;
+
+/** Reads each delta once. A scan that cannot be read holds up nothing else: the source may have purged it. */
+export function deltaReader(job: Job, bookmarks: Bookmarks): ReadDelta {
+  const cache = new Map<string, Promise<string[] | undefined>>();
+  const read: ReadDelta = async (scanId, delta) => {
+    try {
+      return await job.source.listIds(job.project, { scanId, delta }, bookmarks);
+    } catch (error) {
+      if (!mayConcernOneItem(error) || !(error.permanent || error.status === 500)) throw error;
+      // This throws if the whole project is refused, and not only this scan.
+      await job.source.hasFindings(job.project);
+      job.warn(`What is ${delta} in scan ${scanId} cannot be read. ${error.message}`);
+      return undefined;
+    }
+  };
+  return (scanId, delta) => {
+    const ids = cache.get(`${scanId} ${delta}`) ?? read(scanId, delta);
+    cache.set(`${scanId} ${delta}`, ids);
+    return ids;
+  };
 }
 
-/** The findings that Polaris reports new since the last look. */
-export async function readNew(
-  job: Job,
-  deltas: Deltas,
-  { unhandled, lastHandled, opensBranch }: ScanPlan,
-  { suspects = [], emptyScanIds = [], deltasToRetry: unread = [], latest = {} }: Partial<Progress>,
+/** What the source reports as new since the last pass. */
+export interface NewFindings extends Pick<Progress, 'reappearedAt' | 'emptyScanIds' | 'deltasToRetry'> {
+  ids: Set<string>;
+  /** Not in `ids`: these are reported new only because the scan before was broken and had lost them. */
+  lostByBrokenScan: Set<string>;
+  /** Not in `ids`: the first scan of a branch reports these, but the project may have had them. See `isNewToProject`. */
+  newToBranch: Map<string, Scan>;
+  /** By scan id: the findings that were added to the scan after it ended, as when a CVE is published. */
+  addedAfterScan: Map<string, string[]>;
+}
+
+export async function readNewFindings(
+  { source, project }: Job,
+  readDelta: ReadDelta,
+  { unhandled, lastHandled, firstOnBranch }: ScanPlan,
+  { suspects = [], emptyScanIds = [], deltasToRetry = [], latest = {} }: Partial<Progress>,
   tickets: Ticket[],
-): Promise<Reported> {
-  const reported: Reported = {
-    isNew: new Set(),
-    cameBack: new Set(),
-    inherited: new Map(),
-    returned: {},
-    late: new Map(),
+): Promise<NewFindings> {
+  const found: NewFindings = {
+    ids: new Set(),
+    lostByBrokenScan: new Set(),
+    newToBranch: new Map(),
+    addedAfterScan: new Map(),
+    reappearedAt: {},
     emptyScanIds: [],
-    unread: [],
+    deltasToRetry: [],
   };
   const ticketOf = ticketsByFinding(tickets);
 
-  /** The scans before this one that were held, or would have been had a pass come between. */
-  function brokenBefore(scan: Scan, ids: string[]): string[] {
-    const returned = new Set(ids);
-    const revived = tickets.filter((ticket) => !closureOf(ticket) && membersOf(ticket).some((id) => returned.has(id)));
-    const held = suspects
+  /**
+   * The ids of the earlier scans of a series that may have been broken. Either they are suspects already, or this scan
+   * reports so many findings of open tickets as new that a pass in between would have made them suspects.
+   */
+  function brokenScansBefore(scan: Scan, newIds: Set<string>): string[] {
+    const affected = tickets.filter((ticket) => !closureOf(ticket) && membersOf(ticket).some((id) => newIds.has(id)));
+    const suspectIds = suspects
       .filter(({ series }) => series === scan.series)
       .flatMap(({ scanId, laterScanIds }) => [scanId, ...laterScanIds]);
+    if (suspectIds.length === 0 && affected.length <= MASS_CLOSE_TICKETS) return [];
+    const handled = suspectIds.length > 0 ? suspectIds : [latest[scan.series]?.id ?? []].flat();
     const earlier = unhandled.slice(0, unhandled.indexOf(scan)).filter(({ series }) => series === scan.series);
-    if (held.length === 0 && revived.length <= MASS_CLOSE_TICKETS) return [];
-    const handled = held.length > 0 ? held : [latest[scan.series]?.id ?? []].flat();
     return [...handled, ...earlier.map(({ id }) => id)];
   }
 
   await mapConcurrently(unhandled, CONCURRENT_SCANS, async (scan) => {
-    const listed = await deltas(scan.id, 'new');
-    if (!listed) reported.unread.push({ scanId: scan.id, delta: 'new', tries: 1 });
-    // The dates of first detection show most of what it found, though not what it brought back.
-    const ids = listed ?? (await job.source.listDetectedSince(job.project, scan.startedAt));
-    const lost = new Set((await mapConcurrently(brokenBefore(scan, ids), 1, (id) => deltas(id, 'resolved'))).flat());
-    if (listed?.length === 0) reported.emptyScanIds.push(scan.id);
+    const delta = await readDelta(scan.id, 'new');
+    if (!delta) found.deltasToRetry.push({ scanId: scan.id, delta: 'new', tries: 1 });
+    // Without the delta, dates of first detection show the scan's new findings, though not those that reappeared.
+    const ids = delta ?? (await source.listIds(project, { detectedSince: scan.startedAt }));
+    const broken = brokenScansBefore(scan, new Set(ids));
+    const lost = new Set((await mapConcurrently(broken, 1, (id) => readDelta(id, 'resolved'))).flat());
+    if (delta?.length === 0) found.emptyScanIds.push(scan.id);
     for (const id of ids) {
-      if (lost.has(id)) reported.cameBack.add(id);
-      else if (opensBranch.includes(scan)) reported.inherited.set(id, scan);
+      if (lost.has(id)) found.lostByBrokenScan.add(id);
+      else if (firstOnBranch.includes(scan)) found.newToBranch.set(id, scan);
       else {
-        reported.isNew.add(id);
+        found.ids.add(id);
         if (scan.startedAt > (ticketOf.get(id)?.createdAt ?? Infinity))
-          reported.returned[id] = Math.max(scan.startedAt, reported.returned[id] ?? 0);
+          found.reappearedAt[id] = Math.max(scan.startedAt, found.reappearedAt[id] ?? 0);
       }
     }
   });
-  const again: Reported['unread'] = [
-    ...unread,
-    ...unique([...lastHandled, ...emptyScanIds])
-      .filter((id) => !unread.some(({ scanId }) => scanId === id))
-      .map((scanId) => ({
-        scanId,
-        delta: emptyScanIds.includes(scanId) ? ('new' as const) : ('new-post-test' as const),
-        tries: 0,
-      })),
-  ];
-  await mapConcurrently(again, CONCURRENT_SCANS, async (one) => {
-    const ids = await deltas(one.scanId, one.delta);
-    if (!ids && one.tries < MAX_TRIES) reported.unread.push({ ...one, tries: one.tries + 1 });
-    if (ids && one.delta === 'new-post-test') reported.late.set(one.scanId, ids);
-    for (const id of ids ?? []) reported.isNew.add(id);
+
+  // Handled scans are read again if their delta failed or was empty, and the latest ones may have gained findings.
+  const toCheck = unique([...lastHandled, ...emptyScanIds])
+    .filter((id) => !deltasToRetry.some(({ scanId }) => scanId === id))
+    .map((scanId): DeltaToRetry => ({
+      scanId,
+      delta: emptyScanIds.includes(scanId) ? 'new' : 'new-post-test',
+      tries: 0,
+    }));
+  await mapConcurrently([...deltasToRetry, ...toCheck], CONCURRENT_SCANS, async ({ scanId, delta, tries }) => {
+    const ids = await readDelta(scanId, delta);
+    if (!ids && tries < MAX_TRIES) found.deltasToRetry.push({ scanId, delta, tries: tries + 1 });
+    if (ids && delta === 'new-post-test') found.addedAfterScan.set(scanId, ids);
+    for (const id of ids ?? []) found.ids.add(id);
   });
-  return reported;
+  return found;
 }
 
-/** Whether a finding that a branch's opening scan reported is new to the project too. */
+/** Whether a finding that the first scan of a branch reported is new to the whole project too. */
 export function isNewToProject(
   sightings: Sightings,
   scan: Scan,
   progress: Progress | undefined,
-  known: Ranks,
+  storedRanks: Ranks,
 ): boolean {
   const [{ id, project, firstDetectedAt = Infinity }] = sightings;
-  const isOfDefault = scan.branchId === project.branches[0]?.id;
+  const isOnDefault = scan.branchId === project.branches[0]?.id;
   const wasWatched = (branchId = ''): boolean => progress?.branchIds.includes(branchId) === true;
   const cameSinceLastPass = ({ firstDetectedAt: at = 0 }: Finding): boolean => at > (progress?.savedAt ?? Infinity);
-  // Of two branches that open together, the default one speaks for what both hold.
-  const isElsewhere = sightings.some(
+  // If two branches are first scanned together, a finding on both counts as new on the default branch.
+  const wasOnOtherBranch = sightings.some(
     (other) =>
-      other.branch?.id !== scan.branchId && (!isOfDefault || wasWatched(other.branch?.id)) && !cameSinceLastPass(other),
+      other.branch?.id !== scan.branchId && (!isOnDefault || wasWatched(other.branch?.id)) && !cameSinceLastPass(other),
   );
-  // A branch that has become the default one can carry its predecessor's dates.
-  const isDated = isOfDefault && firstDetectedAt < scan.startedAt - DAY_MS;
-  return !isElsewhere && !isDated && !known.has(severityKey(id));
+  // A branch that has become the default branch can carry the dates of the previous one.
+  const isOlderThanScan = isOnDefault && firstDetectedAt < scan.startedAt - DAY_MS;
+  return !wasOnOtherBranch && !isOlderThanScan && !storedRanks.has(severityKey(id));
 }

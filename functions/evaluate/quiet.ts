@@ -1,6 +1,6 @@
 /**
- * Most sweeps find nothing. This tells so from a few small ledger items and two requests, by comparing hashes with those
- * that the last pass left. It decides nothing: at any difference or doubt, the whole sweep is made.
+ * A shortcut for the many sweeps that have nothing to do. It reads a few small ledger items, makes two requests, and
+ * compares hashes with those that the last pass stored. At any difference or doubt, the whole sweep is made.
  */
 
 import { isParked } from '../lib/ledger/work.ts';
@@ -15,9 +15,9 @@ import { mapConcurrently } from '../lib/util/concurrent.ts';
 import { isPermanent } from '../lib/util/errors.ts';
 import { mayBeOneBadRow } from '../lib/util/halve.ts';
 import { isPresent } from '../lib/util/lists.ts';
-import type { Evaluation } from './evaluation.ts';
+import type { Evaluation } from './decide.ts';
+import { passToMake, readOverview, type Overview } from './read.ts';
 import { planScans } from './scans.ts';
-import { passToMake, readOverview, type Overview } from './stored.ts';
 
 type Expected = NonNullable<Progress['expected']>;
 
@@ -40,17 +40,18 @@ function dueHash(findings: Sightings[], now: number): string {
 
 /** What the next sweep will find if nothing changes. */
 export function expectedAfter(job: Job, evaluation: Evaluation, hasTickets: boolean): Expected | undefined {
-  const { pass, startedAt, assessed, reported, scans, stored, unreached } = evaluation;
-  // A poll has not read what is due.
+  const { pass, startedAt, assessed, newFindings, scans, stored, notReached } = evaluation;
+  // A poll does not read the findings that are due, so their hash stays.
   const due =
     pass === 'poll'
       ? stored.progress?.expected?.due
       : dueHash(
-          assessed.map((entry) => (job.policy.dryRun ? entry : afterTriage(entry, startedAt)).input.sightings),
+          assessed.map((one) => (job.policy.dryRun ? one : afterTriage(one, startedAt)).input.sightings),
           startedAt,
         );
-  if (due === undefined || job.hasProblem() || unreached.length > 0) return undefined;
-  return { due, late: stateHash(scansThatGrow(scans.next).flatMap((id) => reported.late.get(id) ?? [])), hasTickets };
+  if (due === undefined || job.hasProblem() || notReached.length > 0) return undefined;
+  const added = scansThatGrow(scans.next).flatMap((id) => newFindings.addedAfterScan.get(id) ?? []);
+  return { due, late: stateHash(added), hasTickets };
 }
 
 /** Whether no scan and no work waits, as far as the ledger knows. */
@@ -59,17 +60,17 @@ async function isIdle(job: Job, overview: Overview, { scanSeenAt = Infinity }: E
   if (!progress || scanSeenAt > progress.savedAt || passToMake(job, 'sweep', overview) !== 'sweep') return false;
   if (progress.emptyScanIds.length > 0 || progress.deltasToRetry.length > 0) return false;
   if (work.some(({ value }) => !isParked(value, job.now()) || value.state === 'not-reached')) return false;
-  return !(await hasLeftOverTriage(job)) && !(await hasUnhandledRecord(job, progress));
+  return !(await hasLeftOverTriage(job)) && !(await hasUnhandledScan(job, progress));
 }
 
-/** A sweep can record a scan of which no poll has heard. */
-async function hasUnhandledRecord({ source, project }: Job, progress: Progress): Promise<boolean> {
+/** A source that records its scans in the ledger may just have recorded one that no poll has seen. */
+async function hasUnhandledScan({ source, project }: Job, progress: Progress): Promise<boolean> {
   if (!source.recordScans) return false;
   const { scans } = await source.listProjectScans(project, new Set(progress.handled));
   return planScans(project, scans, progress).unhandled.length > 0;
 }
 
-/** Triage that a lost message left undone. */
+/** Whether triage requests or unfinished calls wait, as they do after a lost message. */
 export async function hasLeftOverTriage({ projectLedger }: Job): Promise<boolean> {
   const lists = await Promise.all([projectLedger.triageRequests.list(), projectLedger.attempts.list()]);
   return lists.some((items) => items.length > 0);
@@ -77,12 +78,12 @@ export async function hasLeftOverTriage({ projectLedger }: Job): Promise<boolean
 
 async function lateHash({ source, project }: Job, progress: Progress): Promise<string> {
   const lists = await mapConcurrently(scansThatGrow(progress), source.concurrency, (id) =>
-    source.readDelta(project, id, 'new-post-test'),
+    source.listIds(project, { scanId: id, delta: 'new-post-test' }),
   );
   return stateHash(lists.flat());
 }
 
-/** How many findings were read, if the sweep has nothing to do. */
+/** If the sweep has nothing to do, returns how many findings were read to confirm that. Otherwise returns undefined. */
 export async function confirmQuiet(job: Job, message: EvaluateMessage): Promise<number | undefined> {
   const { ledger, source, project, policy } = job;
   const overview = await readOverview(job);
@@ -93,10 +94,10 @@ export async function confirmQuiet(job: Job, message: EvaluateMessage): Promise<
   if (expected.hasTickets && verified?.scans !== scansHash(progress)) return undefined;
 
   try {
-    const watched = verified?.findingIds ?? [];
-    const { findings, unreadable } = await source.readDueAnd(project, watched);
+    const onTickets = verified?.findingIds ?? [];
+    const { findings, unreadable } = await source.read(project, { due: DUE_STATUSES, ids: onTickets });
     const now = job.now();
-    const states = watched
+    const states = onTickets
       .map((id) => findings.get(id))
       .filter(isPresent)
       .map((sightings) => findingState(sightings, sightings[0].triage.fixBy, policy.timeZone, now));

@@ -1,50 +1,101 @@
-/** What is remembered of a finding to tell later that it has worsened. */
-import { severityKey } from '../lib/ledger/severities.ts';
-import { severityRank, type Sightings } from '../lib/model/finding.ts';
-import { type Feed, isExploited } from '../lib/model/risk.ts';
+/**
+ * Tells whether a finding has worsened, by comparing its ratings with those that it had when the policy last decided on
+ * it. A finding has one rating for its severity, and one for each condition of the policy on the KEV and EPSS feeds.
+ */
+import { pagesOf, ranksIn, severityKey, type Ranks, type SeverityPage } from '../lib/ledger/severities.ts';
+import { replace } from '../lib/ledger/work.ts';
+import { severityRank, type Finding, type Sightings } from '../lib/model/finding.ts';
+import { isExploited, type Feed } from '../lib/model/risk.ts';
+import type { Stored } from '../lib/model/store.ts';
 import { epssThresholds, feedsOf, reachesEpss } from '../lib/policy/risk.ts';
 import type { Policy } from '../lib/policy/schema.ts';
+import type { Job } from '../lib/runtime/job.ts';
 
-/** A finding's severity, or whether it meets one condition on the feeds. A lower rank is worse. */
-export interface Rating {
+/** With more pages than this, they are merged. */
+const MAX_PAGES = 30;
+
+export interface StoredRatings {
+  ranks: Ranks;
+  pages: Stored<SeverityPage>[];
+}
+
+export async function readRatings({ projectLedger }: Job): Promise<StoredRatings> {
+  const pages = await projectLedger.severities.list();
+  return { pages, ranks: ranksIn(pages.map(({ value }) => value)) };
+}
+
+interface Rating {
   key: string;
+  /** A lower rank is worse. */
   rank: number;
-  /** Nothing was said this time, so an earlier rank stands. */
-  isMissing: boolean;
+  /** The source or the feed gave no value this time, so a stored rank stands. */
+  isUnknown: boolean;
 }
 
-export interface Rater {
-  rate(sightings: Sightings): Rating[];
-  /** All the keys that a finding can have. */
-  keysOf(id: string): string[];
-}
-
-interface FeedTest {
+interface FeedCondition {
   name: string;
   feed: Feed;
-  isMet: (finding: Sightings[0]) => boolean;
+  isMet: (finding: Finding) => boolean;
 }
 
-/** Each test has its own key, so one that is new to the policy has no earlier rank and makes nothing worsened. */
-export function raterFor(policy: Policy): Rater {
-  const tests = epssThresholds(policy).map((threshold): FeedTest => ({
+function feedConditions(policy: Policy): FeedCondition[] {
+  const conditions = epssThresholds(policy).map((threshold): FeedCondition => ({
     name: `epss ${threshold}`,
     feed: 'epss',
     isMet: ({ risk }) => reachesEpss(risk, threshold) === true,
   }));
-  if (feedsOf(policy).includes('kev')) tests.push({ name: 'kev', feed: 'kev', isMet: isExploited });
-  const keyOf = (id: string, { name }: FeedTest): string => severityKey(`${id} ${name}`);
+  if (feedsOf(policy).includes('kev')) conditions.push({ name: 'kev', feed: 'kev', isMet: isExploited });
+  return conditions;
+}
 
-  return {
-    keysOf: (id) => [severityKey(id), ...tests.map((test) => keyOf(id, test))],
-    rate(sightings) {
-      const [{ id, severity }] = sightings;
-      const ofFeeds = (sightings.some(({ risk }) => risk) ? tests : []).map((test) => {
-        const isMissing = sightings.some(({ risk }) => risk?.unanswered?.includes(test.feed));
-        // Without an answer it gets the worst rank, from which the first answer cannot be a rise.
-        return { key: keyOf(id, test), rank: isMissing || sightings.some(test.isMet) ? 0 : 1, isMissing };
-      });
-      return [{ key: severityKey(id), rank: severityRank(severity), isMissing: !severity }, ...ofFeeds];
-    },
-  };
+/** Each condition has its own key, so a condition that is new to the policy has no stored rank and worsens nothing. */
+function keyOf(id: string, { name }: FeedCondition): string {
+  return severityKey(`${id} ${name}`);
+}
+
+function ratingsOf(sightings: Sightings, conditions: FeedCondition[]): Rating[] {
+  const [{ id, severity }] = sightings;
+  const ofFeeds = (sightings.some(({ risk }) => risk) ? conditions : []).map((condition) => {
+    const isUnknown = sightings.some(({ risk }) => risk?.unanswered?.includes(condition.feed));
+    // An unknown value gets the worst rank, so that the feed's first value cannot count as a rise.
+    return { key: keyOf(id, condition), rank: isUnknown || sightings.some(condition.isMet) ? 0 : 1, isUnknown };
+  });
+  return [{ key: severityKey(id), rank: severityRank(severity), isUnknown: !severity }, ...ofFeeds];
+}
+
+export function worsenedIds(policy: Policy, findings: Sightings[], { ranks }: StoredRatings): Set<string> {
+  const conditions = feedConditions(policy);
+  const isWorse = ({ key, rank, isUnknown }: Rating): boolean => !isUnknown && rank < (ranks.get(key) ?? -1);
+  return new Set(findings.filter((finding) => ratingsOf(finding, conditions).some(isWorse)).map(([{ id }]) => id));
+}
+
+/** Ranks to store, in place of some pages. */
+export interface RatingsUpdate {
+  ranks: Ranks;
+  replaces: Stored<SeverityPage>[];
+}
+
+/** The stored ratings of findings that are not among `findings` stay, or only those of `absentIdsToKeep` if that is given. */
+export function updateRatings(
+  policy: Policy,
+  findings: Sightings[],
+  stored: StoredRatings = { ranks: new Map(), pages: [] },
+  absentIdsToKeep?: string[],
+): RatingsUpdate {
+  const conditions = feedConditions(policy);
+  const current: Ranks = new Map();
+  for (const sightings of findings)
+    for (const { key, rank, isUnknown } of ratingsOf(sightings, conditions))
+      current.set(key, (isUnknown ? stored.ranks.get(key) : undefined) ?? rank);
+  const keysOf = (id: string): string[] => [severityKey(id), ...conditions.map((condition) => keyOf(id, condition))];
+  const keysToKeep = absentIdsToKeep && new Set(absentIdsToKeep.flatMap(keysOf));
+  const remaining = [...stored.ranks].filter(([key]) => current.has(key) || (keysToKeep?.has(key) ?? true));
+  const isOutdated = remaining.some(([key, rank]) => (current.get(key) ?? rank) !== rank);
+  if (isOutdated || remaining.length < stored.ranks.size || stored.pages.length > MAX_PAGES)
+    return { ranks: new Map([...remaining, ...current]), replaces: stored.pages };
+  return { ranks: new Map([...current].filter(([key]) => !stored.ranks.has(key))), replaces: [] };
+}
+
+export function recordRatings({ projectLedger, now }: Job, { ranks, replaces }: RatingsUpdate): Promise<void> {
+  return replace(projectLedger.severities, replaces, pagesOf(ranks, now()));
 }

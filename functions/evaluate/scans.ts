@@ -1,3 +1,4 @@
+/** Pure: works out which of a project's scans a pass must handle. */
 import type { Progress } from '../lib/model/progress.ts';
 import type { Project } from '../lib/model/project.ts';
 import { type Scan, SCAN_WINDOW } from '../lib/model/scan.ts';
@@ -10,8 +11,9 @@ export interface ScanPlan {
   unhandled: Scan[];
   /** The last handled scan of each series, which can gain findings after it ends. */
   lastHandled: string[];
-  /** Those of the unhandled scans that report old findings as new: the first of a series, or any on a branch that was not watched. */
-  opensBranch: Scan[];
+  /** The unhandled scans that report old findings as new: the first of a series, or any on a newly watched branch. */
+  firstOnBranch: Scan[];
+  /** What the progress is to hold once the scans are handled. */
   next: Pick<Progress, 'branchIds' | 'handled' | 'handledBefore' | 'latest'>;
 }
 
@@ -22,7 +24,7 @@ export function hasSameBranches({ branches }: Project, { branchIds }: Progress):
   return branchIds.join() === branches.map(({ id }) => id).join();
 }
 
-/** Whether a finding that is absent now is not merely waiting for the first scan of another branch. */
+/** False for a while after the watched branches change, when a finding may be absent only until a branch is scanned. */
 export function hasSteadyBranches(project: Project, progress: Progress | undefined, now: number): boolean {
   return (
     progress !== undefined &&
@@ -79,31 +81,31 @@ export function planScans(project: Project, listed: Scan[], progress: Progress |
       startedAt: last.startedAt,
     };
     const wasWatched = progress && (branchIds.length === 0 || progress.branchIds.includes(last.branchId ?? ''));
-    // On first contact with a project or a branch, what came before its latest scan is history.
+    // In a project or branch that is newly watched, the findings of scans before the latest do not count as new.
     return wasWatched || !sourceKindOf(project).hasPastScans
       ? fresh
       : fresh.filter((scan) => scan === last || scan.endedAt > (progress?.savedAt ?? Infinity));
   });
 
-  // Ids that drop out of the window must not come back as unhandled when a comment lifts their scan to the top.
+  // Only so many ids are remembered. A comment on an old scan lifts it to the top of the list, so a time marks it as handled.
   const remembered = unique([...listed.map(({ id }) => id), ...handled]);
-  const horizon = remembered.length >= SCAN_WINDOW ? Math.min(...listed.map(({ startedAt }) => startedAt)) : 0;
+  const handledBefore = remembered.length >= SCAN_WINDOW ? Math.min(...listed.map(({ startedAt }) => startedAt)) : 0;
   const next = {
     branchIds,
     latest,
     handled: remembered.slice(0, SCAN_WINDOW),
-    handledBefore: listed.length > 0 ? horizon : (progress?.handledBefore ?? 0),
+    handledBefore: listed.length > 0 ? handledBefore : (progress?.handledBefore ?? 0),
   };
   const isFirst = (scan: Scan): boolean =>
     !scan.previousId &&
     !progress?.latest[scan.series] &&
     !listed.some((other) => other.isBranchScan && other.series === scan.series && other.endedAt < scan.endedAt);
-  const opensBranch = unhandled.filter((scan) => {
+  const firstOnBranch = unhandled.filter((scan) => {
     const branchId = scan.branchId ?? '';
     if (!progress) return branchIds.slice(1).includes(branchId) && isFirst(scan);
     if (!branchIds.includes(branchId)) return false;
     const mayHavePredecessor = branchId !== branchIds[0] || progress.branchesChangedAt !== undefined;
     return !progress.branchIds.includes(branchId) || (mayHavePredecessor && isFirst(scan));
   });
-  return { unhandled, lastHandled, opensBranch, next };
+  return { unhandled, lastHandled, firstOnBranch, next };
 }

@@ -115,7 +115,9 @@ async function isOwnStatus(job: Job, { comment }: Change, finding: Finding, sent
   const isOurs = (write: Partial<TrailEntry> = {}): boolean =>
     comment === undefined ? Math.abs((write.at ?? 0) - sentAt) <= 2 * LANDING_MS : write.comment === comment;
   if (isOurs({ at: triage.statusSetAt, comment: triage.comment })) return true;
-  return hasUndatedStatus(triage) && isOurs((await job.source.readTrail(finding)).findLast(({ status }) => status));
+  return (
+    hasUndatedStatus(triage) && isOurs((await job.source.readTriageHistory(finding)).findLast(({ status }) => status))
+  );
 }
 
 type FindingRef = Pick<Finding, 'id' | 'project' | 'branch'>;
@@ -139,7 +141,7 @@ async function searchHistory(
   { reached, unknownIds }: Recovered,
 ): Promise<boolean> {
   try {
-    const writes = (await job.source.readTrail(finding)).filter(({ at }) => at >= sentAt - CLOCK_SLACK_MS);
+    const writes = (await job.source.readTriageHistory(finding)).filter(({ at }) => at >= sentAt - CLOCK_SLACK_MS);
     const index = writes.findIndex((write) => isWriteOf(change, write));
     if (index < 0) return true;
     const isReversed = writes.slice(index + 1).some(({ status = 'dismissed' }) => status !== 'dismissed');

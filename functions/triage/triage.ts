@@ -145,7 +145,7 @@ async function hasComment(job: TriageJob, finding: Finding, text: string | undef
   if (finding.triage.comment === undefined) return false;
   if (finding.triage.comment === text) return true;
   try {
-    return (await job.source.readTrail(finding)).some(({ comment }) => comment === text);
+    return (await job.source.readTriageHistory(finding)).some(({ comment }) => comment === text);
   } catch (error) {
     if (!mayConcernOneItem(error)) throw error;
     job.postponed.add(finding.id);

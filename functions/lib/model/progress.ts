@@ -32,13 +32,11 @@ export interface Progress {
   /** When the pass that saved this started. Every scan that a poll had seen by then has been listed. */
   savedAt: number;
   lastFullAt: number;
-  /** The findings' severities have not been stored yet, which takes a full pass. */
-  lacksSeverities?: true;
   /**
    * The last pass by a version that did not keep tickets up to date as this one does, or 0. An upgrade must write nothing
    * by itself, so a ticket that was out of date then is corrected only after a scan that started later.
    */
-  upgradedAt: number;
+  upgradedAt?: number;
 
   /** The watched branches, and when they last changed. */
   branchIds: string[];

@@ -2,6 +2,7 @@ import { lastApplied, type AppliedChange, type Change } from '../model/change.ts
 import type { Finding, Triage, TriageField } from '../model/finding.ts';
 import { isLicenceId } from '../model/licence.ts';
 import { sourceKindOf } from '../model/source-kind.ts';
+import { isPresent } from '../util/lists.ts';
 import { DAY_MS, MINUTE_MS } from '../util/time.ts';
 import { isSameDeadline } from './deadline.ts';
 
@@ -74,14 +75,19 @@ function isOutstanding({ change, at, contested }: AppliedChange, triage: Triage)
     : triage.status === 'not-triaged' && !hasUndatedStatus(triage) && isOlder(triage.statusSetAt);
 }
 
+/** A withdrawal resets the status, so an earlier status or dismissal that no longer shows is not waiting for anyone. */
+function sinceWithdrawal(history: readonly AppliedChange[]): AppliedChange[] {
+  return history.slice(history.findLastIndex(({ change }) => change.kind === 'withdraw') + 1);
+}
+
 function outstanding(triage: Triage, history: readonly AppliedChange[]): AppliedChange[] {
-  const requests = (['status', 'fixBy'] as const).flatMap((kind) => lastApplied(history, kind) ?? []);
-  return requests.filter((applied) => isOutstanding(applied, triage));
+  const requests = [lastApplied(sinceWithdrawal(history), 'status'), lastApplied(history, 'fixBy')];
+  return requests.filter(isPresent).filter((applied) => isOutstanding(applied, triage));
 }
 
 /** The changes that were sent in the last days and wait for an approver. */
 export function awaitingApproval(triage: Triage, history: readonly AppliedChange[], now: number): AppliedChange[] {
-  const dismissal = lastApplied(history, 'dismiss');
+  const dismissal = lastApplied(sinceWithdrawal(history), 'dismiss');
   return [
     ...(dismissal && triage.status !== 'dismissed' && awaitsApproval(dismissal, triage, now) ? [dismissal] : []),
     ...outstanding(triage, history).filter(({ at }) => now - at < APPROVAL_WAIT_MS),
