@@ -1,20 +1,20 @@
-import { type ChildProcess, fork, spawnSync } from 'node:child_process';
+import { fork, spawnSync, type ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import * as z from 'zod';
-import { newAccessKey } from '../cli/local/access-key.ts';
 import { ledgerStore, startDynamo } from '../cli/local/ledger.ts';
-import { type Mapping, pump } from '../cli/local/pump.ts';
+import { newAccessKey } from '../cli/local/loopback.ts';
+import { pump, type Mapping } from '../cli/local/pump.ts';
 import { createWorkerQueue, startSqs } from '../cli/local/sqs.ts';
 import { POLICY_ASSET, QUEUE_VARIABLES } from '../functions/lib/runtime/aws/environment.ts';
 import {
   FUNCTION_NAMES,
-  type FunctionName,
   POLL_TIMEOUT_SECONDS,
   WORKER_NAMES,
   WORKERS,
+  type FunctionName,
 } from '../functions/lib/runtime/aws/topology.ts';
 import type { Sandbox } from '../sandbox/sandbox.ts';
 import { serve } from '../sandbox/server.ts';

@@ -1,4 +1,4 @@
-import { type Ledger, openLedger } from '../functions/lib/ledger/ledger.ts';
+import { openLedger, type Ledger } from '../functions/lib/ledger/ledger.ts';
 import type { WorkBatch } from '../functions/lib/ledger/work.ts';
 import type { Change } from '../functions/lib/model/change.ts';
 import type { Emit, Event } from '../functions/lib/model/events.ts';
@@ -8,8 +8,8 @@ import type { SourceId } from '../functions/lib/model/source-kind.ts';
 import type { Policy } from '../functions/lib/policy/schema.ts';
 import { sourcesOf } from '../functions/lib/policy/scope.ts';
 import { groupBy, sum, unique } from '../functions/lib/util/lists.ts';
-import { type Host, type HostOptions, runUntilEmpty } from './local/host.ts';
-import type { Unfinished } from './local/retries.ts';
+import { runUntilEmpty, type Host, type HostOptions } from './local/host.ts';
+import type { Unfinished } from './local/pump.ts';
 
 export type Action = Change['kind'] | 'ticket';
 

@@ -1,4 +1,4 @@
-/** People paste the address of the page that they are on, where that of the site is wanted. */
+/** Finds a site's address in the address of one of its pages, which is what people paste. */
 
 /** Where Jira's own pages begin. Data Center may have a path of its own before them, such as /jira. */
 const JIRA_PAGE =

@@ -1,11 +1,11 @@
 import { Command, InvalidArgumentError, Option, type OptionValues } from 'commander';
-import { proxySetting } from '../functions/lib/util/http/proxy.ts';
 import { PASSES } from '../functions/lib/model/messages.ts';
 import { SOURCE_IDS } from '../functions/lib/model/source-kind.ts';
 import { DEFAULT_POLICY_FILE } from '../functions/lib/policy/load.ts';
-import type { ExitCode } from './commands/options.ts';
-import { stopAtInterrupt } from './interrupt.ts';
+import { proxySetting } from '../functions/lib/util/http/proxy.ts';
 import manifest from '../package.json' with { type: 'json' };
+import type { ExitCode } from './commands/options.ts';
+import { stopAtInterrupt } from './output/terminal.ts';
 
 function readPort(text: string): number {
   if (/^\d+$/.test(text) && Number(text) <= 65_535) return Number(text);

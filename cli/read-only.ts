@@ -1,40 +1,108 @@
+/** Runs the functions' own code for the commands that write nothing: `plan`, `explain`, `report` and the previews. */
+import { refreshCopies } from '../functions/evaluate/read.ts';
+import type { CollectionName, Ledger } from '../functions/lib/ledger/ledger.ts';
 import type { Emit } from '../functions/lib/model/events.ts';
 import type { Queues } from '../functions/lib/model/messages.ts';
-import { type Project, projectName } from '../functions/lib/model/project.ts';
-import { describeFailure, errorOf, type FromSources, mapBySource } from '../functions/lib/runtime/each-source.ts';
-import { type Invocation, type Job, jobFor } from '../functions/lib/runtime/job.ts';
-import { connectSources } from '../functions/lib/runtime/sources.ts';
+import { projectName, type Project } from '../functions/lib/model/project.ts';
+import type { Item, Store } from '../functions/lib/model/store.ts';
 import { hasSource } from '../functions/lib/policy/scope.ts';
+import { describeFailure, errorOf, mapBySource, type FromSources } from '../functions/lib/runtime/each-source.ts';
+import { checkFeeds, reportFeeds } from '../functions/lib/runtime/feeds.ts';
+import { jobFor, type Invocation, type Job } from '../functions/lib/runtime/job.ts';
+import type { Runtime } from '../functions/lib/runtime/runtime.ts';
+import { wholeScope } from '../functions/lib/runtime/scope.ts';
+import { connectSources } from '../functions/lib/runtime/sources.ts';
 import { messageOf, SetupError } from '../functions/lib/util/errors.ts';
 import { isNonEmpty, unique } from '../functions/lib/util/lists.ts';
-import { wholeScope } from '../functions/poll/scope.ts';
 import { UsageError } from './commands/options.ts';
-import { readFeeds } from './feeds.ts';
-import { type HostOptions, localRuntime } from './local/host.ts';
-import { withWritesInMemory } from './local/overlay.ts';
+import { localRuntime, type HostOptions } from './local/host.ts';
 import { about } from './outcome.ts';
-import { answersOnDemand, COPIES } from './own-copies.ts';
-import { type Selection, selectProjects } from './selection.ts';
+import { selectProjects, type Selection } from './selection.ts';
+
+/** A store whose writes to some collections stay in memory, so that a read-only command can still read them back. */
+function withWritesInMemory(store: Store, collections: string[]): Store {
+  const isInMemory = (pk: string): boolean => collections.includes(pk.replace(/#.*/, ''));
+  /** Undefined is an item that was deleted. */
+  const written = new Map<string, Map<string, Item | undefined>>();
+  function write(pk: string, sk: string, item: Item | undefined): void {
+    written.set(pk, (written.get(pk) ?? new Map<string, Item | undefined>()).set(sk, item));
+  }
+  function amended(pk: string, stored: Item[]): Item[] {
+    const items = new Map([...stored.map((item) => [item.sk, item] as const), ...(written.get(pk) ?? [])]);
+    return [...items.values()].filter((item) => item !== undefined);
+  }
+  const get: Store['get'] = async (pk, sks) => {
+    const wanted = new Set(sks);
+    return amended(pk, await store.get(pk, sks)).filter(({ sk }) => wanted.has(sk));
+  };
+  return {
+    get,
+    list: async (pk) => amended(pk, await store.list(pk)),
+    async put(items) {
+      for (const item of items) if (isInMemory(item.pk)) write(item.pk, item.sk, item);
+      const others = items.filter(({ pk }) => !isInMemory(pk));
+      if (others.length > 0) await store.put(others);
+    },
+    async swap(item, expectedRev) {
+      if (!isInMemory(item.pk)) return store.swap(item, expectedRev);
+      const isExpected = (await get(item.pk, [item.sk]))[0]?.rev === expectedRev;
+      if (isExpected) write(item.pk, item.sk, item);
+      return isExpected;
+    },
+    async delete(pk, sks) {
+      if (isInMemory(pk)) for (const sk of sks) write(pk, sk, undefined);
+      else await store.delete(pk, sks);
+    },
+  };
+}
+
+/** A read-only command reads services, people, feeds, labels and licences as a pass would, and keeps the results in memory. */
+const IN_MEMORY: CollectionName[] = [
+  'learned',
+  'assignees',
+  'owners',
+  'groups',
+  'feeds',
+  'feedParts',
+  'portfolioAnswers',
+  'series',
+  'snapshots',
+  'scanChanges',
+  'squoreReads',
+];
+
+/** The first project that needs its labels has them read for the whole portfolio. */
+function answersOnDemand(runtime: Runtime): Ledger['portfolioAnswers'] {
+  const { portfolioAnswers } = runtime.ledger;
+  let read: Promise<unknown> | undefined;
+  async function readAll(): Promise<void> {
+    for (const source of connectSources(runtime).all)
+      await source.refreshAnswers?.((await source.listProjects()).projects, true);
+  }
+  return {
+    ...portfolioAnswers,
+    async get(projectId) {
+      await (read ??= readAll());
+      return portfolioAnswers.get(projectId);
+    },
+  };
+}
+
+export async function readLicencesAnew(job: Job): Promise<void> {
+  if (job.policy.polaris?.licenses)
+    await refreshCopies(job, (await job.ledger.progress.get(job.project.id))?.value, true);
+}
 
 export const CONCURRENT_PROJECTS = 4;
 
 function refuse(): never {
-  throw new Error('A command that only looks must not use the queues.');
+  throw new Error('A read-only command must not use the queues.');
 }
 const NO_QUEUES: Queues = { send: refuse, delay: refuse };
 
 /** What the functions' own reading code needs, for a command that writes nothing. */
 export function readOnlyInvocation(options: HostOptions): Invocation {
-  // What it learns of services, people and feeds lasts as long as the command.
-  const store = withWritesInMemory(options.store, [
-    'learned',
-    'assignees',
-    'owners',
-    'groups',
-    'feeds',
-    'feedParts',
-    ...COPIES,
-  ]);
+  const store = withWritesInMemory(options.store, IN_MEMORY);
   const local = localRuntime({ ...options, store }, NO_QUEUES);
   const runtime = { ...local, ledger: { ...local.ledger, portfolioAnswers: answersOnDemand(local) } };
   return { runtime, sources: connectSources(runtime), remainingMs: () => Infinity };
@@ -108,4 +176,10 @@ export async function forEachProject<T>(
     warnings: unique(warnings),
     problems: unique([...failures.map(describeFailure), ...problems]),
   };
+}
+
+/** Downloads the feeds that a pass would download now. The invocation must be from `readOnlyInvocation`. */
+export async function readFeeds({ runtime }: Invocation): Promise<void> {
+  // Memory needs no pause between writes.
+  reportFeeds(runtime, await checkFeeds({ ...runtime, sleep: () => Promise.resolve() }, 'due'));
 }

@@ -5,16 +5,50 @@ import { GetQueueAttributesCommand, SQSClient, StartMessageMoveTaskCommand } fro
 import { FetchHttpHandler } from '@smithy/fetch-http-handler';
 import * as z from 'zod';
 import { dynamoStore } from '../functions/lib/ledger/dynamo.ts';
-import { sqsQueues } from '../functions/lib/runtime/aws/sqs.ts';
-import { POLL_TIMEOUT_SECONDS } from '../functions/lib/runtime/aws/topology.ts';
-import { jsonOf } from '../functions/lib/util/http/exchange.ts';
-import { proxySetting } from '../functions/lib/util/http/proxy.ts';
-import { type Pass, QUEUE_NAMES, type Queues } from '../functions/lib/model/messages.ts';
+import { QUEUE_NAMES, type Pass, type Queues } from '../functions/lib/model/messages.ts';
 import type { Store } from '../functions/lib/model/store.ts';
 import { CLIENT_OPTIONS } from '../functions/lib/runtime/aws/runtime.ts';
+import { sqsQueues } from '../functions/lib/runtime/aws/sqs.ts';
+import { instancesIn, outputKeys, POLL_TIMEOUT_SECONDS } from '../functions/lib/runtime/aws/topology.ts';
 import { messageOf, SetupError } from '../functions/lib/util/errors.ts';
+import { jsonOf } from '../functions/lib/util/http/exchange.ts';
+import { proxySetting } from '../functions/lib/util/http/proxy.ts';
 import { capitalize } from '../functions/lib/util/text.ts';
-import { instanceOutputs, parseStackName } from './stack-outputs.ts';
+
+interface StackName {
+  stack: string;
+  instance?: string;
+}
+
+/** Reads `<stack>` or `<stack>/<instance>`. The stack may be given by its ARN, which has two slashes of its own. */
+export function parseStackName(given: string): StackName {
+  const [, stack = given, instance] = /^(arn:[^/]+\/[^/]+\/[^/]+|(?!arn:)[^/]+)\/(.+)$/.exec(given) ?? [];
+  return { stack, instance };
+}
+
+/** Without a name: the unnamed instance, or else the only one. */
+function pickInstance({ stack, instance }: StackName, instances: string[]): string {
+  if (instances.length === 0) return '';
+  const picked = instance ?? (instances.length === 1 ? instances[0] : '') ?? '';
+  if (instances.includes(picked)) return picked;
+  const cause = instance ? `has no instance ${instance}` : 'holds several instances';
+  const choices = instances.toSorted().map((name) => `--stack ${stack}${name && `/${name}`}`);
+  throw new SetupError(`The stack ${stack} ${cause}. Use ${choices.join(' or ')}.`);
+}
+
+/** Looks up the outputs of one instance among those of its stack. */
+export function instanceOutputs(name: StackName, outputs: Map<string, string>): (output: string) => string {
+  const instance = pickInstance(name, instancesIn([...outputs.keys()]));
+  return (output) => {
+    const { usual, spare } = outputKeys(instance, output);
+    const value = outputs.get(spare) ?? outputs.get(usual);
+    if (!value)
+      throw new SetupError(
+        `The stack ${name.stack} has no output ${usual}, so it holds no PolarisTriage construct. Check its name.`,
+      );
+    return value;
+  };
+}
 
 export interface Depth {
   queue: string;
@@ -32,7 +66,7 @@ export interface DeployedStack {
   startPass(pass: Pass): Promise<void>;
 }
 
-/** The SDK's own handler knows no proxy, and `fetch` has been told of it. */
+/** The SDK's own handler ignores the proxy, so with a proxy the requests go through `fetch`. */
 function clientOptions(requestTimeout = CLIENT_OPTIONS.requestHandler.requestTimeout): {
   requestHandler: FetchHttpHandler | typeof CLIENT_OPTIONS.requestHandler;
 } {
@@ -72,14 +106,14 @@ async function connect(name: string): Promise<DeployedStack> {
       count: Number(Attributes.ApproximateNumberOfMessages) + Number(Attributes.ApproximateNumberOfMessagesNotVisible),
     };
   }
-  const inspectAll = (): Promise<(Depth & { arn?: string })[]> =>
+  const inspectAll = (): Promise<{ depth: Depth; arn?: string }[]> =>
     Promise.all(
       QUEUE_NAMES.map(async (queue) => {
         const [live, dead] = await Promise.all([
           inspect(`${capitalize(queue)}QueueUrl`),
           inspect(`${capitalize(queue)}DeadLettersUrl`),
         ]);
-        return { queue, waiting: live.count, deadLetters: dead.count, arn: dead.arn };
+        return { depth: { queue, waiting: live.count, deadLetters: dead.count }, arn: dead.arn };
       }),
     );
 
@@ -91,15 +125,12 @@ async function connect(name: string): Promise<DeployedStack> {
     ),
     async depths() {
       const schedule = { queue: 'schedule', waiting: 0, deadLetters: (await inspect('ScheduleDeadLettersUrl')).count };
-      return [
-        ...(await inspectAll()).map(({ queue, waiting, deadLetters }) => ({ queue, waiting, deadLetters })),
-        schedule,
-      ];
+      return [...(await inspectAll()).map(({ depth }) => depth), schedule];
     },
     async redrive() {
-      const stuck = (await inspectAll()).filter(({ deadLetters }) => deadLetters > 0);
+      const stuck = (await inspectAll()).filter(({ depth }) => depth.deadLetters > 0);
       for (const { arn } of stuck) await sqs.send(new StartMessageMoveTaskCommand({ SourceArn: arn }));
-      return stuck.map(({ queue, waiting, deadLetters }) => ({ queue, waiting, deadLetters }));
+      return stuck.map(({ depth }) => depth);
     },
     async startPass(pass) {
       const { FunctionError, Payload } = await new LambdaClient(clientOptions((POLL_TIMEOUT_SECONDS + 10) * 1000)).send(

@@ -1,27 +1,24 @@
-import { Duration, Validations } from 'aws-cdk-lib';
+import { copyFileSync, existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { Duration, Stage, Validations } from 'aws-cdk-lib';
 import type { ITable } from 'aws-cdk-lib/aws-dynamodb';
 import { PolicyStatement, Role, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
 import type { IKey } from 'aws-cdk-lib/aws-kms';
-import {
-  Architecture,
-  type Code,
-  Function as LambdaFunction,
-  type FunctionOptions,
-  Runtime,
-} from 'aws-cdk-lib/aws-lambda';
+import { Architecture, Code, Function as LambdaFunction, Runtime, type FunctionOptions } from 'aws-cdk-lib/aws-lambda';
 import { SqsEventSource } from 'aws-cdk-lib/aws-lambda-event-sources';
 import type { RetentionDays } from 'aws-cdk-lib/aws-logs';
 import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
 import type { Queue } from 'aws-cdk-lib/aws-sqs';
 import type { Construct } from 'constructs';
-import { QUEUE_VARIABLES, SECRET_VARIABLES, type SecretGroup } from '../functions/lib/runtime/aws/environment.ts';
-import { type FunctionName, type WorkerName, WORKERS } from '../functions/lib/runtime/aws/topology.ts';
-import { type CollectionName, partitionPattern } from '../functions/lib/ledger/ledger.ts';
+import { partitionPattern, type CollectionName } from '../functions/lib/ledger/ledger.ts';
 import type { QueueName } from '../functions/lib/model/messages.ts';
 import type { Policy } from '../functions/lib/policy/schema.ts';
+import { QUEUE_VARIABLES, SECRET_VARIABLES, type SecretGroup } from '../functions/lib/runtime/aws/environment.ts';
+import { WORKERS, type FunctionName, type WorkerName } from '../functions/lib/runtime/aws/topology.ts';
 import { unique } from '../functions/lib/util/lists.ts';
 import { capitalize } from '../functions/lib/util/text.ts';
-import { type Access, accessOf } from './access.ts';
+import { accessOf, type Access } from './access.ts';
 import { secretIdOf } from './existing.ts';
 import { createLogGroup } from './state.ts';
 
@@ -144,4 +141,24 @@ export function createWorker(
     new SqsEventSource(resources.queues[queue], { batchSize: 10, reportBatchItemFailures: true, maxConcurrency }),
   );
   return created;
+}
+
+/** The same place from `infra/` and from `dist/`, in a checkout or an installed package. */
+export const PACKAGED_BUNDLES = fileURLToPath(new URL('../dist/functions', import.meta.url));
+
+/** A function's prebuilt bundle with some files beside it, by name. Synthesis thus needs no bundler and no Docker. */
+export function functionCode(
+  scope: Construct,
+  name: FunctionName,
+  bundles: string,
+  files: Record<string, string>,
+): Code {
+  const bundle = join(bundles, name, 'index.mjs');
+  if (!existsSync(bundle)) throw new Error(`The bundle ${bundle} does not exist. Run "npm run build".`);
+  const directory = join(Stage.of(scope)?.outdir ?? 'cdk.out', '.polaris-triage', scope.node.addr, name);
+  rmSync(directory, { recursive: true, force: true });
+  mkdirSync(directory, { recursive: true });
+  copyFileSync(bundle, join(directory, 'index.mjs'));
+  for (const [file, content] of Object.entries(files)) writeFileSync(join(directory, file), content);
+  return Code.fromAsset(directory);
 }

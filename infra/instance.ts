@@ -1,7 +1,7 @@
 /** What keeps a construct's names apart from those of others in its stack. */
 import { Annotations, CfnOutput, Lazy, Stack } from 'aws-cdk-lib';
 import type { Construct } from 'constructs';
-import { outputKeys } from '../functions/lib/runtime/aws/outputs.ts';
+import { outputKeys } from '../functions/lib/runtime/aws/topology.ts';
 
 export interface Instance {
   /** Empty for the stack's unnamed instance. */

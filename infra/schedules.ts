@@ -5,7 +5,7 @@ import type { Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
 import { CfnSchedule, type CfnScheduleProps } from 'aws-cdk-lib/aws-scheduler';
 import type { Queue } from 'aws-cdk-lib/aws-sqs';
 import type { Construct } from 'constructs';
-import { directorySettings } from '../functions/directory/settings.ts';
+import { directorySettings } from '../functions/lib/policy/directory.ts';
 import type { Policy } from '../functions/lib/policy/schema.ts';
 import { capitalize } from '../functions/lib/util/text.ts';
 import { MINUTE_MS } from '../functions/lib/util/time.ts';

@@ -1,10 +1,9 @@
 import * as fc from 'fast-check';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { readOnlyInvocation } from '../cli/read-only.ts';
-import { tallyProject } from '../functions/digest/content.ts';
-import { sendDigests } from '../functions/digest/digest.ts';
-import { payloadOf } from '../functions/digest/payloads.ts';
-import { periodOf, untilNextLook } from '../functions/digest/period.ts';
+import { fittingMessage, tallyProject } from '../functions/digest/content.ts';
+import { periodOf, sendDigests, untilNextLook } from '../functions/digest/digest.ts';
+import { payloadOf } from '../functions/lib/chat/message.ts';
 import { digestSchema } from '../functions/lib/policy/digest.ts';
 import { parsePolicy } from '../functions/lib/policy/load.ts';
 import { startChat } from '../sandbox/chat.ts';
@@ -272,7 +271,14 @@ test('any text keeps a message within its limit', async () => {
       ]);
       const span = { since: 0, until: NOW + 1 };
       const json = JSON.stringify(
-        payloadOf(service, { tally: tallyProject(open, new Map(), span, policyWith([])), span, gaps: [] }, 'UTC'),
+        payloadOf(
+          service,
+          fittingMessage(
+            service,
+            { tally: tallyProject(open, new Map(), span, policyWith([])), span, gaps: [] },
+            'UTC',
+          ),
+        ),
       );
       expect(Buffer.byteLength(json)).toBeLessThanOrEqual(limit);
       expect(json).not.toMatch(/[<@](?!\u200B)/);

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import { previewLines } from '../cli/commands/digest.ts';
 import { checkFilterKeys } from '../cli/doctor/setup.ts';
-import { previewLines } from '../cli/output/digest-preview.ts';
 import { jiraProjectOf, jiraSiteOf, polarisSiteOf } from '../cli/pasted-address.ts';
 import { policyWarnings } from '../cli/policy-warnings.ts';
 import { readOnlyInvocation } from '../cli/read-only.ts';

@@ -1,21 +1,43 @@
 import { mkdtempSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { join, parse } from 'node:path';
 import { openLedger } from '../../functions/lib/ledger/ledger.ts';
+import type { Upload } from '../../functions/lib/model/result.ts';
 import { importUpload } from '../../functions/lib/runtime/sources.ts';
-import { type Sandbox, startSandbox } from '../../sandbox/sandbox.ts';
-import { scanSavedFindings } from '../../sandbox/saved-findings.ts';
+import { SarifError } from '../../functions/lib/sources/sarif/limits.ts';
+import { readSarif } from '../../functions/lib/sources/sarif/read.ts';
+import { jsonOf } from '../../functions/lib/util/http/exchange.ts';
+import { decodeText } from '../../functions/lib/util/text.ts';
+import { startSandbox, type Sandbox } from '../../sandbox/sandbox.ts';
+import { savedListSchema, scanSavedFindings } from '../../sandbox/saved-findings.ts';
 import { demoPolicy } from '../demo/policy.ts';
-import { readSaved, type Saved } from '../demo/saved.ts';
-import { type Chapter, tellStory } from '../demo/story.ts';
+import { tellStory, type Chapter } from '../demo/story.ts';
 import type { HostOptions } from '../local/host.ts';
 import { environmentSecrets } from '../local/secrets.ts';
 import { passOutcome } from '../outcome.ts';
 import { changeLines, noticeLines, summaryLines } from '../output/summary.ts';
 import { print, printJson, styled } from '../output/terminal.ts';
 import { writeReport } from '../report/report.ts';
+import { readScanFile } from '../scan-file.ts';
 import { withLedger } from './ledger.ts';
-import { type ExitCode, exitCodeOf } from './options.ts';
+import { exitCodeOf, UsageError, type ExitCode } from './options.ts';
+
+const HINT =
+  'Give a SARIF file, or save an answer of GET /api/findings/issues, asked with _includeType, _includeOccurrenceProperties and _includeContext.';
+
+type Saved = { name: string } & ({ entries: unknown[] } | { upload: Upload });
+
+/** A saved list of Polaris's issues, or else SARIF. */
+function readSaved(name: string): Saved {
+  const file = readScanFile(name);
+  const entries = savedListSchema.safeParse(jsonOf(decodeText(file.bytes))).data;
+  try {
+    return { name: parse(name).name, ...(entries ? { entries } : { upload: readSarif([file]) }) };
+  } catch (error) {
+    if (!(error instanceof SarifError) || error.isTooLarge) throw error;
+    throw new UsageError(`${error.message}\n${HINT}`);
+  }
+}
 
 const MAX_TICKET_LINES = 30;
 

@@ -1,15 +1,33 @@
-import { type Delivery, previewDigests, sendDigests } from '../../functions/digest/digest.ts';
+import { previewDigests, sendDigests, type Delivery } from '../../functions/digest/digest.ts';
+import type { ChatMessage } from '../../functions/lib/chat/message.ts';
 import type { Emit } from '../../functions/lib/model/events.ts';
 import { allChannels } from '../../functions/lib/policy/digest.ts';
 import { loadPolicy } from '../../functions/lib/policy/load.ts';
 import { SetupError } from '../../functions/lib/util/errors.ts';
+import { oneLine } from '../../functions/lib/util/text.ts';
 import { about } from '../outcome.ts';
-import { previewLines } from '../output/digest-preview.ts';
 import { DIGEST_PHRASES, noticeLines } from '../output/summary.ts';
-import { jsonText, print, printJson } from '../output/terminal.ts';
+import { jsonText, print, printJson, styled } from '../output/terminal.ts';
 import { readOnlyInvocation } from '../read-only.ts';
-import { type OpenLedger, withExistingLedger, withLedgerOrNew } from './ledger.ts';
-import { checkedSecrets, type CommonOptions, type ExitCode, exitCodeOf, UsageError } from './options.ts';
+import { withExistingLedger, withLedgerOrNew, type OpenLedger } from './ledger.ts';
+import { checkedSecrets, exitCodeOf, UsageError, type CommonOptions, type ExitCode } from './options.ts';
+
+/** A digest as its readers would see it. */
+export function previewLines({ title, sections, caveat }: ChatMessage): string[] {
+  const width = Math.max(0, ...sections.flatMap(({ lines }) => lines.map(({ label }) => label.length)));
+  return [
+    '',
+    `  ${styled('bold', title)}`,
+    ...sections.flatMap(({ heading, lines, more }) => [
+      '',
+      `  ${styled('bold', heading)}`,
+      ...lines.map(({ label, text }) => `    ${oneLine(label).padEnd(width)}  ${oneLine(text)}`),
+      ...(more ? [`    ${styled('dim', more)}`] : []),
+    ]),
+    ...(caveat ? ['', `  ${styled('yellow', caveat)}`] : []),
+    '',
+  ];
+}
 
 function deliveryLines({ service, secret, outcome, payload, message }: Delivery): string[] {
   const heading = `${secret} (${service}): ${DIGEST_PHRASES[outcome]}`;
@@ -33,16 +51,16 @@ export async function digest(options: CommonOptions & { dryRun?: boolean }): Pro
     const savesCorrections = (name: string): boolean => !isPreview && name === 'digests';
     const invocation = readOnlyInvocation({ policy, secrets, store, emit, savesCorrections });
     if (isPreview) return previewDigests(invocation);
-    // Another ledger than the passes' would know neither the tickets nor what has been sent.
+    // Only the ledger that the passes use knows the tickets and what has been sent.
     if (policy.jira && (await invocation.runtime.ledger.poll.list()).length === 0)
       throw new SetupError(
         'This ledger has seen no pass, so the digest would show no tickets. Run one, or check --state or --stack.',
       );
     return sendDigests(invocation);
   }
-  // What is sent must be remembered, so sending makes a ledger where there is none. With Jira it needs that of the passes.
+  // Sent digests must be recorded, so sending creates a ledger if there is none. With Jira, the passes' ledger is needed.
   const deliveries = await (isPreview || policy.jira ? withExistingLedger : withLedgerOrNew)(options, work);
-  // A project that was left out is a failure of the command, though the digest went.
+  // A project that was left out is a failure of the command, even if the digest was sent.
   const problems = [...warnings, ...deliveries.flatMap(({ error }) => error?.message ?? [])];
   if (options.json)
     printJson({ digests: deliveries.map((delivery) => ({ ...delivery, error: delivery.error?.message })), problems });

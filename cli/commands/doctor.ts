@@ -9,7 +9,7 @@ import type { Observer } from '../../functions/lib/util/http/client.ts';
 import { groupBy } from '../../functions/lib/util/lists.ts';
 import { oneLine } from '../../functions/lib/util/text.ts';
 import { openJiraConnection, type JiraConnection } from '../../functions/tickets/context.ts';
-import { ask } from '../ask.ts';
+import manifest from '../../package.json' with { type: 'json' };
 import { collect, independently, warning, type Check } from '../doctor/check.ts';
 import { checkCoverity } from '../doctor/coverity.ts';
 import { checkJira } from '../doctor/jira.ts';
@@ -27,13 +27,11 @@ import { recordShapes } from '../doctor/shapes.ts';
 import { checkSquore } from '../doctor/squore.ts';
 import { checkTestTicket, checkTriage, describeTrial, prepareTrial } from '../doctor/write.ts';
 import { environmentSecrets } from '../local/secrets.ts';
-import { print, printJson, styled } from '../output/terminal.ts';
+import { ask, print, printJson, styled } from '../output/terminal.ts';
 import { policyWarnings } from '../policy-warnings.ts';
 import { readOnlyInvocation } from '../read-only.ts';
 import { withLedger } from './ledger.ts';
 import { findingIdIn, UsageError, type CommonOptions, type ExitCode } from './options.ts';
-
-import manifest from '../../package.json' with { type: 'json' };
 
 interface DoctorOptions extends CommonOptions {
   write?: string;

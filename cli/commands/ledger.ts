@@ -71,7 +71,7 @@ async function withStackLedger<T>(name: string, work: Work<T>): Promise<T> {
   return (await import('../stack.ts')).withStack(name, (stack) => work({ store: stack.store, stack }));
 }
 
-/** Where there is no ledger, none is created, and it is for `work` to say so. */
+/** If there is no ledger, `work` gets an empty one and must report the `absence` itself. */
 export async function withLedgerIfAny<T>(options: CommonOptions, work: Work<T>): Promise<T> {
   if (options.stack) return withStackLedger(options.stack, work);
   const state = locateLedger(options);
@@ -80,7 +80,7 @@ export async function withLedgerIfAny<T>(options: CommonOptions, work: Work<T>):
   return withLedger(undefined, (store) => work({ store, absence }));
 }
 
-/** Where there is no ledger, it says so, and none is created. */
+/** If there is no ledger, prints a notice and creates none. */
 export function withExistingLedger<T>(options: CommonOptions, work: Work<T>): Promise<T> {
   return withLedgerIfAny(options, (ledger) => {
     if (ledger.absence) printNotice(ledger.absence);
@@ -88,7 +88,7 @@ export function withExistingLedger<T>(options: CommonOptions, work: Work<T>): Pr
   });
 }
 
-/** Where there is no ledger, it starts one and says so. */
+/** If there is no ledger, creates one and prints a notice. */
 export async function withLedgerOrNew<T>(options: CommonOptions, work: Work<T>): Promise<T> {
   if (options.stack) return withStackLedger(options.stack, work);
   const state = locateLedger(options);

@@ -1,24 +1,48 @@
 import { resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { untilNextLook } from '../../functions/digest/period.ts';
-import type { Emit } from '../../functions/lib/model/events.ts';
+import { untilNextLook } from '../../functions/digest/digest.ts';
+import type { Emit, Event } from '../../functions/lib/model/events.ts';
 import { allChannels } from '../../functions/lib/policy/digest.ts';
 import { loadPolicy } from '../../functions/lib/policy/load.ts';
 import { hasSeveralSources } from '../../functions/lib/policy/scope.ts';
 import { CredentialsError, messageOf } from '../../functions/lib/util/errors.ts';
 import { optionalSecret } from '../../functions/lib/util/secrets.ts';
+import { oneLine, plural } from '../../functions/lib/util/text.ts';
 import { formatDuration, MINUTE_MS } from '../../functions/lib/util/time.ts';
 import { routesOf } from '../../functions/webhook/handler.ts';
-import { stopAtInterrupt } from '../interrupt.ts';
-import { type Health, watchHealth } from '../local/health.ts';
-import { type Host, startHost } from '../local/host.ts';
+import { startHost, type Host } from '../local/host.ts';
 import { publishAccess } from '../local/serving.ts';
 import type { State } from '../local/state.ts';
-import { HEALTH_PATH, startWebhookServer } from '../local/webhook-server.ts';
-import { journalLine } from '../output/journal.ts';
-import { print, printError, printJson, printNotice } from '../output/terminal.ts';
+import { HEALTH_PATH, startWebhookServer, watchHealth, type Health } from '../local/webhook-server.ts';
+import { about } from '../outcome.ts';
+import { DIGEST_PHRASES, PHRASES } from '../output/summary.ts';
+import { jsonText, print, printError, printJson, printNotice, stopAtInterrupt, styled } from '../output/terminal.ts';
 import { locateLedger, newLedgerNotice, withLedger } from './ledger.ts';
 import { checkedSecrets, type CommonOptions, type ExitCode } from './options.ts';
+
+/** One line for each event that someone who watches `serve` would want to see. */
+function journalLine(event: Event): string | undefined {
+  if (event.type === 'polled' && event.projects > 0) return `${event.pass} pass: ${plural(event.projects, 'project')}`;
+  if (event.type === 'wanted' && event.dryRun)
+    return oneLine(
+      `${event.project}: would ${event.action} for ${plural(event.findings.length, 'finding')} (${event.rule})`,
+    );
+  if (event.type === 'triaged' && event.change !== 'link') {
+    return oneLine(
+      `${event.project}: ${plural(event.findings.length, 'finding')} ${PHRASES[event.change]}${event.pending ? ', pending approval' : ''} (${event.rule})`,
+    );
+  }
+  if (event.type === 'ticket-opened') return oneLine(`${event.project}: ${event.key} opened: ${event.summary}`);
+  if (event.type === 'ticket-changed') return oneLine(`${event.project}: ${event.key} ${event.detail}`);
+  if (event.type === 'digest')
+    return `${event.channel}: ${DIGEST_PHRASES[event.outcome]}${event.payload ? ` ${jsonText(event.payload, 0)}` : ''}`;
+  if (event.type === 'deferred')
+    return styled('yellow', `Trying again in ${formatDuration(event.waitMs)}: ${event.message}`);
+  if (event.type === 'warning' || event.type === 'duplicate') return styled('yellow', `Warning: ${about(event)}`);
+  return event.type === 'problem' || event.type === 'webhook-failed'
+    ? styled('red', `Problem: ${about(event)}`)
+    : undefined;
+}
 
 interface ServeOptions extends CommonOptions {
   port: number;
@@ -63,7 +87,7 @@ async function keepSchedule(host: Host, health: Health, signal: AbortSignal): Pr
   }
 }
 
-/** As on AWS, it looks every hour whether a digest is due. Not at once: the first sweep may still be opening tickets. */
+/** As on AWS, checks every hour whether a digest is due. The first check waits, as the first sweep may still be opening tickets. */
 async function keepDigests(host: Host, signal: AbortSignal): Promise<void> {
   const { policy } = host.runtime;
   while (allChannels(policy).length > 0) {

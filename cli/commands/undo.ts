@@ -4,13 +4,12 @@ import { hashPolicy } from '../../functions/lib/policy/schema.ts';
 import { SetupError } from '../../functions/lib/util/errors.ts';
 import { groupBy } from '../../functions/lib/util/lists.ts';
 import { oneLine, plural } from '../../functions/lib/util/text.ts';
-import { ask } from '../ask.ts';
 import { previewUndo, queueUndo, type Undoing } from '../operate/undo.ts';
 import { outcomeOf } from '../outcome.ts';
 import { changeLines, noticeLines } from '../output/summary.ts';
-import { print, printJson } from '../output/terminal.ts';
+import { ask, print, printJson } from '../output/terminal.ts';
 import { withExistingLedger } from './ledger.ts';
-import { checkedSecrets, type CommonOptions, type ExitCode, exitCodeOf } from './options.ts';
+import { checkedSecrets, exitCodeOf, type CommonOptions, type ExitCode } from './options.ts';
 
 function previewLines({ changes, changedSince, stillWanted, problems }: Undoing): string[] {
   const groups = [...groupBy(changes, ({ project, action }) => `${project} ${action}`).values()];

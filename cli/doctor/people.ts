@@ -1,9 +1,9 @@
 /** Checks the people that a policy names: owners in Polaris, groups in the directory, and assignees in Jira. */
-import { directorySettings } from '../../functions/directory/settings.ts';
 import { readGroups } from '../../functions/directory/sync.ts';
 import type { Jira } from '../../functions/lib/jira/api.ts';
 import { findAssignable } from '../../functions/lib/jira/users.ts';
 import { sourceTitle } from '../../functions/lib/model/source-kind.ts';
+import { directorySettings } from '../../functions/lib/policy/directory.ts';
 import { candidatesOf, isAddress, ownerAddresses, type Candidate } from '../../functions/lib/policy/people.ts';
 import type { TicketRequest } from '../../functions/lib/policy/ticket.ts';
 import type { Invocation } from '../../functions/lib/runtime/job.ts';

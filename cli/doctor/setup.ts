@@ -1,7 +1,7 @@
 /** The checks that need neither a source nor Jira: the clock, digest channels, feeds, upload secrets and filter keys. */
 
 import { closest } from 'fastest-levenshtein';
-import { addressOf as channelAddress } from '../../functions/digest/post.ts';
+import { addressOf as channelAddress } from '../../functions/lib/chat/webhook.ts';
 import type { Feed } from '../../functions/lib/model/risk.ts';
 import type { Channel } from '../../functions/lib/policy/digest.ts';
 import { FILTER_KEYS, undocumentedKeys } from '../../functions/lib/policy/filter-keys.ts';
@@ -10,13 +10,13 @@ import { askingConditions, questionsIn } from '../../functions/lib/policy/questi
 import { epssThresholds } from '../../functions/lib/policy/risk.ts';
 import type { Policy } from '../../functions/lib/policy/schema.ts';
 import { usesCodeOwners } from '../../functions/lib/runtime/code-owners.ts';
+import { addressOf } from '../../functions/lib/runtime/feeds.ts';
 import type { Runtime } from '../../functions/lib/runtime/runtime.ts';
 import { downloadFeed, FEED_NAMES } from '../../functions/lib/sources/feeds.ts';
 import type { Observer } from '../../functions/lib/util/http/client.ts';
 import { optionalSecret, type Secrets } from '../../functions/lib/util/secrets.ts';
 import { formatCount, plural } from '../../functions/lib/util/text.ts';
 import { MINUTE_MS, timeOf } from '../../functions/lib/util/time.ts';
-import { addressOf } from '../../functions/poll/feed-copies.ts';
 import { ok, warning, type Check } from './check.ts';
 
 /** Compares this machine's clock with the dates on the services' responses. */

@@ -1,35 +1,35 @@
 /** `doctor --write`: proves the writes, on one finding and one test ticket, by the code that a pass uses. */
 import { randomUUID } from 'node:crypto';
-import { document, paragraph } from '../../functions/lib/jira/markup/nodes.ts';
 import { addComment, commentMarks } from '../../functions/lib/jira/comments.ts';
-import { fillScreen, screenFor } from '../../functions/lib/jira/create-fields.ts';
 import { createIssues } from '../../functions/lib/jira/create.ts';
+import { fillScreen, screenFor } from '../../functions/lib/jira/create-fields.ts';
 import { editIssue } from '../../functions/lib/jira/edit.ts';
 import { getIssue } from '../../functions/lib/jira/issues.ts';
-import { closingGoal, reopeningGoal } from '../../functions/lib/tickets/closure.ts';
+import { document, paragraph } from '../../functions/lib/jira/markup/nodes.ts';
 import type { Finding } from '../../functions/lib/model/finding.ts';
 import type { Issue } from '../../functions/lib/model/issue.ts';
+import { UnknownOutcome, type Reached, type SourceContext, type TriageCall } from '../../functions/lib/model/source.ts';
 import { sourceIdOf, sourceKindOf } from '../../functions/lib/model/source-kind.ts';
-import { type Reached, type SourceContext, type TriageCall, UnknownOutcome } from '../../functions/lib/model/source.ts';
-import { type Invocation, type Job, jobFor } from '../../functions/lib/runtime/job.ts';
 import type { Policy } from '../../functions/lib/policy/schema.ts';
 import { resolveTicket, type TicketRequest } from '../../functions/lib/policy/ticket.ts';
+import { jobFor, type Invocation, type Job } from '../../functions/lib/runtime/job.ts';
+import { wholeScope } from '../../functions/lib/runtime/scope.ts';
 import { applyChange } from '../../functions/lib/sources/polaris/apply.ts';
 import { UNTRIAGED } from '../../functions/lib/sources/polaris/triage.ts';
+import { closingGoal, reopeningGoal } from '../../functions/lib/tickets/closure.ts';
 import { mapConcurrently } from '../../functions/lib/util/concurrent.ts';
 import { isPermanent, messageOf } from '../../functions/lib/util/errors.ts';
 import { createHalver } from '../../functions/lib/util/halve.ts';
 import { isPresent } from '../../functions/lib/util/lists.ts';
 import { is } from '../../functions/lib/util/rsql.ts';
 import { DAY_MS, dayOf } from '../../functions/lib/util/time.ts';
-import { wholeScope } from '../../functions/poll/scope.ts';
 import type { JiraConnection } from '../../functions/tickets/context.ts';
 import { walk } from '../../functions/tickets/sync/walk.ts';
 import { UsageError } from '../commands/options.ts';
 import { openPreview } from '../plan/assignee.ts';
 import { CONCURRENT_PROJECTS } from '../read-only.ts';
 import { pickProjects } from '../selection.ts';
-import { type Check, failed, independently, ok, warning } from './check.ts';
+import { failed, independently, ok, warning, type Check } from './check.ts';
 import { polarisOf } from './polaris-project.ts';
 
 /** Not the label of real tickets, so that no pass takes the test ticket for one. */

@@ -1,15 +1,18 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { digestHandler } from '../../functions/digest/handler.ts';
+import { syncDirectory } from '../../functions/directory/sync.ts';
 import { evaluateHandler } from '../../functions/evaluate/handler.ts';
 import { openLedger, type LedgerOptions } from '../../functions/lib/ledger/ledger.ts';
 import type { Emit } from '../../functions/lib/model/events.ts';
 import type { Pass, Queues } from '../../functions/lib/model/messages.ts';
 import type { Store } from '../../functions/lib/model/store.ts';
+import { directorySettings } from '../../functions/lib/policy/directory.ts';
 import { hashPolicy, type Policy } from '../../functions/lib/policy/schema.ts';
 import { hasSeveralSources } from '../../functions/lib/policy/scope.ts';
 import { sqsQueues } from '../../functions/lib/runtime/aws/sqs.ts';
 import {
   DIGEST_TIMEOUT_SECONDS,
+  DIRECTORY_TIMEOUT_SECONDS,
   POLL_TIMEOUT_SECONDS,
   WEBHOOK_TIMEOUT_SECONDS,
   WORKER_NAMES,
@@ -23,10 +26,8 @@ import { ticketsHandler } from '../../functions/tickets/handler.ts';
 import { triageHandler } from '../../functions/triage/handler.ts';
 import { webhookHandler } from '../../functions/webhook/handler.ts';
 import type { WebhookResponse } from '../../functions/webhook/http.ts';
-import { directorySchedule } from './directory.ts';
 import type { Engine } from './loopback.ts';
-import { contextFor, pump, type Mapping } from './pump.ts';
-import { watchRetries, type Unfinished } from './retries.ts';
+import { contextFor, pump, watchRetries, type Mapping, type Unfinished } from './pump.ts';
 import { createWorkerQueue, startSqs, type Sqs } from './sqs.ts';
 
 export interface HostOptions extends Pick<LedgerOptions, 'savesCorrections'> {
@@ -163,4 +164,24 @@ export async function runUntilEmpty(
   } finally {
     await host.close();
   }
+}
+
+/** Stands in for the directory's schedule: however often it is called, a sync is started no more often than on AWS. */
+function directorySchedule(runtime: Runtime): () => Promise<unknown> {
+  const lookEvery = directorySettings(runtime.policy)?.lookEvery ?? Infinity;
+  let last: { at: number; done: Promise<unknown> } | undefined;
+  return () => {
+    if (!last || Math.abs(runtime.now() - last.at) >= lookEvery) {
+      const context = contextFor(DIRECTORY_TIMEOUT_SECONDS);
+      const done = syncDirectory({ runtime, remainingMs: () => context.getRemainingTimeInMillis() }).catch(
+        (error: unknown) => {
+          // The ledger failed, not the directory, so the next call need not wait.
+          last = undefined;
+          throw error;
+        },
+      );
+      last = { at: runtime.now(), done };
+    }
+    return last.done;
+  };
 }

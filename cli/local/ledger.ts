@@ -10,8 +10,7 @@ import { Level } from 'level';
 import { dynamoStore } from '../../functions/lib/ledger/dynamo.ts';
 import type { Store } from '../../functions/lib/model/store.ts';
 import { codeOf, messageOf, SetupError } from '../../functions/lib/util/errors.ts';
-import { newAccessKey, requireAccessKey } from './access-key.ts';
-import { type Engine, listen, loopbackClient } from './loopback.ts';
+import { listen, loopbackClient, newAccessKey, requireAccessKey, type Engine } from './loopback.ts';
 import { ledgerPath, notYours } from './state.ts';
 
 export interface Dynamo extends Engine {
@@ -35,7 +34,7 @@ async function makePrivate(path: string): Promise<void> {
   if (uid === process.getuid?.() && (mode & 0o077) !== 0) await chmod(path, 0o700);
 }
 
-/** LevelDB's own lock keeps a second process out, and dies with its holder. dynalite hides the reason when it meets it. */
+/** LevelDB's own lock keeps a second process out, and dies with its holder. dynalite would hide that a lock is the cause. */
 async function checkOpens(stateDir: string): Promise<void> {
   const path = ledgerPath(stateDir);
   try {

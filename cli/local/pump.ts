@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { DeleteMessageCommand, type Message, ReceiveMessageCommand, type SQSClient } from '@aws-sdk/client-sqs';
+import { DeleteMessageCommand, ReceiveMessageCommand, type Message, type SQSClient } from '@aws-sdk/client-sqs';
 import type { SQSBatchResponse } from 'aws-lambda';
 import type { Handler, HostContext } from '../../functions/lib/runtime/wrap.ts';
 
@@ -78,4 +78,42 @@ export async function pump(client: SQSClient, mappings: Mapping[], hooks: PumpHo
     if (active.size === 0 && !hooks.keepWaiting()) return;
     await Promise.race([...active.keys(), sleep(IDLE_MS)]);
   }
+}
+
+/** A message that was not handled. */
+export interface Unfinished {
+  projectId?: string;
+  message: string;
+}
+
+interface Retries {
+  deferred(event: Unfinished & { messageId: string; waitMs: number }): void;
+  delivering(messageIds: string[]): void;
+  crashed(message: string, messageIds: string[]): void;
+  anyDueSoon(): boolean;
+  unfinished(): Unfinished[];
+}
+
+/** SQS rounds a wait up to whole seconds. A message that is later than this has gone to the dead-letter queue. */
+const LATE_MS = 2000;
+
+/** Follows the messages that went back to their queue, to know which are worth waiting for. */
+export function watchRetries(patienceMs: number): Retries {
+  const waiting = new Map<string, Unfinished & { dueAt: number | undefined }>();
+  const waitedMs = new Map<string, number>();
+  return {
+    deferred({ messageId, projectId, message, waitMs }) {
+      const totalMs = (waitedMs.get(messageId) ?? 0) + waitMs;
+      waitedMs.set(messageId, totalMs);
+      waiting.set(messageId, { projectId, message, dueAt: totalMs < patienceMs ? Date.now() + waitMs : undefined });
+    },
+    delivering(messageIds) {
+      for (const id of messageIds) waiting.delete(id);
+    },
+    crashed(message, messageIds) {
+      for (const id of messageIds) if (!waiting.has(id)) waiting.set(id, { message, dueAt: undefined });
+    },
+    anyDueSoon: () => [...waiting.values()].some(({ dueAt }) => dueAt !== undefined && Date.now() < dueAt + LATE_MS),
+    unfinished: () => [...waiting.values()].map(({ projectId, message }) => ({ projectId, message })),
+  };
 }

@@ -25,7 +25,7 @@ export type Access = z.infer<typeof accessSchema>;
 export interface Serving {
   store: Store;
   queues: Queues;
-  /** Of the policy that it was started with. */
+  /** Of the policy that `serve` was started with. */
   policyHash: string;
   close(): void;
 }
@@ -54,8 +54,8 @@ async function readAccess(stateDir: string): Promise<Access | undefined> {
   throw new SetupError(`${file} is damaged, or is from another version of polaris-triage. Restart "serve".`);
 }
 
-/** Puts into words a connection that is refused or cut. */
-function namingLoss<Args, Result>(next: (args: Args) => Promise<Result>): (args: Args) => Promise<Result> {
+/** Turns a refused or broken connection into a plain message. */
+function explainLostConnection<Args, Result>(next: (args: Args) => Promise<Result>): (args: Args) => Promise<Result> {
   return (args) =>
     next(args).catch((error: unknown) => {
       if (!['ECONNREFUSED', 'ECONNRESET', 'EPIPE'].includes(codeOf(error) ?? '')) throw error;
@@ -69,8 +69,8 @@ export async function connectToServe(stateDir: string): Promise<Serving | undefi
   if (!access) return undefined;
   const dynamo = new DynamoDBClient(loopbackClient(access.dynamo));
   const sqs = new SQSClient({ ...loopbackClient(access.sqs), useQueueUrlAsEndpoint: false });
-  dynamo.middlewareStack.add(namingLoss, { step: 'initialize' });
-  sqs.middlewareStack.add(namingLoss, { step: 'initialize' });
+  dynamo.middlewareStack.add(explainLostConnection, { step: 'initialize' });
+  sqs.middlewareStack.add(explainLostConnection, { step: 'initialize' });
   return {
     store: dynamoStore(dynamo, LEDGER_TABLE),
     queues: sqsQueues(sqs, access.queueUrls),

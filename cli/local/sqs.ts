@@ -1,7 +1,6 @@
 import { CreateQueueCommand, SQSClient } from '@aws-sdk/client-sqs';
-import { MAX_RECEIVES, visibilitySeconds, type WorkerName, WORKERS } from '../../functions/lib/runtime/aws/topology.ts';
-import { newAccessKey, requireAccessKey } from './access-key.ts';
-import { type Engine, loopbackClient } from './loopback.ts';
+import { MAX_RECEIVES, visibilitySeconds, WORKERS, type WorkerName } from '../../functions/lib/runtime/aws/topology.ts';
+import { loopbackClient, newAccessKey, requireAccessKey, type Engine } from './loopback.ts';
 
 export interface Sqs extends Engine {
   client: SQSClient;

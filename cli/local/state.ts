@@ -41,7 +41,7 @@ function holdsLedger(stateDir: string): boolean {
   }
 }
 
-/** `--state`, or else the folder in the working directory, unless there is none there and one beside the policy. */
+/** `--state` if given. Otherwise the folder in the working directory or, if only that exists, the folder beside the policy. */
 export function findState({ config, state }: StateOptions, cwd = process.cwd()): State {
   const whole = (dir: string): string => resolve(cwd, dir);
   const besidePolicy = whole(join(dirname(config), DEFAULT_STATE));

@@ -1,10 +1,38 @@
 import { once } from 'node:events';
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
+import type { Policy } from '../../functions/lib/policy/schema.ts';
 import { messageOf, SetupError } from '../../functions/lib/util/errors.ts';
+import { MINUTE_MS } from '../../functions/lib/util/time.ts';
 import { MAX_BODY_BYTES } from '../../functions/webhook/http.ts';
-import type { Health } from './health.ts';
 import type { Host } from './host.ts';
 import { listen } from './loopback.ts';
+
+/** What `GET /health` answers from. */
+export interface Health {
+  passed(pass: 'poll' | 'sweep'): void;
+  failed(): void;
+  isOnTime(): boolean;
+}
+
+/** One pass may fail, as a service can be down for a moment. Two failures in a row are unhealthy, and so is a failure before any success. */
+export function watchHealth(schedule: Policy['schedule'], now = (): number => performance.now()): Health {
+  const lastAt = { poll: now(), sweep: now() };
+  let record: 'none' | 'only-failures' | 'has-passed' = 'none';
+  return {
+    passed(pass) {
+      record = 'has-passed';
+      // A sweep does all that a poll does.
+      lastAt.poll = now();
+      lastAt[pass] = now();
+    },
+    failed() {
+      if (record === 'none') record = 'only-failures';
+    },
+    isOnTime: () =>
+      record !== 'only-failures' &&
+      (['poll', 'sweep'] as const).every((pass) => now() - lastAt[pass] <= 2 * schedule[pass] + MINUTE_MS),
+  };
+}
 
 export interface WebhookServer {
   url: string;

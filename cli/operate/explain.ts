@@ -2,23 +2,30 @@ import { readAndDecide } from '../../functions/evaluate/decide.ts';
 import { describeChange, type AppliedChange } from '../../functions/lib/model/change.ts';
 import type { Finding } from '../../functions/lib/model/finding.ts';
 import { isLicenceId } from '../../functions/lib/model/licence.ts';
+import { cvesOf } from '../../functions/lib/model/risk.ts';
 import { closureOf, isTicket, membersOf, type Ticket } from '../../functions/lib/model/ticket.ts';
 import { verdicts, type Verdict } from '../../functions/lib/policy/conditions.ts';
 import { decide } from '../../functions/lib/policy/decide.ts';
 import type { Assessed } from '../../functions/lib/policy/decision.ts';
+import { feedsOf } from '../../functions/lib/policy/risk.ts';
+import type { Policy } from '../../functions/lib/policy/schema.ts';
 import { describeFailure, mapBySource } from '../../functions/lib/runtime/each-source.ts';
 import { jobFor, type Job } from '../../functions/lib/runtime/job.ts';
+import { FEED_NAMES } from '../../functions/lib/sources/feeds.ts';
 import { mapConcurrently } from '../../functions/lib/util/concurrent.ts';
 import { ServiceError } from '../../functions/lib/util/errors.ts';
 import { unique } from '../../functions/lib/util/lists.ts';
-import { readFeeds } from '../feeds.ts';
-import { readLicencesAnew } from '../own-copies.ts';
 import { assigneeWords, openPreview, type PreviewConnection } from '../plan/assignee.ts';
 import { inWords } from '../plan/step.ts';
-import { CONCURRENT_PROJECTS, readOnlyInvocation, selectedScope, type LookOptions } from '../read-only.ts';
-import { idsInLedger, searchSource } from './find.ts';
-import type { Query } from './query.ts';
-import { riskInWords } from './risk.ts';
+import {
+  CONCURRENT_PROJECTS,
+  readFeeds,
+  readLicencesAnew,
+  readOnlyInvocation,
+  selectedScope,
+  type LookOptions,
+} from '../read-only.ts';
+import { idsInLedger, searchSource, type Query } from './query.ts';
 
 export interface Match {
   project: string;
@@ -47,7 +54,23 @@ export interface Explained {
 }
 
 /** A shorter start of an id may well be shared with a finding that the ledger does not know. */
-const TELLING_ID_LENGTH = 6;
+const DISTINCT_ID_LENGTH = 6;
+
+/** What the feeds that the policy uses say of each of a finding's CVEs. */
+function riskInWords(policy: Policy, finding: Finding): string[] {
+  if (feedsOf(policy).length === 0) return [];
+  const cves = cvesOf(finding);
+  if (cves.length === 0) return ['It has no CVE, so the feeds say nothing of it'];
+  const { exploited, scores, unanswered = [] } = finding.risk ?? {};
+  return cves.map((cve, index) => {
+    const facts = [
+      exploited && `${exploited.includes(cve) ? '' : 'not '}known to be exploited`,
+      scores && (scores[index] === null ? 'no EPSS score' : `EPSS score ${scores[index]}`),
+      ...unanswered.map((feed) => `there is no copy of ${FEED_NAMES[feed]}, and what depends on one waits`),
+    ];
+    return `${cve}: ${facts.filter(Boolean).join('; ')}`;
+  });
+}
 
 function rulesOf({ policy, now }: Job, { input, decision }: Assessed): Explanation['rules'] {
   const read = new Map<string, Verdict[]>();
@@ -57,10 +80,10 @@ function rulesOf({ policy, now }: Job, { input, decision }: Assessed): Explanati
     const matched = decision.matched.includes(name)
       ? `matches${skipped ? `, but ${skipped.action === 'set owner' ? 'sets no owner' : 'is skipped'}: ${skipped.why}` : ''}`
       : 'does not match';
-    const unread = read.size === 0 ? 'is not read: the finding is dismissed or excluded' : 'is not reached';
+    const notRead = read.size === 0 ? 'is not read: the finding is dismissed or excluded' : 'is not reached';
     return {
       name,
-      outcome: enabled ? (read.has(name) ? matched : unread) : 'is turned off',
+      outcome: enabled ? (read.has(name) ? matched : notRead) : 'is turned off',
       conditions: read.get(name) ?? [],
     };
   });
@@ -110,7 +133,7 @@ function matchOf({ name }: Job, finding: Finding): Match {
   return { project: name, id, finding: where ? `${what} in ${where}` : what };
 }
 
-/** A whole evaluation, since only that knows whether a finding is new. It is made only if the project holds one of them. */
+/** If the project has any of the findings, evaluates the whole project, since nothing less tells whether a finding is new. */
 async function explainIn(job: Job, ids: string[], connection: PreviewConnection | undefined): Promise<Explanation[]> {
   if (ids.length === 0) return [];
   const { projectLedger, source, project } = job;
@@ -157,21 +180,21 @@ export async function explainFindings(options: LookOptions, query: Query): Promi
       async (project) => [project, await idsInLedger(jobFor(invocation, project), query)] as const,
     ),
   );
-  const isSettled =
+  const isInLedger =
     query.ticketKey !== undefined ||
-    (query.text.length >= TELLING_ID_LENGTH && [...known.values()].some((ids) => ids.length > 0));
+    (query.text.length >= DISTINCT_ID_LENGTH && [...known.values()].some((ids) => ids.length > 0));
   const { results, failures } = await mapBySource(
     scope.results,
     CONCURRENT_PROJECTS,
     async (project): Promise<Partial<Explained>> => {
       const job = jobFor(invocation, project);
       const ids = known.get(project) ?? [];
-      if (isSettled && ids.length === 0) return {};
+      if (isInLedger && ids.length === 0) return {};
       try {
         await job.source.recordScans?.(job, 'full');
         if (query.id && isLicenceId(query.id)) await readLicencesAnew(job);
         if (query.isWholeId && query.id) return { explanations: await explainIn(job, [query.id], connection) };
-        const found = isSettled ? { ids, nearby: [] } : await searchSource(job, query);
+        const found = isInLedger ? { ids, nearby: [] } : await searchSource(job, query);
         return {
           explanations: await explainIn(job, unique([...ids, ...found.ids]), connection),
           nearby: found.nearby.map((finding) => matchOf(job, finding)),

@@ -1,7 +1,12 @@
-/** What a user gives to `explain`. A word can have several readings: `Dockerfile` could start an id. */
-import { type Finding, FINDING_ID } from '../../functions/lib/model/finding.ts';
+/** Reads what a user gives to `explain`, and finds the findings: in the ledger if possible, and otherwise at the source. */
+import { waitingById } from '../../functions/lib/ledger/work.ts';
+import { FINDING_ID, type Finding } from '../../functions/lib/model/finding.ts';
+import { isTicket, membersOf } from '../../functions/lib/model/ticket.ts';
+import type { Job } from '../../functions/lib/runtime/job.ts';
+import { unique } from '../../functions/lib/util/lists.ts';
 import { UsageError, withoutKeyEnd } from '../commands/options.ts';
 
+/** A word can have several readings: `Dockerfile` could be a file, or start an id. */
 export interface Query {
   text: string;
   ticketKey?: string;
@@ -60,4 +65,44 @@ export function isInFile({ file }: Query, { path }: Finding): boolean {
   const own = normalPath(path);
   const isAbsolute = /^([a-z]:)?\//.test(file);
   return `/${own}`.endsWith(`/${file}`) || (isAbsolute && `/${file}`.endsWith(`/${own}`));
+}
+
+/** The findings on the ticket, or those whose id starts as given and that have a ticket, a history or waiting work. */
+export async function idsInLedger({ projectLedger }: Job, query: Query): Promise<string[]> {
+  if (query.id === undefined || query.isWholeId) return [];
+  const tickets = (await projectLedger.tickets.list()).map(({ value }) => value).filter(isTicket);
+  if (query.ticketKey)
+    return tickets
+      .filter(({ key }) => key.toUpperCase() === query.ticketKey)
+      .flatMap(({ findingBatches }) => findingBatches.flatMap(({ ids }) => ids));
+  const [histories, work] = await Promise.all([projectLedger.history.list(), projectLedger.work.list()]);
+  return unique([
+    ...tickets.flatMap(membersOf),
+    ...histories.map(({ key }) => key),
+    ...waitingById(work.map(({ value }) => value)).keys(),
+  ]).filter((id) => hasId(query, id));
+}
+
+/** Coverity's lists have no line numbers. A line is read the same way as for a ticket, so it is the line that the ticket names. */
+async function withLines(job: Job, findings: Finding[]): Promise<Finding[]> {
+  const lacking = findings.filter(({ line }) => line === undefined);
+  if (lacking.length === 0 || !job.source.readExtras) return findings;
+  const withLine = await job.source.readExtras(
+    job,
+    lacking.map((finding) => [{ finding, include: [] }]),
+  );
+  return findings.map((finding) => withLine(finding));
+}
+
+/** `nearby` are the findings on other lines of the file. */
+export async function searchSource(job: Job, query: Query): Promise<{ ids: string[]; nearby: Finding[] }> {
+  const { findings, unreadable } = await job.source.read(job.project, { all: true });
+  const listed = [...findings.values()].flat().filter((finding) => isInFile(query, finding));
+  const inFile = query.line === undefined ? listed : await withLines(job, listed);
+  const isOnLine = ({ line }: Finding): boolean => query.line === undefined || line === query.line;
+  const all = [...findings.keys(), ...unreadable.flatMap(({ id }) => id ?? [])];
+  return {
+    ids: unique([...all.filter((id) => hasId(query, id)), ...inFile.filter(isOnLine).map(({ id }) => id)]),
+    nearby: inFile.filter((finding) => !isOnLine(finding)),
+  };
 }

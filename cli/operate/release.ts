@@ -59,7 +59,7 @@ async function readHolds(ledger: Ledger, project: KnownProject, now: number): Pr
     ...suspects.map(({ scanId }) => `the tickets whose findings scan ${scanId} lacks will be closed`),
     ...concerns.map(({ onRelease }) => onRelease),
   ];
-  // Never earlier than what it releases, whatever this machine's clock says.
+  // A release is never dated before the holds that it ends, whatever this machine's clock says.
   const at = [...dismissals, ...suspects, ...concerns].reduce(
     (latest, { since }) => Math.max(latest, since),
     Math.max(now, (progress?.value.lastFullAt ?? 0) + 1),
@@ -72,7 +72,7 @@ async function readHolds(ledger: Ledger, project: KnownProject, now: number): Pr
 }
 
 /**
- * Lets go of what is held in a project now, and says what that is. Later holds are not affected. A name that has holds in
+ * Releases what is held in a project now, and lists it. Later holds are not affected. A name that has holds in
  * Coverity or Squore and in another source is refused: the user may have checked only one.
  */
 export async function releaseProject(

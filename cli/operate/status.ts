@@ -1,8 +1,10 @@
+import { describeGroup } from '../../functions/directory/sync.ts';
 import type { Ledger } from '../../functions/lib/ledger/ledger.ts';
-import { isStillFailing, type FailedPass } from '../../functions/lib/ledger/passes.ts';
+import { isStillFailing, type FailedPass, type LastPass } from '../../functions/lib/ledger/passes.ts';
 import { needMarks, shownName } from '../../functions/lib/model/project.ts';
 import { sourceIdOf, sourceKindOf } from '../../functions/lib/model/source-kind.ts';
 import { closureOf, isLive } from '../../functions/lib/model/ticket.ts';
+import { feedProblem } from '../../functions/lib/sources/feeds.ts';
 import { mapConcurrently } from '../../functions/lib/util/concurrent.ts';
 import { unique } from '../../functions/lib/util/lists.ts';
 import { oneLine, plural } from '../../functions/lib/util/text.ts';
@@ -11,8 +13,6 @@ import { about, readWaiting, type Outcome } from '../outcome.ts';
 import { noticeLines, waitingLines } from '../output/summary.ts';
 import type { Depth } from '../stack.ts';
 import { ticketConcerns } from './concerns.ts';
-import { groupNotices } from './groups.ts';
-import { readFeedProblems } from './risk.ts';
 
 export interface Status {
   lastPasses: Record<string, string>;
@@ -28,14 +28,43 @@ export interface Status {
   problems: string[];
 }
 
-/** A problem that still stands is noted again by the daily full read at the latest. */
-const TROUBLE_LASTS_MS = DAY_MS + 2 * HOUR_MS;
+/** Older errors are not shown. The daily full read records an error again if it lasts. */
+const ERRORS_LAST_MS = DAY_MS + 2 * HOUR_MS;
 
 function describeFailedPass({ source, pass, at, message }: FailedPass): string {
   const where = source ? ` for ${sourceKindOf({ source }).title}` : '';
   // No schedule repeats a full pass.
   const advice = pass === 'full' ? ' This shows until a full pass works: "polaris-triage run" makes one.' : '';
   return `The ${pass} pass of ${new Date(at).toISOString().slice(0, 16)}Z failed${where}. ${message}${advice}`;
+}
+
+/** What is wrong with the feeds that the last pass used. */
+async function readFeedProblems({ feeds }: Ledger, lastPass: LastPass | undefined): Promise<string[]> {
+  if (!lastPass?.feeds) return [];
+  const states = new Map((await feeds.getMany(lastPass.feeds)).map(({ key, value }) => [key, value]));
+  return lastPass.feeds.flatMap(
+    (feed) => feedProblem(feed, states.get(feed) ?? { url: '', triedAt: 0 }, lastPass.at) ?? [],
+  );
+}
+
+/** A group whose last sync failed is a warning, and a problem once its members are stale. */
+async function groupNotices(
+  ledger: Ledger,
+  policyHashes: string[],
+  lastPassAt: number,
+): Promise<{ warnings: string[]; problems: string[] }> {
+  const notices = (await ledger.groups.list())
+    // An earlier policy's groups stay in the ledger if the current policy has no directory.
+    .filter(({ value }) => policyHashes.length === 0 || policyHashes.includes(value.policyHash))
+    .map(({ key, value }) => ({
+      text: describeGroup(key, value),
+      hasFailed: value.failure !== undefined,
+      isStale: Math.max(lastPassAt, value.triedAt) >= value.staleAt,
+    }));
+  return {
+    warnings: notices.filter(({ hasFailed, isStale }) => hasFailed && !isStale).map(({ text }) => text),
+    problems: notices.filter(({ isStale }) => isStale).map(({ text }) => text),
+  };
 }
 
 export async function readStatus(ledger: Ledger, queues: Depth[] | undefined): Promise<Status> {
@@ -65,10 +94,14 @@ export async function readStatus(ledger: Ledger, queues: Depth[] | undefined): P
   const dated = passes.filter(({ value }) => value.at > 0);
   const lastPass = passes.map(({ value }) => value).toSorted((a, b) => b.at - a.at)[0];
   const lastPassAt = lastPass?.at ?? 0;
-  const groups = await groupNotices(ledger, lastPassAt);
+  const groups = await groupNotices(
+    ledger,
+    polls.map(({ value }) => value.policyHash),
+    lastPassAt,
+  );
   const standing = lastErrors
     .map(({ value }) => value)
-    .filter(({ at, projectId }) => lastPassAt - at < TROUBLE_LASTS_MS && !departed.has(projectId));
+    .filter(({ at, projectId }) => lastPassAt - at < ERRORS_LAST_MS && !departed.has(projectId));
   const deadLetters = (queues ?? []).filter((depth) => depth.deadLetters > 0);
   return {
     lastPasses: Object.fromEntries(dated.map(({ key, value }) => [key, new Date(value.at).toISOString()])),

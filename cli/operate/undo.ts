@@ -14,14 +14,13 @@ import { askingConditions, isUnanswered } from '../../functions/lib/policy/quest
 import { historyAfter, undoOf, type Undo } from '../../functions/lib/policy/undo.ts';
 import { describeFailure, mapBySource } from '../../functions/lib/runtime/each-source.ts';
 import { jobFor, type Job } from '../../functions/lib/runtime/job.ts';
+import { wholeScope } from '../../functions/lib/runtime/scope.ts';
 import { mapConcurrently } from '../../functions/lib/util/concurrent.ts';
 import { SetupError } from '../../functions/lib/util/errors.ts';
 import { groupBy, mapNonEmpty, sum } from '../../functions/lib/util/lists.ts';
-import { wholeScope } from '../../functions/poll/scope.ts';
-import { readFeeds } from '../feeds.ts';
 import type { HostOptions } from '../local/host.ts';
 import { inWords, type Step } from '../plan/step.ts';
-import { CONCURRENT_PROJECTS, readOnlyInvocation } from '../read-only.ts';
+import { CONCURRENT_PROJECTS, readFeeds, readOnlyInvocation } from '../read-only.ts';
 
 export interface Undoing {
   changes: {
@@ -154,8 +153,8 @@ export async function previewUndo(options: HostOptions, rule: string): Promise<U
 /** Hands the changes to the triage function, which alone writes triage. It reads each finding once more first. */
 export async function queueUndo({ changes }: Undoing, ledger: Ledger, queues: Queues): Promise<void> {
   const byProject = groupBy(changes, ({ projectId }) => projectId);
-  for (const [id, projectLedger] of byProject) {
-    const tasks = projectLedger.map(({ task }) => task);
+  for (const [id, own] of byProject) {
+    const tasks = own.map(({ task }) => task);
     await replace(
       ledger.of(id).triageRequests,
       [],

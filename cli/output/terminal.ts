@@ -1,5 +1,7 @@
+import { createInterface } from 'node:readline/promises';
 import { styleText } from 'node:util';
 import { oneLine } from '../../functions/lib/util/text.ts';
+import { UsageError } from '../commands/options.ts';
 
 type Style = 'bold' | 'dim' | 'red' | 'yellow' | 'green';
 
@@ -35,4 +37,26 @@ export function printError(message: string): void {
 /** On standard error, so that it does not get into JSON or a file. */
 export function printNotice(message: string): void {
   process.stderr.write(`${styled('yellow', message, process.stderr)}\n`);
+}
+
+/** Asks on the terminal. In a script there is nobody to ask, and the answer is undefined. */
+export async function ask(question: string): Promise<string | undefined> {
+  if (!process.stdin.isTTY) return undefined;
+  const terminal = createInterface({ input: process.stdin, output: process.stderr });
+  try {
+    return (await terminal.question(`${question} `)).trim();
+  } catch (error) {
+    if (error instanceof Error && error.name === 'AbortError') throw new UsageError('Cancelled. Nothing was changed.');
+    throw error;
+  } finally {
+    terminal.close();
+  }
+}
+
+/** Ends the process at Ctrl-C as the shell expects, and says what that means for the work. */
+export function stopAtInterrupt(): void {
+  process.once('SIGINT', () => {
+    printNotice('Stopped. It is safe to run the command again: nothing is lost, and nothing is done twice.');
+    process.removeAllListeners('SIGINT').kill(process.pid, 'SIGINT');
+  });
 }

@@ -1,7 +1,7 @@
 /** Who would get a new ticket, for `plan` and `explain`. */
-import { directorySettings } from '../../functions/directory/settings.ts';
 import { syncDirectory } from '../../functions/directory/sync.ts';
 import type { Assessed } from '../../functions/lib/policy/decision.ts';
+import { directorySettings } from '../../functions/lib/policy/directory.ts';
 import { looksUpAssignees, needsLookUp } from '../../functions/lib/policy/people.ts';
 import type { TicketRequest } from '../../functions/lib/policy/ticket.ts';
 import type { Job } from '../../functions/lib/runtime/job.ts';

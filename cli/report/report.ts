@@ -3,8 +3,13 @@ import type { Job } from '../../functions/lib/runtime/job.ts';
 import { messageOf, SetupError } from '../../functions/lib/util/errors.ts';
 import { sum } from '../../functions/lib/util/lists.ts';
 import { plural } from '../../functions/lib/util/text.ts';
-import { readLicencesAnew } from '../own-copies.ts';
-import { forEachProject, readOnlyInvocation, type LookOptions, type ProjectResults } from '../read-only.ts';
+import {
+  forEachProject,
+  readLicencesAnew,
+  readOnlyInvocation,
+  type LookOptions,
+  type ProjectResults,
+} from '../read-only.ts';
 import { scorecardOf, type ListUrl, type Scorecard } from './figures.ts';
 import { readFigures } from './gather.ts';
 import { pageOf } from './page.ts';

@@ -1,15 +1,17 @@
 /** What a digest says, before it takes the form of a service. */
+import { fitsIn, type ChatLine, type ChatMessage } from '../lib/chat/message.ts';
 import { browseUrl } from '../lib/jira/api.ts';
 import type { Finding, Sightings } from '../lib/model/finding.ts';
 import { needMarks, projectName, shownName } from '../lib/model/project.ts';
+import { codeUrl } from '../lib/model/repository.ts';
 import { sourceKindOf } from '../lib/model/source-kind.ts';
 import { closureOf, type Ticket } from '../lib/model/ticket.ts';
 import { fixByStatus } from '../lib/policy/conditions.ts';
+import type { Channel } from '../lib/policy/digest.ts';
 import type { Policy } from '../lib/policy/schema.ts';
 import { sourcesOf } from '../lib/policy/scope.ts';
 import type { SourceFailure } from '../lib/runtime/each-source.ts';
 import { byUrgency, dueDateOf } from '../lib/tickets/text/group.ts';
-import { codeUrl } from '../lib/model/repository.ts';
 import { summaryOf } from '../lib/tickets/text/summary.ts';
 import { groupBy, sum, type NonEmpty } from '../lib/util/lists.ts';
 import { capitalize, formatCount, oneLine, plural, truncate } from '../lib/util/text.ts';
@@ -18,13 +20,10 @@ import { dayOf } from '../lib/util/time.ts';
 const TOPICS = ['overdue', 'due-soon', 'new'] as const;
 type Topic = (typeof TOPICS)[number];
 
-export const MAX_LINES = 10;
+const MAX_LINES = 10;
 
 /** A ticket, or a finding that has none. */
-export interface Line {
-  label: string;
-  url?: string;
-  text: string;
+interface Line extends ChatLine {
   findings: number;
   lead: Finding;
 }
@@ -38,18 +37,12 @@ export interface Span {
   until: number;
 }
 
-export interface Message {
-  title: string;
-  sections: { heading: string; lines: Line[]; more?: string }[];
-  caveat?: string;
-}
-
 export function isNewIn({ since, until }: Span, sightings: Sightings): boolean {
   const detectedAt = Math.min(...sightings.map(({ firstDetectedAt }) => firstDetectedAt ?? -Infinity));
   return detectedAt >= since && detectedAt < until;
 }
 
-/** Neither service reads this text as markup. Should one ever, a zero-width space keeps a mention or a macro from forming. */
+/** Neither service reads this text as markup. As a precaution, a zero-width space keeps a mention or a macro from forming. */
 function inert(text: string, maxLength: number): string {
   return truncate(oneLine(text), maxLength).replace(/[@<{]/g, '$&\u200B');
 }
@@ -115,23 +108,23 @@ export interface Content {
   span: Span;
   /** For each project that could not be read in full, why. */
   gaps: string[];
-  unreadSources?: SourceFailure[];
+  failedSources?: SourceFailure[];
 }
 
 export function isEmpty({ tally }: Content): boolean {
   return TOPICS.every((topic) => tally[topic].findings === 0);
 }
 
-function caveatOf({ gaps, unreadSources = [] }: Content): string | undefined {
-  const unread = [
-    ...unreadSources.map((one) => sourceKindOf(one).title),
+function caveatOf({ gaps, failedSources = [] }: Content): string | undefined {
+  const missing = [
+    ...failedSources.map((one) => sourceKindOf(one).title),
     ...(gaps.length > 0 ? [plural(gaps.length, 'project')] : []),
   ];
-  if (unread.length === 0) return undefined;
-  return `${capitalize(unread.join(' and '))} could not be read${gaps.length > 0 ? ' in full' : ''}, so this may be incomplete.`;
+  if (missing.length === 0) return undefined;
+  return `${capitalize(missing.join(' and '))} could not be read${gaps.length > 0 ? ' in full' : ''}, so this may be incomplete.`;
 }
 
-export function messageOf(content: Content, timeZone: string, maxLines: number): Message {
+function messageOf(content: Content, timeZone: string, maxLines: number): ChatMessage {
   const { tally, span } = content;
   const headings = {
     overdue: 'Overdue',
@@ -153,4 +146,12 @@ export function messageOf(content: Content, timeZone: string, maxLines: number):
     }),
     caveat: caveatOf(content),
   };
+}
+
+/** The digest with as many lines as the service has room for. The counts always cover all findings. */
+export function fittingMessage(service: Channel['service'], content: Content, timeZone: string): ChatMessage {
+  for (let lines = MAX_LINES; ; lines--) {
+    const message = messageOf(content, timeZone, lines);
+    if (lines === 0 || fitsIn(service, message)) return message;
+  }
 }

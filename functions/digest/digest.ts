@@ -1,22 +1,50 @@
+import { TZDate } from '@date-fns/tz';
+import { payloadOf, type ChatMessage } from '../lib/chat/message.ts';
+import { addressOf, post, wasNotPosted } from '../lib/chat/webhook.ts';
 import type { DigestOutcome } from '../lib/model/events.ts';
 import type { Stored } from '../lib/model/store.ts';
+import { allChannels, channelKey, DAYS, type Channel, type DigestPolicy } from '../lib/policy/digest.ts';
 import type { Invocation } from '../lib/runtime/job.ts';
 import type { Runtime } from '../lib/runtime/runtime.ts';
-import { allChannels, type Channel, channelKey } from '../lib/policy/digest.ts';
 import { CredentialsError, messageOf, ServiceError } from '../lib/util/errors.ts';
-import { DAY_MS } from '../lib/util/time.ts';
-import { isEmpty, type Message } from './content.ts';
-import { type Audience, gather, type Gathered } from './gather.ts';
-import { fittingMessage, payloadOf } from './payloads.ts';
-import { periodOf } from './period.ts';
-import { addressOf, post, wasNotPosted } from './post.ts';
+import { DAY_MS, dayOf, HOUR_MS, MINUTE_MS, SECOND_MS } from '../lib/util/time.ts';
+import { fittingMessage, isEmpty } from './content.ts';
+import { gather, type Audience, type Gathered } from './gather.ts';
+
+interface Period {
+  /** The day of the latest scheduled time. It names the period, so that a change of the hour does not open another. */
+  day: string;
+  /** The scheduled time before that one. */
+  previousAt: number;
+}
+
+export function periodOf({ every, at }: DigestPolicy, timeZone: string, now: number): Period {
+  const today = new TZDate(now, timeZone);
+  const isDigestDay = (weekday: number): boolean =>
+    every.some((day) => day === 'day' || day === DAYS[weekday] || (day === 'weekday' && weekday >= 1 && weekday <= 5));
+  // Any schedule comes round twice in fifteen days.
+  const [latest = now, previousAt = now] = Array.from(
+    { length: 15 },
+    (_, daysAgo) =>
+      new TZDate(today.getFullYear(), today.getMonth(), today.getDate() - daysAgo, at.hour, at.minute, timeZone),
+  )
+    .filter((time) => isDigestDay(time.getDay()) && time.getTime() <= now)
+    .map((time) => time.getTime());
+  return { day: dayOf(latest, timeZone), previousAt };
+}
+
+/** The time until the clock next shows the schedule's minute. A second more allows for a timer that fires early. */
+export function untilNextLook({ at }: DigestPolicy, timeZone: string, now: number): number {
+  const intoHour = new TZDate(now, timeZone).getMinutes() * MINUTE_MS + (now % MINUTE_MS);
+  return HOUR_MS - ((intoHour - at.minute * MINUTE_MS + HOUR_MS) % HOUR_MS) + SECOND_MS;
+}
 
 export interface Delivery extends Channel {
   outcome: DigestOutcome | 'done-before' | 'failed';
   /** The request's body. */
   payload?: object;
   /** In a preview: what the payload says. */
-  message?: Message;
+  message?: ChatMessage;
   error?: Error;
 }
 
@@ -54,12 +82,8 @@ export async function previewDigests(invocation: Invocation): Promise<Delivery[]
   return plans.map((plan) => {
     const content = contentFor(plan);
     if (isEmpty(content)) return { ...plan.channel, outcome: 'empty' };
-    return {
-      ...plan.channel,
-      outcome: 'dry-run',
-      payload: payloadOf(plan.channel.service, content, invocation.runtime.policy.timeZone),
-      message: fittingMessage(plan.channel.service, content, invocation.runtime.policy.timeZone),
-    };
+    const message = fittingMessage(plan.channel.service, content, invocation.runtime.policy.timeZone);
+    return { ...plan.channel, outcome: 'dry-run', payload: payloadOf(plan.channel.service, message), message };
   });
 }
 
@@ -67,17 +91,18 @@ export async function previewDigests(invocation: Invocation): Promise<Delivery[]
 async function deliver(runtime: Runtime, plan: Plan & { url?: URL }, content: Gathered): Promise<Delivery> {
   const { channel, key, day, last, span, url } = plan;
   const { digests } = runtime.ledger;
-  const { isSettled, gaps, unreadSources = [] } = content;
-  const [gap] = [...unreadSources.map(({ error }) => messageOf(error)), ...gaps];
+  const { isFinal, gaps, failedSources = [] } = content;
+  const [gap] = [...failedSources.map(({ error }) => messageOf(error)), ...gaps];
   // Silence would pass for good news, so this is a failure. The period stays open while the cause may pass.
-  const unread =
+  const readError =
     isEmpty(content) && gap
       ? new ServiceError(`Nothing was sent to ${channel.secret}, as its projects could not be read. ${gap}`)
       : undefined;
-  if (unread && !isSettled) return { ...channel, outcome: 'failed', error: unread };
+  if (readError && !isFinal) return { ...channel, outcome: 'failed', error: readError };
   if (!(await digests.swap(key, { day, since: span.since }, last?.rev))) return { ...channel, outcome: 'done-before' };
 
-  const payload = isEmpty(content) ? undefined : payloadOf(channel.service, content, runtime.policy.timeZone);
+  const message = isEmpty(content) ? undefined : fittingMessage(channel.service, content, runtime.policy.timeZone);
+  const payload = message && payloadOf(channel.service, message);
   try {
     if (payload && url) await post(runtime, channel, url, payload);
   } catch (error) {
@@ -89,8 +114,8 @@ async function deliver(runtime: Runtime, plan: Plan & { url?: URL }, content: Ga
       : "The digest may have arrived, so it is not sent again; the next period's covers its new findings too.";
     return { ...channel, outcome: 'failed', error: new ServiceError(`${error.message} ${next}`) };
   }
-  if (unread) return { ...channel, outcome: 'failed', error: unread };
-  if (isSettled) await digests.put(key, { day, since: span.until });
+  if (readError) return { ...channel, outcome: 'failed', error: readError };
+  if (isFinal) await digests.put(key, { day, since: span.until });
   const outcome = payload ? (url ? 'sent' : 'dry-run') : 'empty';
   runtime.emit({ type: 'digest', channel: channel.secret, outcome, payload: url ? undefined : payload });
   return { ...channel, outcome, payload };

@@ -1,9 +1,9 @@
 /** Reads who is in a group, through any groups within it. */
+import type { DirectorySettings } from '../lib/policy/directory.ts';
 import { ServiceError } from '../lib/util/errors.ts';
 import { unique } from '../lib/util/lists.ts';
 import { plural } from '../lib/util/text.ts';
 import type { Directory, DirectoryEntry } from './ldap.ts';
-import type { DirectorySettings } from './settings.ts';
 import { narrowed, type User, type Users } from './users.ts';
 
 /** A group's active members, or why the directory's answer is of no use. */

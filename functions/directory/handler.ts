@@ -1,15 +1,15 @@
 import { awsRuntime } from '../lib/runtime/aws/runtime.ts';
+import { errorOf } from '../lib/runtime/each-source.ts';
 import type { Runtime } from '../lib/runtime/runtime.ts';
-import { type Handler, wrap } from '../lib/runtime/wrap.ts';
-import { CredentialsError, ServiceError } from '../lib/util/errors.ts';
+import { wrap, type Handler } from '../lib/runtime/wrap.ts';
+import { isNonEmpty } from '../lib/util/lists.ts';
 import { syncDirectory } from './sync.ts';
 
 /** A failed sync fails the invocation, which raises an alarm. */
 export function directoryHandler(getRuntime: () => Runtime): Handler<void> {
   return wrap(getRuntime, async (_, invocation) => {
-    const errors = await syncDirectory(invocation);
-    const Failure = errors.some((error) => error instanceof CredentialsError) ? CredentialsError : ServiceError;
-    if (errors.length > 0) throw new Failure(errors.map(({ message }) => message).join(' '));
+    const failures = (await syncDirectory(invocation)).map((error) => ({ error }));
+    if (isNonEmpty(failures)) throw errorOf(failures);
   });
 }
 

@@ -1,10 +1,10 @@
 /** The connection to the directory. Only this folder may import the LDAP client. */
 import { isIP } from 'node:net';
-import { Client, type Entry, InvalidCredentialsError, NoSuchObjectError, ResultCodeError } from 'ldapts';
+import { Client, InvalidCredentialsError, NoSuchObjectError, ResultCodeError, type Entry } from 'ldapts';
+import type { DirectorySettings } from '../lib/policy/directory.ts';
 import { CredentialsError, messageOf, ServiceError } from '../lib/util/errors.ts';
 import type { Secrets } from '../lib/util/secrets.ts';
 import { oneLine, truncate } from '../lib/util/text.ts';
-import type { DirectorySettings } from './settings.ts';
 
 export interface DirectoryEntry {
   dn: string;

@@ -1,12 +1,12 @@
 /** Keeps the ledger's copy of the groups that the policy names. */
 import type { Group } from '../lib/ledger/people.ts';
+import { directorySettings, type DirectorySettings } from '../lib/policy/directory.ts';
 import type { Invocation } from '../lib/runtime/job.ts';
 import { CredentialsError, ServiceError } from '../lib/util/errors.ts';
 import { unique } from '../lib/util/lists.ts';
 import { MINUTE_MS } from '../lib/util/time.ts';
-import { type Reading, readGroup } from './groups.ts';
+import { readGroup, type Reading } from './groups.ts';
 import { withDirectory } from './ldap.ts';
-import { type DirectorySettings, directorySettings } from './settings.ts';
 import { readUsers } from './users.ts';
 
 type Failure = CredentialsError | ServiceError;

@@ -1,8 +1,8 @@
 /** The users of the directory, by the two ways in which a group names its members. */
 import { Filter } from 'ldapts';
+import type { DirectorySettings } from '../lib/policy/directory.ts';
 import { ServiceError } from '../lib/util/errors.ts';
 import type { Directory, DirectoryEntry } from './ldap.ts';
-import type { DirectorySettings } from './settings.ts';
 
 export interface User {
   /** The value of `userAttribute`. */

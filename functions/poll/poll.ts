@@ -1,18 +1,46 @@
 import { projectMessage, WHOLE_PORTFOLIO_ID, type EvaluateMessage, type Pass } from '../lib/model/messages.ts';
 import type { Project } from '../lib/model/project.ts';
-import { SCAN_WINDOW, type ScanNotice } from '../lib/model/scan.ts';
-import { sourceIdOf, type SourceId } from '../lib/model/source-kind.ts';
+import { SCAN_WINDOW, UNKNOWN_BRANCH, type ScanNotice } from '../lib/model/scan.ts';
 import type { Source } from '../lib/model/source.ts';
+import { sourceIdOf, type SourceId } from '../lib/model/source-kind.ts';
 import { feedsOf } from '../lib/policy/risk.ts';
 import { hasSource } from '../lib/policy/scope.ts';
 import { settleEach, type FromSources, type SourceFailure } from '../lib/runtime/each-source.ts';
+import { checkFeeds, refreshIfDue, reportFeeds } from '../lib/runtime/feeds.ts';
 import type { Invocation } from '../lib/runtime/job.ts';
 import type { Runtime } from '../lib/runtime/runtime.ts';
-import { mayConcernOneItem, messageOf } from '../lib/util/errors.ts';
+import { readScope } from '../lib/runtime/scope.ts';
+import { mayConcernOneItem, messageOf, SetupError } from '../lib/util/errors.ts';
 import { sum, unique } from '../lib/util/lists.ts';
 import { truncate } from '../lib/util/text.ts';
 import { DAY_MS } from '../lib/util/time.ts';
-import { isOfWatchedBranch, readScope, scannedProjects, unsettledProjects } from './scope.ts';
+
+export function isOfWatchedBranch(project: Project, { projectId, branchId }: ScanNotice): boolean {
+  const mayBeAny = branchId === UNKNOWN_BRANCH || project.branches.length === 0;
+  return projectId === project.id && (mayBeAny || project.branches.some(({ id }) => id === branchId));
+}
+
+/** The projects in scope that have had one of these scans. */
+async function scannedProjects({ emit }: Runtime, source: Source, scans: ScanNotice[]): Promise<Project[]> {
+  if (scans.length === 0) return [];
+  const { projects, warnings } = await source.lookUpProjects(unique(scans.map(({ projectId }) => projectId)));
+  for (const message of warnings) emit({ type: 'warning', message });
+  return projects;
+}
+
+/** The wanted projects in the ledger, except those whose departure has been fully handled. */
+async function knownProjects({ ledger, emit }: Runtime, isWanted: (project: Project) => boolean): Promise<Project[]> {
+  try {
+    return (await ledger.projects.list())
+      .map(({ value }) => value)
+      .filter((project) => isWanted(project) && !project.departure?.isSettled);
+  } catch (error) {
+    // One project's damaged item must not keep the others from being queued.
+    if (!(error instanceof SetupError)) throw error;
+    emit({ type: 'warning', message: `Deleted projects cannot be noticed. ${error.message}` });
+    return [];
+  }
+}
 
 const MAX_KEPT_WARNINGS = 20;
 
@@ -22,9 +50,9 @@ function stateKey({ id }: Source): string {
 }
 
 /** Lets a sweep skip the list of a project's scans, and still make up for a poll's message that was lost. */
-function noteScansSeen({ ledger }: Runtime, scans: ScanNotice[], projects: Project[], at: number): Promise<unknown> {
+function recordScansSeen({ ledger }: Runtime, scans: ScanNotice[], projects: Project[], at: number): Promise<unknown> {
   const byId = new Map(projects.map((project) => [project.id, project]));
-  // A project that is not among those listed may be missing by a fault.
+  // The list may lack a project by mistake, so the scans of an unknown project count.
   const mayMatter = (scan: ScanNotice): boolean => {
     const project = byId.get(scan.projectId);
     return !project || isOfWatchedBranch(project, scan);
@@ -63,21 +91,21 @@ async function pollSource(polling: Polling, source: Source): Promise<Polled> {
     return { scans: [], complete: false };
   });
   const listedAt = now();
-  const unseen = scans.filter(({ id }) => !seen.has(id));
+  const newScans = scans.filter(({ id }) => !seen.has(id));
   const policyChanged = state?.policyHash !== policyHash;
   // Once a day the portfolio is listed without a filter, which could hide projects.
   const listsAll = pass === 'full' || policyChanged || listedAt - (state.wholeList?.at ?? 0) >= DAY_MS;
   const scope =
     pass === 'poll' && complete && !policyChanged ? undefined : await readScope(invocation, source, listsAll);
-  const branchScans = unseen.filter(({ isBranchScan }) => isBranchScan);
+  const branchScans = newScans.filter(({ isBranchScan }) => isBranchScan);
   const listed = scope?.projects ?? (await scannedProjects(runtime, source, branchScans));
   const projects = listed.filter((project) => scope ?? branchScans.some((scan) => isOfWatchedBranch(project, scan)));
   const ids = new Set(projects.map(({ id }) => id));
   const isMissing = (project: Project): boolean => sourceIdOf(project) === source.id && !ids.has(project.id);
-  const missing = scope && state ? await unsettledProjects(runtime, isMissing) : [];
+  const missing = scope && state ? await knownProjects(runtime, isMissing) : [];
 
   const gapAt = complete ? state?.gapAt : listedAt;
-  await noteScansSeen(runtime, branchScans, listed, listedAt);
+  await recordScansSeen(runtime, branchScans, listed, listedAt);
   const seenAt = scope && new Map((await ledger.scansSeen.list()).map(({ key, value }) => [key, value.at]));
   const scanSeenAt = ({ id }: Project): number => (seenAt ? Math.max(seenAt.get(id) ?? 0, gapAt ?? 0) : listedAt);
   // A label or risk factor that has changed can change the decision on any finding.
@@ -97,7 +125,7 @@ async function pollSource(polling: Polling, source: Source): Promise<Polled> {
 
   const wholeList =
     scope && listsAll ? { at: listedAt, warnings: scope.warnings.slice(0, MAX_KEPT_WARNINGS) } : undefined;
-  if (wholeList || unseen.length > 0) {
+  if (wholeList || newScans.length > 0) {
     await ledger.poll.put(stateKey(source), {
       policyHash,
       seen: unique([...scans.map(({ id }) => id), ...seen]).slice(0, SCAN_WINDOW),
@@ -108,13 +136,13 @@ async function pollSource(polling: Polling, source: Source): Promise<Polled> {
   return { projects: projects.length, lacksScans };
 }
 
-/** Queues the projects whose source the policy has lost, so that their open tickets are named. */
+/** Queues the projects whose source the policy has lost, so that `status` names their open tickets. */
 async function queueWithoutSource(polling: Polling): Promise<void> {
   const { runtime, sources } = polling.invocation;
   const states = await runtime.ledger.poll.list();
   const lost = states.filter(({ key }) => !sources.all.some((source) => stateKey(source) === key));
   if (lost.length === 0) return;
-  const projects = await unsettledProjects(runtime, (project) => !hasSource(runtime.policy, sourceIdOf(project)));
+  const projects = await knownProjects(runtime, (project) => !hasSource(runtime.policy, sourceIdOf(project)));
   await runtime.queues.send(
     'projects',
     projects.map((project) => ({ ...messageFor(polling, project), missing: { othersAreListed: false } })),
@@ -137,11 +165,11 @@ async function recordFailures(
       ]),
     );
   } catch (error) {
-    emit({ type: 'warning', message: `The pass's failure could not be noted: ${messageOf(error)}` });
+    emit({ type: 'warning', message: `The pass's failure could not be recorded: ${messageOf(error)}` });
   }
 }
 
-/** The part of a pass that is no single source's. */
+/** The part of a pass that follows once every source has been polled. */
 async function finishPass(polling: Polling, { results, failures }: FromSources<Polled>): Promise<void> {
   const { pass, sentAt } = polling;
   const { ledger, queues, policy, emit } = polling.invocation.runtime;
@@ -159,7 +187,7 @@ async function finishPass(polling: Polling, { results, failures }: FromSources<P
  * Queues the projects to look at: those with a newly completed scan, or all in scope and any that have left it. A source
  * that is down holds up no other. Returns the sources that failed.
  */
-export async function poll(invocation: Invocation, pass: Pass): Promise<SourceFailure[]> {
+async function queueProjects(invocation: Invocation, pass: Pass): Promise<SourceFailure[]> {
   const polling = { invocation, pass, sentAt: invocation.runtime.now() };
   const polled = await settleEach(invocation.sources.all, (source) => pollSource(polling, source));
   try {
@@ -170,4 +198,25 @@ export async function poll(invocation: Invocation, pass: Pass): Promise<SourceFa
   }
   if (polled.failures.length > 0) await recordFailures(polling, polled.failures);
   return polled.failures;
+}
+
+/**
+ * Makes a pass, and returns the sources that failed. Feeds are downloaded after the projects are queued, so that no project
+ * waits, except for a feed's very first download. If a feed has changed since the last full pass, a full pass follows.
+ */
+export async function poll(invocation: Invocation, pass: Pass): Promise<SourceFailure[]> {
+  const { runtime, sources } = invocation;
+  const before = await checkFeeds(runtime, 'untried');
+  if (before.length === 0) return queueProjects(invocation, pass);
+  const [started] = await Promise.allSettled([queueProjects(invocation, pass)]);
+  const checks = await Promise.all(before.map((earlier) => refreshIfDue(runtime, earlier)));
+  const isRoutinePoll = pass === 'poll' && !checks.some(({ wasTried }) => wasTried);
+  reportFeeds(runtime, checks);
+  if (started.status === 'rejected') throw started.reason;
+  const failures = started.value;
+  if (isRoutinePoll || failures.length === sources.all.length) return failures;
+  const lastFullAt = (await runtime.ledger.passes.get('full'))?.value.at ?? 0;
+  return checks.some(({ state }) => (state?.copy?.changedAt ?? 0) > lastFullAt)
+    ? [...failures, ...(await queueProjects(invocation, 'full'))]
+    : failures;
 }

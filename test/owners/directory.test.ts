@@ -4,9 +4,9 @@ import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vit
 import { readStatus } from '../../cli/operate/status.ts';
 import { readOnlyInvocation } from '../../cli/read-only.ts';
 import { readGroup } from '../../functions/directory/groups.ts';
-import { directorySettings } from '../../functions/directory/settings.ts';
 import { readGroups } from '../../functions/directory/sync.ts';
 import { readUsers } from '../../functions/directory/users.ts';
+import { directorySettings } from '../../functions/lib/policy/directory.ts';
 import { policySchema } from '../../functions/lib/policy/schema.ts';
 import {
   group,

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { DUE_STATUSES } from '../../functions/lib/model/finding.ts';
 import { readAgain } from '../../functions/lib/model/source.ts';
-import { isOfWatchedBranch } from '../../functions/poll/scope.ts';
+import { isOfWatchedBranch } from '../../functions/poll/poll.ts';
 import { DAY } from '../support/world.ts';
 
 const NONE = new Set();

@@ -10,7 +10,7 @@ import { Secret } from 'aws-cdk-lib/aws-secretsmanager';
 import { Topic, TopicPolicy } from 'aws-cdk-lib/aws-sns';
 import { AwsSolutionsChecks } from 'cdk-nag';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { instanceOutputs, parseStackName } from '../../cli/stack-outputs.ts';
+import { instanceOutputs, parseStackName } from '../../cli/stack.ts';
 import { prepareAlarmTopic } from '../../infra/alarm-topic.ts';
 import { checkLedger, secretIdOf } from '../../infra/existing.ts';
 import { PolarisTriage } from '../../infra/index.ts';

@@ -1,4 +1,4 @@
-/** Where a vendor's documents allow two readings, this keeps the one that a site has been seen to take. */
+/** Where a vendor's documents allow two readings, the ledger records which reading a site follows. */
 import * as z from 'zod';
 import type { Collection } from '../model/store.ts';
 import { MINUTE_MS } from '../util/time.ts';

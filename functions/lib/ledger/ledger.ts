@@ -111,7 +111,7 @@ const KINDS = {
   },
   /** By project: when a poll last saw a new scan of it. */
   scansSeen: shared(timeSchema, { at: NOW }),
-  /** By project and pass: when the last such pass started that other messages were waiting for. */
+  /** By project and kind of pass: when a pass last started, so that older queued messages for that pass can be skipped. */
   visits: shared(timeSchema, { at: NEVER }),
   /** By project: how far a read got that ran out of time. */
   slowReads: shared(z.object({ bookmarks: blobRefSchema.optional(), maxFindings: z.number().optional() })),

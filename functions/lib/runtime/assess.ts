@@ -1,21 +1,22 @@
+import { lookUp } from '../ledger/feeds.ts';
 import type { Waiting } from '../ledger/work.ts';
 import type { AppliedChange } from '../model/change.ts';
 import { answerKey, isAboutProject, type Finding, type Question, type Sightings } from '../model/finding.ts';
 import type { HandledScan } from '../model/progress.ts';
 import type { Project } from '../model/project.ts';
+import { cvesOf, type Risk } from '../model/risk.ts';
 import type { Answered, Asking } from '../model/source.ts';
 import type { Assessed, PolicyInput } from '../policy/decision.ts';
 import { endedDismissal } from '../policy/dismissal.ts';
 import { decideFirmly, decideWithoutFeeds, postponed } from '../policy/doubt.ts';
 import { askingConditions, questionsIn } from '../policy/questions.ts';
-import { epssThresholds } from '../policy/risk.ts';
+import { epssThresholds, feedsOf } from '../policy/risk.ts';
 import { needsTrail, withTrail } from '../policy/trail.ts';
 import { mapConcurrently } from '../util/concurrent.ts';
 import { mayConcernOneItem } from '../util/errors.ts';
 import { mapNonEmpty } from '../util/lists.ts';
 import { withCodeOwners } from './code-owners.ts';
 import type { Job } from './job.ts';
-import { withRisk } from './risk.ts';
 import type { Runtime } from './runtime.ts';
 
 export type Histories = ReadonlyMap<string, AppliedChange[]>;
@@ -143,4 +144,27 @@ export async function assess(job: Job, findings: Iterable<Sightings>, known: Kno
   // A trail can rule out a dismissal, and so lead to rules that were not reached before.
   if (asking.length > 0) await ask();
   return assessed;
+}
+
+/** Adds what the ledger's copies of the feeds say to each finding that names an advisory. It never asks a feed itself. */
+export async function withRisk({ policy, ledger }: Runtime, findings: Iterable<Sightings>): Promise<Sightings[]> {
+  const all = [...findings];
+  const feeds = feedsOf(policy);
+  const asked = new Set(all.flat().filter(({ risk, vulnerabilities }) => !risk && vulnerabilities.length > 0));
+  if (feeds.length === 0 || asked.size === 0) return all;
+  const wanted = [...asked].flatMap(cvesOf);
+  const copies = await Promise.all(feeds.map(async (feed) => [feed, await lookUp(ledger, feed, wanted)] as const));
+
+  function riskOf(cves: string[]): Risk {
+    const risk: Risk = {};
+    for (const [feed, entries] of cves.length > 0 ? copies : []) {
+      if (!entries) (risk.unanswered ??= []).push(feed);
+      else if (feed === 'kev') risk.exploited = cves.filter((cve) => entries.has(cve));
+      else risk.scores = cves.map((cve) => entries.get(cve) ?? null);
+    }
+    return risk;
+  }
+  return all.map((sightings) =>
+    mapNonEmpty(sightings, (one) => (asked.has(one) ? { ...one, risk: riskOf(cvesOf(one)) } : one)),
+  );
 }

@@ -1,21 +1,74 @@
-/** One try at one message. */
+/** One attempt at one queue message, and the record of the attempt's errors. */
 
+import { isDeepStrictEqual } from 'node:util';
 import * as z from 'zod';
 import { isInFuture } from '../ledger/future-times.ts';
 import type { Emit } from '../model/events.ts';
 import type { Messages, ProjectMessage, QueueName } from '../model/messages.ts';
 import { messageOf, RetryLater } from '../util/errors.ts';
+import { unique } from '../util/lists.ts';
+import { truncate } from '../util/text.ts';
+import { HOUR_MS } from '../util/time.ts';
 import { MAX_RECEIVES } from './aws/topology.ts';
 import { LONGEST_WAIT_MS, nextTry, type NextTry } from './backoff.ts';
 import type { Invocation } from './job.ts';
-import { openLastErrors } from './last-errors.ts';
+import type { Runtime } from './runtime.ts';
+
+const MAX_MESSAGES = 20;
+
+interface ErrorFlags {
+  hasDeadLetter: boolean;
+  isOfSweep: boolean;
+}
+
+interface LastErrors extends ErrorFlags {
+  messages: string[];
+  /** Deletes the item if there is no message and no dead letter. A failed write is only a warning. */
+  replace(messages: string[], flags: Partial<ErrorFlags>): Promise<void>;
+}
+
+/** The errors of a project's last work on a queue, which the ledger keeps for `status`. */
+async function openLastErrors(
+  { ledger, emit, now }: Runtime,
+  queue: QueueName,
+  projectId: string,
+): Promise<LastErrors> {
+  const key = `${projectId} ${queue}`;
+  const warn = (error: unknown): undefined => {
+    emit({ type: 'warning', message: `The project's status could not be noted: ${messageOf(error)}` });
+  };
+  const stored = (await ledger.lastErrors.get(key).catch(warn))?.value;
+
+  async function write(found: string[], { hasDeadLetter, isOfSweep }: Partial<ErrorFlags>): Promise<void> {
+    const messages = unique(found)
+      .slice(0, MAX_MESSAGES)
+      .map((message) => truncate(message, 1000));
+    if (messages.length === 0 && !hasDeadLetter) return ledger.lastErrors.delete(stored ? [key] : []);
+    const item = {
+      projectId,
+      at: now(),
+      messages,
+      ...(hasDeadLetter && { hasDeadLetter }),
+      ...(isOfSweep && { isOfSweep }),
+    };
+    const isCurrent = stored && isDeepStrictEqual({ ...item, at: stored.at }, stored) && item.at - stored.at <= HOUR_MS;
+    return isCurrent ? undefined : ledger.lastErrors.put(key, item);
+  }
+
+  return {
+    messages: stored?.messages ?? [],
+    hasDeadLetter: stored?.hasDeadLetter === true,
+    isOfSweep: stored?.isOfSweep === true,
+    replace: (...what) => write(...what).catch(warn),
+  };
+}
 
 export interface Worker<Q extends QueueName> {
   queue: Q;
   schema: z.ZodType<Messages[Q]>;
   /**
-   * A message is superseded if its work has been done for another since it was sent. Its work is partial if what went
-   * wrong before was not tried again, so the earlier errors still stand.
+   * Returns `superseded` if another message has done this work since this message was sent, and `partial` if the work
+   * that failed earlier was not retried, so that the earlier errors still stand.
    */
   work(message: Messages[Q], invocation: Invocation): Promise<'superseded' | 'partial' | void>;
 }
@@ -24,7 +77,7 @@ export interface Setback extends NextTry {
   error: unknown;
 }
 
-/** The times in a message are no more believed than those in the ledger. */
+/** As in the ledger, a time in the future is not believed. */
 function withBelievedTimes<M extends ProjectMessage & { scanSeenAt?: number }>(message: M, now: number): M {
   const { sentAt = 0, scanSeenAt = 0 } = message;
   return {
@@ -34,7 +87,7 @@ function withBelievedTimes<M extends ProjectMessage & { scanSeenAt?: number }>(m
   };
 }
 
-/** Does a message's work. If that is not finished, it says what is to become of the message. */
+/** Does a message's work. Returns what is to become of the message if the work is not finished. */
 export async function attempt<Q extends QueueName>(
   worker: Worker<Q>,
   received: Messages[Q],
@@ -45,7 +98,7 @@ export async function attempt<Q extends QueueName>(
   const message = withBelievedTimes(received, runtime.now());
   const isSweep = 'pass' in message && message.pass !== 'poll';
   const { projectId, sentAt = Infinity, renewed } = message;
-  // A FIFO queue cannot delay a single message, so a copy arrives at once and sits out its wait here.
+  // A FIFO queue cannot delay a single message, so a renewed message arrives at once and is handed back here.
   const waitMs = Math.min((renewed?.notBefore ?? 0) - runtime.now(), renewed?.waitMs ?? LONGEST_WAIT_MS);
   if (renewed && receives === 1 && waitMs > 0)
     return { how: 'hand-back', waitMs, isFailure: false, error: new RetryLater(renewed.why, waitMs) };

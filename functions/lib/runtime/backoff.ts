@@ -6,7 +6,7 @@ import { MINUTE_MS, SECOND_MS } from '../util/time.ts';
 
 const FIRST_WAIT_MS = 4 * SECOND_MS;
 export const LONGEST_WAIT_MS = 15 * MINUTE_MS;
-/** A message that only waits is replaced at this delivery, so that half of its deliveries are always left for failures. */
+/** A message that only waits is renewed (replaced by a copy) at this delivery, which leaves half the deliveries for failures. */
 const RENEW_AT_RECEIVE = MAX_RECEIVES / 2;
 /** Lambda stops a function that is reached about 16 times in one chain of messages. */
 const MAX_RENEWALS = 12;
@@ -14,20 +14,20 @@ const MAX_RENEWALS = 12;
 export interface Delivery {
   receives: number;
   renewals: number;
-  /** A sweep has started since it was sent. */
+  /** A sweep has started since the message was sent. */
   isOlderThanSweep: boolean;
   /** An earlier message of its project went to the dead-letter queue, and none has succeeded since. */
   followsDeadLetter: boolean;
 }
 
 export interface NextTry {
-  /** Hand it back to the queue, replace it with a copy, or drop it: each sweep takes up the work again. */
+  /** Dropping a message loses nothing, since each sweep takes up the work again. */
   how: 'hand-back' | 'renew' | 'drop';
   waitMs: number;
   isFailure: boolean;
 }
 
-/** How long the error asks to wait, if that is all that it says. */
+/** The wait that the error asks for. Undefined if the error is a real failure. */
 function askedWaitMs(error: unknown): number | undefined {
   if (error instanceof RetryLater) return error.waitMs;
   if (!(error instanceof ServiceError)) return undefined;
@@ -46,7 +46,7 @@ export function afterWait({ receives, renewals }: Pick<Delivery, 'receives' | 'r
   return renewals < MAX_RENEWALS ? 'renew' : 'drop';
 }
 
-/** Waiting as asked is no failure, until it has gone on through all renewals, which takes hours. */
+/** A wait that was asked for is no failure until the renewals are used up, which takes hours. */
 export function nextTry(error: unknown, delivery: Delivery): NextTry {
   const { receives, renewals, isOlderThanSweep, followsDeadLetter } = delivery;
   const askedMs = askedWaitMs(error);

@@ -21,7 +21,7 @@ export function describeFailure({ source, error }: SourceFailure): string {
 }
 
 /** One error that names each cause. A rejected token among the causes still raises its own alarm. */
-export function errorOf(failures: NonEmpty<SourceFailure>): unknown {
+export function errorOf(failures: NonEmpty<{ error: unknown }>): unknown {
   const messages = unique(failures.map(({ error }) => messageOf(error)));
   if (messages.length === 1) return failures[0].error;
   const hasDeadToken = failures.some(({ error }) => error instanceof CredentialsError);

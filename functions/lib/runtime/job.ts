@@ -14,7 +14,7 @@ export interface Job extends Runtime, SourceContext {
   projectLedger: ProjectLedger;
   source: Source;
   remainingMs: () => number;
-  /** Whether a problem has been reported. One that stands is reported at each sweep, which keeps its alarm on. */
+  /** Whether a problem has been reported. Each sweep reports a lasting problem again, which keeps the alarm on. */
   hasProblem: () => boolean;
 }
 
@@ -49,7 +49,7 @@ export function jobFor({ runtime, sources, remainingMs }: Invocation, project: P
   };
 }
 
-/** The job that a message asks a writing function for, unless the current policy allows it no writes there. */
+/** The job for a message to `triage` or `tickets`. Undefined if the current policy allows no writes to the project. */
 export async function writingJob(invocation: Invocation, projectId: string): Promise<Job | undefined> {
   const { policy, ledger } = invocation.runtime;
   if (policy.dryRun) return undefined;

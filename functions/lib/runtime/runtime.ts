@@ -20,7 +20,7 @@ export interface Runtime {
   secrets: Secrets;
   gates: Record<'polaris' | 'coverity' | 'squore' | 'jira', Gate>;
   emit: Emit;
-  /** For `doctor`, which describes the services' answers. */
+  /** For `doctor`, which describes the services' responses. */
   observe?: Observer;
   /** Called at the start of each invocation, with the host's id for it. */
   begin?(requestId: string | undefined): void;
@@ -31,7 +31,7 @@ export interface Runtime {
 export function createGates(policy: Policy, now: () => number = Date.now): Runtime['gates'] {
   const ofSource = (section?: { concurrency: number }): Gate => {
     const gate = createGate(section?.concurrency ?? 1);
-    // The sources share the workers. One that is alone has nobody to make way for.
+    // A source that hangs is paused to free the workers for the other sources, if there are any.
     return hasSeveralSources(policy) ? pausingWhenSilent(gate, now) : gate;
   };
   return {

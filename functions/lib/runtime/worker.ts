@@ -39,7 +39,7 @@ function unreadable(record: SQSRecord, { issues }: z.ZodError): Setback {
   const error = new Error(
     `Message ${record.messageId} is not one that this version reads (at ${at}). It will end in the dead-letter queue.`,
   );
-  // Waiting cannot mend it.
+  // No wait makes the message readable.
   return { how: 'hand-back', waitMs: 0, isFailure: true, error };
 }
 
@@ -83,7 +83,7 @@ async function defer<Q extends QueueName>(
   return true;
 }
 
-/** Handles one project's records in order. Those behind one that must wait are not tried, and wait as long. */
+/** Handles one project's records in order. Once a record must wait, the later records wait as long, untried. */
 async function handleGroup<Q extends QueueName>(
   worker: Worker<Q>,
   records: SQSRecord[],
@@ -120,7 +120,7 @@ export function workerHandler<Q extends QueueName>(
     );
     const handedBack = outcomes.flatMap((outcome) => outcome.handedBack);
     const rejection = outcomes.map(({ error }) => error).find((error) => error instanceof CredentialsError);
-    // Throwing hands back the whole batch, so a dead token fails the invocation only if that is what happens anyway.
+    // Throwing hands back the whole batch, so a dead token throws only if every record is handed back anyway.
     if (rejection && handedBack.length === records.length) throw rejection;
     if (rejection) invocation.runtime.emit({ type: 'credentials-rejected', message: rejection.message });
     return { batchItemFailures: handedBack.map(({ messageId }) => ({ itemIdentifier: messageId })) };

@@ -14,8 +14,8 @@ export type Handler<Result> = (event: unknown, context: HostContext) => Promise<
 export function wrap<Result>(
   getRuntime: () => Runtime,
   handle: (event: unknown, invocation: Invocation) => Promise<Result>,
-  /** Makes the answer to a failure, for a caller that cannot take an exception. */
-  answerTo?: (error: unknown) => Result,
+  /** Makes the response to a failure, for a caller that cannot take an exception. */
+  responseTo?: (error: unknown) => Result,
 ): Handler<Result> {
   let sources: Sources | undefined;
   return middy<unknown, Result, Error, HostContext>((event: unknown, context: HostContext) => {
@@ -30,7 +30,7 @@ export function wrap<Result>(
       const { error } = request;
       const runtime = getRuntime();
       if (error instanceof CredentialsError) runtime.emit({ type: 'credentials-rejected', message: error.message });
-      if (answerTo) request.response = answerTo(error);
+      if (responseTo) request.response = responseTo(error);
       runtime.flush();
     },
   });

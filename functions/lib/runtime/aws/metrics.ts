@@ -35,7 +35,7 @@ const CHANGE_METRICS: Partial<Record<TicketChange, MetricName>> = {
 };
 
 export function metricsOf(event: Event): [MetricName, number][] {
-  // A pass that missed a source must not keep the alarm on silence quiet.
+  // A pass that missed a source does not count, so that the alarm NoSuccessfulPoll fires.
   if (event.type === 'polled') return event.isPartial ? [] : [['Polls', 1]];
   if (event.type === 'evaluated' && event.scans > 0) return [['ScansHandled', event.scans]];
   if (event.type === 'triaged' && event.change !== 'link') {

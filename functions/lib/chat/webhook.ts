@@ -1,11 +1,11 @@
+/** Posts to an incoming webhook of Slack or Teams. */
 import * as z from 'zod';
-import { exchange, retryAfterMs } from '../lib/util/http/exchange.ts';
-import type { Runtime } from '../lib/runtime/runtime.ts';
-import type { Channel } from '../lib/policy/digest.ts';
-import { isSecure } from '../lib/policy/values.ts';
-import { CredentialsError, ServiceError } from '../lib/util/errors.ts';
-import { requiredSecret, type Secrets } from '../lib/util/secrets.ts';
-import { SECOND_MS } from '../lib/util/time.ts';
+import type { Channel } from '../policy/digest.ts';
+import { isSecure } from '../policy/values.ts';
+import { CredentialsError, ServiceError } from '../util/errors.ts';
+import { exchange, retryAfterMs } from '../util/http/exchange.ts';
+import { requiredSecret, type Secrets } from '../util/secrets.ts';
+import { SECOND_MS } from '../util/time.ts';
 
 const SERVICES = { slack: 'Slack', teams: 'Teams' } as const;
 const TIMEOUT_MS = 20 * SECOND_MS;
@@ -37,7 +37,7 @@ export function wasNotPosted(error: unknown): boolean {
 }
 
 export async function post(
-  { sleep, secrets }: Runtime,
+  { sleep, secrets }: { sleep: (ms: number) => Promise<void>; secrets: Secrets },
   { service, secret }: Channel,
   url: URL,
   payload: object,
@@ -49,15 +49,15 @@ export async function post(
     timeoutMs: TIMEOUT_MS,
     addressName: secret,
   };
-  let answer = await exchange(SERVICES[service], url, request);
-  const waitMs = retryAfterMs(answer.headers) ?? SECOND_MS;
-  if (answer.status === 429 && waitMs <= MAX_WAIT_MS) {
+  let response = await exchange(SERVICES[service], url, request);
+  const waitMs = retryAfterMs(response.headers) ?? SECOND_MS;
+  if (response.status === 429 && waitMs <= MAX_WAIT_MS) {
     await sleep(waitMs);
-    answer = await exchange(SERVICES[service], url, request);
+    response = await exchange(SERVICES[service], url, request);
   }
-  const { status, text } = answer;
+  const { status, text } = response;
   if (status < 300) return;
-  // Slack answers with one word, such as channel_is_archived. A longer answer might echo the address.
+  // Slack answers with one word, such as channel_is_archived. A longer response might echo the address.
   const word = /^[a-z]+(_[a-z]+)+$/.test(text) && !url.href.includes(text) ? ` (${text})` : '';
   const fix =
     status < 500 && status !== 429

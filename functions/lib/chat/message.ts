@@ -1,12 +1,23 @@
-/** A digest in each service's own form. Text goes only where the service reads no markup. */
+/** A chat message, and its form for Slack and for Teams. Text goes only where the service reads no markup. */
 import type { RichTextBlock, RichTextElement, RichTextSection } from '@slack/types';
-import type { Channel } from '../lib/policy/digest.ts';
-import { type Content, MAX_LINES, type Message, messageOf } from './content.ts';
+import type { Channel } from '../policy/digest.ts';
+
+export interface ChatLine {
+  label: string;
+  url?: string;
+  text: string;
+}
+
+export interface ChatMessage {
+  title: string;
+  sections: { heading: string; lines: ChatLine[]; more?: string }[];
+  caveat?: string;
+}
 
 /** Slack has been seen to refuse blocks of some 13,000 characters in all. Teams takes 28 KB, which may be of UTF-16. */
 const MAX_BYTES = { slack: 12_000, teams: 14_000 };
 
-function forSlack({ title, sections, caveat }: Message): object {
+function forSlack({ title, sections, caveat }: ChatMessage): object {
   const section = (...elements: RichTextElement[]): RichTextSection => ({ type: 'rich_text_section', elements });
   const note = (text: string | undefined): RichTextSection[] =>
     text ? [section({ type: 'text', text, style: { italic: true } })] : [];
@@ -36,13 +47,13 @@ function forSlack({ title, sections, caveat }: Message): object {
   };
 }
 
-function forTeams({ title, sections, caveat }: Message): object {
-  const own = (text: string | undefined, style: object): object[] =>
+function forTeams({ title, sections, caveat }: ChatMessage): object {
+  const textBlock = (text: string | undefined, style: object): object[] =>
     text ? [{ type: 'TextBlock', text, wrap: true, ...style }] : [];
   const body = [
-    ...own(title, { size: 'Large', weight: 'Bolder' }),
+    ...textBlock(title, { size: 'Large', weight: 'Bolder' }),
     ...sections.flatMap(({ heading, lines, more }) => [
-      ...own(heading, { weight: 'Bolder', separator: true }),
+      ...textBlock(heading, { weight: 'Bolder', separator: true }),
       // A TextBlock is Markdown, and a TextRun is not.
       ...lines.map(({ label, url, text }) => ({
         type: 'RichTextBlock',
@@ -56,25 +67,19 @@ function forTeams({ title, sections, caveat }: Message): object {
           { type: 'TextRun', text: ` ${text}` },
         ],
       })),
-      ...own(more, { isSubtle: true }),
+      ...textBlock(more, { isSubtle: true }),
     ]),
-    ...own(caveat, { isSubtle: true }),
+    ...textBlock(caveat, { isSubtle: true }),
   ];
   const content = { type: 'AdaptiveCard', version: '1.2', fallbackText: title, msteams: { width: 'Full' }, body };
   return { type: 'message', attachments: [{ contentType: 'application/vnd.microsoft.card.adaptive', content }] };
 }
 
-const FORMS = { slack: forSlack, teams: forTeams };
-
-/** With as many lines as the service has room for. The counts are always whole. */
-export function fittingMessage(service: Channel['service'], content: Content, timeZone: string): Message {
-  for (let lines = MAX_LINES; ; lines--) {
-    const message = messageOf(content, timeZone, lines);
-    if (lines === 0 || Buffer.byteLength(JSON.stringify(FORMS[service](message))) <= MAX_BYTES[service]) return message;
-  }
+/** The request's body. */
+export function payloadOf(service: Channel['service'], message: ChatMessage): object {
+  return { slack: forSlack, teams: forTeams }[service](message);
 }
 
-/** The request's body. */
-export function payloadOf(service: Channel['service'], content: Content, timeZone: string): object {
-  return FORMS[service](fittingMessage(service, content, timeZone));
+export function fitsIn(service: Channel['service'], message: ChatMessage): boolean {
+  return Buffer.byteLength(JSON.stringify(payloadOf(service, message))) <= MAX_BYTES[service];
 }

@@ -1,6 +1,6 @@
-import { type DirectoryPolicy, groupsIn, needsStartTls } from '../lib/policy/people.ts';
-import type { Policy } from '../lib/policy/schema.ts';
-import { HOUR_MS, MINUTE_MS, SECOND_MS } from '../lib/util/time.ts';
+import { HOUR_MS, MINUTE_MS, SECOND_MS } from '../util/time.ts';
+import { groupsIn, needsStartTls, type DirectoryPolicy } from './people.ts';
+import type { Policy } from './schema.ts';
 
 export interface DirectorySettings extends Required<DirectoryPolicy> {
   groups: string[];

@@ -1,13 +1,63 @@
+/** The alarms and the dashboard. */
 import { Duration } from 'aws-cdk-lib';
-import { Alarm, type AlarmProps, ComparisonOperator, type IMetric, TreatMissingData } from 'aws-cdk-lib/aws-cloudwatch';
+import type { IHttpApi } from 'aws-cdk-lib/aws-apigatewayv2';
+import {
+  Alarm,
+  AlarmStatusWidget,
+  ComparisonOperator,
+  Dashboard,
+  GraphWidget,
+  MathExpression,
+  Metric,
+  TreatMissingData,
+  type AlarmProps,
+  type IAlarm,
+  type IMetric,
+} from 'aws-cdk-lib/aws-cloudwatch';
 import { SnsAction } from 'aws-cdk-lib/aws-cloudwatch-actions';
+import type { IFunction } from 'aws-cdk-lib/aws-lambda';
 import type { ITopic } from 'aws-cdk-lib/aws-sns';
+import type { IQueue } from 'aws-cdk-lib/aws-sqs';
 import type { Construct } from 'constructs';
-import type { MetricName } from '../functions/lib/runtime/aws/metrics.ts';
+import type { QueueName } from '../functions/lib/model/messages.ts';
 import type { Policy } from '../functions/lib/policy/schema.ts';
-import { MINUTE_MS } from '../functions/lib/util/time.ts';
-import { count, greatest, type Watched } from './metrics.ts';
+import { METRIC_NAMESPACE, type MetricName } from '../functions/lib/runtime/aws/metrics.ts';
+import type { WorkerName } from '../functions/lib/runtime/aws/topology.ts';
+import { DAY_MS, HOUR_MS, MINUTE_MS } from '../functions/lib/util/time.ts';
 import type { PolarisTriageAlarms } from './props.ts';
+
+export interface Watched {
+  deploymentName: string;
+  queues: Record<QueueName, IQueue>;
+  deadLetters: Record<QueueName, IQueue>;
+  functions: Record<'poll' | WorkerName, IFunction> & { digest?: IFunction; directory?: IFunction };
+  api?: IHttpApi;
+}
+
+/** One of the functions' own metrics. */
+function count({ deploymentName }: Watched, metricName: MetricName, periodMs: number): Metric {
+  return new Metric({
+    namespace: METRIC_NAMESPACE,
+    metricName,
+    dimensionsMap: { service: deploymentName },
+    statistic: 'Sum',
+    period: Duration.millis(Math.min(periodMs, DAY_MS)),
+  });
+}
+
+/** The greatest value of one metric over several resources. `term` makes each one's expression from its name. */
+function greatest<T>(
+  label: string,
+  resources: Record<string, T>,
+  metricOf: (resource: T) => IMetric,
+  term = (name: string): string => name,
+): MathExpression {
+  return new MathExpression({
+    label,
+    expression: `MAX([${Object.keys(resources).map(term).join(', ')}])`,
+    usingMetrics: Object.fromEntries(Object.entries(resources).map(([name, resource]) => [name, metricOf(resource)])),
+  });
+}
 
 interface Settings {
   topic: ITopic;
@@ -21,7 +71,7 @@ const OLD_MESSAGE_SECONDS = 2 * 3600;
 /** Four periods of five minutes outlast a worker's 15-minute wait, and the delay of an idle queue's metrics. */
 const IN_THE_LAST_20_MINUTES = { evaluationPeriods: 4, datapointsToAlarm: 1 };
 
-/** Growth, as an alarm on the count would stay on and hide later ones. An empty queue stops reporting, hence FILL. */
+/** Measures growth, as an alarm on the count would stay on and hide later dead letters. An empty queue stops reporting, hence FILL. */
 function newDeadLetters({ deadLetters }: Watched): IMetric {
   return greatest(
     'New dead letters',
@@ -112,4 +162,37 @@ export function createAlarms(
       ),
     }),
   };
+}
+
+export function createDashboard(scope: Construct, watched: Watched, functions: IFunction[], alarms: IAlarm[]): void {
+  const hourly = (title: string, names: MetricName[]): GraphWidget =>
+    new GraphWidget({ title, width: 8, left: names.map((name) => count(watched, name, HOUR_MS)) });
+  new Dashboard(scope, 'Dashboard', {
+    widgets: [
+      [new AlarmStatusWidget({ title: 'Alarms', alarms, width: 24 })],
+      [
+        hourly('Scans and triage', ['ScansHandled', 'FindingsDismissed', 'FindingsTriaged']),
+        hourly('Jira', ['TicketsOpened', 'TicketsClosed', 'TicketsChanged', 'TicketsDeclined']),
+        hourly('Problems', ['MessagesFailed', 'WebhooksFailed', 'UnreadableFindings', 'DuplicateTickets']),
+      ],
+      [
+        new GraphWidget({
+          title: 'Queues',
+          width: 12,
+          left: Object.entries(watched.queues).map(([name, queue]) =>
+            queue.metricApproximateAgeOfOldestMessage({ label: `Oldest ${name} message` }),
+          ),
+          right: Object.entries(watched.deadLetters).map(([name, queue]) =>
+            queue.metricApproximateNumberOfMessagesVisible({ label: `Dead ${name} letters` }),
+          ),
+        }),
+        new GraphWidget({
+          title: 'Function errors and throttles',
+          width: 12,
+          left: functions.map((one) => one.metricErrors({ label: `${one.node.id} errors` })),
+          right: functions.map((one) => one.metricThrottles({ label: `${one.node.id} throttles` })),
+        }),
+      ],
+    ],
+  });
 }
