@@ -1,5 +1,5 @@
 import { readFileSync, statSync } from 'node:fs';
-import { MAX_CODEOWNERS_BYTES } from '../functions/lib/policy/codeowners-file.ts';
+import { MAX_CODEOWNERS_BYTES } from '../functions/lib/policy/code-owners.ts';
 import { LIMITS, tooLarge } from '../functions/lib/sources/sarif/limits.ts';
 import type { SarifFile } from '../functions/lib/sources/sarif/parse.ts';
 import { messageOf } from '../functions/lib/util/errors.ts';

@@ -1,13 +1,12 @@
-import type { SecretGroup } from '../functions/lib/runtime/aws/environment.ts';
-import { FUNCTION_NAMES, type FunctionName } from '../functions/lib/runtime/aws/topology.ts';
 import type { CollectionName } from '../functions/lib/ledger/ledger.ts';
 import type { QueueName } from '../functions/lib/model/messages.ts';
-import { usesCodeOwners } from '../functions/lib/runtime/code-owners.ts';
-import { projectQuestions } from '../functions/lib/policy/questions.ts';
-import { feedsOf } from '../functions/lib/policy/risk.ts';
 import { looksUpAssignees, ownerAddresses } from '../functions/lib/policy/people.ts';
+import { feedsOf, projectQuestions } from '../functions/lib/policy/questions.ts';
 import type { Policy } from '../functions/lib/policy/schema.ts';
 import { hasSource } from '../functions/lib/policy/scope.ts';
+import type { SecretGroup } from '../functions/lib/runtime/aws/environment.ts';
+import { FUNCTION_NAMES, type FunctionName } from '../functions/lib/runtime/aws/topology.ts';
+import { usesCodeOwners } from '../functions/lib/runtime/code-owners.ts';
 
 export interface Access {
   reads: CollectionName[];

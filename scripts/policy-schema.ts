@@ -1,5 +1,5 @@
 import * as z from 'zod';
-import { fileEntrySchema } from '../functions/lib/policy/file-entries.ts';
+import { fileEntrySchema } from '../functions/lib/policy/load.ts';
 import { policySchema } from '../functions/lib/policy/schema.ts';
 
 /** The policy as JSON Schema, for editors. It describes the plain spelling of each value; the loader takes more. */

@@ -6,7 +6,7 @@ import { jiraProjectOf, jiraSiteOf, polarisSiteOf } from '../cli/pasted-address.
 import { policyWarnings } from '../cli/policy-warnings.ts';
 import { readOnlyInvocation } from '../cli/read-only.ts';
 import { previewDigests } from '../functions/digest/digest.ts';
-import { FILTER_KEYS } from '../functions/lib/policy/filter-keys.ts';
+import { FILTER_KEYS } from '../functions/lib/policy/filter.ts';
 import { parsePolicy } from '../functions/lib/policy/load.ts';
 import { sast } from '../sandbox/polaris/issues.ts';
 import { scanSavedFindings } from '../sandbox/saved-findings.ts';

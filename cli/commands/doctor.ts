@@ -2,7 +2,7 @@ import { existsSync, writeFileSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { allChannels } from '../../functions/lib/policy/digest.ts';
 import { loadPolicy } from '../../functions/lib/policy/load.ts';
-import { feedsOf } from '../../functions/lib/policy/risk.ts';
+import { feedsOf } from '../../functions/lib/policy/questions.ts';
 import type { Invocation } from '../../functions/lib/runtime/job.ts';
 import { messageOf, SetupError } from '../../functions/lib/util/errors.ts';
 import type { Observer } from '../../functions/lib/util/http/client.ts';

@@ -7,7 +7,7 @@ import { closureOf, isTicket, membersOf, type Ticket } from '../../functions/lib
 import { verdicts, type Verdict } from '../../functions/lib/policy/conditions.ts';
 import { decide } from '../../functions/lib/policy/decide.ts';
 import type { Assessed } from '../../functions/lib/policy/decision.ts';
-import { feedsOf } from '../../functions/lib/policy/risk.ts';
+import { feedsOf } from '../../functions/lib/policy/questions.ts';
 import type { Policy } from '../../functions/lib/policy/schema.ts';
 import { describeFailure, mapBySource } from '../../functions/lib/runtime/each-source.ts';
 import { jobFor, type Job } from '../../functions/lib/runtime/job.ts';

@@ -7,11 +7,10 @@ import { projectMessage, type Queues } from '../../functions/lib/model/messages.
 import { sourceTitle } from '../../functions/lib/model/source-kind.ts';
 import { decide } from '../../functions/lib/policy/decide.ts';
 import type { PolicyInput } from '../../functions/lib/policy/decision.ts';
-import { triageAfter } from '../../functions/lib/policy/effect.ts';
+import { historyAfter, triageAfter, undoOf, type Undo } from '../../functions/lib/policy/effect.ts';
 import { CLOCK_SLACK_MS, stillStands } from '../../functions/lib/policy/ownership.ts';
 import { ownerAddresses } from '../../functions/lib/policy/people.ts';
 import { askingConditions, isUnanswered } from '../../functions/lib/policy/questions.ts';
-import { historyAfter, undoOf, type Undo } from '../../functions/lib/policy/undo.ts';
 import { describeFailure, mapBySource } from '../../functions/lib/runtime/each-source.ts';
 import { jobFor, type Job } from '../../functions/lib/runtime/job.ts';
 import { wholeScope } from '../../functions/lib/runtime/scope.ts';

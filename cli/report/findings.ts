@@ -4,7 +4,8 @@ import { lastApplied, type AppliedChange } from '../../functions/lib/model/chang
 import { bySeverity, SUPPRESSED, type Finding, type Sightings } from '../../functions/lib/model/finding.ts';
 import { sourceKindOf } from '../../functions/lib/model/source-kind.ts';
 import type { Ticket } from '../../functions/lib/model/ticket.ts';
-import { deadline, isSameDeadline } from '../../functions/lib/policy/deadline.ts';
+import { deadline } from '../../functions/lib/policy/decide.ts';
+import { isSameDeadline } from '../../functions/lib/policy/effect.ts';
 import { ownDeadline, ownDismissal } from '../../functions/lib/policy/ownership.ts';
 import type { Policy } from '../../functions/lib/policy/schema.ts';
 import type { Histories } from '../../functions/lib/runtime/assess.ts';

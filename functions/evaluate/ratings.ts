@@ -7,7 +7,7 @@ import { replace } from '../lib/ledger/work.ts';
 import { severityRank, type Finding, type Sightings } from '../lib/model/finding.ts';
 import { isExploited, type Feed } from '../lib/model/risk.ts';
 import type { Stored } from '../lib/model/store.ts';
-import { epssThresholds, feedsOf, reachesEpss } from '../lib/policy/risk.ts';
+import { epssThresholds, feedsOf, reachesEpss } from '../lib/policy/questions.ts';
 import type { Policy } from '../lib/policy/schema.ts';
 import type { Job } from '../lib/runtime/job.ts';
 

@@ -3,7 +3,7 @@ import type { Project } from '../lib/model/project.ts';
 import { SCAN_WINDOW, UNKNOWN_BRANCH, type ScanNotice } from '../lib/model/scan.ts';
 import type { Source } from '../lib/model/source.ts';
 import { sourceIdOf, type SourceId } from '../lib/model/source-kind.ts';
-import { feedsOf } from '../lib/policy/risk.ts';
+import { feedsOf } from '../lib/policy/questions.ts';
 import { hasSource } from '../lib/policy/scope.ts';
 import { settleEach, type FromSources, type SourceFailure } from '../lib/runtime/each-source.ts';
 import { checkFeeds, refreshIfDue, reportFeeds } from '../lib/runtime/feeds.ts';

@@ -2,7 +2,6 @@
  * Groups tasks into calls to the source, and records what the calls did. A source answers for a whole call, so one bad
  * finding can fail 499 others. Failures are therefore stored by finding, and the next try uses smaller calls.
  */
-import type { Event } from '../lib/model/events.ts';
 import { isDeepStrictEqual } from 'node:util';
 import {
   findingById,
@@ -14,9 +13,10 @@ import {
   type TriageTask,
 } from '../lib/ledger/work.ts';
 import { isAlreadyApplied, type AppliedChange } from '../lib/model/change.ts';
+import type { Event } from '../lib/model/events.ts';
 import type { Reached, TriageCall } from '../lib/model/source.ts';
 import type { Stored } from '../lib/model/store.ts';
-import { historyAfter } from '../lib/policy/undo.ts';
+import { historyAfter } from '../lib/policy/effect.ts';
 import { readHistories } from '../lib/runtime/assess.ts';
 import type { Job } from '../lib/runtime/job.ts';
 import { afterFailure, splitIntoCalls, watchFailures, type Failure, type FailureWatch } from '../lib/util/failures.ts';

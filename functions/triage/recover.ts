@@ -5,12 +5,11 @@
 
 import { narrowTasks, type CallRecord } from '../lib/ledger/work.ts';
 import type { Change } from '../lib/model/change.ts';
-import type { Finding, TrailEntry } from '../lib/model/finding.ts';
-import { sourceKindOf } from '../lib/model/source-kind.ts';
+import type { Finding, TriageWrite } from '../lib/model/finding.ts';
 import { readAgain, type Reached } from '../lib/model/source.ts';
+import { sourceKindOf } from '../lib/model/source-kind.ts';
 import type { Stored } from '../lib/model/store.ts';
-import { isSameDeadline } from '../lib/policy/deadline.ts';
-import { shows } from '../lib/policy/effect.ts';
+import { isSameDeadline, shows } from '../lib/policy/effect.ts';
 import { CLOCK_SLACK_MS, hasUndatedStatus, mayHaveApprover } from '../lib/policy/ownership.ts';
 import { refundDismissals } from '../lib/runtime/dismissal-hold.ts';
 import type { Job } from '../lib/runtime/job.ts';
@@ -112,7 +111,7 @@ async function recoverCall(job: Job, call: Call, sentAt: number): Promise<Recove
 /** A status that a person set looks the same as ours. Only its comment or its time tells the two apart. */
 async function isOwnStatus(job: Job, { comment }: Change, finding: Finding, sentAt: number): Promise<boolean> {
   const { triage } = finding;
-  const isOurs = (write: Partial<TrailEntry> = {}): boolean =>
+  const isOurs = (write: Partial<TriageWrite> = {}): boolean =>
     comment === undefined ? Math.abs((write.at ?? 0) - sentAt) <= 2 * LANDING_MS : write.comment === comment;
   if (isOurs({ at: triage.statusSetAt, comment: triage.comment })) return true;
   return (
@@ -122,7 +121,7 @@ async function isOwnStatus(job: Job, { comment }: Change, finding: Finding, sent
 
 type FindingRef = Pick<Finding, 'id' | 'project' | 'branch'>;
 
-function isWriteOf(change: Change, write: TrailEntry): boolean {
+function isWriteOf(change: Change, write: TriageWrite): boolean {
   if (change.kind === 'status') return write.status === 'to-be-fixed';
   if (change.kind === 'dismiss') return write.dismissalReason === change.reason;
   if (change.kind === 'fixBy') return isSameDeadline(write.fixBy, change.fixBy);

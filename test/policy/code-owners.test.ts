@@ -1,6 +1,5 @@
 import { expect, test } from 'vitest';
-import { ownersFinder } from '../../functions/lib/policy/code-owners.ts';
-import { readCodeOwners } from '../../functions/lib/policy/codeowners-file.ts';
+import { ownersFinder, readCodeOwners } from '../../functions/lib/policy/code-owners.ts';
 
 const ownersIn = (text, place) => ownersFinder(readCodeOwners(text, place).sections);
 

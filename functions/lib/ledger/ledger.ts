@@ -7,7 +7,7 @@ import { importedProjectSchema, knownProjectSchema, releaseSchema } from '../mod
 import { feedStateSchema } from '../model/risk.ts';
 import { bookmarksSchema, scanSchema } from '../model/scan.ts';
 import { blobRefSchema, type Blobs, type Collection, type Store } from '../model/store.ts';
-import { codeOwnersSchema } from '../policy/codeowners-file.ts';
+import { codeOwnersSchema } from '../policy/code-owners.ts';
 import { DAY_MS } from '../util/time.ts';
 import { blobs, collection, type Partition } from './collection.ts';
 import {

@@ -9,7 +9,7 @@ const comment = z.string().optional();
 export const LINK_PREFIX = 'Tracked in Jira as ';
 
 /** One write to a finding's triage. Findings with equal changes share a call. */
-export const changeSchema = z.discriminatedUnion('kind', [
+const changeSchema = z.discriminatedUnion('kind', [
   z.object({ kind: z.literal('status'), comment }),
   z.object({ kind: z.literal('owner'), owner: z.string(), comment }),
   z.object({
@@ -26,7 +26,7 @@ export const changeSchema = z.discriminatedUnion('kind', [
     /** The status that the finding must still have. */
     from: z.enum(['not-triaged', 'to-be-fixed']),
     expiresAfterMs: z.number().optional(),
-    /** The closing of a ticket that asked for it, when no rule did. */
+    /** If a closed ticket asked for the dismissal and not a rule: the id of that closure. */
     closure: z.string().optional(),
   }),
   z.object({ kind: z.literal('withdraw'), comment: z.string() }),
@@ -46,7 +46,7 @@ export const intentSchema = z.object({
   change: changeSchema,
   rule: z.string(),
   reason: z.string(),
-  /** Later rules whose comment lost to this one. They do not post it on a later pass either. */
+  /** Later rules whose own comment was dropped in favour of this change's. They do not comment on a later pass either. */
   silences: z.array(z.string()).optional(),
 });
 export type Intent = z.infer<typeof intentSchema>;
@@ -56,9 +56,9 @@ export const appliedChangeSchema = intentSchema.extend({
   at: z.number(),
   /** The finding was new when the change was made. */
   wasNew: z.boolean(),
-  /** Polaris accepted it but did not show it, as under an approval workflow. */
+  /** The source accepted the change but did not show it, as under an approval workflow. */
   pending: z.boolean().optional(),
-  /** Polaris counted this deadline and it was not read back, so it may be held for approval all the same. */
+  /** Polaris counted this deadline as set, and the finding was not read back. An approver may still be holding it. */
   unconfirmed: z.boolean().optional(),
   /** A person may have made the same change at the same moment, so it is treated as theirs. */
   contested: z.boolean().optional(),

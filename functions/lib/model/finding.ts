@@ -41,7 +41,7 @@ export interface Triage {
 }
 
 /** One change in a finding's triage history. */
-export interface TrailEntry extends Pick<Triage, 'dismissalReason' | 'owner' | 'fixBy' | 'comment'> {
+export interface TriageWrite extends Pick<Triage, 'dismissalReason' | 'owner' | 'fixBy' | 'comment'> {
   at: number;
   status?: string;
 }
@@ -94,7 +94,7 @@ export interface Finding {
   checker?: string;
   title?: string;
   cwes: number[];
-  /** Its source knows that it is about a secret, whatever its type is called. */
+  /** The source says that the finding is about a secret, whatever its type is called. */
   isSecret?: boolean;
   /** Its file or, for an imported package, the manifest. */
   path?: string;
@@ -151,7 +151,7 @@ export function placeOf(finding: Finding): string | undefined {
 /** Ids go into filters, where a `*` would be a wildcard. */
 export const FINDING_ID = /^[\w-]{1,36}$/;
 
-/** What a ticket can show of a finding beyond what a list holds. */
+// Extras: what a ticket can show of a finding beyond what a list of findings holds
 
 export interface Snippet {
   /** Of the main event. */
@@ -209,7 +209,6 @@ export const EXTRAS = ['snippet', 'occurrences', 'dependencyPath', 'evidence', '
 export type Extra = (typeof EXTRAS)[number];
 
 /** A condition of the policy that only the source can judge. */
-
 export interface Question {
   kind: 'standard' | 'filter' | 'label' | 'riskFactor';
   text: string;
@@ -237,7 +236,7 @@ const SECRET_CWES = new Set([13, 256, 258, 259, 260, 321, 522, 540, 541, 547, 55
 const SECRET_WORDS =
   /hard.?coded|secret|(api|private|access).?(key|token)|(exposed|embedded|leaked|plain.?text|clear.?text).(credential|password|token|key)|(credential|password|token|key)s?.(in|exposure)\b/i;
 
-/** Whether the code at this finding may be a secret itself. In doubt it is. */
+/** Whether the code at this finding may be a secret itself. When in doubt, true. */
 export function isAboutSecret({ cwes, type, title, checker, isSecret = false }: Kind): boolean {
   return isSecret || cwes.some((cwe) => SECRET_CWES.has(cwe)) || SECRET_WORDS.test([type, title, checker].join(' '));
 }

@@ -59,7 +59,7 @@ export function normalName(name: string): string {
   return name.trim().normalize('NFC').toLowerCase();
 }
 
-/** Why a project is no longer followed. `unlisted` rests on empty answers alone, so nobody is told that it is gone. */
+/** Why a project is no longer followed. `unlisted` rests on empty responses alone, so nobody is told that the project is gone. */
 const departureSchema = z.object({
   why: z.enum(['gone', 'unlisted', 'out-of-scope', 'no-branch']),
   since: z.number(),
@@ -71,7 +71,7 @@ export type Departure = z.infer<typeof departureSchema>;
 export const knownProjectSchema = projectSchema.extend({ departure: departureSchema.optional() });
 export type KnownProject = z.infer<typeof knownProjectSchema>;
 
-/** A person has let go of what was held in a project up to this time, among it the tickets with these identities. */
+/** A person ran `release`: all that was held in the project at this time is freed, including the tickets with these identities. */
 export const releaseSchema = z.object({ at: z.number(), tickets: z.array(z.string()).optional() });
 export type Release = z.infer<typeof releaseSchema>;
 

@@ -7,7 +7,7 @@ export type Feed = (typeof FEEDS)[number];
 
 /** Only the feeds that the policy uses are looked at. */
 export interface Risk {
-  /** Its CVEs that are in CISA's catalogue. */
+  /** The finding's CVEs that are in CISA's catalogue. */
   exploited?: string[];
   /** The EPSS score of each of its CVEs, or null for one that has none. */
   scores?: (number | null)[];

@@ -49,7 +49,6 @@ const bookmarkSchema = z.object({
   /** Where the list goes on, in the source's own terms. Absent once it is complete. */
   position: z.string().optional(),
 });
-export type Bookmark = z.infer<typeof bookmarkSchema>;
 
 export const bookmarksSchema = z.record(z.string(), bookmarkSchema);
 

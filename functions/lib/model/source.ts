@@ -1,7 +1,7 @@
 /** All that the functions, the report and the commands know of a scanner. */
 import type { AppliedChange, Change } from './change.ts';
 import type { ProblemKind } from './events.ts';
-import type { Extra, Finding, FixByStatus, Question, Severity, Sightings, TrailEntry } from './finding.ts';
+import type { Extra, Finding, FixByStatus, Question, Severity, Sightings, TriageWrite } from './finding.ts';
 import type { Pass } from './messages.ts';
 import type { HandledScan } from './progress.ts';
 import type { Branch, Project, ProjectNames } from './project.ts';
@@ -92,7 +92,7 @@ export interface TriageWriter {
   /** For a source that records its changes in the ledger: records those of a call whose response was lost. */
   keepRecovered?(context: SourceContext, call: TriageCall, reached: Reached, sentAt: number): Promise<void>;
   /** A finding's triage history, oldest change first. */
-  readTriageHistory(finding: Pick<Finding, 'id' | 'project' | 'branch'>): Promise<TrailEntry[]>;
+  readTriageHistory(finding: Pick<Finding, 'id' | 'project' | 'branch'>): Promise<TriageWrite[]>;
   /** The id of the user who has an address. `warn` is called when the source has just said that there is no such user. */
   findUser?(address: string, warn: (message: string) => void): Promise<string | undefined>;
 }

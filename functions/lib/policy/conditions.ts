@@ -2,8 +2,7 @@ import { answerKey, type Finding, type FixByStatus, type Question } from '../mod
 import { sourceIdOf } from '../model/source-kind.ts';
 import { DAY_MS, formatDuration } from '../util/time.ts';
 import { matchesName, matchesPath } from './globs.ts';
-import { markOf, riskTexts } from './questions.ts';
-import { reachesEpss } from './risk.ts';
+import { matchKey, reachesEpss, riskTexts } from './questions.ts';
 import type { SimpleConditions, When } from './when.ts';
 
 export interface ConditionInput {
@@ -13,7 +12,7 @@ export interface ConditionInput {
   now: number;
   /** Conditions whose unanswered questions are taken to turn out in favour of a match. */
   assumed?: When;
-  /** Earlier matches, which count until their rule's work is done. */
+  /** By `matchKey`: earlier matches, which count until their rule's work is done. */
   keptMatches?: readonly string[];
 }
 
@@ -136,7 +135,7 @@ function test<K extends Key>(key: K, when: Partial<Wanted>, input: ConditionInpu
   return wanted === undefined ? true : TESTS[key](wanted, input, ifUnanswered);
 }
 
-/** Three-valued: one false condition decides, and otherwise one unknown makes the whole unknown, under `not` too. */
+/** False if any condition is false, else unknown if any is unknown, else true. `not` leaves an unknown unknown. */
 export function holds(
   when: When,
   input: ConditionInput,
@@ -152,7 +151,7 @@ export function holds(
 /** Whether conditions hold, where an earlier match whose work still waits counts too. */
 export function matches(when: When, input: ConditionInput): boolean {
   const { finding, keptMatches } = input;
-  const isKept = keptMatches?.includes(markOf(when, finding));
+  const isKept = keptMatches?.includes(matchKey(when, finding));
   return (
     (isKept ? holds(when, { ...input, finding: { ...finding, answers: undefined } }, true) : holds(when, input)) ===
     true

@@ -1,13 +1,47 @@
-import { lastApplied, withdrawalOf } from '../model/change.ts';
-import type { Finding } from '../model/finding.ts';
-import { matches, type ConditionInput } from './conditions.ts';
-import { shimmed, type Decision, type PolicyInput, type RuleAction } from './decision.ts';
-import { ownDeadline, requestedDeadline } from './ownership.ts';
-import { markOf, mayStopMatching } from './questions.ts';
-import { dismissalObstacle, intentsOfRule, type RuleState } from './rule-changes.ts';
-import type { Rule } from './rule.ts';
+/** Pure: reads the policy's rules top to bottom for one finding, and returns the actions that they want. */
+import { hasCommented, lastApplied, withdrawalOf, type Change, type Intent } from '../model/change.ts';
+import type { Finding, Sightings, Triage } from '../model/finding.ts';
+import { endOfDayAfter } from '../util/time.ts';
+import { describe, matches, type ConditionInput } from './conditions.ts';
+import { shimmed, type ConditionField, type Decision, type PolicyInput, type RuleAction } from './decision.ts';
+import { awaitsApproval, isUnset, ownDeadline, requestedDeadline, statusIsFree } from './ownership.ts';
+import { matchKey, mayStopMatching, whatRose } from './questions.ts';
+import type { Rule, RuleTriage } from './rule.ts';
 import type { Policy } from './schema.ts';
 import { resolveTicket, ruleNamed, type TicketRequest } from './ticket.ts';
+
+/** What the policy wants done to one finding that has not been done yet, and why. `observe` sees each rule that is read. */
+export function decide(policy: Policy, input: PolicyInput, now: number, observe?: Observer): Decision {
+  const { sightings, expired, assumed } = input;
+  if (sightings.every(({ excluded }) => excluded) || (sightings[0].triage.status === 'dismissed' && !expired))
+    return { ...shimmed([]), matched: [], keptMatches: [], skipped: [] };
+
+  const state = stateBeforeRules(policy, input, now);
+  const { matched, skipped } = readRules(state, observe);
+  const { intents, triage, ticketRules } = state;
+
+  // The ticket is about the finding as the first rule that asked for one saw it.
+  const [forTicket] = ticketRules.flatMap((rule) => matched.get(rule) ?? []);
+  const seen = { ...asSeen(forTicket ?? sightings[0], state), assumed, keptMatches: input.keptMatches };
+  const { ticket, skipped: skippedTicket } = ticketFor(state, seen);
+
+  const actions = intents.map((intent): RuleAction => ({ kind: 'triage', ...intent }));
+  if (ticket) actions.push({ kind: 'ticket', ...ticket });
+
+  const ofRules = [...matched].flatMap(([{ when }, findings]) =>
+    mayStopMatching(when, intents) ? findings.map((one) => matchKey(when, one)) : [],
+  );
+  const ofRoutes = policy.routes.flatMap(({ when }) =>
+    forTicket && mayStopMatching(when, intents) && matches(when, seen) ? [matchKey(when, forTicket)] : [],
+  );
+  return {
+    ...shimmed(actions),
+    fixBy: triage.fixBy,
+    matched: [...matched.keys()].map(({ name }) => name),
+    keptMatches: [...ofRules, ...ofRoutes],
+    skipped: skippedTicket ? [...skipped, skippedTicket] : skipped,
+  };
+}
 
 function matchingSightings(rule: Rule, { input, triage, fieldsReadAsUnset, isNew, now }: RuleState): Finding[] {
   const views = [triage];
@@ -32,7 +66,7 @@ function stateBeforeRules(policy: Policy, input: PolicyInput, now: number): Rule
     isWorsened,
   } = input;
   const dismissal = lastApplied(history, 'dismiss');
-  // A dismissal that never took effect has not used up the finding's newness.
+  // A new finding stays new if its dismissal was held for approval, since that dismissal may never take effect.
   const isStillNew = dismissal?.pending === true && dismissal.wasNew && !expired && !lastApplied(history, 'withdraw');
   return {
     policy,
@@ -99,35 +133,126 @@ function readRules(state: RuleState, observe: Observer | undefined): RulesRead {
   return read;
 }
 
-/** What the policy wants done to one finding that has not been done yet, and why. `observe` sees each rule that is read. */
-export function decide(policy: Policy, input: PolicyInput, now: number, observe?: Observer): Decision {
-  const { sightings, expired, assumed } = input;
-  if (sightings.every(({ excluded }) => excluded) || (sightings[0].triage.status === 'dismissed' && !expired))
-    return { ...shimmed([]), matched: [], keptMatches: [], skipped: [] };
+// What one matching rule changes
 
-  const state = stateBeforeRules(policy, input, now);
-  const { matched, skipped } = readRules(state, observe);
-  const { intents, triage, ticketRules } = state;
+/** What the rules that have been read so far have made of one finding. */
+interface RuleState {
+  policy: Policy;
+  input: PolicyInput;
+  now: number;
+  isNew: boolean;
+  /** The triage as later rules see it. */
+  triage: Triage;
+  /** Fields that the policy itself is setting. The rules down to the one that sets a field may still match as if it were unset. */
+  fieldsReadAsUnset: Set<ConditionField>;
+  /** A worsened finding's deadline, if the policy set it. The first rule that gives a deadline may bring it forward. */
+  movableDeadline: number | undefined;
+  intents: Intent[];
+  ticketRules: Rule[];
+}
 
-  // The ticket is about the finding as the first rule that asked for one saw it.
-  const [forTicket] = ticketRules.flatMap((rule) => matched.get(rule) ?? []);
-  const seen = { ...asSeen(forTicket ?? sightings[0], state), assumed, keptMatches: input.keptMatches };
-  const { ticket, skipped: skippedTicket } = ticketFor(state, seen);
+/** Why this dismissing rule must not apply, if there is a reason. */
+function dismissalObstacle(rule: Rule, matching: Finding[], state: RuleState): string | undefined {
+  const { policy, input, triage, intents, now } = state;
+  const { history, sightings, ticketedBy } = input;
+  // A rule that has since been renamed or removed counts as earlier, so that an edit of the policy causes no dismissals by accident.
+  const standsBefore = (name: string): boolean =>
+    policy.rules.findIndex((other) => other.name === name) < policy.rules.indexOf(rule);
 
-  const actions = intents.map((intent): RuleAction => ({ kind: 'triage', ...intent }));
-  if (ticket) actions.push({ kind: 'ticket', ...ticket });
+  if (input.expired || lastApplied(history, 'withdraw')) return 'its dismissal has expired';
+  const dismissal = lastApplied(history, 'dismiss');
+  if (dismissal)
+    return awaitsApproval(dismissal, triage, now) && triage.status !== 'other'
+      ? undefined
+      : 'its dismissal was reversed or never approved';
+  if (matching.length < sightings.length) return 'the rule does not match on every watched branch';
+  const ticketRule = ticketedBy ?? (input.wasLinked ? policy.rules.find(({ ticket }) => ticket)?.name : undefined);
+  if (state.ticketRules.length > 0 || (ticketRule !== undefined && standsBefore(ticketRule)))
+    return 'an earlier rule gave it a ticket';
+  const status = lastApplied(history, 'status');
+  if (intents.some(({ change }) => change.kind === 'status') || (status && standsBefore(status.rule)))
+    return 'an earlier rule gave it a status';
+  return statusIsFree(triage, history) ? undefined : 'a person set its status';
+}
 
-  const ofRules = [...matched].flatMap(([{ when }, findings]) =>
-    mayStopMatching(when, intents) ? findings.map((one) => markOf(when, one)) : [],
+/** Returns the changes of a rule that nobody has made yet, and applies them to `state`, where later rules see them. */
+function takeChanges(rule: Rule, state: RuleState): Change[] {
+  const { policy, input, triage, now } = state;
+  const { status, owner: named, fixBy, dismiss, comment, expires } = rule.triage ?? {};
+  const owner = named && input.ownerIds?.has(named) ? input.ownerIds.get(named) : named;
+  const changes: Change[] = [];
+  if (dismiss && comment && !lastApplied(input.history, 'dismiss')) {
+    const from = triage.status === 'to-be-fixed' ? 'to-be-fixed' : 'not-triaged';
+    changes.push({ kind: 'dismiss', reason: dismiss, comment, from, expiresAfterMs: expires });
+  }
+  const justWithdrawn = input.expired && triage.status === 'not-triaged' && !lastApplied(input.history, 'status');
+  if (status && (justWithdrawn || isUnset('status', triage, input.history))) {
+    changes.push({ kind: 'status' });
+    triage.status = status;
+  }
+  if (owner && isUnset('owner', triage, input.history)) {
+    changes.push({ kind: 'owner', owner });
+    triage.owner = owner;
+  }
+  const mayMatter =
+    triage.fixBy === undefined || state.fieldsReadAsUnset.has('fixBy') || state.movableDeadline !== undefined;
+  const due = mayMatter ? deadline(policy, fixBy, input.sightings, now) : undefined;
+  if (status) state.fieldsReadAsUnset.delete('status');
+  if (due === undefined) return changes;
+  const from = state.movableDeadline;
+  state.fieldsReadAsUnset.delete('fixBy');
+  state.movableDeadline = undefined;
+  if (from === undefined ? isUnset('fixBy', triage, input.history) : due < from) {
+    changes.push({ kind: 'fixBy', fixBy: due, ...(from !== undefined && { from }) });
+    triage.fixBy = due;
+  }
+  return changes;
+}
+
+/** A rule's comment is sent with the rule's first change. Only a rule that sets nothing else posts a comment alone. */
+function addComment(rule: Rule, changes: Change[], { input, triage, intents }: RuleState): Change[] {
+  const { comment, ...others } = rule.triage ?? {};
+  if (!comment || others.dismiss) return changes;
+  if ([triage.comment, ...(input.comments ?? [])].includes(comment) || hasCommented(input.history, rule.name, comment))
+    return changes;
+  const [first, ...rest] = changes;
+  if (!first && Object.keys(others).length > 0) return changes;
+  const winner = intents.find(({ change }) => change.comment !== undefined && change.kind !== 'withdraw');
+  if (winner) {
+    winner.silences = [...(winner.silences ?? []), rule.name];
+    return changes;
+  }
+  return [first ? { ...first, comment } : { kind: 'comment', comment }, ...rest];
+}
+
+function reasonFor(change: Change, { when }: Rule, finding: Finding): string {
+  return change.kind === 'fixBy' && change.from !== undefined
+    ? `${whatRose(finding)} has risen; ${describe(when)}`
+    : describe(when);
+}
+
+function intentsOfRule(rule: Rule, state: RuleState): Intent[] {
+  const changes = addComment(rule, takeChanges(rule, state), state);
+  return changes.map((change) => ({
+    change,
+    rule: rule.name,
+    reason: reasonFor(change, rule, state.input.sightings[0]),
+  }));
+}
+
+/** A rule's deadline counts from first detection on any watched branch, but is never sooner than the grace period allows. */
+export function deadline(
+  policy: Policy,
+  fixBy: RuleTriage['fixBy'],
+  sightings: Sightings,
+  now: number,
+): number | undefined {
+  const [{ severity }] = sightings;
+  const periodMs = typeof fixBy === 'object' ? severity && fixBy[severity] : fixBy;
+  if (periodMs === undefined) return undefined;
+  const detectedAt = Math.min(...sightings.map((finding) => finding.firstDetectedAt ?? now));
+  return Math.max(
+    endOfDayAfter(detectedAt, periodMs, policy.timeZone),
+    endOfDayAfter(now, Math.min(policy.grace, periodMs), policy.timeZone),
   );
-  const ofRoutes = policy.routes.flatMap(({ when }) =>
-    forTicket && mayStopMatching(when, intents) && matches(when, seen) ? [markOf(when, forTicket)] : [],
-  );
-  return {
-    ...shimmed(actions),
-    fixBy: triage.fixBy,
-    matched: [...matched.keys()].map(({ name }) => name),
-    keptMatches: [...ofRules, ...ofRoutes],
-    skipped: skippedTicket ? [...skipped, skippedTicket] : skipped,
-  };
 }

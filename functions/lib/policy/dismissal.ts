@@ -5,7 +5,7 @@ import { holds, type ConditionInput } from './conditions.ts';
 import type { PolicyInput } from './decision.ts';
 import { shows } from './effect.ts';
 import { ownDismissal } from './ownership.ts';
-import { asksFeeds, whatRose } from './risk.ts';
+import { asksFeeds, whatRose } from './questions.ts';
 import type { Rule } from './rule.ts';
 import type { Policy } from './schema.ts';
 import { nestedIn, type When } from './when.ts';
@@ -14,7 +14,7 @@ function isAboutRisk(when: When): boolean {
   return nestedIn(when).some((nested) => nested.when.severity) || asksFeeds(when);
 }
 
-/** Those of some conditions that can turn false when a finding worsens. */
+/** Only the conditions that can turn false when a finding worsens. */
 function onRisk({ severity, knownExploited, minEpss, any, not }: When): When {
   return {
     severity,

@@ -1,9 +1,14 @@
-/** Compares a finding's triage with a change to it. */
-import type { Change } from '../model/change.ts';
+/** What a change does to a finding's triage, and how a change is taken back. */
+import { lastApplied, type AppliedChange, type Change } from '../model/change.ts';
 import type { Triage } from '../model/finding.ts';
 import { mapNonEmpty } from '../util/lists.ts';
-import { isSameDeadline } from './deadline.ts';
+import { DAY_MS } from '../util/time.ts';
 import { intentsOf, shimmed, type Assessed } from './decision.ts';
+
+/** Compares days only, since Polaris may round a date that it stores. */
+export function isSameDeadline(a: number | undefined, b: number | undefined): boolean {
+  return a === undefined || b === undefined ? a === b : Math.floor(a / DAY_MS) === Math.floor(b / DAY_MS);
+}
 
 /** Whether a finding is still in the state that the change was decided for. */
 export function stillOpenTo(change: Change, triage: Triage): boolean {
@@ -62,4 +67,24 @@ export function afterTriage({ input, decision }: Assessed, now: number): Assesse
     input: { ...input, sightings, history, expired: isWithdrawn ? undefined : input.expired },
     decision: { ...decision, ...shimmed(decision.actions.filter(({ kind }) => kind !== 'triage')) },
   };
+}
+
+export type Undo = Extract<Change, { kind: 'undo' }>;
+
+/** The change that takes back an earlier change. Undefined for a comment, which cannot be taken back. */
+export function undoOf({ change, rule }: AppliedChange): Undo | undefined {
+  const comment = `The ${change.kind === 'fixBy' ? 'deadline' : change.kind === 'dismiss' ? 'dismissal' : change.kind} set by polaris-triage rule "${rule}" was undone.`;
+  if (change.kind === 'dismiss') return { kind: 'undo', of: change.kind, back: change.from, comment };
+  if (change.kind === 'status') return { kind: 'undo', of: change.kind, back: 'not-triaged', comment };
+  return change.kind === 'owner' || change.kind === 'fixBy' ? { kind: 'undo', of: change.kind, comment } : undefined;
+}
+
+/** An undone change leaves the history, so that a corrected rule may make it again. */
+export function historyAfter(history: readonly AppliedChange[], applied: AppliedChange): AppliedChange[] {
+  const { change } = applied;
+  if (change.kind !== 'undo') return [...history, applied];
+  // A deadline that was brought forward goes together with the one that it replaced.
+  const isUndone = (other: AppliedChange): boolean =>
+    change.of === 'fixBy' ? other.change.kind === 'fixBy' : other === lastApplied(history, change.of);
+  return [...history.filter((other) => !isUndone(other)), applied];
 }

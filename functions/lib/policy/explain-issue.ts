@@ -19,7 +19,7 @@ const KINDS: Record<string, string> = {
 
 const SIZE_UNITS: Record<string, string> = { string: ' characters long', array: ' entries long' };
 
-/** In the section of a source or of the directory, it names that one's secret. */
+/** For a secret that was written into the policy. Names the right variable where the section tells which. */
 function secretsHint([section]: PropertyKey[]): string {
   const source = SOURCE_IDS.find((id) => id === section);
   const token = section === 'directory' ? 'LDAP_PASSWORD' : source && tokenOf(source);

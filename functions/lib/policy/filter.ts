@@ -1,11 +1,12 @@
 /** The `filter` condition's value: RSQL, checked and put in the words of Polaris's current API. */
-import { type ComparisonNode, type ExpressionNode, isComparisonNode } from '@rsql/ast';
+import { isComparisonNode, type ComparisonNode, type ExpressionNode } from '@rsql/ast';
 import rsql from '@rsql/builder';
 import { parse } from '@rsql/parser';
 import { distance } from 'fastest-levenshtein';
 import * as z from 'zod';
 import { FIX_BY_STATUSES } from '../model/finding.ts';
 import { messageOf } from '../util/errors.ts';
+import { unique } from '../util/lists.ts';
 import { filter } from '../util/rsql.ts';
 import { text } from './values.ts';
 
@@ -47,7 +48,7 @@ function mistakeIn({ left: { selector: key }, operator, right: { value } }: Comp
   if (meant && meant !== family) return `has the unknown prefix "${family}:". Use "${meant}:"`;
   if (comparesBranches(key) && (operator !== '==' || Array.isArray(value)))
     return `must compare ${key} to one branch, with ==`;
-  // They would be part of the value, which then matches nothing, and under `not` everything.
+  // Typographic quotes would become part of the value, which would then match nothing, or under `not` everything.
   if ([value].flat().some((one) => /^[‘“„]/.test(one))) return 'has typographic quotes. Type them again as \' or "';
   const keywords = KEYWORDS.get(key);
   if (keywords && (!['==', '=in='].includes(operator) || [value].flat().some((word) => !keywords.includes(word))))
@@ -74,3 +75,39 @@ export const rsqlFilter = text.pipe(z.string().max(MAX_LENGTH)).transform((input
   const mistake = comparisons.map(mistakeIn).find((found) => found !== undefined);
   return mistake ? refuse(mistake) : filter(tree);
 });
+
+const GUIDANCE = [
+  'version-name',
+  'external-id',
+  'critical-count',
+  'high-count',
+  'medium-count',
+  'low-count',
+  'unscored-count',
+];
+
+const NAMES = {
+  occurrence: [
+    ...'id issue-id occurrence-id cwe filename language location severity line-number local-effect'.split(' '),
+    ...'base-risk-score solution workaround title description is-rapid checker coverity-events'.split(' '),
+    ...'technical-description overall-score version component-id component-version-id component-origin-id'.split(' '),
+    ...'vulnerability-source vulnerability-id linked-vulnerability-id component-name component-version-name'.split(' '),
+    ...'component-origin-external-namespace component-origin-external-id'.split(' '),
+    ...'published-date vendor-fix-date last-modified-date disclosure-date'.split(' '),
+    ...['minor', 'major'].flatMap((size) => GUIDANCE.map((name) => `${size}-version-upgrade-guidance-${name}`)),
+  ],
+  triage: ['status', 'dismissal-reason', 'is-dismissed', 'owner', 'fix-by', 'comment', 'bts-export-status'],
+  type: ['id', 'name', 'localized-name', 'in-taxon'],
+  context: ['tool-type', 'tool-id'],
+  derived: ['fix-by-status'],
+  special: ['delta', 'absent-in-branch', 'present-in-branch'],
+};
+
+/** The keys that Polaris's Findings API documents for a filter on issues. */
+export const FILTER_KEYS = Object.entries(NAMES).flatMap(([prefix, names]) => names.map((name) => `${prefix}:${name}`));
+
+/** A taxonomy's name may follow `type:in-taxon`. */
+export function undocumentedKeys(filter: string): string[] {
+  const keys = comparisonsOf(parse(filter)).map(({ left }) => left.selector);
+  return unique(keys).filter((key) => !FILTER_KEYS.includes(key) && !key.startsWith('type:in-taxon:'));
+}

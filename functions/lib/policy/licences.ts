@@ -1,7 +1,8 @@
 /** Judges a component's licences by `polaris.licenses`. */
 
-import { SEVERITIES, type Severity, severityRank } from '../model/finding.ts';
+import { SEVERITIES, severityRank, type Severity } from '../model/finding.ts';
 import type { Licence, Terms } from '../model/licence.ts';
+import { letters } from './values.ts';
 
 export type LicencePolicy = Partial<Record<Severity, string[]>>;
 
@@ -15,10 +16,6 @@ const FAMILIES: Record<string, string[]> = {
   Unknown: [],
 };
 export const FAMILY_NAMES = Object.keys(FAMILIES);
-
-function letters(spelling: string): string {
-  return spelling.toLowerCase().replace(/[\s_-]+/g, '');
-}
 
 export function familyName(spelling: string): string {
   const key = letters(spelling);
@@ -54,7 +51,7 @@ function judgeOne(policy: LicencePolicy, licence: Licence): Judgement | undefine
   return severity && { severity, licence };
 }
 
-/** The worst of the licences that all apply, and the mildest of a choice. Undefined if every listed one can be avoided. */
+/** For AND, the most severe licence; for OR, the mildest. Undefined if every licence that the policy lists can be avoided. */
 export function judge(policy: LicencePolicy, terms: Terms): Judgement | undefined {
   if (!('parts' in terms)) return judgeOne(policy, terms);
   const listed = terms.parts

@@ -1,10 +1,11 @@
+/** Tells whose a finding's triage is: nobody's yet, the policy's, a person's, or waiting for an approver. */
 import { lastApplied, type AppliedChange, type Change } from '../model/change.ts';
 import type { Finding, Triage, TriageField } from '../model/finding.ts';
 import { isLicenceId } from '../model/licence.ts';
 import { sourceKindOf } from '../model/source-kind.ts';
 import { isPresent } from '../util/lists.ts';
 import { DAY_MS, MINUTE_MS } from '../util/time.ts';
-import { isSameDeadline } from './deadline.ts';
+import { isSameDeadline, shows } from './effect.ts';
 
 /** Polaris's clock and ours may differ, and a write is recorded a little after it lands. */
 export const CLOCK_SLACK_MS = 5 * MINUTE_MS;
@@ -43,7 +44,7 @@ export function statusIsFree(triage: Triage, history: readonly AppliedChange[]):
 }
 
 /** Whether the status has not been written since this change, as far as Polaris says. */
-export function statusStillFrom(applied: AppliedChange, triage: Triage): boolean {
+function statusStillFrom(applied: AppliedChange, triage: Triage): boolean {
   return !applied.contested && (triage.statusSetAt ?? applied.at) <= applied.at + CLOCK_SLACK_MS;
 }
 
@@ -110,8 +111,8 @@ export function requestedDeadline(triage: Triage, history: readonly AppliedChang
 /** The policy's own dismissal of this finding, if it is in effect and has not been withdrawn yet. */
 export function ownDismissal(triage: Triage, history: readonly AppliedChange[]): AppliedChange | undefined {
   const applied = lastApplied(history, 'dismiss');
-  if (applied?.change.kind !== 'dismiss' || applied.contested || lastApplied(history, 'withdraw')) return undefined;
-  return triage.status === 'dismissed' && triage.dismissalReason === applied.change.reason ? applied : undefined;
+  if (!applied || applied.contested || lastApplied(history, 'withdraw')) return undefined;
+  return shows(applied.change, triage) ? applied : undefined;
 }
 
 /** Whether a source can hold a change to this finding for an approver. Triage that the ledger stores takes effect at once. */
@@ -145,13 +146,8 @@ export function overrulesNobody(
 /** Whether a finding still has what this change gave it, and nobody has written that field since. */
 export function stillStands(applied: AppliedChange, triage: Triage): boolean {
   const { change } = applied;
-  if (change.kind === 'fixBy') return isSameDeadline(triage.fixBy, change.fixBy);
-  if (change.kind === 'owner') return triage.owner === change.owner;
-  if (change.kind === 'status') return triage.status === 'to-be-fixed' && statusStillFrom(applied, triage);
+  if (change.kind === 'fixBy' || change.kind === 'owner') return shows(change, triage);
   return (
-    change.kind === 'dismiss' &&
-    triage.status === 'dismissed' &&
-    triage.dismissalReason === change.reason &&
-    statusStillFrom(applied, triage)
+    (change.kind === 'status' || change.kind === 'dismiss') && shows(change, triage) && statusStillFrom(applied, triage)
   );
 }

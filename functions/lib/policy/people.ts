@@ -92,7 +92,7 @@ export function ownerAddresses({ rules }: Layers): string[] {
   return unique(rules.flatMap(({ enabled, triage }) => (enabled && triage?.owner) || []).filter(isAddress));
 }
 
-/** With nobody to fall back on, Jira's answer to the create says all that a look-up of an id or a user name would. */
+/** A single id or user name needs no look-up: there is no other candidate, and Jira's response shows whether it is valid. */
 export function needsLookUp(assignee: Assignee | undefined): boolean {
   return typeof assignee === 'string' ? isAddress(assignee) : assignee !== undefined;
 }

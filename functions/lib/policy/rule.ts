@@ -6,7 +6,7 @@ import { assigneeSchema, ownerSchema } from './people.ts';
 import { duration, flag, oneOrMore, readBooleanWord, section, text, word } from './values.ts';
 import { whenSchema } from './when.ts';
 
-export const SUMMARY_FIELDS = [
+const SUMMARY_FIELDS = [
   'severity',
   'title',
   'type',

@@ -1,13 +1,11 @@
 import { isDeepStrictEqual } from 'node:util';
 import * as z from 'zod';
 import { shortHash } from '../util/text.ts';
-import { connection } from './connection.ts';
-import { coveritySchema } from './coverity.ts';
+import { SECOND_MS } from '../util/time.ts';
 import { allChannels, digestSchema, routeDigestSchema } from './digest.ts';
 import { lifecycleSchema } from './lifecycle.ts';
 import { directorySchema, groupUses } from './people.ts';
 import { bySeveritySection, ruleSchema, ticketSettings } from './rule.ts';
-import { squoreSchema } from './squore.ts';
 import {
   duration,
   flag,
@@ -22,7 +20,35 @@ import {
 } from './values.ts';
 import { glob, whenSchema } from './when.ts';
 
-export const MAX_RULES = 500;
+const MAX_RULES = 500;
+
+/** The keys that the section of every service has. */
+const connection = {
+  url: serviceUrl,
+  concurrency: wholeNumber(1, 64).default(8),
+  timeout: duration.refine((ms) => ms > 0 && ms <= 60 * SECOND_MS, 'must be above 0 and at most 60s').prefault('30s'),
+};
+
+const coveritySchema = section({
+  ...connection,
+  /** For the projects that belong to no application. */
+  application: text.default('Coverity'),
+  /** How many findings of one triage call have their history read, at a request each. 500 is all of them. */
+  historyChecks: wholeNumber(1, 500).default(25),
+});
+
+const squoreSchema = section({
+  ...connection,
+  /** Squore has no applications, so all of its projects stand under this name. */
+  application: text.default('Squore'),
+  /** Levels as `LEVEL`, or as `SCALE.LEVEL` for another scale than that of severity. They take precedence over the defaults. */
+  severities: bySeveritySection(oneOrMore(text)).optional(),
+  /** The tools that every analysis runs. When one of them reports nothing, its findings are fixed. */
+  alwaysRun: oneOrMore(glob).optional(),
+  /** Only word characters are allowed, since the value goes into a filter unquoted. */
+  rootType: text.pipe(z.string().regex(/^\w+$/, "must be an artefact type's id")).default('APPLICATION'),
+});
+export type SquorePolicy = z.infer<typeof squoreSchema>;
 
 const jiraSchema = section({
   ...connection,

@@ -32,7 +32,7 @@ export function isAlone({ group, finding }: TicketRequest): boolean {
   return group === groupOf('finding', finding);
 }
 
-/** A rule that the ledger names. If the policy no longer has it, it stands for a ticket with no settings of its own. */
+/** The rule with a name from the ledger or, if the policy no longer has that rule, a stand-in with no ticket settings. */
 export function ruleNamed({ rules }: Policy, name: string): Rule {
   return rules.find((rule) => rule.name === name) ?? { name, enabled: false, when: {}, stop: false };
 }
@@ -61,7 +61,7 @@ export function mergeSettings(jira: JiraPolicy, own: TicketSettings[]): TicketRe
   };
 }
 
-/** Those of a ticket's extras that the policy still has anywhere. Taking one out stops all further copying. */
+/** Those of a ticket's extras that some `include` still names. An extra that the policy drops is no longer copied to Jira. */
 export function stillIncluded({ jira, rules, routes }: Policy, extras: readonly Extra[] = []): Extra[] {
   const layers = [jira, ...routes, ...rules.map(({ ticket }) => ticket)];
   return extras.filter((extra) => layers.some((layer) => layer?.include?.includes(extra)));

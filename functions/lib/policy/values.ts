@@ -40,7 +40,7 @@ export function readBooleanWord(input: unknown): unknown {
 
 export const flag = z.preprocess(readBooleanWord, z.boolean());
 
-/** YAML reads an unquoted `2024` as a number; where a name is wanted it is one. */
+/** YAML reads an unquoted `2024` as a number; where text is wanted, it counts as text. */
 export const text = z.preprocess(
   (input) => (typeof input === 'number' ? String(input) : input),
   z.string().trim().min(1),
@@ -58,7 +58,8 @@ export const score = z.preprocess(readNumber, z.number().min(0).max(10));
 
 export const probability = z.preprocess(readNumber, z.number().min(0).max(1));
 
-function letters(spelling: string): string {
+/** A spelling without its case, spaces, underscores and hyphens. */
+export function letters(spelling: string): string {
   return spelling.toLowerCase().replace(/[\s_-]+/g, '');
 }
 

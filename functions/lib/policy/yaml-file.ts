@@ -27,7 +27,7 @@ export interface Mistake {
   message: string;
 }
 
-/** By file and line, each once. */
+/** An error that lists each mistake once, by file and line. */
 export function refusal(mistakes: Mistake[]): PolicyError {
   const byFile = [...groupBy(mistakes, ({ file }) => file).values()].flatMap((own) =>
     own.toSorted((a, b) => a.line - b.line),
@@ -53,7 +53,7 @@ function decode(bytes: Buffer, file: string): string {
   return text.normalize('NFC');
 }
 
-/** Where the deepest part of a path that the file has begins. */
+/** The offset at which a path's value is written or, if the file lacks the value, its nearest parent. */
 function offsetOf(document: Document, path: PropertyKey[]): number {
   let node: unknown = document.contents;
   let offset = document.contents?.range?.[0] ?? 0;
@@ -67,7 +67,7 @@ function offsetOf(document: Document, path: PropertyKey[]): number {
   return offset;
 }
 
-/** What copying from a web page brings along. YAML's own error would point elsewhere. */
+/** Mistakes that come from copying text off a web page. For these, YAML's own error would point at the wrong line. */
 function pastingMistakes(text: string): [number, string][] {
   const hints: [RegExp, string][] = [
     [/^```/m, 'This line is a Markdown code fence. Remove it.'],

@@ -9,9 +9,8 @@ import type { Answered, Asking } from '../model/source.ts';
 import type { Assessed, PolicyInput } from '../policy/decision.ts';
 import { endedDismissal } from '../policy/dismissal.ts';
 import { decideFirmly, decideWithoutFeeds, postponed } from '../policy/doubt.ts';
-import { askingConditions, questionsIn } from '../policy/questions.ts';
-import { epssThresholds, feedsOf } from '../policy/risk.ts';
-import { needsTrail, withTrail } from '../policy/trail.ts';
+import { askingConditions, epssThresholds, feedsOf, questionsIn } from '../policy/questions.ts';
+import { needsTriageHistory, withTriageHistory } from '../policy/triage-history.ts';
 import { mapConcurrently } from '../util/concurrent.ts';
 import { mayConcernOneItem } from '../util/errors.ts';
 import { mapNonEmpty } from '../util/lists.ts';
@@ -122,12 +121,12 @@ export async function assess(job: Job, findings: Iterable<Sightings>, known: Kno
 
   if (asking.length > 0) await ask();
   await mapConcurrently(
-    assessed.filter(({ input, decision }) => needsTrail(input, decision, now)),
+    assessed.filter(({ input, decision }) => needsTriageHistory(input, decision, now)),
     source.concurrency,
     async (entry) => {
       const [finding] = entry.input.sightings;
       try {
-        Object.assign(entry, judged(withTrail(entry.input, await source.readTriageHistory(finding))));
+        Object.assign(entry, judged(withTriageHistory(entry.input, await source.readTriageHistory(finding))));
       } catch (error) {
         if (!mayConcernOneItem(error)) throw error;
         job.problem(
@@ -141,7 +140,7 @@ export async function assess(job: Job, findings: Iterable<Sightings>, known: Kno
       }
     },
   );
-  // A trail can rule out a dismissal, and so lead to rules that were not reached before.
+  // A triage history can rule out a dismissal, and so lead to rules that were not reached before.
   if (asking.length > 0) await ask();
   return assessed;
 }

@@ -3,8 +3,7 @@
 import type { Sightings } from '../model/finding.ts';
 import { normalName, type Project } from '../model/project.ts';
 import { isInRepository } from '../model/result.ts';
-import { ownersFinder } from '../policy/code-owners.ts';
-import { readCodeOwners } from '../policy/codeowners-file.ts';
+import { ownersFinder, readCodeOwners } from '../policy/code-owners.ts';
 import type { Policy } from '../policy/schema.ts';
 import { conditionsIn } from '../policy/when.ts';
 import { RetryLater } from '../util/errors.ts';

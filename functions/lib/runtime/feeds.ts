@@ -1,7 +1,7 @@
 /** Keeps the ledger's copies of the feeds current. The poll function does this, so the feeds need no schedule of their own. */
 import { partKeys, partsOf } from '../ledger/feeds.ts';
 import type { Feed, FeedState } from '../model/risk.ts';
-import { feedsOf } from '../policy/risk.ts';
+import { feedsOf } from '../policy/questions.ts';
 import type { Policy } from '../policy/schema.ts';
 import { downloadFeed, FEED_NAMES, feedProblem, PUBLIC_FEEDS } from '../sources/feeds.ts';
 import { messageOf } from '../util/errors.ts';

@@ -1,11 +1,10 @@
-import type { Observer } from '../util/http/client.ts';
-import { createGate, type Gate } from '../util/http/gate.ts';
-import { pausingWhenSilent } from '../util/http/pause.ts';
 import type { Ledger } from '../ledger/ledger.ts';
 import type { Emit } from '../model/events.ts';
 import type { Queues } from '../model/messages.ts';
 import type { Policy } from '../policy/schema.ts';
 import { hasSeveralSources } from '../policy/scope.ts';
+import type { Observer } from '../util/http/client.ts';
+import { createGate, pausingWhenSilent, type Gate } from '../util/http/gate.ts';
 import type { Secrets } from '../util/secrets.ts';
 
 /** Everything that differs between Lambda and one machine. The handlers know nothing else of where they run. */

@@ -15,7 +15,7 @@ export class MissingScope extends CredentialsError {
   override name = 'MissingScope';
 }
 
-/** The work is sound but must wait. */
+/** Nothing is wrong with the work, but it must wait. */
 export class RetryLater extends Error {
   override name = 'RetryLater';
   readonly waitMs: number;
@@ -36,7 +36,7 @@ export class OutOfTime extends RetryLater {
 }
 
 interface ServiceFailure {
-  /** Absent when no usable answer arrived. */
+  /** Absent when no usable response arrived. */
   status?: number;
   retryAfterMs?: number;
   cause?: unknown;
@@ -68,7 +68,7 @@ export class ServiceError extends Error {
   }
 }
 
-/** The service was waited for in vain. */
+/** The request timed out. */
 export class NoAnswer extends ServiceError {
   override name = 'NoAnswer';
 }

@@ -1,5 +1,5 @@
 /**
- * A write that fails with an unknown outcome cannot be halved and sent again at once. The ledger notes the failure
+ * A write that fails with an unknown outcome cannot be halved and sent again at once. The ledger stores the failure
  * with each item instead, and the next try uses smaller calls, until the item that causes it fails alone.
  */
 import * as z from 'zod';
@@ -24,12 +24,12 @@ export function failsAlone(failure: Failure | undefined): boolean {
   return failure?.callSize === 1 && failure.times > 1;
 }
 
-/** Whether to note an error against the items of its call. A rate limit says nothing of them. */
+/** Whether an error counts against the items of its call. A rate limit says nothing about the items. */
 export function countsAsFailure(error: unknown): boolean {
   return error instanceof ServiceError && (isServerError(error) || !error.retryAfterMs);
 }
 
-/** Whether the work may go on after an error. A server's request to wait is one item's fault once that keeps failing alone. */
+/** Whether other items may still be tried. A server error with Retry-After stops all, unless its item keeps failing alone. */
 export function mayCarryOn(error: unknown, isKnownToFail: boolean): error is ServiceError {
   return mayConcernOneItem(error) || (isKnownToFail && isServerError(error));
 }
@@ -54,7 +54,7 @@ export interface FailureWatch {
   succeeded(): void;
   /** An item that is known to keep failing is reported by the caller, and is left to the next sweep. */
   failed(error: unknown, isKnownToFail: boolean): void;
-  /** Has the message come back, for a reason that says nothing of an outage. */
+  /** Has the queue deliver the message again, without counting towards an outage. */
   retryLater(error: unknown): void;
   /** Whether to stop making calls of this kind for now. */
   isOutage(): boolean;
@@ -62,7 +62,7 @@ export interface FailureWatch {
   throwIfAny(): void;
 }
 
-/** With a `parent`, it counts an outage of one kind of call by itself and leaves the throwing to the parent. */
+/** A watch with a `parent` detects an outage of one kind of call, and passes its errors to the parent to throw. */
 export function watchFailures(parent?: FailureWatch): FailureWatch {
   const errors: unknown[] = [];
   let inARow = 0;

@@ -1,5 +1,5 @@
 /** Coverity on Polaris as a `Source`. Nothing but this file's exports is used outside this folder, except by `doctor`. */
-import type { Finding, TrailEntry } from '../../model/finding.ts';
+import type { Finding, TriageWrite } from '../../model/finding.ts';
 import { onDefaultBranch, type Project } from '../../model/project.ts';
 import type { FindingQuery, Found, NewSource, SourceContext } from '../../model/source.ts';
 import { WHOLE_PORTFOLIO } from '../../policy/scope.ts';
@@ -19,7 +19,7 @@ import pLimit, { type LimitFunction } from 'p-limit';
 async function readTriageHistory(
   coverity: Coverity,
   { id, project }: Pick<Finding, 'id' | 'project'>,
-): Promise<TrailEntry[]> {
+): Promise<TriageWrite[]> {
   const store = coverity.storeOf(project.id);
   const issueKey = issueKeyOf(await coverity.readSnapshots(store, project), id);
   if (issueKey === undefined)

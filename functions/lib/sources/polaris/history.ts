@@ -1,7 +1,7 @@
 /** A finding's two histories in Polaris: the changes to its triage, and the scans in which it came and went. */
 
 import * as z from 'zod';
-import type { Detection, Finding, TrailEntry } from '../../model/finding.ts';
+import type { Detection, Finding, TriageWrite } from '../../model/finding.ts';
 import { branchesOf, type Project } from '../../model/project.ts';
 import { ServiceError } from '../../util/errors.ts';
 import { groupBy } from '../../util/lists.ts';
@@ -23,7 +23,7 @@ function readTransaction(row: unknown): Transaction {
   return { at: timeOf(parsed.latestTimestamp) ?? Infinity, properties: parsed.triageProperties };
 }
 
-function entryOf(at: number, properties: TriageProperty[]): TrailEntry {
+function entryOf(at: number, properties: TriageProperty[]): TriageWrite {
   const get = lookup(properties);
   const reason = get('dismissal-reason');
   return {
@@ -37,7 +37,7 @@ function entryOf(at: number, properties: TriageProperty[]): TrailEntry {
 }
 
 /** A row of the history may repeat properties that were set earlier, so each counts once, at its own time. */
-function entriesOf(oldestFirst: Transaction[]): TrailEntry[] {
+function entriesOf(oldestFirst: Transaction[]): TriageWrite[] {
   const lastSeen = new Map<string, string>();
   return oldestFirst.flatMap(({ at, properties }) => {
     const changed = properties.filter(({ key, value, timestamp }) => {
@@ -59,7 +59,7 @@ function entriesOf(oldestFirst: Transaction[]): TrailEntry[] {
 export async function readTriageHistory(
   polaris: Polaris,
   finding: Pick<Finding, 'id' | 'project' | 'branch'>,
-): Promise<TrailEntry[]> {
+): Promise<TriageWrite[]> {
   const newestFirst = await readAll(polaris, {
     path: `${ISSUES_PATH}/${encodeURIComponent(finding.id)}/triage-history`,
     mediaType: ISSUES_MEDIA_TYPE,

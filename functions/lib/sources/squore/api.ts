@@ -2,7 +2,7 @@
 
 import * as z from 'zod';
 import { REPORT_IT } from '../../model/source.ts';
-import type { SquorePolicy } from '../../policy/squore.ts';
+import type { SquorePolicy } from '../../policy/schema.ts';
 import { isBadRequest, ServiceError } from '../../util/errors.ts';
 import { createHttp, type Call, type Transport } from '../../util/http/client.ts';
 import { requiredSecret } from '../../util/secrets.ts';

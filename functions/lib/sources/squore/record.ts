@@ -6,7 +6,7 @@ import type { Result } from '../../model/result.ts';
 import type { SourceContext } from '../../model/source.ts';
 import type { Collection } from '../../model/store.ts';
 import { matchesName } from '../../policy/globs.ts';
-import type { SquorePolicy } from '../../policy/squore.ts';
+import type { SquorePolicy } from '../../policy/schema.ts';
 import { isPermanent } from '../../util/errors.ts';
 import { unique } from '../../util/lists.ts';
 import { shortHash } from '../../util/text.ts';

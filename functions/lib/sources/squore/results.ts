@@ -2,7 +2,7 @@
 
 import { SEVERITIES, type Severity } from '../../model/finding.ts';
 import { hashOf, MAX_LENGTH, type Result, type Rules } from '../../model/result.ts';
-import type { SquorePolicy } from '../../policy/squore.ts';
+import type { SquorePolicy } from '../../policy/schema.ts';
 import { asMarkdown, sameText, shortLine, truncate } from '../../util/text.ts';
 import { compareText, keyOf } from '../snapshot/traits.ts';
 import { isRelaxed, type FindingRow } from './findings.ts';

@@ -36,7 +36,7 @@ function rootCause(error: unknown): unknown {
 }
 
 function adviceFor(cause: unknown, url: URL, addressName: string): string {
-  const code = cause instanceof Error && 'code' in cause ? String(cause.code) : '';
+  const code = codeOf(cause) ?? '';
   if (/SELF_SIGNED|UNABLE_TO_(GET_ISSUER|VERIFY)|CERT_UNTRUSTED/.test(code))
     return 'If a private authority signed its certificate, name that authority\'s PEM file in NODE_EXTRA_CA_CERTS or, on AWS, in the prop "caCertificatesFile".';
   if (/CERT/.test(code)) return `Check ${addressName} and the site's certificate.`;

@@ -30,3 +30,36 @@ export function createGate(maxConcurrency: number, perSecond?: number): Gate {
     },
   };
 }
+
+import { NoAnswer, ServiceError } from '../errors.ts';
+import { MINUTE_MS } from '../time.ts';
+
+const TIMEOUTS_IN_A_ROW = 6;
+const PAUSE_MS = MINUTE_MS;
+
+/**
+ * A circuit breaker, since a service that hangs would block each caller for a whole timeout. After several timeouts in a
+ * row, requests fail at once for a while and ask to be retried later. One more timeout then starts the next pause.
+ */
+export function pausingWhenSilent(gate: Gate, now: () => number): Gate {
+  let timeouts = 0;
+  let pause: { until: number; cause: NoAnswer } | undefined;
+  return {
+    ...gate,
+    run: (request) =>
+      gate.run(async () => {
+        if (pause && now() < pause.until)
+          throw new ServiceError(pause.cause.message, { retryAfterMs: PAUSE_MS, cause: pause.cause });
+        try {
+          const response = await request();
+          timeouts = 0;
+          pause = undefined;
+          return response;
+        } catch (error) {
+          if (error instanceof NoAnswer && ++timeouts >= TIMEOUTS_IN_A_ROW)
+            pause = { until: now() + PAUSE_MS, cause: error };
+          throw error;
+        }
+      }),
+  };
+}
