@@ -216,7 +216,7 @@ function batchesOf<Kind extends Work['kind'], T extends Task>(
   tasks: readonly T[],
   policyHash: string,
   state: WorkState,
-) {
+): ({ kind: Kind; tasks: T[]; policyHash: string } & WorkState)[] {
   return packTasks(tasks).map((some) => ({ kind, tasks: some, policyHash, ...state }));
 }
 

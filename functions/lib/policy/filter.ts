@@ -107,7 +107,7 @@ const NAMES = {
 export const FILTER_KEYS = Object.entries(NAMES).flatMap(([prefix, names]) => names.map((name) => `${prefix}:${name}`));
 
 /** A taxonomy's name may follow `type:in-taxon`. */
-export function undocumentedKeys(filter: string): string[] {
-  const keys = comparisonsOf(parse(filter)).map(({ left }) => left.selector);
+export function undocumentedKeys(expression: string): string[] {
+  const keys = comparisonsOf(parse(expression)).map(({ left }) => left.selector);
   return unique(keys).filter((key) => !FILTER_KEYS.includes(key) && !key.startsWith('type:in-taxon:'));
 }

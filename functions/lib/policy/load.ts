@@ -34,8 +34,8 @@ function checked(source: unknown, main: YamlFile, items: Partial<Record<Property
   );
 }
 
-export function parsePolicy(text: string, file: string): LoadedPolicy {
-  const main = parseYaml(text, file);
+export function parsePolicy(content: string, file: string): LoadedPolicy {
+  const main = parseYaml(content, file);
   const written = mappingSchema.safeParse(main.data).data;
   const expansion = expansionOf(main);
   const items = Object.fromEntries(
