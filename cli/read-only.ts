@@ -1,10 +1,12 @@
 /** Runs the functions' own code for the commands that write nothing: `plan`, `explain`, `report` and the previews. */
+import { syncDirectory } from '../functions/directory/sync.ts';
 import { refreshCopies } from '../functions/evaluate/read.ts';
-import type { CollectionName, Ledger } from '../functions/lib/ledger/ledger.ts';
+import type { Ledger } from '../functions/lib/ledger/ledger.ts';
 import type { Emit } from '../functions/lib/model/events.ts';
 import type { Queues } from '../functions/lib/model/messages.ts';
 import { projectName, type Project } from '../functions/lib/model/project.ts';
 import type { Item, Store } from '../functions/lib/model/store.ts';
+import { directorySettings } from '../functions/lib/policy/directory.ts';
 import { hasSource } from '../functions/lib/policy/scope.ts';
 import { describeFailure, errorOf, mapBySource, type FromSources } from '../functions/lib/runtime/each-source.ts';
 import { checkFeeds, reportFeeds } from '../functions/lib/runtime/feeds.ts';
@@ -14,62 +16,40 @@ import { wholeScope } from '../functions/lib/runtime/scope.ts';
 import { connectSources } from '../functions/lib/runtime/sources.ts';
 import { messageOf, SetupError } from '../functions/lib/util/errors.ts';
 import { isNonEmpty, unique } from '../functions/lib/util/lists.ts';
+import { openPreview, type Preview } from '../functions/tickets/commands.ts';
 import { UsageError } from './commands/options.ts';
 import { localRuntime, type HostOptions } from './local/host.ts';
 import { about } from './outcome.ts';
 import { selectProjects, type Selection } from './selection.ts';
 
-/** A store whose writes to some collections stay in memory, so that a read-only command can still read them back. */
-function withWritesInMemory(store: Store, collections: string[]): Store {
-  const isInMemory = (pk: string): boolean => collections.includes(pk.replace(/#.*/, ''));
-  /** Undefined is an item that was deleted. */
+/** A store whose writes stay in memory, so that a command which only looks can run the functions' own code. */
+function withWritesInMemory(store: Store): Store {
+  /** By partition and key. Undefined is an item that was deleted. */
   const written = new Map<string, Map<string, Item | undefined>>();
   function write(pk: string, sk: string, item: Item | undefined): void {
     written.set(pk, (written.get(pk) ?? new Map<string, Item | undefined>()).set(sk, item));
   }
-  function amended(pk: string, stored: Item[]): Item[] {
-    const items = new Map([...stored.map((item) => [item.sk, item] as const), ...(written.get(pk) ?? [])]);
-    return [...items.values()].filter((item) => item !== undefined);
+  function withWritten(pk: string, stored: Item[], sks: Iterable<string>): Item[] {
+    const own = written.get(pk);
+    return [...stored.filter(({ sk }) => !own?.has(sk)), ...[...new Set(sks)].flatMap((sk) => own?.get(sk) ?? [])];
   }
-  const get: Store['get'] = async (pk, sks) => {
-    const wanted = new Set(sks);
-    return amended(pk, await store.get(pk, sks)).filter(({ sk }) => wanted.has(sk));
-  };
+  const get: Store['get'] = async (pk, sks) => withWritten(pk, await store.get(pk, sks), sks);
   return {
     get,
-    list: async (pk) => amended(pk, await store.list(pk)),
+    list: async (pk) => withWritten(pk, await store.list(pk), written.get(pk)?.keys() ?? []),
     async put(items) {
-      for (const item of items) if (isInMemory(item.pk)) write(item.pk, item.sk, item);
-      const others = items.filter(({ pk }) => !isInMemory(pk));
-      if (others.length > 0) await store.put(others);
+      for (const item of items) write(item.pk, item.sk, item);
     },
     async swap(item, expectedRev) {
-      if (!isInMemory(item.pk)) return store.swap(item, expectedRev);
       const isExpected = (await get(item.pk, [item.sk]))[0]?.rev === expectedRev;
       if (isExpected) write(item.pk, item.sk, item);
       return isExpected;
     },
     async delete(pk, sks) {
-      if (isInMemory(pk)) for (const sk of sks) write(pk, sk, undefined);
-      else await store.delete(pk, sks);
+      for (const sk of sks) write(pk, sk, undefined);
     },
   };
 }
-
-/** A read-only command reads services, people, feeds, labels and licences as a pass would, and keeps the results in memory. */
-const IN_MEMORY: CollectionName[] = [
-  'learned',
-  'assignees',
-  'owners',
-  'groups',
-  'feeds',
-  'feedParts',
-  'portfolioAnswers',
-  'series',
-  'snapshots',
-  'scanChanges',
-  'squoreReads',
-];
 
 /** The first project that needs its labels has them read for the whole portfolio. */
 function answersOnDemand(runtime: Runtime): Ledger['portfolioAnswers'] {
@@ -95,17 +75,23 @@ export async function readLicencesAnew(job: Job): Promise<void> {
 
 export const CONCURRENT_PROJECTS = 4;
 
-function refuse(): never {
-  throw new Error('A read-only command must not use the queues.');
-}
-const NO_QUEUES: Queues = { send: refuse, delay: refuse };
+const NO_QUEUES: Queues = { send: async () => {}, delay: async () => {} };
 
-/** What the functions' own reading code needs, for a command that writes nothing. */
+/** For a command that changes nothing. Its writes to the ledger last as long as the command, and its messages are dropped. */
 export function readOnlyInvocation(options: HostOptions): Invocation {
-  const store = withWritesInMemory(options.store, IN_MEMORY);
-  const local = localRuntime({ ...options, store }, NO_QUEUES);
+  const local = localRuntime({ ...options, store: withWritesInMemory(options.store) }, NO_QUEUES);
   const runtime = { ...local, ledger: { ...local.ledger, portfolioAnswers: answersOnDemand(local) } };
   return { runtime, sources: connectSources(runtime), remainingMs: () => Infinity };
+}
+
+/** With LDAP_PASSWORD, a preview reads the groups that are due anew. Without it, the ledger's copy counts. */
+export function previewFor(runtime: Runtime): Promise<Preview> {
+  let synced: Promise<void> | undefined;
+  async function syncGroups(): Promise<void> {
+    if (directorySettings(runtime.policy) && (await runtime.secrets.read('LDAP_PASSWORD')))
+      await syncDirectory({ runtime, remainingMs: () => Infinity });
+  }
+  return openPreview(runtime, () => (synced ??= syncGroups()));
 }
 
 export interface LookOptions extends HostOptions {

@@ -8,7 +8,7 @@ import { messageOf, SetupError } from '../../functions/lib/util/errors.ts';
 import type { Observer } from '../../functions/lib/util/http/client.ts';
 import { groupBy } from '../../functions/lib/util/lists.ts';
 import { oneLine } from '../../functions/lib/util/text.ts';
-import { openJiraConnection, type JiraConnection } from '../../functions/tickets/context.ts';
+import { openJiraConnection, type JiraConnection } from '../../functions/tickets/commands.ts';
 import manifest from '../../package.json' with { type: 'json' };
 import { collect, independently, warning, type Check } from '../doctor/check.ts';
 import { checkCoverity } from '../doctor/coverity.ts';

@@ -1,7 +1,12 @@
 /** Checks that tickets can be opened where the rules and routes send them, and can then be found, read and closed. */
 
-import { listResolutions, missingPermissions } from '../../functions/lib/jira/account.ts';
-import { inOwnLanguage, proveSignedIn, type Jira } from '../../functions/lib/jira/api.ts';
+import {
+  inOwnLanguage,
+  listResolutions,
+  missingPermissions,
+  proveSignedIn,
+  type Jira,
+} from '../../functions/lib/jira/api.ts';
 import { commentMarks } from '../../functions/lib/jira/comments.ts';
 import { epicLinkOf, fillScreen, screenFor } from '../../functions/lib/jira/create-fields.ts';
 import { readEditScreen } from '../../functions/lib/jira/edit.ts';
@@ -16,7 +21,7 @@ import { mergeSettings, type TicketRequest } from '../../functions/lib/policy/ti
 import { meaningOf } from '../../functions/lib/tickets/closure.ts';
 import { chooseDoneStatus } from '../../functions/lib/tickets/workflow.ts';
 import { groupBy, isPresent } from '../../functions/lib/util/lists.ts';
-import type { JiraConnection } from '../../functions/tickets/context.ts';
+import type { JiraConnection } from '../../functions/tickets/commands.ts';
 import { failed, independently, ok, warning, type Check } from './check.ts';
 import { checkAssignee, type Members } from './people.ts';
 

@@ -16,18 +16,16 @@ import { jobFor, type Invocation, type Job } from '../../functions/lib/runtime/j
 import { wholeScope } from '../../functions/lib/runtime/scope.ts';
 import { applyChange } from '../../functions/lib/sources/polaris/apply.ts';
 import { UNTRIAGED } from '../../functions/lib/sources/polaris/triage.ts';
-import { closingGoal, reopeningGoal } from '../../functions/lib/tickets/closure.ts';
+import { closingGoal, reopeningGoal } from '../../functions/lib/tickets/workflow.ts';
 import { mapConcurrently } from '../../functions/lib/util/concurrent.ts';
 import { isPermanent, messageOf } from '../../functions/lib/util/errors.ts';
 import { createHalver } from '../../functions/lib/util/halve.ts';
 import { isPresent } from '../../functions/lib/util/lists.ts';
 import { is } from '../../functions/lib/util/rsql.ts';
 import { DAY_MS, dayOf } from '../../functions/lib/util/time.ts';
-import type { JiraConnection } from '../../functions/tickets/context.ts';
-import { walk } from '../../functions/tickets/sync/walk.ts';
+import { walk, type JiraConnection } from '../../functions/tickets/commands.ts';
 import { UsageError } from '../commands/options.ts';
-import { openPreview } from '../plan/assignee.ts';
-import { CONCURRENT_PROJECTS } from '../read-only.ts';
+import { CONCURRENT_PROJECTS, previewFor } from '../read-only.ts';
 import { pickProjects } from '../selection.ts';
 import { failed, independently, ok, warning, type Check } from './check.ts';
 import { polarisOf } from './polaris-project.ts';
@@ -118,10 +116,10 @@ async function openTestTicket(
   const screen = await screenFor(screens, settings, [settings.priority].filter(isPresent));
   if ('refused' in screen) return screen.refused;
   const request = { rule: 'doctor', reason: '', group: finding.id, finding, settings };
-  const preview = await (await openPreview(job))?.preview(job, [request]);
+  const assignee = await (await previewFor(job)).assigneeOf(job, [request]);
   const filled = fillScreen(jira, screen, {
     settings,
-    assignee: preview?.placed.assignee,
+    assignee: assignee.id,
     summary: 'Test ticket by polaris-triage doctor',
     description: document([
       paragraph('This ticket checks that polaris-triage can work in this project. It can be deleted.'),

@@ -1,4 +1,4 @@
-import { readAndDecide } from '../../functions/evaluate/decide.ts';
+import { previewEvaluation } from '../../functions/evaluate/evaluate.ts';
 import { describeChange, type AppliedChange } from '../../functions/lib/model/change.ts';
 import type { Finding } from '../../functions/lib/model/finding.ts';
 import { isLicenceId } from '../../functions/lib/model/licence.ts';
@@ -6,19 +6,22 @@ import { cvesOf } from '../../functions/lib/model/risk.ts';
 import { closureOf, isTicket, membersOf, type Ticket } from '../../functions/lib/model/ticket.ts';
 import { verdicts, type Verdict } from '../../functions/lib/policy/conditions.ts';
 import { decide } from '../../functions/lib/policy/decide.ts';
-import type { Assessed } from '../../functions/lib/policy/decision.ts';
+import { intentsOf, ticketOf, type Assessed } from '../../functions/lib/policy/decision.ts';
 import { feedsOf } from '../../functions/lib/policy/questions.ts';
 import type { Policy } from '../../functions/lib/policy/schema.ts';
 import { describeFailure, mapBySource } from '../../functions/lib/runtime/each-source.ts';
 import { jobFor, type Job } from '../../functions/lib/runtime/job.ts';
 import { FEED_NAMES } from '../../functions/lib/sources/feeds.ts';
+import { nameOf } from '../../functions/lib/tickets/closure.ts';
+import { groupRequests } from '../../functions/lib/tickets/urgency.ts';
 import { mapConcurrently } from '../../functions/lib/util/concurrent.ts';
 import { ServiceError } from '../../functions/lib/util/errors.ts';
 import { unique } from '../../functions/lib/util/lists.ts';
-import { assigneeWords, openPreview, type PreviewConnection } from '../plan/assignee.ts';
-import { inWords } from '../plan/step.ts';
+import type { Preview } from '../../functions/tickets/commands.ts';
+import { inWords } from '../plan/steps.ts';
 import {
   CONCURRENT_PROJECTS,
+  previewFor,
   readFeeds,
   readLicencesAnew,
   readOnlyInvocation,
@@ -97,34 +100,24 @@ function doneTo(id: string, history: AppliedChange[], tickets: Ticket[], timeZon
       reason,
       action: describeChange(change, timeZone) + (pending ? ' (sent for approval)' : ''),
     })),
-    ...tickets
-      .map((ticket) => ({ ...ticket, closed: closureOf(ticket) }))
-      .flatMap(({ key, createdAt, reason, findingBatches, closed }) => [
-        {
-          at: createdAt,
-          action: `ticket ${key}`,
-          rule: findingBatches.find(({ ids }) => ids.includes(id))?.rule ?? '',
-          reason,
-        },
-        ...(closed
-          ? [
-              {
-                at: closed.at,
-                action: `${key} closed as ${closed.resolution ?? closed.status}`,
-                rule: 'lifecycle',
-                reason: `by ${closed.by === 'person' ? 'a person' : 'policy'}`,
-              },
-            ]
-          : []),
-      ]),
+    ...tickets.flatMap((ticket) => {
+      const { key, createdAt, reason, findingBatches } = ticket;
+      const rule = findingBatches.find(({ ids }) => ids.includes(id))?.rule ?? '';
+      const opened = { at: createdAt, action: `ticket ${key}`, rule, reason };
+      const closure = closureOf(ticket);
+      if (!closure) return [opened];
+      const by = closure.by === 'person' ? 'by a person' : 'by policy';
+      return [opened, { at: closure.at, action: `${key} closed as ${nameOf(closure)}`, rule: 'lifecycle', reason: by }];
+    }),
   ];
   return done.toSorted((a, b) => a.at - b.at).map((one) => ({ ...one, at: new Date(one.at).toISOString() }));
 }
 
-function nextFor({ decision: { intents, ticket } }: Assessed, timeZone: string, assignee = ''): string[] {
+function nextFor({ decision }: Assessed, timeZone: string, assignee?: string): string[] {
+  const ticket = ticketOf(decision);
   return [
-    ...intents.map(({ change, rule }) => `${describeChange(change, timeZone)} (${rule})`),
-    ...(ticket ? [`ticket in ${ticket.settings.project}${assignee} (${ticket.rule})`] : []),
+    ...intentsOf(decision).map(({ change, rule }) => `${describeChange(change, timeZone)} (${rule})`),
+    ...(ticket ? [`ticket in ${ticket.settings.project}${assignee ? ` ${assignee}` : ''} (${ticket.rule})`] : []),
   ];
 }
 
@@ -134,7 +127,7 @@ function matchOf({ name }: Job, finding: Finding): Match {
 }
 
 /** If the project has any of the findings, evaluates the whole project, since nothing less tells whether a finding is new. */
-async function explainIn(job: Job, ids: string[], connection: PreviewConnection | undefined): Promise<Explanation[]> {
+async function explainIn(job: Job, ids: string[], preview: Preview): Promise<Explanation[]> {
   if (ids.length === 0) return [];
   const { projectLedger, source, project } = job;
   const [histories, records, { findings, unreadable }] = await Promise.all([
@@ -142,12 +135,16 @@ async function explainIn(job: Job, ids: string[], connection: PreviewConnection 
     projectLedger.tickets.list(),
     source.read(project, { ids, withText: true }),
   ]);
-  const assessed = findings.size > 0 ? (await readAndDecide(job, 'full')).assessed : [];
+  const assessed = findings.size > 0 ? await previewEvaluation(job) : [];
   const entries = new Map(assessed.map((entry) => [entry.input.sightings[0].id, entry]));
   const allTickets = records.map(({ value }) => value).filter(isTicket);
-  const assignees = new Map<string, string>();
-  for (const id of ids)
-    assignees.set(id, await assigneeWords(connection, job, assessed, entries.get(id)?.decision.ticket));
+  // Of the findings that share a ticket, the most urgent decides on its assignee.
+  const assignees = new Map<string, string | undefined>();
+  for (const requests of groupRequests(assessed.flatMap(({ decision }) => ticketOf(decision) ?? []))) {
+    const asked = requests.filter(({ finding }) => ids.includes(finding.id));
+    const assignee = asked.length > 0 ? await preview.assigneeOf(job, requests) : undefined;
+    for (const { finding } of asked) assignees.set(finding.id, assignee?.words);
+  }
   return ids.flatMap((id) => {
     const history = histories.find(({ key }) => key === id)?.value ?? [];
     const tickets = allTickets.filter((ticket) => membersOf(ticket).includes(id));
@@ -171,7 +168,7 @@ async function explainIn(job: Job, ids: string[], connection: PreviewConnection 
 export async function explainFindings(options: LookOptions, query: Query): Promise<Explained> {
   const invocation = readOnlyInvocation(options);
   await readFeeds(invocation);
-  const connection = await openPreview(invocation.runtime);
+  const preview = await previewFor(invocation.runtime);
   const scope = await selectedScope(invocation, options.only);
   const known = new Map(
     await mapConcurrently(
@@ -193,10 +190,10 @@ export async function explainFindings(options: LookOptions, query: Query): Promi
       try {
         await job.source.recordScans?.(job, 'full');
         if (query.id && isLicenceId(query.id)) await readLicencesAnew(job);
-        if (query.isWholeId && query.id) return { explanations: await explainIn(job, [query.id], connection) };
+        if (query.isWholeId && query.id) return { explanations: await explainIn(job, [query.id], preview) };
         const found = isInLedger ? { ids, nearby: [] } : await searchSource(job, query);
         return {
-          explanations: await explainIn(job, unique([...ids, ...found.ids]), connection),
+          explanations: await explainIn(job, unique([...ids, ...found.ids]), preview),
           nearby: found.nearby.map((finding) => matchOf(job, finding)),
         };
       } catch (error) {

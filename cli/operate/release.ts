@@ -4,11 +4,11 @@ import { lastApplied } from '../../functions/lib/model/change.ts';
 import { needMarks, shownName, type KnownProject } from '../../functions/lib/model/project.ts';
 import { sourceIdOf, type SourceId } from '../../functions/lib/model/source-kind.ts';
 import type { Stored } from '../../functions/lib/model/store.ts';
+import { ticketConcerns } from '../../functions/lib/tickets/concerns.ts';
 import { groupBy, unique } from '../../functions/lib/util/lists.ts';
 import { plural } from '../../functions/lib/util/text.ts';
 import { UsageError } from '../commands/options.ts';
 import { pickProjects } from '../selection.ts';
-import { ticketConcerns } from './concerns.ts';
 
 /** What is held in a project. */
 interface Holds {

@@ -5,6 +5,7 @@ import { needMarks, shownName } from '../../functions/lib/model/project.ts';
 import { sourceIdOf, sourceKindOf } from '../../functions/lib/model/source-kind.ts';
 import { closureOf, isLive } from '../../functions/lib/model/ticket.ts';
 import { feedProblem } from '../../functions/lib/sources/feeds.ts';
+import { ticketConcerns } from '../../functions/lib/tickets/concerns.ts';
 import { mapConcurrently } from '../../functions/lib/util/concurrent.ts';
 import { unique } from '../../functions/lib/util/lists.ts';
 import { oneLine, plural } from '../../functions/lib/util/text.ts';
@@ -12,7 +13,6 @@ import { DAY_MS, HOUR_MS } from '../../functions/lib/util/time.ts';
 import { about, readWaiting, type Outcome } from '../outcome.ts';
 import { noticeLines, waitingLines } from '../output/summary.ts';
 import type { Depth } from '../stack.ts';
-import { ticketConcerns } from './concerns.ts';
 
 export interface Status {
   lastPasses: Record<string, string>;

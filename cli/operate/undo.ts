@@ -18,7 +18,7 @@ import { mapConcurrently } from '../../functions/lib/util/concurrent.ts';
 import { SetupError } from '../../functions/lib/util/errors.ts';
 import { groupBy, mapNonEmpty, sum } from '../../functions/lib/util/lists.ts';
 import type { HostOptions } from '../local/host.ts';
-import { inWords, type Step } from '../plan/step.ts';
+import { inWords, type Step } from '../plan/steps.ts';
 import { CONCURRENT_PROJECTS, readFeeds, readOnlyInvocation } from '../read-only.ts';
 
 export interface Undoing {

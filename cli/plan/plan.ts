@@ -1,18 +1,23 @@
-import { readAndDecide } from '../../functions/evaluate/decide.ts';
+/** `plan`: runs evaluate and the planner for each project, on a ledger that writes to memory, and sums up the actions. */
+
+import { previewEvaluation } from '../../functions/evaluate/evaluate.ts';
+import { usedOn } from '../../functions/lib/ledger/budget.ts';
 import { openLedger } from '../../functions/lib/ledger/ledger.ts';
-import { isOpen } from '../../functions/lib/model/finding.ts';
-import { describe, matches } from '../../functions/lib/policy/conditions.ts';
-import type { Assessed } from '../../functions/lib/policy/decision.ts';
-import type { When } from '../../functions/lib/policy/when.ts';
-import { groupBy, sum } from '../../functions/lib/util/lists.ts';
+import type { Finding } from '../../functions/lib/model/finding.ts';
+import type { DismissalLimit } from '../../functions/lib/policy/dismissal.ts';
+import type { Policy } from '../../functions/lib/policy/schema.ts';
+import type { Job } from '../../functions/lib/runtime/job.ts';
+import { PORTFOLIO, ticketsOverLimit, type TicketLimit } from '../../functions/lib/tickets/limits.ts';
+import { firstInTurn } from '../../functions/lib/tickets/urgency.ts';
+import { groupBy, sum, unique } from '../../functions/lib/util/lists.ts';
+import { plural } from '../../functions/lib/util/text.ts';
 import { dayOf } from '../../functions/lib/util/time.ts';
+import type { Preview, PreviewedAction } from '../../functions/tickets/commands.ts';
+import { about } from '../outcome.ts';
 import { policyWarnings } from '../policy-warnings.ts';
-import { forEachProject, type LookOptions } from '../read-only.ts';
-import { openPreview, type PreviewConnection } from './assignee.ts';
-import { limitWarnings, markTickets, readUsed } from './limits.ts';
-import type { Step } from './step.ts';
-import { stepsOf } from './steps.ts';
-import { watchUnknowns } from './unknowns.ts';
+import { forEachProject, previewFor, type LookOptions } from '../read-only.ts';
+import { skippedSteps, stepsOf, type Step } from './steps.ts';
+import { watchUnused } from './unused.ts';
 
 /** `plan --json` prints it as it is. */
 export interface Plan {
@@ -32,16 +37,20 @@ export interface Plan {
   problems: string[];
 }
 
+interface ProjectPlan {
+  job: Job;
+  actions: PreviewedAction[];
+  skipped: Step[];
+}
+
 function totalsOf(steps: Step[]): Plan['totals'] {
   const count = (kinds: Step['kind'][]): number =>
     sum(steps, ({ kind, findings }) => (kinds.includes(kind) ? findings.length : 0));
   return {
     dismissals: count(['dismiss']),
-    otherChanges: count(['status', 'owner', 'fixBy', 'comment', 'withdraw']),
+    otherChanges: count(['status', 'owner', 'fixBy', 'comment', 'withdraw', 'link', 'undo']),
     tickets: steps.filter(({ kind }) => kind === 'ticket').length,
-    ticketChanges: steps.filter(({ kind }) =>
-      ['join', 'close', 'reopen', 'announce', 'refresh', 'escalate', 'strand'].includes(kind),
-    ).length,
+    ticketChanges: unique(steps.flatMap(({ kind, ticket }) => (kind === 'disown' ? [] : (ticket ?? [])))).length,
   };
 }
 
@@ -49,40 +58,56 @@ function totalsBy(steps: Step[], key: 'rule' | 'project'): Plan['byRule'] {
   return Object.fromEntries([...groupBy(steps, (step) => step[key])].map(([name, own]) => [name, totalsOf(own)]));
 }
 
-/** Whether an open finding meets a route's conditions, as it is or as the rules would leave it. */
-function meets(when: When, { input, decision }: Assessed, now: number): boolean {
-  const { sightings, isNew, isWorsened, keptMatches } = input;
-  const views = [...(isOpen(sightings) ? sightings : []), ...(decision.ticket ? [decision.ticket.finding] : [])];
-  return views.some((finding) => matches(when, { finding, isNew, isWorsened, keptMatches, now }));
+/** The findings that give the new tickets their turn under the limits. */
+function leadsOf({ actions }: ProjectPlan): Finding[] {
+  return actions.flatMap((action) => (action.kind === 'open' && !action.isHeld ? [firstInTurn(action.requests)] : []));
 }
 
-/** Reads and decides as a full pass does, and describes the result instead of recording it. */
+/** A warning for each of these limits that keeps something back in some projects. `used` is what today has counted so far. */
+function limitWarnings(
+  plans: ProjectPlan[],
+  overLimit: ReadonlyMap<Finding, TicketLimit>,
+  limits: Policy['limits'],
+  used: Partial<Record<TicketLimit | DismissalLimit, number>>,
+): string[] {
+  const leads = plans.flatMap(leadsOf);
+  const dismissals = plans
+    .flatMap(({ actions }) => actions.filter((action) => action.kind === 'triage'))
+    .filter(({ change }) => change.kind === 'dismiss');
+  return unique([...leads.map((lead) => overLimit.get(lead)), ...dismissals.map(({ heldBy }) => heldBy)]).flatMap(
+    (key) => {
+      if (key === undefined || used[key] === undefined) return [];
+      const limit = `limits.${key} (${limits[key]}${used[key] > 0 ? `, of which today has used ${used[key]}` : ''})`;
+      return key.startsWith('tickets')
+        ? `${plural(leads.length, 'ticket')} would exceed ${limit}. The rest follow on later days.`
+        : `${plural(dismissals.length, 'dismissal')} would exceed ${limit}, and be held for a person.`;
+    },
+  );
+}
+
 export async function makePlan(options: LookOptions): Promise<Plan> {
   const { policy, store, only, now = Date.now } = options;
-  const unmatched = new Set(policy.rules.filter(({ enabled }) => enabled).map(({ name }) => name));
-  const unmatchedRoutes = new Map(policy.routes.entries());
-  const unknowns = watchUnknowns(policy);
-  let connection: Promise<PreviewConnection | undefined> | undefined;
+  const { limits } = policy;
+  const unused = watchUnused(policy);
+  let preview: Promise<Preview> | undefined;
   let findingsRead = 0;
-  const looking = { ...options, needsFeeds: true };
-  const { inScope, hasEverySource, results, warnings, problems } = await forEachProject(looking, async (job) => {
-    connection ??= openPreview(job);
-    const evaluation = await readAndDecide(job, 'full');
-    for (const { decision } of evaluation.assessed) for (const name of decision.matched) unmatched.delete(name);
-    for (const [index, { when }] of unmatchedRoutes)
-      if (evaluation.assessed.some((entry) => meets(when, entry, evaluation.startedAt))) unmatchedRoutes.delete(index);
-    unknowns.see(
-      job,
-      evaluation.assessed.flatMap(({ input }) => input.sightings),
-    );
-    findingsRead += evaluation.assessed.length;
-    return stepsOf(job, evaluation, await connection);
+  const looked = await forEachProject({ ...options, needsFeeds: true }, async (job): Promise<ProjectPlan> => {
+    const assessed = await previewEvaluation(job);
+    unused.see(job, assessed);
+    findingsRead += assessed.length;
+    const actions = await (await (preview ??= previewFor(job))).actionsIn(job, assessed);
+    return { job, actions, skipped: skippedSteps(job, assessed) };
   });
-  const used = await readUsed(openLedger(store), dayOf(now(), policy.timeZone));
-  const marked = markTickets(results.flat(), policy.limits, used);
-  const steps = marked.map(({ lead: _lead, ...step }) => step);
+
+  const plans = looked.results;
+  const { ticketBudgets, dismissalBudgets } = openLedger(store);
+  const today = dayOf(now(), policy.timeZone);
+  const ticketsUsed = new Map((await ticketBudgets.list()).map(({ key, value }) => [key, usedOn(today, value)]));
+  const dismissalsUsed = usedOn(today, (await dismissalBudgets.get(PORTFOLIO))?.value);
+  const overLimit = ticketsOverLimit(plans.flatMap(leadsOf), limits, ticketsUsed);
+  const steps = plans.flatMap(({ job, actions, skipped }) => stepsOf(job, actions, skipped, overLimit));
   return {
-    projects: inScope,
+    projects: looked.inScope,
     findingsRead,
     totals: totalsOf(steps),
     byRule: totalsBy(steps, 'rule'),
@@ -90,13 +115,24 @@ export async function makePlan(options: LookOptions): Promise<Plan> {
     steps,
     warnings: [
       ...policyWarnings(policy),
-      ...unknowns.warnings(),
-      ...warnings,
-      ...limitWarnings(marked, policy.limits, used),
+      ...unused.warnings(),
+      ...looked.warnings,
+      ...plans.flatMap((plan) => {
+        const used = {
+          ticketsPerProjectPerDay: ticketsUsed.get(plan.job.project.id) ?? 0,
+          dismissalsPerProjectPerPass: 0,
+        };
+        return limitWarnings([plan], overLimit, limits, used).map((message) =>
+          about({ project: plan.job.name, message }),
+        );
+      }),
+      ...limitWarnings(plans, overLimit, limits, {
+        ticketsPerDay: ticketsUsed.get(PORTFOLIO) ?? 0,
+        dismissalsPerDay: dismissalsUsed,
+      }),
     ],
-    problems,
-    unmatchedRules: [...unmatched],
-    unmatchedRoutes: [...unmatchedRoutes].map(([index, { when }]) => `routes[${index}] (${describe(when)})`),
-    isPartial: !hasEverySource || (only?.source ?? only?.application ?? only?.project) !== undefined,
+    problems: looked.problems,
+    ...unused.unmatched(),
+    isPartial: !looked.hasEverySource || (only?.source ?? only?.application ?? only?.project) !== undefined,
   };
 }

@@ -1,108 +1,117 @@
-import type { Evaluation } from '../../functions/evaluate/decide.ts';
-import { proveSignedIn, type Jira } from '../../functions/lib/jira/api.ts';
-import { adoptedTicket, byIdentity } from '../../functions/lib/jira/identify.ts';
-import { findByLabels } from '../../functions/lib/jira/issues.ts';
-import { projectLabel } from '../../functions/lib/jira/marks.ts';
-import { describeChange } from '../../functions/lib/model/change.ts';
-import { isLive, ticketedFindings, type TicketRecord } from '../../functions/lib/model/ticket.ts';
+/** Words the planner's actions as the steps that `plan` prints. */
+
+import { describeChange, type Change } from '../../functions/lib/model/change.ts';
+import { placeOf, type Finding } from '../../functions/lib/model/finding.ts';
+import type { Assessed } from '../../functions/lib/policy/decision.ts';
 import type { Job } from '../../functions/lib/runtime/job.ts';
-import { findingsOf, firstInTurn, groupRequests } from '../../functions/lib/tickets/text/group.ts';
-import { groupBy } from '../../functions/lib/util/lists.ts';
-import { draft } from '../../functions/tickets/open/draft.ts';
-import { newestOf } from '../../functions/tickets/open/placement.ts';
-import type { PreviewConnection } from './assignee.ts';
-import { lifecycleSteps } from './lifecycle.ts';
-import { step, type PlannedStep, type Step } from './step.ts';
+import type { TicketLimit } from '../../functions/lib/tickets/limits.ts';
+import { stableName, type JiraMove, type StableName } from '../../functions/lib/tickets/next-move.ts';
+import type { TicketAction } from '../../functions/lib/tickets/planner.ts';
+import { tally, UNFOLLOWED_BECAUSE } from '../../functions/lib/tickets/text/comments.ts';
+import { findingsOf, firstInTurn } from '../../functions/lib/tickets/urgency.ts';
+import { groupBy, isPresent } from '../../functions/lib/util/lists.ts';
+import type { PreviewedAction } from '../../functions/tickets/commands.ts';
+import { linksBack } from '../../functions/tickets/link-back.ts';
 
-function triageSteps(job: Job, { assessed }: Evaluation): Step[] {
-  const single = assessed.flatMap(
-    ({
-      input: {
-        sightings: [finding],
-      },
-      decision,
-    }) => [
-      ...decision.intents.map(({ change, rule, reason }) => ({
-        finding,
-        kind: change.kind,
-        action: describeChange(change, job.policy.timeZone),
-        rule,
-        reason,
-      })),
-      ...decision.skipped.map(({ rule, action, why }) => ({
-        finding,
-        kind: 'skip' as const,
-        action: `do not ${action}`,
-        rule,
-        reason: why,
-      })),
-    ],
-  );
-  return [...groupBy(single, ({ action, rule, reason }) => JSON.stringify([action, rule, reason])).values()]
-    .map(([{ finding, ...what }, ...rest]) => step(job, what, [finding, ...rest.map((other) => other.finding)]))
-    .toSorted((a, b) => a.kind.localeCompare(b.kind) || a.action.localeCompare(b.action));
+export interface Step {
+  project: string;
+  kind: Change['kind'] | 'skip' | 'ticket' | 'join' | StableName<JiraMove['kind']>;
+  action: string;
+  rule: string;
+  reason: string;
+  findings: { id: string; what: string; where?: string }[];
+  /** The key of the existing ticket that the step changes. */
+  ticket?: string;
+  /** For a new ticket. */
+  jiraProject?: string;
+  /** For a new ticket: whether today's limits leave room for it, and if not, which one is in the way. */
+  fitsToday?: boolean;
+  overLimit?: TicketLimit;
+  /** The findings also get a comment with the ticket's address. */
+  linksBack?: true;
+  /** The step waits for a person: dismissals exceed a limit, or Jira would refuse the ticket. */
+  isHeld?: true;
 }
 
-/** The ledger's tickets and, before first contact, those that would be adopted. */
-async function knownTickets(
-  job: Job,
-  evaluation: Evaluation,
-  jira: Jira | undefined,
-): Promise<Map<string, TicketRecord>> {
-  const records = new Map(evaluation.stored.tickets.map(({ key, value }) => [key, value]));
-  if (evaluation.stored.adoption || !jira) return records;
-  const issues = byIdentity(await findByLabels(jira, [projectLabel(job.project.id)]));
-  await proveSignedIn(jira);
-  return new Map([...[...issues].map(([identity, issue]) => [identity, adoptedTicket(issue)] as const), ...records]);
+const VERBS: Record<JiraMove['kind'], string> = {
+  close: 'close',
+  reopen: 'reopen',
+  announce: 'comment on',
+  detach: 'move new findings off',
+  refresh: 'update',
+  escalate: 'escalate',
+  unfollow: 'comment on',
+};
+
+export function inWords(finding: Finding): Step['findings'][number] {
+  const what = [finding.severity, finding.vulnerabilities[0] ?? finding.type].filter(Boolean).join(' ');
+  return { id: finding.id, what, where: placeOf(finding) };
 }
 
-async function ticketSteps(
-  job: Job,
-  evaluation: Evaluation,
-  tickets: Map<string, TicketRecord>,
-  connection: PreviewConnection | undefined,
-): Promise<PlannedStep[]> {
-  const ticketed = ticketedFindings([...tickets.values()]);
-  const requests = evaluation.assessed
-    .flatMap(({ decision }) => decision.ticket ?? [])
-    .filter(({ finding }) => !ticketed.has(finding.id));
-  const steps: PlannedStep[] = [];
-  for (const group of groupRequests(requests)) {
-    const [{ rule, reason, settings, group: name }] = group;
-    const { record } = newestOf(tickets, job.project.id, name);
-    if (isLive(record) && !record.closed) {
-      steps.push(step(job, { kind: 'join', action: `add to ${record.key}`, rule, reason }, findingsOf(group)));
-      continue;
-    }
-    const preview = await connection?.preview(job, group);
-    const drafted = connection && preview && (await draft({ ...job, ...connection }, preview.placed));
-    const isRefused = drafted && 'refused' in drafted;
-    if (isRefused) job.problem('ticket-refused', `Jira would refuse tickets. ${drafted.refused}`);
-    steps.push({
-      ...step(
-        job,
-        { kind: 'ticket', action: `open ticket in ${settings.project}${preview?.words ?? ''}`, rule, reason },
-        findingsOf(group),
-      ),
-      lead: isRefused ? undefined : firstInTurn(group),
-    });
+function moveStep(job: Job, move: TicketAction): Step {
+  const { issue, members } = move.situation;
+  const joining = move.kind === 'announce' ? new Set(move.findingBatches.flatMap(({ ids }) => ids)) : undefined;
+  const overdue = move.kind === 'escalate' ? 'overdue' : undefined;
+  return {
+    project: job.name,
+    kind: stableName(move.kind),
+    action: `${VERBS[move.kind]} ${issue.key}`,
+    rule: 'lifecycle',
+    reason: move.kind === 'unfollow' ? UNFOLLOWED_BECAUSE[move.why] : (overdue ?? tally(members)),
+    findings: members
+      .filter(({ id }) => joining?.has(id) ?? true)
+      .map((member) => ('finding' in member ? inWords(member.finding) : { id: member.id, what: issue.summary })),
+    ticket: issue.key,
+    linksBack: (joining && linksBack(job)) || undefined,
+  };
+}
+
+function stepOf(job: Job, action: PreviewedAction, overLimit: ReadonlyMap<Finding, TicketLimit>): Step {
+  if ('situation' in action) return moveStep(job, action);
+  if (action.kind === 'triage') {
+    const { change, rule, reason, finding, heldBy } = action;
+    const words = { kind: change.kind, action: describeChange(change, job.policy.timeZone), rule, reason };
+    return { project: job.name, ...words, findings: [inWords(finding)], isHeld: heldBy && true };
   }
-  return steps;
+  const [{ rule, reason, settings }] = action.requests;
+  const findings = findingsOf(action.requests).map(inWords);
+  const step = { project: job.name, rule, reason, findings, linksBack: linksBack(job) || undefined };
+  if (action.kind === 'join')
+    return { ...step, kind: 'join', action: `add to ${action.ticket.key}`, ticket: action.ticket.key };
+  action.kind satisfies 'open';
+  const limit = overLimit.get(firstInTurn(action.requests));
+  return {
+    ...step,
+    kind: 'ticket',
+    action: ['open ticket in', settings.project, action.assignee?.words].filter(isPresent).join(' '),
+    jiraProject: settings.project,
+    ...(action.isHeld ? { isHeld: true } : { fitsToday: !limit, overLimit: limit }),
+  };
 }
 
-/** A project's evaluation as the steps that a live pass would take. */
-export async function stepsOf(
+/** Rules that matched a finding and did not apply. */
+export function skippedSteps(job: Job, assessed: Assessed[]): Step[] {
+  return assessed.flatMap(({ input, decision }) =>
+    decision.skipped.map(({ rule, action, why }): Step => {
+      const findings = [inWords(input.sightings[0])];
+      return { project: job.name, kind: 'skip', action: `do not ${action}`, rule, reason: why, findings };
+    }),
+  );
+}
+
+/** A project's steps. Findings that get the same triage for the same reason share a step. */
+export function stepsOf(
   job: Job,
-  evaluation: Evaluation,
-  connection: PreviewConnection | undefined,
-): Promise<PlannedStep[]> {
-  if (!job.policy.jira) return triageSteps(job, evaluation);
-  if (!connection)
-    job.emit({
-      type: 'warning',
-      message: 'JIRA_API_TOKEN is not set, so existing tickets and create screens were not looked at.',
-    });
-  const tickets = await knownTickets(job, evaluation, connection?.jira);
-  const lifecycle = connection ? await lifecycleSteps(job, evaluation, connection.jira, tickets) : [];
-  return [...triageSteps(job, evaluation), ...(await ticketSteps(job, evaluation, tickets, connection)), ...lifecycle];
+  actions: PreviewedAction[],
+  skipped: Step[],
+  overLimit: ReadonlyMap<Finding, TicketLimit>,
+): Step[] {
+  const stepsFor = (some: PreviewedAction[]): Step[] => some.map((action) => stepOf(job, action, overLimit));
+  const single = [...stepsFor(actions.filter(({ kind }) => kind === 'triage')), ...skipped];
+  const merged = [
+    ...groupBy(single, ({ action, rule, reason, isHeld }) => JSON.stringify([action, rule, reason, isHeld])).values(),
+  ]
+    .map((alike) => ({ ...alike[0], findings: alike.flatMap(({ findings }) => findings) }))
+    .toSorted((a, b) => a.kind.localeCompare(b.kind) || a.action.localeCompare(b.action));
+  return [...merged, ...stepsFor(actions.filter(({ kind }) => kind !== 'triage'))];
 }

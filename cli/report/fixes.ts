@@ -6,7 +6,7 @@ import type { Absence, LastSeen } from '../../functions/lib/model/progress.ts';
 import type { Stored } from '../../functions/lib/model/store.ts';
 import { closureOf, type Ticket } from '../../functions/lib/model/ticket.ts';
 import type { Histories } from '../../functions/lib/runtime/assess.ts';
-import { isFixed } from '../../functions/lib/tickets/members.ts';
+import { isFixed } from '../../functions/lib/tickets/situation.ts';
 import { DAY_MS, endOfDayAfter, SECOND_MS } from '../../functions/lib/util/time.ts';
 
 export const PERIOD_DAYS = 30;

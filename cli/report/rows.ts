@@ -7,7 +7,7 @@ import { closureOf, ticketsByFinding } from '../../functions/lib/model/ticket.ts
 import { fixByStatus } from '../../functions/lib/policy/conditions.ts';
 import { readHistories } from '../../functions/lib/runtime/assess.ts';
 import type { Job } from '../../functions/lib/runtime/job.ts';
-import { byUrgency } from '../../functions/lib/tickets/text/group.ts';
+import { byUrgency } from '../../functions/lib/tickets/urgency.ts';
 import { codeUrl } from '../../functions/lib/model/repository.ts';
 import { oneLine } from '../../functions/lib/util/text.ts';
 import { dayOf } from '../../functions/lib/util/time.ts';

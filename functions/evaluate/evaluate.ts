@@ -3,14 +3,15 @@
  * wanted (`record.ts`). It then tells the triage and tickets functions, which do the work.
  */
 import type { WorkBatch } from '../lib/ledger/work.ts';
-import { type EvaluateMessage, type Pass, projectMessage } from '../lib/model/messages.ts';
+import { projectMessage, type EvaluateMessage, type Pass } from '../lib/model/messages.ts';
 import type { Project } from '../lib/model/project.ts';
 import { sourceIdOf, sourceKindOf } from '../lib/model/source-kind.ts';
+import type { Assessed } from '../lib/policy/decision.ts';
 import { hasSource, inScope } from '../lib/policy/scope.ts';
-import { type Invocation, type Job, jobFor } from '../lib/runtime/job.ts';
+import { jobFor, type Invocation, type Job } from '../lib/runtime/job.ts';
 import type { Runtime } from '../lib/runtime/runtime.ts';
 import { MINUTE_MS } from '../lib/util/time.ts';
-import { type Evaluation, readAndDecide } from './decide.ts';
+import { readAndDecide, type Evaluation } from './decide.ts';
 import { followMissing } from './departure.ts';
 import { confirmQuiet, hasLeftOverTriage } from './quiet.ts';
 import { resuming, type SlowRead } from './read.ts';
@@ -37,13 +38,16 @@ export async function evaluate(message: EvaluateMessage, invocation: Invocation)
   return recordVisit(runtime, message, startedAt);
 }
 
-/** A full pass with all its ledger writes, which sends no message. Commands run it on a ledger that writes to memory. */
-export async function evaluateInFull(job: Job): Promise<Evaluation> {
+/**
+ * For commands, on a ledger that writes to memory: a full pass over scans that are recorded already. As a dry run, it holds
+ * no dismissals, and leaves no work that the tickets function would wait for.
+ */
+export async function previewEvaluation(liveJob: Job): Promise<Assessed[]> {
+  const job = { ...liveJob, policy: { ...liveJob.policy, dryRun: true } };
   await recordProject(job);
-  await job.source.recordScans?.(job, 'full');
   const evaluation = await readAndDecide(job, 'full');
   await recordPass(job, evaluation);
-  return evaluation;
+  return evaluation.assessed;
 }
 
 /** Returns whether the pass reached every finding. */

@@ -10,7 +10,7 @@ import type { Progress } from '../lib/model/progress.ts';
 import { fixByStatus } from '../lib/policy/conditions.ts';
 import { afterTriage } from '../lib/policy/effect.ts';
 import type { Job } from '../lib/runtime/job.ts';
-import { findingState, scansHash, stateHash } from '../lib/tickets/state-hash.ts';
+import { findingState, scansHash, stateHash } from '../lib/tickets/described.ts';
 import { mapConcurrently } from '../lib/util/concurrent.ts';
 import { isPermanent } from '../lib/util/errors.ts';
 import { mayBeOneBadRow } from '../lib/util/halve.ts';

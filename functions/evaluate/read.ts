@@ -9,13 +9,13 @@ import type { Stored } from '../lib/model/store.ts';
 import { isTicket, membersOf, type Ticket, type TicketRecord } from '../lib/model/ticket.ts';
 import type { Job } from '../lib/runtime/job.ts';
 import { hasWorsened } from '../lib/tickets/described.ts';
-import { isFixed } from '../lib/tickets/members.ts';
+import { isFixed } from '../lib/tickets/situation.ts';
 import { OutOfTime } from '../lib/util/errors.ts';
 import { isPresent, unique } from '../lib/util/lists.ts';
 import { DAY_MS } from '../lib/util/time.ts';
 import { deltaReader, readNewFindings, type NewFindings, type ReadDelta } from './new-findings.ts';
-import { hasSameBranches, planScans, type ScanPlan } from './scans.ts';
 import { readRatings, type StoredRatings } from './ratings.ts';
+import { hasSameBranches, planScans, type ScanPlan } from './scans.ts';
 
 export interface ProjectRead {
   pass: Pass;

@@ -20,7 +20,7 @@ import { intentsOf, type Assessed } from '../lib/policy/decision.ts';
 import { awaitingApproval, mayHaveApprover, neverApproved } from '../lib/policy/ownership.ts';
 import { holdIfOverLimit } from '../lib/runtime/dismissal-hold.ts';
 import type { Job } from '../lib/runtime/job.ts';
-import { stateHash } from '../lib/tickets/state-hash.ts';
+import { stateHash } from '../lib/tickets/described.ts';
 import { unique } from '../lib/util/lists.ts';
 import { DAY_MS } from '../lib/util/time.ts';
 import type { Evaluation } from './decide.ts';

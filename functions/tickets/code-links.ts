@@ -1,9 +1,8 @@
 /** Finds the repository and the commit that a ticket's links to the code are made from. */
-import { placeholdersOf } from '../lib/tickets/text/summary.ts';
-import { repositoryOf } from '../lib/tickets/text/templates.ts';
-import { type Finding, scannedBy } from '../lib/model/finding.ts';
+import { scannedBy, type Finding } from '../lib/model/finding.ts';
 import type { HandledScan } from '../lib/model/progress.ts';
 import type { Job } from '../lib/runtime/job.ts';
+import { placeholdersOf, repositoryOf } from '../lib/tickets/text/summary.ts';
 import type { NonEmpty } from '../lib/util/lists.ts';
 
 /** Takes one ticket's findings and its `repository` setting, and returns a function that gives a finding its repository. */

@@ -1,67 +1,55 @@
+/** The tickets function: does the Jira work that waits for one project. */
+
 import { identityOf } from '../lib/jira/marks.ts';
+import { WHOLE_PORTFOLIO_ID, type TicketsMessage } from '../lib/model/messages.ts';
 import type { LastSync } from '../lib/model/progress.ts';
-import { type TicketsMessage, WHOLE_PORTFOLIO_ID } from '../lib/model/messages.ts';
-import { isTicket } from '../lib/model/ticket.ts';
-import { type Invocation, jobFor } from '../lib/runtime/job.ts';
+import { isTicket, joiningBatches, liveTickets } from '../lib/model/ticket.ts';
 import { isFollowed } from '../lib/policy/scope.ts';
-import { mayConcernOneItem, RetryLater } from '../lib/util/errors.ts';
-import { failsAlone, watchFailures } from '../lib/util/failures.ts';
+import { jobFor, type Invocation } from '../lib/runtime/job.ts';
+import { groupRequests } from '../lib/tickets/urgency.ts';
+import { RetryLater } from '../lib/util/errors.ts';
+import { failsAlone } from '../lib/util/failures.ts';
 import { plural } from '../lib/util/text.ts';
-import { followJiraChanges } from './changes.ts';
-import { codeLinker } from './code-links.ts';
-import type { JiraConnection, TicketContext } from './context.ts';
-import { recordSync, unsettle } from './last-sync.ts';
-import { adoptOnFirstContact } from './open/adopt.ts';
+import { carryOn, openContext, type JiraConnection, type TicketContext } from './context.ts';
 import { openClaims, settleClaims } from './open/claims.ts';
 import { openWanted, readWanted, type Wanted } from './open/open.ts';
-import { compareWithJira } from './sync/compare.ts';
-import { syncDeparted, syncTickets } from './sync/sync.ts';
-import { openTicketStore } from './ticket-store.ts';
-import { retireDeleted } from './vanished.ts';
+import { followJiraChanges, markUnverified, recordSync } from './quiet.ts';
+import { adoptOnFirstContact, reconcile } from './reconcile.ts';
+import { openTicketsOfDeparted, syncEach, syncTickets } from './sync.ts';
 
-function countOrphans({ ticketStore }: TicketContext): number {
-  return ticketStore
-    .entries()
-    .flatMap(([, record]) => (isTicket(record) ? record.findingBatches.filter(({ orphaned }) => orphaned) : [])).length;
+function countOrphans({ records }: TicketContext): number {
+  return [...records.values()]
+    .filter(isTicket)
+    .flatMap(({ findingBatches }) => findingBatches.filter(({ orphaned }) => orphaned)).length;
 }
 
-/** A step that fails leaves the others to be done, and has the message come back for it. */
-async function carryOn(context: TicketContext, step: (context: TicketContext) => Promise<void>): Promise<void> {
-  await step(context).catch((error: unknown) => {
-    if (!mayConcernOneItem(error)) throw error;
-    context.watch.retryLater(error);
-  });
-}
-
-/** Returns what is wanted, unless there are tickets that may cover some of it. */
+/** Reads the wanted tickets first, so that one search covers them too. Returns them unless an adopted ticket may cover some. */
 async function makeFirstContact(context: TicketContext): Promise<Wanted | undefined> {
-  const wanted = context.ticketStore.entries().length === 0 ? await readWanted(context) : undefined;
-  const identities = wanted?.groups.map(([{ group }]) => identityOf(context.project.id, group, 0)) ?? [];
+  const wanted = context.records.size === 0 ? await readWanted(context) : undefined;
+  const identities = groupRequests(wanted?.requests ?? []).map(([{ group }]) =>
+    identityOf(context.project.id, group, 0),
+  );
   return (await adoptOnFirstContact(context, identities)) === 0 ? wanted : undefined;
 }
 
 async function openAndSync(context: TicketContext, { issueId, isSweep }: TicketsMessage): Promise<void> {
+  // First the ledger learns what Jira holds.
   const isFirstContact = !(await context.ledger.adopted.get(context.project.id));
   const wanted = isFirstContact ? await makeFirstContact(context) : undefined;
-  await carryOn(context, settleClaims);
-  // A deletion comes with a message of its own. A sweep makes up for one that was lost.
-  if (issueId || isSweep || context.release) await retireDeleted(context);
-  // Tickets opened from here on are true to their findings already.
-  const existing = context.ticketStore.entries().flatMap(([identity, record]) => (isTicket(record) ? [identity] : []));
-  await carryOn(context, () => openWanted(context, wanted));
+  await reconcile(context, { issueId, isSweep, isFirstContact });
+
+  // Then findings get their tickets. A ticket that is opened now matches its findings, and needs no sync.
+  const older = new Set(liveTickets(context.records).map(({ identity }) => identity));
   const orphans = countOrphans(context);
-  // A webhook is about one ticket, so a storm of them costs little.
-  const isAsked = (identity: string): boolean => {
-    const record = context.ticketStore.get(identity);
-    return (
-      !issueId ||
-      (isTicket(record) && (record.id === issueId || record.findingBatches.some(({ announcement }) => announcement)))
-    );
-  };
-  await syncTickets(context, existing.filter(isAsked));
-  if (countOrphans(context) > orphans) await carryOn(context, openWanted);
-  // First contact has just searched the project's label.
-  if (isSweep && (existing.length > 0 || !isFirstContact)) await compareWithJira(context);
+  await carryOn(context, openWanted(context, wanted));
+
+  // Then the tickets follow their findings. A webhook asks only for its own ticket, so a storm of webhooks costs little.
+  const toSync = liveTickets(context.records).filter(
+    ({ identity, ticket }) =>
+      joiningBatches(ticket).length > 0 || (issueId ? ticket.id === issueId : older.has(identity)),
+  );
+  await syncTickets(context, toSync);
+  if (countOrphans(context) > orphans) await carryOn(context, openWanted(context));
 }
 
 /** Has the message come back when Jira's search has caught up. A ticket that keeps failing waits for the next sweep instead. */
@@ -74,12 +62,11 @@ function awaitClaims(context: TicketContext): void {
   throw new RetryLater(message, Math.max(0, Math.min(...waits)));
 }
 
-/** Whether a sync that began after the message was sent has done all that it asks for. */
+/** Whether a sync that began after the message was sent has done all that the message asks for. */
 function isSuperseded({ sentAt = Infinity, isSweep }: TicketsMessage, last: LastSync | undefined): boolean {
   return last !== undefined && last.startedAt > sentAt && (last.wasSweep || !isSweep);
 }
 
-/** Does the Jira work that waits for one project. */
 export async function tickets(
   message: TicketsMessage,
   invocation: Invocation,
@@ -101,21 +88,12 @@ export async function tickets(
   if (!issueId && isSuperseded(message, last?.value)) return 'superseded';
   const job = jobFor(invocation, project);
   job.checkTime();
-  await unsettle(ledger, projectId, last?.value);
+  await markUnverified(ledger, projectId, last?.value);
 
-  const ticketStore = await openTicketStore(job.projectLedger.tickets);
-  const release = ticketStore.entries().length > 0 ? (await ledger.releases.get(projectId))?.value : undefined;
-  const notes = {
-    watch: watchFailures(),
-    findingStates: new Map(),
-    unsettled: new Set<string>(),
-    searched: new Set<string>(),
-  };
-  const linkCode = codeLinker(job, Object.values(progress?.value.latest ?? {}));
-  const context: TicketContext = { ...job, ...connection, ticketStore, release, linkCode, ...notes };
+  const context = await openContext(job, connection, progress?.value);
   if (project.departure) {
     await settleClaims(context);
-    await syncDeparted(context, project.departure);
+    await syncEach(context, openTicketsOfDeparted(context, project, progress?.value));
   } else await openAndSync(context, message);
   context.watch.throwIfAny();
   awaitClaims(context);

@@ -4,9 +4,9 @@ import { registerHooks } from 'node:module';
 /** Each edit is a file, the code to replace in that file, and the replacement. */
 export const MUTATIONS = {
   claim: [
-    ['functions/tickets/open/create-call.ts', 'await context.ticketStore.trySave(one.identity, claim)', 'true'],
+    ['functions/tickets/open/claims.ts', 'await context.trySave(one.identity, claim)', 'true'],
     [
-      'functions/tickets/open/create-call.ts',
+      'functions/tickets/open/claims.ts',
       'context.ticketStore.save(identity, { ...claim, claimedAt: context.now() })',
       'undefined',
     ],

@@ -1,12 +1,11 @@
 import * as fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { demoPolicy } from '../../cli/demo/policy.ts';
+import { ticketConcerns } from '../../functions/lib/tickets/concerns.ts';
+import { withEntries } from '../../functions/lib/tickets/described.ts';
 import { resolvedComment } from '../../functions/lib/tickets/text/comments.ts';
 import { descriptionOf } from '../../functions/lib/tickets/text/description.ts';
-import { placeholdersOf } from '../../functions/lib/tickets/text/summary.ts';
-import { footerOf, labelsOf } from '../../functions/lib/tickets/text/templates.ts';
-import { concernOf } from '../../functions/lib/tickets/concerns.ts';
-import { withEntries } from '../../functions/lib/tickets/entries.ts';
+import { footerOf, labelsOf, placeholdersOf } from '../../functions/lib/tickets/text/summary.ts';
 import { sast, sca } from '../../sandbox/polaris/issues.ts';
 import { finding } from '../support/findings.ts';
 import { importWorld } from '../support/imports.ts';
@@ -195,7 +194,10 @@ describe('an imported finding', () => {
   });
 
   test.each(['gone', 'unlisted', 'no-branch'])('whose project is %s is not blamed on Polaris by status', (why) => {
-    const messageFor = (source) => concernOf({ key: 'SEC-1' }, { source, departure: { why, since: 0 } }, 'x').message;
+    const messageFor = (source) =>
+      ticketConcerns({ source, name: 'api', departure: { why, since: 0 } }, [
+        { value: { state: 'created', key: 'SEC-1', findingBatches: [], phase: { name: 'open' } } },
+      ])[0].message;
     expect(['polaris', 'import'].map((source) => messageFor(source).includes('Polaris'))).toEqual([true, false]);
   });
 });

@@ -1,8 +1,9 @@
 import * as z from 'zod';
-import { createHttp, type Http, type HttpOptions, type Transport } from '../util/http/client.ts';
 import type { Learned } from '../ledger/learned.ts';
+import { withOwnNames, type Named } from '../model/issue.ts';
 import type { JiraPolicy } from '../policy/schema.ts';
 import { MissingScope } from '../util/errors.ts';
+import { createHttp, type Http, type HttpOptions, type Transport } from '../util/http/client.ts';
 import { optionalSecret, requiredSecret } from '../util/secrets.ts';
 import type { Dialect } from './dialect.ts';
 
@@ -119,4 +120,59 @@ export function browseUrl({ policy }: Pick<Jira, 'policy'>, key: string): string
 /** The same connection in the account's language. Data Center answers in that anyway, and has none. */
 export function inOwnLanguage(jira: Jira): Jira | undefined {
   return jira.httpInOwnLanguage && { ...jira, http: jira.httpInOwnLanguage, httpInOwnLanguage: undefined };
+}
+
+const PAGE_SIZE = 100;
+
+/** Reads a list that pages by `startAt`. Its rows stand under whichever of `members` the answer has. */
+export async function readOffsetPages<T>(
+  jira: Jira,
+  path: string,
+  members: string[],
+  row: z.ZodType<T>,
+  query = {},
+): Promise<T[]> {
+  const schema = z.preprocess(
+    (body) => {
+      const page = z.record(z.string(), z.unknown()).safeParse(body).data;
+      return { ...page, rows: members.map((member) => page?.[member]).find(Array.isArray) };
+    },
+    z.object({ total: z.number().optional(), rows: z.array(row) }),
+  );
+  const rows: T[] = [];
+  for (;;) {
+    const page = await jira.http({
+      method: 'GET',
+      path,
+      query: { ...query, startAt: rows.length, maxResults: PAGE_SIZE },
+      repeatable: true,
+      schema,
+    });
+    rows.push(...page.rows);
+    if (page.rows.length === 0 || rows.length >= (page.total ?? 0)) return rows;
+  }
+}
+
+/** What `doctor` asks about the site and the token's user. */
+
+/** Those of some permissions that the token's user lacks in a project. */
+export async function missingPermissions(jira: Jira, projectKey: string, wanted: string[]): Promise<string[]> {
+  const { permissions } = await jira.http({
+    method: 'GET',
+    path: `${jira.api}/mypermissions`,
+    // Cloud insists on the list, and Data Center has no such parameter.
+    query: { projectKey, permissions: jira.isCloud ? wanted.join() : undefined },
+    repeatable: true,
+    schema: permissionsSchema,
+  });
+  return wanted.filter((key) => !permissions[key]?.havePermission);
+}
+
+export async function listResolutions(jira: Jira): Promise<(Named & { name: string })[]> {
+  const row = z.object({ id: z.string().optional(), name: z.string() });
+  const rows = jira.isCloud
+    ? await readOffsetPages(jira, `${jira.api}/resolution/search`, ['values'], row)
+    : await jira.http({ method: 'GET', path: `${jira.api}/resolution`, repeatable: true, schema: z.array(row) });
+  const own = inOwnLanguage(jira);
+  return own ? withOwnNames(rows, await listResolutions(own)) : rows;
 }

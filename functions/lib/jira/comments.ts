@@ -1,13 +1,12 @@
 import * as z from 'zod';
-import type { Document } from './markup/nodes.ts';
 import type { Lessons } from '../ledger/learned.ts';
 import { mapConcurrently } from '../util/concurrent.ts';
 import { isBadRequest, ServiceError } from '../util/errors.ts';
 import { chunk } from '../util/lists.ts';
-import { issuePath, type Jira } from './api.ts';
+import { issuePath, readOffsetPages, type Jira } from './api.ts';
 import { inlineProperty, propertyValue, richText } from './dialect.ts';
 import { PRODUCT_LABEL } from './marks.ts';
-import { readOffsetPages } from './offset-pages.ts';
+import type { Document } from './markup/nodes.ts';
 
 const IDS_PER_LIST = 100;
 const propertySchema = z.object({ key: z.string(), value: z.unknown().optional() });

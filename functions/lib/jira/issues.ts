@@ -145,3 +145,8 @@ export async function writeCoverage(jira: Jira, id: string, coverage: Coverage):
     });
   }
 }
+
+/** Clones copy labels: of several issues with one identity, the oldest is ours. The issues come oldest first. */
+export function byIdentity(issues: Issue[]): Map<string, Issue> {
+  return new Map(issues.toReversed().flatMap((issue) => (issue.identity ? [[issue.identity, issue] as const] : [])));
+}

@@ -1,10 +1,9 @@
 import * as z from 'zod';
-import { isNamed, type Named, withOwnNames } from '../model/issue.ts';
+import { isNamed, withOwnNames, type Named } from '../model/issue.ts';
 import { createCache } from '../util/cache.ts';
 import { isPermanent } from '../util/errors.ts';
 import { MINUTE_MS } from '../util/time.ts';
-import { inOwnLanguage, type Jira, proveSignedIn } from './api.ts';
-import { readOffsetPages } from './offset-pages.ts';
+import { inOwnLanguage, proveSignedIn, readOffsetPages, type Jira } from './api.ts';
 
 const fieldSchema = z.object({
   name: z.string(),

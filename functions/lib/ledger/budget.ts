@@ -33,3 +33,8 @@ export async function spend(
 export async function refund(budget: Budget, amount: number): Promise<void> {
   if (amount > 0) await spend(budget, (used, countedDay) => (countedDay === budget.day ? -Math.min(used, amount) : 0));
 }
+
+/** What a stored counter has counted on a day. */
+export function usedOn(day: string, counter: { day: string; used: number } | undefined): number {
+  return counter && counter.day >= day ? counter.used : 0;
+}

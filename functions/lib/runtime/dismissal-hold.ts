@@ -3,9 +3,10 @@
 import { refund, spend, type Budget } from '../ledger/budget.ts';
 import { countDismissals, type TriageTask } from '../ledger/work.ts';
 import { dismissalVerdict, type DismissalFacts, type DismissalHold, type DismissalLimit } from '../policy/dismissal.ts';
+import { releaseCommand } from '../tickets/concerns.ts';
 import { plural } from '../util/text.ts';
 import { dayOf } from '../util/time.ts';
-import { releaseCommand, type Job } from './job.ts';
+import type { Job } from './job.ts';
 
 async function readFacts({ ledger, project, policy, policyHash }: Job, count: number): Promise<DismissalFacts> {
   const [hold, release] = await Promise.all([ledger.holds.get(project.id), ledger.releases.get(project.id)]);

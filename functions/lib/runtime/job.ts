@@ -1,7 +1,7 @@
 import type { ProjectLedger } from '../ledger/ledger.ts';
-import { needMarks, type Project, projectName, shownName } from '../model/project.ts';
+import { needMarks, shownName, type Project } from '../model/project.ts';
 import type { Source, SourceContext } from '../model/source.ts';
-import { sourcesOf, isFollowed } from '../policy/scope.ts';
+import { isFollowed, sourcesOf } from '../policy/scope.ts';
 import { OutOfTime } from '../util/errors.ts';
 import { SECOND_MS } from '../util/time.ts';
 import type { Runtime } from './runtime.ts';
@@ -55,12 +55,4 @@ export async function writingJob(invocation: Invocation, projectId: string): Pro
   if (policy.dryRun) return undefined;
   const project = (await ledger.projects.get(projectId))?.value;
   return project && !project.departure && isFollowed(policy, project) ? jobFor(invocation, project) : undefined;
-}
-
-/** The command that frees what is held in a project, as a message quotes it. */
-export function releaseCommand({ project }: Pick<Job, 'project'>): string {
-  const name = projectName(project);
-  // A name that a shell would interpret is not offered for pasting.
-  if (!/^\w[\w./-]*$/.test(name)) return `"polaris-triage release ${project.id}"`;
-  return `"polaris-triage release ${name}${project.source ? ` --source ${project.source}` : ''}"`;
 }

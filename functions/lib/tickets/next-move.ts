@@ -1,95 +1,202 @@
-import { dueDateOf } from './text/group.ts';
-import type { Stranding } from '../model/ticket.ts';
+/** Picks the one thing to do next about a ticket. Asked again after each move, it brings the ticket in line with its findings. */
+
+import type { Finding } from '../model/finding.ts';
+import { ANY_TOOL } from '../model/scan.ts';
+import {
+  closureOf,
+  joiningBatches,
+  underwayOf,
+  waitOf,
+  type Closure,
+  type Contents,
+  type FindingBatch,
+  type Ticket,
+  type WaitOf,
+} from '../model/ticket.ts';
+import type { Lifecycle } from '../policy/lifecycle.ts';
 import type { Policy } from '../policy/schema.ts';
-import { isPresent } from '../util/lists.ts';
-import { describedBeforeUpgrade } from './before-upgrade.ts';
-import { describedOf, differencesFrom, membersHash, undescribed } from './described.ts';
-import { withEntries } from './entries.ts';
-import { allResolved, openOf } from './members.ts';
-import { isTicketReleased, type Move, note, type Situation } from './situation.ts';
-import { whenClosed } from './when-closed.ts';
+import { isNonEmpty, isPresent, type NonEmpty } from '../util/lists.ts';
+import { DAY_MS } from '../util/time.ts';
+import { currentClosure, isUnclear, nameOf, toReopenFor } from './closure.ts';
+import { standingWait } from './concerns.ts';
+import { describedOf, differencesFrom, membersHash, undescribed, withEntries } from './described.ts';
+import {
+  allKnown,
+  allResolved,
+  isWaitReleased,
+  openOf,
+  whyUnfollowed,
+  type Member,
+  type OpenMember,
+  type Situation,
+  type TicketWithMembers,
+} from './situation.ts';
+import type { TicketEvent } from './state.ts';
+import { upgradeOf } from './upgrade.ts';
+import { byUrgency, dueDateOf } from './urgency.ts';
 
-function whileUnresolved(policy: Policy, situation: Situation, now: number): Move | undefined {
-  const { ticket, issue, members } = situation;
+/** A move that writes to Jira. */
+export type JiraMove =
+  | { kind: 'close' }
+  | { kind: 'reopen'; members: NonEmpty<OpenMember> }
+  /** Introduces the findings that have joined the ticket. */
+  | { kind: 'announce'; findingBatches: FindingBatch[] }
+  /** Takes findings off a ticket that was closed while they joined, so that they get another. */
+  | { kind: 'detach' }
+  /** Brings the text, the due date and the priority up to date. `members` is the hash of `open`, which is most urgent first. */
+  | { kind: 'refresh'; open: NonEmpty<OpenMember>; dueDate: string | undefined; members: string }
+  | { kind: 'escalate'; findings: NonEmpty<Finding>; dueDate: string }
+  /** Says on the ticket that its findings can no longer be followed. */
+  | { kind: 'unfollow'; why: WaitOf<'unfollowed'>['why'] };
+
+/** `record` changes only the ledger. */
+export type Move = JiraMove | { kind: 'record'; event: TicketEvent };
+
+export type StableName<Kind> = Exclude<Kind, 'detach' | 'unfollow'> | 'disown' | 'strand';
+
+/** A move's name in `plan --json` and in the ledger, where names never change. */
+export function stableName<Kind extends Move['kind']>(kind: Kind): StableName<Kind>;
+export function stableName(kind: Move['kind']): StableName<Move['kind']> {
+  if (kind === 'detach') return 'disown';
+  return kind === 'unfollow' ? 'strand' : kind;
+}
+
+function record(event: TicketEvent): Move {
+  return { kind: 'record', event };
+}
+
+function recordContents(changes: Partial<Contents>): Move {
+  return record({ type: 'contents-changed', changes });
+}
+
+/** For an open ticket with an open finding. */
+function keepCurrent(
+  { timeZone }: Policy,
+  { ticket, issue, members }: Situation,
+  open: NonEmpty<OpenMember>,
+  now: number,
+): Move | undefined {
   const { written } = ticket;
-  const open = openOf(members);
   const findings = open.map(({ finding }) => finding);
-  const isCertain = members.every(({ state }) => state !== 'unknown');
-  const current = { dueDate: dueDateOf(findings, policy.timeZone), members: membersHash(open.map(({ id }) => id)) };
-  // An adopted ticket's text and date are taken to be a person's, unless the date is the one that we would write.
-  if (!written)
-    return note({ written: { ...current, dueDate: issue.dueDate === undefined ? undefined : current.dueDate } });
-  if (!written.described) return note({ written: describedBeforeUpgrade(policy, situation, written, findings) });
+  const current = { dueDate: dueDateOf(findings, timeZone), members: membersHash(open.map(({ id }) => id)) };
+  if (!written) {
+    // An adopted ticket's text and due date count as a person's, unless the date is the one that we would write. Its text
+    // may not say that a finding is exploited, so the feeds are left out.
+    const described = describedOf(findings.map((finding) => ({ ...finding, risk: undefined })));
+    return recordContents({ written: { ...current, dueDate: issue.dueDate && current.dueDate, described } });
+  }
 
-  const hasChanged =
-    written.unconfirmed !== undefined ||
-    (differencesFrom(written.described, findings).hasAny && (!written.awaitsScan || situation.isScannedSinceUpgrade));
-  if (isCertain && (hasChanged || written.dueDate !== current.dueDate || written.members !== current.members))
-    return { kind: 'refresh', ...current };
-  // A finding that cannot be seen just now may be the one with the earliest deadline.
+  const isTextStale =
+    written.unconfirmed !== undefined || (!written.awaitsScan && differencesFrom(written.described, findings).hasAny);
+  if (allKnown(members) && (isTextStale || written.dueDate !== current.dueDate || written.members !== current.members))
+    return { kind: 'refresh', open, ...current };
+  // A finding that cannot be read just now may have the earliest deadline, so the due date does not move later.
   const [earliest] = [current.dueDate, written.dueDate].filter(isPresent).toSorted();
-  if (hasChanged) return { kind: 'refresh', ...current, dueDate: earliest };
+  if (isTextStale) return { kind: 'refresh', open, ...current, dueDate: earliest };
   const added = undescribed(written.described, findings);
   if (added.length > 0)
-    return note({ written: { ...written, described: { ...written.described, ...describedOf(added) } } });
+    return recordContents({ written: { ...written, described: { ...written.described, ...describedOf(added) } } });
 
-  const overdue = open.filter(({ finding }) => (finding.triage.fixBy ?? Infinity) < now);
-  if (overdue.length > 0) return ticket.escalated ? undefined : { kind: 'escalate', members: overdue };
-  return ticket.escalated && isCertain ? note({ escalated: undefined }) : undefined;
+  const overdue = findings.filter(({ triage }) => (triage.fixBy ?? Infinity) < now);
+  if (isNonEmpty(overdue))
+    return ticket.escalated
+      ? undefined
+      : { kind: 'escalate', findings: overdue, dueDate: dueDateOf(overdue, timeZone) ?? '' };
+  return ticket.escalated && allKnown(members) ? recordContents({ escalated: undefined }) : undefined;
 }
 
-/** Why a ticket without an open finding can be neither closed nor followed. Undefined while that may pass by itself. */
-function strandingOf({ members, departure }: Situation): Stranding['why'] | undefined {
-  if (departure) return departure.why === 'gone' ? 'project-gone' : undefined;
-  const unknown = members.filter((member) => member.state === 'unknown');
-  if (unknown.length > 0) return unknown.every(({ isUnlisted }) => isUnlisted) ? 'unlisted' : undefined;
-  return members.some(({ state }) => state === 'excluded') ? 'excluded' : undefined;
+/**
+ * Findings can be absent because a response was wrongly empty, which is not worth a comment. A change of the watched
+ * branches explains their absence, once the default branch has had a scan that would have found them.
+ */
+function wentWithBranch({ project, progress, members }: Situation, absentSince: number): boolean {
+  if ((progress?.branchesChangedAt ?? -Infinity) < absentSince - DAY_MS) return false;
+  const tools = Object.values(progress?.latest ?? {})
+    .filter(({ branchId }) => branchId === project.branches[0]?.id)
+    .map(({ tool }) => tool);
+  const wasScannedFor = ({ name }: Member): boolean =>
+    tools.some((tool) => tool === ANY_TOOL || (tool === 'sca') === (name?.component !== undefined));
+  return members.filter(({ state }) => state === 'unknown').every(wasScannedFor);
 }
 
-function whileStranded(situation: Situation, now: number): Move | undefined {
-  const { stranded, written } = situation.ticket;
-  const why = strandingOf(situation);
-  if (why && why !== stranded?.why) {
-    // An absence proves nothing, so it gets no comment. Nor does a ticket that was stranded before an upgrade.
-    const isSilent = why === 'unlisted' || (!written?.described && !situation.isScannedSinceUpgrade);
-    return isSilent ? note({ stranded: { why, since: now } }) : { kind: 'strand', why };
-  }
-  const isLetGo = stranded && !stranded.isReleased && isTicketReleased(situation, stranded.since);
-  return isLetGo ? note({ stranded: { ...stranded, isReleased: true } }) : undefined;
+/** For an open ticket that has no open finding, and no proof that all are resolved. */
+function whileUnfollowed(situation: Situation, now: number): Move | undefined {
+  const wait = waitOf(situation.ticket, 'unfollowed');
+  const why = whyUnfollowed(situation);
+  if (why && why !== wait?.why)
+    return why === 'absent'
+      ? record({ type: 'wait-begun', wait: { kind: 'unfollowed', why, since: now, isCommented: false } })
+      : { kind: 'unfollow', why };
+  if (!wait || wait.isReleased) return undefined;
+  if (isWaitReleased(situation, wait)) return record({ type: 'wait-begun', wait: { ...wait, isReleased: true } });
+  return why && !wait.isCommented && wentWithBranch(situation, wait.since) ? { kind: 'unfollow', why } : undefined;
 }
 
-function whenOpen(policy: Policy, situation: Situation, now: number): Move | undefined {
+function whenOpenInJira(policy: Policy, situation: Situation, now: number): Move | undefined {
   const { ticket, members } = situation;
-  const { closed, step, keptOpen } = ticket;
-  const open = openOf(members);
+  const phase = ticket.phase.name;
+  const open = openOf(members).toSorted((a, b) => byUrgency(a.finding, b.finding));
   // Finishes a reopening, or takes back a close that was announced and not made.
-  if (step && open.length > 0) return { kind: 'reopen', members: open };
-  if (step?.kind === 'reopen') return note({ step: undefined, closed: undefined });
-  // A person has reopened it. If its findings were resolved already, that stands until there is something new to close it for.
-  if (closed) return note({ closed: undefined, keptOpen: closed.resolved });
-  if (keptOpen && open.length > 0) return note({ keptOpen: undefined });
+  if (underwayOf(ticket) && isNonEmpty(open)) return { kind: 'reopen', members: open };
+  if (phase === 'closed' || phase === 'reopening') return record({ type: 'seen-open' });
+  if (phase === 'kept-open' && open.length > 0) return record({ type: 'finding-open' });
+
   // Findings that cannot be read just now are introduced when they can be.
-  const states = new Map(members.map(({ id, state }) => [id, state]));
-  const findingBatches = ticket.findingBatches.filter(
-    ({ announcement, ids }) => announcement && ids.some((id) => states.get(id) !== 'unknown'),
-  );
+  const unknown = new Set(members.filter(({ state }) => state === 'unknown').map(({ id }) => id));
+  const findingBatches = joiningBatches(ticket).filter(({ ids }) => ids.some((id) => !unknown.has(id)));
   if (findingBatches.length > 0) return { kind: 'announce', findingBatches };
-  if (open.length === 0 && !allResolved(members)) return whileStranded(situation, now);
-  if (ticket.stranded) return note({ stranded: undefined });
-  if (open.length > 0) return whileUnresolved(policy, situation, now);
-  return policy.lifecycle.close && !keptOpen ? { kind: 'close' } : undefined;
+
+  if (open.length === 0 && !allResolved(members)) return whileUnfollowed(situation, now);
+  if (waitOf(ticket, 'unfollowed')) return record({ type: 'wait-ended', kind: 'unfollowed' });
+  if (isNonEmpty(open)) return keepCurrent(policy, situation, open, now);
+  return policy.lifecycle.close && phase !== 'kept-open' ? { kind: 'close' } : undefined;
 }
 
-function entriesToNote({ ticket, members }: Situation): Move | undefined {
+/**
+ * A closing of unclear meaning must not leave a live finding without a ticket, so the ticket is reopened. If it is closed
+ * that way again, or an earlier version let the closing stand, a person is asked instead.
+ */
+function needsPerson(lifecycle: Lifecycle, { past }: Ticket, closure: Closure): boolean {
+  return isUnclear(lifecycle, closure) && (closure.notBefore !== undefined || past.reopenedAfter === nameOf(closure));
+}
+
+function whenDoneInJira({ lifecycle }: Policy, situation: Situation, now: number): Move | undefined {
+  const { ticket, members, project } = situation;
+  if (joiningBatches(ticket).length > 0 && !project.departure) return { kind: 'detach' };
+  const closure = currentClosure(lifecycle, situation, now);
+  if (closure !== closureOf(ticket)) return record({ type: 'seen-closed', closure });
+  if (!closure.resolved && allResolved(members)) return record({ type: 'findings-resolved' });
+
+  const causes = lifecycle.reopen ? toReopenFor(lifecycle, ticket, members, now) : [];
+  const wait = waitOf(ticket, 'unclear-closure');
+  if (causes.length > 0 && needsPerson(lifecycle, ticket, closure)) {
+    if (!wait) return record({ type: 'wait-begun', wait: { kind: 'unclear-closure', since: now } });
+    return isWaitReleased(situation, wait) ? record({ type: 'decline-confirmed' }) : undefined;
+  }
+  if (wait) return record({ type: 'wait-ended', kind: 'unclear-closure' });
+  if (isNonEmpty(causes)) return { kind: 'reopen', members: causes };
+  return underwayOf(ticket) && record({ type: 'reopening-dropped' });
+}
+
+/** Keeps the ledger's list of the ticket's findings current, so that a fixed finding can still be named. */
+function recordEntries({ ticket, members }: Situation): Move | undefined {
   const entries = withEntries(
     ticket,
     members.flatMap((member) => ('finding' in member ? [member.finding] : [])),
   );
-  return JSON.stringify(entries) === JSON.stringify(ticket.entries ?? []) ? undefined : note({ entries });
+  return JSON.stringify(entries) === JSON.stringify(ticket.entries ?? []) ? undefined : recordContents({ entries });
 }
 
-/** What brings a ticket one step nearer to its findings, or undefined when it is true to them. */
+/** Undefined when the ticket is in line with its findings. */
 export function nextMove(policy: Policy, situation: Situation, now: number): Move | undefined {
-  const move = situation.issue.done ? whenClosed(policy.lifecycle, situation, now) : whenOpen(policy, situation, now);
-  return move ?? entriesToNote(situation);
+  const upgrade = upgradeOf(policy, situation, now);
+  if (upgrade) return record(upgrade);
+  const move = (situation.issue.done ? whenDoneInJira : whenOpenInJira)(policy, situation, now);
+  return move ?? recordEntries(situation);
+}
+
+/** Whether a ticket's issue is worth reading. A ticket that was closed with its findings resolved is left alone until one is open again. */
+export function mayNeedMove({ ticket, members }: TicketWithMembers): boolean {
+  const isOver = ticket.phase.name === 'closed' && ticket.phase.closure.resolved && openOf(members).length === 0;
+  return !isOver || standingWait(ticket) !== undefined;
 }

@@ -1,5 +1,9 @@
+/** Finds the way through a Jira workflow, one transition at a time, to a closed or an open status. */
+
 import { isNamed, type Named, type Status } from '../model/issue.ts';
+import type { Lifecycle } from '../policy/lifecycle.ts';
 import { sameText } from '../util/text.ts';
+import type { Member } from './situation.ts';
 import { DECLINED, DELIVERED, FINISHED, soundsDeclined, soundsFinished, STALLED } from './wording.ts';
 
 export interface Goal {
@@ -14,6 +18,40 @@ export interface Goal {
   isFix: boolean;
 }
 
+/** How a ticket's findings ended, as the policy's `resolution` and `transition` name it. */
+function outcomeOf(members: Member[]): 'fixed' | 'falsePositive' | 'dismissed' {
+  const reasons = members.flatMap((member) =>
+    member.state === 'dismissed' ? [member.finding.triage.dismissalReason] : [],
+  );
+  if (reasons.some((reason) => reason !== 'false-positive')) return 'dismissed';
+  return reasons.length < members.length ? 'fixed' : 'falsePositive';
+}
+
+/** Where and how a ticket whose findings ended like this is closed. */
+export function closingGoal({ close }: Lifecycle, members: Member[]): Goal {
+  const outcome = outcomeOf(members);
+  const { status, via = [], resolution = {}, transition = {} } = close ?? {};
+  const { fixed, falsePositive, dismissed } = resolution;
+  const accepted = dismissed ? [dismissed] : ["Won't Do", "Won't Fix", 'Declined'];
+  const resolutions = {
+    fixed: fixed ? [fixed] : ['Fixed', 'Done', 'Resolved'],
+    falsePositive: falsePositive
+      ? [falsePositive]
+      : [...(dismissed ? [] : ['False Positive', 'Not a Bug']), ...accepted],
+    dismissed: accepted,
+  }[outcome];
+  const named =
+    typeof transition === 'string'
+      ? transition
+      : (transition[outcome] ?? (outcome === 'falsePositive' ? transition.dismissed : undefined));
+  return { done: true, status, via, transition: named, resolutions, isFix: outcome === 'fixed' };
+}
+
+export function reopeningGoal({ reopen }: Lifecycle): Goal {
+  const { status, via = [], transition } = reopen ?? {};
+  return { done: false, status, via, transition, resolutions: [], isFix: false };
+}
+
 /** A transition that is on offer. */
 export interface Option extends Named {
   to: Status;
@@ -22,7 +60,7 @@ export interface Option extends Named {
 }
 
 /** What the policy must name before a ticket can go on. */
-export interface Question {
+export interface Ambiguity {
   ask: string;
 }
 
@@ -38,7 +76,7 @@ export function deliveredAmong(statuses: Status[]): Status | undefined {
  * The status for finished work among a workflow's, where none has an English name for that. A guess at a name in
  * another language could file a fix as cancelled, so with more than one the policy must say.
  */
-export function chooseDoneStatus(statuses: Status[]): Status | Question {
+export function chooseDoneStatus(statuses: Status[]): Status | Ambiguity {
   const done = statuses.filter(({ category }) => category === 'done');
   const candidates = done.filter(({ name }) => !DECLINED.test(name));
   const [first, second] = candidates;
@@ -90,7 +128,7 @@ function arrivalRank(goal: Goal, { name = '', to, setsResolution }: Option): num
     : UNKNOWN_FIT;
 }
 
-function chooseArrival<T extends Option>(goal: Goal, options: T[]): T | Question | undefined {
+function chooseArrival<T extends Option>(goal: Goal, options: T[]): T | Ambiguity | undefined {
   const ranked = options
     .filter((option) => arrives(goal, option))
     .toSorted((a, b) => arrivalRank(goal, a) - arrivalRank(goal, b));
@@ -110,8 +148,8 @@ function detourRank(goal: Goal, status: Status): number {
 }
 
 export interface Walk {
-  /** The statuses passed so far, the first being where it began. */
-  trail: string[];
+  /** The statuses passed so far, starting with the one that the ticket had. */
+  visited: string[];
   /** Every status that was offered and could have served as a step. */
   offered: ReadonlySet<string>;
 }
@@ -128,20 +166,20 @@ export function isPassable(goal: Goal, status: Status): boolean {
 export function chooseStep<T extends Option>(
   goal: Goal,
   options: T[],
-  { trail, offered }: Walk,
-): T | Question | undefined {
+  { visited, offered }: Walk,
+): T | Ambiguity | undefined {
   const arrival = chooseArrival(goal, options);
   if (arrival) return arrival;
-  const passable = options.filter(({ to }) => isPassable(goal, to) && to.name !== trail.at(-1));
+  const passable = options.filter(({ to }) => isPassable(goal, to) && to.name !== visited.at(-1));
   const [onward] = passable
-    .filter(({ to }) => !trail.includes(to.name))
+    .filter(({ to }) => !visited.includes(to.name))
     .toSorted((a, b) => detourRank(goal, a.to) - detourRank(goal, b.to));
   if (onward) return onward;
-  const unexplored = [...offered].some((name) => !trail.includes(name));
-  const cameFrom = trail[trail.indexOf(trail.at(-1) ?? '') - 1];
+  const unexplored = [...offered].some((name) => !visited.includes(name));
+  const cameFrom = visited[visited.indexOf(visited.at(-1) ?? '') - 1];
   // With nothing left to try, the ticket is put back where it was.
   return (
-    passable.find(({ to }) => to.name === (unexplored ? cameFrom : trail[0])) ??
+    passable.find(({ to }) => to.name === (unexplored ? cameFrom : visited[0])) ??
     passable.find(({ to }) => to.name === cameFrom)
   );
 }

@@ -1,14 +1,14 @@
 /** Picks the assignee of a ticket that is about to be opened. Nothing assigns one that exists. */
 import type { Refusal } from '../../lib/jira/screens.ts';
 import { findAssignable } from '../../lib/jira/users.ts';
-import type { Job } from '../../lib/runtime/job.ts';
-import { type Candidate, candidatesOf, needsLookUp } from '../../lib/policy/people.ts';
+import { candidatesOf, needsLookUp, type Candidate } from '../../lib/policy/people.ts';
 import { inPickOrder } from '../../lib/policy/pick.ts';
+import type { Job } from '../../lib/runtime/job.ts';
 import { createCache } from '../../lib/util/cache.ts';
 import { isPermanent, MissingScope, RetryLater, ServiceError } from '../../lib/util/errors.ts';
 import { MINUTE_MS } from '../../lib/util/time.ts';
 import type { JiraConnection } from '../context.ts';
-import type { Placed } from './placement.ts';
+import type { PendingTicket } from './draft.ts';
 
 /** After so many failed look-ups, the rest wait for the next invocation. */
 const MAX_FAILURES = 5;
@@ -17,7 +17,7 @@ const MAX_FAILURES = 5;
 export class NotSynced extends RetryLater {}
 
 /** It throws what is worth trying again soon. A failed look-up never hands the ticket to the next candidate. */
-export type Assign = (placed: Placed) => Promise<Placed | Refusal>;
+export type Assign = (pending: PendingTicket) => Promise<PendingTicket | Refusal>;
 
 /** For one invocation. */
 export function createAssigner(context: Job & JiraConnection): Assign {
@@ -46,37 +46,37 @@ export function createAssigner(context: Job & JiraConnection): Assign {
     return group.members ? inPickOrder(group.members, ticket) : { refused: `${waits} ${group.failure}` };
   }
 
-  async function pick(placed: Placed): Promise<Placed | Refusal> {
-    const [{ settings, group }] = placed.requests;
+  async function pick(pending: PendingTicket): Promise<PendingTicket | Refusal> {
+    const [{ settings, group }] = pending.requests;
     const candidates = candidatesOf(settings.assignee);
     for (const candidate of candidates) {
       const people = await peopleFor(candidate, context.project.id + group);
       if ('refused' in people) return people;
       for (const person of people) {
         const assignee = await lookUp(settings.project, person);
-        if (assignee && !placed.refusedAssignees?.includes(assignee)) return { ...placed, assignee, person };
+        if (assignee && !pending.refusedAssignees?.includes(assignee)) return { ...pending, assignee, person };
       }
     }
     const names = candidates.map((one) => (typeof one === 'string' ? one : `the group "${one.group}"`));
     context.warnOnce(
       `Tickets in ${settings.project} are left unassigned: Jira has nobody who can be assigned for ${names.join(' or ')}. Check "assignee" with "polaris-triage doctor".`,
     );
-    return { ...placed, assignee: undefined };
+    return { ...pending, assignee: undefined };
   }
 
-  return async (placed) => {
-    const { assignee } = placed.requests[0].settings;
+  return async (pending) => {
+    const { assignee } = pending.requests[0].settings;
     const single = typeof assignee === 'string' ? assignee : undefined;
-    if (!needsLookUp(assignee)) return { ...placed, assignee: single };
+    if (!needsLookUp(assignee)) return { ...pending, assignee: single };
     try {
-      return await pick(placed);
+      return await pick(pending);
     } catch (error) {
       if (!(error instanceof MissingScope) && !isPermanent(error)) throw error;
       const why = `The assignee cannot be looked up. ${error.message}`;
       if (!single) return { refused: why };
       // With nobody else to choose, the ticket need not wait. On Data Center an address may be a user's name.
       if (jira.isCloud) context.warnOnce(`${why} The ticket is left unassigned.`);
-      return { ...placed, assignee: jira.isCloud ? undefined : single };
+      return { ...pending, assignee: jira.isCloud ? undefined : single };
     }
   };
 }

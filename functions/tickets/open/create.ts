@@ -1,6 +1,8 @@
-import { firstInTurn } from '../../lib/tickets/text/group.ts';
+/** Takes new tickets to Jira in rounds: picks assignees, writes drafts, reserves room under the limits, and creates. */
+
 import { BULK_SIZE } from '../../lib/jira/create.ts';
 import type { Finding } from '../../lib/model/finding.ts';
+import { firstInTurn } from '../../lib/tickets/urgency.ts';
 import { mapConcurrently } from '../../lib/util/concurrent.ts';
 import { mayConcernOneItem } from '../../lib/util/errors.ts';
 import { afterFailure, failsAlone, splitIntoCalls, watchFailures } from '../../lib/util/failures.ts';
@@ -9,13 +11,11 @@ import { groupBy } from '../../lib/util/lists.ts';
 import { plural } from '../../lib/util/text.ts';
 import { MINUTE_MS } from '../../lib/util/time.ts';
 import type { TicketContext } from '../context.ts';
-import { adoptByIdentity } from './adopt.ts';
+import { adoptByIdentity } from '../reconcile.ts';
 import { createAssigner, NotSynced } from './assign.ts';
 import { declareDemand, refundTickets, reserveTickets } from './budget.ts';
-import { openClaims } from './claims.ts';
-import { claimAndCreate, failureOf, type Opening } from './create-call.ts';
-import { bare, completeDrafts, type Draft, draft } from './draft.ts';
-import type { Placed } from './placement.ts';
+import { claimAndCreate, failureOf, openClaims, type Opening } from './claims.ts';
+import { bare, completeDrafts, draft, type Draft, type PendingTicket } from './draft.ts';
 
 /** The tickets of one label search. */
 const ROUND_SIZE = 2 * BULK_SIZE;
@@ -27,11 +27,11 @@ const EXTRAS_MS = 2 * MINUTE_MS;
 const MAX_REFUSALS_IN_A_ROW = 2 * BULK_SIZE;
 
 /** A look-up that fails holds up only the tickets that need it. */
-async function assignAll({ context, assign, refuse }: Opening, round: Placed[]): Promise<Placed[]> {
-  const assigned: Placed[] = [];
-  for (const placed of round) {
+async function assignAll({ context, assign, refuse }: Opening, round: PendingTicket[]): Promise<PendingTicket[]> {
+  const assigned: PendingTicket[] = [];
+  for (const pending of round) {
     try {
-      const result = await assign(placed);
+      const result = await assign(pending);
       if ('refused' in result) refuse(undefined, result.refused);
       else assigned.push(result);
     } catch (error) {
@@ -43,15 +43,15 @@ async function assignAll({ context, assign, refuse }: Opening, round: Placed[]):
 }
 
 /** A create screen that cannot be read holds up only the tickets that go there. */
-async function draftAll({ context, refuse }: Opening, round: Placed[]): Promise<Draft[]> {
+async function draftAll({ context, refuse }: Opening, round: PendingTicket[]): Promise<Draft[]> {
   const drafts: Draft[] = [];
   const unreadable = new Set<string>();
-  for (const placed of round) {
-    const { project, issueType } = placed.requests[0].settings;
+  for (const pending of round) {
+    const { project, issueType } = pending.requests[0].settings;
     if (unreadable.has(`${project} ${issueType}`)) continue;
     try {
       // A custom field can make Jira fail every time.
-      const written = await draft(context, (failureOf(context, placed)?.times ?? 0) > 1 ? bare(placed) : placed);
+      const written = await draft(context, (failureOf(context, pending)?.times ?? 0) > 1 ? bare(pending) : pending);
       if ('refused' in written) refuse(undefined, written.refused);
       else drafts.push(written);
     } catch (error) {
@@ -63,18 +63,18 @@ async function draftAll({ context, refuse }: Opening, round: Placed[]): Promise<
   return drafts;
 }
 
-/** Gives up a call because those before it failed. That counts against its tickets too, unless they are tried alone. */
-async function skipCall({ context }: Opening, drafts: Draft[]): Promise<Placed[]> {
+/** Gives up a call during an outage. Tickets that have failed once in a shared call count as failing again, so they go last. */
+async function skipCall({ context }: Opening, drafts: Draft[]): Promise<PendingTicket[]> {
   await refundTickets(context, drafts.length, context.now());
   for (const one of drafts) {
     const failure = failureOf(context, one);
     if (failure?.times === 1 && failure.callSize > 1)
-      await context.ticketStore.save(one.identity, { state: 'void', failure: afterFailure(failure, failure.callSize) });
+      await context.save(one.identity, { state: 'void', failure: afterFailure(failure, failure.callSize) });
   }
   return [];
 }
 
-function leadOf({ requests }: Placed): Finding {
+function leadOf({ requests }: PendingTicket): Finding {
   return firstInTurn(requests);
 }
 
@@ -88,7 +88,7 @@ async function readyToCreate(context: TicketContext, reserved: Draft[]): Promise
     );
     free = await completeDrafts(
       context,
-      reserved.filter(({ identity }) => context.ticketStore.get(identity)?.state !== 'created'),
+      reserved.filter(({ identity }) => context.records.get(identity)?.state !== 'created'),
     );
     return free;
   } finally {
@@ -96,10 +96,10 @@ async function readyToCreate(context: TicketContext, reserved: Draft[]): Promise
   }
 }
 
-async function createInRounds(opening: Opening, wanted: Placed[]): Promise<Placed[]> {
+async function createInRounds(opening: Opening, wanted: PendingTicket[]): Promise<PendingTicket[]> {
   const { context, watch } = opening;
   // Tickets that keep failing must not use up the day's limit before the others.
-  const isLast = (placed: Placed): number => Number(failsAlone(failureOf(context, placed)));
+  const isLast = (pending: PendingTicket): number => Number(failsAlone(failureOf(context, pending)));
   const queue = wanted.toSorted((a, b) => isLast(a) - isLast(b));
   while (queue.length > 0 && !watch.isOutage()) {
     context.checkTime(
@@ -107,10 +107,10 @@ async function createInRounds(opening: Opening, wanted: Placed[]): Promise<Place
     );
     const round = await draftAll(opening, await assignAll(opening, queue.splice(0, ROUND_SIZE)));
     if (round.length === 0) continue;
-    const { count, portfolioFull } = await reserveTickets(context, round.map(leadOf));
+    const { count, isPortfolioFull } = await reserveTickets(context, round.map(leadOf));
     queue.unshift(...round.slice(count));
     if (count === 0) {
-      await declareDemand(context, portfolioFull ? queue.map(leadOf) : []);
+      await declareDemand(context, isPortfolioFull ? queue.map(leadOf) : []);
       // Claims that turn out to have created nothing give their part of the limit back, so the rest is not put off yet.
       return openClaims(context).some(({ claim }) => claim.failure) ? [] : queue;
     }
@@ -127,7 +127,7 @@ async function createInRounds(opening: Opening, wanted: Placed[]): Promise<Place
 }
 
 /** Opens tickets, given most urgent first, and returns those that a daily limit holds back. */
-export async function createTickets(context: TicketContext, wanted: Placed[]): Promise<Placed[]> {
+export async function createTickets(context: TicketContext, wanted: PendingTicket[]): Promise<PendingTicket[]> {
   if (wanted.length === 0) return [];
   const refusals: { summary?: string; why: string }[] = [];
   const opening: Opening = {

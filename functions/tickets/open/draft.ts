@@ -1,41 +1,54 @@
-import { descriptionOf } from '../../lib/tickets/text/description.ts';
-import { fingerprint } from '../../lib/jira/markup/fingerprint.ts';
-import { dueDateOf, findingsOf } from '../../lib/tickets/text/group.ts';
-import { placeholdersOf, summaryOf } from '../../lib/tickets/text/summary.ts';
-import { labelsOf } from '../../lib/tickets/text/templates.ts';
-import { fillScreen, screenFor } from '../../lib/jira/create-fields.ts';
+/** Writes a new ticket's fields, and plainer forms of them for when Jira refuses the ticket. */
+
 import type { NewIssue } from '../../lib/jira/create.ts';
+import { fillScreen, screenFor } from '../../lib/jira/create-fields.ts';
 import { identityLabel, PRODUCT_LABEL, projectLabel } from '../../lib/jira/marks.ts';
+import { fingerprint } from '../../lib/jira/markup/fingerprint.ts';
 import type { Refusal } from '../../lib/jira/screens.ts';
-import { describedOf, membersHash } from '../../lib/tickets/described.ts';
-import { withEntries } from '../../lib/tickets/entries.ts';
-import type { Claim } from '../../lib/model/ticket.ts';
+import type { Contents } from '../../lib/model/ticket.ts';
 import type { Job } from '../../lib/runtime/job.ts';
+import { describedOf, membersHash, withEntries } from '../../lib/tickets/described.ts';
+import { declinedBefore, findingBatchesOf, type NewTicket } from '../../lib/tickets/placement.ts';
+import { descriptionOf, type Declined } from '../../lib/tickets/text/description.ts';
+import { labelsOf, placeholdersOf, summaryOf } from '../../lib/tickets/text/summary.ts';
+import { dueDateOf, findingsOf } from '../../lib/tickets/urgency.ts';
 import { isBadRequest, type ServiceError } from '../../lib/util/errors.ts';
 import { isPresent, mapNonEmpty, unique } from '../../lib/util/lists.ts';
-import { type JiraConnection, readExtras, type TicketContext } from '../context.ts';
-import { declinedBefore } from '../declined.ts';
-import { findingBatchesOf, type Placed } from './placement.ts';
+import { readExtras, type JiraConnection, type TicketContext } from '../context.ts';
 
-export interface Draft extends Placed, NewIssue {
-  summary: string;
-  /** The ids of the fields that it can do without, and the values of those that are set once it is open. */
-  optional: string[];
-  later: Record<string, unknown>;
-  /** What the ledger keeps of it. */
-  record: Omit<Claim, 'state' | 'claimedAt'>;
+/** A new ticket on its way to Jira, with what has been learned on the way. */
+export interface PendingTicket extends NewTicket {
+  declined?: Declined[];
+  /** The assignee as Jira names them, and as the policy or the directory does. */
+  assignee?: string;
+  person?: string;
+  refusedAssignees?: string[];
+  /** The ids of optional fields that Jira has refused. */
+  refusedFields?: string[];
+  /** Jira fails on the ticket without naming a field, so the optional fields are set after it is opened. */
+  isBare?: boolean;
 }
 
-/** Jira names these when it refuses them, and later moves go by what they were at the start. */
+export interface Draft extends PendingTicket, NewIssue {
+  summary: string;
+  /** The ids of the fields that the ticket can do without. */
+  optional: string[];
+  /** The fields that are set once the ticket is open. */
+  later: Record<string, unknown>;
+  /** What the ledger stores of the ticket. */
+  contents: Contents;
+}
+
+/** Jira names these fields when it refuses them, and later moves compare them with what the ticket was opened with. */
 const KEPT_WHEN_BARE = ['priority', 'duedate'];
 
 /** A workflow that refuses every assignee must not cost a create for each member of a group. */
 const MAX_REFUSED_ASSIGNEES = 3;
 
 /** Writes a ticket for its create screen. The most urgent finding's settings decide, and every finding's labels apply. */
-export async function draft(context: Job & JiraConnection, placed: Placed): Promise<Draft | Refusal> {
+export async function draft(context: Job & JiraConnection, pending: PendingTicket): Promise<Draft | Refusal> {
   const { project, policy } = context;
-  const { identity, requests, replaces, declined, refusedFields = [], isBare } = placed;
+  const { identity, requests, replaces, declined, refusedFields = [], isBare } = pending;
   const [lead] = requests;
   const priorities = [lead.settings.priority, policy.lifecycle.onOverdue.priority].filter(isPresent);
   const screen = await screenFor(context.screens, lead.settings, priorities);
@@ -63,7 +76,7 @@ export async function draft(context: Job & JiraConnection, placed: Placed): Prom
       ...labelsOf(labels, placeholdersOf(findings, lead.rule)),
     ]),
     dueDate,
-    assignee: placed.assignee,
+    assignee: pending.assignee,
     atLeast: onOverdue?.priority,
   });
   if ('refused' in filled) return filled;
@@ -82,7 +95,7 @@ export async function draft(context: Job & JiraConnection, placed: Placed): Prom
     described: describedOf(findings),
   };
   const findingBatches = findingBatchesOf(requests);
-  const record = {
+  const contents = {
     findingBatches,
     entries: withEntries({ findingBatches }, findings),
     reason: lead.reason,
@@ -93,25 +106,25 @@ export async function draft(context: Job & JiraConnection, placed: Placed): Prom
   };
   const fields = fieldsWhere((id) => !postponed.includes(id));
   const later = fieldsWhere((id) => postponed.includes(id));
-  return { ...placed, summary, fields, optional: optional.filter((id) => id in fields), later, coverage, record };
+  return { ...pending, summary, fields, optional: optional.filter((id) => id in fields), later, coverage, contents };
 }
 
-function hasExtras({ requests }: Placed): boolean {
+function hasExtras({ requests }: PendingTicket): boolean {
   return requests.some(({ finding }) => finding.extras);
 }
 
-function withoutExtras(placed: Placed): Placed {
-  const plain = mapNonEmpty(placed.requests, (request) => ({
+function withoutExtras(pending: PendingTicket): PendingTicket {
+  const plain = mapNonEmpty(pending.requests, (request) => ({
     ...request,
     finding: { ...request.finding, extras: undefined },
     settings: { ...request.settings, include: undefined },
   }));
-  return { ...placed, requests: plain };
+  return { ...pending, requests: plain };
 }
 
 /** A ticket with nothing that it can do without, for when Jira fails on it and does not say why. */
-export function bare(placed: Placed): Placed {
-  return { ...withoutExtras(placed), isBare: true };
+export function bare(pending: PendingTicket): PendingTicket {
+  return { ...withoutExtras(pending), isBare: true };
 }
 
 /** A plainer form of a ticket that Jira has refused, and a warning about it, if there is one left to try. */
@@ -119,32 +132,32 @@ export function plainer(
   refused: Draft,
   error: ServiceError,
   isAlone: boolean,
-): { placed: Placed; warning?: string } | undefined {
+): { pending: PendingTicket; warning?: string } | undefined {
   const named = refused.optional.filter((id) => error.fields.includes(id));
   const { assignee, refusedAssignees = [], requests } = refused;
   // Someone can leave Jira after they were looked up.
   const mayPickAgain =
     typeof requests[0].settings.assignee === 'object' && refusedAssignees.length < MAX_REFUSED_ASSIGNEES;
   if (isAlone && assignee && named.includes('assignee') && mayPickAgain)
-    return { placed: { ...refused, refusedAssignees: [...refusedAssignees, assignee] } };
+    return { pending: { ...refused, refusedAssignees: [...refusedAssignees, assignee] } };
   if (isAlone && named.length > 0) {
-    const placed = { ...refused, refusedFields: [...(refused.refusedFields ?? []), ...named] };
-    return { placed, warning: `Tickets are made without "${named.join('" and "')}". ${error.message}` };
+    const pending = { ...refused, refusedFields: [...(refused.refusedFields ?? []), ...named] };
+    return { pending, warning: `Tickets are made without "${named.join('" and "')}". ${error.message}` };
   }
   // A firewall in front of Jira may take code or a payload for an attack.
   if (hasExtras(refused)) {
     const warning = `Jira refused tickets with extras, so they are tried without them. ${error.message}`;
-    return { placed: withoutExtras(refused), warning };
+    return { pending: withoutExtras(refused), warning };
   }
   const isUnexplained = isBadRequest(error) && !error.fields.some((id) => id in refused.fields);
   const hasMore = refused.optional.some((id) => !KEPT_WHEN_BARE.includes(id));
-  return isAlone && isUnexplained && hasMore ? { placed: bare(refused) } : undefined;
+  return isAlone && isUnexplained && hasMore ? { pending: bare(refused) } : undefined;
 }
 
 function describedAs(plain: Draft, rich: Draft): Draft {
-  const { written } = rich.record;
-  const described = plain.record.written?.described;
-  return { ...rich, record: { ...rich.record, written: written && { ...written, described } } };
+  const { written } = rich.contents;
+  const described = plain.contents.written?.described;
+  return { ...rich, contents: { ...rich.contents, written: written && { ...written, described } } };
 }
 
 /** The drafts written again with their extras and links, which cost calls and so wait until the tickets are sure to be opened. */
@@ -159,10 +172,10 @@ export async function completeDrafts(context: TicketContext, drafts: Draft[]): P
     const findings = findingsOf(plain.requests);
     const link = await context.linkCode(findings, rule, settings.repository);
     const requests = mapNonEmpty(plain.requests, (request) => ({ ...request, finding: link(enrich(request.finding)) }));
-    const declined = declinedBefore(context, findings);
+    const declined = declinedBefore(context.policy, context.records, findings);
     const hasGained = declined.length > 0 || requests.some(({ finding }, index) => finding !== findings[index]);
     const rich = hasGained ? await draft(context, { ...plain, requests, declined }) : plain;
-    // A later sync compares what it reads with this record, and it reads no extras.
+    // A later sync reads no extras, so it must compare what it reads with the facts of the plain draft.
     finished.push('refused' in rich ? plain : describedAs(plain, rich));
   }
   return finished;

@@ -1,29 +1,29 @@
-import type { Member } from '../members.ts';
+import { fit, MAX_DOCUMENT_SIZE } from '../../jira/markup/fit.ts';
+import { code, document, inlines, paragraph, strong, type Block, type Document } from '../../jira/markup/nodes.ts';
 import { LINK_PREFIX } from '../../model/change.ts';
-import { type Finding, type Severity, SUPPRESSED } from '../../model/finding.ts';
+import { SUPPRESSED, type Finding, type Severity } from '../../model/finding.ts';
 import { isLicenceId } from '../../model/licence.ts';
 import type { Project } from '../../model/project.ts';
 import { sourceKindOf } from '../../model/source-kind.ts';
+import type { WaitOf } from '../../model/ticket.ts';
 import { groupBy, type NonEmpty } from '../../util/lists.ts';
 import { capitalize } from '../../util/text.ts';
 import { dayOf } from '../../util/time.ts';
-import { fit, MAX_DOCUMENT_SIZE } from '../../jira/markup/fit.ts';
-import { type Block, code, type Document, document, inlines, paragraph, strong } from '../../jira/markup/nodes.ts';
+import type { Member } from '../situation.ts';
+import { shared } from '../urgency.ts';
 import {
   brief,
   byPlace,
   countEntries,
   entryKey,
   entryLine,
-  type EntryName,
   listEntries,
   listOf,
   nameOfEntry,
+  type EntryName,
 } from './entries.ts';
 import { upgradeAdvice } from './explanation.ts';
-import { exploitedNote } from './exploited.ts';
-import { scannerOf } from './facts.ts';
-import { shared } from './group.ts';
+import { exploitedNote, scannerOf } from './facts.ts';
 
 function comment(headline: string, explanation: string, details: Block[]): Document {
   return document(
@@ -59,7 +59,8 @@ function outcomeOf(member: Member, timeZone: string): string {
   if (member.state !== 'dismissed') return member.state === 'unknown' ? 'not seen' : member.state;
   const { comment: why } = member.finding.triage;
   // The finding's last comment may be our own link to this ticket.
-  return `${dismissalOf(member.finding)}${why && !why.includes(LINK_PREFIX) ? ` (${brief(why)})` : ''}`;
+  const until = member.until === undefined ? '' : ` until ${dayOf(member.until, timeZone)}`;
+  return `${dismissalOf(member.finding)}${until}${why && !why.includes(LINK_PREFIX) ? ` (${brief(why)})` : ''}`;
 }
 
 /** What is open comes first, and what is known only by its id last. */
@@ -140,8 +141,15 @@ export function upgradeComment(findings: NonEmpty<Finding>): Document {
   return comment('new upgrade advice', explanation, upgradeAdvice(findings));
 }
 
-export function strandedComment(
-  why: 'excluded' | 'project-gone',
+/** For logs and plans, why a ticket can no longer be followed. */
+export const UNFOLLOWED_BECAUSE = {
+  excluded: 'its findings are excluded',
+  absent: 'its findings are on no watched branch',
+  'project-gone': 'its project is gone',
+};
+
+export function unfollowedComment(
+  why: WaitOf<'unfollowed'>['why'],
   members: Member[],
   project: Project,
   timeZone: string,
@@ -150,9 +158,13 @@ export function strandedComment(
   const gone = isInLedger
     ? "polaris-triage no longer has its project's scans."
     : `${name} no longer shows its project, which was deleted or is hidden from polaris-triage.`;
-  const cause = why === 'excluded' ? `What is left of its findings has been excluded in ${name}.` : gone;
+  const cause = {
+    excluded: `What is left of its findings has been excluded in ${name}.`,
+    absent: 'The watched branches have changed, and none of them holds what is left of its findings.',
+    'project-gone': gone,
+  }[why];
   const explanation = `${cause} That is no proof of a fix, so this ticket stays open. Close it if there is nothing left to do.`;
-  return comment('no longer followed', explanation, why === 'excluded' ? listOutcomes(members, timeZone) : []);
+  return comment('no longer followed', explanation, why === 'project-gone' ? [] : listOutcomes(members, timeZone));
 }
 
 /** For a transition that Jira refuses without a comment. The reason has a comment of its own. */

@@ -1,18 +1,16 @@
+import { fitSections, MAX_DOCUMENT_SIZE, sizeOf } from '../../jira/markup/fit.ts';
+import { code, document, link, paragraph, strong, type Block, type Document } from '../../jira/markup/nodes.ts';
 import type { Finding } from '../../model/finding.ts';
 import { isLicenceId } from '../../model/licence.ts';
 import { sourceKindOf } from '../../model/source-kind.ts';
 import type { StoredEntry } from '../../model/ticket.ts';
-import { type NonEmpty, unique } from '../../util/lists.ts';
+import { unique, type NonEmpty } from '../../util/lists.ts';
 import { formatCount } from '../../util/text.ts';
-import { fitSections, MAX_DOCUMENT_SIZE, sizeOf } from '../../jira/markup/fit.ts';
-import { type Block, code, type Document, document, link, paragraph, strong } from '../../jira/markup/nodes.ts';
 import { brief, countEntries, entriesOf } from './entries.ts';
 import { explanationOf } from './explanation.ts';
-import { exploitedNote } from './exploited.ts';
 import { extraSections } from './extras.ts';
-import { overviewOf, scannerOf } from './facts.ts';
-import { placeholdersOf } from './summary.ts';
-import { footerOf } from './templates.ts';
+import { exploitedNote, overviewOf, scannerOf } from './facts.ts';
+import { footerOf, placeholdersOf } from './summary.ts';
 
 /** A ticket on which a person declined the same vulnerabilities in another version of the component. */
 export interface Declined {

@@ -17,7 +17,7 @@ import {
 } from '../../jira/markup/nodes.ts';
 import { codeUrl } from '../../model/repository.ts';
 
-export type Entry = NonEmpty<Finding>;
+export type TicketEntry = NonEmpty<Finding>;
 export type EntryName = Omit<StoredEntry, 'keys'>;
 
 const MAX_LISTED = 25;
@@ -50,7 +50,7 @@ export function byPlace(a: EntryName | undefined, b: EntryName | undefined): num
 }
 
 /** The most severe first, and then by place. */
-export function entriesOf(findings: Finding[]): Entry[] {
+export function entriesOf(findings: Finding[]): TicketEntry[] {
   const named = findings.map((finding) => ({ finding, name: nameOfEntry(finding) }));
   const sorted = named.toSorted((a, b) => bySeverity(a.finding, b.finding) || byPlace(a.name, b.name));
   return [...groupBy(sorted, ({ finding, name }) => entryKey(finding.id, name)).values()].map((alike) =>

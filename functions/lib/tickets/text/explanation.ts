@@ -4,10 +4,9 @@ import { heading, joined, link, paragraph, strong, type Block, type Part } from 
 import { isAboutSecret, placeOf, type Finding } from '../../model/finding.ts';
 import { groupBy, isPresent, unique, type NonEmpty } from '../../util/lists.ts';
 import { capitalize, oneLine } from '../../util/text.ts';
+import { shared } from '../urgency.ts';
 import { brief, nameOfEntry, vulnerabilityLink } from './entries.ts';
-import { messageOf, scannerOf } from './facts.ts';
-import { shared } from './group.ts';
-import { upgradeTarget } from './upgrade.ts';
+import { messageOf, scannerOf, upgradeTarget } from './facts.ts';
 
 /** One thing that is wrong: a vulnerability, or a type of weakness with all its places. */
 type Topic = NonEmpty<Finding>;

@@ -6,6 +6,7 @@ import {
   inlines,
   joined,
   link,
+  paragraph,
   strong,
   type Block,
   type Inline,
@@ -14,9 +15,12 @@ import {
 import { isAboutSecret, placeOf, type Finding } from '../../model/finding.ts';
 import { isLicenceId } from '../../model/licence.ts';
 import { projectName } from '../../model/project.ts';
+import { exploitedCves } from '../../model/risk.ts';
 import { sourceKindOf } from '../../model/source-kind.ts';
 import { groupBy, isPresent, unique, type NonEmpty } from '../../util/lists.ts';
 import { capitalize } from '../../util/text.ts';
+import { compareVersions } from '../../util/versions.ts';
+import { dueDateOf, shared } from '../urgency.ts';
 import {
   brief,
   codeLink,
@@ -25,10 +29,8 @@ import {
   listOf,
   nameOfEntry,
   vulnerabilityLink,
-  type Entry,
+  type TicketEntry,
 } from './entries.ts';
-import { dueDateOf, shared } from './group.ts';
-import { upgradeTarget } from './upgrade.ts';
 
 type Fact = [name: string, value: Part];
 
@@ -92,7 +94,7 @@ function componentFacts(findings: NonEmpty<Finding>, component: string): Fact[] 
   ];
 }
 
-function placeFact([lead]: Entry): Fact {
+function placeFact([lead]: TicketEntry): Fact {
   if (!lead.path) return ['Location', lead.location && code(brief(lead.location))];
   return ['File', inlines(codeLink(lead.path, lead), lead.line ? `, line ${lead.line}` : undefined)];
 }
@@ -134,7 +136,7 @@ function factsOf(findings: NonEmpty<Finding>, own: Fact[], timeZone: string): Bl
 }
 
 /** One line of a group's list. It leaves out what all of the group's findings share. */
-function lineWriter(findings: Finding[]): (entry: Entry) => Inline[] {
+function lineWriter(findings: Finding[]): (entry: TicketEntry) => Inline[] {
   const isOneComponent = shared(findings, (finding) => finding.component && placeOf(finding)) !== undefined;
   const isOneType = shared(findings, ({ type }) => type) !== undefined;
   const isOneSeverity = shared(findings, severityOf) !== undefined;
@@ -174,4 +176,24 @@ export function overviewOf(findings: NonEmpty<Finding>, timeZone: string): Block
   if (component) return [factsOf(findings, componentFacts(findings, component), timeZone), list];
   const holders = holdersOf(findings.filter((finding) => finding.component));
   return [list, [heading(3, 'Details'), ...factsOf(findings, [['Found in', holders]], timeZone)]];
+}
+
+/** Which version of a component to move to. */
+
+/** For the findings of one component, most urgent first. Where each has its own fix, the latest covers the others. */
+export function upgradeTarget(findings: NonEmpty<Finding>): string | undefined {
+  const [lead] = findings;
+  if (!sourceKindOf(lead.project).hasFixVersions) return lead.component?.nearestUpgrade;
+  return findings
+    .flatMap(({ component }) => component?.nearestUpgrade ?? [])
+    .toSorted(compareVersions)
+    .at(-1);
+}
+
+/** Names those of some findings' CVEs that are known to be exploited, if any are. */
+export function exploitedNote(findings: Finding[]): Block[] {
+  const cves = exploitedCves(findings);
+  if (cves.length === 0) return [];
+  const named = someOf(cves.map(vulnerabilityLink));
+  return [paragraph(strong('Known to be exploited: '), named, " (in CISA's catalogue)")];
 }

@@ -1,10 +1,13 @@
-import { type Finding, placeOf } from '../../model/finding.ts';
+import { fit } from '../../jira/markup/fit.ts';
+import { link, paragraph, type Block } from '../../jira/markup/nodes.ts';
+import { placeOf, type Finding } from '../../model/finding.ts';
 import { isLicenceId } from '../../model/licence.ts';
+import { encodePath, repositoryUrl } from '../../model/repository.ts';
 import { PLACEHOLDER, type SummaryField } from '../../policy/rule.ts';
-import type { NonEmpty } from '../../util/lists.ts';
+import { unique, type NonEmpty } from '../../util/lists.ts';
 import { capitalize, oneLine, plural, truncate } from '../../util/text.ts';
-import { upgradeTarget } from './upgrade.ts';
-import { shared, vulnerabilitiesOf } from './group.ts';
+import { shared, vulnerabilitiesOf } from '../urgency.ts';
+import { upgradeTarget } from './facts.ts';
 
 const MAX_LENGTH = 255;
 const MAX_PROJECT_LENGTH = 60;
@@ -80,4 +83,45 @@ export function summaryOf(findings: NonEmpty<Finding>, rule: string, template?: 
       MAX_LENGTH - suffix.length,
     ) + suffix
   );
+}
+
+/** The settings that take the placeholders of `summary`. */
+
+const MAX_LABEL_LENGTH = 255;
+const MAX_FOOTER_SIZE = 4000;
+/** The labels by which the product knows its tickets. */
+const OWN_LABEL = /^(pt-|polaris-triage$)/i;
+
+function lacksValue(template: string, values: Placeholders): boolean {
+  return [...template.matchAll(PLACEHOLDER)].some(([, name = '']) => values.has(name) && !values.get(name)?.trim());
+}
+
+function labelOf(template: string, values: Placeholders): string {
+  const label = fill(template, values, (value) => oneLine(value).replaceAll(' ', '-').replace(/\p{C}/gu, ''));
+  if (label === template) return label;
+  // Jira's database may compare labels without regard to case and accents.
+  const looksOwn = OWN_LABEL.test(label.normalize('NFKD').replace(/\p{M}/gu, ''));
+  return truncate(looksOwn ? `_${label}` : label, MAX_LABEL_LENGTH);
+}
+
+/** Labels that Jira takes. One whose placeholder has no value on this ticket is left out. */
+export function labelsOf(templates: string[], values: Placeholders): string[] {
+  return unique(templates)
+    .filter((template) => !lacksValue(template, values))
+    .map((template) => labelOf(template, values))
+    .filter(Boolean);
+}
+
+export function repositoryOf(template: string, values: Placeholders): string | undefined {
+  return lacksValue(template, values) ? undefined : repositoryUrl(fill(template, values, encodePath));
+}
+
+/** Plain text. Only the web addresses that the policy itself has become links. */
+export function footerOf(template: string, values: Placeholders): Block[] {
+  const parts = template.split(/(https?:\/\/\S*[^\s.,;:!?)])/).map((part, index) => {
+    if (index % 2 === 0) return fill(part, values, oneLine);
+    const address = fill(part, values, encodePath);
+    return link(address, address);
+  });
+  return fit([paragraph(...parts)], MAX_FOOTER_SIZE);
 }

@@ -18,9 +18,9 @@ import {
   deliveredAmong,
   isPassable,
   needsWorkflow,
+  type Ambiguity,
   type Goal,
   type Option,
-  type Question,
 } from '../../lib/tickets/workflow.ts';
 import { isPermanent } from '../../lib/util/errors.ts';
 import { unique } from '../../lib/util/lists.ts';
@@ -57,7 +57,7 @@ function hasPolicyNames(transitions: Transition[], { goal, fields }: WalkOptions
 }
 
 /** The goal with its done status settled, where the names on offer do not settle it. */
-async function settledGoal(jira: Jira, issue: Issue, goal: Goal, options: Option[]): Promise<Goal | Question> {
+async function settledGoal(jira: Jira, issue: Issue, goal: Goal, options: Option[]): Promise<Goal | Ambiguity> {
   if (!needsWorkflow(goal, options)) return goal;
   const offered = [...new Map(options.map(({ to }) => [to.name, to])).values()];
   // Such a status often stands before Closed, which then belongs to a release and not to us.
@@ -69,7 +69,7 @@ async function settledGoal(jira: Jira, issue: Issue, goal: Goal, options: Option
 
 /** Moves an issue through its workflow to the goal, or says why it cannot. Returns the issue as it is then. */
 export async function walk(jira: Jira, start: Issue, how: WalkOptions): Promise<{ issue: Issue; obstacle?: Obstacle }> {
-  const trail = [start.status.name];
+  const visited = [start.status.name];
   const offered = new Set<string>();
   const refused = new Set(how.refusedBefore);
   const reasons: string[] = [];
@@ -84,14 +84,14 @@ export async function walk(jira: Jira, start: Issue, how: WalkOptions): Promise<
     for (const { to } of options) if (isPassable(goal, to)) offered.add(to.name);
     // Wandering makes noise. Once the way in is found barred, the ticket only goes back, and on later passes only straight in.
     const allowed = options.filter(
-      (option) => arrives(goal, option) || (!how.refusedBefore && (!isBarred || trail.includes(option.to.name))),
+      (option) => arrives(goal, option) || (!how.refusedBefore && (!isBarred || visited.includes(option.to.name))),
     );
     const next =
-      'ask' in settled ? settled : chooseStep(goal, allowed, { trail, offered: isBarred ? new Set() : offered });
+      'ask' in settled ? settled : chooseStep(goal, allowed, { visited, offered: isBarred ? new Set() : offered });
     if (!next) break;
     if ('ask' in next) {
       reasons.push(next.ask);
-      if (trail.length === 1) break;
+      if (visited.length === 1) break;
       for (const option of options) if (option.to.category === 'done') refused.add(option.id);
       isBarred = true;
       continue;
@@ -121,7 +121,7 @@ export async function walk(jira: Jira, start: Issue, how: WalkOptions): Promise<
       const why = `Jira accepted the move to "${next.to.name}", but the ticket is in "${issue.status.name}"; the next sweep tries again`;
       return { issue, obstacle: { why } };
     }
-    trail.push(issue.status.name);
+    visited.push(issue.status.name);
     if (arrives(goal, next)) return { issue };
   }
   const target = goal.transition
@@ -129,6 +129,6 @@ export async function walk(jira: Jira, start: Issue, how: WalkOptions): Promise<
     : goal.status
       ? `"${goal.status}"`
       : `a ${goal.done ? 'done' : 'not-done'} status`;
-  const why = unique(reasons).join('; ') || `the token's user has no way from "${trail[0]}" to ${target}`;
+  const why = unique(reasons).join('; ') || `the token's user has no way from "${visited[0]}" to ${target}`;
   return { issue, obstacle: { why, refused: [...refused] } };
 }

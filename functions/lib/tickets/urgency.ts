@@ -1,9 +1,8 @@
-import { bySeverity, type Finding } from '../../model/finding.ts';
-import { isExploited } from '../../model/risk.ts';
-import type { TicketRequest } from '../../policy/ticket.ts';
-import { groupBy, isPresent, mapNonEmpty, type NonEmpty, unique } from '../../util/lists.ts';
-import { dayOf } from '../../util/time.ts';
-import { weaknessRank } from './weakness-rank.ts';
+import { bySeverity, type Finding } from '../model/finding.ts';
+import { isExploited } from '../model/risk.ts';
+import type { TicketRequest } from '../policy/ticket.ts';
+import { groupBy, isPresent, mapNonEmpty, unique, type NonEmpty } from '../util/lists.ts';
+import { dayOf } from '../util/time.ts';
 
 function byExploitation(a: Finding, b: Finding): number {
   return Number(isExploited(b)) - Number(isExploited(a));
@@ -25,7 +24,7 @@ export function byTurn(a: Finding, b: Finding): number {
   return byExploitation(a, b) || byUrgency(a, b);
 }
 
-/** The finding that gives a ticket its turn under a limit. The wishes come most urgent first. */
+/** The finding that gives a ticket its turn under a limit. The requests come most urgent first. */
 export function firstInTurn(requests: NonEmpty<TicketRequest>): Finding {
   return (requests.find(({ finding }) => isExploited(finding)) ?? requests[0]).finding;
 }
@@ -40,7 +39,7 @@ export function byDeadline(a: Finding, b: Finding): number {
   return deadline(a) - deadline(b) || a.id.localeCompare(b.id);
 }
 
-/** The wishes that share a ticket. Groups come in their turn, and the wishes in each most urgent first. */
+/** The requests that share a ticket. Groups come in their turn, and the requests in each most urgent first. */
 export function groupRequests(requests: TicketRequest[]): NonEmpty<TicketRequest>[] {
   return [
     ...groupBy(
@@ -68,4 +67,43 @@ export function dueDateOf(findings: Finding[], timeZone: string): string | undef
 /** One CVE can come as several findings, one for each weakness and package. */
 export function vulnerabilitiesOf(findings: Finding[]): NonEmpty<Finding>[] {
   return [...groupBy(findings, (finding) => finding.vulnerabilities[0] ?? finding.id).values()];
+}
+
+/**
+ * MITRE's 2024 CWE Top 25 Most Dangerous Software Weaknesses, in its order. Each row starts with the listed weakness.
+ * The rest of the row is our own choice: near relatives under which scanners report the same sort of flaw.
+ */
+const TOP_25 = [
+  [79, 80, 83, 87], // Cross-site scripting
+  [787, 121, 122, 123, 124], // Out-of-bounds write
+  [89, 564, 943, 90, 643], // SQL injection, and that of other query languages
+  [352], // Cross-site request forgery
+  [22, 23, 35, 36, 73], // Path traversal
+  [125, 126, 127], // Out-of-bounds read
+  [78, 88], // OS command injection
+  [416, 415, 825], // Use after free
+  [862, 425], // Missing authorization
+  [434], // Unrestricted upload
+  [94, 95, 96, 1336], // Code injection
+  [20, 129], // Improper input validation
+  [77, 917, 74], // Command injection
+  [287, 295, 1390], // Improper authentication
+  [269, 250], // Improper privilege management
+  [502], // Deserialization of untrusted data
+  [200, 201, 209, 532], // Exposure of sensitive information
+  [863, 285, 639], // Incorrect authorization
+  [918, 611], // Server-side request forgery, and XML external entities
+  [119, 120, 805], // Buffer overflow
+  [476], // NULL pointer dereference
+  [798, 259, 321], // Hard-coded credentials
+  [190, 191, 680], // Integer overflow
+  [400, 770, 1333], // Uncontrolled resource consumption
+  [306, 288], // Missing authentication
+];
+
+const RANKS = new Map(TOP_25.flatMap((row, rank) => row.map((cwe) => [cwe, rank] as const)));
+
+/** That of the most dangerous of some weaknesses. 0 is the first, and all that are not listed share the last. */
+export function weaknessRank(cwes: readonly number[]): number {
+  return cwes.reduce((best, cwe) => Math.min(best, RANKS.get(cwe) ?? best), TOP_25.length);
 }

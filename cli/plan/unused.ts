@@ -1,19 +1,22 @@
-/** Finds what the policy asks about and no finding has or a source cannot answer, since a rule on it then matches nothing without a word. */
+/** Finds the parts of a policy that have no effect: rules and routes that match nothing, and conditions that are never known. */
 
-import type { Finding } from '../../functions/lib/model/finding.ts';
-import { SOURCE_IDS, type SourceId, sourceKindOf } from '../../functions/lib/model/source-kind.ts';
-import { usesCodeOwners } from '../../functions/lib/runtime/code-owners.ts';
-import type { Job } from '../../functions/lib/runtime/job.ts';
+import { isOpen } from '../../functions/lib/model/finding.ts';
+import { SOURCE_IDS, sourceKindOf, type SourceId } from '../../functions/lib/model/source-kind.ts';
+import { describe, matches } from '../../functions/lib/policy/conditions.ts';
+import { ticketOf, type Assessed } from '../../functions/lib/policy/decision.ts';
 import { questionsIn } from '../../functions/lib/policy/questions.ts';
 import type { Policy } from '../../functions/lib/policy/schema.ts';
-import { propertyKeysIn } from '../../functions/lib/policy/when.ts';
-import { unique } from '../../functions/lib/util/lists.ts';
+import { propertyKeysIn, type When } from '../../functions/lib/policy/when.ts';
+import { usesCodeOwners } from '../../functions/lib/runtime/code-owners.ts';
+import type { Job } from '../../functions/lib/runtime/job.ts';
+import { isPresent, unique } from '../../functions/lib/util/lists.ts';
 import { plural } from '../../functions/lib/util/text.ts';
 
 const MAX_NAMES = 5;
 
-export interface Unknowns {
-  see(job: Pick<Job, 'name' | 'source'>, findings: Finding[]): void;
+interface Unused {
+  see(job: Job, assessed: Assessed[]): void;
+  unmatched(): { unmatchedRules: string[]; unmatchedRoutes: string[] };
   warnings(): string[];
 }
 
@@ -34,17 +37,33 @@ function unansweredIn({ rules, routes }: Policy, source: SourceId): string[] {
     : [];
 }
 
-export function watchUnknowns(policy: Policy): Unknowns {
+/** Whether an open finding meets a route's conditions, as it is or as the rules would leave it. */
+function meets(when: When, { input, decision }: Assessed, now: number): boolean {
+  const { sightings, isNew, isWorsened, keptMatches } = input;
+  const views = [...(isOpen(sightings) ? sightings : []), ticketOf(decision)?.finding].filter(isPresent);
+  return views.some((finding) => matches(when, { finding, isNew, isWorsened, keptMatches, now }));
+}
+
+export function watchUnused(policy: Policy): Unused {
+  const rules = new Set(policy.rules.filter(({ enabled }) => enabled).map(({ name }) => name));
+  const routes = new Map(policy.routes.entries());
   const unseenKeys = new Set(propertyKeysIn(policy));
   const withoutOwners: string[] = [];
   const notAnswering = new Set<SourceId>();
   return {
-    see({ name, source }, findings) {
+    see({ name, source, now }, assessed) {
+      for (const rule of assessed.flatMap(({ decision }) => decision.matched)) rules.delete(rule);
+      for (const [index, { when }] of routes) if (assessed.some((one) => meets(when, one, now()))) routes.delete(index);
+      const findings = assessed.flatMap(({ input }) => input.sightings);
       if (!source.answerQuestions) notAnswering.add(source.id);
       for (const key of unseenKeys) if (findings.some(({ properties }) => properties?.has(key))) unseenKeys.delete(key);
       if (usesCodeOwners(policy) && findings.some(({ path }) => path) && !findings.some(({ codeOwners }) => codeOwners))
         withoutOwners.push(name);
     },
+    unmatched: () => ({
+      unmatchedRules: [...rules],
+      unmatchedRoutes: [...routes].map(([index, { when }]) => `routes[${index}] (${describe(when)})`),
+    }),
     warnings() {
       const names = withoutOwners.toSorted().slice(0, MAX_NAMES).join(', ');
       return [

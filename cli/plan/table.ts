@@ -1,10 +1,10 @@
 import stringWidth from 'string-width';
-import { groupBy } from '../../functions/lib/util/lists.ts';
+import { groupBy, sum } from '../../functions/lib/util/lists.ts';
 import { oneLine, plural, truncate } from '../../functions/lib/util/text.ts';
-import type { Plan } from '../plan/plan.ts';
-import type { Step } from '../plan/step.ts';
-import { noticeLines } from './summary.ts';
-import { styled } from './terminal.ts';
+import { noticeLines } from '../output/summary.ts';
+import { styled } from '../output/terminal.ts';
+import type { Plan } from './plan.ts';
+import type { Step } from './steps.ts';
 
 const MAX_ROWS_PER_PROJECT = 40;
 const MAX_PLACE_LENGTH = 36;
@@ -31,17 +31,13 @@ function describe({ what, where }: Step['findings'][number], isWhole: boolean): 
   return `${truncate(what, 40)} in ${where.length <= MAX_PLACE_LENGTH ? where : `…${where.slice(-MAX_PLACE_LENGTH).replace(/^[^/]*(?=\/)/, '')}`}`;
 }
 
-function rowsOf({ action, rule, reason, findings, fitsToday }: Step, showsAll: boolean): string[][] {
+function rowsOf({ action, rule, reason, findings, fitsToday, isHeld }: Step, showsAll: boolean): string[][] {
+  const remark = fitsToday === false ? ' (later)' : isHeld ? ' (held)' : '';
   const more = !showsAll && findings.length > 1 ? ` and ${findings.length - 1} more` : '';
   return findings.slice(0, showsAll ? undefined : 1).map((finding, index) => {
     const id = showsAll ? finding.id : finding.id.slice(0, SHORT_ID_LENGTH);
     return index === 0
-      ? [
-          id,
-          fitsToday === false ? `${action} (later)` : action,
-          describe(finding, showsAll) + more,
-          `${rule}: ${reason}`,
-        ]
+      ? [id, action + remark, describe(finding, showsAll) + more, `${rule}: ${reason}`]
       : [id, '', describe(finding, showsAll), ''];
   });
 }
@@ -69,14 +65,26 @@ function totalLines(title: string, totals: Plan['byRule']): string[] {
     : [];
 }
 
-function limitLines({ steps }: Plan): string[] {
+/** The tickets that wait for a limit, by Jira project. A backlog can have thousands. */
+function laterLines({ steps }: Plan): string[] {
+  const later = groupBy(
+    steps.filter(({ fitsToday }) => fitsToday === false),
+    ({ jiraProject = '' }) => jiraProject,
+  );
+  const rows = [...later].map(([name, own]) =>
+    [name, own.length, sum(own, ({ findings }) => findings.length)].map(String),
+  );
+  return rows.length > 0 ? [...tableLines(['JIRA PROJECT', 'LATER TICKETS', 'FINDINGS'], rows), ''] : [];
+}
+
+function limitLines({ steps }: Plan, showsAll: boolean): string[] {
   const later = steps.filter(({ fitsToday }) => fitsToday === false).length;
   const today = steps.filter(({ fitsToday }) => fitsToday).length;
   if (later === 0) return [];
   const projects = new Set(steps.filter(({ kind }) => kind === 'ticket').map(({ project }) => project));
   const isShared = today > 0 && projects.size > 1 && steps.some(({ overLimit }) => overLimit === 'ticketsPerDay');
   return [
-    `Today's limits leave room for ${plural(today, 'ticket')}, and keep back the ${later} marked "later".` +
+    `Today's limits leave room for ${plural(today, 'ticket')}, and keep back ${showsAll ? `the ${later} marked "later"` : `${later}, which --all lists`}.` +
       (isShared ? ' Projects run side by side, so a pass may share that room between them differently.' : ''),
   ];
 }
@@ -91,15 +99,17 @@ function unmatchedLines({ unmatchedRules, unmatchedRoutes, isPartial }: Plan): s
 
 export function planLines(plan: Plan, showsAll = false): string[] {
   const { findingsRead, projects, totals } = plan;
+  const listed = plan.steps.filter(({ fitsToday }) => showsAll || fitsToday !== false);
   return [
-    ...[...groupBy(plan.steps, ({ project }) => project)].flatMap(([project, steps]) =>
+    ...[...groupBy(listed, ({ project }) => project)].flatMap(([project, steps]) =>
       projectLines(project, steps, showsAll),
     ),
+    ...laterLines(plan),
     ...totalLines('RULE', plan.byRule),
     ...totalLines('PROJECT', plan.byProject),
     `Read ${plural(findingsRead, 'finding')} in ${plural(projects, 'project')}. The policy would dismiss ${totals.dismissals}, ` +
       `make ${plural(totals.otherChanges, 'other triage change')}, open ${plural(totals.tickets, 'ticket')} and change ${totals.ticketChanges}. Nothing was written.`,
-    ...limitLines(plan),
+    ...limitLines(plan, showsAll),
     ...unmatchedLines(plan),
     ...noticeLines(plan),
   ];

@@ -1,0 +1,240 @@
+/**
+ * The planner: from what was read of a project, its actions as plain data, in the order in which a pass performs them.
+ * The functions ask the same questions (`decide`, `dismissalVerdict`, `place`, `nextMove`, `dismissalsFor`) one step at a
+ * time, and go on from the responses that they get. The planner goes on as if each action had worked.
+ */
+
+import type { TriageTask } from '../ledger/work.ts';
+import { isAlreadyApplied } from '../model/change.ts';
+import type { Finding } from '../model/finding.ts';
+import type { Project } from '../model/project.ts';
+import { isTicket, liveTickets, orphanedFindings, type Contents, type TicketRecords } from '../model/ticket.ts';
+import { ticketOf, type Assessed, type RuleAction } from '../policy/decision.ts';
+import { dismissalVerdict, type DismissalFacts, type DismissalLimit } from '../policy/dismissal.ts';
+import { decideFirmly } from '../policy/doubt.ts';
+import { afterTriage, shows } from '../policy/effect.ts';
+import { askingConditions } from '../policy/questions.ts';
+import type { Policy } from '../policy/schema.ts';
+import type { TicketRequest } from '../policy/ticket.ts';
+import { dismissalsFor, newClosure } from './closure.ts';
+import { refreshed } from './described.ts';
+import { mayNeedMove, nextMove, type JiraMove, type Move } from './next-move.ts';
+import { joined, place, type Placement, type TicketIssues } from './placement.ts';
+import { situationAfter, withMembers, type Situation, type TicketFindings } from './situation.ts';
+import { advance, announced, detached, unfollowed } from './state.ts';
+
+/** What a rule, or the closing of a ticket, wants done to one finding. `heldBy` is the limit that keeps it back. */
+export type FindingAction = Exclude<RuleAction, { kind: 'ticket' }> & { finding: Finding; heldBy?: DismissalLimit };
+
+/** A move, and the situation that it is made in. */
+export type TicketAction = JiraMove & { situation: Situation };
+
+/** All that a pass can do. */
+export type Action = FindingAction | Placement | TicketAction;
+
+/** What was read of a project's tickets. */
+export interface TicketsRead {
+  records: TicketRecords;
+  /** Absent without Jira's token. Then no ticket gets a move. */
+  inJira?: TicketIssues & {
+    findings: TicketFindings;
+    /** The identities of the tickets that get no move now, because something that a move depends on was not read. */
+    unready: ReadonlySet<string>;
+    /** By identity, for closed tickets that findings were joining. */
+    commentMarks: ReadonlyMap<string, ReadonlySet<string>>;
+  };
+}
+
+export interface ProjectRead {
+  project: Project;
+  /** Every finding, with what the policy wants for it. */
+  assessed: Assessed[];
+  /** Triage that the tickets function or `undo` has requested, and that has not been made. */
+  requestedTriage: TriageTask[];
+  dismissals: Omit<Required<DismissalFacts>, 'count' | 'limits'>;
+  tickets?: TicketsRead;
+}
+
+/** More than the longest run of moves: record a closing, reopen, announce, refresh, escalate, and the records between. */
+export const MAX_MOVES = 14;
+
+/** The dismissals among some actions that are not held. */
+export function dismissalsIn(actions: Action[]): FindingAction[] {
+  return actions
+    .filter((action) => action.kind === 'triage')
+    .filter(({ change, heldBy }) => change.kind === 'dismiss' && !heldBy);
+}
+
+/** Holds all of some actions' dismissals if they exceed a limit. `earlier` are the actions that come before them. */
+function withinLimits(
+  { limits }: Policy,
+  read: ProjectRead,
+  actions: FindingAction[],
+  earlier: Action[],
+): FindingAction[] {
+  const dismissals = new Set(dismissalsIn(actions));
+  const usedToday = read.dismissals.usedToday + dismissalsIn(earlier).length;
+  const verdict = dismissalVerdict({ ...read.dismissals, usedToday, limits, count: dismissals.size });
+  if (verdict.outcome !== 'held') return actions;
+  return actions.map((action) => (dismissals.has(action) ? { ...action, heldBy: verdict.limit } : action));
+}
+
+function actionsOfRules({ assessed }: ProjectRead): FindingAction[] {
+  return assessed.flatMap(({ input, decision }) =>
+    decision.actions.flatMap((action) =>
+      action.kind === 'ticket' ? [] : [{ ...action, finding: input.sightings[0] }],
+    ),
+  );
+}
+
+/** A requested dismissal is left out, since the ticket's closing asks for it again. */
+function requestedActions({ assessed, requestedTriage }: ProjectRead): FindingAction[] {
+  const byId = new Map(assessed.map(({ input }) => [input.sightings[0].id, input]));
+  return requestedTriage.flatMap(({ change, rule, reason, findings }) =>
+    findings.flatMap(({ id }): FindingAction[] => {
+      const input = byId.get(id);
+      if (!input || change.kind === 'dismiss' || isAlreadyApplied(input.history, { change, rule, reason })) return [];
+      const [finding] = input.sightings;
+      return shows(change, finding.triage) ? [] : [{ kind: 'triage', change, rule, reason, finding }];
+    }),
+  );
+}
+
+/** The tickets that the policy wants. A finding that has lost its ticket is owed another, whatever the rules now say. */
+export function ticketRequests(
+  policy: Policy,
+  assessed: Assessed[],
+  records: TicketRecords,
+  now: number,
+): TicketRequest[] {
+  const orphaned = orphanedFindings(records.values());
+  return assessed.flatMap(({ input, decision }) => {
+    const orphanedBy = orphaned.get(input.sightings[0].id);
+    if (orphanedBy === undefined) return ticketOf(decision) ?? [];
+    return (
+      ticketOf(decideFirmly(policy, askingConditions(policy), { ...input, ticketedBy: undefined, orphanedBy }, now)) ??
+      []
+    );
+  });
+}
+
+/** The situation once a move has worked. */
+function afterMove(
+  policy: Policy,
+  situation: Situation,
+  move: Move,
+  marks: ReadonlySet<string>,
+  now: number,
+): Situation {
+  const { ticket, issue } = situation;
+  const withContents = (changes: Partial<Contents>): Situation =>
+    situationAfter(situation, { type: 'contents-changed', changes });
+  switch (move.kind) {
+    case 'record':
+      return situationAfter(situation, move.event);
+    case 'close': {
+      const closed = { ...situation, issue: { ...issue, done: true } };
+      return situationAfter(closed, { type: 'closed', closure: newClosure(policy.lifecycle, closed, now, 'policy') });
+    }
+    case 'reopen':
+      return situationAfter({ ...situation, issue: { ...issue, done: false } }, { type: 'reopened' });
+    case 'announce':
+      return situationAfter(situation, announced(ticket, move.findingBatches));
+    case 'detach':
+      return situationAfter(situation, detached(ticket, marks));
+    case 'refresh':
+      return withContents({
+        written: refreshed(
+          ticket.written,
+          move,
+          move.open.map(({ finding }) => finding),
+        ),
+      });
+    case 'escalate':
+      return withContents({ escalated: true });
+    case 'unfollow':
+      return situationAfter(situation, unfollowed(ticket, move.why, now));
+    default:
+      return move satisfies never;
+  }
+}
+
+/** One ticket's moves, and its situation after them. */
+function planMoves(
+  policy: Policy,
+  start: Situation,
+  marks: ReadonlySet<string>,
+  now: number,
+): { moves: TicketAction[]; end: Situation } {
+  const moves: TicketAction[] = [];
+  let situation = start;
+  for (let count = 0; count < MAX_MOVES; count++) {
+    const move = nextMove(policy, situation, now);
+    if (!move) break;
+    if (move.kind !== 'record') moves.push({ ...move, situation });
+    situation = afterMove(policy, situation, move, marks, now);
+  }
+  return { moves, end: situation };
+}
+
+/** A join includes its comment, so only the announcements that an earlier pass left are actions of their own. */
+function besidesJoins(move: TicketAction, before: TicketRecords): TicketAction[] {
+  const ticket = before.get(move.situation.identity);
+  if (move.kind !== 'announce' || !isTicket(ticket)) return [move];
+  const findingBatches = move.findingBatches.filter((batch) => ticket.findingBatches.includes(batch));
+  return findingBatches.length > 0 ? [{ ...move, findingBatches }] : [];
+}
+
+/** `dismissed` are the findings that the pass dismisses before it looks at their tickets. */
+function planTickets(
+  policy: Policy,
+  read: ProjectRead,
+  tickets: TicketsRead,
+  dismissed: Set<string>,
+  now: number,
+): Action[] {
+  const { inJira } = tickets;
+  const records = new Map(tickets.records);
+  function placeWanted(): Placement[] {
+    const placements = place(read.project.id, records, ticketRequests(policy, read.assessed, records, now), inJira);
+    for (const one of placements)
+      if (one.kind === 'join') records.set(one.identity, advance(one.ticket, joined(one.requests)));
+    return placements;
+  }
+  const joins = placeWanted().filter(({ kind }) => kind === 'join');
+  if (!inJira) return [...joins, ...placeWanted()];
+
+  const assessed = new Map(inJira.findings.assessed);
+  for (const one of read.assessed) {
+    const [{ id }] = one.input.sightings;
+    if (dismissed.has(id)) assessed.set(id, afterTriage(one, now));
+    else if (!assessed.has(id)) assessed.set(id, one);
+  }
+  const plans = liveTickets(records).flatMap((one) => {
+    const [known, issue] = [withMembers(one, { ...inJira.findings, assessed }), inJira.issues.get(one.identity)];
+    if (!issue || inJira.unready.has(one.identity) || !mayNeedMove(known)) return [];
+    return planMoves(policy, { ...known, issue }, inJira.commentMarks.get(one.identity) ?? new Set(), now);
+  });
+  for (const { end } of plans) records.set(end.identity, end.ticket);
+  const dismissals = plans.flatMap(({ end }) => dismissalsFor(policy, end));
+  return [
+    ...joins,
+    // These are the new tickets, among them those for findings that a move has detached.
+    ...placeWanted(),
+    ...plans.flatMap(({ moves }) => moves).flatMap((move) => besidesJoins(move, tickets.records)),
+    ...dismissals.map((dismissal) => ({ kind: 'triage' as const, ...dismissal })),
+  ];
+}
+
+/** What a full pass does in a project, if nothing fails. `ticketsOverLimit` says which of its new tickets wait for another day. */
+export function planProject(policy: Policy, read: ProjectRead, now: number): Action[] {
+  const ofRules = withinLimits(policy, read, actionsOfRules(read), []);
+  const dismissed = new Set(dismissalsIn(ofRules).map(({ finding }) => finding.id));
+  const ofTickets = read.tickets ? planTickets(policy, read, read.tickets, dismissed, now) : [];
+  return [
+    ...ofRules,
+    ...requestedActions(read),
+    ...ofTickets.filter(({ kind }) => kind !== 'triage'),
+    ...withinLimits(policy, read, dismissalsIn(ofTickets), ofRules),
+  ];
+}

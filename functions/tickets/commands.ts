@@ -1,0 +1,158 @@
+/** What the commands use of the tickets function. Above all that is a preview: the function's reads, and then the planner. */
+
+import { commentMarks } from '../lib/jira/comments.ts';
+import { usedOn } from '../lib/ledger/budget.ts';
+import { joiningBatches, liveTickets } from '../lib/model/ticket.ts';
+import type { Assessed } from '../lib/policy/decision.ts';
+import { needsLookUp } from '../lib/policy/people.ts';
+import type { TicketRequest } from '../lib/policy/ticket.ts';
+import type { Job } from '../lib/runtime/job.ts';
+import type { Runtime } from '../lib/runtime/runtime.ts';
+import { PORTFOLIO } from '../lib/tickets/limits.ts';
+import { mayNeedMove } from '../lib/tickets/next-move.ts';
+import { dismissalsIn, planProject, ticketRequests, type Action, type TicketsRead } from '../lib/tickets/planner.ts';
+import { withMembers } from '../lib/tickets/situation.ts';
+import { mapConcurrently } from '../lib/util/concurrent.ts';
+import { mayConcernOneItem } from '../lib/util/errors.ts';
+import type { NonEmpty } from '../lib/util/lists.ts';
+import { optionalSecret } from '../lib/util/secrets.ts';
+import { dayOf } from '../lib/util/time.ts';
+import { openContext, openJiraConnection, type JiraConnection, type TicketContext } from './context.ts';
+import { prepareMoves, wouldWrite } from './moves/moves.ts';
+import { createAssigner, NotSynced, type Assign } from './open/assign.ts';
+import { draft, type PendingTicket } from './open/draft.ts';
+import { readRelatedIssues } from './open/open.ts';
+import { adoptOnFirstContact, findIssues, reconcile, recordIssue } from './reconcile.ts';
+import { readFindings, reportIfMissed } from './sync.ts';
+
+export { openJiraConnection, type JiraConnection } from './context.ts';
+export { walk } from './moves/walk.ts';
+
+/** Who would get a new ticket. `words` complete "ticket in SEC", if the assignee is looked up. */
+interface Assignee {
+  id?: string;
+  words?: string;
+}
+
+/** A new ticket has its assignee, and `isHeld` if Jira would refuse it. */
+export type PreviewedAction = Action & { assignee?: Assignee; isHeld?: boolean };
+
+export interface Preview {
+  /** What a full pass would do in a project whose findings were just assessed. */
+  actionsIn(job: Job, assessed: Assessed[]): Promise<PreviewedAction[]>;
+  /** Who would get the ticket for some findings. */
+  assigneeOf(job: Job, requests: NonEmpty<TicketRequest>): Promise<Assignee>;
+}
+
+/** Reads what the tickets function reads on a sweep, in the same steps. */
+async function readTickets(context: TicketContext, assessed: Assessed[]): Promise<TicketsRead> {
+  const { ledger, project, policy, records, jira } = context;
+  const isFirstContact = !(await ledger.adopted.get(project.id));
+  if (isFirstContact) await adoptOnFirstContact(context, []);
+  await reconcile(context, { isSweep: true, isFirstContact });
+  const related = await readRelatedIssues(context, ticketRequests(policy, assessed, records, context.now()));
+  const live = liveTickets(records);
+  const findings = await readFindings(
+    context,
+    live.map(({ ticket }) => ticket),
+  );
+  const worthReading = live
+    .map((one) => withMembers(one, findings))
+    .filter((one) => mayNeedMove(one) || related.issues.has(one.identity));
+  const { issues, errors } = await findIssues(jira, worthReading);
+  const unready = new Set<string>();
+  const marks = new Map<string, Set<string>>();
+  await mapConcurrently(worthReading, jira.policy.concurrency, async (known) => {
+    const { identity, ticket } = known;
+    const [issue, error] = [issues.get(identity), errors.get(identity)];
+    if (error) return context.problem('ticket-refused', `${ticket.key} cannot be read. ${error.message}`);
+    if (!issue) return reportIfMissed(context, known);
+    const sync = { ...known, ticket: await recordIssue(context, known, issue), context, issue };
+    if (!(await prepareMoves(sync))) unready.add(identity);
+    if (sync.issue.done && joiningBatches(ticket).length > 0) marks.set(identity, await commentMarks(jira, issue.id));
+    return void issues.set(identity, sync.issue);
+  });
+  return { records, inJira: { issues, errors, findings, unready, commentMarks: marks } };
+}
+
+async function previewAssignee(job: Job, assign: Assign, ticket: PendingTicket): Promise<Assignee> {
+  function waits(why: string): Assignee {
+    job.problem('ticket-refused', `Tickets would wait for their assignee. ${why}`);
+    return { words: 'once its assignee is known' };
+  }
+  try {
+    const assigned = await assign(ticket);
+    if ('refused' in assigned) return waits(assigned.refused);
+    const { assignee: id, person = id } = assigned;
+    if (!needsLookUp(ticket.requests[0].settings.assignee)) return { id };
+    return { id, words: id ? `for ${person}` : 'unassigned' };
+  } catch (error) {
+    if (mayConcernOneItem(error)) return waits(error.message);
+    if (!(error instanceof NotSynced)) throw error;
+    job.emit({ type: 'warning', message: `${error.message} Set LDAP_PASSWORD to see who would be picked.` });
+    return { words: 'for a member of a group' };
+  }
+}
+
+/** Checks new tickets against their create screens, and leaves out the moves that would change only the ledger. */
+async function checkWithJira(context: TicketContext, actions: Action[], assign: Assign): Promise<PreviewedAction[]> {
+  const checked: PreviewedAction[] = [];
+  for (const action of actions) {
+    if (action.kind === 'open') {
+      const assignee = await previewAssignee(context, assign, action);
+      const drafted = await draft(context, { ...action, assignee: assignee.id });
+      if ('refused' in drafted) context.problem('ticket-refused', `Jira would refuse tickets. ${drafted.refused}`);
+      checked.push({ ...action, assignee, isHeld: 'refused' in drafted });
+    } else if (!('situation' in action) || (await wouldWrite({ ...action.situation, context }, action)))
+      checked.push(action);
+  }
+  return checked;
+}
+
+/**
+ * For a runtime whose ledger writes to memory. A preview writes nothing to Jira or to a source. `syncGroups` is called
+ * before an assignee is picked.
+ */
+export async function openPreview(runtime: Runtime, syncGroups: () => Promise<void>): Promise<Preview> {
+  const { ledger, policy, policyHash, now } = runtime;
+  const hasToken = policy.jira && (await optionalSecret(runtime.secrets, 'JIRA_API_TOKEN'));
+  const connection = hasToken ? openJiraConnection(runtime) : undefined;
+  let dismissalsToday = usedOn(dayOf(now(), policy.timeZone), (await ledger.dismissalBudgets.get(PORTFOLIO))?.value);
+
+  function assignerFor(context: Job & JiraConnection): Assign {
+    const assign = createAssigner(context);
+    return (ticket) => syncGroups().then(() => assign(ticket));
+  }
+
+  async function readWithoutJira(job: Job): Promise<TicketsRead | undefined> {
+    if (!policy.jira) return undefined;
+    job.emit({
+      type: 'warning',
+      message: 'JIRA_API_TOKEN is not set, so existing tickets and create screens were not looked at.',
+    });
+    return { records: new Map((await job.projectLedger.tickets.list()).map(({ key, value }) => [key, value])) };
+  }
+
+  return {
+    async actionsIn(job, assessed) {
+      const { project, projectLedger } = job;
+      const context =
+        connection && (await openContext(job, connection, (await ledger.progress.get(project.id))?.value));
+      const tickets = context ? await readTickets(context, assessed) : await readWithoutJira(job);
+      context?.watch.throwIfAny();
+      const [requests, hold, release] = await Promise.all([
+        projectLedger.triageRequests.list(),
+        ledger.holds.get(project.id),
+        ledger.releases.get(project.id),
+      ]);
+      const requestedTriage = requests.flatMap(({ value }) => value.tasks);
+      const dismissals = { policyHash, hold: hold?.value, release: release?.value, usedToday: dismissalsToday };
+      const actions = planProject(policy, { project, assessed, requestedTriage, dismissals, tickets }, now());
+      dismissalsToday += dismissalsIn(actions).length;
+      return context ? checkWithJira(context, actions, assignerFor(context)) : actions;
+    },
+    async assigneeOf(job, requests) {
+      return connection ? previewAssignee(job, assignerFor({ ...job, ...connection }), { identity: '', requests }) : {};
+    },
+  };
+}

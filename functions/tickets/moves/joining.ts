@@ -1,0 +1,79 @@
+/** The moves for findings that have joined a ticket in the ledger, and that Jira has not been told of. */
+
+import { commentMarks } from '../../lib/jira/comments.ts';
+import { writeCoverage } from '../../lib/jira/issues.ts';
+import { joiningBatches, membersOf, type FindingBatch, type Ticket } from '../../lib/model/ticket.ts';
+import { describe } from '../../lib/policy/conditions.ts';
+import { ruleNamed } from '../../lib/policy/ticket.ts';
+import { openOf } from '../../lib/tickets/situation.ts';
+import { advance, announced, detached } from '../../lib/tickets/state.ts';
+import { joinedComment } from '../../lib/tickets/text/description.ts';
+import { byUrgency } from '../../lib/tickets/urgency.ts';
+import { isPermanent } from '../../lib/util/errors.ts';
+import { isNonEmpty } from '../../lib/util/lists.ts';
+import { plural } from '../../lib/util/text.ts';
+import { linkBack } from '../link-back.ts';
+import {
+  commentOnce,
+  edit,
+  emitChange,
+  readTextInput,
+  record,
+  recordContents,
+  withExtrasIfAccepted,
+  type TicketSync,
+} from './ticket-sync.ts';
+
+/** Writes the ticket's list of findings to its issue, from which a lost ledger can be rebuilt. */
+function writeFindingList({ context, identity }: TicketSync, ticket: Ticket): Promise<void> {
+  const rule = ticket.findingBatches[0]?.rule ?? '';
+  return writeCoverage(context.jira, ticket.id, {
+    identity,
+    projectId: context.project.id,
+    rule,
+    findings: membersOf(ticket),
+  });
+}
+
+/** Introduces the findings in a comment, and links them to the ticket. */
+export async function announce(sync: TicketSync, joining: FindingBatch[]): Promise<void> {
+  const { context, ticket, members } = sync;
+  const { policy } = context;
+  for (const { ids, rule, announcement } of joining) {
+    const open = openOf(members)
+      .filter(({ id }) => ids.includes(id))
+      .toSorted((a, b) => byUrgency(a.finding, b.finding));
+    if (!announcement || !isNonEmpty(open)) continue;
+    const { mark, priority } = announcement;
+    // Only findings more severe than the earlier ones overrule a priority that a person lowered.
+    const raisePriority = priority ? { to: priority, above: ticket.written?.priority } : undefined;
+    const isRaised = priority !== ticket.written?.priority && (await edit(sync, { raisePriority })).length > 0;
+    if (isRaised) sync.issue = { ...sync.issue, priority: { name: priority } };
+    const { findings, declined } = await readTextInput(sync, open);
+    const background = { rule, reason: describe(ruleNamed(policy, rule).when), declined };
+    await withExtrasIfAccepted(sync, 'comment', findings, (some) =>
+      commentOnce(sync, mark, joinedComment(some, background, policy.timeZone)),
+    );
+    if (isRaised && ticket.written) await recordContents(sync, { written: { ...ticket.written, priority } });
+    emitChange(sync, 'joined', `gained ${plural(findings.length, 'finding')}`);
+  }
+  await writeFindingList(sync, ticket);
+  await linkBack(context, [{ ...ticket, findingBatches: joining }]);
+  await record(sync, announced(ticket, joining));
+}
+
+/** Whoever closed the ticket decided only on the findings that they could see. The findings without a comment get another ticket. */
+export async function detach(sync: TicketSync): Promise<void> {
+  const { context, ticket } = sync;
+  const marks = await commentMarks(context.jira, ticket.id);
+  const event = detached(ticket, marks);
+  const staying = joiningBatches(ticket).filter(({ announcement }) => marks.has(announcement?.mark ?? ''));
+  if (staying.length > 0) {
+    await linkBack(context, [{ ...ticket, findingBatches: staying }]);
+    await writeFindingList(sync, advance(ticket, event)).catch((error: unknown) => {
+      if (!isPermanent(error)) throw error;
+      context.warnOnce(`${ticket.key} is read-only, so only the ledger knows of its latest findings.`);
+    });
+  }
+  await record(sync, event);
+}
