@@ -6,7 +6,10 @@ import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { sast } from '../sandbox/polaris/issues.ts';
 import { MUTATIONS, mutator } from './model/mutations.ts';
+import { importWorld } from './support/imports.ts';
 import { problemsOf, RULES, sweeps, ticketed } from './support/lifecycle.ts';
+import { sarifResult } from './support/sarif.ts';
+import { squoreWorld, violation } from './support/squore.ts';
 import { createWorld, MINUTE } from './support/world.ts';
 
 test.each(Object.entries(MUTATIONS))('the mutation %s still applies to the product', (name, edits) => {
@@ -60,5 +63,25 @@ describe.each([
     const { problems } = await passWithDeadToken(world);
     expect(problems.join()).toContain('Jira rejected JIRA_API_TOKEN');
     expect((await problemsOf(world)).join()).not.toContain(world.ticket.key);
+  });
+});
+
+describe('missing-tool', () => {
+  test('an analysis that lists nothing of a tool closes no ticket of that tool', async () => {
+    const world = await squoreWorld();
+    const own = violation('src/brake.c');
+    await world.analysed([own, violation('src/lamp.c', { tool: 'CPPCHECK' })]);
+    await world.analysed([own]);
+    expect(world.statuses()).toEqual(['To Do', 'To Do']);
+  });
+});
+
+describe('partial-run', () => {
+  test('a run that failed after some results closes no ticket of a result that it lacks', async () => {
+    const world = await importWorld();
+    const [a, b] = ['a', 'b'].map((name) => sarifResult({ uri: `src/${name}.js`, snippet: `eval(${name})` }));
+    await world.imported([a, b]);
+    await world.imported([a], { run: { invocations: [{ executionSuccessful: false }] } });
+    expect(world.statuses()).toEqual(['To Do', 'To Do']);
   });
 });
