@@ -34,13 +34,21 @@ export interface Route<Handle> {
   handle: Handle;
 }
 
+const patterns = new Map<string, RegExp>();
+
+function patternOf(path: string): RegExp {
+  const pattern = patterns.get(path) ?? new RegExp(`^${path.replace(/:\w+/g, '([^/]+)')}$`);
+  patterns.set(path, pattern);
+  return pattern;
+}
+
 export function findRoute<R extends Route<unknown>>(
   routes: R[],
   method: string,
   path: string,
 ): { route: R; params: string[] } | undefined {
   for (const route of routes) {
-    const match = route.method === method ? new RegExp(`^${route.path.replace(/:\w+/g, '([^/]+)')}$`).exec(path) : null;
+    const match = route.method === method ? patternOf(route.path).exec(path) : null;
     if (match) return { route, params: match.slice(1).map(decodeURIComponent) };
   }
   return undefined;

@@ -35,6 +35,8 @@ export function readComment(site: Site, issue: Issue, { body, properties }: z.in
   return { id: String(Number(issue.id) * 1000 + issue.comments.length), body, properties, isPublic };
 }
 
+const commentListSchema = z.strictObject({ ids: z.array(z.int()).max(1000) });
+
 export const commentRoutes: JiraRoute[] = [
   {
     method: 'GET',
@@ -62,7 +64,7 @@ export const commentRoutes: JiraRoute[] = [
     path: '/comment/list',
     handle(call) {
       if (!call.site.isCloud) throw refusal(404, 'No endpoint POST /comment/list.');
-      const { ids } = bodyOf(call, z.strictObject({ ids: z.array(z.int()).max(1000) }));
+      const { ids } = bodyOf(call, commentListSchema);
       const expanded = call.request.query.get('expand') === 'properties';
       const found = visibleIssues(call)
         .flatMap(({ comments }) => comments)

@@ -58,6 +58,8 @@ function prepare(
     );
 }
 
+const bulkCreateSchema = z.strictObject({ issueUpdates: z.array(updateSchema).max(50) });
+
 export const createRoutes: JiraRoute[] = [
   {
     method: 'GET',
@@ -82,7 +84,7 @@ export const createRoutes: JiraRoute[] = [
     method: 'POST',
     path: '/issue/bulk',
     handle(call) {
-      const { issueUpdates } = bodyOf(call, z.strictObject({ issueUpdates: z.array(updateSchema).max(50) }));
+      const { issueUpdates } = bodyOf(call, bulkCreateSchema);
       const prepared = issueUpdates.map((update) => prepare(call, update));
       const created = prepared.flatMap((step) => (typeof step === 'function' ? [step()] : []));
       const issues = (call.site.quirks.createsInOrder ? created : created.toReversed()).map(({ id, key }) => ({

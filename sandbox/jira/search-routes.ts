@@ -53,6 +53,20 @@ function runJql(call: Call, query: string, validates = false): Issue[] {
 }
 
 const selection = { fields: z.array(z.string()).optional(), properties: z.array(z.string()).max(5).optional() };
+const dataCenterSearchSchema = z.strictObject({
+  jql: z.string(),
+  fields: selection.fields,
+  startAt: z.int().default(0),
+  maxResults: z.int().default(50),
+  validateQuery: z.boolean().default(true),
+});
+const cloudSearchSchema = z.strictObject({
+  ...selection,
+  jql: z.string(),
+  maxResults: z.int().default(50),
+  nextPageToken: z.string().nullish(),
+});
+const bulkFetchSchema = z.strictObject({ ...selection, issueIdsOrKeys: z.array(z.string()).min(1).max(100) });
 
 /** Data Center has neither tokens nor a bulk read, and its search returns no properties. */
 export const dataCenterSearchRoutes: JiraRoute[] = [
@@ -60,14 +74,7 @@ export const dataCenterSearchRoutes: JiraRoute[] = [
     method: 'POST',
     path: '/search',
     handle(call) {
-      const schema = z.strictObject({
-        jql: z.string(),
-        fields: selection.fields,
-        startAt: z.int().default(0),
-        maxResults: z.int().default(50),
-        validateQuery: z.boolean().default(true),
-      });
-      const { jql, fields, startAt, maxResults, validateQuery } = bodyOf(call, schema);
+      const { jql, fields, startAt, maxResults, validateQuery } = bodyOf(call, dataCenterSearchSchema);
       const found = runJql(call, jql, validateQuery);
       const issues = found.slice(startAt, startAt + maxResults).map((issue) => issueToWire(call.site, issue, fields));
       return { status: 200, body: { startAt, maxResults, total: found.length, issues } };
@@ -87,13 +94,7 @@ export const cloudSearchRoutes: JiraRoute[] = [
     method: 'POST',
     path: '/search/jql',
     handle(call) {
-      const schema = z.strictObject({
-        ...selection,
-        jql: z.string(),
-        maxResults: z.int().default(50),
-        nextPageToken: z.string().nullish(),
-      });
-      const { jql, fields, properties, maxResults, nextPageToken } = bodyOf(call, schema);
+      const { jql, fields, properties, maxResults, nextPageToken } = bodyOf(call, cloudSearchSchema);
       const found = runJql(call, jql);
       const start = Number(atob(nextPageToken ?? ''));
       const end = start + Math.min(maxResults, 100);
@@ -108,10 +109,7 @@ export const cloudSearchRoutes: JiraRoute[] = [
     method: 'POST',
     path: '/issue/bulkfetch',
     handle(call) {
-      const { issueIdsOrKeys, fields, properties } = bodyOf(
-        call,
-        z.strictObject({ ...selection, issueIdsOrKeys: z.array(z.string()).min(1).max(100) }),
-      );
+      const { issueIdsOrKeys, fields, properties } = bodyOf(call, bulkFetchSchema);
       const issues = visibleIssues(call).filter(
         ({ id, key }) => issueIdsOrKeys.includes(id) || issueIdsOrKeys.includes(key),
       );

@@ -1,12 +1,13 @@
 import { isWrite } from '../../support/world.ts';
 
 export const TIMEOUT_SECONDS = 10;
+const NO_HEADERS = new Headers();
 
 /** One invocation's `fetch`. It reaches the sandbox's servers, with their faults and logs, without a socket. */
 export function sandboxFetch(servers, invocation, onExchange) {
   return async (address, { method, headers, body }) => {
     const url = new URL(address);
-    const server = servers.find((one) => `${url.origin}${url.pathname}`.startsWith(`${one.url}/`));
+    const server = servers.find((one) => url.href.startsWith(`${one.url}/`));
     if (!server) throw new Error(`${url.origin} is not in the sandbox.`);
     const request = {
       method,
@@ -31,6 +32,10 @@ export function sandboxFetch(servers, invocation, onExchange) {
     }
     const text = typeof reply.body === 'string' ? reply.body : JSON.stringify(reply.body);
     // The parts of a `Response` that the product reads. A real one costs more than the sandbox's work on the request.
-    return { status: reply.status, headers: new Headers(reply.headers), body: text ? [Buffer.from(text)] : null };
+    return {
+      status: reply.status,
+      headers: reply.headers ? new Headers(reply.headers) : NO_HEADERS,
+      body: text ? [Buffer.from(text)] : null,
+    };
   };
 }
