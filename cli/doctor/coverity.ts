@@ -6,11 +6,11 @@ import { jobFor, type Invocation, type Job } from '../../functions/lib/runtime/j
 import { coveritySettings } from '../../functions/lib/runtime/sources.ts';
 import { connectCoverity, type Coverity } from '../../functions/lib/sources/coverity/api.ts';
 import { readEvents, readOwners } from '../../functions/lib/sources/coverity/findings.ts';
-import { isMissingBranch, probe } from '../../functions/lib/sources/coverity/issues.ts';
+import { probe } from '../../functions/lib/sources/coverity/issues.ts';
 import { listProjects } from '../../functions/lib/sources/coverity/projects.ts';
 import { listLatestRuns } from '../../functions/lib/sources/coverity/record.ts';
 import { mapConcurrently } from '../../functions/lib/util/concurrent.ts';
-import { RetryLater, ServiceError } from '../../functions/lib/util/errors.ts';
+import { isNotFound, RetryLater, ServiceError } from '../../functions/lib/util/errors.ts';
 import { groupBy } from '../../functions/lib/util/lists.ts';
 import { plural } from '../../functions/lib/util/text.ts';
 import { emptyScope, failed, independently, namesOf, ok, warning, type Check } from './check.ts';
@@ -74,7 +74,7 @@ async function* checkEach(invocation: Invocation, coverity: Coverity, projects: 
     try {
       return { project, hasIssues: branch && (await probe(coverity, { project, branch })).issues.length > 0 };
     } catch (error) {
-      if (isMissingBranch(error) || error instanceof RetryLater) return { project };
+      if (isNotFound(error) || error instanceof RetryLater) return { project };
       if (!(error instanceof ServiceError)) throw error;
       return { project, why: error.message };
     }
@@ -93,11 +93,11 @@ async function* checkRuns(coverity: Coverity): AsyncGenerator<Check> {
 
 export async function* checkCoverity(invocation: Invocation): AsyncGenerator<Check> {
   const coverity = connectCoverity(coveritySettings(invocation.runtime));
-  const { projects, warnings } = await listProjects(coverity, coverity);
+  const { projects, warnings } = await listProjects(coverity);
   yield ok(`Coverity at ${coverity.url} accepts COVERITY_API_TOKEN.`);
   yield* warnings.map(warning);
   if (projects.length === 0) {
-    const { projects: all } = await listProjects(coverity, { scope: WHOLE_PORTFOLIO });
+    const { projects: all } = await listProjects(coverity, WHOLE_PORTFOLIO);
     yield emptyScope('coverity', all);
     return;
   }

@@ -25,7 +25,7 @@ import type { JiraConnection } from '../../functions/tickets/commands.ts';
 import { failed, independently, ok, warning, type Check } from './check.ts';
 import { checkAssignee, type Members } from './people.ts';
 
-export async function* checkDoneStatus(
+async function* checkDoneStatus(
   jira: Jira,
   { lifecycle }: Policy,
   project: string,
@@ -62,7 +62,7 @@ export async function* checkDoneStatus(
     yield failed(`"${chosen.name}" is not a done status in ${project}. Name one that is as "lifecycle.close.status".`);
 }
 
-export async function* checkResolutions(jira: Jira, { lifecycle }: Policy): AsyncGenerator<Check> {
+async function* checkResolutions(jira: Jira, { lifecycle }: Policy): AsyncGenerator<Check> {
   const known = await listResolutions(jira);
   const named = [...Object.values(lifecycle.close?.resolution ?? {}), ...Object.keys(lifecycle.resolutions)];
   const unknown = named.filter((name) => !known.some((resolution) => isNamed(resolution, name)));
@@ -84,7 +84,7 @@ export async function* checkResolutions(jira: Jira, { lifecycle }: Policy): Asyn
 type Settings = TicketRequest['settings'];
 
 /** The settings of each rule that opens tickets, alone and with each route, and where they come from. */
-export function destinations({ rules, routes }: Policy, jira: Jira): { source: string; settings: Settings }[] {
+function destinations({ rules, routes }: Policy, jira: Jira): { source: string; settings: Settings }[] {
   const always = routes.filter(({ when }) => Object.keys(when).length === 0);
   const all = rules.flatMap(({ name, enabled, ticket }) =>
     [undefined, ...routes].flatMap((route, index) => {
@@ -131,7 +131,7 @@ async function* checkParent(jira: Jira, source: string, { parent }: Settings, sc
     );
 }
 
-export async function* checkDestination(
+async function* checkDestination(
   { jira, screens }: JiraConnection,
   policy: Policy,
   source: string,

@@ -10,24 +10,17 @@ import {
   type Finding,
   type Sightings,
 } from '../../functions/lib/model/finding.ts';
-import type { Project } from '../../functions/lib/model/project.ts';
 import type { Scan } from '../../functions/lib/model/scan.ts';
 import { REPORT_IT } from '../../functions/lib/model/source.ts';
 import { askingConditions, questionsIn } from '../../functions/lib/policy/questions.ts';
 import { stillIncluded } from '../../functions/lib/policy/ticket.ts';
 import { propertyKeysIn } from '../../functions/lib/policy/when.ts';
 import { askSource } from '../../functions/lib/runtime/assess.ts';
-import { jobFor, type Invocation, type Job } from '../../functions/lib/runtime/job.ts';
+import type { Invocation, Job } from '../../functions/lib/runtime/job.ts';
 import { polarisSettings } from '../../functions/lib/runtime/sources.ts';
 import { connectPolaris, type Polaris } from '../../functions/lib/sources/polaris/api.ts';
 import { readCounts, readScanCounts } from '../../functions/lib/sources/polaris/counts.ts';
-import {
-  listIds,
-  listIdsByQuery,
-  listsAny,
-  readById,
-  readByQuery,
-} from '../../functions/lib/sources/polaris/findings.ts';
+import { listIds, listIdsByQuery, listsAny, readByQuery } from '../../functions/lib/sources/polaris/findings.ts';
 import { isDetected, readTriageHistory } from '../../functions/lib/sources/polaris/history.ts';
 import { listOccurrenceIds } from '../../functions/lib/sources/polaris/occurrences.ts';
 import { listProjectScans } from '../../functions/lib/sources/polaris/scans.ts';
@@ -48,12 +41,8 @@ export function polarisOf({ runtime }: Invocation): Polaris {
   return connectPolaris(polarisSettings(runtime));
 }
 
-export function polarisJob(invocation: Invocation, project: Project): PolarisJob {
-  return { ...jobFor(invocation, project), polaris: polarisOf(invocation) };
-}
-
 /** Tries the policy's `standard` and `filter` conditions on one project. */
-export async function* checkQuestions(job: PolarisJob, scans: Scan[], found: Sightings[]): AsyncGenerator<Check> {
+async function* checkQuestions(job: PolarisJob, scans: Scan[], found: Sightings[]): AsyncGenerator<Check> {
   const questions = askingConditions(job.policy)
     .flatMap((when) => questionsIn(when))
     .filter((question) => !isAboutProject(question));
@@ -80,7 +69,7 @@ export async function* checkQuestions(job: PolarisJob, scans: Scan[], found: Sig
   yield ok(`Polaris answers every "standard" and "filter" in ${job.name}.`);
 }
 
-export function checkProperties({ policy, name }: PolarisJob, findings: Finding[]): Check[] {
+function checkProperties({ policy, name }: PolarisJob, findings: Finding[]): Check[] {
   return propertyKeysIn(policy).map((key) =>
     findings.some(({ properties }) => properties?.has(key))
       ? ok(`Findings in ${name} have the property "${key}".`)
@@ -113,7 +102,7 @@ async function* checkScans({ polaris, project, name }: PolarisJob, scans: Scan[]
 
 async function* checkFilters({ polaris, project }: PolarisJob, { id, branch }: Finding): AsyncGenerator<Check> {
   await readByQuery({ ...polaris, sample: SMALL_PAGES }, project, { all: true });
-  const { findings } = await readById(polaris, project, [id]);
+  const { findings } = await readByQuery(polaris, project, { ids: [id] });
   if (findings.size !== 1 || !findings.has(id))
     yield failed(`Polaris does not select findings by "occurrence:issue-id", which every pass relies on. ${REPORT_IT}`);
   await readByQuery(polaris, project, { due: DUE_STATUSES });

@@ -9,7 +9,7 @@ import { FAMILY_NAMES, familyName, judge, namesFamily, namesLicence } from '../.
 import { projectQuestions } from '../../functions/lib/policy/questions.ts';
 import type { Policy } from '../../functions/lib/policy/schema.ts';
 import { WHOLE_PORTFOLIO } from '../../functions/lib/policy/scope.ts';
-import type { Invocation } from '../../functions/lib/runtime/job.ts';
+import { jobFor, type Invocation } from '../../functions/lib/runtime/job.ts';
 import { UnsteadyList, type Polaris } from '../../functions/lib/sources/polaris/api.ts';
 import { listsAny } from '../../functions/lib/sources/polaris/findings.ts';
 import { askPortfolio } from '../../functions/lib/sources/polaris/labels.ts';
@@ -21,9 +21,9 @@ import { ServiceError } from '../../functions/lib/util/errors.ts';
 import { groupBy, unique } from '../../functions/lib/util/lists.ts';
 import { formatCount, plural } from '../../functions/lib/util/text.ts';
 import { failed, independently, namesOf, ok, warning, type Check } from './check.ts';
-import { checkProject, polarisJob, polarisOf, SMALL_PAGES } from './polaris-project.ts';
+import { checkProject, polarisOf, SMALL_PAGES } from './polaris-project.ts';
 
-export async function* checkLabels(polaris: Polaris, policy: Policy, projects: Project[]): AsyncGenerator<Check> {
+async function* checkLabels(polaris: Polaris, policy: Policy, projects: Project[]): AsyncGenerator<Check> {
   const questions = projectQuestions(policy);
   const results = projects.map(await askPortfolio(polaris, questions, projects));
   yield* unique(results.flatMap(({ failures }) => failures)).map(failed);
@@ -52,7 +52,7 @@ async function* checkNames(polaris: Polaris, entries: string[]): AsyncGenerator<
   }
 }
 
-export async function* checkLicences(polaris: Polaris, policy: Policy, projects: Project[]): AsyncGenerator<Check> {
+async function* checkLicences(polaris: Polaris, policy: Policy, projects: Project[]): AsyncGenerator<Check> {
   const listed = policy.polaris?.licenses;
   if (!listed) return;
   yield* checkNames(polaris, unique(Object.values(listed).flat()));
@@ -83,15 +83,15 @@ export async function* checkLicences(polaris: Polaris, policy: Policy, projects:
 }
 
 /** The lists that a poll and a sweep start from. Short ones are read again in small pages, since they will grow. */
-async function* checkLists(polaris: Polaris, policy: Policy, projects: Project[]): AsyncGenerator<Check> {
+async function* checkLists(polaris: Polaris, projects: Project[]): AsyncGenerator<Check> {
   await listScans(polaris, new Set());
-  await discoverProjects(polaris, policy);
+  await discoverProjects(polaris);
   const ids = projects.slice(0, 2).map(({ id }) => id);
-  if ((await lookUpProjects(polaris, policy, ids)).projects.length < ids.length)
+  if ((await lookUpProjects(polaris, ids)).projects.length < ids.length)
     yield failed(`Polaris does not find projects by "project.id", which a poll relies on. ${REPORT_IT}`);
   try {
     await listScans({ ...polaris, sample: SMALL_PAGES }, new Set());
-    await discoverUnfiltered({ ...polaris, sample: SMALL_PAGES }, policy);
+    await discoverUnfiltered({ ...polaris, sample: SMALL_PAGES });
     yield ok('The lists of projects and scans can be read, page by page.');
   } catch (error) {
     if (!(error instanceof UnsteadyList)) throw error;
@@ -121,18 +121,22 @@ async function* checkEach(invocation: Invocation, polaris: Polaris, projects: Pr
     results.filter(({ hasFindings }) => hasFindings),
     ({ project }) => Math.min(project.branches.length, 2),
   );
-  yield* independently(...[...kinds.values()].map(([{ project }]) => checkProject(polarisJob(invocation, project))));
+  yield* independently(
+    ...[...kinds.values()].map(([{ project }]) =>
+      checkProject({ ...jobFor(invocation, project), polaris: polarisOf(invocation) }),
+    ),
+  );
   if (kinds.size === 0) yield warning('No project in scope has findings yet, so reading them was not tried.');
 }
 
 export async function* checkPolaris(invocation: Invocation): AsyncGenerator<Check> {
   const polaris = polarisOf(invocation);
   const { policy } = invocation.runtime;
-  const { projects, warnings } = await discoverUnfiltered(polaris, policy);
+  const { projects, warnings } = await discoverUnfiltered(polaris);
   yield ok(`Polaris at ${polaris.url} accepts POLARIS_API_TOKEN.`);
   yield* warnings.map(warning);
   if (projects.length === 0) {
-    const { projects: all } = await discoverUnfiltered(polaris, { ...policy, scope: WHOLE_PORTFOLIO });
+    const { projects: all } = await discoverUnfiltered(polaris, WHOLE_PORTFOLIO);
     yield failed(
       all.length > 0
         ? `The scope matches no project. Change "scope" to match some of: ${namesOf(all)}.`
@@ -145,7 +149,7 @@ export async function* checkPolaris(invocation: Invocation): AsyncGenerator<Chec
     yield warning('"scope.branches" matches no branch besides the default ones. Check its globs.');
   }
   yield* independently(
-    checkLists(polaris, policy, projects),
+    checkLists(polaris, projects),
     checkEach(invocation, polaris, projects),
     checkLabels(polaris, policy, projects),
     checkLicences(polaris, policy, projects),

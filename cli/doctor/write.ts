@@ -18,7 +18,7 @@ import { applyChange } from '../../functions/lib/sources/polaris/apply.ts';
 import { UNTRIAGED } from '../../functions/lib/sources/polaris/triage.ts';
 import { closingGoal, reopeningGoal } from '../../functions/lib/tickets/workflow.ts';
 import { mapConcurrently } from '../../functions/lib/util/concurrent.ts';
-import { isPermanent, messageOf } from '../../functions/lib/util/errors.ts';
+import { fallbackIf, isPermanent, messageOf } from '../../functions/lib/util/errors.ts';
 import { createHalver } from '../../functions/lib/util/halve.ts';
 import { isPresent } from '../../functions/lib/util/lists.ts';
 import { is } from '../../functions/lib/util/rsql.ts';
@@ -55,15 +55,9 @@ export async function prepareTrial(invocation: Invocation, id: string, only: str
     only === undefined ? all : pickProjects(all, only),
     CONCURRENT_PROJECTS,
     async (project) => {
-      const { findings } = await invocation.sources
-        .of(project)
-        .read(project, { ids: [id] })
-        .catch((error: unknown) => {
-          // The checks before this one name the projects that cannot be read.
-          if (!isPermanent(error)) throw error;
-          return { findings: undefined };
-        });
-      return findings?.get(id)?.[0];
+      const read = invocation.sources.of(project).read(project, { ids: [id] });
+      // The checks before this one name the projects that cannot be read.
+      return (await read.catch(fallbackIf(isPermanent, undefined)))?.findings.get(id)?.[0];
     },
   );
   const finding = found.find(isPresent);

@@ -20,11 +20,7 @@ export function mayBeInGrace({ grace, timeZone }: Policy, history: AppliedChange
 }
 
 /** The earlier deadline that a finding's rule gives without `grace`. Undefined too if the policy has changed and no longer explains the date. */
-export function deadlineWithoutGrace(
-  policy: Policy,
-  sightings: Sightings,
-  history: AppliedChange[],
-): number | undefined {
+function deadlineWithoutGrace(policy: Policy, sightings: Sightings, history: AppliedChange[]): number | undefined {
   const applied = lastApplied(history, 'fixBy');
   const given = ownDeadline(sightings[0].triage, history);
   if (!applied || given === undefined) return undefined;

@@ -22,7 +22,7 @@ const PEOPLE = {
   ticket: 'A person, by closing a ticket',
 };
 
-export function deciderName(decider: Decider): string {
+function deciderName(decider: Decider): string {
   return decider.by === 'rule' ? `Rule ${decider.rule}` : PEOPLE[decider.by];
 }
 
@@ -68,7 +68,7 @@ export function openList(data: PageData, list: Shortlist): Html {
   );
 }
 
-export function expiryOf({ policy, now }: PageData, expiresAt: number | undefined): Html {
+function expiryOf({ policy, now }: PageData, expiresAt: number | undefined): Html {
   if (expiresAt === undefined) return markup`Never`;
   return markup`${dayOf(expiresAt, policy.timeZone)}${expiresAt <= now && markup`<small class="late">has expired</small>`}`;
 }

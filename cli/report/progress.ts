@@ -92,7 +92,7 @@ function svgOf({ points, forecast }: Trend, width: number, height: number): Html
 }
 
 /** Draws the chart twice, for wide and for narrow screens: one picture scaled down would have unreadable labels. */
-export function trendChart(trend: Trend, description: string): Html {
+function trendChart(trend: Trend, description: string): Html {
   return markup`<div role="img" aria-label="${description}">
     <div class="wide">${svgOf(trend, 960, 220)}</div>
     <div class="narrow">${svgOf(trend, 360, 220)}</div>

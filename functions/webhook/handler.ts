@@ -72,7 +72,7 @@ export function routesOf({ imports }: Policy): Route[] {
   return imports ? [...ROUTES, UPLOAD_ROUTE] : ROUTES;
 }
 
-export async function receive(request: Request, invocation: Invocation): Promise<WebhookResponse> {
+async function receive(request: Request, invocation: Invocation): Promise<WebhookResponse> {
   const { secrets, emit, policy } = invocation.runtime;
   const routes = routesOf(policy);
   const route = routes.find(({ path }) => request.routeKey === `POST ${path}`);

@@ -36,11 +36,11 @@ function sourcesWithId(id: string): SourceId[] {
   return SOURCE_IDS.filter((one) => sourceKindOf({ source: one }).projectId?.test(id));
 }
 
-/** Queues each project that the body names. `keep` first stores what else CI has sent, and returns warnings. */
+/** Queues each project that the body names. `saveDetails` first stores what else CI has sent, and returns warnings. */
 async function queueEach(
   { runtime, sources }: Invocation,
   body: z.infer<typeof bodySchema>,
-  keep: (projects: NonEmpty<Project>) => Promise<string[]> | string[],
+  saveDetails: (projects: NonEmpty<Project>) => Promise<string[]> | string[],
 ): Promise<WebhookResponse> {
   const wanted = SOURCE_IDS.find((id) => typeof body.source === 'string' && sameText(id, body.source));
   const named = sources.all.filter(({ id }) => id === (wanted ?? id));
@@ -59,7 +59,7 @@ async function queueEach(
 
   for (const failure of failures) runtime.emit({ type: 'warning', message: describeFailure(failure) });
   const warnings = [
-    ...(await keep(projects)),
+    ...(await saveDetails(projects)),
     ...(wanted || body.source === undefined ? [] : [`"source" was ignored. It can be ${SOURCE_IDS.join(', ')}.`]),
     // The cause stays in the log, as it can name our secrets and hosts.
     ...failures.map(

@@ -88,7 +88,7 @@ export const resultSchema = z.object({
 export type Result = z.infer<typeof resultSchema>;
 
 /** Long texts that results share. `description` and `help` are Markdown. */
-export const ruleTextSchema = z.object({
+const ruleTextSchema = z.object({
   description: text(MAX_LENGTH.text).optional(),
   help: text(MAX_LENGTH.text).optional(),
   helpUri: text(MAX_LENGTH.place).optional(),

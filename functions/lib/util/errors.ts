@@ -87,6 +87,18 @@ export function isBadRequest(error: unknown): error is ServiceError {
   return error instanceof ServiceError && (error.status === 400 || error.status === 422);
 }
 
+export function isNotFound(error: unknown): boolean {
+  return error instanceof ServiceError && error.status === 404;
+}
+
+/** For a promise's `catch`: an expected error gives `value`, and any other error is thrown on. */
+export function fallbackIf<T>(isExpected: (error: unknown) => boolean, value: T): (error: unknown) => T {
+  return (error) => {
+    if (!isExpected(error)) throw error;
+    return value;
+  };
+}
+
 export function isServerError(error: unknown): boolean {
   return error instanceof ServiceError && (error.status ?? 0) >= 500;
 }

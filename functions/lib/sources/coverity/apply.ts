@@ -52,7 +52,7 @@ function compare({ field, event }: Write, target: Target, history: KeptTriage): 
 }
 
 /** Whether Coverity took a write's comment and not its value. */
-export function tookOnlyComment({ target, history, ours }: Checked, { event: { comment } }: Write): boolean {
+function tookOnlyComment({ target, history, ours }: Checked, { event: { comment } }: Write): boolean {
   return !ours && comment !== undefined && history.slice(target.history?.length).some((one) => one.comment === comment);
 }
 
@@ -60,7 +60,7 @@ export function tookOnlyComment({ target, history, ours }: Checked, { event: { c
  * Reads again the histories that were read before the write and, if one shows a person's change, all the others. The write
  * has been made, so what cannot be checked is reported, and fails nothing.
  */
-export async function checkHistories(context: CoverityContext, write: Write): Promise<Checked[]> {
+async function checkHistories(context: CoverityContext, write: Write): Promise<Checked[]> {
   const { coverity, project } = context;
   const checked = new Map<string, Checked>();
   const isBehind = ({ id }: Target): boolean => {
@@ -147,11 +147,7 @@ async function putBackAlike(
 }
 
 /** Restores the values that we overwrote, and reports that. Returns, by id, the history of each finding that a person also wrote. */
-export async function putBack(
-  context: CoverityContext,
-  field: Field,
-  checked: Checked[],
-): Promise<Map<string, KeptTriage>> {
+async function putBack(context: CoverityContext, field: Field, checked: Checked[]): Promise<Map<string, KeptTriage>> {
   const contested = checked.flatMap(({ theirs, ...rest }) => (theirs ? [{ ...rest, theirs }] : []));
   const histories = new Map(contested.map(({ target, history }) => [target.id, history]));
   const overwritten = contested.filter(({ isOverwritten }) => isOverwritten);

@@ -5,7 +5,7 @@ import { isAboutSecret, type Finding } from '../../model/finding.ts';
 import type { Project } from '../../model/project.ts';
 import type { Found, WantedExtras } from '../../model/source.ts';
 import { mapConcurrently } from '../../util/concurrent.ts';
-import { isBadRequest, ServiceError } from '../../util/errors.ts';
+import { fallbackIf, isBadRequest, ServiceError } from '../../util/errors.ts';
 import { groupBy, unique } from '../../util/lists.ts';
 import { asMarkdown, sameText } from '../../util/text.ts';
 import { readKept } from '../shared/kept-triage.ts';
@@ -19,8 +19,7 @@ import {
   locateIssues,
   queryFor,
   type Issue,
-  type Located,
-  type Place,
+  type ProjectBranch,
 } from './issues.ts';
 import { coverityProjectId } from './projects.ts';
 import { expectedList, triageOf } from './triage.ts';
@@ -48,7 +47,7 @@ async function ownerGrouping(coverity: Coverity): Promise<string> {
 }
 
 /** By finding id: the owners of a branch's open issues. */
-export async function readOwners(coverity: Coverity, place: Place): Promise<Map<string, string>> {
+export async function readOwners(coverity: Coverity, place: ProjectBranch): Promise<Map<string, string>> {
   const query = { ...queryFor(place, { status: 'opened' }), 'group-by': await ownerGrouping(coverity) };
   const pages = await readPages(coverity, { path: `${QUERY}/roll-up-counts`, query, schema: countsSchema });
   for (const { meta } of pages) checkComplete(meta, place);
@@ -75,15 +74,15 @@ export async function findUser(coverity: Coverity, address: string): Promise<str
 }
 
 /** The properties by which a finding's events are read. */
-export const FINDING_KEY = 'finding-key';
-export const RUN_ID = 'run-id';
+const FINDING_KEY = 'finding-key';
+const RUN_ID = 'run-id';
 
 const LOST = 'the last recorded run of Coverity found it, and no list holds it now';
 
 /** The address of an issue's page. It needs the revision of the run that found the issue last. */
 function urlOf(
   { url }: Coverity,
-  { project, branch }: Place,
+  { project, branch }: ProjectBranch,
   issue: Issue,
   recorded: CurrentSnapshot | undefined,
 ): string {
@@ -96,8 +95,8 @@ function urlOf(
 
 function factsOf(
   coverity: Coverity,
-  place: Place,
-  { issue }: Located,
+  place: ProjectBranch,
+  issue: Issue,
   recorded: CurrentSnapshot | undefined,
 ): Omit<Finding, 'triage'> {
   const { id, severity, type, checker, cwes, path } = issue;
@@ -121,14 +120,6 @@ function factsOf(
     exported: false,
     properties: new Map(keys.flatMap(([key, value]) => (value === undefined ? [] : [[key, value]]))),
   };
-}
-
-/** On a site that does not list owners, findings are read without them. Each attempt to set one then says why it fails. */
-function ownersIfListed(coverity: Coverity, place: Place): Promise<Map<string, string> | undefined> {
-  return readOwners(coverity, place).catch((error: unknown) => {
-    if (isBadRequest(error)) return undefined;
-    throw error;
-  });
 }
 
 export interface Reading {
@@ -156,13 +147,17 @@ export async function readFindings(coverity: Coverity, project: Project, reading
     const place = { project, branch };
     const recorded = snapshots.find(({ series }) => series.branchId === branch.id);
     const { located, lost } = await locateIssues(coverity, { place, recorded, wanted });
-    const owners = reading.withOwners && located.size > 0 ? await ownersIfListed(coverity, place) : undefined;
+    // On a site that does not list owners, findings are read without them. Each attempt to set one then says why it fails.
+    const owners =
+      reading.withOwners && located.size > 0
+        ? await readOwners(coverity, place).catch(fallbackIf(isBadRequest, undefined))
+        : undefined;
     const findings = [...located].map(([id, one]): Finding => {
       // A dismissed issue may be closed, and the owners of those are not read.
       const owner = owners && !DISMISSED.includes(one.status) ? (owners.get(id) ?? null) : undefined;
       const triage = triageOf({ status: one.status, owner }, keptById.get(id) ?? [], coverity.now());
       return {
-        ...factsOf(coverity, place, one, recorded),
+        ...factsOf(coverity, place, one.issue, recorded),
         triage,
         text: reading.withText ? one.issue.text : undefined,
       };
@@ -174,9 +169,7 @@ export async function readFindings(coverity: Coverity, project: Project, reading
   return { findings: groupBy(findings, ({ id }) => id), unreadable: [...lost].map((id) => ({ id, why: LOST })) };
 }
 
-// An issue's line and its remediation are among its code events, which cost a request, and so are read only for a ticket.
-
-/** In a group, only the most urgent findings get their line. */
+/** An issue's line and remediation cost a request, so only so many of a ticket's most urgent findings get them. */
 const FINDINGS_WITH_LINES = 10;
 
 /** The response also holds source code, which is dropped here. */

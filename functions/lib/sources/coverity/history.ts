@@ -1,9 +1,9 @@
 /** An issue's triage history, at one request for each issue. */
 import * as z from 'zod';
-import type { TriageEvent, KeptTriage } from '../../ledger/sources.ts';
+import type { KeptTriage, TriageEvent } from '../../ledger/sources.ts';
 import type { Project } from '../../model/project.ts';
 import { CLOCK_SLACK_MS } from '../../policy/ownership.ts';
-import { ServiceError } from '../../util/errors.ts';
+import { fallbackIf, isNotFound } from '../../util/errors.ts';
 import { timeOf } from '../../util/time.ts';
 import { pageOf, readPages, type Coverity } from './api.ts';
 import { coverityProjectId } from './projects.ts';
@@ -60,11 +60,8 @@ export async function readHistory(coverity: Coverity, project: Project, issueKey
     schema: pageOf(itemSchema),
     pageSize: HISTORY_PAGE_SIZE,
   };
-  const pages = await readPages(coverity, list).catch((error: unknown) => {
-    // An issue that nobody has triaged may have no history to be found.
-    if (error instanceof ServiceError && error.status === 404) return [];
-    throw error;
-  });
+  // An issue that nobody has triaged may have no history to be found.
+  const pages = await readPages(coverity, list).catch(fallbackIf(isNotFound, []));
   // The newest comes first, which also orders items of the same moment.
   const items = pages.flatMap(({ data }) => data.map(({ attributes }) => attributes)).toReversed();
   return items.toSorted((a, b) => a.timestamp - b.timestamp).reduce(withItem, []);

@@ -4,7 +4,7 @@ import * as z from 'zod';
 import { severityOf, type Finding, type FindingText, type Severity } from '../../model/finding.ts';
 import type { Branch, Project } from '../../model/project.ts';
 import { REPORT_IT } from '../../model/source.ts';
-import { RetryLater, ServiceError } from '../../util/errors.ts';
+import { isNotFound, RetryLater, ServiceError } from '../../util/errors.ts';
 import { groupBy, isPresent, unique } from '../../util/lists.ts';
 import { asMarkdown } from '../../util/text.ts';
 import { SECOND_MS, timeOf } from '../../util/time.ts';
@@ -44,7 +44,7 @@ const attributesSchema = z.object({
 });
 type Attributes = z.infer<typeof attributesSchema>;
 
-export const issuePageSchema = z.object({
+const issuePageSchema = z.object({
   data: z.array(issueSchema),
   included: z.array(z.object({ type: text, id: text, attributes: optional(attributesSchema) })).nullish(),
   meta: z.object({
@@ -86,7 +86,7 @@ function datesOf(all: Attributes[], branchId: string): Pick<Issue, 'firstDetecte
   };
 }
 
-export function issuesIn({ data, included }: IssuePage, branchId: string): Issue[] {
+function issuesIn({ data, included }: IssuePage, branchId: string): Issue[] {
   const resources = new Map(included?.map(({ type, id, attributes }) => [`${type} ${id}`, attributes]));
   const follow = (to: Reference | null | undefined): Attributes | undefined =>
     to ? resources.get(`${to.type} ${to.id}`) : undefined;
@@ -114,7 +114,7 @@ export function issuesIn({ data, included }: IssuePage, branchId: string): Issue
 
 const INDEXING_MS = 20 * SECOND_MS;
 
-export const TRIAGE_STATUSES = [
+const TRIAGE_STATUSES = [
   'not-triaged',
   'to-be-fixed',
   'dismiss-requested',
@@ -126,7 +126,7 @@ export type TriageStatus = (typeof TRIAGE_STATUSES)[number];
 
 export const DISMISSED = TRIAGE_STATUSES.filter((status) => status.startsWith('dismissed'));
 
-export interface Place {
+export interface ProjectBranch {
   project: Project;
   branch: Branch;
 }
@@ -149,7 +149,7 @@ export interface Listed {
   isByKey: boolean;
 }
 
-export function queryFor({ project, branch }: Place, filter: IssueFilter): Record<string, string | undefined> {
+export function queryFor({ project, branch }: ProjectBranch, filter: IssueFilter): Record<string, string | undefined> {
   return {
     'project-id': coverityProjectId(project.id),
     'branch-id': branch.id,
@@ -160,12 +160,15 @@ export function queryFor({ project, branch }: Place, filter: IssueFilter): Recor
   };
 }
 
-export function checkComplete({ complete }: { complete?: boolean | null | undefined }, { branch }: Place): void {
+export function checkComplete(
+  { complete }: { complete?: boolean | null | undefined },
+  { branch }: ProjectBranch,
+): void {
   if (complete === false)
     throw new RetryLater(`Coverity's list of the issues on "${branch.name}" is not complete yet.`, INDEXING_MS);
 }
 
-function listedIn(page: IssuePage, place: Place, { status, issueKey }: IssueFilter): Listed {
+function listedIn(page: IssuePage, place: ProjectBranch, { status, issueKey }: IssueFilter): Listed {
   checkComplete(page.meta, place);
   const runIds = page.meta['latest-run-ids'] ?? [];
   if (status === 'opened' && runIds.length === 0 && page.data.length > 0)
@@ -178,7 +181,7 @@ function listedIn(page: IssuePage, place: Place, { status, issueKey }: IssueFilt
 
 export async function* listIssues(
   coverity: Coverity,
-  place: Place,
+  place: ProjectBranch,
   filter: IssueFilter,
   paging: Pick<List<IssuePage>, 'pageSize' | 'rowsNeeded'> = {},
 ): AsyncGenerator<Listed> {
@@ -198,7 +201,7 @@ export async function* listIssues(
  */
 export async function* searchIssues(
   coverity: Coverity,
-  place: Place,
+  place: ProjectBranch,
   filter: IssueFilter,
   missingKeys: () => string[] | undefined,
 ): AsyncGenerator<Listed> {
@@ -217,14 +220,9 @@ export async function* searchIssues(
 }
 
 /** One small request that names some or all of a branch's latest runs, and whether they hold an open issue. */
-export async function probe(coverity: Coverity, place: Place): Promise<Pick<Listed, 'runIds' | 'issues'>> {
+export async function probe(coverity: Coverity, place: ProjectBranch): Promise<Pick<Listed, 'runIds' | 'issues'>> {
   for await (const listed of listIssues(coverity, place, { status: 'opened' }, { pageSize: 1 })) return listed;
   return { runIds: [], issues: [] };
-}
-
-/** A branch that has been deleted or never scanned may give an empty list, or status 404. */
-export function isMissingBranch(error: unknown): boolean {
-  return error instanceof ServiceError && error.status === 404;
 }
 
 export function hasUnknownRun(ids: string[], known: { id: string }[] = []): boolean {
@@ -239,7 +237,7 @@ export interface Located {
 }
 
 export interface Search {
-  place: Place;
+  place: ProjectBranch;
   /** The branch's snapshot, if it has one. */
   recorded: CurrentSnapshot | undefined;
   /** By id: the list in which each wanted issue is expected. */
@@ -298,7 +296,8 @@ export async function locateIssues(coverity: Coverity, search: Search): Promise<
     const missed = await walk(coverity, search, located);
     return { located, lost: missed?.length === 0 ? [] : ((await walk(coverity, search, located)) ?? []) };
   } catch (error) {
-    if (isMissingBranch(error)) return { located, lost: expectedIn(search).filter((id) => !located.has(id)) };
+    // A branch that has been deleted or never scanned may give status 404.
+    if (isNotFound(error)) return { located, lost: expectedIn(search).filter((id) => !located.has(id)) };
     throw error;
   }
 }

@@ -11,8 +11,7 @@ import { groupBy, isPresent, unique } from '../../util/lists.ts';
 import { shortHash } from '../../util/text.ts';
 import { get, pageOf, readRows, toMany, toOne, type Coverity, type List, type Page } from './api.ts';
 
-// Our ids for Coverity's projects and issues. Ticket labels and the ledger are built on them, so they must never change.
-
+/** Ticket labels and the ledger hold our ids for Coverity's projects and issues, so those ids must never change. */
 const PROJECT_PREFIX = 'coverity-';
 /** A ticket's properties have room for ids of at most 36 characters, and an issue key can have 64. */
 const ID_LENGTH = 32;
@@ -48,7 +47,7 @@ const branchSchema = namedSchema.extend({
 type Row = z.infer<typeof namedSchema>;
 type BranchRow = z.infer<typeof branchSchema>;
 type Named = Project['application'];
-type Scoped = Pick<Policy, 'scope'>;
+type Scope = Policy['scope'];
 
 const namedOf = ({ id, attributes }: Row): Named => ({ id, name: attributes.name });
 const isNotInTrash = ({ meta }: Row): boolean => meta?.['in-trash'] !== true;
@@ -85,36 +84,33 @@ async function readBranches(coverity: Coverity, projectIds: string[]): Promise<B
 }
 
 /** The default branch first. Without one, none is watched. */
-function watchedOf(scoped: Scoped, rows: BranchRow[]): Named[] {
+function watchedOf(scope: Scope, rows: BranchRow[]): Named[] {
   const main = rows.find(({ attributes }) => attributes['main-for-project']);
   const others = rows.filter(
-    (row) => row !== main && isWatched(scoped, { name: row.attributes.name, isDefault: false }),
+    (row) => row !== main && isWatched({ scope }, { name: row.attributes.name, isDefault: false }),
   );
   return main ? [namedOf(main), ...others.map(namedOf).toSorted(byName)] : [];
 }
 
 /** Those of some projects that are in scope. Of a project's applications, the first that is in scope counts. */
-async function describe(coverity: Coverity, scoped: Scoped, rows: Row[]): Promise<Discovery> {
+async function describe(coverity: Coverity, scope: Scope, rows: Row[]): Promise<Discovery> {
   if (rows.length === 0) return { projects: [], warnings: [] };
   const applications = await readApplications(coverity);
   const fallback = [{ id: 'coverity', name: coverity.application }];
   const followed = rows.flatMap(({ id, attributes: { name } }) => {
     const own = applications.get(id) ?? fallback;
     const application = own.find((one) => inScope(coverity, { name, application: one })) ?? own[0];
-    return application && inScope(scoped, { name, application }) ? [{ id, name, application }] : [];
+    return application && inScope({ scope }, { name, application }) ? [{ id, name, application }] : [];
   });
-  const branchRows = await readBranches(
-    coverity,
-    followed.map(({ id }) => id),
-  );
-  const branches = groupBy(branchRows, ({ relationships }) => relationships.project?.data?.id);
+  const ids = followed.map(({ id }) => id);
+  const branches = groupBy(await readBranches(coverity, ids), ({ relationships }) => relationships.project?.data?.id);
   const projects = followed.map(({ id, name, application }): Project => ({
     id: ourProjectId(id),
     name,
     source: 'coverity',
     portfolioId: '',
     application,
-    branches: watchedOf(scoped, branches.get(id) ?? []),
+    branches: watchedOf(scope, branches.get(id) ?? []),
   }));
   return {
     projects: projects.filter((project) => project.branches.length > 0),
@@ -127,8 +123,8 @@ async function describe(coverity: Coverity, scoped: Scoped, rows: Row[]): Promis
   };
 }
 
-export async function listProjects(coverity: Coverity, scoped: Scoped): Promise<Discovery> {
-  return describe(coverity, scoped, await list(coverity, 'projects', namedSchema));
+export async function listProjects(coverity: Coverity, scope = coverity.scope): Promise<Discovery> {
+  return describe(coverity, scope, await list(coverity, 'projects', namedSchema));
 }
 
 async function readProject(coverity: Coverity, id: string): Promise<Row | undefined> {
@@ -142,20 +138,20 @@ async function readProject(coverity: Coverity, id: string): Promise<Row | undefi
   }
 }
 
-export async function lookUpProjects(coverity: Coverity, scoped: Scoped, given: string[]): Promise<Discovery> {
+export async function lookUpProjects(coverity: Coverity, given: string[], scope: Scope): Promise<Discovery> {
   // Another source's ids are no UUIDs, and Coverity would refuse them.
   const ids = unique(given.map(coverityProjectId)).filter((id) => z.guid().safeParse(id).success);
   const rows =
     ids.length > MAX_SINGLE_READS
       ? (await list(coverity, 'projects', namedSchema)).filter(({ id }) => ids.includes(id))
       : await mapConcurrently(ids, coverity.concurrency, (id) => readProject(coverity, id));
-  return describe(coverity, scoped, rows.filter(isPresent).filter(isNotInTrash));
+  return describe(coverity, scope, rows.filter(isPresent).filter(isNotInTrash));
 }
 
 export async function findProject(coverity: Coverity, names: ProjectNames): Promise<Project | undefined> {
   const query = { 'filter[project][name][$isubstr]': names.project.trim() };
   const rows = await list(coverity, 'projects', namedSchema, query);
   const named = rows.filter(({ attributes }) => normalName(attributes.name) === normalName(names.project));
-  const { projects } = await describe(coverity, coverity, named);
+  const { projects } = await describe(coverity, coverity.scope, named);
   return projects.find(({ application }) => normalName(application.name) === normalName(names.application));
 }

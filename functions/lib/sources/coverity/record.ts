@@ -9,7 +9,7 @@ import type { Branch } from '../../model/project.ts';
 import type { IdentifiedResult } from '../../model/result.ts';
 import { MASS_CLOSE_TICKETS, SCAN_WINDOW, UNKNOWN_BRANCH, type ScanList, type ScanNotice } from '../../model/scan.ts';
 import { mapConcurrently } from '../../util/concurrent.ts';
-import { isPermanent, RetryLater } from '../../util/errors.ts';
+import { isNotFound, isPermanent, RetryLater } from '../../util/errors.ts';
 import { shortHash } from '../../util/text.ts';
 import { DAY_MS, SECOND_MS, timeOf } from '../../util/time.ts';
 import { recordScan, type NewScan } from '../snapshot/store.ts';
@@ -17,13 +17,12 @@ import { get, isWhole, pageOf, readRows, toOne, type Coverity, type CoverityCont
 import {
   DISMISSED,
   hasUnknownRun,
-  isMissingBranch,
   probe,
   searchIssues,
   type Issue,
   type IssueFilter,
   type Listed,
-  type Place,
+  type ProjectBranch,
 } from './issues.ts';
 import { ourProjectId } from './projects.ts';
 
@@ -39,13 +38,6 @@ export interface Run {
   id: string;
   startedAt: number | undefined;
   revisionId: string | undefined;
-}
-
-export async function readRun(coverity: Coverity, id: string): Promise<Run> {
-  const path = `${RUNS}/${encodeURIComponent(id)}`;
-  const { attributes, relationships } = (await get(coverity, path, {}, z.object({ data: runSchema }))).data;
-  const startedAt = timeOf(attributes['creation-date']) ?? timeOf(attributes['completed-date']);
-  return { id, startedAt, revisionId: relationships?.revision?.data?.id };
 }
 
 /** The latest completed run of each project. That run may hide a run on another branch, so its notice stands for every branch. */
@@ -64,7 +56,7 @@ export async function listLatestRuns(coverity: Coverity, knownIds: ReadonlySet<s
 }
 
 /** How many runs of a branch have completed. The order of runs is not documented, so only the count shows a new run. */
-export async function countRuns(coverity: Coverity, branchId: string): Promise<number> {
+async function countRuns(coverity: Coverity, branchId: string): Promise<number> {
   const query = {
     'filter[run][revision][branch][id][$eq]': branchId,
     'filter[run][status][$eq]': 'Complete',
@@ -73,9 +65,8 @@ export async function countRuns(coverity: Coverity, branchId: string): Promise<n
   return (await get(coverity, RUNS, query, z.object({ meta: z.object({ total: z.number() }) }))).meta.total;
 }
 
-// An issue that `readPresent` leaves out counts as fixed, so it reads all that the latest runs found, dismissed or not.
-
 const MAX_READS = 3;
+/** An issue that is in none of these lists counts as fixed, so they cover the dismissed issues too. */
 const LISTS: IssueFilter[] = [
   { status: 'opened' },
   ...DISMISSED.map((triageStatus) => ({ status: 'closed' as const, triageStatus })),
@@ -88,7 +79,7 @@ export interface Present {
 
 type MissingKeys = () => string[] | undefined;
 
-export function keepsChanging({ branch }: Place): RetryLater {
+function keepsChanging({ branch }: ProjectBranch): RetryLater {
   return new RetryLater(`Coverity's issues on "${branch.name}" changed while they were read.`, 10 * SECOND_MS);
 }
 
@@ -96,7 +87,7 @@ export function keepsChanging({ branch }: Place): RetryLater {
 async function readInto(
   present: Present,
   coverity: Coverity,
-  place: Place,
+  place: ProjectBranch,
   missingKeys: MissingKeys,
 ): Promise<boolean> {
   let areWhole = true;
@@ -117,9 +108,9 @@ async function readInto(
  * A person's triage can move an issue from one list to another while they are read. So one of the `earlier` issues, given
  * by id with its key, is left out only if a whole read lacks it and a second search for it finds nothing.
  */
-export async function readPresent(
+async function readPresent(
   coverity: Coverity,
-  place: Place,
+  place: ProjectBranch,
   earlier: ReadonlyMap<string, string>,
 ): Promise<Present> {
   const present: Present = { issues: new Map(), runIds: new Set() };
@@ -133,10 +124,7 @@ export async function readPresent(
   return present;
 }
 
-// A scan that would close many tickets is held until a later one agrees. All analysers of a branch share one series here, so
-// it must be made sure that the later scan is not merely another analyser's.
-
-/** After this, an analyser that finds nothing is taken to be retired. */
+/** After this time, an analyser that finds nothing is taken to be retired. */
 const AWAITED_MS = 30 * DAY_MS;
 
 export interface Seen {
@@ -149,8 +137,11 @@ export interface Seen {
   lostCount: number;
 }
 
-/** What to store of the runs, and whether they can confirm what an earlier scan lost. */
-export function judgeRuns(seen: Seen, before: Runs | undefined, now: number): { runs: Runs; isEvidence: boolean } {
+/**
+ * What to store of the runs, and whether they can confirm that findings are fixed. A scan that would close many tickets
+ * is held until a later scan agrees. A branch's analysers share one series, so another analyser's run must not count.
+ */
+function judgeRuns(seen: Seen, before: Runs | undefined, now: number): { runs: Runs; isEvidence: boolean } {
   const { knownRuns, newRuns, findingRunIds } = seen;
   const lostMany = seen.lostCount > MASS_CLOSE_TICKETS || undefined;
   const awaitedUntil = lostMany ? now + AWAITED_MS : (before?.awaitedUntil ?? 0);
@@ -172,12 +163,13 @@ interface Signs {
   runIds: string[];
 }
 
-async function readSigns(coverity: Coverity, place: Place): Promise<Signs> {
+async function readSigns(coverity: Coverity, place: ProjectBranch): Promise<Signs> {
   const runCount = await countRuns(coverity, place.branch.id);
   try {
     return { runCount, runIds: (await probe(coverity, place)).runIds };
   } catch (error) {
-    if (isMissingBranch(error) && runCount === 0) return { runCount, runIds: [] };
+    // A branch that has never been scanned may give status 404.
+    if (isNotFound(error) && runCount === 0) return { runCount, runIds: [] };
     throw error;
   }
 }
@@ -188,9 +180,12 @@ function entryOf({ id, issueKey }: Issue): IdentifiedResult {
 }
 
 /** A run gives only the time of the scan and the links to its issues, which must not hold up the findings. */
-async function readRunIfAble(context: CoverityContext, id: string): Promise<Run> {
+async function readRun(context: CoverityContext, id: string): Promise<Run> {
   try {
-    return await readRun(context.coverity, id);
+    const path = `${RUNS}/${encodeURIComponent(id)}`;
+    const { attributes, relationships } = (await get(context.coverity, path, {}, z.object({ data: runSchema }))).data;
+    const startedAt = timeOf(attributes['creation-date']) ?? timeOf(attributes['completed-date']);
+    return { id, startedAt, revisionId: relationships?.revision?.data?.id };
   } catch (error) {
     if (!isPermanent(error)) throw error;
     context.warn(
@@ -220,7 +215,7 @@ async function compareRuns(
   const issues = [...present.issues.values()];
   const knownRuns = series?.runs?.latest.filter(({ id }) => present.runIds.has(id)) ?? [];
   const newIds = [...present.runIds].filter((id) => hasUnknownRun([id], knownRuns));
-  const newRuns = await mapConcurrently(newIds, coverity.concurrency, (id) => readRunIfAble(context, id));
+  const newRuns = await mapConcurrently(newIds, coverity.concurrency, (id) => readRun(context, id));
   const findingRunIds = new Set(issues.map(({ runId }) => runId));
   const { runs, isEvidence } = judgeRuns(
     { ...counts, knownRuns, newRuns, findingRunIds },
@@ -238,7 +233,7 @@ async function compareRuns(
 
 async function readRunsAndIssues(
   context: CoverityContext,
-  place: Place,
+  place: ProjectBranch,
   signs: Signs,
   series: Series | undefined,
 ): Promise<RunsAndIssues> {

@@ -1,4 +1,5 @@
 /** Coverity on Polaris as a `Source`. Nothing but this file's exports is used outside this folder, except by `doctor`. */
+import pLimit, { type LimitFunction } from 'p-limit';
 import type { Finding, TriageWrite } from '../../model/finding.ts';
 import { onDefaultBranch, type Project } from '../../model/project.ts';
 import type { FindingQuery, Found, NewSource, SourceContext } from '../../model/source.ts';
@@ -13,8 +14,6 @@ import { probe } from './issues.ts';
 import { findProject, listProjects, lookUpProjects } from './projects.ts';
 import { listLatestRuns, recordRuns } from './record.ts';
 import { issueKeyOf } from './targets.ts';
-
-import pLimit, { type LimitFunction } from 'p-limit';
 
 async function readTriageHistory(
   coverity: Coverity,
@@ -61,9 +60,8 @@ export function coveritySource(settings: CoveritySettings): NewSource {
     concurrency: settings.concurrency,
     readsWholeLists: true,
 
-    listProjects: () => listProjects(coverity, { scope }),
-    lookUpProjects: (ids, { ignoresScope } = {}) =>
-      lookUpProjects(coverity, { scope: ignoresScope ? everywhere : scope }, ids),
+    listProjects: () => listProjects(coverity),
+    lookUpProjects: (ids, { ignoresScope } = {}) => lookUpProjects(coverity, ids, ignoresScope ? everywhere : scope),
     findProject: (names) => findProject(coverity, names),
     listScans: (knownIds) => listLatestRuns(coverity, knownIds),
     recordScans: (context) => recordRuns({ ...context, coverity }),
@@ -93,10 +91,7 @@ export function coveritySource(settings: CoveritySettings): NewSource {
       ...recorded.figures,
       async readCounts(project, status) {
         const ids = status && (await recorded.listIds(onDefaultBranch(project), { due: [status] }));
-        return countsOf(
-          [...(await readFindings(coverity, onDefaultBranch(project), { ids })).findings.values()].flat(),
-          now(),
-        );
+        return countsOf(await readFindings(coverity, onDefaultBranch(project), { ids }), now());
       },
     },
   };

@@ -32,7 +32,7 @@ export function statusNamed(value: string | null | undefined): Pick<TriageEvent,
 }
 
 /** What Coverity can store of a change. A deadline is not among it. */
-export function valuesOf({ status, dismissalReason, owner, clears, comment }: TriageEvent): TriageValues {
+function valuesOf({ status, dismissalReason, owner, clears, comment }: TriageEvent): TriageValues {
   const named = Object.entries(STATUSES).find(
     ([, one]) => one.status === status && one.dismissalReason === dismissalReason,
   );

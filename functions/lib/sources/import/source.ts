@@ -9,8 +9,6 @@ import { inScope, isWatched } from '../../policy/scope.ts';
 import { shortHash } from '../../util/text.ts';
 import { snapshotSource, type ProjectStore } from '../snapshot/source.ts';
 
-// Imported projects, and the ids that they are known by. Tickets' labels are built on those, so they must never change.
-
 export interface ImportSettings {
   scope: Policy['scope'];
   now: () => number;
@@ -23,6 +21,7 @@ export interface ImportSettings {
 export const RECENT_SCANS_KEY = 'recent';
 export const MAX_RECENT_SCANS = 200;
 
+/** Ticket labels are built on this id, so it must never change. */
 export function importedProjectId({ application, project }: ProjectNames): string {
   return `import-${shortHash([normalName(application), normalName(project)], 24)}`;
 }

@@ -133,7 +133,7 @@ async function branchInquiry(
 }
 
 /** What to ask about the findings of one branch. */
-export async function inquiryFor(
+async function inquiryFor(
   comparison: ComparisonNode,
   branch: Branch | undefined,
   around: Surroundings,
@@ -253,7 +253,7 @@ function surroundingsOf(context: PolarisContext, { latestScans }: Asking): Surro
   };
 }
 
-export async function answerQuestions(
+async function answerQuestions(
   context: PolarisContext,
   questions: Question[],
   findings: Finding[],

@@ -8,10 +8,11 @@ import type { Question } from '../../model/finding.ts';
 import { REPORT_IT, type SourceContext } from '../../model/source.ts';
 import type { Collection } from '../../model/store.ts';
 import type { Policy } from '../../policy/schema.ts';
+import { createCache, type Cache } from '../../util/cache.ts';
 import { RetryLater } from '../../util/errors.ts';
 import { createHttp, type Http, type Transport } from '../../util/http/client.ts';
 import { requiredSecret } from '../../util/secrets.ts';
-import { SECOND_MS } from '../../util/time.ts';
+import { HOUR_MS, SECOND_MS } from '../../util/time.ts';
 import type { ProjectStore } from '../snapshot/source.ts';
 
 export interface PolarisSettings extends NonNullable<Policy['polaris']> {
@@ -32,6 +33,8 @@ export interface PolarisSettings extends NonNullable<Policy['polaris']> {
 
 export interface Polaris extends Omit<PolarisSettings, 'transport'> {
   http: Http;
+  /** The lists of taxonomies and taxa, which are the same for every project and seldom change. */
+  taxa: Cache<{ id: string; name: string }[]>;
   /** Looked up once. */
   portfolioId?: string;
   /** Makes lists come in small pages and stop early, so that `doctor` can try paging on a short one. */
@@ -72,7 +75,7 @@ export function connectPolaris({ transport, ...settings }: PolarisSettings): Pol
       return { words: problem?.detail ?? problem?.title };
     },
   });
-  return { ...settings, http };
+  return { ...settings, http, taxa: createCache(HOUR_MS, () => Date.now()) };
 }
 
 export interface Partway<T> {
@@ -94,6 +97,15 @@ export interface Listing<T> {
   /** Called after each page but the last. Pass its argument as `from` to continue the list there. */
   onPage?(sofar: Partway<T>): void;
   from?: Partway<T>;
+}
+
+/** A list under `/api/findings`. Its path is that of its resource, unless another is given. */
+export function findingsList(resource: string, path = resource): Pick<Listing<never>, 'path' | 'mediaType' | 'paging'> {
+  return {
+    path: `/api/findings/${path}`,
+    mediaType: `application/vnd.polaris.findings.${resource}-1+json`,
+    paging: 'cursor',
+  };
 }
 
 const PAGE_SIZES = { cursor: 500, offset: 100 };

@@ -7,7 +7,7 @@ import { describeChange } from '../../model/change.ts';
 import type { Finding } from '../../model/finding.ts';
 import { readAgain, UnknownOutcome, type Reached, type TriageCall } from '../../model/source.ts';
 import { shows, stillOpenTo } from '../../policy/effect.ts';
-import { isBadRequest, wasRefused } from '../../util/errors.ts';
+import { fallbackIf, isBadRequest, wasRefused } from '../../util/errors.ts';
 import { unique } from '../../util/lists.ts';
 import { filter } from '../../util/rsql.ts';
 import { plural } from '../../util/text.ts';
@@ -89,10 +89,9 @@ async function matching(
 ): Promise<Finding[]> {
   if (!guard) return findings;
   const selection = { branchId: scope.branchId, condition: guard };
-  const listed = await listIds(polaris, project, selection, idsOf(findings)).catch((error: unknown): string[] => {
-    if (!isBadRequest(error)) throw error;
-    return [];
-  });
+  const listed = await listIds(polaris, project, selection, idsOf(findings)).catch(
+    fallbackIf<string[]>(isBadRequest, []),
+  );
   return findings.filter(({ id }) => listed.includes(id));
 }
 

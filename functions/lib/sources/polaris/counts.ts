@@ -6,8 +6,8 @@ import type { Count, ScanCount } from '../../model/source.ts';
 import { ServiceError } from '../../util/errors.ts';
 import { filter, is } from '../../util/rsql.ts';
 import { timeOf } from '../../util/time.ts';
-import { readAll, type Polaris } from './api.ts';
-import { ISSUES_MEDIA_TYPE, ISSUES_PATH, scopeOf } from './findings.ts';
+import { findingsList, readAll, type Polaris } from './api.ts';
+import { ISSUES, scopeOf } from './findings.ts';
 import { lookup, propertySchema } from './read-finding.ts';
 
 const countSchema = z.object({
@@ -19,9 +19,7 @@ const countSchema = z.object({
 /** By severity and triage status. Polaris cannot group by fix-by status, so each is a call of its own. */
 export function readCounts(polaris: Polaris, project: Project, status?: FixByStatus): Promise<Count[]> {
   return readAll(polaris, {
-    path: `${ISSUES_PATH}/_actions/count`,
-    mediaType: ISSUES_MEDIA_TYPE,
-    paging: 'cursor',
+    ...findingsList('issues', 'issues/_actions/count'),
     query: {
       ...scopeOf({ project, branch: project.branches[0] }),
       _filter: status && filter(is('derived:fix-by-status', status)),
@@ -57,8 +55,8 @@ const overTimeSchema = z.object({
 export async function readScanCounts(polaris: Polaris, project: Project): Promise<ScanCount[]> {
   const { issuesOverTime } = await polaris.http({
     method: 'GET',
-    path: `${ISSUES_PATH}/_actions/count-over-time`,
-    mediaType: ISSUES_MEDIA_TYPE,
+    path: `${ISSUES.path}/_actions/count-over-time`,
+    mediaType: ISSUES.mediaType,
     query: scopeOf({ project, branch: project.branches[0] }),
     repeatable: true,
     schema: overTimeSchema,

@@ -6,25 +6,23 @@ import { branchesOf, type Branch, type Project } from '../../model/project.ts';
 import type { Bookmarks } from '../../model/scan.ts';
 import { mergeFound, type FindingQuery, type Found, type IdQuery, type Unreadable } from '../../model/source.ts';
 import { mapConcurrently } from '../../util/concurrent.ts';
-import { isBadRequest, ServiceError } from '../../util/errors.ts';
+import { isBadRequest, isNotFound, ServiceError } from '../../util/errors.ts';
 import { createHalver, mayBeOneBadRow } from '../../util/halve.ts';
 import { chunk, groupBy, isPresent, unique } from '../../util/lists.ts';
 import { either, filter, is, isIn, type Condition } from '../../util/rsql.ts';
 import { timeOf } from '../../util/time.ts';
-import { readAll, type Polaris } from './api.ts';
-import { idOf, readFinding, type Place } from './read-finding.ts';
+import { findingsList, readAll, type Polaris } from './api.ts';
+import { idOf, readFinding, type RowContext } from './read-finding.ts';
 
-export const ISSUES_PATH = '/api/findings/issues';
-export const ISSUES_MEDIA_TYPE = 'application/vnd.polaris.findings.issues-1+json';
+export const ISSUES = findingsList('issues');
 export const ISSUE_ID = 'occurrence:issue-id';
-export const FIX_BY_STATUS = 'derived:fix-by-status';
+const FIX_BY_STATUS = 'derived:fix-by-status';
 
 /** Keeps the URL under 6 kB. */
 export const MAX_FILTER_LENGTH = 5500;
 export const IDS_PER_READ = 150;
 const CONCURRENT_READS = 4;
 
-export const LISTING = { path: ISSUES_PATH, mediaType: ISSUES_MEDIA_TYPE, paging: 'cursor' } as const;
 const INCLUDES = {
   _includeType: true,
   _includeOccurrenceProperties: true,
@@ -51,12 +49,12 @@ export const NO_SUCH_ID = '0'.repeat(32);
 const MAX_FAILED_READS_IN_A_ROW = 20;
 
 /** The rows of one branch. If one finding makes Polaris fail the whole list, the others are read around it. */
-async function readRows(polaris: Polaris, place: Place, query: Query): Promise<Row[]> {
+async function readRows(polaris: Polaris, context: RowContext, query: Query): Promise<Row[]> {
   const list = (condition: Condition | undefined): Promise<Row[]> =>
     readAll(polaris, {
-      ...LISTING,
-      query: { ...scopeOf(place), _filter: condition && filter(condition), ...INCLUDES },
-      read: (row) => readFinding(row, place),
+      ...ISSUES,
+      query: { ...scopeOf(context), _filter: condition && filter(condition), ...INCLUDES },
+      read: (row) => readFinding(row, context),
     });
   try {
     return await list('ids' in query ? isIn(ISSUE_ID, query.ids) : query.condition);
@@ -65,7 +63,7 @@ async function readRows(polaris: Polaris, place: Place, query: Query): Promise<R
     // If this fails too, no single finding is the cause.
     await list(is(ISSUE_ID, NO_SUCH_ID));
     const ids =
-      'ids' in query ? query.ids : await listIds(polaris, place.project, { ...query, branchId: place.branch?.id });
+      'ids' in query ? query.ids : await listIds(polaris, context.project, { ...query, branchId: context.branch?.id });
     if (ids.length === 0) throw error;
     const halve = createHalver(mayBeOneBadRow, MAX_FAILED_READS_IN_A_ROW);
     const rows: Row[] = [];
@@ -79,7 +77,7 @@ async function readRows(polaris: Polaris, place: Place, query: Query): Promise<R
 }
 
 /** Makes each query on each watched branch, and joins the rows. */
-export async function onBranches<Q, R>(
+async function onBranches<Q, R>(
   project: Project,
   queries: Q[],
   list: (branch: Branch | undefined, query: Q) => Promise<R[]>,
@@ -88,7 +86,7 @@ export async function onBranches<Q, R>(
   const pages = await mapConcurrently(reads, CONCURRENT_READS, ({ branch, query }) =>
     list(branch, query).catch((error: unknown): R[] => {
       // A further branch that has just been deleted, or has no scan yet, holds nothing.
-      if (branch !== project.branches[0] && error instanceof ServiceError && error.status === 404) return [];
+      if (branch !== project.branches[0] && isNotFound(error)) return [];
       throw error;
     }),
   );
@@ -115,7 +113,7 @@ export async function readFindings(
 }
 
 /** Those of the given findings that are still there. */
-export function readById(polaris: Polaris, project: Project, ids: Iterable<string>, withText = false): Promise<Found> {
+function readById(polaris: Polaris, project: Project, ids: Iterable<string>, withText = false): Promise<Found> {
   const queries = chunk(unique(ids), IDS_PER_READ).map((some) => ({ ids: some }));
   return readFindings(polaris, project, queries, withText);
 }
@@ -142,7 +140,7 @@ export async function listIds(
       : [condition && filter(condition)];
   const pages = await mapConcurrently(filters, CONCURRENT_READS, (_filter) =>
     // A row without an id is reported when the project is read in full.
-    readAll(polaris, { ...LISTING, query: { projectId, ...scope, _filter }, read: idOf }),
+    readAll(polaris, { ...ISSUES, query: { projectId, ...scope, _filter }, read: idOf }),
   );
   return pages.flat().filter(isPresent);
 }
@@ -150,10 +148,10 @@ export async function listIds(
 const datedSchema = z.object({ firstDetectedOn: z.string().optional() }).catch({});
 
 /** The ids that some watched branch first showed at or after a time. Polaris cannot filter by that date, so all rows are listed. */
-export async function listDetectedSince(polaris: Polaris, project: Project, since: number): Promise<string[]> {
+async function listDetectedSince(polaris: Polaris, project: Project, since: number): Promise<string[]> {
   const lists = await mapConcurrently(branchesOf(project), CONCURRENT_READS, (branch) =>
     readAll(polaris, {
-      ...LISTING,
+      ...ISSUES,
       query: { ...scopeOf({ project, branch }), _includeFirstDetectedOn: true },
       read: (row) => ((timeOf(datedSchema.parse(row).firstDetectedOn) ?? 0) >= since ? idOf(row) : undefined),
     }),
@@ -168,8 +166,8 @@ export async function listsAny(
 ): Promise<boolean> {
   const { _items } = await polaris.http({
     method: 'GET',
-    path: ISSUES_PATH,
-    mediaType: ISSUES_MEDIA_TYPE,
+    path: ISSUES.path,
+    mediaType: ISSUES.mediaType,
     query: { projectId, ...scope, _filter: condition && filter(condition), _first: 1 },
     repeatable: true,
     schema: z.object({ _items: z.array(z.unknown()).nullish() }),
@@ -183,11 +181,8 @@ const IDS_BESIDE_DUE = IDS_PER_READ - 5;
 type DueQuery = Required<Extract<FindingQuery, { due: unknown }>>;
 
 function readMissing(polaris: Polaris, project: Project, ids: string[], { findings }: Found): Promise<Found> {
-  return readById(
-    polaris,
-    project,
-    ids.filter((id) => !findings.has(id)),
-  );
+  const missing = ids.filter((id) => !findings.has(id));
+  return readById(polaris, project, missing);
 }
 
 async function readApart(polaris: Polaris, project: Project, { due, ids }: DueQuery): Promise<Found> {
@@ -240,9 +235,9 @@ async function listFromBookmark(
     rows && position === undefined
       ? rows
       : await readAll(polaris, {
-          ...LISTING,
+          ...ISSUES,
           query,
-          // A row without an id keeps its place, which the count of rows depends on.
+          // A row without an id keeps its context, which the count of rows depends on.
           read: (row) => idOf(row) ?? '',
           from: rows && position ? { rows, position } : undefined,
           onPage: (sofar) => void (bookmarks[key] = { ids: sofar.rows, position: sofar.position }),

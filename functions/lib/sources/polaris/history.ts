@@ -3,12 +3,14 @@
 import * as z from 'zod';
 import type { Detection, Finding, TriageWrite } from '../../model/finding.ts';
 import { branchesOf, type Project } from '../../model/project.ts';
-import { ServiceError } from '../../util/errors.ts';
+import { fallbackIf, isNotFound, ServiceError } from '../../util/errors.ts';
 import { groupBy } from '../../util/lists.ts';
 import { SECOND_MS, timeOf } from '../../util/time.ts';
-import { readAll, type Polaris } from './api.ts';
-import { ISSUES_MEDIA_TYPE, ISSUES_PATH, scopeOf } from './findings.ts';
+import { findingsList, readAll, type Polaris } from './api.ts';
+import { ISSUES, scopeOf } from './findings.ts';
 import { lookup, triagePropertySchema, type TriageProperty } from './read-finding.ts';
+
+type FindingOnBranch = Pick<Finding, 'id' | 'project' | 'branch'>;
 
 const transactionSchema = z.object({ latestTimestamp: z.string(), triageProperties: z.array(triagePropertySchema) });
 
@@ -56,14 +58,9 @@ function entriesOf(oldestFirst: Transaction[]): TriageWrite[] {
 }
 
 /** Every change to a finding's triage, oldest first. */
-export async function readTriageHistory(
-  polaris: Polaris,
-  finding: Pick<Finding, 'id' | 'project' | 'branch'>,
-): Promise<TriageWrite[]> {
+export async function readTriageHistory(polaris: Polaris, finding: FindingOnBranch): Promise<TriageWrite[]> {
   const newestFirst = await readAll(polaris, {
-    path: `${ISSUES_PATH}/${encodeURIComponent(finding.id)}/triage-history`,
-    mediaType: ISSUES_MEDIA_TYPE,
-    paging: 'cursor',
+    ...findingsList('issues', `issues/${encodeURIComponent(finding.id)}/triage-history`),
     query: scopeOf(finding),
     read: readTransaction,
   });
@@ -71,18 +68,16 @@ export async function readTriageHistory(
   return entriesOf(newestFirst.toReversed().toSorted(byTime)).toSorted(byTime);
 }
 
-type Sought = Pick<Finding, 'id' | 'project' | 'branch'>;
-
 const historySchema = z.object({
   history: z.array(z.object({ eventType: z.string().optional(), date: z.string().optional() })),
 });
 
 /** When a finding came and went on one branch, oldest first. */
-export async function readDetections(polaris: Polaris, finding: Sought): Promise<Detection[]> {
+export async function readDetections(polaris: Polaris, finding: FindingOnBranch): Promise<Detection[]> {
   const { history } = await polaris.http({
     method: 'GET',
-    path: `${ISSUES_PATH}/${encodeURIComponent(finding.id)}/detection-history`,
-    mediaType: ISSUES_MEDIA_TYPE,
+    path: `${ISSUES.path}/${encodeURIComponent(finding.id)}/detection-history`,
+    mediaType: ISSUES.mediaType,
     query: scopeOf(finding),
     repeatable: true,
     schema: historySchema,
@@ -96,19 +91,12 @@ export async function readDetections(polaris: Polaris, finding: Sought): Promise
     .toSorted((a, b) => (a.at ?? 0) - (b.at ?? 0));
 }
 
-async function isDetectedOn(polaris: Polaris, finding: Sought): Promise<boolean> {
-  try {
-    const latest = (await readDetections(polaris, finding)).at(-1);
-    return latest !== undefined && latest.event !== 'gone';
-  } catch (error) {
-    // The branch has never held it.
-    if (error instanceof ServiceError && error.status === 404) return false;
-    throw error;
-  }
-}
-
 /** Whether a finding's detection history has it present on any watched branch. */
 export async function isDetected(polaris: Polaris, project: Project, id: string): Promise<boolean> {
-  for (const branch of branchesOf(project)) if (await isDetectedOn(polaris, { id, project, branch })) return true;
+  for (const branch of branchesOf(project)) {
+    // A branch that has never held the finding has no history of it.
+    const detections = await readDetections(polaris, { id, project, branch }).catch(fallbackIf(isNotFound, []));
+    if (detections.length > 0 && detections.at(-1)?.event !== 'gone') return true;
+  }
   return false;
 }

@@ -29,7 +29,7 @@ const scoringSchema = z.object({
 });
 
 /** Its message is the whole reason why a question has no answer. */
-class NoAnswer extends Error {}
+class Unanswerable extends Error {}
 
 /** Gives undefined for a project of which Polaris says nothing. */
 type Test = (project: Project) => boolean | undefined;
@@ -99,12 +99,13 @@ function choices(names: string[]): string {
 async function labelTestByIds(lists: Lists, name: string): Promise<Test> {
   const labels = await lists.labels().catch((error: unknown) => {
     if (!isPermanent(error)) throw error;
-    throw new NoAnswer(
+    throw new Unanswerable(
       `Polaris lists no project with the label "${name}", and the token may not list labels. Check its spelling and case, or give it to a project.`,
     );
   });
   const ids = labels.filter((label) => sameText(label.name, name)).map(({ id }) => id);
-  if (ids.length === 0) throw new NoAnswer(`Polaris has no label "${name}". ${choices(labels.map((one) => one.name))}`);
+  if (ids.length === 0)
+    throw new Unanswerable(`Polaris has no label "${name}". ${choices(labels.map((one) => one.name))}`);
   const [applications, projects] = [await lists.applications(), await lists.projects()];
   return ({ id, application }) => {
     const rows = [applications.get(application.id), projects.get(id)];
@@ -124,12 +125,12 @@ async function labelTest(lists: Lists, name: string): Promise<Test> {
 
 async function riskTest(lists: Lists, text: string): Promise<Test> {
   const { isEnabled, riskFactors } = await lists.scoring();
-  if (!isEnabled) throw new NoAnswer('Risk scoring is off in Polaris, so "riskFactor" has no answer. Turn it on.');
+  if (!isEnabled) throw new Unanswerable('Risk scoring is off in Polaris, so "riskFactor" has no answer. Turn it on.');
   const all = riskFactors.flatMap((factor) =>
     factor.categories.map(({ id, name }) => ({ factor, id, text: riskText(factor.name, name) })),
   );
   const wanted = all.find((category) => sameText(category.text, text));
-  if (!wanted) throw new NoAnswer(`Polaris has no risk factor "${text}". ${choices(all.map((one) => one.text))}`);
+  if (!wanted) throw new Unanswerable(`Polaris has no risk factor "${text}". ${choices(all.map((one) => one.text))}`);
   const applications = await lists.applications();
   return ({ application }) => {
     const row = applications.get(application.id);
@@ -152,7 +153,7 @@ export async function askPortfolio(
       const test = await (kind === 'label' ? labelTest : riskTest)(lists, text);
       return { question, test, why: `Polaris does not say whether the project has ${what}.` };
     } catch (error) {
-      if (error instanceof NoAnswer) return { question, why: error.message };
+      if (error instanceof Unanswerable) return { question, why: error.message };
       if (error instanceof OutOfTime || !(error instanceof ServiceError || error instanceof RetryLater)) throw error;
       return { question, why: `Polaris cannot say which projects have ${what}. ${error.message.replace(/\.?$/, '.')}` };
     }

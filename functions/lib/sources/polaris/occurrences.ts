@@ -6,12 +6,11 @@ import { mapConcurrently } from '../../util/concurrent.ts';
 import { SetupError } from '../../util/errors.ts';
 import { chunk, pack } from '../../util/lists.ts';
 import { filter, is, isIn } from '../../util/rsql.ts';
-import { readAll, type Polaris } from './api.ts';
+import { findingsList, readAll, type Polaris } from './api.ts';
 import { IDS_PER_READ, ISSUE_ID, MAX_FILTER_LENGTH, NO_SUCH_ID, scopeOf } from './findings.ts';
 import { lookup, numberOf, propertySchema, readKind, typeSchema } from './read-finding.ts';
 
-const PATH = '/api/findings/occurrences';
-const mediaType = 'application/vnd.polaris.findings.occurrences-1+json';
+const OCCURRENCES = findingsList('occurrences');
 
 const occurrenceSchema = z.object({ id: z.string(), properties: z.array(propertySchema).nullish() });
 
@@ -20,9 +19,7 @@ const filtersOccurrences = new WeakSet<Polaris>();
 
 export function readOccurrences(polaris: Polaris, finding: Finding): Promise<Occurrence[]> {
   return readAll(polaris, {
-    path: PATH,
-    mediaType,
-    paging: 'cursor',
+    ...OCCURRENCES,
     query: { ...scopeOf(finding), _filter: filter(is(ISSUE_ID, finding.id)), _includeProperties: true },
     read(row) {
       const { id, properties } = occurrenceSchema.parse(row);
@@ -40,9 +37,7 @@ export async function listOccurrenceIds(
 ): Promise<string[]> {
   const list = (ids: string[]): Promise<string[]> =>
     readAll(polaris, {
-      path: PATH,
-      mediaType,
-      paging: 'cursor',
+      ...OCCURRENCES,
       query: { ...scope, _filter: filter(isIn(ISSUE_ID, ids)) },
       read: (row) => occurrenceSchema.parse(row).id,
     });
@@ -69,9 +64,7 @@ export async function readKindsAt(
   // An address spends up to three characters on a byte.
   const lists = await mapConcurrently(pack(paths, Infinity, MAX_FILTER_LENGTH / 3), 1, (some) =>
     readAll(polaris, {
-      path: PATH,
-      mediaType,
-      paging: 'cursor',
+      ...OCCURRENCES,
       query: {
         ...scopeOf(scope),
         _filter: filter(isIn('occurrence:location', some)),
@@ -96,7 +89,7 @@ function readPart<T>(
   part: string,
   schema: z.ZodType<T>,
 ): Promise<T> {
-  const path = `${PATH}/${encodeURIComponent(id)}/${part}`;
+  const { path, mediaType } = findingsList('occurrences', `occurrences/${encodeURIComponent(id)}/${part}`);
   return polaris.http({ method: 'GET', path, mediaType, query: scopeOf(finding), repeatable: false, schema });
 }
 

@@ -1,7 +1,6 @@
 import * as z from 'zod';
 import { projectName, type Branch, type Project, type ProjectNames } from '../../model/project.ts';
 import type { Discovery } from '../../model/source.ts';
-import type { Policy } from '../../policy/schema.ts';
 import { inScope, isWatched } from '../../policy/scope.ts';
 import { mapConcurrently } from '../../util/concurrent.ts';
 import { isPermanent, ServiceError, SetupError } from '../../util/errors.ts';
@@ -63,7 +62,7 @@ function obstacleIn(rows: Resource[]): string {
     : 'it has no default branch. Choose one in Polaris, or name one under "scope.branches"';
 }
 
-async function projectsIn(polaris: Polaris, policy: Pick<Policy, 'scope'>, rows: Rows): Promise<Discovery> {
+async function projectsIn(polaris: Polaris, rows: Rows, scope = polaris.scope): Promise<Discovery> {
   const resources = rows.filter(isPresent);
   if (resources.length === 0 && rows.length > 0)
     throw new ServiceError('Polaris listed the portfolio in a form that cannot be read.');
@@ -81,13 +80,13 @@ async function projectsIn(polaris: Polaris, policy: Pick<Policy, 'scope'>, rows:
       .filter(
         (row) =>
           row.projectSubResourceType === 'BRANCH' &&
-          isWatched(policy, { name: row.name, isDefault: row.default === true }),
+          isWatched({ scope }, { name: row.name, isDefault: row.default === true }),
       )
       .toSorted((a, b) => Number(b.default === true) - Number(a.default === true) || a.name.localeCompare(b.name))
       .map(({ id, name }) => ({ id, name }));
     const isDast = group.some((row) => row.projectSubResourceType === 'PROFILE');
     const found = { ...project, portfolioId: portfolio, application, branches };
-    if (!inScope(policy, found)) continue;
+    if (!inScope({ scope }, found)) continue;
     if (branches.length > 0 || isDast) projects.push(found);
     else warnings.push(`${projectName(found)} is not followed: ${obstacleIn(group)}.`);
   }
@@ -95,14 +94,14 @@ async function projectsIn(polaris: Polaris, policy: Pick<Policy, 'scope'>, rows:
 }
 
 /** Every project in scope, from the list of all branches. Only this shows projects of an unknown kind for certain. */
-export async function discoverUnfiltered(polaris: Polaris, policy: Pick<Policy, 'scope'>): Promise<Discovery> {
-  return projectsIn(polaris, policy, await listResources(polaris, undefined));
+export async function discoverUnfiltered(polaris: Polaris, scope = polaris.scope): Promise<Discovery> {
+  return projectsIn(polaris, await listResources(polaris, undefined), scope);
 }
 
 /** Every project in scope. Feature branches can outnumber projects many times over, so they are listed only if need be. */
-export async function discoverProjects(polaris: Polaris, policy: Pick<Policy, 'scope'>): Promise<Discovery> {
-  if (policy.scope.branches.length > 0 || (await polaris.learned.recall()).listsPortfolioUnfiltered)
-    return discoverUnfiltered(polaris, policy);
+export async function discoverProjects(polaris: Polaris): Promise<Discovery> {
+  if (polaris.scope.branches.length > 0 || (await polaris.learned.recall()).listsPortfolioUnfiltered)
+    return discoverUnfiltered(polaris);
   const hasDefault = (rows: Rows): boolean =>
     rows.some((row) => row?.projectSubResourceType === 'BRANCH' && row.default);
   const defaultsOnly = filter(either(is('default', 'true'), is('projectSubResourceType', 'PROFILE')));
@@ -110,43 +109,32 @@ export async function discoverProjects(polaris: Polaris, policy: Pick<Policy, 's
     if (!isPermanent(error) && !(error instanceof ServiceError && error.status === 500)) throw error;
     return [];
   });
-  if (hasDefault(filtered)) return projectsIn(polaris, policy, filtered);
+  if (hasDefault(filtered)) return projectsIn(polaris, filtered);
 
   // Whether Polaris takes an OR of two keys is not documented.
   const all = await listResources(polaris, undefined);
   if (hasDefault(all) || all.length > filtered.length)
     await polaris.learned.remember({ listsPortfolioUnfiltered: true });
-  return projectsIn(polaris, policy, all);
+  return projectsIn(polaris, all);
 }
 
 /** Those of the given projects that exist and are in scope. */
-export async function lookUpProjects(
-  polaris: Polaris,
-  policy: Pick<Policy, 'scope'>,
-  ids: string[],
-): Promise<Discovery> {
+export async function lookUpProjects(polaris: Polaris, ids: string[], scope = polaris.scope): Promise<Discovery> {
   const lists = await mapConcurrently(chunk(ids, IDS_PER_FILTER), 1, (some) =>
     listResources(polaris, filter(isIn('project.id', some))),
   );
-  return projectsIn(
-    polaris,
-    policy,
-    lists.flat().filter((row) => !row || ids.includes(row.project.id)),
-  );
+  const rows = lists.flat().filter((row) => !row || ids.includes(row.project.id));
+  return projectsIn(polaris, rows, scope);
 }
 
 /** The project that CI knows by these names, if it is in scope. */
-export async function findProject(
-  polaris: Polaris,
-  policy: Pick<Policy, 'scope'>,
-  names: ProjectNames,
-): Promise<Project | undefined> {
-  if (!inScope(policy, { name: names.project, application: { id: '', name: names.application } })) return undefined;
+export async function findProject(polaris: Polaris, names: ProjectNames): Promise<Project | undefined> {
+  if (!inScope(polaris, { name: names.project, application: { id: '', name: names.application } })) return undefined;
   const rows = await listResources(
     polaris,
     filter(is('project.name', names.project), is('application.name', names.application)),
   );
-  const { projects } = await projectsIn(polaris, policy, rows);
+  const { projects } = await projectsIn(polaris, rows);
   // Polaris may read a `*` in a name as a wildcard.
   return projects.find(
     ({ name, application }) => sameText(name, names.project) && sameText(application.name, names.application),

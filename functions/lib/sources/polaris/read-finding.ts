@@ -16,7 +16,8 @@ import { isPresent, unique } from '../../util/lists.ts';
 import { timeOf } from '../../util/time.ts';
 import { findingUrl } from './pages.ts';
 
-export interface Place {
+/** Where a row was listed, and how much of the row is wanted. */
+export interface RowContext {
   baseUrl: string;
   project: Project;
   branch?: Branch;
@@ -162,7 +163,7 @@ const MAX_PROPERTY_LENGTH = 200;
 /** All properties of all findings would take too much memory, so a list keeps only those that the policy names. */
 function readProperties(
   properties: z.infer<typeof propertySchema>[],
-  { texts, propertyKeys }: Place,
+  { texts, propertyKeys }: RowContext,
 ): Finding['properties'] {
   if (!texts && propertyKeys.length === 0) return undefined;
   const get = lookup(properties);
@@ -183,7 +184,7 @@ export function readKind(type: z.infer<typeof typeSchema>, get: Lookup): Kind {
   };
 }
 
-export function readFinding(row: unknown, place: Place): Finding | Unreadable {
+export function readFinding(row: unknown, context: RowContext): Finding | Unreadable {
   const parsed = issueSchema.safeParse(row);
   if (!parsed.success) {
     return {
@@ -199,9 +200,9 @@ export function readFinding(row: unknown, place: Place): Finding | Unreadable {
   const triageProperties = issue.triageProperties ?? [];
   return {
     id: issue.id,
-    project: place.project,
-    branch: place.branch,
-    url: findingUrl(place, issue.id),
+    project: context.project,
+    branch: context.branch,
+    url: findingUrl(context, issue.id),
     scanner: 'Polaris',
     tool,
     scanMode: issue.context?.scanMode ?? undefined,
@@ -221,9 +222,9 @@ export function readFinding(row: unknown, place: Place): Finding | Unreadable {
     // The values are not documented, so any value counts as exported unless it plainly says otherwise.
     exported: !/^$|fail|error|^not|^none$|^unset$/i.test(lookup(triageProperties)('bts-export-status') ?? ''),
     triage: readTriage(triageProperties),
-    properties: readProperties(issue.occurrenceProperties, place),
-    text: place.texts && {
-      ...readText(get, lookup(issue.type?._localized?.otherDetails), place.texts),
+    properties: readProperties(issue.occurrenceProperties, context),
+    text: context.texts && {
+      ...readText(get, lookup(issue.type?._localized?.otherDetails), context.texts),
       evidence: tool === 'dast' ? readEvidence(issue.occurrenceProperties) : undefined,
     },
   };

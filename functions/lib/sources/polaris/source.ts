@@ -25,10 +25,9 @@ export function polarisSource(settings: PolarisSettings): NewSource {
     id: 'polaris',
     concurrency: settings.concurrency,
 
-    listProjects: ({ isThorough } = {}) => (isThorough ? discoverUnfiltered : discoverProjects)(polaris, { scope }),
-    lookUpProjects: (ids, { ignoresScope } = {}) =>
-      lookUpProjects(polaris, { scope: ignoresScope ? everywhere : scope }, ids),
-    findProject: (names) => findProject(polaris, { scope }, names),
+    listProjects: ({ isThorough } = {}) => (isThorough ? discoverUnfiltered : discoverProjects)(polaris),
+    lookUpProjects: (ids, { ignoresScope } = {}) => lookUpProjects(polaris, ids, ignoresScope ? everywhere : scope),
+    findProject: (names) => findProject(polaris, names),
 
     listScans: (knownIds) => listScans(polaris, knownIds),
     listProjectScans: (project, knownIds) => listProjectScans(polaris, project, knownIds),

@@ -11,7 +11,7 @@ import { messageOf } from '../../util/errors.ts';
 import { groupBy, unique } from '../../util/lists.ts';
 import { HOUR_MS } from '../../util/time.ts';
 import { optionalReads } from '../shared/optional-reads.ts';
-import { pageSchema, readAll, type Polaris, type PolarisContext } from './api.ts';
+import { findingsList, pageSchema, readAll, type Polaris, type PolarisContext } from './api.ts';
 import { scopeOf } from './findings.ts';
 import { readDetections } from './history.ts';
 import { readGuidance, readKindsAt, readOccurrences, readSnippet } from './occurrences.ts';
@@ -23,11 +23,9 @@ const matchSchema = z.object({
 });
 
 /** The ways by which one package got into a finding's branch. */
-export function readDependencyPaths(polaris: Polaris, finding: Finding, originId: string): Promise<DependencyPath[]> {
+function readDependencyPaths(polaris: Polaris, finding: Finding, originId: string): Promise<DependencyPath[]> {
   return readAll(polaris, {
-    path: `/api/findings/component-origins/${encodeURIComponent(originId)}/matches`,
-    mediaType: 'application/vnd.polaris.findings.component-origins-1+json',
-    paging: 'cursor',
+    ...findingsList('component-origins', `component-origins/${encodeURIComponent(originId)}/matches`),
     query: scopeOf(finding),
     read(row): DependencyPath {
       const { matchType, externalIds, fileUri } = matchSchema.parse(row);
@@ -70,14 +68,11 @@ export async function readExtras(
   const quoted = wanted.filter(quotes).map(({ finding }) => finding);
   const quotable =
     quoted.length > 0 ? await attempt('code and guidance', () => quotableOf(context, quoted)) : undefined;
-  const paths = new Map<string, Promise<DependencyPath[] | undefined>>();
-
-  function pathsOf(finding: Finding, originId: string): Promise<DependencyPath[] | undefined> {
-    const key = `${originId} ${finding.branch?.id}`;
-    const read = paths.get(key) ?? attempt('dependencyPath', () => readDependencyPaths(polaris, finding, originId));
-    paths.set(key, read);
-    return read;
-  }
+  const cachedPaths = createCache<DependencyPath[] | undefined>(Infinity, polaris.now);
+  const pathsOf = (finding: Finding, originId: string): Promise<DependencyPath[] | undefined> =>
+    cachedPaths(`${originId} ${finding.branch?.id}`, () =>
+      attempt('dependencyPath', () => readDependencyPaths(polaris, finding, originId)),
+    );
 
   async function extrasOf({ finding, include }: WantedExtras): Promise<Extras> {
     const ifIncluded = <T>(extra: Extra, read: () => Promise<T>): Promise<T | undefined> | undefined =>

@@ -3,11 +3,11 @@
 import * as z from 'zod';
 import type { Lessons } from '../../ledger/learned.ts';
 import type { Change } from '../../model/change.ts';
-import { isBadRequest, mayConcernOneItem, ServiceError } from '../../util/errors.ts';
+import { fallbackIf, isBadRequest, mayConcernOneItem, ServiceError } from '../../util/errors.ts';
 import { filter, is, isIn, isNull, type Condition } from '../../util/rsql.ts';
 import { sameText } from '../../util/text.ts';
-import { readAll, type Polaris } from './api.ts';
-import { ISSUE_ID, ISSUES_MEDIA_TYPE, ISSUES_PATH } from './findings.ts';
+import { findingsList, readAll, type Polaris } from './api.ts';
+import { ISSUE_ID, ISSUES } from './findings.ts';
 import { listOccurrenceIds } from './occurrences.ts';
 
 /** Narrows a write to findings that nobody has changed since they were read. Undefined is no guard. */
@@ -49,20 +49,11 @@ export function approvalName(change: Change): string | undefined {
 
 /** False only if the project's settings say that this change needs no approval. Not every token may read them. */
 export async function mayNeedApproval(polaris: Polaris, projectId: string, change: Change): Promise<boolean> {
-  try {
-    const { approval_required: required } = await polaris.http({
-      method: 'GET',
-      path: '/api/findings/triage-workflow-settings/project',
-      mediaType: 'application/vnd.polaris.findings.triage-workflow-settings-1+json',
-      query: { id: projectId },
-      repeatable: true,
-      schema: settingsSchema,
-    });
-    return required?.issues?.includes(approvalName(change) ?? '') ?? true;
-  } catch (error) {
-    if (!mayConcernOneItem(error)) throw error;
-    return true;
-  }
+  const { path, mediaType } = findingsList('triage-workflow-settings', 'triage-workflow-settings/project');
+  const settings = await polaris
+    .http({ method: 'GET', path, mediaType, query: { id: projectId }, repeatable: true, schema: settingsSchema })
+    .catch(fallbackIf(mayConcernOneItem, undefined));
+  return settings?.approval_required?.issues?.includes(approvalName(change) ?? '') ?? true;
 }
 
 export interface Scope {
@@ -128,8 +119,8 @@ async function post(
   if (selected.length === 0) return 0;
   const { count } = await polaris.http({
     method: 'POST',
-    path: `${ISSUES_PATH}/_actions/triage`,
-    mediaType: ISSUES_MEDIA_TYPE,
+    path: `${ISSUES.path}/_actions/triage`,
+    mediaType: ISSUES.mediaType,
     query: { projectId: scope.projectId, branchId: scope.branchId },
     body: {
       filter: filter(isIn(selector === 'issue' ? ISSUE_ID : 'occurrence:occurrence-id', selected), guard),
@@ -175,12 +166,9 @@ export async function isReachable(polaris: Polaris, target: Target, hasComment: 
   const condition = target.guard ? ` where ${filter(target.guard)}` : '';
   const text = `polaris-triage checked at ${new Date().toISOString()} that its calls reach this finding${condition}.`;
   for (const value of hasComment ? [text] : [null, text]) {
-    try {
-      // Clearing a comment that is not there may count 0, or be refused.
-      if ((await post(polaris, target, [{ key: 'comment', value }])) > 0) return true;
-    } catch (error) {
-      if (!isBadRequest(error)) throw error;
-    }
+    // Clearing a comment that is not there may count 0, or be refused.
+    const count = await post(polaris, target, [{ key: 'comment', value }]).catch(fallbackIf(isBadRequest, 0));
+    if (count > 0) return true;
   }
   return false;
 }
@@ -200,10 +188,7 @@ export async function findUser(polaris: Polaris, address: string): Promise<strin
       read: (row) => userSchema.safeParse(row).data,
     });
   const isWanted = (user: User | undefined): boolean => user?.enabled !== false && sameText(user?.email ?? '', address);
-  const filtered = await list(filter(is('email', address))).catch((error: unknown) => {
-    if (isBadRequest(error)) return [];
-    throw error;
-  });
+  const filtered = await list(filter(is('email', address))).catch(fallbackIf(isBadRequest, []));
   // The filter may mind case, or not be understood, so only the whole list shows that there is nobody.
   const users = filtered.some(isWanted) ? filtered : await list();
   if (!users.some(Boolean)) throw new ServiceError('Polaris lists no user with an address to this token.');

@@ -45,7 +45,7 @@ export function safeAddress(address: string): string {
   return path.replace(/;[^/]*/g, '') + (names.length > 0 ? `?${names.join('&')}` : '');
 }
 
-export function literalsOf(text: string): string[] {
+function literalsOf(text: string): string[] {
   return [...text.matchAll(STRING_LITERAL)].slice(0, MAX_QUOTES).map((match) => match[1] ?? match[2] ?? '');
 }
 

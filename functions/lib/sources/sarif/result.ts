@@ -48,7 +48,7 @@ export function messageOf(result: Json, { descriptor, owner }: { descriptor: Jso
 }
 
 /** Links such as `[this value](1)` lead to other places in the log, which a ticket does not have. */
-export function withoutLocalLinks(message: string): string {
+function withoutLocalLinks(message: string): string {
   return message.replace(/\[((?:\\.|[^[\]\\]){1,200})\]\(\d{1,6}\)/g, '$1').replace(/\\([[\]])/g, '$1');
 }
 
@@ -81,7 +81,7 @@ function valuesOf(fingerprints: unknown): string[] {
     });
 }
 
-/** Drops the number that counts equal hashes, because it passes to the next twin when one is fixed. */
+/** Drops the number that counts equal hashes, because the numbers shift when one of those findings is fixed. */
 function fingerprintOf(result: Json, code: string | undefined): string | undefined {
   // The first by name is the oldest version, which a scanner keeps writing when it adds another.
   const whole = string(result.correlationGuid) ?? valuesOf(result.fingerprints)[0];
@@ -95,7 +95,7 @@ function fingerprintOf(result: Json, code: string | undefined): string | undefin
 }
 
 /** `message` has been redacted. */
-export function messageHash(message: string | undefined, { address }: Site): string | undefined {
+function messageHash(message: string | undefined, { address }: Site): string | undefined {
   if (!message) return undefined;
   const path = address?.path ?? '';
   const name = path.slice(path.lastIndexOf('/') + 1);
@@ -104,7 +104,7 @@ export function messageHash(message: string | undefined, { address }: Site): str
   return hash(words.filter((word) => name === '' || !word.includes(name)).join(''));
 }
 
-export function codeHashes(result: Json, site: Site, message: string | undefined): Hashes | undefined {
+function codeHashes(result: Json, site: Site, message: string | undefined): Hashes | undefined {
   const code = codeHash(site.snippet);
   return unlessEmpty({
     fingerprint: fingerprintOf(result, code),

@@ -10,7 +10,6 @@ import { draftOf, messageOf, resultOf, type Draft } from './result.ts';
 import { ruleFinder, type Rule } from './rules.ts';
 import { wordingOf } from './wording.ts';
 
-/** What a run says of when it ran, and on what. */
 /** Scanners whose driver has had other names, each containing this one. */
 const RENAMED = /\b(?:semgrep|codeql|trivy|gosec|gitleaks|zap|dependency-check)\b/;
 const FORMER_NAMES = new Map([
@@ -42,6 +41,7 @@ function timeOf(value: unknown): number | undefined {
   return at > 0 ? at : undefined;
 }
 
+/** What a run says of when it ran, and on what. */
 export function provenanceOf(run: Json): Provenance {
   const times = objects(run.invocations).flatMap((one) => timeOf(one.startTimeUtc) ?? timeOf(one.endTimeUtc) ?? []);
   const [{ repositoryUri, revisionId, branch } = {}] = objects(run.versionControlProvenance);

@@ -1,5 +1,5 @@
 import type { SourceContext } from '../../model/source.ts';
-import { messageOf, ServiceError } from '../../util/errors.ts';
+import { isNotFound, messageOf } from '../../util/errors.ts';
 
 /** After this many failures in a row, a kind of extra is not asked for again for these tickets, so that an outage costs little time. */
 const MAX_FAILURES = 3;
@@ -17,9 +17,8 @@ export function optionalReads(context: SourceContext, timeoutMs: number): Attemp
       failures.delete(what);
       return result;
     } catch (error) {
-      // The source has none for this finding.
-      const isAbsent = error instanceof ServiceError && error.status === 404;
-      if (!isAbsent) failures.set(what, (failures.get(what) ?? 0) + 1);
+      // A 404 only means that the source has no such detail for this finding.
+      if (!isNotFound(error)) failures.set(what, (failures.get(what) ?? 0) + 1);
       const who = (failures.get(what) ?? 0) >= MAX_FAILURES ? 'Further tickets go' : 'A ticket goes';
       context.warn(`${who} without ${what}. ${messageOf(error)}`);
       return undefined;

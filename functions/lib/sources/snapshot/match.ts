@@ -111,7 +111,7 @@ export function matchResults({ previous, gone, elsewhere, results, isComplete, s
 
   const newId = idMaker(seed, new Set([...previous, ...gone, ...elsewhere].map(({ id }) => id)));
   const idOf = (traits: Traits): string => assigned.ids.get(traits) ?? newId(traits);
-  // Twins are counted from the top of their file, whatever the order of the results.
+  // Findings with equal content are counted from the top of their file, whatever the order of the results.
   for (const traits of [...news.values()].flat()) assigned.ids.set(traits, idOf(traits));
 
   const entries = found.map(({ result, traits }) => ({ id: idOf(traits), result }));

@@ -17,15 +17,15 @@ export interface Place {
 
 export type Sides = [olds: Place[], news: Place[]];
 
-export const folderOf = (name: string): string => name.slice(0, name.lastIndexOf('/') + 1);
+const folderOf = (name: string): string => name.slice(0, name.lastIndexOf('/') + 1);
 
 /** A fingerprint may cover the path, so a finding is described without it too. */
-export const likeness = (t: Traits): string => keyOf(t.checker, t.code, t.message);
-export const position = (t: Traits): string => keyOf(likeness(t), t.line, t.column, t.width);
-export const content = (t: Traits): string | undefined =>
+const likeness = (t: Traits): string => keyOf(t.checker, t.code, t.message);
+const position = (t: Traits): string => keyOf(likeness(t), t.line, t.column, t.width);
+const content = (t: Traits): string | undefined =>
   t.code ? likeness(t) : t.fingerprint && keyOf(t.checker, t.fingerprint);
 
-export function onlyIn(places: Places, others: Places): Place[] {
+function onlyIn(places: Places, others: Places): Place[] {
   return [...places]
     .filter(([name]) => name !== '' && !others.has(name))
     .toSorted(([a], [b]) => compareText(a, b))
@@ -41,7 +41,7 @@ function groupsOf([olds, news]: Sides, key: (place: Place) => string | undefined
 }
 
 /** Counts the findings that two places share. It reads the smaller, since a large one may be compared with many. */
-export function sharedCounter(key: (traits: Traits) => string | undefined): (old: Place, now: Place) => number {
+function sharedCounter(key: (traits: Traits) => string | undefined): (old: Place, now: Place) => number {
   const known = new Map<Place, Map<string | undefined, Traits[]>>();
   const byKey = (place: Place): Map<string | undefined, Traits[]> => {
     const groups = known.get(place) ?? groupBy(place.findings, key);
@@ -57,7 +57,7 @@ export function sharedCounter(key: (traits: Traits) => string | undefined): (old
 }
 
 /** Pairs of places, proposed by their names and findings, and taken if `isSame` agrees. */
-export class Renames {
+class Renames {
   readonly found = new Map<string, string>();
   readonly #used = new Set<Place>();
   readonly #refused = new Map<Place, Place>();

@@ -8,7 +8,7 @@ import { matchResults, type Match, type MatchInput } from './match.ts';
 import { goneFindingOf } from './traits.ts';
 
 /** Moves the findings that an incomplete scan carries over to the new path of those that it saw in the same file. */
-export function withRenames(entries: IdentifiedResult[], previous: IdentifiedResult[]): IdentifiedResult[] {
+function withRenames(entries: IdentifiedResult[], previous: IdentifiedResult[]): IdentifiedResult[] {
   const oldPaths = new Map(previous.map(({ id, result }) => [id, result.path]));
   const newPaths = new Map(
     entries.flatMap(({ id, result: { path } }) => {
@@ -26,7 +26,7 @@ export function withRenames(entries: IdentifiedResult[], previous: IdentifiedRes
  * The previous entries, with the carried ones at the paths where these results show them. Matching alone misses such a
  * rename if the incomplete scan had another finding under the new path.
  */
-export function withCarriedMoved(
+function withCarriedMoved(
   previous: (IdentifiedResult & { isCarried?: true })[],
   results: Result[],
 ): IdentifiedResult[] {
@@ -52,7 +52,7 @@ export function withCarriedMoved(
 
 const isHidden = ({ result }: IdentifiedResult): boolean => result.suppression?.isHidden === true;
 
-export function matchWithHidden(input: MatchInput, isReread: boolean): Match {
+function matchWithHidden(input: MatchInput, isReread: boolean): Match {
   const { previous, elsewhere } = input;
   // The lines of hidden results are out of date, so they are matched only with what no listed finding accounts for.
   const match = matchResults({

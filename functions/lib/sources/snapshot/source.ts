@@ -41,7 +41,7 @@ function textOf({ message, rule = '' }: Result, rules: Rules): FindingText {
   return { message, description, solution: help, helpUrl: helpUri };
 }
 
-export function findingOf(
+function findingOf(
   project: Project,
   { series, rules }: CurrentSnapshot,
   { id, result, firstDetectedAt }: Snapshot['entries'][number],
@@ -83,8 +83,9 @@ export function findingOf(
 
 export type ProjectStore = SnapshotStore & { keptTriage: Collection<KeptTriage> };
 
-export function countsOf(findings: Finding[], now: number): Count[] {
-  const groups = groupBy(findings, ({ severity, triage }) => `${severity} ${triage.status === 'dismissed'}`);
+export function countsOf({ findings }: Found, now: number): Count[] {
+  const all = [...findings.values()].flat();
+  const groups = groupBy(all, ({ severity, triage }) => `${severity} ${triage.status === 'dismissed'}`);
   return [...groups.values()].map((alike) => ({
     severity: alike[0].severity,
     isDismissed: alike[0].triage.status === 'dismissed',
@@ -175,10 +176,8 @@ export function snapshotSource(
     readTriageHistory: async ({ id, project }) => (await storeOf(project.id).keptTriage.get(id))?.value ?? [],
 
     figures: {
-      async readCounts(project, status) {
-        const { findings } = await read(onDefaultBranch(project), status ? { due: [status] } : { all: true });
-        return countsOf([...findings.values()].flat(), now());
-      },
+      readCounts: async (project, status) =>
+        countsOf(await read(onDefaultBranch(project), status ? { due: [status] } : { all: true }), now()),
       readScanCounts: async (project) =>
         (await seriesOf(onDefaultBranch(project))).flatMap(({ counts, scanMode }) =>
           counts.map((count) => ({ ...count, tool: ANY_TOOL, toolId: scanMode })),

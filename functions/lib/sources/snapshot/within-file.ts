@@ -173,7 +173,7 @@ class FileMatcher {
     }
   }
 
-  /** Findings that have no twin go first, and their lines then show which twin is which. */
+  /** Twins are findings with the same key. Findings without a twin go first, and their lines show which twin is which. */
   #matchAnywhere(groups: readonly Group[], step: Step): void {
     if (step.where === 'near') this.#updateAnchors();
     // With neither content nor a message, as for a secret, only its place among its neighbours identifies a finding.

@@ -3,7 +3,7 @@
 import * as z from 'zod';
 import { REPORT_IT } from '../../model/source.ts';
 import type { SquorePolicy } from '../../policy/schema.ts';
-import { isBadRequest, ServiceError } from '../../util/errors.ts';
+import { fallbackIf, isBadRequest, ServiceError } from '../../util/errors.ts';
 import { createHttp, type Call, type Transport } from '../../util/http/client.ts';
 import { requiredSecret } from '../../util/secrets.ts';
 
@@ -119,5 +119,5 @@ export async function readList<T extends { id: string }>(get: Get, list: List<T>
 
 /** Undefined if Squore does not take the request's query. */
 export function unlessRefused<T>(read: Promise<T>): Promise<T | undefined> {
-  return read.catch((error: unknown) => (isBadRequest(error) ? undefined : Promise.reject(error)));
+  return read.catch(fallbackIf(isBadRequest, undefined));
 }

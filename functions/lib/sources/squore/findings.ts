@@ -47,13 +47,13 @@ function artefactsOf({ name }: ProjectRow): List<z.infer<typeof artefactSchema>>
 }
 
 /** The id at the end of a link, which may be absolute or relative, and a text or an object. */
-export function idInLink(link: unknown): string | undefined {
+function idInLink(link: unknown): string | undefined {
   return /\/(\d+)"/.exec(JSON.stringify(link ?? ''))?.[1];
 }
 
 export const isRelaxed = ({ status }: FindingRow): boolean => /^(relax|derogat|false.?pos|legacy)/i.test(status);
 
-export async function findRoot(get: Get, project: ProjectRow, rootType: string): Promise<string> {
+async function findRoot(get: Get, project: ProjectRow, rootType: string): Promise<string> {
   const { rows } = await readList(get, artefactsOf(project), { where: `type.id=${rootType}` });
   const [root, other] = rows.length > 1 ? rows.filter(({ name }) => name === project.name) : rows;
   if (root && !other) return root.id;

@@ -7,7 +7,7 @@ import type { SourceContext } from '../../model/source.ts';
 import type { Collection } from '../../model/store.ts';
 import { matchesName } from '../../policy/globs.ts';
 import type { SquorePolicy } from '../../policy/schema.ts';
-import { isPermanent } from '../../util/errors.ts';
+import { fallbackIf, isPermanent } from '../../util/errors.ts';
 import { unique } from '../../util/lists.ts';
 import { shortHash } from '../../util/text.ts';
 import { DAY_MS } from '../../util/time.ts';
@@ -94,14 +94,6 @@ async function recordTools(
   }
 }
 
-/** People relax findings without an analysis, which changes how many are open. */
-function looksUnchanged(get: Get, { rootId, openCount }: SquoreRead): Promise<boolean> {
-  // The root may have another id by now.
-  return hasOpenCount(get, rootId, openCount).catch((error: unknown) =>
-    isPermanent(error) ? false : Promise.reject(error),
-  );
-}
-
 /** Reads the findings whole after an analysis, when their number has changed, and once a day. */
 export async function recordAnalysis(site: RecordSettings, context: SourceContext, pass: Pass): Promise<void> {
   const { get, policy, reads, now } = site;
@@ -117,7 +109,10 @@ export async function recordAnalysis(site: RecordSettings, context: SourceContex
   const settings = shortHash([JSON.stringify([policy.severities, policy.alwaysRun, policy.rootType, branches])], 12);
   // Without a time, only CI's call tells of an analysis that overwrote the draft.
   const mustRead = pass === 'full' || (pass === 'poll' && !row.analysisTime) || !isAsLast(markerOf(row));
-  if (!mustRead && last?.settings === settings && now() - last.at < DAY_MS && (await looksUnchanged(get, last))) return;
+  if (!mustRead && last?.settings === settings && now() - last.at < DAY_MS) {
+    // People relax findings without an analysis, which changes how many are open. The root may have another id by now.
+    if (await hasOpenCount(get, last.rootId, last.openCount).catch(fallbackIf(isPermanent, false))) return;
+  }
 
   const read = await readAnalysis(get, row, policy.rootType);
   if (!read) return;

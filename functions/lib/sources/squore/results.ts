@@ -27,7 +27,7 @@ function namesOf({ level: { id = '' }, scale }: Category): string[] {
 }
 
 /** `level` names the rule's level, for the message when it has no severity. */
-export function rate({ definition }: FindingRow, own: Mapping = {}): { severity?: Severity; level?: string } {
+function rate({ definition }: FindingRow, own: Mapping = {}): { severity?: Severity; level?: string } {
   const names = definition.categories.flatMap(namesOf);
   const within = (mapping: Mapping): Severity | undefined =>
     SEVERITIES.find((severity) => mapping[severity]?.some((entry) => names.some((name) => sameText(name, entry))));

@@ -4,7 +4,7 @@ import * as z from 'zod';
 import type { Licence, Terms } from '../../../model/licence.ts';
 import { isPresent } from '../../../util/lists.ts';
 import { filter, is } from '../../../util/rsql.ts';
-import { readAll, type Polaris } from '../api.ts';
+import { findingsList, readAll, type Polaris } from '../api.ts';
 
 export interface ComponentVersion {
   name: string;
@@ -68,9 +68,7 @@ function termsOf(definition: unknown, known: ReadonlyMap<string, Licence>): Term
 /** The licences in use in a scope or, without a scope, all licences of the tenant. */
 export async function listLicences(polaris: Polaris, scope: Scope = {}): Promise<Licence[]> {
   const rows = await readAll(polaris, {
-    path: '/api/findings/licenses',
-    mediaType: 'application/vnd.polaris.findings.licenses-1+json',
-    paging: 'cursor',
+    ...findingsList('licenses'),
     query: { ...scope, _includeLicensesForIgnoredComponentVersions: true },
     read: (row) => licenceSchema.safeParse(row).data,
   });
@@ -79,9 +77,7 @@ export async function listLicences(polaris: Polaris, scope: Scope = {}): Promise
 
 function listRows(polaris: Polaris, scope: Scope, _filter?: string): Promise<(Row | undefined)[]> {
   return readAll(polaris, {
-    path: '/api/findings/component-versions',
-    mediaType: 'application/vnd.polaris.findings.component-versions-1+json',
-    paging: 'cursor',
+    ...findingsList('component-versions'),
     query: { ...scope, _filter, _includeComponent: true, _includeLicense: true, _includeTriageProperties: true },
     read: (row) => rowSchema.safeParse(row).data,
   });

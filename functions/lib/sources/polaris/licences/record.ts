@@ -25,7 +25,7 @@ const HELP = [
   '- If its use is acceptable, ask whoever keeps the policy for an exception.',
 ].join('\n');
 const RULE = hashOf(HELP);
-export const RULES: Rules = { [RULE]: { help: HELP } };
+const RULES: Rules = { [RULE]: { help: HELP } };
 
 /** A licence finding's id is the same on every branch and with every ledger. Tickets carry the id, so it must never change. */
 function idOf({ name, version }: ComponentVersion): string {
@@ -102,7 +102,7 @@ function nextResult(rows: ComponentVersion[], before: Result | undefined, how: C
 }
 
 /** In the order of their ids. A previous entry that is left out has been fixed. */
-export function nextEntries(
+function nextEntries(
   components: ComponentVersion[],
   previous: IdentifiedResult[],
   how: Circumstances,
