@@ -1,5 +1,5 @@
-import { type Project, projectName } from '../../functions/lib/model/project.ts';
-import { type SourceId, sourceKindOf } from '../../functions/lib/model/source-kind.ts';
+import { projectName, type Project } from '../../functions/lib/model/project.ts';
+import { sourceTitle, tokenOf, type SourceId } from '../../functions/lib/model/source-kind.ts';
 import { RetryLater, ServiceError, SetupError } from '../../functions/lib/util/errors.ts';
 
 export interface Check {
@@ -37,10 +37,9 @@ export function namesOf(projects: Project[]): string {
 
 /** For a source with no project in scope. `all` are those that its token sees. */
 export function emptyScope(source: SourceId, all: Project[]): Check {
-  const { name, token } = sourceKindOf({ source });
   return failed(
     all.length > 0
-      ? `The scope matches no project in ${name}. Change "scope" to match some of: ${namesOf(all)}.`
-      : `${token} sees no project. Give its user a role in the projects.`,
+      ? `The scope matches no project in ${sourceTitle(source)}. Change "scope" to match some of: ${namesOf(all)}.`
+      : `${tokenOf(source)} sees no project. Give its user a role in the projects.`,
   );
 }

@@ -2,7 +2,7 @@ import { describeGroup } from '../../functions/directory/sync.ts';
 import type { Ledger } from '../../functions/lib/ledger/ledger.ts';
 import { isStillFailing, type FailedPass, type LastPass } from '../../functions/lib/ledger/passes.ts';
 import { needMarks, shownName } from '../../functions/lib/model/project.ts';
-import { sourceIdOf, sourceKindOf } from '../../functions/lib/model/source-kind.ts';
+import { sourceIdOf, sourceTitle } from '../../functions/lib/model/source-kind.ts';
 import { closureOf, isLive } from '../../functions/lib/model/ticket.ts';
 import { feedProblem } from '../../functions/lib/sources/feeds.ts';
 import { ticketConcerns } from '../../functions/lib/tickets/concerns.ts';
@@ -32,7 +32,7 @@ export interface Status {
 const ERRORS_LAST_MS = DAY_MS + 2 * HOUR_MS;
 
 function describeFailedPass({ source, pass, at, message }: FailedPass): string {
-  const where = source ? ` for ${sourceKindOf({ source }).title}` : '';
+  const where = source ? ` for ${sourceTitle(source)}` : '';
   // No schedule repeats a full pass.
   const advice = pass === 'full' ? ' This shows until a full pass works: "polaris-triage run" makes one.' : '';
   return `The ${pass} pass of ${new Date(at).toISOString().slice(0, 16)}Z failed${where}. ${message}${advice}`;

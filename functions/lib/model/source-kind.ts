@@ -1,4 +1,7 @@
-/** The words and the fixed facts of each source, for pure code. What a source does is on its `Source`. */
+/**
+ * The names and fixed facts of each source, for pure code such as a ticket's text. Code that holds a `Source` asks that
+ * source what it can do, and does not branch on its kind.
+ */
 
 import type { SecretName } from '../util/secrets.ts';
 

@@ -22,15 +22,7 @@ export interface NewSource
 
 // SHIM: once nothing calls these, `NewSource` becomes `Source`.
 export interface Source extends NewSource {
-  readProject(project: Project): Promise<Found>;
-  readDue(project: Project, statuses?: FixByStatus[]): Promise<Found>;
-  readDueAnd(project: Project, ids: string[]): Promise<Found>;
-  readDismissed(project: Project): Promise<Found>;
   readById(project: Project, ids: Iterable<string>, options?: { withText?: boolean }): Promise<Found>;
-  readDelta(project: Project, scanId: string, delta: Delta, bookmarks?: Bookmarks): Promise<string[]>;
-  readTrail: TriageWriter['readTriageHistory'];
-  listDetectedSince(project: Project, since: number): Promise<string[]>;
-  listIds(project: Project, query: IdQuery | 'all' | 'due', bookmarks?: Bookmarks): Promise<string[]>;
 }
 
 export interface ProjectLister {
@@ -40,6 +32,8 @@ export interface ProjectLister {
   lookUpProjects(ids: string[], options?: { ignoresScope?: boolean }): Promise<Discovery>;
   /** The project that CI knows by these names, if it is in scope. */
   findProject(names: ProjectNames): Promise<Project | undefined>;
+  /** A look-up reads only the ledger, so a caller need not rely on an earlier description of a project. */
+  hasFreeLookUps?: true;
   /** Its findings are read from a copy in the ledger, so the functions that write must never call its service. */
   isCopied?: true;
 }

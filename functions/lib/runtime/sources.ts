@@ -2,11 +2,10 @@
 
 import { learnedAbout } from '../ledger/learned.ts';
 import { keptLookUps } from '../ledger/people.ts';
-import { DUE_STATUSES } from '../model/finding.ts';
 import type { Project } from '../model/project.ts';
 import type { Destination, Upload } from '../model/result.ts';
-import { sourceIdOf, type SourceId } from '../model/source-kind.ts';
 import type { NewSource, Source } from '../model/source.ts';
+import { sourceIdOf, type SourceId } from '../model/source-kind.ts';
 import { projectQuestions } from '../policy/questions.ts';
 import { sourcesOf } from '../policy/scope.ts';
 import { propertyKeysIn } from '../policy/when.ts';
@@ -110,23 +109,7 @@ function turnedOff(id: SourceId): NewSource {
 
 // SHIM
 function withOldReads(source: NewSource): Source {
-  return {
-    ...source,
-    readTrail: (finding) => source.readTriageHistory(finding),
-    readProject: (project) => source.read(project, { all: true }),
-    readDue: (project, due = DUE_STATUSES) => source.read(project, { due }),
-    readDueAnd: (project, ids) => source.read(project, { due: DUE_STATUSES, ids }),
-    readDismissed: (project) => source.read(project, { dismissed: true }),
-    readById: (project, ids, options) => source.read(project, { ids, ...options }),
-    readDelta: (project, scanId, delta, bookmarks) => source.listIds(project, { scanId, delta }, bookmarks),
-    listDetectedSince: (project, detectedSince) => source.listIds(project, { detectedSince }),
-    listIds: (project, query, bookmarks) =>
-      source.listIds(
-        project,
-        query === 'all' ? { all: true } : query === 'due' ? { due: DUE_STATUSES } : query,
-        bookmarks,
-      ),
-  };
+  return { ...source, readById: (project, ids, options) => source.read(project, { ids, ...options }) };
 }
 
 export function connectSources(runtime: Runtime): Sources {

@@ -53,6 +53,7 @@ export function importSource({ scope, now, projects, recentScans, storeOf }: Imp
     ...snapshotSource(storeOf, now),
     id: 'import',
     followsMoves: true,
+    hasFreeLookUps: true,
     listProjects: async () => discovery(await projects.list()),
     lookUpProjects: async (ids, { ignoresScope } = {}) => discovery(await projects.getMany(ids), ignoresScope),
     findProject: async (names) => discovery(await projects.getMany([importedProjectId(names)])).projects[0],
