@@ -1,7 +1,7 @@
 /** Finds the parts of a policy that have no effect: rules and routes that match nothing, and conditions that are never known. */
 
 import { isOpen } from '../../functions/lib/model/finding.ts';
-import { SOURCE_IDS, sourceKindOf, type SourceId } from '../../functions/lib/model/source-kind.ts';
+import { SOURCE_IDS, sourceTitle, type SourceId } from '../../functions/lib/model/source-kind.ts';
 import { describe, matches } from '../../functions/lib/policy/conditions.ts';
 import { ticketOf, type Assessed } from '../../functions/lib/policy/decision.ts';
 import { questionsIn } from '../../functions/lib/policy/questions.ts';
@@ -29,7 +29,7 @@ function unansweredIn({ rules, routes }: Policy, source: SourceId): string[] {
     const kinds = unique(questionsIn(when).map(({ kind }) => kind));
     return kinds.length > 0 && (when.source?.includes(source) ?? true) ? [`${kinds.join(' and ')} in ${owner}`] : [];
   });
-  const { title } = sourceKindOf({ source });
+  const title = sourceTitle(source);
   return asking.length > 0
     ? [
         `These conditions are unknown for findings from ${title}, so nothing that depends on one matches there: ${asking.join(', ')}.`,

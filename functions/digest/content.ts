@@ -4,7 +4,7 @@ import { browseUrl } from '../lib/jira/api.ts';
 import type { Finding, Sightings } from '../lib/model/finding.ts';
 import { needMarks, projectName, shownName } from '../lib/model/project.ts';
 import { codeUrl } from '../lib/model/repository.ts';
-import { sourceKindOf } from '../lib/model/source-kind.ts';
+import { sourceTitle } from '../lib/model/source-kind.ts';
 import { closureOf, type Ticket } from '../lib/model/ticket.ts';
 import { fixByStatus } from '../lib/policy/conditions.ts';
 import type { Channel } from '../lib/policy/digest.ts';
@@ -117,7 +117,7 @@ export function isEmpty({ tally }: Content): boolean {
 
 function caveatOf({ gaps, failedSources = [] }: Content): string | undefined {
   const missing = [
-    ...failedSources.map((one) => sourceKindOf(one).title),
+    ...failedSources.map(({ source }) => sourceTitle(source)),
     ...(gaps.length > 0 ? [plural(gaps.length, 'project')] : []),
   ];
   if (missing.length === 0) return undefined;

@@ -5,7 +5,7 @@
 import type { WorkBatch } from '../lib/ledger/work.ts';
 import { projectMessage, type EvaluateMessage, type Pass } from '../lib/model/messages.ts';
 import type { Project } from '../lib/model/project.ts';
-import { sourceIdOf, sourceKindOf } from '../lib/model/source-kind.ts';
+import { sourceIdOf } from '../lib/model/source-kind.ts';
 import type { Assessed } from '../lib/policy/decision.ts';
 import { hasSource, inScope } from '../lib/policy/scope.ts';
 import { jobFor, type Invocation, type Job } from '../lib/runtime/job.ts';
@@ -86,9 +86,10 @@ async function currentProject(invocation: Invocation, message: EvaluateMessage):
   const { runtime, sources } = invocation;
   if (message.missing) return followMissing(jobFor(invocation, message.project), message.missing.othersAreListed);
   if (!hasSource(runtime.policy, sourceIdOf(message.project))) return undefined;
-  if (!sourceKindOf(message.project).isInLedger && runtime.now() - message.sentAt <= MESSAGE_FRESH_MS)
+  const source = sources.of(message.project);
+  if (!source.hasFreeLookUps && runtime.now() - message.sentAt <= MESSAGE_FRESH_MS)
     return inScope(runtime.policy, message.project) ? message.project : undefined;
-  return (await sources.of(message.project).lookUpProjects([message.projectId])).projects[0];
+  return (await source.lookUpProjects([message.projectId])).projects[0];
 }
 
 function visitKey({ projectId, pass }: EvaluateMessage): string {

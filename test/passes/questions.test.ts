@@ -1,5 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { collect } from '../../cli/doctor/check.ts';
+import { polarisOf } from '../../cli/doctor/polaris-project.ts';
+import { findStandard } from '../../functions/lib/sources/polaris/taxonomies.ts';
 import { checkPolaris } from '../../cli/doctor/polaris.ts';
 import { previewUndo } from '../../cli/operate/undo.ts';
 import { readOnlyInvocation } from '../../cli/read-only.ts';
@@ -87,6 +89,14 @@ test('an unknown standard is an error that lists the known ones, in a pass and i
     level: 'failed',
     text: expect.stringMatching(message),
   });
+});
+
+test('an empty list of taxonomies is not cached', async () => {
+  const world = await dismissing({ tool: 'sast' });
+  const polaris = polarisOf(readOnlyInvocation(world.options()));
+  world.polaris.faults.push({ match: /taxonomies/, answer: EMPTY, times: 1 });
+  await expect(findStandard(polaris, 'SQL Injection')).rejects.toThrow(/it lists none/);
+  expect(await findStandard(polaris, 'SQL Injection')).toHaveLength(1);
 });
 
 describe('branches', () => {

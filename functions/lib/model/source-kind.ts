@@ -24,12 +24,8 @@ export interface SourceKind {
   hasPastScans: boolean;
   /** It has no service: its projects and scans are uploaded to the ledger. */
   isInLedger: boolean;
-  // SHIM: use `Source.isCopied`.
-  isCopied?: true;
   /** Its own words for suppressing a finding, if people do that in the source itself. */
   suppressing?: { verb: string; done: string };
-  // SHIM: use `Source.followsMoves`.
-  followsMoves: boolean;
   /** It names the version that fixes each vulnerability, and not one version for the whole component. */
   hasFixVersions: boolean;
 }
@@ -45,7 +41,6 @@ const KINDS: Record<SourceId, SourceKind> = {
     hasPages: true,
     hasPastScans: true,
     isInLedger: false,
-    followsMoves: false,
     hasFixVersions: false,
   },
   coverity: {
@@ -57,12 +52,10 @@ const KINDS: Record<SourceId, SourceKind> = {
     hasPages: true,
     hasPastScans: false,
     isInLedger: false,
-    followsMoves: false,
     hasFixVersions: false,
   },
   squore: {
     name: 'Squore',
-    isCopied: true,
     suppressing: { verb: 'relax', done: 'relaxed' },
     title: 'Squore',
     mark: 'Squore',
@@ -71,7 +64,6 @@ const KINDS: Record<SourceId, SourceKind> = {
     hasPages: false,
     hasPastScans: false,
     isInLedger: false,
-    followsMoves: true,
     hasFixVersions: false,
   },
   import: {
@@ -81,7 +73,6 @@ const KINDS: Record<SourceId, SourceKind> = {
     hasPages: false,
     hasPastScans: false,
     isInLedger: true,
-    followsMoves: true,
     hasFixVersions: true,
   },
 };

@@ -12,17 +12,12 @@ import type { SourceId } from './source-kind.ts';
  * A source is made of the roles below, and code that needs one role names only that role. Every read gives its whole
  * result or throws, since an empty list must never stand for a failure. `test/sources/contract.ts` tests each source.
  */
-export interface NewSource
+export interface Source
   extends ProjectLister, ScanLister, FindingReader, TriageWriter, TicketDetails, Recorder, QuestionAnswerer {
   id: SourceId;
   /** How many requests may be under way at once. */
   concurrency: number;
   figures: Figures;
-}
-
-// SHIM: once nothing calls these, `NewSource` becomes `Source`.
-export interface Source extends NewSource {
-  readById(project: Project, ids: Iterable<string>, options?: { withText?: boolean }): Promise<Found>;
 }
 
 export interface ProjectLister {

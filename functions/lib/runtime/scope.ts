@@ -1,12 +1,12 @@
 import type { Project } from '../model/project.ts';
 import type { Discovery, Source } from '../model/source.ts';
-import { sourceKindOf, type SourceId } from '../model/source-kind.ts';
+import { sourceTitle, tokenOf, type SourceId } from '../model/source-kind.ts';
 import { listFromEach, type FromSources } from './each-source.ts';
 import type { Invocation } from './job.ts';
 
 function noProject(source: SourceId, isAlone: boolean): string | undefined {
-  const { title, token } = sourceKindOf({ source });
-  const what = isAlone ? 'No project is in scope.' : `No project of ${title} is in scope.`;
+  const token = tokenOf(source);
+  const what = isAlone ? 'No project is in scope.' : `No project of ${sourceTitle(source)} is in scope.`;
   if (token) return `${what} Check the globs under "scope", and what ${token} may see.`;
   // Beside another source, imports may simply not have begun.
   return isAlone ? `${what} Record a scan with "polaris-triage import", and check the globs under "scope".` : undefined;

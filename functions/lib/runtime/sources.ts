@@ -4,7 +4,7 @@ import { learnedAbout } from '../ledger/learned.ts';
 import { keptLookUps } from '../ledger/people.ts';
 import type { Project } from '../model/project.ts';
 import type { Destination, Upload } from '../model/result.ts';
-import type { NewSource, Source } from '../model/source.ts';
+import type { Source } from '../model/source.ts';
 import { sourceIdOf, type SourceId } from '../model/source-kind.ts';
 import { projectQuestions } from '../policy/questions.ts';
 import { sourcesOf } from '../policy/scope.ts';
@@ -78,7 +78,7 @@ export function squoreSettings({ policy, secrets, gates, sleep, ledger, now, obs
   return { get, policy: squore, scope, now, reads: ledger.squoreReads, storeOf: (projectId) => ledger.of(projectId) };
 }
 
-const CONNECT: Record<SourceId, (runtime: Runtime) => NewSource> = {
+const CONNECT: Record<SourceId, (runtime: Runtime) => Source> = {
   polaris: (runtime) => polarisSource(polarisSettings(runtime)),
   coverity: (runtime) => coveritySource(coveritySettings(runtime)),
   squore: (runtime) => squoreSource(squoreSettings(runtime)),
@@ -86,7 +86,7 @@ const CONNECT: Record<SourceId, (runtime: Runtime) => NewSource> = {
 };
 
 /** For the projects of a source that the policy no longer has. Their tickets are still followed, but nothing can be read. */
-function turnedOff(id: SourceId): NewSource {
+function turnedOff(id: SourceId): Source {
   const refuse = (): Promise<never> =>
     Promise.reject(new SetupError(`The policy does not turn on the source "${id}".`));
   return {
@@ -107,15 +107,10 @@ function turnedOff(id: SourceId): NewSource {
   };
 }
 
-// SHIM
-function withOldReads(source: NewSource): Source {
-  return { ...source, readById: (project, ids, options) => source.read(project, { ids, ...options }) };
-}
-
 export function connectSources(runtime: Runtime): Sources {
-  const all = sourcesOf(runtime.policy).map((id) => withOldReads(CONNECT[id](runtime)));
+  const all = sourcesOf(runtime.policy).map((id) => CONNECT[id](runtime));
   return {
     all,
-    of: (project) => all.find(({ id }) => id === sourceIdOf(project)) ?? withOldReads(turnedOff(sourceIdOf(project))),
+    of: (project) => all.find(({ id }) => id === sourceIdOf(project)) ?? turnedOff(sourceIdOf(project)),
   };
 }

@@ -2,7 +2,7 @@
 import pLimit, { type LimitFunction } from 'p-limit';
 import type { Finding, TriageWrite } from '../../model/finding.ts';
 import { onDefaultBranch, type Project } from '../../model/project.ts';
-import type { FindingQuery, Found, NewSource, SourceContext } from '../../model/source.ts';
+import type { FindingQuery, Found, Source, SourceContext } from '../../model/source.ts';
 import { WHOLE_PORTFOLIO } from '../../policy/scope.ts';
 import { ServiceError } from '../../util/errors.ts';
 import { countsOf, snapshotSource } from '../snapshot/source.ts';
@@ -35,7 +35,7 @@ function inTurn(context: SourceContext, change: () => Promise<void>): Promise<vo
   return turn(change);
 }
 
-export function coveritySource(settings: CoveritySettings): NewSource {
+export function coveritySource(settings: CoveritySettings): Source {
   const coverity = connectCoverity(settings);
   const { scope, storeOf, now } = settings;
   const everywhere = { ...WHOLE_PORTFOLIO, branches: scope.branches };

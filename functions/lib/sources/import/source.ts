@@ -2,7 +2,7 @@
 
 import { normalName, type ImportedProject, type Project, type ProjectNames } from '../../model/project.ts';
 import type { Scan } from '../../model/scan.ts';
-import type { Discovery, NewSource } from '../../model/source.ts';
+import type { Discovery, Source } from '../../model/source.ts';
 import type { Collection, Stored } from '../../model/store.ts';
 import type { Policy } from '../../policy/schema.ts';
 import { inScope, isWatched } from '../../policy/scope.ts';
@@ -44,7 +44,7 @@ export function projectOf(imported: ImportedProject, scope: Policy['scope']): Pr
   };
 }
 
-export function importSource({ scope, now, projects, recentScans, storeOf }: ImportSettings): NewSource {
+export function importSource({ scope, now, projects, recentScans, storeOf }: ImportSettings): Source {
   function discovery(stored: Stored<ImportedProject>[], ignoresScope = false): Discovery {
     const all = stored.map(({ value }) => projectOf(value, scope));
     return { projects: all.filter((project) => ignoresScope || inScope({ scope }, project)), warnings: [] };

@@ -1,5 +1,5 @@
 /** Polaris as a `Source`. Nothing but this file's exports is used outside this folder, except by `doctor`. */
-import type { NewSource } from '../../model/source.ts';
+import type { Source } from '../../model/source.ts';
 import { WHOLE_PORTFOLIO } from '../../policy/scope.ts';
 import { snapshotSource } from '../snapshot/source.ts';
 import { answerAll } from './answers.ts';
@@ -17,11 +17,11 @@ import { listScans, listProjectScans } from './scans.ts';
 import { readExtras, repositoryReader } from './ticket-details.ts';
 import { findUser } from './triage.ts';
 
-export function polarisSource(settings: PolarisSettings): NewSource {
+export function polarisSource(settings: PolarisSettings): Source {
   const polaris = connectPolaris(settings);
   const { scope, licenses, storeOf, now } = settings;
   const everywhere = { ...WHOLE_PORTFOLIO, branches: scope.branches };
-  const own: NewSource = {
+  const own: Source = {
     id: 'polaris',
     concurrency: settings.concurrency,
 

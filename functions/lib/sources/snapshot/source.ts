@@ -10,7 +10,7 @@ import {
   type Count,
   type FindingQuery,
   type Found,
-  type NewSource,
+  type Source,
   type ProjectLister,
 } from '../../model/source.ts';
 import type { Collection } from '../../model/store.ts';
@@ -106,7 +106,7 @@ export function snapshotSource(
   storeOf: (projectId: string) => ProjectStore,
   now: () => number,
   readCurrent = snapshotReader(),
-): Omit<NewSource, 'id' | 'listScans' | keyof ProjectLister> {
+): Omit<Source, 'id' | 'listScans' | keyof ProjectLister> {
   async function readSnapshots(project: Project, ids?: string[], withText = false): Promise<Found> {
     if (ids?.length === 0) return { findings: new Map(), unreadable: [] };
     const store = storeOf(project.id);

@@ -2,7 +2,7 @@
 
 import { normalName } from '../../model/project.ts';
 import { UNKNOWN_BRANCH } from '../../model/scan.ts';
-import type { Discovery, NewSource } from '../../model/source.ts';
+import type { Discovery, Source } from '../../model/source.ts';
 import type { Policy } from '../../policy/schema.ts';
 import { inScope } from '../../policy/scope.ts';
 import { shortHash } from '../../util/text.ts';
@@ -23,7 +23,7 @@ export interface SquoreSettings extends RecordSettings {
   scope: Policy['scope'];
 }
 
-export function squoreSource(settings: SquoreSettings): NewSource {
+export function squoreSource(settings: SquoreSettings): Source {
   const { get, policy, scope, storeOf, now } = settings;
   const isInScope = (row: ProjectRow): boolean => inScope({ scope }, projectOf(row, policy.application, scope));
   const rowsInScope = async (): Promise<ProjectRow[]> => (await readProjectRows(get)).filter(isInScope);

@@ -2,7 +2,7 @@
 
 import pLimit from 'p-limit';
 import { isLicenceId, LICENCE_PREFIX, LICENCE_TOOL } from '../../../model/licence.ts';
-import { mergeFound, type NewSource } from '../../../model/source.ts';
+import { mergeFound, type Source } from '../../../model/source.ts';
 import type { snapshotSource } from '../../snapshot/source.ts';
 
 type LicenceSource = ReturnType<typeof snapshotSource>;
@@ -12,7 +12,7 @@ const licenceIds = (ids: Iterable<string>): string[] => [...ids].filter(isLicenc
 const withoutPrefix = (scanId: string): string => scanId.slice(LICENCE_PREFIX.length);
 
 /** `licences` is undefined while licences are off. Tickets may still name some, which are then absent without being fixed. */
-export function withLicences(polaris: NewSource, licences: LicenceSource | undefined): NewSource {
+export function withLicences(polaris: Source, licences: LicenceSource | undefined): Source {
   const inTurn = pLimit(1);
   const { figures } = polaris;
   return {
