@@ -5,11 +5,7 @@ import { registerHooks } from 'node:module';
 export const MUTATIONS = {
   claim: [
     ['functions/tickets/open/claims.ts', 'await context.trySave(one.identity, claim)', 'true'],
-    [
-      'functions/tickets/open/claims.ts',
-      'context.ticketStore.save(identity, { ...claim, claimedAt: context.now() })',
-      'undefined',
-    ],
+    ['functions/tickets/open/claims.ts', 'context.save(identity, { ...claim, claimedAt: context.now() })', 'undefined'],
   ],
   'label-look-up': [
     ['functions/lib/jira/issues.ts', 'const found = await searchByLabels(jira, labels);', 'const found = [];'],
