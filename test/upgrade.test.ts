@@ -5,6 +5,7 @@ import { changed, sast } from '../sandbox/polaris/issues.ts';
 import { addPortfolio } from '../sandbox/portfolio.ts';
 import { commentsOn, cve, DEPLOYMENTS, problemsOf, release } from './support/lifecycle.ts';
 import { loadRelease, RELEASES } from './support/releases.ts';
+import { collectWrites, expectRoundTrips } from './support/round-trip.ts';
 import { createWorld, DAY, many, MINUTE } from './support/world.ts';
 
 const code = many(12);
@@ -12,9 +13,18 @@ const [fixed, done, declined, duplicate, unclear, mistaken, automated, excluded,
 const medium = sast('src/Medium.java', { severity: 'medium' });
 const critical = (one) => changed(one, { severity: 'critical' });
 
+/** How the current code stores an item of the first release. */
+function afterMigration(partition, json) {
+  if (partition === 'progress') return { ...json, upgradedAt: json.savedAt, policyHash: '' };
+  if (partition !== 'tickets' || !json.step?.stuck) return json;
+  return { ...json, blocked: { move: json.step.kind, since: 0, why: expect.any(String) } };
+}
+
 describe.each(RELEASES.flatMap((commit) => DEPLOYMENTS.map((deployment) => [commit, deployment])))(
   'a ledger that release %s wrote, on Jira %s',
   (commit, deployment) => {
+    const isFirst = commit === RELEASES[0];
+
     async function released({ jira, ...settings } = {}) {
       const old = await loadRelease(commit);
       const world = await createWorld({ rules: old.EXAMPLE_RULES, ...settings, jira: { deployment, ...jira } });
@@ -23,7 +33,12 @@ describe.each(RELEASES.flatMap((commit) => DEPLOYMENTS.map((deployment) => [comm
         await old.passOutcome(world.options({ policy: old.policySchema.parse(world.source) }), pass);
         world.clock.advance(10 * MINUTE);
       }
-      return Object.assign(world, { old, oldPass, ticketOf: (one) => world.ticketsOf(one)[0] });
+      return Object.assign(world, {
+        old,
+        oldPass,
+        items: collectWrites(world),
+        ticketOf: (one) => world.ticketsOf(one)[0],
+      });
     }
 
     /** Tickets in every state, among them those that the release left untrue. */
@@ -67,17 +82,21 @@ describe.each(RELEASES.flatMap((commit) => DEPLOYMENTS.map((deployment) => [comm
 
     test('is followed by no write, and the next scan puts right what the release had missed', async () => {
       const world = await eventful({ lifecycle });
+      const statuses = (...findings) => new Set(findings.map((one) => world.ticketOf(one).status));
+      // The first release left these two closed. Later releases reopened them.
+      const leftByRelease = new Set([isFirst ? 'Done' : 'To Do']);
+      expect(statuses(unclear, automated)).toEqual(leftByRelease);
       expect(await world.furtherWrites()).toEqual([]);
       world.clock.advance(2 * DAY);
       expect(await world.furtherWrites()).toEqual([]);
 
       world.project.scan('SAST', world.latest);
       await world.attempt('poll');
-      const statuses = (...findings) => new Set(findings.map((one) => world.ticketOf(one).status));
-      expect([statuses(done, duplicate, open), statuses(fixed, declined, unclear, automated, mistaken)]).toEqual([
+      expect([statuses(done, duplicate, open), statuses(fixed, declined, mistaken)]).toEqual([
         new Set(['To Do']),
         new Set(['Done']),
       ]);
+      expect(statuses(unclear, automated)).toEqual(leftByRelease);
       expect([world.ticketOf(risen).fields.priority, commentsOn(world.ticketOf(risen))]).toEqual([
         'Highest',
         [expect.stringContaining('from high to critical')],
@@ -85,9 +104,12 @@ describe.each(RELEASES.flatMap((commit) => DEPLOYMENTS.map((deployment) => [comm
       expect([open, edited].flatMap((one) => world.ticketOf(one).comments)).toEqual([]);
       expect((await problemsOf(world)).toSorted()).toEqual(
         expect.arrayContaining(
-          [/cannot be reopened/, /was closed as "Parked"/, /has been excluded/, /no longer shows its project/].map(
-            (text) => expect.stringMatching(text),
-          ),
+          [
+            /cannot be reopened/,
+            ...(isFirst ? [/was closed as "Parked"/] : []),
+            /has been excluded/,
+            /no longer shows its project/,
+          ].map((text) => expect.stringMatching(text)),
         ),
       );
       expect(await world.furtherWrites()).toEqual([]);
@@ -111,7 +133,8 @@ describe.each(RELEASES.flatMap((commit) => DEPLOYMENTS.map((deployment) => [comm
       await world.run('poll');
       expect([world.ticketOf(risen).fields.priority, world.ticketOf(fixed).status]).toEqual(['Highest', 'Done']);
       world.project.scan('SAST', [critical(risen), critical(medium)]);
-      expect((await world.run()).triaged).toEqual({ fixBy: 1 });
+      // The first release's example rules do not act on `worsened`.
+      expect((await world.run()).triaged).toEqual(isFirst ? { fixBy: 1 } : { fixBy: 1, status: 1, link: 1 });
     });
 
     test.each([
@@ -139,7 +162,10 @@ describe.each(RELEASES.flatMap((commit) => DEPLOYMENTS.map((deployment) => [comm
       expect(await world.furtherWrites()).toEqual([]);
       world.clock.advance(MINUTE);
       world.project.scan('SAST', found);
-      expect([await world.furtherWrites(), world.tickets[0].fields.summary]).toEqual([[], 'Resource Leak']);
+      expect([await world.furtherWrites(), world.tickets[0].fields.summary]).toEqual([
+        [],
+        isFirst ? 'Resource Leak' : 'SQL Injection',
+      ]);
     });
 
     test('raises a group whose members change as one of them worsens', async () => {
@@ -151,15 +177,15 @@ describe.each(RELEASES.flatMap((commit) => DEPLOYMENTS.map((deployment) => [comm
       expect(world.tickets[0].fields.priority).toBe('Highest');
     });
 
+    test('has only items that are stored again as they were', async () => {
+      const { items } = await eventful({ lifecycle });
+      await expectRoundTrips(items, isFirst ? afterMigration : undefined);
+    });
+
     test('is kept under the stored names that the release used', async () => {
       const [old, current] = [await released({ dryRun: true }), await released({ dryRun: true })];
       async function namesAfter(world, pass) {
-        const items = [];
-        const { store, project } = world;
-        const noting =
-          (write) =>
-          (written, ...rest) => (items.push(...[written].flat()), write(written, ...rest));
-        world.store = { ...store, put: noting(store.put), swap: noting(store.swap) };
+        const { items, project } = world;
         project.scan('SAST', [fixed, open]);
         await pass();
         world.settings.dryRun = false;

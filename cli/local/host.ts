@@ -100,7 +100,7 @@ export async function startHost(options: HostOptions): Promise<Host> {
   const poll = pollHandler(() => runtime);
   const webhook = webhookHandler(() => runtime);
   const digest = digestHandler(() => runtime);
-  const syncDirectory = directorySchedule(runtime);
+  const syncIfDue = directorySchedule(runtime);
   const mappings = workers.map(({ name, queueUrl, timeoutSeconds }): Mapping => ({
     queueUrl,
     timeoutSeconds,
@@ -112,8 +112,8 @@ export async function startHost(options: HostOptions): Promise<Host> {
     runtime,
     sqs,
     queueUrls,
-    startPass: (pass) => syncDirectory().then(() => poll({ pass }, contextFor(POLL_TIMEOUT_SECONDS))),
-    syncDirectory,
+    startPass: (pass) => syncIfDue().then(() => poll({ pass }, contextFor(POLL_TIMEOUT_SECONDS))),
+    syncDirectory: syncIfDue,
     digest: () => digest({}, contextFor(DIGEST_TIMEOUT_SECONDS)),
     webhook: (event) => webhook(event, contextFor(WEBHOOK_TIMEOUT_SECONDS)),
     async drain(stayUp = () => false) {

@@ -47,7 +47,8 @@ async function readHolds(ledger: Ledger, project: KnownProject, now: number): Pr
     ledger.releases.get(project.id),
   ]);
   const followed = project.departure ? undefined : progress?.value;
-  const dismissals = hold && hold.value.policyHash === followed?.policyHash ? [hold.value] : [];
+  // A hold ends with its policy. The progress that the first release wrote is read without a policy.
+  const dismissals = hold && followed && [hold.value.policyHash, ''].includes(followed.policyHash) ? [hold.value] : [];
   const suspects = followed?.suspects ?? [];
   const concerns = ticketConcerns(project, records, earlier?.value);
   const work = followed ? await ledger.of(project.id).work.list() : [];

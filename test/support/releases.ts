@@ -3,7 +3,7 @@ import { existsSync, mkdirSync, renameSync } from 'node:fs';
 import { resolve } from 'node:path';
 
 /** The commits whose ledgers, messages and tickets every later version must take up. */
-export const RELEASES = ['60b69e5'];
+export const RELEASES = ['60b69e5', 'ee62eae'];
 
 /** A release's own source, from git. It is unpacked inside the checkout, to find the installed packages. */
 export async function loadRelease(commit) {
@@ -18,10 +18,12 @@ export async function loadRelease(commit) {
     renameSync(partial, folder);
   }
   const load = (file) => import(`${folder}/${file}`);
-  const { passOutcome } = await load('cli/outcome.ts');
+  const { outcomeOf, passOutcome } = await load('cli/outcome.ts');
   return {
     // The first release takes `emit` under another name.
     passOutcome: (options, pass) => passOutcome({ ...options, report: options.emit }, pass),
+    outcomeOf,
+    ...(await load('functions/lib/ledger/ledger.ts')),
     ...(await load('cli/demo/policy.ts')),
     ...(await load('functions/lib/policy/schema.ts')),
   };
