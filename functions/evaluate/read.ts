@@ -100,7 +100,8 @@ async function readStored(job: Job): Promise<StoredState> {
 
 /** The pass that was asked for, or a full pass if the last one is out of date. */
 export function passToMake(job: Job, asked: Pass, { progress, releasedAt, adoption }: Overview): Pass {
-  if (progress?.policyHash !== job.policyHash || !hasSameBranches(job.project, progress)) return 'full';
+  if (progress?.policyHash !== job.policyHash || progress.needsFullPass) return 'full';
+  if (!hasSameBranches(job.project, progress)) return 'full';
   if (Math.max(releasedAt, adoption?.tickets ? adoption.at : 0) > progress.lastFullAt) return 'full';
   // The daily full pass waits for a sweep, so that the poll after a scan stays small.
   return asked === 'sweep' && job.now() - progress.lastFullAt >= DAY_MS ? 'full' : asked;

@@ -241,6 +241,7 @@ async function recordProgress(
     ...fromRecording,
     policyHash,
     lastFullAt: pass === 'full' || !progress ? startedAt : progress.lastFullAt,
+    needsFullPass: undefined,
     branchesChangedAt: progress && !hasSameBranches(project, progress) ? startedAt : progress?.branchesChangedAt,
     suspects: fixes.suspects,
     emptyScanIds: newFindings.emptyScanIds,

@@ -58,17 +58,17 @@ export const progressCodec = z.codec(
   {
     decode: ({ upgradedAt, horizon, doubted, unread = [], returned = {}, ...rest }): Progress => ({
       ...rest,
-      // Only the first release wrote no `upgradedAt`. It stored no severities, so an unknown policy forces a full pass.
-      ...(upgradedAt === undefined ? { upgradedAt: rest.savedAt, policyHash: '' } : { upgradedAt }),
+      // Only the first release wrote no `upgradedAt`. It stored no severities, which takes a full pass.
+      ...(upgradedAt === undefined ? { upgradedAt: rest.savedAt, needsFullPass: true } : { upgradedAt }),
       handledBefore: horizon,
       emptyScanIds: doubted,
       deltasToRetry: unread,
       reappearedAt: returned,
       returned, // SHIM
     }),
-    encode: ({ upgradedAt = 0, handledBefore, emptyScanIds, deltasToRetry, reappearedAt, ...rest }) => ({
+    encode: ({ upgradedAt = 0, needsFullPass, handledBefore, emptyScanIds, deltasToRetry, reappearedAt, ...rest }) => ({
       ...rest,
-      upgradedAt,
+      upgradedAt: needsFullPass ? undefined : upgradedAt,
       horizon: handledBefore,
       doubted: emptyScanIds,
       unread: deltasToRetry.length > 0 ? deltasToRetry : undefined,

@@ -32,6 +32,8 @@ export interface Progress {
   /** When the pass that saved this started. Every scan that a poll had seen by then has been listed. */
   savedAt: number;
   lastFullAt: number;
+  /** An earlier release did not store all that a pass now needs. */
+  needsFullPass?: true;
   /**
    * The last pass by a version that did not keep tickets up to date as this one does, or 0. An upgrade must write nothing
    * by itself, so a ticket that was out of date then is corrected only after a scan that started later.
