@@ -1,5 +1,5 @@
 import { openLedger, type Ledger } from '../functions/lib/ledger/ledger.ts';
-import type { WorkBatch } from '../functions/lib/ledger/work.ts';
+import { whyWaiting, type WorkBatch } from '../functions/lib/ledger/work.ts';
 import type { Change } from '../functions/lib/model/change.ts';
 import type { Emit, Event } from '../functions/lib/model/events.ts';
 import type { Pass } from '../functions/lib/model/messages.ts';
@@ -42,7 +42,7 @@ export function about({ project, message }: { project?: string; message: string 
 
 function waitingIn(batch: WorkBatch): Outcome['waiting'] {
   if (batch.kind === 'recheck') return [];
-  const why = batch.parked?.why ?? 'next-pass';
+  const why = whyWaiting(batch);
   return batch.tasks.map((task) => ({
     why,
     action: 'change' in task ? task.change.kind : 'ticket',

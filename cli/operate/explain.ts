@@ -6,7 +6,7 @@ import { cvesOf } from '../../functions/lib/model/risk.ts';
 import { closureOf, isTicket, membersOf, type Ticket } from '../../functions/lib/model/ticket.ts';
 import { verdicts, type Verdict } from '../../functions/lib/policy/conditions.ts';
 import { decide } from '../../functions/lib/policy/decide.ts';
-import { intentsOf, ticketOf, type Assessed } from '../../functions/lib/policy/decision.ts';
+import { ticketOf, type Assessed } from '../../functions/lib/policy/decision.ts';
 import { feedsOf } from '../../functions/lib/policy/questions.ts';
 import type { Policy } from '../../functions/lib/policy/schema.ts';
 import { describeFailure, mapBySource } from '../../functions/lib/runtime/each-source.ts';
@@ -114,11 +114,14 @@ function doneTo(id: string, history: AppliedChange[], tickets: Ticket[], timeZon
 }
 
 function nextFor({ decision }: Assessed, timeZone: string, assignee?: string): string[] {
-  const ticket = ticketOf(decision);
-  return [
-    ...intentsOf(decision).map(({ change, rule }) => `${describeChange(change, timeZone)} (${rule})`),
-    ...(ticket ? [`ticket in ${ticket.settings.project}${assignee ? ` ${assignee}` : ''} (${ticket.rule})`] : []),
-  ];
+  return decision.actions.map((action): string => {
+    switch (action.kind) {
+      case 'triage':
+        return `${describeChange(action.change, timeZone)} (${action.rule})`;
+      case 'ticket':
+        return `ticket in ${action.settings.project}${assignee ? ` ${assignee}` : ''} (${action.rule})`;
+    }
+  });
 }
 
 function matchOf({ name }: Job, finding: Finding): Match {

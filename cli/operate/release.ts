@@ -47,12 +47,11 @@ async function readHolds(ledger: Ledger, project: KnownProject, now: number): Pr
     ledger.releases.get(project.id),
   ]);
   const followed = project.departure ? undefined : progress?.value;
-  // A hold ends with its policy. The progress that the first release wrote is read without a policy.
-  const dismissals = hold && followed && [hold.value.policyHash, ''].includes(followed.policyHash) ? [hold.value] : [];
+  const dismissals = hold && hold.value.policyHash === followed?.policyHash ? [hold.value] : [];
   const suspects = followed?.suspects ?? [];
   const concerns = ticketConcerns(project, records, earlier?.value);
   const work = followed ? await ledger.of(project.id).work.list() : [];
-  const batches = work.filter(({ value }) => value.parked?.why === 'unapproved');
+  const batches = work.filter(({ value }) => value.state === 'never-approved');
   const unapproved = idsOf(tasksIn(batches)).length;
   const effects = [
     ...(unapproved > 0 ? [`${plural(unapproved, 'change')} that nobody approved will be asked for again`] : []),

@@ -6,7 +6,7 @@ import { describeChange, lastApplied, type AppliedChange } from '../../functions
 import { projectMessage, type Queues } from '../../functions/lib/model/messages.ts';
 import { sourceTitle } from '../../functions/lib/model/source-kind.ts';
 import { decide } from '../../functions/lib/policy/decide.ts';
-import type { PolicyInput } from '../../functions/lib/policy/decision.ts';
+import { intentsOf, type PolicyInput } from '../../functions/lib/policy/decision.ts';
 import { historyAfter, triageAfter, undoOf, type Undo } from '../../functions/lib/policy/effect.ts';
 import { CLOCK_SLACK_MS, stillStands } from '../../functions/lib/policy/ownership.ts';
 import { ownerAddresses } from '../../functions/lib/policy/people.ts';
@@ -53,7 +53,7 @@ function wouldRemake({ policy, now }: Job, input: PolicyInput, applied: AppliedC
     expiresAfterMs: undefined,
   });
   const intentAt = (at: number): AppliedChange['change'] | undefined =>
-    decide(policy, undone, at).intents.find(
+    intentsOf(decide(policy, undone, at)).find(
       ({ rule, change }) => rule === applied.rule && change.kind === applied.change.kind,
     )?.change;
   const again = intentAt(now());

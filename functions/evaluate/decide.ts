@@ -6,7 +6,7 @@ import { findingById, waitingById, type Waiting } from '../lib/ledger/work.ts';
 import type { Sightings } from '../lib/model/finding.ts';
 import type { Pass } from '../lib/model/messages.ts';
 import { membersOf, ticketedFindings } from '../lib/model/ticket.ts';
-import { intentsOf, shimmed, type Assessed } from '../lib/policy/decision.ts';
+import { intentsOf, type Assessed } from '../lib/policy/decision.ts';
 import { decideFirmly } from '../lib/policy/doubt.ts';
 import { isAddress } from '../lib/policy/people.ts';
 import { askingConditions } from '../lib/policy/questions.ts';
@@ -28,7 +28,6 @@ export interface Evaluation extends ProjectRead {
   toRecheck: Waiting[];
   /** Findings that there was no time to read. */
   notReached: Waiting[];
-  reported: { returned: Record<string, number> }; // SHIM
 }
 
 export async function readAndDecide(job: Job, pass: Pass, slow?: SlowRead): Promise<Evaluation> {
@@ -64,7 +63,6 @@ export async function readAndDecide(job: Job, pass: Pass, slow?: SlowRead): Prom
       .filter(({ isNew, isWorsened }) => isNew || isWorsened)
       .map(({ id, isNew, isWorsened }) => ({ id, isNew, isWorsened, fieldsBeingSet: [] })),
     notReached: read.notReachedIds.map(asWaiting),
-    reported: { returned: read.newFindings.reappearedAt }, // SHIM
   };
 }
 
@@ -131,7 +129,7 @@ async function withOwnerIds(job: Job, assessed: Assessed[]): Promise<Assessed[]>
     if (failed.has(address)) {
       // The other actions go ahead, and the next pass decides on the finding again.
       const actions = decision.actions.filter((action) => action.kind !== 'triage' || action.change.kind !== 'owner');
-      return { input, decision: { ...decision, ...shimmed(actions), inDoubt: true } };
+      return { input, decision: { ...decision, actions, inDoubt: true } };
     }
     const withIds = { ...input, ownerIds };
     const next = await resolveOwner({ input: withIds, decision: decideFirmly(policy, asking, withIds, job.now()) });

@@ -36,7 +36,7 @@ test.each([
   const links = world.project.triage.history(issue.id).filter(({ values }) => values.comment?.includes('SEC-1'));
   expect(links).toHaveLength(1);
   expect(world.tickets).toHaveLength(1);
-  expect(await world.ledger.of(world.project.id).notes.list()).toEqual([]);
+  expect(await world.ledger.of(world.project.id).triageRequests.list()).toEqual([]);
 });
 
 test("a restored ledger that knows none of a project's tickets adopts them at the daily full read", async () => {
@@ -105,7 +105,7 @@ test('a restored ledger does not link a finding again on a branch that is no lon
   await world.attempt('sweep');
   const links = world.project.triage.history(issue.id).filter(({ values }) => values.comment?.includes('SEC-1'));
   expect(links).toHaveLength(1);
-  expect(await world.ledger.of(world.project.id).notes.list()).toEqual([]);
+  expect(await world.ledger.of(world.project.id).triageRequests.list()).toEqual([]);
 });
 
 describe('a restored ledger does not repeat the comment', () => {

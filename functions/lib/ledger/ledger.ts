@@ -223,9 +223,7 @@ type Collections<L extends Layout> = {
     : Collection<ValueOf<Name>>;
 };
 
-export type ProjectLedger = Collections<'perProject' | 'blob'> & {
-  notes: Collection<ValueOf<'triageRequests'>>; // SHIM
-};
+export type ProjectLedger = Collections<'perProject' | 'blob'>;
 export type Ledger = Collections<'shared'> & { of(projectId: string): ProjectLedger };
 
 type AnyKind = Kind<unknown, Layout>;
@@ -274,9 +272,6 @@ function open(store: Store, { clock, savesCorrections }: LedgerOptions, layouts:
 export function openLedger(store: Store, options: LedgerOptions = {}): Ledger {
   return {
     ...open(store, options, ['shared']),
-    of(projectId) {
-      const collections = open(store, options, ['perProject', 'blob'], projectId);
-      return { ...collections, notes: collections.triageRequests }; // SHIM
-    },
+    of: (projectId) => open(store, options, ['perProject', 'blob'], projectId),
   };
 }

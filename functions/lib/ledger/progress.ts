@@ -64,7 +64,6 @@ export const progressCodec = z.codec(
       emptyScanIds: doubted,
       deltasToRetry: unread,
       reappearedAt: returned,
-      returned, // SHIM
     }),
     encode: ({ upgradedAt = 0, needsFullPass, handledBefore, emptyScanIds, deltasToRetry, reappearedAt, ...rest }) => ({
       ...rest,
@@ -110,12 +109,7 @@ export const lastSyncCodec = z.codec(
   }),
   z.custom<LastSync>(),
   {
-    // SHIM: becomes `({ trueTo, ...rest }) => ({ ...rest, verified: trueTo })`
-    decode: (sync) => ({ ...sync, trueTo: sync.trueTo, verified: sync.trueTo }),
-    // SHIM: becomes `({ verified, ...rest }) => ({ ...rest, trueTo: verified })`
-    encode: (sync) => ({
-      ...sync,
-      trueTo: 'trueTo' in sync && 'verified' in sync ? sync.trueTo && sync.verified : (sync.verified ?? sync.trueTo),
-    }),
+    decode: ({ trueTo, ...rest }) => ({ ...rest, verified: trueTo }),
+    encode: ({ verified, ...rest }) => ({ ...rest, trueTo: verified }),
   },
 );

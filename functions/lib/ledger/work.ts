@@ -42,8 +42,7 @@ type WorkState =
   /** A pass ran out of time before it read these findings. Its next invocation continues with them. */
   | { state: 'not-reached'; decidedAt: number }
   /** The change was sent, and is stored only so that `run` and `status` can show it. Like parked work, it rests `until`. */
-  | { state: 'awaiting-approval' | 'never-approved'; until: number }
-  | { state?: undefined; decidedAt: number }; // SHIM
+  | { state: 'awaiting-approval' | 'never-approved'; until: number };
 
 /** `recheck` has findings that could not be read or decided. They wait for the next pass, and new ones stay new. */
 type Work =
@@ -51,12 +50,9 @@ type Work =
   | { kind: 'tickets'; tasks: TicketTask[] }
   | { kind: 'recheck'; tasks: Task[] };
 
-export type WorkBatch = Work & WorkState & { policyHash: string } & Pick<Stamp, 'parked'>; // SHIM: the last part
+export type WorkBatch = Work & WorkState & { policyHash: string };
 export type TriageBatch = WorkBatch & { kind: 'triage' };
 export type TicketBatch = WorkBatch & { kind: 'tickets' };
-
-// SHIM
-export type Stamp = { policyHash: string; decidedAt: number; parked?: StoredState['parked'] };
 
 /** Triage that follows from Jira or from `undo`, and not from a rule. */
 export interface TriageRequest {
@@ -383,7 +379,6 @@ function decodeState({ decidedAt, parked, isUnreached }: StoredState): WorkState
 
 function encodeState(work: WorkState): StoredState {
   switch (work.state) {
-    case undefined: // SHIM
     case 'ready':
       return { decidedAt: work.decidedAt };
     case 'parked':
@@ -413,7 +408,6 @@ export const workCodec = z.codec(
     decode: ({ decidedAt, parked, isUnreached, ...work }) => ({
       ...work,
       ...decodeState({ decidedAt, parked, isUnreached }),
-      parked, // SHIM
     }),
     // The schema drops the members that only the code has.
     encode: (batch) => ({ ...batch, ...encodeState(batch) }),

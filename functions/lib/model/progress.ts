@@ -56,7 +56,6 @@ export interface Progress {
   suspects: Suspect[];
   /** By id of a finding on a ticket: the start of a recent scan in which the finding appeared again. */
   reappearedAt: Record<string, number>;
-  returned?: Record<string, number>; // SHIM
 
   /** What a sweep will find for as long as nothing changes. Absent while a problem stands. */
   expected?: {
@@ -69,11 +68,6 @@ export interface Progress {
   dismissalsSoFar?: number;
   /** Since when `LastSeen` items are written, and a hash of the last ones. */
   lastSeen?: { since: number; hash?: string };
-}
-
-// SHIM
-export function lastUpgrade(progress: Progress | undefined): number {
-  return progress?.upgradedAt ?? 0;
 }
 
 /** A finding that is on a ticket and on no watched branch. */
@@ -104,5 +98,4 @@ export interface LastSync {
   wasSweep: boolean;
   /** Set while every ticket is known to match these findings and scans. `state` and `scans` are hashes. */
   verified?: { findingIds: string[]; state: string; scans: string };
-  trueTo?: LastSync['verified']; // SHIM
 }

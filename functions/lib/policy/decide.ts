@@ -3,7 +3,7 @@ import { hasCommented, lastApplied, withdrawalOf, type Change, type Intent } fro
 import type { Finding, Sightings, Triage } from '../model/finding.ts';
 import { endOfDayAfter } from '../util/time.ts';
 import { describe, matches, type ConditionInput } from './conditions.ts';
-import { shimmed, type ConditionField, type Decision, type PolicyInput, type RuleAction } from './decision.ts';
+import { type ConditionField, type Decision, type PolicyInput, type RuleAction } from './decision.ts';
 import { awaitsApproval, isUnset, ownDeadline, requestedDeadline, statusIsFree } from './ownership.ts';
 import { matchKey, mayStopMatching, whatRose } from './questions.ts';
 import type { Rule, RuleTriage } from './rule.ts';
@@ -14,7 +14,7 @@ import { resolveTicket, ruleNamed, type TicketRequest } from './ticket.ts';
 export function decide(policy: Policy, input: PolicyInput, now: number, observe?: Observer): Decision {
   const { sightings, expired, assumed } = input;
   if (sightings.every(({ excluded }) => excluded) || (sightings[0].triage.status === 'dismissed' && !expired))
-    return { ...shimmed([]), matched: [], keptMatches: [], skipped: [] };
+    return { actions: [], matched: [], keptMatches: [], skipped: [] };
 
   const state = stateBeforeRules(policy, input, now);
   const { matched, skipped } = readRules(state, observe);
@@ -35,7 +35,7 @@ export function decide(policy: Policy, input: PolicyInput, now: number, observe?
     forTicket && mayStopMatching(when, intents) && matches(when, seen) ? [matchKey(when, forTicket)] : [],
   );
   return {
-    ...shimmed(actions),
+    actions,
     fixBy: triage.fixBy,
     matched: [...matched.keys()].map(({ name }) => name),
     keptMatches: [...ofRules, ...ofRoutes],

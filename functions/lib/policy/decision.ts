@@ -43,8 +43,6 @@ export type RuleAction = ({ kind: 'triage' } & Intent) | ({ kind: 'ticket' } & T
 export interface Decision {
   /** What is wanted and has not been done yet. */
   actions: RuleAction[];
-  intents: Intent[]; // SHIM
-  ticket?: TicketRequest; // SHIM
   /** The finding's deadline once the actions are performed. */
   fixBy?: number;
   /** The names of the rules that matched. */
@@ -75,9 +73,4 @@ export function intentsOf({ actions }: Pick<Decision, 'actions'>): Intent[] {
 /** The ticket among a decision's actions. A finding gets one at most. */
 export function ticketOf({ actions }: Pick<Decision, 'actions'>): TicketRequest | undefined {
   return actions.find((action) => action.kind === 'ticket');
-}
-
-// SHIM: each `...shimmed(x)` becomes `actions: x`.
-export function shimmed(actions: RuleAction[]): Pick<Decision, 'actions' | 'intents' | 'ticket'> {
-  return { actions, intents: intentsOf({ actions }), ticket: ticketOf({ actions }) };
 }

@@ -8,7 +8,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Risk } from '../model/risk.ts';
 import { mapNonEmpty } from '../util/lists.ts';
 import { decide } from './decide.ts';
-import { intentsOf, shimmed, type Decision, type FirmDecision, type PolicyInput, type RuleAction } from './decision.ts';
+import { intentsOf, type Decision, type FirmDecision, type PolicyInput, type RuleAction } from './decision.ts';
 import { isUnanswered } from './questions.ts';
 import type { Policy } from './schema.ts';
 import type { When } from './when.ts';
@@ -41,12 +41,12 @@ function agreedPart(decision: Decision, others: Decision[], input: PolicyInput, 
   const fixBy = isSameFixBy ? decision.fixBy : input.sightings[0].triage.fixBy;
   const actions = decision.actions.filter(isShared).map((action) => withDeadline(action, fixBy));
   const inDoubt = [decision, ...others].some((reading) => reading.actions.length > actions.length);
-  return { ...decision, ...shimmed(actions), fixBy, inDoubt };
+  return { ...decision, actions, fixBy, inDoubt };
 }
 
 /** A decision of which nothing is to be performed yet. */
 export function postponed(decision: Decision, { sightings }: PolicyInput): FirmDecision {
-  return { ...decision, ...shimmed([]), fixBy: sightings[0].triage.fixBy, inDoubt: true };
+  return { ...decision, actions: [], fixBy: sightings[0].triage.fixBy, inDoubt: true };
 }
 
 /** What the conditions of later rules can see of a decision. */

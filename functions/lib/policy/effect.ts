@@ -3,7 +3,7 @@ import { lastApplied, type AppliedChange, type Change } from '../model/change.ts
 import type { Triage } from '../model/finding.ts';
 import { mapNonEmpty } from '../util/lists.ts';
 import { DAY_MS } from '../util/time.ts';
-import { intentsOf, shimmed, type Assessed } from './decision.ts';
+import { intentsOf, type Assessed } from './decision.ts';
 
 /** Compares days only, since Polaris may round a date that it stores. */
 export function isSameDeadline(a: number | undefined, b: number | undefined): boolean {
@@ -65,7 +65,7 @@ export function afterTriage({ input, decision }: Assessed, now: number): Assesse
   const isWithdrawn = intents.some(({ change }) => change.kind === 'withdraw');
   return {
     input: { ...input, sightings, history, expired: isWithdrawn ? undefined : input.expired },
-    decision: { ...decision, ...shimmed(decision.actions.filter(({ kind }) => kind !== 'triage')) },
+    decision: { ...decision, actions: decision.actions.filter(({ kind }) => kind !== 'triage') },
   };
 }
 
