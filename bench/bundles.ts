@@ -11,10 +11,10 @@ import { createWorkerQueue, startSqs } from '../cli/local/sqs.ts';
 import { POLICY_ASSET, QUEUE_VARIABLES } from '../functions/lib/runtime/aws/environment.ts';
 import {
   FUNCTION_NAMES,
-  POLL_TIMEOUT_SECONDS,
   WORKER_NAMES,
-  WORKERS,
   type FunctionName,
+  TIMEOUT_SECONDS,
+  WORKER_QUEUES,
 } from '../functions/lib/runtime/aws/topology.ts';
 import type { Sandbox } from '../sandbox/sandbox.ts';
 import { serve } from '../sandbox/server.ts';
@@ -56,7 +56,12 @@ export async function runBundles(
   const [sqs, dynamo] = await Promise.all([startSqs(accessKey), startDynamo(undefined, accessKey)]);
   await ledgerStore(dynamo);
   const workers = await Promise.all(
-    WORKER_NAMES.map(async (name) => ({ name, ...WORKERS[name], queueUrl: await createWorkerQueue(sqs, name) })),
+    WORKER_NAMES.map(async (name) => ({
+      name,
+      queue: WORKER_QUEUES[name],
+      timeoutSeconds: TIMEOUT_SECONDS[name],
+      queueUrl: await createWorkerQueue(sqs, name),
+    })),
   );
   const root = mkdtempSync(join(tmpdir(), 'polaris-triage-'));
   writeFileSync(join(root, POLICY_ASSET), JSON.stringify(policy));
@@ -98,7 +103,7 @@ export async function runBundles(
   }
 
   try {
-    const poll = launch('poll', POLL_TIMEOUT_SECONDS);
+    const poll = launch('poll', TIMEOUT_SECONDS.poll);
     const mappings = workers.map(({ name, queueUrl, timeoutSeconds }): Mapping => {
       const invoke = launch(name, timeoutSeconds);
       return {

@@ -1,6 +1,6 @@
 /** Runs the functions' own code for the commands that write nothing: `plan`, `explain`, `report` and the previews. */
 import { syncDirectory } from '../functions/directory/sync.ts';
-import { refreshCopies } from '../functions/evaluate/read.ts';
+import { refreshCopies } from '../functions/evaluate/commands.ts';
 import type { Ledger } from '../functions/lib/ledger/ledger.ts';
 import type { Emit } from '../functions/lib/model/events.ts';
 import type { Queues } from '../functions/lib/model/messages.ts';

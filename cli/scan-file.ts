@@ -4,7 +4,7 @@ import { LIMITS, tooLarge } from '../functions/lib/sources/sarif/limits.ts';
 import type { SarifFile } from '../functions/lib/sources/sarif/parse.ts';
 import { messageOf } from '../functions/lib/util/errors.ts';
 import { decodeText } from '../functions/lib/util/text.ts';
-import { MIB } from '../functions/webhook/http.ts';
+import { MIB } from '../functions/webhook/commands.ts';
 import { UsageError } from './commands/options.ts';
 
 export function readScanFile(name: string): SarifFile {

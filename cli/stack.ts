@@ -9,7 +9,7 @@ import { QUEUE_NAMES, type Pass, type Queues } from '../functions/lib/model/mess
 import type { Store } from '../functions/lib/model/store.ts';
 import { CLIENT_OPTIONS } from '../functions/lib/runtime/aws/runtime.ts';
 import { sqsQueues } from '../functions/lib/runtime/aws/sqs.ts';
-import { instancesIn, outputKeys, POLL_TIMEOUT_SECONDS } from '../functions/lib/runtime/aws/topology.ts';
+import { instancesIn, outputKeys, TIMEOUT_SECONDS } from '../functions/lib/runtime/aws/topology.ts';
 import { messageOf, SetupError } from '../functions/lib/util/errors.ts';
 import { jsonOf } from '../functions/lib/util/http/exchange.ts';
 import { proxySetting } from '../functions/lib/util/http/proxy.ts';
@@ -133,7 +133,7 @@ async function connect(name: string): Promise<DeployedStack> {
       return stuck.map(({ depth }) => depth);
     },
     async startPass(pass) {
-      const { FunctionError, Payload } = await new LambdaClient(clientOptions((POLL_TIMEOUT_SECONDS + 10) * 1000)).send(
+      const { FunctionError, Payload } = await new LambdaClient(clientOptions((TIMEOUT_SECONDS.poll + 10) * 1000)).send(
         new InvokeCommand({ FunctionName: output('PollFunction'), Payload: JSON.stringify({ pass }) }),
       );
       const failure = z.object({ errorMessage: z.string() }).safeParse(jsonOf(Payload?.transformToString() ?? '')).data;

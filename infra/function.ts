@@ -15,7 +15,12 @@ import { partitionPattern, type CollectionName } from '../functions/lib/ledger/l
 import type { QueueName } from '../functions/lib/model/messages.ts';
 import type { Policy } from '../functions/lib/policy/schema.ts';
 import { QUEUE_VARIABLES, SECRET_VARIABLES, type SecretGroup } from '../functions/lib/runtime/aws/environment.ts';
-import { WORKERS, type FunctionName, type WorkerName } from '../functions/lib/runtime/aws/topology.ts';
+import {
+  type FunctionName,
+  type WorkerName,
+  TIMEOUT_SECONDS,
+  WORKER_QUEUES,
+} from '../functions/lib/runtime/aws/topology.ts';
 import { unique } from '../functions/lib/util/lists.ts';
 import { capitalize } from '../functions/lib/util/text.ts';
 import { accessOf, type Access } from './access.ts';
@@ -68,7 +73,7 @@ function allowNetworkInterfaces(role: Role): void {
   });
 }
 
-/** Those that hold all of a project's findings need more. The webhook does for an upload, and triage for a snapshot. */
+/** A function that holds all of a project's findings needs more memory, as the webhook does for an upload and triage for a snapshot. */
 function defaultMemory(name: FunctionName, { imports, coverity, squore }: Policy): number {
   if (name === 'webhook') return imports ? 1024 : 512;
   if (name === 'triage') return imports || coverity || squore ? 1024 : 512;
@@ -76,12 +81,7 @@ function defaultMemory(name: FunctionName, { imports, coverity, squore }: Policy
 }
 
 /** One function, with a log group and a role of its own. */
-export function createFunction(
-  scope: Construct,
-  name: FunctionName,
-  timeoutSeconds: number,
-  resources: Resources,
-): LambdaFunction {
+export function createFunction(scope: Construct, name: FunctionName, resources: Resources): LambdaFunction {
   const id = capitalize(name);
   const access = accessOf(name, resources.policy);
   const logGroup = createLogGroup(scope, `${id}Logs`, resources.logRetention);
@@ -106,7 +106,7 @@ export function createFunction(
     handler: 'index.handler',
     code: resources.code(name),
     memorySize: resources.memorySize?.[name] ?? defaultMemory(name, resources.policy),
-    timeout: Duration.seconds(timeoutSeconds),
+    timeout: Duration.seconds(TIMEOUT_SECONDS[name]),
     role,
     ...network,
     logGroup,
@@ -133,9 +133,8 @@ export function createWorker(
   maxConcurrency: number,
   resources: Resources,
 ): LambdaFunction {
-  const { queue, timeoutSeconds } = WORKERS[name];
-  const created = createFunction(scope, name, timeoutSeconds, resources);
-  created.addEnvironment(QUEUE_VARIABLES[queue], resources.queues[queue].queueUrl);
+  const queue = WORKER_QUEUES[name];
+  const created = createFunction(scope, name, resources);
   // Reserved concurrency would fail the deploy in a new account, so the limit is on the event source.
   created.addEventSource(
     new SqsEventSource(resources.queues[queue], { batchSize: 10, reportBatchItemFailures: true, maxConcurrency }),

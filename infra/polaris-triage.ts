@@ -12,13 +12,7 @@ import { directorySettings } from '../functions/lib/policy/directory.ts';
 import { DEFAULT_POLICY_FILE, loadPolicy } from '../functions/lib/policy/load.ts';
 import type { Policy } from '../functions/lib/policy/schema.ts';
 import { POLICY_ASSET } from '../functions/lib/runtime/aws/environment.ts';
-import {
-  DIGEST_TIMEOUT_SECONDS,
-  DIRECTORY_TIMEOUT_SECONDS,
-  POLL_TIMEOUT_SECONDS,
-  WEBHOOK_PATHS,
-  WEBHOOK_TIMEOUT_SECONDS,
-} from '../functions/lib/runtime/aws/topology.ts';
+import { WEBHOOK_PATHS } from '../functions/lib/runtime/aws/topology.ts';
 import { capitalize } from '../functions/lib/util/text.ts';
 import { callsSource, HOSTED_SOURCES } from './access.ts';
 import { prepareAlarmTopic } from './alarm-topic.ts';
@@ -118,14 +112,14 @@ export class PolarisTriage extends Construct {
       code: (name) => functionCode(this, name, props.bundles ?? PACKAGED_BUNDLES, files),
     };
     const functions = {
-      poll: createFunction(this, 'poll', POLL_TIMEOUT_SECONDS, resources),
+      poll: createFunction(this, 'poll', resources),
       evaluate: createWorker(this, 'evaluate', maxConcurrency, resources),
       triage: createWorker(this, 'triage', maxConcurrency, resources),
       tickets: createWorker(this, 'tickets', maxConcurrency, resources),
-      ...(hasDigest && { digest: createFunction(this, 'digest', DIGEST_TIMEOUT_SECONDS, resources) }),
-      ...(hasDirectory && { directory: createFunction(this, 'directory', DIRECTORY_TIMEOUT_SECONDS, resources) }),
+      ...(hasDigest && { digest: createFunction(this, 'digest', resources) }),
+      ...(hasDirectory && { directory: createFunction(this, 'directory', resources) }),
     };
-    const webhook = hasWebhooks ? createFunction(this, 'webhook', WEBHOOK_TIMEOUT_SECONDS, resources) : undefined;
+    const webhook = hasWebhooks ? createFunction(this, 'webhook', resources) : undefined;
     this.api =
       webhook &&
       createWebhookApi(this, webhook, {
@@ -137,7 +131,7 @@ export class PolarisTriage extends Construct {
     this.queues = queues;
     this.deadLetterQueues = { ...deadLetters, schedule: createSchedules(this, functions, { policy, key, isPaused }) };
 
-    // The types promise these three members. One that is left out throws, and Object.values passes over it.
+    // The types promise these three members. Reading a member that is left out throws, and Object.values skips the member.
     this.secrets = {
       ...secrets,
       get polaris() {

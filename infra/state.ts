@@ -3,11 +3,16 @@ import { Duration, RemovalPolicy, Validations } from 'aws-cdk-lib';
 import { AttributeType, BillingMode, Table } from 'aws-cdk-lib/aws-dynamodb';
 import type { IKey } from 'aws-cdk-lib/aws-kms';
 import { LogGroup, type RetentionDays } from 'aws-cdk-lib/aws-logs';
-import { CfnSecret, type ISecret, Secret } from 'aws-cdk-lib/aws-secretsmanager';
+import { CfnSecret, Secret, type ISecret } from 'aws-cdk-lib/aws-secretsmanager';
 import { DeduplicationScope, FifoThroughputLimit, Queue, QueueEncryption, type QueueProps } from 'aws-cdk-lib/aws-sqs';
 import type { Construct } from 'constructs';
-import { MAX_RECEIVES, visibilitySeconds, type WorkerName, WORKERS } from '../functions/lib/runtime/aws/topology.ts';
 import type { QueueName } from '../functions/lib/model/messages.ts';
+import {
+  MAX_RECEIVES,
+  visibilitySeconds,
+  WORKER_QUEUES,
+  type WorkerName,
+} from '../functions/lib/runtime/aws/topology.ts';
 import { capitalize } from '../functions/lib/util/text.ts';
 
 export function createLedger(scope: Construct, encryptionKey?: IKey): Table {
@@ -36,7 +41,7 @@ function queueBasics(encryptionMasterKey?: IKey): QueueProps {
   return { encryption, encryptionMasterKey, enforceSSL: true, retentionPeriod: Duration.days(14) };
 }
 
-/** Later passes do the work of one that did not start, so its message only says why, and is kept briefly. */
+/** Later passes do the work of a pass that did not start. Its dead letter only says why, so it is kept briefly. */
 export function createScheduleDeadLetters(scope: Construct, key?: IKey): Queue {
   const queue = new Queue(scope, 'ScheduleDeadLetters', { ...queueBasics(key), retentionPeriod: Duration.hours(1) });
   Validations.of(queue).acknowledge({
@@ -47,7 +52,7 @@ export function createScheduleDeadLetters(scope: Construct, key?: IKey): Queue {
 }
 
 function createWorkerQueue(scope: Construct, worker: WorkerName, deadLetters: Queue, key?: IKey): Queue {
-  return new Queue(scope, `${capitalize(WORKERS[worker].queue)}Queue`, {
+  return new Queue(scope, `${capitalize(WORKER_QUEUES[worker])}Queue`, {
     ...queueBasics(key),
     fifo: true,
     deduplicationScope: DeduplicationScope.MESSAGE_GROUP,
@@ -75,7 +80,7 @@ export function createWorkerQueues(
   return { queues, deadLetters };
 }
 
-/** A secret without a value. A generated one would overwrite the operator's whenever its settings changed. */
+/** A secret without a value. A generated value would overwrite the operator's value whenever the secret's settings changed. */
 export function createEmptySecret(scope: Construct, id: string, description: string, key?: IKey): ISecret {
   const resource = new CfnSecret(scope, id, { description, kmsKeyId: key?.keyArn });
   resource.applyRemovalPolicy(RemovalPolicy.RETAIN_ON_UPDATE_OR_DELETE);

@@ -32,7 +32,7 @@ export function createWebhookApi(scope: Construct, webhook: IFunction, settings:
     description: 'polaris-triage webhooks',
     createDefaultStage: false,
   });
-  // It has no name by default, as giving it one would replace the log group of a deployed stack.
+  // The log group has no name by default, as naming it would replace the log group of a deployed stack.
   const accessLogs = createLogGroup(scope, 'WebhookAccessLogs', settings.logRetention, settings.accessLogGroupName);
   api.addStage('Stage', {
     stageName: '$default',

@@ -7,7 +7,7 @@ import { loadPolicy } from '../../functions/lib/policy/load.ts';
 import { hashPolicy } from '../../functions/lib/policy/schema.ts';
 import { readSarif } from '../../functions/lib/sources/sarif/read.ts';
 import { formatCount, oneLine } from '../../functions/lib/util/text.ts';
-import { type UploadOptions, uploadOptionsSchema } from '../../functions/webhook/upload-options.ts';
+import { type UploadOptions, uploadOptionsSchema } from '../../functions/webhook/commands.ts';
 import { noticeLines } from '../output/summary.ts';
 import { print, printJson, printNotice } from '../output/terminal.ts';
 import { readCodeOwnersFile, readScanFile } from '../scan-file.ts';

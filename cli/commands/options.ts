@@ -6,7 +6,7 @@ import { sourcesOf } from '../../functions/lib/policy/scope.ts';
 import { errorOf, settleEach } from '../../functions/lib/runtime/each-source.ts';
 import { isNonEmpty } from '../../functions/lib/util/lists.ts';
 import { requiredSecret, type Secrets } from '../../functions/lib/util/secrets.ts';
-import { projectNamesSchema } from '../../functions/webhook/upload-options.ts';
+import { projectNamesSchema } from '../../functions/webhook/commands.ts';
 import { environmentSecrets } from '../local/secrets.ts';
 import type { StateOptions } from '../local/state.ts';
 

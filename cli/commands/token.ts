@@ -1,5 +1,5 @@
 import { requiredSecret } from '../../functions/lib/util/secrets.ts';
-import { uploadToken } from '../../functions/webhook/http.ts';
+import { uploadToken } from '../../functions/webhook/commands.ts';
 import { environmentSecrets } from '../local/secrets.ts';
 import { print, printJson } from '../output/terminal.ts';
 import { type CommonOptions, type ExitCode, projectNamesIn } from './options.ts';

@@ -1,6 +1,6 @@
 /** Makes every kind of read that a pass makes in a Polaris project, and compares the responses with each other. */
 
-import { planScans } from '../../functions/evaluate/scans.ts';
+import { planScans } from '../../functions/evaluate/commands.ts';
 import {
   answerKey,
   DUE_STATUSES,

@@ -10,14 +10,7 @@ import { directorySettings } from '../../functions/lib/policy/directory.ts';
 import { hashPolicy, type Policy } from '../../functions/lib/policy/schema.ts';
 import { hasSeveralSources } from '../../functions/lib/policy/scope.ts';
 import { sqsQueues } from '../../functions/lib/runtime/aws/sqs.ts';
-import {
-  DIGEST_TIMEOUT_SECONDS,
-  DIRECTORY_TIMEOUT_SECONDS,
-  POLL_TIMEOUT_SECONDS,
-  WEBHOOK_TIMEOUT_SECONDS,
-  WORKER_NAMES,
-  WORKERS,
-} from '../../functions/lib/runtime/aws/topology.ts';
+import { WORKER_NAMES, TIMEOUT_SECONDS, WORKER_QUEUES } from '../../functions/lib/runtime/aws/topology.ts';
 import { createGates, type Runtime } from '../../functions/lib/runtime/runtime.ts';
 import { messageOf } from '../../functions/lib/util/errors.ts';
 import type { Secrets } from '../../functions/lib/util/secrets.ts';
@@ -25,7 +18,7 @@ import { pollHandler } from '../../functions/poll/handler.ts';
 import { ticketsHandler } from '../../functions/tickets/handler.ts';
 import { triageHandler } from '../../functions/triage/handler.ts';
 import { webhookHandler } from '../../functions/webhook/handler.ts';
-import type { WebhookResponse } from '../../functions/webhook/http.ts';
+import type { WebhookResponse } from '../../functions/webhook/commands.ts';
 import type { Engine } from './loopback.ts';
 import { contextFor, pump, watchRetries, type Mapping, type Unfinished } from './pump.ts';
 import { createWorkerQueue, startSqs, type Sqs } from './sqs.ts';
@@ -87,7 +80,11 @@ export function localRuntime(
 export async function startHost(options: HostOptions): Promise<Host> {
   const sqs = await (options.startQueues ?? startSqs)();
   const workers = await Promise.all(
-    WORKER_NAMES.map(async (name) => ({ name, ...WORKERS[name], queueUrl: await createWorkerQueue(sqs, name) })),
+    WORKER_NAMES.map(async (name) => ({
+      name,
+      queue: WORKER_QUEUES[name],
+      queueUrl: await createWorkerQueue(sqs, name),
+    })),
   );
   const retries = watchRetries(options.patienceMs ?? 60_000);
   const emit: Emit = (event) => {
@@ -101,9 +98,9 @@ export async function startHost(options: HostOptions): Promise<Host> {
   const webhook = webhookHandler(() => runtime);
   const digest = digestHandler(() => runtime);
   const syncIfDue = directorySchedule(runtime);
-  const mappings = workers.map(({ name, queueUrl, timeoutSeconds }): Mapping => ({
+  const mappings = workers.map(({ name, queueUrl }): Mapping => ({
     queueUrl,
-    timeoutSeconds,
+    timeoutSeconds: TIMEOUT_SECONDS[name],
     handler: HANDLERS[name](() => runtime),
     batchSize: 1,
     concurrency: CONCURRENT_PROJECTS,
@@ -112,10 +109,10 @@ export async function startHost(options: HostOptions): Promise<Host> {
     runtime,
     sqs,
     queueUrls,
-    startPass: (pass) => syncIfDue().then(() => poll({ pass }, contextFor(POLL_TIMEOUT_SECONDS))),
+    startPass: (pass) => syncIfDue().then(() => poll({ pass }, contextFor(TIMEOUT_SECONDS.poll))),
     syncDirectory: syncIfDue,
-    digest: () => digest({}, contextFor(DIGEST_TIMEOUT_SECONDS)),
-    webhook: (event) => webhook(event, contextFor(WEBHOOK_TIMEOUT_SECONDS)),
+    digest: () => digest({}, contextFor(TIMEOUT_SECONDS.digest)),
+    webhook: (event) => webhook(event, contextFor(TIMEOUT_SECONDS.webhook)),
     async drain(stayUp = () => false) {
       await pump(sqs.client, mappings, {
         keepWaiting: () => stayUp() || retries.anyDueSoon(),
@@ -172,7 +169,7 @@ function directorySchedule(runtime: Runtime): () => Promise<unknown> {
   let last: { at: number; done: Promise<unknown> } | undefined;
   return () => {
     if (!last || Math.abs(runtime.now() - last.at) >= lookEvery) {
-      const context = contextFor(DIRECTORY_TIMEOUT_SECONDS);
+      const context = contextFor(TIMEOUT_SECONDS.directory);
       const done = syncDirectory({ runtime, remainingMs: () => context.getRemainingTimeInMillis() }).catch(
         (error: unknown) => {
           // The ledger failed, not the directory, so the next call need not wait.

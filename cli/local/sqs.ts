@@ -1,5 +1,10 @@
 import { CreateQueueCommand, SQSClient } from '@aws-sdk/client-sqs';
-import { MAX_RECEIVES, visibilitySeconds, WORKERS, type WorkerName } from '../../functions/lib/runtime/aws/topology.ts';
+import {
+  MAX_RECEIVES,
+  visibilitySeconds,
+  WORKER_QUEUES,
+  type WorkerName,
+} from '../../functions/lib/runtime/aws/topology.ts';
 import { loopbackClient, newAccessKey, requireAccessKey, type Engine } from './loopback.ts';
 
 export interface Sqs extends Engine {
@@ -9,7 +14,7 @@ export interface Sqs extends Engine {
 
 /** SQS on loopback. Its messages end with the process, which loses nothing: the ledger holds the work. */
 export async function startSqs(accessKey = newAccessKey()): Promise<Sqs> {
-  // It is slow to load, and the commands that only look have no use for it.
+  // It is slow to load, and the read-only commands have no use for it.
   const { buildApp } = await import('fauxqs');
   const app = buildApp({ logger: false });
   requireAccessKey(app.server, accessKey);
@@ -37,9 +42,9 @@ export async function createFifoQueue(
   return { url: QueueUrl, arn: `arn:aws:sqs:us-east-1:000000000000:${QueueName}` };
 }
 
-/** Creates a worker's queue and its dead-letter queue as the stack does, and returns the address of the first. */
+/** Creates a worker's queue and its dead-letter queue as the stack does, and returns the address of the worker's queue. */
 export async function createWorkerQueue(sqs: Sqs, worker: WorkerName): Promise<string> {
-  const { queue } = WORKERS[worker];
+  const queue = WORKER_QUEUES[worker];
   const deadLetters = await createFifoQueue(sqs, `${queue}-dead-letters`);
   const { url } = await createFifoQueue(sqs, queue, {
     VisibilityTimeout: String(visibilitySeconds(worker)),

@@ -1,4 +1,4 @@
-import { previewEvaluation } from '../../functions/evaluate/evaluate.ts';
+import { previewEvaluation } from '../../functions/evaluate/commands.ts';
 import { describeChange, type AppliedChange } from '../../functions/lib/model/change.ts';
 import type { Finding } from '../../functions/lib/model/finding.ts';
 import { isLicenceId } from '../../functions/lib/model/licence.ts';

@@ -55,12 +55,12 @@ export function readQuery(given: string): Query {
   };
 }
 
-export function hasId({ id: wanted }: Query, id: string): boolean {
+function hasId({ id: wanted }: Query, id: string): boolean {
   return wanted !== undefined && id.toUpperCase().startsWith(wanted);
 }
 
 /** A finding's path is relative to its repository. The user's may be shorter, or absolute. */
-export function isInFile({ file }: Query, { path }: Finding): boolean {
+function isInFile({ file }: Query, { path }: Finding): boolean {
   if (file === undefined || path === undefined) return false;
   const own = normalPath(path);
   const isAbsolute = /^([a-z]:)?\//.test(file);

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { readAndDecide } from '../../functions/evaluate/decide.ts';
+import { readAndDecide } from '../../functions/evaluate/commands.ts';
 import type { Ledger } from '../../functions/lib/ledger/ledger.ts';
 import { packTasks, replace, type TriageTask } from '../../functions/lib/ledger/work.ts';
 import { describeChange, lastApplied, type AppliedChange } from '../../functions/lib/model/change.ts';

@@ -1,6 +1,6 @@
 /** `plan`: runs evaluate and the planner for each project, on a ledger that writes to memory, and sums up the actions. */
 
-import { previewEvaluation } from '../../functions/evaluate/evaluate.ts';
+import { previewEvaluation } from '../../functions/evaluate/commands.ts';
 import { usedOn } from '../../functions/lib/ledger/budget.ts';
 import { openLedger } from '../../functions/lib/ledger/ledger.ts';
 import type { Finding } from '../../functions/lib/model/finding.ts';

@@ -10,8 +10,7 @@ import type { TicketAction } from '../../functions/lib/tickets/planner.ts';
 import { tally, UNFOLLOWED_BECAUSE } from '../../functions/lib/tickets/text/comments.ts';
 import { findingsOf, firstInTurn } from '../../functions/lib/tickets/urgency.ts';
 import { groupBy, isPresent } from '../../functions/lib/util/lists.ts';
-import type { PreviewedAction } from '../../functions/tickets/commands.ts';
-import { linksBack } from '../../functions/tickets/link-back.ts';
+import { linksBack, type PreviewedAction } from '../../functions/tickets/commands.ts';
 
 export interface Step {
   project: string;

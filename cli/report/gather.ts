@@ -1,5 +1,5 @@
 /** Reads one project's figures from its source and the ledger. */
-import { planScans } from '../../functions/evaluate/scans.ts';
+import { planScans } from '../../functions/evaluate/commands.ts';
 import { isOpen, type Sightings } from '../../functions/lib/model/finding.ts';
 import type { Progress } from '../../functions/lib/model/progress.ts';
 import { onDefaultBranch, type Project } from '../../functions/lib/model/project.ts';

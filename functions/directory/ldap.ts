@@ -8,11 +8,11 @@ import { oneLine, truncate } from '../lib/util/text.ts';
 
 export interface DirectoryEntry {
   dn: string;
-  /** By attribute in lower case, with any option such as `;range=0-1499`. One without values is left out. */
+  /** By attribute in lower case, with any option such as `;range=0-1499`. An attribute without values is left out. */
   values: Map<string, string[]>;
 }
 
-/** Filters are text, as in RFC 4515. Each call gives its whole answer or throws. */
+/** Filters are text, as in RFC 4515. Each call returns a complete result or throws. */
 export interface Directory {
   /** The entries under a base that pass a filter. */
   search(base: string, filter: string, attributes: string[]): Promise<DirectoryEntry[]>;
@@ -53,7 +53,7 @@ async function upgrade(client: Client, tls: { host: string; servername?: string 
 }
 
 async function readPassword(secrets: Secrets): Promise<string> {
-  // As it is stored: a password may end in a space, or hold any letter.
+  // Not trimmed or checked like a token: a password may end in a space, or hold any letter.
   const password = await secrets.read('LDAP_PASSWORD');
   // A server takes an empty password as an anonymous bind, which sees less and does not say so.
   if (!password?.trim()) throw new CredentialsError(`LDAP_PASSWORD is not set. ${secrets.howToSet('LDAP_PASSWORD')}`);
@@ -89,7 +89,7 @@ export async function withDirectory<T>(
       // The client would connect again by itself, without StartTLS and without signing in.
       if (!client.isBound) throw new Error('the connection was closed');
       const paged = scope === 'sub' && { pageSize: PAGE_SIZE };
-      // No `sizeLimit`: with one, the client takes an answer that was cut off for a whole one.
+      // No `sizeLimit`: with one, the client mistakes a truncated result for a complete one.
       return (await client.search(base, { scope, filter, attributes, paged, timeLimit: 0 })).searchEntries;
     } catch (error) {
       const isElsewhere =
@@ -106,7 +106,7 @@ export async function withDirectory<T>(
       read: async (dn, ...what) => (await ask(dn, 'base', ...what)).map(entryOf)[0],
     });
   } finally {
-    // It closes the socket either way, and a failed goodbye must not hide the result.
+    // The client closes the socket either way, and a failed unbind must not hide the result.
     await Promise.allSettled([client.unbind()]);
   }
 }

@@ -19,7 +19,7 @@ const STATE_ATTRIBUTES = ['userAccountControl', 'accountExpires', 'nsAccountLock
 const ACCOUNT_DISABLED = 2;
 /** Active Directory counts in 100 ns from 1601. */
 const MS_FROM_1601_TO_1970 = 11_644_473_600_000;
-/** OpenLDAP's value for a lock by an administrator. Any other follows wrong passwords, and passes. */
+/** OpenLDAP's value for a lock by an administrator. Any other value is a temporary lock after wrong passwords. */
 const LOCKED_FOR_GOOD = '000001010000Z';
 
 function valuesOf({ values }: DirectoryEntry, attribute: string): string[] {
@@ -42,7 +42,7 @@ export function narrowed(filter: string, attribute: string, value: string): stri
 }
 
 /**
- * Lists the users once. A member who is not in the list is asked for alone before counting as gone: a group may spell a
+ * Lists the users once. A member who is not in the list is looked up separately before counting as gone: a group may spell a
  * DN differently, and the client ends a list at an empty page, which Active Directory can send in the middle.
  */
 export async function readUsers(directory: Directory, settings: DirectorySettings, now: number): Promise<Users> {
@@ -53,7 +53,7 @@ export async function readUsers(directory: Directory, settings: DirectorySetting
     throw new ServiceError(
       `The directory shows no user under ${userBase}. Check directory.userBase and directory.userFilter, and that directory.bindDn may read them.`,
     );
-  // As the server spells it.
+  // The base DN as the server spells it.
   const base = ((await directory.read(userBase, '(objectClass=*)', ['1.1']))?.dn ?? userBase).toLowerCase();
   const byDn = new Map(entries.map((entry) => [entry.dn.toLowerCase(), entry]));
   const byLogin = new Map(

@@ -26,6 +26,7 @@ import { adoptOnFirstContact, findIssues, reconcile, recordIssue } from './recon
 import { readFindings, reportIfMissed } from './sync.ts';
 
 export { openJiraConnection, type JiraConnection } from './context.ts';
+export { linksBack } from './link-back.ts';
 export { walk } from './moves/walk.ts';
 
 /** Who would get a new ticket. `words` complete "ticket in SEC", if the assignee is looked up. */

@@ -6,12 +6,12 @@ import { SetupError } from '../util/errors.ts';
 import { jsonOf } from '../util/http/exchange.ts';
 import { isPresent } from '../util/lists.ts';
 
-export const LEDGER_FORMAT = 1;
+const LEDGER_FORMAT = 1;
 
 /** From here on, reading the whole partition costs less than reading item by item. */
 const LIST_INSTEAD_FROM = 2000;
 
-/** Encoding checks the whole value, which costs as much as a read. A plain schema has nothing to convert, and is spared. */
+/** Encoding checks the whole value, which costs as much as a read. A plain schema has nothing to convert, so it is skipped. */
 function toStored<T>(codec: z.ZodType<T>, value: T): unknown {
   return codec instanceof z.ZodCodec ? codec.encode(value) : value;
 }
@@ -53,7 +53,7 @@ export function collection<T>({ store, pk, codec, correctTimes }: Partition<T>):
     return results;
   }
 
-  /** If another worker has written or deleted the item meanwhile, its version is the one to go on with. */
+  /** If another worker has written or deleted the item meanwhile, returns the other worker's version. */
   async function saveCorrected(stored: Stored<T>, data: string): Promise<Stored<T>[]> {
     const item = { pk, sk: stored.key, format: LEDGER_FORMAT, rev: randomUUID(), data };
     if (await store.swap(item, stored.rev)) return [{ ...stored, rev: item.rev }];

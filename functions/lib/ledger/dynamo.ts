@@ -58,8 +58,8 @@ export function dynamoStore(client: DynamoDBClient, table: string): Store {
   async function write(requests: WriteRequest[]): Promise<void> {
     await mapConcurrently(chunk(requests, ITEMS_PER_WRITE), CONCURRENCY, (batch) =>
       untilProcessed(batch, async (left) => {
-        const answer = await client.send(new BatchWriteItemCommand({ RequestItems: { [table]: left } }));
-        return answer.UnprocessedItems?.[table];
+        const response = await client.send(new BatchWriteItemCommand({ RequestItems: { [table]: left } }));
+        return response.UnprocessedItems?.[table];
       }),
     );
   }
@@ -70,11 +70,11 @@ export function dynamoStore(client: DynamoDBClient, table: string): Store {
       const keys = unique(sks).map((sk) => keyOf(pk, sk));
       await mapConcurrently(chunk(keys, KEYS_PER_GET), CONCURRENCY, (batch) =>
         untilProcessed(batch, async (Keys) => {
-          const answer = await client.send(
+          const response = await client.send(
             new BatchGetItemCommand({ RequestItems: { [table]: { Keys, ConsistentRead: true } } }),
           );
-          items.push(...unmarshal(answer.Responses?.[table]));
-          return answer.UnprocessedKeys?.[table]?.Keys;
+          items.push(...unmarshal(response.Responses?.[table]));
+          return response.UnprocessedKeys?.[table]?.Keys;
         }),
       );
       return items;
@@ -84,7 +84,7 @@ export function dynamoStore(client: DynamoDBClient, table: string): Store {
       const items: Item[] = [];
       let start: Attributes | undefined;
       do {
-        const answer = await client.send(
+        const response = await client.send(
           new QueryCommand({
             TableName: table,
             KeyConditionExpression: 'pk = :pk',
@@ -93,8 +93,8 @@ export function dynamoStore(client: DynamoDBClient, table: string): Store {
             ExclusiveStartKey: start,
           }),
         );
-        items.push(...unmarshal(answer.Items));
-        start = answer.LastEvaluatedKey;
+        items.push(...unmarshal(response.Items));
+        start = response.LastEvaluatedKey;
       } while (start);
       return items;
     },
@@ -109,7 +109,7 @@ export function dynamoStore(client: DynamoDBClient, table: string): Store {
           new PutItemCommand({
             TableName: table,
             Item: marshal(item),
-            // The SDK resends a write whose answer was lost; finding our own revision is a success.
+            // The SDK resends a write whose response was lost; finding our own revision is a success.
             ConditionExpression: `${expectedRev ? 'rev = :expected' : 'attribute_not_exists(pk)'} OR rev = :own`,
             ExpressionAttributeValues: {
               ':own': { S: item.rev },

@@ -2,11 +2,11 @@
 import { environmentSecrets } from '../../../cli/local/secrets.ts';
 import { evaluateHandler } from '../../../functions/evaluate/handler.ts';
 import { dynamoStore } from '../../../functions/lib/ledger/dynamo.ts';
-import { sqsQueues } from '../../../functions/lib/runtime/aws/sqs.ts';
-import { POLL_TIMEOUT_SECONDS, WEBHOOK_TIMEOUT_SECONDS, WORKERS } from '../../../functions/lib/runtime/aws/topology.ts';
 import { openLedger } from '../../../functions/lib/ledger/ledger.ts';
-import { createGates } from '../../../functions/lib/runtime/runtime.ts';
 import { hashPolicy } from '../../../functions/lib/policy/schema.ts';
+import { sqsQueues } from '../../../functions/lib/runtime/aws/sqs.ts';
+import { TIMEOUT_SECONDS } from '../../../functions/lib/runtime/aws/topology.ts';
+import { createGates } from '../../../functions/lib/runtime/runtime.ts';
 import { pollHandler } from '../../../functions/poll/handler.ts';
 import { ticketsHandler } from '../../../functions/tickets/handler.ts';
 import { triageHandler } from '../../../functions/triage/handler.ts';
@@ -18,11 +18,11 @@ import { runWith } from './intercept.ts';
 
 /** By name, or by the queue that feeds it. */
 const FUNCTIONS = {
-  poll: [pollHandler, POLL_TIMEOUT_SECONDS],
-  webhook: [webhookHandler, WEBHOOK_TIMEOUT_SECONDS],
-  projects: [evaluateHandler, WORKERS.evaluate.timeoutSeconds],
-  triage: [triageHandler, WORKERS.triage.timeoutSeconds],
-  tickets: [ticketsHandler, WORKERS.tickets.timeoutSeconds],
+  poll: [pollHandler, TIMEOUT_SECONDS.poll],
+  webhook: [webhookHandler, TIMEOUT_SECONDS.webhook],
+  projects: [evaluateHandler, TIMEOUT_SECONDS.evaluate],
+  triage: [triageHandler, TIMEOUT_SECONDS.triage],
+  tickets: [ticketsHandler, TIMEOUT_SECONDS.tickets],
 };
 
 export function createLambda(machine, { policy, secrets, random }) {

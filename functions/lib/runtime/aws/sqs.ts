@@ -6,9 +6,7 @@ import { pack } from '../../util/lists.ts';
 import { HOUR_MS, SECOND_MS } from '../../util/time.ts';
 
 const BATCH_ENTRIES = 10;
-
 const BATCH_BYTES = 900_000;
-
 const SEND_ATTEMPTS = 3;
 
 /** SQS allows 12 hours from the receive. */
@@ -28,13 +26,13 @@ export function sqsQueues(client: SQSClient, urls: Partial<Record<QueueName, str
     return url;
   }
 
-  /** Returns why messages were refused, so that one of them does not keep the later batches from being sent. */
+  /** Returns the refusals instead of throwing, so that the later batches are still sent. */
   async function sendBatch(queue: QueueName, messages: ProjectMessage[]): Promise<string[]> {
     let entries = messages.map((message, index) => ({
       Id: String(index),
       MessageBody: serialize(message),
       MessageGroupId: message.projectId,
-      // A repeated id is dropped for five minutes, even after the first was handled.
+      // A repeated id is dropped for five minutes, even after the first message was handled.
       MessageDeduplicationId: randomUUID(),
     }));
     for (let attempt = 1; ; attempt++) {

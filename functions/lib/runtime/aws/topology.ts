@@ -1,22 +1,22 @@
-import type { QueueName } from '../../model/messages.ts';
-
 /** How the functions are wired. The stack and the local runner are both built from this. */
-export const WORKERS = {
-  evaluate: { queue: 'projects', timeoutSeconds: 600 },
-  triage: { queue: 'triage', timeoutSeconds: 300 },
-  tickets: { queue: 'tickets', timeoutSeconds: 300 },
-} as const satisfies Record<string, { queue: QueueName; timeoutSeconds: number }>;
-export type WorkerName = keyof typeof WORKERS;
+
+export const WORKER_QUEUES = { evaluate: 'projects', triage: 'triage', tickets: 'tickets' } as const;
+export type WorkerName = keyof typeof WORKER_QUEUES;
 export const WORKER_NAMES: WorkerName[] = ['evaluate', 'triage', 'tickets'];
 
 export type FunctionName = 'poll' | 'webhook' | 'digest' | 'directory' | WorkerName;
 export const FUNCTION_NAMES: FunctionName[] = ['poll', 'webhook', ...WORKER_NAMES, 'digest', 'directory'];
 
-export const POLL_TIMEOUT_SECONDS = 240;
-export const DIGEST_TIMEOUT_SECONDS = 900;
-export const DIRECTORY_TIMEOUT_SECONDS = 600;
-/** An HTTP API gives up after 30. */
-export const WEBHOOK_TIMEOUT_SECONDS = 25;
+/** The webhook's is below the 30 seconds after which an HTTP API gives up. */
+export const TIMEOUT_SECONDS = {
+  poll: 240,
+  webhook: 25,
+  evaluate: 600,
+  triage: 300,
+  tickets: 300,
+  digest: 900,
+  directory: 600,
+};
 export const WEBHOOK_PATHS = { scan: '/webhooks/scan', jira: '/webhooks/jira', sarif: '/webhooks/sarif' } as const;
 
 /** Deliveries of one message before it goes to the dead-letter queue. */
@@ -24,7 +24,7 @@ export const MAX_RECEIVES = 8;
 
 /** AWS advises six times the function's timeout. A worker that fails shortens it. */
 export function visibilitySeconds(worker: WorkerName): number {
-  return 6 * WORKERS[worker].timeoutSeconds;
+  return 6 * TIMEOUT_SECONDS[worker];
 }
 
 // The stack's outputs. The construct writes them, and the command finds the stack's parts by them.
