@@ -19,7 +19,7 @@ import { UNTRIAGED } from '../../functions/lib/sources/polaris/triage.ts';
 import { closingGoal, reopeningGoal } from '../../functions/lib/tickets/workflow.ts';
 import { mapConcurrently } from '../../functions/lib/util/concurrent.ts';
 import { fallbackIf, isPermanent, messageOf } from '../../functions/lib/util/errors.ts';
-import { createHalver } from '../../functions/lib/util/halve.ts';
+import { createHalver } from '../../functions/lib/util/failures.ts';
 import { isPresent } from '../../functions/lib/util/lists.ts';
 import { is } from '../../functions/lib/util/rsql.ts';
 import { DAY_MS, dayOf } from '../../functions/lib/util/time.ts';

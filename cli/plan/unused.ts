@@ -39,9 +39,9 @@ function unansweredIn({ rules, routes }: Policy, source: SourceId): string[] {
 
 /** Whether an open finding meets a route's conditions, as it is or as the rules would leave it. */
 function meets(when: When, { input, decision }: Assessed, now: number): boolean {
-  const { sightings, isNew, isWorsened, keptMatches } = input;
+  const { sightings, isNew, isWorsened, earlierMatches } = input;
   const views = [...(isOpen(sightings) ? sightings : []), ticketOf(decision)?.finding].filter(isPresent);
-  return views.some((finding) => matches(when, { finding, isNew, isWorsened, keptMatches, now }));
+  return views.some((finding) => matches(when, { finding, isNew, isWorsened, earlierMatches, now }));
 }
 
 export function watchUnused(policy: Policy): Unused {

@@ -13,7 +13,7 @@ import type { Job } from '../lib/runtime/job.ts';
 import { findingState, scansHash, stateHash } from '../lib/tickets/described.ts';
 import { mapConcurrently } from '../lib/util/concurrent.ts';
 import { isPermanent } from '../lib/util/errors.ts';
-import { mayBeOneBadRow } from '../lib/util/halve.ts';
+import { mayBeOneBadRow } from '../lib/util/failures.ts';
 import { isPresent } from '../lib/util/lists.ts';
 import type { Evaluation } from './decide.ts';
 import { passToMake, readOverview, type Overview } from './read.ts';

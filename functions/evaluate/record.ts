@@ -130,13 +130,13 @@ function asWaiting({ input, decision }: Assessed): Waiting {
   const fieldsBeingSet = intentsOf(decision).flatMap(({ change: { kind } }) =>
     kind === 'status' || kind === 'fixBy' ? [kind] : [],
   );
-  const keptMatches = unique([...(input.keptMatches ?? []), ...decision.keptMatches]);
+  const earlierMatches = unique([...(input.earlierMatches ?? []), ...decision.earlierMatches]);
   return {
     id: input.sightings[0].id,
     isNew: input.isNew,
     ...(input.isWorsened && { isWorsened: true }),
     fieldsBeingSet: unique([...input.fieldsBeingSet, ...fieldsBeingSet]),
-    ...(keptMatches.length > 0 && { keptMatches }),
+    ...(earlierMatches.length > 0 && { earlierMatches }),
   };
 }
 

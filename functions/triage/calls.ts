@@ -19,8 +19,15 @@ import type { Stored } from '../lib/model/store.ts';
 import { historyAfter } from '../lib/policy/effect.ts';
 import { readHistories } from '../lib/runtime/assess.ts';
 import type { Job } from '../lib/runtime/job.ts';
-import { afterFailure, splitIntoCalls, watchFailures, type Failure, type FailureWatch } from '../lib/util/failures.ts';
-import { createHalver, type Halver } from '../lib/util/halve.ts';
+import {
+  afterFailure,
+  createHalver,
+  splitIntoCalls,
+  watchFailures,
+  type Failure,
+  type FailureWatch,
+  type Halver,
+} from '../lib/util/failures.ts';
 import { groupBy, unique } from '../lib/util/lists.ts';
 import { DAY_MS } from '../lib/util/time.ts';
 

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { previewUndo } from '../../cli/operate/undo.ts';
 import { parsePolicy } from '../../functions/lib/policy/load.ts';
-import { inPickOrder } from '../../functions/lib/policy/pick.ts';
+import { inPickOrder } from '../../functions/lib/policy/people.ts';
 import { groupBy } from '../../functions/lib/util/lists.ts';
 import { sast } from '../../sandbox/polaris/issues.ts';
 import { createWorld, DAY, many, MINUTE, NO_LIMITS } from '../support/world.ts';

@@ -1,7 +1,7 @@
 import * as z from 'zod';
 import type { Coverage } from '../model/issue.ts';
 import { isPermanent, mayConcernOneItem, ServiceError } from '../util/errors.ts';
-import type { Halver } from '../util/halve.ts';
+import type { Halver } from '../util/failures.ts';
 import { oneLine } from '../util/text.ts';
 import { errorCollectionSchema, explainErrors, type Jira } from './api.ts';
 import { inlineProperty } from './dialect.ts';

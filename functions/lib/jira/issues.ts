@@ -2,7 +2,7 @@ import * as z from 'zod';
 import { withOwnNames, type Coverage, type Issue } from '../model/issue.ts';
 import { mapConcurrently } from '../util/concurrent.ts';
 import { mayConcernOneItem, ServiceError } from '../util/errors.ts';
-import { createHalver, mayBeOneBadRow } from '../util/halve.ts';
+import { createHalver, mayBeOneBadRow } from '../util/failures.ts';
 import { chunk, isPresent } from '../util/lists.ts';
 import { MINUTE_MS } from '../util/time.ts';
 import { inOwnLanguage, issuePath, proveSignedIn, type Jira } from './api.ts';

@@ -16,7 +16,7 @@ export interface Waiting {
   isNew: boolean;
   isWorsened?: boolean;
   fieldsBeingSet: ('status' | 'fixBy')[];
-  keptMatches?: string[];
+  earlierMatches?: string[];
 }
 
 export interface Task {
@@ -114,8 +114,8 @@ export function waitingById(batches: readonly WorkBatch[]): Map<string, Waiting>
       isNew: entries.some(({ isNew }) => isNew),
       isWorsened: entries.some(({ isWorsened }) => isWorsened),
       fieldsBeingSet: unique(entries.flatMap(({ fieldsBeingSet }) => fieldsBeingSet)),
-      keptMatches: entries.some(({ keptMatches }) => keptMatches)
-        ? unique(entries.flatMap(({ keptMatches = [] }) => keptMatches))
+      earlierMatches: entries.some(({ earlierMatches }) => earlierMatches)
+        ? unique(entries.flatMap(({ earlierMatches = [] }) => earlierMatches))
         : undefined,
     });
   }
@@ -345,11 +345,11 @@ const findings = z.array(
     }),
     z.custom<Waiting>(),
     {
-      decode: ({ changing, earned, ...rest }) => ({ ...rest, fieldsBeingSet: changing, keptMatches: earned }),
-      encode: ({ fieldsBeingSet, keptMatches, ...rest }) => ({
+      decode: ({ changing, earned, ...rest }) => ({ ...rest, fieldsBeingSet: changing, earlierMatches: earned }),
+      encode: ({ fieldsBeingSet, earlierMatches, ...rest }) => ({
         ...rest,
         changing: fieldsBeingSet,
-        earned: keptMatches,
+        earned: earlierMatches,
       }),
     },
   ),

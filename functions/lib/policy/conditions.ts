@@ -13,7 +13,7 @@ export interface ConditionInput {
   /** Conditions whose unanswered questions are taken to turn out in favour of a match. */
   assumed?: When;
   /** By `matchKey`: earlier matches, which count until their rule's work is done. */
-  keptMatches?: readonly string[];
+  earlierMatches?: readonly string[];
 }
 
 /** Undefined is "unknown": the finding lacks the value that was asked about. */
@@ -150,11 +150,12 @@ export function holds(
 
 /** Whether conditions hold, where an earlier match whose work still waits counts too. */
 export function matches(when: When, input: ConditionInput): boolean {
-  const { finding, keptMatches } = input;
-  const isKept = keptMatches?.includes(matchKey(when, finding));
+  const { finding, earlierMatches } = input;
+  const matchedEarlier = earlierMatches?.includes(matchKey(when, finding));
   return (
-    (isKept ? holds(when, { ...input, finding: { ...finding, answers: undefined } }, true) : holds(when, input)) ===
-    true
+    (matchedEarlier
+      ? holds(when, { ...input, finding: { ...finding, answers: undefined } }, true)
+      : holds(when, input)) === true
   );
 }
 

@@ -14,7 +14,7 @@ import { resolveTicket, ruleNamed, type TicketRequest } from './ticket.ts';
 export function decide(policy: Policy, input: PolicyInput, now: number, observe?: Observer): Decision {
   const { sightings, expired, assumed } = input;
   if (sightings.every(({ excluded }) => excluded) || (sightings[0].triage.status === 'dismissed' && !expired))
-    return { actions: [], matched: [], keptMatches: [], skipped: [] };
+    return { actions: [], matched: [], earlierMatches: [], skipped: [] };
 
   const state = stateBeforeRules(policy, input, now);
   const { matched, skipped } = readRules(state, observe);
@@ -22,7 +22,7 @@ export function decide(policy: Policy, input: PolicyInput, now: number, observe?
 
   // The ticket is about the finding as the first rule that asked for one saw it.
   const [forTicket] = ticketRules.flatMap((rule) => matched.get(rule) ?? []);
-  const seen = { ...asSeen(forTicket ?? sightings[0], state), assumed, keptMatches: input.keptMatches };
+  const seen = { ...asSeen(forTicket ?? sightings[0], state), assumed, earlierMatches: input.earlierMatches };
   const { ticket, skipped: skippedTicket } = ticketFor(state, seen);
 
   const actions = intents.map((intent): RuleAction => ({ kind: 'triage', ...intent }));
@@ -38,7 +38,7 @@ export function decide(policy: Policy, input: PolicyInput, now: number, observe?
     actions,
     fixBy: triage.fixBy,
     matched: [...matched.keys()].map(({ name }) => name),
-    keptMatches: [...ofRules, ...ofRoutes],
+    earlierMatches: [...ofRules, ...ofRoutes],
     skipped: skippedTicket ? [...skipped, skippedTicket] : skipped,
   };
 }
@@ -50,10 +50,10 @@ function matchingSightings(rule: Rule, { input, triage, fieldsReadAsUnset, isNew
     views.push({ ...triage, status, fixBy: fieldsReadAsUnset.has('fixBy') ? undefined : triage.fixBy });
   }
   const { assumed, isWorsened } = input;
-  const keptMatches = rule.triage?.dismiss ? undefined : input.keptMatches;
+  const earlierMatches = rule.triage?.dismiss ? undefined : input.earlierMatches;
   return input.sightings.filter((finding) =>
     views.some((view) =>
-      matches(rule.when, { finding: { ...finding, triage: view }, isNew, isWorsened, now, assumed, keptMatches }),
+      matches(rule.when, { finding: { ...finding, triage: view }, isNew, isWorsened, now, assumed, earlierMatches }),
     ),
   );
 }

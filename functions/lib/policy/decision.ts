@@ -25,7 +25,7 @@ export interface PolicyInput {
    */
   fieldsBeingSet: readonly ConditionField[];
   /** The same for `filter` conditions: the matches that count until the work is done, whatever the source says now. */
-  keptMatches?: readonly string[];
+  earlierMatches?: readonly string[];
   /** Conditions that the source has not answered, to be taken as true. See `doubt.ts`. */
   assumed?: When;
   /** By address: the source's id for an `owner`, or undefined if it has no such user. Other addresses stay as they are. */
@@ -48,7 +48,7 @@ export interface Decision {
   /** The names of the rules that matched. */
   matched: string[];
   /** The matches that the policy's own changes might end. They come back in the next `PolicyInput`. */
-  keptMatches: string[];
+  earlierMatches: string[];
   /** Rules that matched and did not apply. */
   skipped: { rule: string; action: 'dismiss' | 'ticket' | 'set owner'; why: string }[];
 }

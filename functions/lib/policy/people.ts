@@ -1,6 +1,7 @@
 /** How a policy names people: by id, by e-mail address, or as a group of the directory. */
 import * as z from 'zod';
 import { unique } from '../util/lists.ts';
+import { shortHash } from '../util/text.ts';
 import { duration, flag, interval, LOOPBACK, oneOrMore, section, text } from './values.ts';
 
 /** A Cloud account id can hold a colon, but never an @. */
@@ -99,4 +100,15 @@ export function needsLookUp(assignee: Assignee | undefined): boolean {
 
 export function looksUpAssignees({ jira, routes, rules }: Layers): boolean {
   return [jira, ...routes, ...rules.map(({ ticket }) => ticket)].some((layer) => needsLookUp(layer?.assignee));
+}
+
+/**
+ * A group's members in the order in which they are offered one ticket. Each has a hash with the ticket, and the lowest
+ * comes first (rendezvous hashing), so a member who joins or leaves changes no pick but their own.
+ */
+export function inPickOrder(members: readonly string[], ticket: string): string[] {
+  return members
+    .map((member) => ({ member, hash: shortHash([ticket, member.toLowerCase()], 16) }))
+    .toSorted((a, b) => (a.hash < b.hash ? -1 : 1))
+    .map(({ member }) => member);
 }

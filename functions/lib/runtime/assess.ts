@@ -79,7 +79,7 @@ function policyInputOf({ policy }: Runtime, sightings: Sightings, known: KnownFa
     isNew,
     isWorsened,
     fieldsBeingSet: waiting?.fieldsBeingSet ?? [],
-    keptMatches: waiting?.keptMatches,
+    earlierMatches: waiting?.earlierMatches,
     ticketedBy: known.ticketed.get(id),
     orphanedBy: known.orphaned?.get(id),
     expired: endedDismissal(policy, { finding, isNew, isWorsened, now }, history),

@@ -1,6 +1,7 @@
 /**
- * A write that fails with an unknown outcome cannot be halved and sent again at once. The ledger stores the failure
- * with each item instead, and the next try uses smaller calls, until the item that causes it fails alone.
+ * Finds the items that make a bulk request fail. A request that is safe to repeat is halved at once (`createHalver`). A
+ * write with an unknown outcome is not safe to repeat, so the ledger stores the failure with each item, and the next try
+ * uses smaller calls (`splitIntoCalls`) until the bad item fails alone.
  */
 import * as z from 'zod';
 import { isServerError, mayConcernOneItem, ServiceError } from './errors.ts';
@@ -81,4 +82,41 @@ export function watchFailures(parent?: FailureWatch): FailureWatch {
       if (errors.length > 0) throw errors[0];
     },
   };
+}
+
+export interface FailedItems<T> {
+  items: T[];
+  error: ServiceError;
+}
+
+/** Sends items together, halves them after each failure, and returns those that still fail. */
+export type Halver = <T>(items: T[], send: (some: T[]) => Promise<void>) => Promise<FailedItems<T>[]>;
+
+/**
+ * `isWorthHalving` picks the errors that lead to halving; other errors are thrown. After `maxFailuresInARow`, a single
+ * item is unlikely to be the cause, and the halving stops.
+ */
+export function createHalver(isWorthHalving: (error: ServiceError) => boolean, maxFailuresInARow: number): Halver {
+  let failuresInARow = 0;
+  async function halve<T>(items: T[], send: (some: T[]) => Promise<void>): Promise<FailedItems<T>[]> {
+    try {
+      await send(items);
+      failuresInARow = 0;
+      return [];
+    } catch (error) {
+      if (!mayConcernOneItem(error) || !isWorthHalving(error)) throw error;
+      if (++failuresInARow >= maxFailuresInARow || items.length <= 1) return [{ items, error }];
+    }
+    const halves = chunk(items, Math.ceil(items.length / 2));
+    const failed: FailedItems<T>[] = [];
+    // In a fixed order, many bad items at the front would keep the same good ones waiting at every pass.
+    for (const half of Math.random() < 0.5 ? halves : halves.toReversed()) failed.push(...(await halve(half, send)));
+    return failed;
+  }
+  return halve;
+}
+
+/** Whether a read failed in a way that one bad row can cause. The caller must still rule out an outage. */
+export function mayBeOneBadRow(error: unknown): error is ServiceError {
+  return mayConcernOneItem(error) && (isServerError(error) || (error.permanent && error.status !== 404));
 }

@@ -1,8 +1,7 @@
 /** Picks the assignee of a ticket that is about to be opened. Nothing assigns one that exists. */
 import type { Refusal } from '../../lib/jira/screens.ts';
 import { findAssignable } from '../../lib/jira/users.ts';
-import { candidatesOf, needsLookUp, type Candidate } from '../../lib/policy/people.ts';
-import { inPickOrder } from '../../lib/policy/pick.ts';
+import { candidatesOf, inPickOrder, needsLookUp, type Candidate } from '../../lib/policy/people.ts';
 import type { Job } from '../../lib/runtime/job.ts';
 import { createCache } from '../../lib/util/cache.ts';
 import { isPermanent, MissingScope, RetryLater, ServiceError } from '../../lib/util/errors.ts';

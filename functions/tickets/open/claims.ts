@@ -20,8 +20,8 @@ import {
   mayCarryOn,
   type Failure,
   type FailureWatch,
+  type Halver,
 } from '../../lib/util/failures.ts';
-import type { Halver } from '../../lib/util/halve.ts';
 import { groupBy } from '../../lib/util/lists.ts';
 import { contention, indexIssues, LEDGER_CONCURRENCY, type TicketContext } from '../context.ts';
 import { linkBack } from '../link-back.ts';

@@ -7,7 +7,7 @@ import type { Bookmarks } from '../../model/scan.ts';
 import { mergeFound, type FindingQuery, type Found, type IdQuery, type Unreadable } from '../../model/source.ts';
 import { mapConcurrently } from '../../util/concurrent.ts';
 import { isBadRequest, isNotFound, ServiceError } from '../../util/errors.ts';
-import { createHalver, mayBeOneBadRow } from '../../util/halve.ts';
+import { createHalver, mayBeOneBadRow } from '../../util/failures.ts';
 import { chunk, groupBy, isPresent, unique } from '../../util/lists.ts';
 import { either, filter, is, isIn, type Condition } from '../../util/rsql.ts';
 import { timeOf } from '../../util/time.ts';

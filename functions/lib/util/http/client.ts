@@ -2,7 +2,7 @@ import type * as z from 'zod';
 import { CredentialsError, OutOfTime, type Service, ServiceError, SetupError } from '../errors.ts';
 import type { SecretName, Secrets } from '../secrets.ts';
 import { oneLine, truncate } from '../text.ts';
-import { type Answer, exchange, jsonOf, retryAfterMs } from './exchange.ts';
+import { type HttpResponse, exchange, jsonOf, retryAfterMs } from './exchange.ts';
 import type { Gate } from './gate.ts';
 import { timeLimit } from './time-limit.ts';
 
@@ -16,11 +16,11 @@ export interface Credentials {
   doubt?: string;
 }
 
-/** Sees every answer. */
+/** Sees every response. */
 export type Observer = (
   service: Service,
   call: Pick<Call<unknown>, 'method' | 'path' | 'query'>,
-  answer: Answer,
+  response: HttpResponse,
 ) => void;
 
 export interface HttpOptions {
@@ -35,10 +35,10 @@ export interface HttpOptions {
   secrets: Secrets;
   tokenName: SecretName;
   credentials(): Promise<Credentials>;
-  /** Whether an answer means that the token is dead. */
-  rejectsToken(answer: Answer): boolean;
-  /** The error for a rejection whose answer names its cause. */
-  namedRejection?(call: Pick<Call<unknown>, 'method' | 'path'>, answer: Answer): CredentialsError | undefined;
+  /** Whether a response means that the token is dead. */
+  rejectsToken(response: HttpResponse): boolean;
+  /** The error for a rejection whose response names its cause. */
+  namedRejection?(call: Pick<Call<unknown>, 'method' | 'path'>, response: HttpResponse): CredentialsError | undefined;
   /** Whether the token works for another call. A firewall, a role or a scope can reject one request alone. */
   isStillSignedIn(): Promise<boolean>;
   /** The service's own words in an error body, and the fields that they are about. */
@@ -54,7 +54,7 @@ export interface Call<T> {
   /** A list repeats its parameter. */
   query?: Record<string, string | number | boolean | readonly string[] | undefined>;
   body?: unknown;
-  /** Of the body and, unless `accept` is given, of the answer. */
+  /** Of the body and, unless `accept` is given, of the response. */
   mediaType?: string;
   accept?: string;
   /** Whether sending it twice is harmless. Only then is it sent again after an unknown outcome. */
@@ -92,7 +92,7 @@ export function createHttp(options: HttpOptions): Http {
   const { service, gate, sleep, secrets, tokenName } = options;
   const urlKey = `${service.toLowerCase()}.url`;
 
-  async function send<T>(call: Call<T>, credentials: Credentials): Promise<Answer> {
+  async function send<T>(call: Call<T>, credentials: Credentials): Promise<HttpResponse> {
     const url = new URL(options.baseUrl + call.path);
     for (const [name, values = []] of Object.entries(call.query ?? {}))
       for (const value of [values].flat()) url.searchParams.append(name, String(value));
@@ -106,7 +106,7 @@ export function createHttp(options: HttpOptions): Http {
       ...(content && { 'content-type': content.type }),
     };
     const timeLeftMs = timeLimit();
-    const answer = await gate.run(async () => {
+    const response = await gate.run(async () => {
       const timeoutMs = Math.floor(Math.min(options.timeoutMs, timeLeftMs()));
       const isCutShort = timeoutMs < options.timeoutMs;
       // The outcome of a write that is cut short would be unknown, so it is not begun.
@@ -117,12 +117,12 @@ export function createHttp(options: HttpOptions): Http {
         throw isCutShort && timeLeftMs() < TIMER_SLACK_MS ? new OutOfTime() : error;
       }
     });
-    options.observe?.(service, call, answer);
-    return answer;
+    options.observe?.(service, call, response);
+    return response;
   }
 
-  function interpret<T>(call: Call<T>, answer: Answer, credentials: Credentials): T {
-    const { status } = answer;
+  function interpret<T>(call: Call<T>, response: HttpResponse, credentials: Credentials): T {
+    const { status } = response;
     const what = `${service} answered ${status} to ${call.method} ${call.path}`;
     // A redirect of one write is more likely a firewall's than a sign of a wrong address.
     if (status >= 300 && status < 400 && (call.method === 'GET' || call.alwaysExists)) {
@@ -133,7 +133,7 @@ export function createHttp(options: HttpOptions): Http {
         `${service} has no API at ${options.baseUrl} (${status} for ${call.path}). ${options.addressHint}`,
       );
     }
-    const body = jsonOf(answer.text);
+    const body = jsonOf(response.text);
     if (status < 300 || status === call.alsoAccept) {
       const parsed = call.schema.safeParse(body);
       if (parsed.success) return parsed.data;
@@ -147,19 +147,19 @@ export function createHttp(options: HttpOptions): Http {
     throw new ServiceError(hint ? `${what}${detail.replace(/\.?$/, '.')} ${hint}` : what + detail, {
       status,
       fields,
-      retryAfterMs: retryAfterMs(answer.headers),
+      retryAfterMs: retryAfterMs(response.headers),
     });
   }
 
   /** Sends once more if the token was rejected and another has been stored since. */
   async function authenticated<T>(call: Call<T>): Promise<T> {
     const cached = await options.credentials();
-    const answer = await send(call, cached);
-    if (!options.rejectsToken(answer)) return interpret(call, answer, cached);
+    const response = await send(call, cached);
+    if (!options.rejectsToken(response)) return interpret(call, response, cached);
     secrets.forget();
     const fresh = await options.credentials();
     const rotated = fresh.secretValues.join() !== cached.secretValues.join();
-    const last = rotated ? await send(call, fresh) : answer;
+    const last = rotated ? await send(call, fresh) : response;
     if (!options.rejectsToken(last)) return interpret(call, last, fresh);
     const named = options.namedRejection?.(call, last);
     if (named) throw named;

@@ -1,7 +1,7 @@
 import { codeOf, messageOf, NoAnswer, type Service, ServiceError } from '../errors.ts';
 import { proxySetting } from './proxy.ts';
 
-export interface Answer {
+export interface HttpResponse {
   status: number;
   headers: Headers;
   text: string;
@@ -17,7 +17,7 @@ export interface Outgoing {
 }
 
 /** A page of 500 findings with the longest texts seen is about 6 MB. */
-const MAX_ANSWER_BYTES = 32 * 1024 * 1024;
+const MAX_RESPONSE_BYTES = 32 * 1024 * 1024;
 
 async function readBody(response: Response): Promise<Buffer> {
   const chunks: Uint8Array[] = [];
@@ -25,7 +25,8 @@ async function readBody(response: Response): Promise<Buffer> {
   const body: AsyncIterable<Uint8Array> | Uint8Array[] = response.body ?? [];
   for await (const part of body) {
     bytes += part.byteLength;
-    if (bytes > MAX_ANSWER_BYTES) throw new Error(`the answer is larger than ${MAX_ANSWER_BYTES / 1024 / 1024} MiB`);
+    if (bytes > MAX_RESPONSE_BYTES)
+      throw new Error(`the answer is larger than ${MAX_RESPONSE_BYTES / 1024 / 1024} MiB`);
     chunks.push(part);
   }
   return Buffer.concat(chunks);
@@ -46,12 +47,12 @@ function adviceFor(cause: unknown, url: URL, addressName: string): string {
     : `Check ${addressName} and the network. Behind a proxy, set HTTPS_PROXY or, on AWS, the prop "proxy".`;
 }
 
-/** One request and its whole answer, bounded in time and size. Redirects are not followed: they would carry the token. */
+/** One request and its whole response, bounded in time and size. Redirects are not followed: they would carry the token. */
 export async function exchange(
   service: Service | 'the feed',
   url: URL,
   { timeoutMs, addressName, ...init }: Outgoing,
-): Promise<Answer & { bytes: Buffer }> {
+): Promise<HttpResponse & { bytes: Buffer }> {
   const signal = AbortSignal.timeout(timeoutMs);
   try {
     const response = await fetch(url, { ...init, redirect: 'manual', signal });
