@@ -179,6 +179,7 @@ describe.each(RELEASES.flatMap((commit) => DEPLOYMENTS.map((deployment) => [comm
 
     test('has only items that are stored again as they were', async () => {
       const { items } = await eventful({ lifecycle });
+      expect(items.filter(({ pk }) => pk.startsWith('tickets#')).length).toBeGreaterThan(code.length);
       await expectRoundTrips(items, isFirst ? afterMigration : undefined);
     });
 

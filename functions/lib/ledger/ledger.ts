@@ -38,8 +38,8 @@ import {
 import { ticketCodec } from './tickets.ts';
 import { attemptCodec, triageRequestCodec, workCodec } from './work.ts';
 
-interface Kind<T, Layout> {
-  layout: Layout;
+interface Kind<T, L> {
+  layout: L;
   /** A zod schema or, where the stored form differs from the code's, a `z.codec`. A codec inside a schema is not encoded. */
   codec: z.ZodType<T>;
   /** Each time that the kind stores, and what to read if that time is in the future. */
