@@ -50,7 +50,24 @@ export function coveredBy(ticket) {
 }
 
 const IS_EMBEDDED = process.env.TEST_ENGINES === 'embedded';
-const emptyStore = IS_EMBEDDED ? embeddedStore : async () => memoryStore();
+
+/** A `Store` cannot list its partitions, so this store records those that are written, for `copyLedger`. */
+async function emptyStore() {
+  const store = IS_EMBEDDED ? await embeddedStore() : memoryStore();
+  const partitions = new Set();
+  return {
+    ...store,
+    partitions,
+    put(items) {
+      for (const { pk } of items) partitions.add(pk);
+      return store.put(items);
+    },
+    swap(item, rev) {
+      partitions.add(item.pk);
+      return store.swap(item, rev);
+    },
+  };
+}
 
 /** A sandbox with one project, an empty ledger, and a live policy that `settings` amend. */
 export async function createWorld(settings = {}) {
@@ -114,13 +131,20 @@ export async function createWorld(settings = {}) {
         .filter(isWrite)
         .map(({ request }) => `${request.method} ${request.path}`);
     },
-    /** What one more pass of each kind writes. */
-    async furtherWrites() {
+    /**
+     * What one more pass of each kind writes. A pass that cannot read writes nothing either, so any problem fails the
+     * test, unless `standing` has a part of its text or a pattern for it. Each of `standing` must be reported.
+     */
+    async furtherWrites({ standing = [] } = {}) {
       const writes = [];
+      const problems = new Set();
       for (const pass of ['poll', 'sweep', 'full']) {
-        await world.attempt(pass);
+        for (const problem of (await world.attempt(pass)).problems) problems.add(problem);
         writes.push(...world.writes());
       }
+      expect([...problems], 'the problems of further passes').toEqual(
+        standing.map((text) => (text instanceof RegExp ? expect.stringMatching(text) : expect.stringContaining(text))),
+      );
       return writes;
     },
     triageOf: (issue, project = world.project) => project.triage.current(issue.id),
@@ -128,11 +152,7 @@ export async function createWorld(settings = {}) {
     /** The ledger as it is now, as a backup would hold it. */
     async copyLedger(into) {
       const copy = into ?? (await emptyStore());
-      const shared = Object.keys(world.ledger).filter((name) => name !== 'of');
-      const ofProjects = sandbox.tenant.projects.flatMap(({ id }) =>
-        Object.keys(world.ledger.of(id)).map((name) => `${name}#${id}`),
-      );
-      for (const pk of [...shared, ...ofProjects]) await copy.put(await world.store.list(pk));
+      for (const pk of world.store.partitions) await copy.put(await world.store.list(pk));
       return copy;
     },
     async loseLedger() {
