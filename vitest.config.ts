@@ -12,6 +12,8 @@ export default defineConfig({
     isolate: false,
     // Tests wait for child processes and backoffs, so one worker more than there are cores keeps them all busy.
     maxWorkers: Math.min(availableParallelism() + 1, 8),
+    // Node loads the built app itself, as it does for the CDK's command.
+    server: { deps: { external: [/\/dist\/app\.js/] } },
     env: {
       AWS_ACCESS_KEY_ID: 'test',
       AWS_SECRET_ACCESS_KEY: 'test',

@@ -1,9 +1,10 @@
+import { spawnSync } from 'node:child_process';
 import { readFileSync, statSync } from 'node:fs';
 import { beforeAll, expect, test } from 'vitest';
 import { FUNCTION_NAMES } from '../../functions/lib/runtime/aws/topology.ts';
 import { policySchema } from '../../functions/lib/policy/schema.ts';
 import { hourlyAt } from '../../infra/schedules.ts';
-import { synthesize } from '../support/synthesize.ts';
+import { cdkApp, synthesize } from '../support/synthesize.ts';
 
 const polaris = { url: 'https://polaris.example.com' };
 let ofType;
@@ -11,9 +12,10 @@ beforeAll(async () => {
   ({ ofType } = await synthesize({ polaris, rules: [], schedule: { poll: '1m', sweep: '2h' } }));
 });
 
-test('a bad policy fails synthesis with its line', async () => {
-  await expect(synthesize({ polaris, rules: [], dryrun: true })).rejects.toMatchObject({
-    code: 2,
+test('a bad policy fails synthesis with its line', () => {
+  const { file, env } = cdkApp({ polaris, rules: [], dryrun: true });
+  expect(spawnSync(process.execPath, [file], { env, encoding: 'utf8' })).toMatchObject({
+    status: 2,
     stderr: expect.stringMatching(/policy\.yaml:4: Unknown key "dryrun"/),
   });
 });
