@@ -1,71 +1,61 @@
+import { DeleteMessageCommand, ReceiveMessageCommand } from '@aws-sdk/client-sqs';
 import { localRuntime } from '../../cli/local/host.ts';
+import { createWorkerQueue } from '../../cli/local/sqs.ts';
 import { evaluateHandler } from '../../functions/evaluate/handler.ts';
-import { MAX_RECEIVES } from '../../functions/lib/runtime/aws/topology.ts';
+import { sqsQueues } from '../../functions/lib/runtime/aws/sqs.ts';
+import { WORKERS } from '../../functions/lib/runtime/aws/topology.ts';
 import { pollHandler } from '../../functions/poll/handler.ts';
 import { ticketsHandler } from '../../functions/tickets/handler.ts';
 import { triageHandler } from '../../functions/triage/handler.ts';
+import { memoryQueues } from './queues.ts';
 
-const HANDLERS = { projects: evaluateHandler, triage: triageHandler, tickets: ticketsHandler };
+/** The later workers come first, as they would keep up with a long pass. */
+const HANDLERS = { triage: triageHandler, tickets: ticketsHandler, evaluate: evaluateHandler };
 
 /**
- * The functions behind FIFO queues that run on the world's clock. As on AWS, a batch holds up to ten messages, several
- * of one project among them. `contextFor` gives each invocation its time.
+ * Feeds the functions from queues that run on the world's clock, so that hours of retries take no time. As on AWS, a
+ * batch holds up to ten messages, several of one project among them. `contextFor` gives each invocation its time.
  */
 export function driveQueues(world, contextFor = () => ({ getRemainingTimeInMillis: () => 600_000 })) {
   const { clock } = world;
-  let count = 0;
-  const driver = { messages: [], deadLetters: [], batches: [] };
-  const queues = {
-    async send(queue, bodies) {
-      for (const body of bodies) driver.messages.push({ id: `m${count++}`, queue, body, receives: 0, visibleAt: 0 });
-    },
-    async delay(_, id, waitMs) {
-      driver.messages.find((message) => message.id === id).visibleAt = clock.now() + waitMs;
-    },
-  };
-  const runtime = { ...localRuntime(world.options(), queues), sleep: async () => {} };
-  const remove = (isGone) => (driver.messages = driver.messages.filter((message) => !isGone(message)));
-  const groupOf = ({ queue, body }) => `${queue} ${body.projectId}`;
+  const sqs = memoryQueues({ now: () => clock.now(), wholeGroups: true });
+  const urls = {};
+  const created = Promise.all(
+    Object.entries(WORKERS).map(async ([name, { queue }]) => (urls[queue] = await createWorkerQueue(sqs, name))),
+  );
+  const runtime = { ...localRuntime(world.options(), sqsQueues(sqs.client, urls)), sleep: async () => {} };
+  const batches = [];
 
-  function ready() {
-    const hidden = new Set(driver.messages.filter(({ visibleAt }) => visibleAt > clock.now()).map(groupOf));
-    return driver.messages.filter((message) => !hidden.has(groupOf(message)));
+  async function deliver(worker) {
+    const { queue } = WORKERS[worker];
+    const QueueUrl = urls[queue];
+    const { Messages } = await sqs.client.send(new ReceiveMessageCommand({ QueueUrl, MaxNumberOfMessages: 10 }));
+    if (Messages.length === 0) return;
+    const Records = Messages.map(({ MessageId, ReceiptHandle, Body, Attributes }) => ({
+      messageId: MessageId,
+      receiptHandle: ReceiptHandle,
+      body: Body,
+      attributes: Attributes,
+    }));
+    const failed = await HANDLERS[worker](() => runtime)({ Records }, contextFor(queue)).then(
+      ({ batchItemFailures }) =>
+        Records.filter(({ messageId }) => batchItemFailures.some(({ itemIdentifier }) => itemIdentifier === messageId)),
+      () => Records,
+    );
+    batches.push({ queue, size: Records.length, failed: failed.map(({ body }) => ({ body: JSON.parse(body) })) });
+    for (const { receiptHandle } of Records.filter((record) => !failed.includes(record)))
+      await sqs.client.send(new DeleteMessageCommand({ QueueUrl, ReceiptHandle: receiptHandle }));
   }
 
-  async function deliver(queue) {
-    const taken = ready()
-      .filter((message) => message.queue === queue)
-      .slice(0, 10);
-    const [dead, batch] = [true, false].map((isDead) =>
-      taken.filter(({ receives }) => receives >= MAX_RECEIVES === isDead),
-    );
-    driver.deadLetters.push(...dead);
-    remove((message) => dead.includes(message));
-    if (batch.length === 0) return;
-    const Records = batch.map((message) => {
-      Object.assign(message, { receives: message.receives + 1, visibleAt: clock.now() + 3_600_000 });
-      const attributes = { ApproximateReceiveCount: String(message.receives), MessageGroupId: message.body.projectId };
-      return { messageId: message.id, receiptHandle: message.id, body: JSON.stringify(message.body), attributes };
-    });
-    const failed = await HANDLERS[queue](() => runtime)({ Records }, contextFor(queue)).then(
-      ({ batchItemFailures }) => batchItemFailures.map(({ itemIdentifier }) => itemIdentifier),
-      () => batch.map(({ id }) => id),
-    );
-    driver.batches.push({ queue, size: batch.length, failed: batch.filter(({ id }) => failed.includes(id)) });
-    remove((message) => batch.includes(message) && !failed.includes(message.id));
-  }
-
-  return Object.assign(driver, {
-    start: (pass) => pollHandler(() => runtime)({ pass }, contextFor('poll')),
+  return Object.assign(sqs, {
+    batches,
+    start: (pass) => created.then(() => pollHandler(() => runtime)({ pass }, contextFor('poll'))),
     /** Delivers messages as they come due, until none is left or `forMs` have passed. */
     async work(forMs = Infinity) {
       const until = clock.now() + forMs;
-      while (driver.messages.length > 0) {
-        // The later queues first, as they would keep up with a long pass.
-        const next = ['triage', 'tickets', 'projects'].find((queue) =>
-          ready().some((message) => message.queue === queue),
-        );
-        const dueAt = Math.min(...driver.messages.map(({ visibleAt }) => visibleAt).filter((at) => at > clock.now()));
+      while (sqs.messages.length > 0) {
+        const next = Object.keys(HANDLERS).find((worker) => sqs.ready(urls[WORKERS[worker].queue]).length > 0);
+        const dueAt = Math.min(...sqs.messages.map(({ visibleAt }) => visibleAt).filter((at) => at > clock.now()));
         if (next) await deliver(next);
         else if (dueAt > until) break;
         else clock.advance(Math.max(0, dueAt - clock.now()));
