@@ -86,9 +86,9 @@ describe.each(RELEASES.flatMap((commit) => DEPLOYMENTS.map((deployment) => [comm
       // The first release left these two closed. Later releases reopened them.
       const leftByRelease = new Set([isFirst ? 'Done' : 'To Do']);
       expect(statuses(unclear, automated)).toEqual(leftByRelease);
-      expect(await world.furtherWrites()).toEqual([]);
+      expect(await world.furtherWrites({ standing: [/cannot be reopened/] })).toEqual([]);
       world.clock.advance(2 * DAY);
-      expect(await world.furtherWrites()).toEqual([]);
+      expect(await world.furtherWrites({ standing: [/cannot be reopened/] })).toEqual([]);
 
       world.project.scan('SAST', world.latest);
       await world.attempt('poll');
@@ -112,14 +112,17 @@ describe.each(RELEASES.flatMap((commit) => DEPLOYMENTS.map((deployment) => [comm
           ].map((text) => expect.stringMatching(text)),
         ),
       );
-      expect(await world.furtherWrites()).toEqual([]);
+      expect(await world.furtherWrites({ standing: [/cannot be reopened/] })).toEqual([]);
     });
 
     test('is followed by no write under a German account and policy', async () => {
       const jira = { issueType: 'Fehler', priorities: { critical: 'Höchste', high: 'Hoch' } };
       const german = { close: { status: 'Fertig' }, resolutions: { 'Wird nicht erledigt': 'intentional' } };
       const world = await eventful({ jira, lifecycle: german }, GERMAN);
-      expect([world.triageOf(declined).status, await world.furtherWrites()]).toEqual(['dismissed', []]);
+      expect([
+        world.triageOf(declined).status,
+        await world.furtherWrites({ standing: [/cannot be reopened/] }),
+      ]).toEqual(['dismissed', []]);
       world.project.scan('SAST', world.latest);
       await world.attempt('poll');
       expect([done, declined].map((one) => world.ticketOf(one).status)).toEqual(['To Do', 'Done']);

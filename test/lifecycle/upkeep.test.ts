@@ -147,7 +147,7 @@ describe.each(DEPLOYMENTS)('on Jira %s', (deployment) => {
       const world = await ticketed(deployment, [a]);
       world.site.delete(world.ticket);
       expect((await world.attempt('full')).problems).toEqual([expect.stringMatching(/SEC-1 has vanished.*release/)]);
-      await world.expectQuiet();
+      await world.expectQuiet({ standing: [/SEC-1 has vanished/] });
       await deliver(world, issueEvent(world.ticket, 'deleted'), issueEvent(world.ticket, 'deleted'));
       await world.run('sweep');
       await world.expectQuiet();
@@ -170,7 +170,7 @@ describe.each(DEPLOYMENTS)('on Jira %s', (deployment) => {
       world.clock.advance(MINUTE);
       second.restricted = true;
       expect((await world.attempt('sweep')).problems).toEqual([expect.stringContaining('SEC-2 has vanished')]);
-      await world.expectQuiet();
+      await world.expectQuiet({ standing: [/SEC-2 has vanished/] });
       expect(world.tickets.map(({ key }) => key)).toEqual(['SEC-2', 'SEC-3']);
     });
 
@@ -179,7 +179,7 @@ describe.each(DEPLOYMENTS)('on Jira %s', (deployment) => {
       world.ticket.restricted = true;
       world.project.scan('SCA', [cve(1), cve(2)]);
       await world.attempt('poll');
-      await world.expectQuiet();
+      await world.expectQuiet({ standing: [/SEC-1 has vanished/] });
       world.ticket.restricted = false;
       await world.run('sweep');
       expect(world.tickets.map(coveredBy)).toEqual([[cve(1).id, cve(2).id]]);

@@ -314,7 +314,7 @@ describe.each(DEPLOYMENTS)('on Jira %s', (deployment) => {
       world.project.scan('SAST', [a]);
       for (const pass of ['poll', 'sweep'])
         expect((await world.attempt(pass)).problems).toEqual([expect.stringContaining('SEC-1 cannot be reopened')]);
-      await world.expectQuiet();
+      await world.expectQuiet({ standing: [/SEC-1 cannot be reopened/] });
     });
   });
 

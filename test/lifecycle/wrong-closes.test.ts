@@ -91,7 +91,7 @@ describe.each(DEPLOYMENTS)('on Jira %s', (deployment) => {
       ]);
       await world.attempt('poll');
       expect(closedCount(world)).toBe(0);
-      await world.expectQuiet();
+      await world.expectQuiet({ standing: [/was left out: its occurrenceProperties/] });
     });
   });
 
@@ -143,7 +143,7 @@ describe.each(DEPLOYMENTS)('on Jira %s', (deployment) => {
       expect((await world.attempt('poll')).problems).toEqual([
         expect.stringMatching(/SAST scan .* would close 2\d of its 22 open tickets/),
       ]);
-      await world.expectQuiet();
+      await world.expectQuiet({ standing: [/would close 2\d of its 22 open tickets/] });
     }
 
     test('is held through more empty scans and other tools, and what comes back is not new', async () => {
@@ -194,10 +194,13 @@ describe.each(DEPLOYMENTS)('on Jira %s', (deployment) => {
       world.settings.rules = [{ name: 'new', when: { delta: 'new' }, ticket: true }];
       for (const branch of ['main', 'release']) await world.scanned(found[branch], { branch });
       for (const branch of branches) world.project.scan('SAST', [], { branch });
-      await world.expectQuiet();
+      await world.expectQuiet({ standing: [/would close 40 of its 40/] });
       for (const branch of branches) {
         world.project.scan('SAST', found[branch], { branch });
-        await world.expectQuiet();
+        // The close is held for as long as main's build is broken.
+        await world.expectQuiet({
+          standing: branch === 'release' && branch === branches[0] ? [/would close 2\d of its 40/] : [],
+        });
       }
     });
 

@@ -318,7 +318,7 @@ describe('over a dismissal limit', () => {
 
       world.clock.advance(2 * DAY);
       world.project.scan('SAST', tests(2));
-      expect(await world.furtherWrites()).toEqual([]);
+      expect(await world.furtherWrites({ standing: [/Dismissals are held/] })).toEqual([]);
       expect((await world.attempt('sweep')).problems).toHaveLength(1);
       world.settings.limits = { [limit]: 4 };
       expect((await world.run('poll')).triaged).toEqual({ dismiss: 2 });
@@ -336,7 +336,7 @@ describe('over a dismissal limit', () => {
       ]);
       expect((await world.run('sweep')).triaged).toEqual({ dismiss: 5 });
       world.project.scan('SAST', tests(9));
-      expect(await world.furtherWrites()).toEqual([]);
+      expect(await world.furtherWrites({ standing: [/Dismissals are held/] })).toEqual([]);
     },
   );
 

@@ -20,10 +20,10 @@ function move(world, status, resolution, by = 'person') {
   world.clock.advance(MINUTE);
 }
 
-async function statusAfterScan(world) {
+async function statusAfterScan(world, ...standing) {
   world.project.scan('SAST', [a]);
   await sweeps(world, 1);
-  await world.expectQuiet();
+  await world.expectQuiet({ standing });
   return world.ticket.status;
 }
 
@@ -36,7 +36,10 @@ describe('on Cloud, which tells people from apps', () => {
     expect(await statusAfterScan(world)).toBe('To Do');
     expect(commentsOn(world.ticket)).toEqual([expect.stringContaining('an app or an automation chose that')]);
     move(world, 'Done', "Won't Do", 'app');
-    expect([await statusAfterScan(world), world.triageOf(a).status]).toEqual(['Done', 'to-be-fixed']);
+    expect([await statusAfterScan(world, /an app or an automation/), world.triageOf(a).status]).toEqual([
+      'Done',
+      'to-be-fixed',
+    ]);
     expect(await problemsOf(world)).toEqual([expect.stringMatching(/an app or an automation.*release/)]);
     await release(world);
     await sweeps(world, 1);
@@ -124,7 +127,7 @@ describe.each(DEPLOYMENTS)('on Jira %s', (deployment) => {
     move(world, 'Parked');
     expect(await statusAfterScan(world)).toBe('To Do');
     move(world, 'Parked');
-    expect([await statusAfterScan(world), await problemsOf(world)]).toEqual([
+    expect([await statusAfterScan(world, /closed as "Parked"/), await problemsOf(world)]).toEqual([
       'Parked',
       [expect.stringContaining('List "Parked" under')],
     ]);

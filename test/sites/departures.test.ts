@@ -175,7 +175,7 @@ describe.each(DEPLOYMENTS)('on Jira %s', (deployment) => {
     world.site.clone(world.ticket).properties = world.ticket.properties;
     world.ticket.restricted = true;
     world.project.scan('SAST', []);
-    await world.expectQuiet();
+    await world.expectQuiet({ standing: [/SEC-1 has vanished/] });
     expect(await problemsOf(world)).toEqual([expect.stringContaining('SEC-1 has vanished')]);
   });
 

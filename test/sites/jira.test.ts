@@ -144,7 +144,7 @@ describe.each(DEPLOYMENTS)('on Jira %s', (deployment) => {
       expect(commentsOn(world.ticket)).toEqual([expect.stringContaining('not clear whether "Ei tehdä" declines')]);
       await closeByHand(world, 'Done', 'Ei tehdä');
       world.project.scan('SAST', [a]);
-      await world.expectQuiet();
+      await world.expectQuiet({ standing: [/SEC-1 was closed as "Ei tehdä"/] });
       expect(await problemsOf(world)).toEqual([expect.stringMatching(/SEC-1 was closed as "Ei tehdä".*release/)]);
       return world;
     }

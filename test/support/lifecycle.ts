@@ -34,8 +34,8 @@ export async function ticketed(deployment, issues, { jira, tool = 'SAST', workfl
       world.project.scan(tool, found, options);
       return world.run('poll');
     },
-    async expectQuiet() {
-      expect(await world.furtherWrites()).toEqual([]);
+    async expectQuiet(options) {
+      expect(await world.furtherWrites(options)).toEqual([]);
     },
   });
 }

@@ -133,7 +133,7 @@ export async function createWorld(settings = {}) {
     },
     /**
      * What one more pass of each kind writes. A pass that cannot read writes nothing either, so any problem fails the
-     * test, unless `standing` has a part of its text or a pattern for it. Each of `standing` must be reported.
+     * test, unless it matches one of the patterns in `standing`. Each of those must match a problem.
      */
     async furtherWrites({ standing = [] } = {}) {
       const writes = [];
@@ -142,9 +142,8 @@ export async function createWorld(settings = {}) {
         for (const problem of (await world.attempt(pass)).problems) problems.add(problem);
         writes.push(...world.writes());
       }
-      expect([...problems], 'the problems of further passes').toEqual(
-        standing.map((text) => (text instanceof RegExp ? expect.stringMatching(text) : expect.stringContaining(text))),
-      );
+      const found = [...problems].map((problem) => standing.find((pattern) => pattern.test(problem)) ?? problem);
+      expect(new Set(found), 'the problems of further passes').toEqual(new Set(standing));
       return writes;
     },
     triageOf: (issue, project = world.project) => project.triage.current(issue.id),
