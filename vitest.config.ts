@@ -6,6 +6,7 @@ export default defineConfig({
   plugins: process.env.MODEL_MUTATION ? [mutation(process.env.MODEL_MUTATION)] : [],
   test: {
     include: ['test/**/*.test.ts'],
+    expect: { requireAssertions: true },
     testTimeout: 120_000,
     hookTimeout: 90_000,
     // No test changes a module's state, and importing the SDK and the CDK once saves most of the run.

@@ -10,6 +10,7 @@ import { startChat } from '../sandbox/chat.ts';
 import { sast, sca } from '../sandbox/polaris/issues.ts';
 import { createDesktop } from './support/command.ts';
 import { deploy } from './support/deploy.ts';
+import { expectFaultsToStrike } from './support/faults.ts';
 import { finding, NOW, policyWith } from './support/findings.ts';
 import { runs } from './support/properties.ts';
 import { synthesize } from './support/synthesize.ts';
@@ -21,6 +22,7 @@ const DAILY = { every: 'day', slack: 'DIGEST_ALL' };
 async function withChat(world) {
   const chat = await startChat();
   onTestFinished(() => chat.close());
+  expectFaultsToStrike(chat);
   Object.assign(world.secrets, {
     DIGEST_ALL: `${chat.url}/slack/T0/s3cret`,
     DIGEST_PAY: `${chat.url}/teams/pay?sig=s3cret`,

@@ -1,5 +1,6 @@
 import { onTestFinished } from 'vitest';
 import { startCoverity } from '../../sandbox/coverity/app.ts';
+import { expectFaultsToStrike } from './faults.ts';
 import { createWorld } from './world.ts';
 
 /** Our id of a finding, as the manual states it. */
@@ -9,6 +10,7 @@ export const idOf = ({ key }) => key.slice(0, 32).toUpperCase();
 export async function withCoverity(world, settings = {}, quirks = {}) {
   const coverity = await startCoverity(world.clock);
   onTestFinished(() => coverity.server.close());
+  expectFaultsToStrike(coverity.server);
   Object.assign(coverity.site.quirks, quirks);
   Object.assign(world.secrets, coverity.secrets);
   world.settings.coverity = { url: coverity.server.url, ...settings };

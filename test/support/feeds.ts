@@ -1,5 +1,6 @@
 import { onTestFinished } from 'vitest';
 import { startFeeds } from '../../sandbox/feeds.ts';
+import { expectFaultsToStrike } from './faults.ts';
 import { createWorld, DAY, MINUTE, NO_LIMITS, START } from './world.ts';
 
 export const HOUR = 60 * MINUTE;
@@ -12,6 +13,7 @@ export const DISMISS = { dismiss: 'intentional', comment: 'Accepted' };
 export async function withFeeds(world) {
   const feeds = await startFeeds();
   onTestFinished(() => feeds.close());
+  expectFaultsToStrike(feeds);
   world.settings.feeds = feeds.addresses;
   return Object.assign(world, {
     feeds,

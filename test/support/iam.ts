@@ -17,9 +17,9 @@ function conditionHolds(condition = {}, leadingKeys = []) {
 }
 
 export function allows(statements, { action, resource, leadingKeys }) {
+  if (statements.some(({ Effect }) => Effect !== 'Allow')) throw new Error('The test cannot judge a Deny statement.');
   return statements.some(
     (statement) =>
-      statement.Effect === 'Allow' &&
       list(statement.Action).some((pattern) => like(pattern, action)) &&
       list(statement.Resource).some((pattern) => like(pattern, resource)) &&
       conditionHolds(statement.Condition, leadingKeys),

@@ -1,5 +1,6 @@
 import { onTestFinished } from 'vitest';
 import { startSquore } from '../../sandbox/squore/squore.ts';
+import { expectFaultsToStrike } from './faults.ts';
 import { EACH_FINDING } from './imports.ts';
 import { createWorld, MINUTE, NO_LIMITS } from './world.ts';
 
@@ -12,6 +13,7 @@ export { violation } from '../../sandbox/squore/site.ts';
 export async function withSquore(world, settings = {}) {
   const squore = await startSquore(world.clock);
   onTestFinished(() => squore.server.close());
+  expectFaultsToStrike(squore.server);
   Object.assign(world.secrets, squore.secrets);
   world.settings.squore = { url: squore.server.url, ...settings };
   world.servers.push(squore.server);

@@ -7,6 +7,7 @@ import { policySchema } from '../../functions/lib/policy/schema.ts';
 import { createClock } from '../../sandbox/clock.ts';
 import { sast } from '../../sandbox/polaris/issues.ts';
 import { startSandbox } from '../../sandbox/sandbox.ts';
+import { expectFaultsToStrike } from './faults.ts';
 import { memoryQueues } from './queues.ts';
 import { memoryStore } from '../../bench/memory-store.ts';
 import { embeddedStore } from './store.ts';
@@ -73,6 +74,7 @@ async function emptyStore() {
 export async function createWorld(settings = {}) {
   const sandbox = await startSandbox({ clock: createClock(START), deployment: settings.jira?.deployment });
   onTestFinished(() => sandbox.close());
+  expectFaultsToStrike(sandbox.polaris, sandbox.jira);
   Object.assign(sandbox.secrets, WEBHOOK_SECRETS);
   const world = {
     ...sandbox,
@@ -161,12 +163,15 @@ export async function createWorld(settings = {}) {
   return world;
 }
 
-/** A store whose first writes to the matching partitions fail, as if the process had died there. */
+/** A store whose first writes to the matching partitions fail, as if the process had died there. One must match. */
 export function crashing(store, matches, times = 1) {
   let left = times;
+  let hasCrashed = false;
+  onTestFinished(() => expect(hasCrashed, 'whether the store crashed').toBe(true));
   const guard = (items) => {
     if (left > 0 && items.some(matches)) {
       left--;
+      hasCrashed = true;
       throw new Error('Crashed');
     }
   };
