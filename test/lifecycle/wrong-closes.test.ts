@@ -199,7 +199,7 @@ describe.each(DEPLOYMENTS)('on Jira %s', (deployment) => {
         world.project.scan('SAST', found[branch], { branch });
         // The close is held for as long as main's build is broken.
         await world.expectQuiet({
-          standing: branch === 'release' && branch === branches[0] ? [/would close 2\d of its 40/] : [],
+          standing: branch === 'release' && branch === branches[0] ? [/would close 40 of its 40/] : [],
         });
       }
     });
