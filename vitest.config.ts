@@ -2,8 +2,10 @@ import { availableParallelism } from 'node:os';
 import { defineConfig } from 'vitest/config';
 import { mutation } from './test/model/mutations.ts';
 
+const { MODEL_MUTATION } = process.env;
+
 export default defineConfig({
-  plugins: process.env.MODEL_MUTATION ? [mutation(process.env.MODEL_MUTATION)] : [],
+  plugins: MODEL_MUTATION ? [mutation(MODEL_MUTATION)] : [],
   test: {
     include: ['test/**/*.test.ts'],
     expect: { requireAssertions: true },
@@ -13,8 +15,10 @@ export default defineConfig({
     isolate: false,
     // Tests wait for child processes and backoffs, so one worker more than there are cores keeps them all busy.
     maxWorkers: Math.min(availableParallelism() + 1, 8),
-    // Node loads the built app itself, as it does for the CDK's command.
-    server: { deps: { external: [/\/dist\/app\.js/] } },
+    // Node.js loads the modules itself, because Vite's wrappers slow every call between them. A mutation needs Vite.
+    experimental: { viteModuleRunner: Boolean(MODEL_MUTATION), nodeLoader: false },
+    // Most objects live for one request, so a larger young generation saves garbage collections.
+    execArgv: ['--max-semi-space-size=64'],
     env: {
       AWS_ACCESS_KEY_ID: 'test',
       AWS_SECRET_ACCESS_KEY: 'test',
