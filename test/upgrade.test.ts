@@ -112,8 +112,8 @@ describe.each(RELEASES.flatMap((commit) => DEPLOYMENTS.map((deployment) => [comm
           ].map((text) => expect.stringMatching(text)),
         ),
       );
-      const standing = [/cannot be reopened/, /was closed as "Auto-closed"/, /was closed as "Parked"/];
-      expect(await world.furtherWrites({ standing })).toEqual([]);
+      const unclearCloses = isFirst ? [/was closed as "Auto-closed"/, /was closed as "Parked"/] : [];
+      expect(await world.furtherWrites({ standing: [/cannot be reopened/, ...unclearCloses] })).toEqual([]);
     });
 
     test('is followed by no write under a German account and policy', async () => {
