@@ -3,7 +3,7 @@ import { localRuntime } from '../../cli/local/host.ts';
 import { createWorkerQueue } from '../../cli/local/sqs.ts';
 import { evaluateHandler } from '../../functions/evaluate/handler.ts';
 import { sqsQueues } from '../../functions/lib/runtime/aws/sqs.ts';
-import { WORKERS } from '../../functions/lib/runtime/aws/topology.ts';
+import { WORKER_QUEUES } from '../../functions/lib/runtime/aws/topology.ts';
 import { pollHandler } from '../../functions/poll/handler.ts';
 import { ticketsHandler } from '../../functions/tickets/handler.ts';
 import { triageHandler } from '../../functions/triage/handler.ts';
@@ -21,13 +21,13 @@ export function driveQueues(world, contextFor = () => ({ getRemainingTimeInMilli
   const sqs = memoryQueues({ now: () => clock.now(), wholeGroups: true });
   const urls = {};
   const created = Promise.all(
-    Object.entries(WORKERS).map(async ([name, { queue }]) => (urls[queue] = await createWorkerQueue(sqs, name))),
+    Object.entries(WORKER_QUEUES).map(async ([name, queue]) => (urls[queue] = await createWorkerQueue(sqs, name))),
   );
   const runtime = { ...localRuntime(world.options(), sqsQueues(sqs.client, urls)), sleep: async () => {} };
   const batches = [];
 
   async function deliver(worker) {
-    const { queue } = WORKERS[worker];
+    const queue = WORKER_QUEUES[worker];
     const QueueUrl = urls[queue];
     const { Messages } = await sqs.client.send(new ReceiveMessageCommand({ QueueUrl, MaxNumberOfMessages: 10 }));
     if (Messages.length === 0) return;
@@ -54,7 +54,7 @@ export function driveQueues(world, contextFor = () => ({ getRemainingTimeInMilli
     async work(forMs = Infinity) {
       const until = clock.now() + forMs;
       while (sqs.messages.length > 0) {
-        const next = Object.keys(HANDLERS).find((worker) => sqs.ready(urls[WORKERS[worker].queue]).length > 0);
+        const next = Object.keys(HANDLERS).find((worker) => sqs.ready(urls[WORKER_QUEUES[worker]]).length > 0);
         const dueAt = Math.min(...sqs.messages.map(({ visibleAt }) => visibleAt).filter((at) => at > clock.now()));
         if (next) await deliver(next);
         else if (dueAt > until) break;
