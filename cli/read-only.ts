@@ -84,6 +84,13 @@ export function readOnlyInvocation(options: HostOptions): Invocation {
   return { runtime, sources: connectSources(runtime), remainingMs: () => Infinity };
 }
 
+/** For sending digests, whose only lasting writes are the records of what was sent. */
+export function digestInvocation(options: HostOptions): Invocation {
+  const { runtime, ...invocation } = readOnlyInvocation(options);
+  const { digests } = localRuntime({ ...options, savesCorrections: () => true }, NO_QUEUES).ledger;
+  return { ...invocation, runtime: { ...runtime, ledger: { ...runtime.ledger, digests } } };
+}
+
 /** With LDAP_PASSWORD, a preview reads the groups that are due anew. Without it, the ledger's copy counts. */
 export function previewFor(runtime: Runtime): Promise<Preview> {
   let synced: Promise<void> | undefined;

@@ -1,7 +1,7 @@
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { digestInvocation } from '../cli/read-only.ts';
 import { releaseProject } from '../cli/operate/release.ts';
 import { readStatus } from '../cli/operate/status.ts';
-import { readOnlyInvocation } from '../cli/read-only.ts';
 import { sendDigests } from '../functions/digest/digest.ts';
 import { allPartitions, openLedger } from '../functions/lib/ledger/ledger.ts';
 import { importUpload } from '../functions/lib/runtime/sources.ts';
@@ -157,8 +157,7 @@ describe.each([
     const chat = await startChat();
     onTestFinished(() => chat.close());
     world.secrets.DIGEST_ALL = `${chat.url}/slack/T0/s3cret`;
-    const send = async (more) =>
-      (await sendDigests(readOnlyInvocation(world.options({ savesCorrections: () => true, ...more }))))[0].outcome;
+    const send = async (more) => (await sendDigests(digestInvocation(world.options(more))))[0].outcome;
     await send(ahead(world));
     world.project.scan('SAST', [first]);
     expect(await send()).toBe('done-before');

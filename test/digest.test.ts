@@ -1,6 +1,6 @@
 import * as fc from 'fast-check';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { readOnlyInvocation } from '../cli/read-only.ts';
+import { digestInvocation } from '../cli/read-only.ts';
 import { fittingMessage, tallyProject } from '../functions/digest/content.ts';
 import { periodOf, sendDigests, untilNextLook } from '../functions/digest/digest.ts';
 import { payloadOf } from '../functions/lib/chat/message.ts';
@@ -32,7 +32,7 @@ async function withChat(world) {
     async send(more) {
       // What was detected in this very millisecond belongs to the next digest.
       world.clock.advance(1);
-      return (await sendDigests(readOnlyInvocation(world.options(more)))).map(
+      return (await sendDigests(digestInvocation(world.options(more)))).map(
         ({ outcome, error }) => error?.message ?? outcome,
       );
     },

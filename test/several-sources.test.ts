@@ -7,7 +7,7 @@ import { releaseProject } from '../cli/operate/release.ts';
 import { readStatus } from '../cli/operate/status.ts';
 import { previewUndo } from '../cli/operate/undo.ts';
 import { makePlan } from '../cli/plan/plan.ts';
-import { readOnlyInvocation } from '../cli/read-only.ts';
+import { digestInvocation, readOnlyInvocation } from '../cli/read-only.ts';
 import { writeReport } from '../cli/report/report.ts';
 import { previewDigests, sendDigests } from '../functions/digest/digest.ts';
 import { startChat } from '../sandbox/chat.ts';
@@ -163,7 +163,7 @@ describe('a source that is down', () => {
     const send = async (secrets) => {
       Object.assign(world.secrets, secrets);
       world.clock.advance(MINUTE);
-      return (await sendDigests(readOnlyInvocation(world.options()))).map(({ outcome }) => outcome);
+      return (await sendDigests(digestInvocation(world.options()))).map(({ outcome }) => outcome);
     };
     const { POLARIS_API_TOKEN } = world.secrets;
     expect(await send({ POLARIS_API_TOKEN: 'wrong' })).toEqual(['failed', 'sent']);

@@ -8,7 +8,7 @@ import { oneLine } from '../../functions/lib/util/text.ts';
 import { about } from '../outcome.ts';
 import { DIGEST_PHRASES, noticeLines } from '../output/summary.ts';
 import { jsonText, print, printJson, styled } from '../output/terminal.ts';
-import { readOnlyInvocation } from '../read-only.ts';
+import { digestInvocation, readOnlyInvocation } from '../read-only.ts';
 import { withExistingLedger, withLedgerOrNew, type OpenLedger } from './ledger.ts';
 import { checkedSecrets, exitCodeOf, UsageError, type CommonOptions, type ExitCode } from './options.ts';
 
@@ -48,9 +48,8 @@ export async function digest(options: CommonOptions & { dryRun?: boolean }): Pro
     if (event.type === 'warning') warnings.push(about(event));
   };
   async function work({ store }: OpenLedger): Promise<Delivery[]> {
-    const savesCorrections = (name: string): boolean => !isPreview && name === 'digests';
-    const invocation = readOnlyInvocation({ policy, secrets, store, emit, savesCorrections });
-    if (isPreview) return previewDigests(invocation);
+    if (isPreview) return previewDigests(readOnlyInvocation({ policy, secrets, store, emit }));
+    const invocation = digestInvocation({ policy, secrets, store, emit });
     // Only the ledger that the passes use knows the tickets and what has been sent.
     if (policy.jira && (await invocation.runtime.ledger.poll.list()).length === 0)
       throw new SetupError(
