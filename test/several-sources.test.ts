@@ -91,7 +91,7 @@ describe('a source that is down', () => {
     world.polaris.faults.length = 0;
     world.settings.polaris = {};
     Object.assign(world.secrets, { POLARIS_API_TOKEN });
-    await world.run('poll');
+    await world.run('sweep');
     expect((await statusOf(world)).problems).toEqual([]);
   });
 
