@@ -71,14 +71,30 @@ const work = fc.record({
 });
 
 /** A source can have steps of its own, and lack shared steps and targets of faults. */
-function roundOf({ lacks = [], steps = [] }) {
+function roundsOf({ lacks = [], steps = [] }) {
   const someOf = (...values) => oneOf(...values.filter((value) => !lacks.includes(value)));
   const anyOf = (all) => fc.oneof(...all.filter(({ name }) => !lacks.includes(name)));
-  return fc.record({
-    changes: fc.array(anyOf([...CHANGES, ...steps]), { maxLength: 5, size: 'max' }),
-    faults: fc.array(anyOf(faultsOf(someOf)), { maxLength: 2, size: 'max' }),
-    work,
-  });
+  const changes = (minLength) => fc.array(anyOf([...CHANGES, ...steps]), { minLength, maxLength: 5, size: 'max' });
+  const faults = (minLength) => fc.array(anyOf(faultsOf(someOf)), { minLength, maxLength: 2, size: 'max' });
+  const forgets = anyOf(CHANGES.filter(({ name }) => name.endsWith('Ledger')));
+  return {
+    rounds: fc.array(fc.record({ changes: changes(0), faults: faults(0), work }), { maxLength: 16, size: 'max' }),
+    /** Each of these rounds is followed by a plan and a full pass, which no fault strikes. */
+    plannedRounds: fc.tuple(
+      fc.record({ after: fc.constant('changes'), changes: changes(3) }),
+      fc.record({
+        after: fc.constant('faults'),
+        changes: changes(3),
+        faults: faults(1),
+        work,
+        losesMessages: fc.boolean(),
+      }),
+      fc.record({
+        after: fc.constant('a lost or restored ledger'),
+        changes: fc.tuple(changes(0), forgets).map((drawn) => drawn.flat()),
+      }),
+    ),
+  };
 }
 
 export const historiesOf = (source) =>
@@ -93,5 +109,5 @@ export const historiesOf = (source) =>
       scanner: source.setups,
       jira: jiraSetups,
     }),
-    rounds: fc.array(roundOf(source), { maxLength: 16, size: 'max' }),
+    ...roundsOf(source),
   });

@@ -4,6 +4,10 @@ import { changesOf } from './changes.ts';
 import { faultsOf } from './faults.ts';
 import { passStart, startMachine, webhookStart } from './machine/machine.ts';
 import { createOracle } from './oracle/oracle.ts';
+import { dueSteps, watchPass } from './oracle/plan.ts';
+
+/** With its waits for claims and for Jira's search. */
+const LONGEST_PASS_MS = 120 * MINUTE;
 
 const exchangesOf = ({ servers }) => servers.flatMap(({ log }) => log);
 
@@ -50,8 +54,37 @@ async function furtherWrites(machine) {
     .map(({ request }) => `a further pass wrote ${request.method} ${request.path}`);
 }
 
+/** Leaves no message queued. The work of a message that is lost stays in the ledger, for the next pass. */
+async function emptyQueues(machine, { losesMessages = true }) {
+  await machine.work({ deliveries: losesMessages ? 0 : Infinity });
+  machine.sqs.messages = [];
+}
+
+/** Makes a plan and then a full pass, and returns where they differ. */
+async function checkPlan(machine, { after }, count) {
+  // Deadlines and daily limits go by the date, so the plan and the pass must fall on the same day.
+  const untilMidnightMs = DAY - (machine.clock.now() % DAY);
+  if (untilMidnightMs < LONGEST_PASS_MS) machine.clock.advance(untilMidnightMs);
+  const compareWith = watchPass(machine);
+  const { steps, writes, problems } = await machine.plan();
+  for (const step of steps) machine.trace?.('plan', step.kind, step);
+  for (const problem of problems) machine.trace?.('plan', 'problem', problem);
+  await machine.pass('full');
+  const due = dueSteps(steps);
+  const { differences, excused } = compareWith(due);
+  count('plans judged', 1);
+  count('plans judged that listed a write', Number(due.length > 0));
+  count('tickets excused from a plan', excused.length);
+  for (const { kind } of due) count(`planned: ${kind}`, 1);
+  const broken = [...(writes > 0 ? [`the plan itself made ${writes} writes`] : []), ...differences].map(
+    (text) => `plan after ${after}: ${text}`,
+  );
+  for (const text of broken) machine.trace?.('oracle', text);
+  return broken;
+}
+
 /** Lets the faults stop after the last round, and returns the promises that were broken. `tally` counts what happened. */
-export async function run(source, { setup, rounds }, { tally = {}, print } = {}) {
+export async function run(source, { setup, rounds, plannedRounds }, { tally = {}, print } = {}) {
   const machine = await startMachine(source, setup, print);
   const count = (name, amount) => (tally[name] = (tally[name] ?? 0) + amount);
   try {
@@ -65,17 +98,19 @@ export async function run(source, { setup, rounds }, { tally = {}, print } = {})
     facts.acquainted();
     observe();
 
-    for (const round of rounds) {
-      for (const step of [...round.changes, ...round.faults]) {
+    async function play({ changes, faults = [], work }) {
+      for (const step of [...changes, ...faults]) {
         machine.trace?.('history', step.do, step);
         await steps[step.do](step);
-        count(step.do, 1);
         observe();
       }
-      machine.trace?.('history', 'work', round.work);
-      await doWork(machine, round.work);
+      if (!work) return;
+      machine.trace?.('history', 'work', work);
+      await doWork(machine, work);
       machine.renewTokens();
     }
+    for (const round of rounds) await play(round);
+    for (const step of rounds.flatMap(({ changes, faults }) => [...changes, ...faults])) count(step.do, 1);
     machine.trace?.('history', 'the faults stop');
     await settle(machine);
     const broken = verdict(await machine.problems());
@@ -88,7 +123,19 @@ export async function run(source, { setup, rounds }, { tally = {}, print } = {})
     count('findings new on a release branch', facts.owedByReleases);
     for (const [name, amount] of Object.entries(machine.scanner.tally ?? {})) count(name, amount);
     for (const { type, change } of machine.events) if (type === 'ticket-changed') count(change, 1);
-    return [...broken, ...(await furtherWrites(machine))];
+    broken.push(...(await furtherWrites(machine)));
+    if (broken.length > 0) return broken;
+
+    // A full pass mends much, so these rounds come after the verdict, where they hide no fault of the other rounds.
+    machine.stopRefusals();
+    for (const round of plannedRounds) {
+      machine.stopFaults();
+      await play(round);
+      machine.stopFaults();
+      await emptyQueues(machine, round);
+      broken.push(...(await checkPlan(machine, round, count)));
+    }
+    return [...broken, ...facts.violations];
   } finally {
     await machine.close();
   }

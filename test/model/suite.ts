@@ -22,6 +22,7 @@ const MUST_HAPPEN = [
   'reopened',
   'escalated',
   'updated',
+  ...['fixBy', 'dismiss', 'ticket', 'refresh', 'escalate', 'close'].map((kind) => `planned: ${kind}`),
 ];
 
 /** A shorter run may lack something by chance in one source, so it is enough that any source has had it. */

@@ -3,6 +3,7 @@
 const MAX_RECEIVES = 8;
 const VISIBILITY_MS = 30 * 60_000;
 const OF_IMPORTS = /^(keptTriage|series)#/;
+const TRIAGE = 'keptTriage#';
 const WRITES = new Set(['BatchWriteItemCommand', 'PutItemCommand', 'SendMessageBatchCommand']);
 
 /** One invocation's client of a service. */
@@ -46,6 +47,15 @@ export function fakeDynamo() {
     /** What the ledger holds in a scanner's place, as text. */
     ofImports: () =>
       JSON.stringify([...partitions].filter(([pk]) => OF_IMPORTS.test(pk)).map(([, items]) => [...items.values()])),
+    /** Each change in the triage that the ledger stores, with its project and its finding. */
+    storedTriage: () =>
+      [...partitions]
+        .filter(([pk]) => pk.startsWith(TRIAGE))
+        .flatMap(([pk, items]) =>
+          [...items.keys()].flatMap((id) =>
+            dynamo.read(pk, id).map((change) => ({ ...change, projectId: pk.slice(TRIAGE.length), id })),
+          ),
+        ),
     /** The value of one item. */
     read: (pk, sk) => JSON.parse(partitions.get(pk)?.get(sk)?.data.S ?? 'null') ?? undefined,
     commands: {

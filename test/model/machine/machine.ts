@@ -1,6 +1,8 @@
 /** The product and all that it talks to, put together for one history. */
 import { EXAMPLE_RULES } from '../../../cli/demo/policy.ts';
+import { environmentSecrets } from '../../../cli/local/secrets.ts';
 import { readStatus } from '../../../cli/operate/status.ts';
+import { makePlan } from '../../../cli/plan/plan.ts';
 import { dynamoStore } from '../../../functions/lib/ledger/dynamo.ts';
 import { openLedger } from '../../../functions/lib/ledger/ledger.ts';
 import { policySchema } from '../../../functions/lib/policy/schema.ts';
@@ -10,8 +12,8 @@ import { START } from '../../support/world.ts';
 import { seededRandom } from '../draw.ts';
 import { clientOf, fakeDynamo, fakeSqs } from './aws.ts';
 import { createDispatch } from './dispatch.ts';
-import { TIMEOUT_SECONDS } from './fetch.ts';
-import { intercept } from './intercept.ts';
+import { sandboxFetch, TIMEOUT_SECONDS } from './fetch.ts';
+import { intercept, runWith } from './intercept.ts';
 import { setUpJira } from './jira.ts';
 import { createLambda } from './lambda.ts';
 import { createScheduler } from './scheduler.ts';
@@ -39,6 +41,7 @@ export async function startMachine(source, setup, print) {
     ...setUpJira(sandbox, setup.jira, timeout),
   });
   const [scheduler, dynamo, sqs] = [createScheduler(clock, random), fakeDynamo(), fakeSqs(clock)];
+  const secrets = { ...sandbox.secrets, ...WEBHOOK_SECRETS };
   const stopIntercepting = intercept();
   /** Faults of Jira that never stop. */
   const lasting = [];
@@ -73,12 +76,37 @@ export async function startMachine(source, setup, print) {
       dynamo.partials = sqs.partials = site.refusals = 0;
       machine.renewTokens();
     },
+    /** Ends the refusals that `stopFaults` leaves. */
+    stopRefusals() {
+      lasting.length = 0;
+      scanner.acceptTriage?.();
+    },
     async work({ starts = [], ...limits } = {}) {
       await dispatch({ starts: [...machine.calls.splice(0), ...starts], ...limits });
       scanner.workEnded?.();
     },
     /** A pass and all the work that it causes. */
     pass: (pass) => machine.work({ starts: [passStart(pass)] }),
+    /** Runs `plan` while nothing else runs. `writes` counts the writes that it sent to the ledger and the services. */
+    async plan() {
+      let writes = 0;
+      const command = {
+        async call(effect, { isWrite }) {
+          if (isWrite) writes++;
+          return effect();
+        },
+        sleep: async (ms) => clock.advance(ms),
+      };
+      const store = dynamoStore(
+        clientOf(dynamo, command, () => {}),
+        'ledger',
+      );
+      const fetch = sandboxFetch(machine.servers, command, () => {});
+      const plan = await runWith({ fetch, sleep: command.sleep, random }, () =>
+        makePlan({ policy, secrets: environmentSecrets(secrets), store, emit() {}, now: clock.now }),
+      );
+      return { ...plan, writes };
+    },
     /** What `status` names. */
     async problems() {
       const client = clientOf(dynamo, { call: async (effect) => effect() }, () => {});
@@ -89,7 +117,7 @@ export async function startMachine(source, setup, print) {
       return Promise.all([sandbox.close(), scanner.close?.()]);
     },
   };
-  const invoke = createLambda(machine, { policy, secrets: { ...sandbox.secrets, ...WEBHOOK_SECRETS }, random });
+  const invoke = createLambda(machine, { policy, secrets, random });
   const dispatch = createDispatch(machine, { invoke, random, width: setup.width });
   return machine;
 }

@@ -5,7 +5,7 @@
 import * as fc from 'fast-check';
 import { startCoverity } from '../../../sandbox/coverity/app.ts';
 import { issue } from '../../../sandbox/coverity/issues.ts';
-import { PERSON } from '../../../sandbox/coverity/triage-log.ts';
+import { PERSON, TOKEN_USER } from '../../../sandbox/coverity/triage-log.ts';
 import { idOf } from '../../support/coverity.ts';
 import { scanCall } from '../../support/webhooks.ts';
 import { coveredBy, isWrite } from '../../support/world.ts';
@@ -50,6 +50,12 @@ const setups = fc.record({
 
 const branchOf = (project, name) => project.branches.find((branch) => branch.name === name);
 
+function changeOf({ DISMISS: status, OWNER: owner, COMMENTARY: comment }) {
+  const dismissalReason = /^DISMISSED_(.*)/.exec(status)?.[1].toLowerCase().replace('_', '-');
+  const open = { NOT_DISMISSED: 'not-triaged', TO_BE_FIXED: 'to-be-fixed' }[status];
+  return { status: dismissalReason ? 'dismissed' : open, dismissalReason, owner, comment };
+}
+
 function reading(site, { needsApproval }, stored) {
   return {
     projects: () => site.projects,
@@ -74,6 +80,20 @@ function reading(site, { needsApproval }, stored) {
         fields: values.DISMISS ? ['status'] : [],
         comment: values.COMMENTARY,
       })),
+    /** Each change that the product has made, or has asked an approver for. */
+    writes: () =>
+      site.projects.flatMap((project) =>
+        FINDINGS.flatMap(({ id, issue: { key } }) =>
+          project.triage
+            .history(key)
+            .filter(({ author }) => author === TOKEN_USER)
+            .map(({ values }) => ({ projectId: `coverity-${project.id}`, id, ...changeOf(values) })),
+        ),
+      ),
+    awaitsApproval: (projectId, id) =>
+      site.projects.some(
+        (one) => `coverity-${one.id}` === projectId && one.triage.current(issueWith(id).key).requested,
+      ),
     coveredBy,
     isAbout: (ticket, { id }) => JSON.stringify(ticket.properties).includes(id),
     isNamedIn: (text, id) => text.includes(id),
@@ -129,6 +149,7 @@ function failing({ site, server, secrets }) {
     refuseTriage: (project, id, status) => project.failsToTriage.set(issueWith(id).key, status),
     /** The next list of issues changes its order between two pages. */
     shiftList: () => server.faults.push({ match: /issues\?.*offset\]=[1-9]/, before: () => site.rotation++ }),
+    acceptTriage: () => site.projects.forEach(({ failsToTriage }) => failsToTriage.clear()),
     killToken: () => (site.token = 'expired'),
     renewToken: () => (site.token = secrets.COVERITY_API_TOKEN),
   };

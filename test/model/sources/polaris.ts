@@ -53,6 +53,16 @@ function sightingOf(issue) {
   return { severity: property('severity'), detail };
 }
 
+function changeOf({ status, 'dismissal-reason': reason, owner, 'fix-by': fixBy, comment }) {
+  return {
+    status: status === 'not-dismissed' ? 'not-triaged' : status,
+    dismissalReason: reason,
+    owner,
+    fixBy,
+    comment,
+  };
+}
+
 function reading(tenant, { approval }) {
   return {
     /** Sorted by name. */
@@ -79,6 +89,18 @@ function reading(tenant, { approval }) {
         fields: [...('status' in values ? ['status'] : []), ...('fix-by' in values ? ['fixBy'] : [])],
         comment: values.comment,
       })),
+    /** Each change that the product has made, or has asked an approver for. */
+    writes: () =>
+      tenant.projects.flatMap(({ id: projectId, triage }) =>
+        [
+          ...triage.requests,
+          ...FINDINGS.flatMap(({ id }) =>
+            triage.history(id).flatMap(({ author, values }) => (author === TOKEN_USER ? [{ id, values }] : [])),
+          ),
+        ].map(({ id, values }) => ({ projectId, id, ...changeOf(values) })),
+      ),
+    awaitsApproval: (projectId, id) =>
+      tenant.projects.some((one) => one.id === projectId && one.triage.pending.has(id)),
     coveredBy,
     isAbout: (ticket, { id }) => JSON.stringify(ticket.properties).includes(id),
     isNamedIn: (text, id) => text.includes(id),
@@ -150,6 +172,7 @@ function failing({ tenant, polaris, secrets }) {
         match: /_cursor=/,
         before: () => tenant.projects.flatMap(({ scans }) => scans).forEach(rotate),
       }),
+    acceptTriage: () => tenant.projects.forEach(({ failsToTriage }) => failsToTriage.clear()),
     killToken: () => (tenant.token = 'expired'),
     renewToken: () => (tenant.token = secrets.POLARIS_API_TOKEN),
   };
