@@ -62,7 +62,7 @@ describe('plan', () => {
       ['shop/web', false, 'ticketsPerDay'],
     ]);
     const text = planLines(plan).join('\n');
-    expect(text).toContain(`${idsOf(plan, false)[0].slice(0, 8)}  open ticket in SEC (later)`);
+    expect(planLines(plan, true).join('\n')).toContain(`${idsOf(plan, false)[0]}  open ticket in SEC (later)`);
     expect(text).toMatch(
       /room for 2 tickets[^]*PerProjectPerDay \(3, of which today has used 2\)[^]*ticketsPerDay \(4, of/,
     );

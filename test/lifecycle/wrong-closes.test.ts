@@ -108,8 +108,9 @@ describe.each(DEPLOYMENTS)('on Jira %s', (deployment) => {
       expect([a, b].map((one) => world.ticketsOf(one)[0].status)).toEqual(['Done', 'To Do']);
 
       world.settings.scope = {};
-      world.project.scan('SAST', []);
+      await world.scanned([]);
       await world.expectQuiet();
+      expect(world.ticketsOf(b)[0].status).toBe('To Do');
     });
 
     test("a new branch's first scan does not make the backlog new", async () => {

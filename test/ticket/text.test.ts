@@ -195,7 +195,7 @@ describe('an imported finding', () => {
 
   test.each(['gone', 'unlisted', 'no-branch'])('whose project is %s is not blamed on Polaris by status', (why) => {
     const messageFor = (source) =>
-      ticketConcerns({ source, name: 'api', departure: { why, since: 0 } }, [
+      ticketConcerns({ source, application: { name: 'shop' }, name: 'api', departure: { why, since: 0 } }, [
         { value: { state: 'created', key: 'SEC-1', findingBatches: [], phase: { name: 'open' } } },
       ])[0].message;
     expect(['polaris', 'import'].map((source) => messageFor(source).includes('Polaris'))).toEqual([true, false]);

@@ -16,7 +16,6 @@ import {
 import type { Lifecycle } from '../policy/lifecycle.ts';
 import type { Policy } from '../policy/schema.ts';
 import { isNonEmpty, isPresent, type NonEmpty } from '../util/lists.ts';
-import { DAY_MS } from '../util/time.ts';
 import { currentClosure, isUnclear, nameOf, toReopenFor } from './closure.ts';
 import { standingWait } from './concerns.ts';
 import { describedOf, differencesFrom, membersHash, undescribed, withEntries } from './described.ts';
@@ -106,17 +105,25 @@ function keepCurrent(
 }
 
 /**
- * Findings can be absent because a response was wrongly empty, which is not worth a comment. A change of the watched
- * branches explains their absence, once the default branch has had a scan that would have found them.
+ * Findings can be absent because a response was wrongly empty, which is not worth a comment. Their absence is explained if
+ * their branch is no longer watched, and the default branch has had a scan that would have found them.
  */
-function wentWithBranch({ project, progress, members }: Situation, absentSince: number): boolean {
-  if ((progress?.branchesChangedAt ?? -Infinity) < absentSince - DAY_MS) return false;
+function wentWithBranch({ project, progress, ticket, members }: Situation): boolean {
+  const isUnwatched = ({ id }: Member): boolean => {
+    const branchId = ticket.findingBatches.find(({ ids }) => ids.includes(id))?.branchId;
+    // An adopted ticket does not name its branch.
+    return branchId
+      ? project.branches.every((branch) => branch.id !== branchId)
+      : progress?.branchesChangedAt !== undefined;
+  };
   const tools = Object.values(progress?.latest ?? {})
     .filter(({ branchId }) => branchId === project.branches[0]?.id)
     .map(({ tool }) => tool);
   const wasScannedFor = ({ name }: Member): boolean =>
     tools.some((tool) => tool === ANY_TOOL || (tool === 'sca') === (name?.component !== undefined));
-  return members.filter(({ state }) => state === 'unknown').every(wasScannedFor);
+  return members
+    .filter(({ state }) => state === 'unknown')
+    .every((member) => isUnwatched(member) && wasScannedFor(member));
 }
 
 /** For an open ticket that has no open finding, and no proof that all are resolved. */
@@ -129,7 +136,7 @@ function whileUnfollowed(situation: Situation, now: number): Move | undefined {
       : { kind: 'unfollow', why };
   if (!wait || wait.isReleased) return undefined;
   if (isWaitReleased(situation, wait)) return record({ type: 'wait-begun', wait: { ...wait, isReleased: true } });
-  return why && !wait.isCommented && wentWithBranch(situation, wait.since) ? { kind: 'unfollow', why } : undefined;
+  return why && !wait.isCommented && wentWithBranch(situation) ? { kind: 'unfollow', why } : undefined;
 }
 
 function whenOpenInJira(policy: Policy, situation: Situation, now: number): Move | undefined {
