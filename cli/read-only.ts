@@ -1,10 +1,12 @@
 /** Runs the functions' own code for the commands that write nothing: `plan`, `explain`, `report` and the previews. */
 import { syncDirectory } from '../functions/directory/sync.ts';
 import { refreshCopies } from '../functions/evaluate/commands.ts';
+import { previewDeparture } from '../functions/evaluate/evaluate.ts';
 import type { Ledger } from '../functions/lib/ledger/ledger.ts';
 import type { Emit } from '../functions/lib/model/events.ts';
 import type { Queues } from '../functions/lib/model/messages.ts';
 import { projectName, type Project } from '../functions/lib/model/project.ts';
+import { sourceIdOf } from '../functions/lib/model/source-kind.ts';
 import type { Item, Store } from '../functions/lib/model/store.ts';
 import { directorySettings } from '../functions/lib/policy/directory.ts';
 import { hasSource } from '../functions/lib/policy/scope.ts';
@@ -120,6 +122,19 @@ export async function selectedScope(invocation: Invocation, only: Selection = {}
   }
 }
 
+export function isNarrowed(only: Selection = {}): boolean {
+  return (only.source ?? only.application ?? only.project) !== undefined;
+}
+
+/** The projects in the ledger that their source no longer lists, and whose tickets may still need a comment. */
+async function missingFrom({ results, failures }: FromSources<Project>, { ledger }: Runtime): Promise<Project[]> {
+  const listed = new Set(results.map(({ id }) => id));
+  const wasAsked = (project: Project): boolean => failures.every(({ source }) => source !== sourceIdOf(project));
+  return (await ledger.projects.list())
+    .map(({ value }) => value)
+    .filter((project) => !listed.has(project.id) && !project.departure?.isSettled && wasAsked(project));
+}
+
 export interface ProjectResults<T> {
   inScope: number;
   /** No source had to be left out. */
@@ -132,7 +147,11 @@ export interface ProjectResults<T> {
 
 /** Looks at every project in scope. A project or a source that cannot be read is a problem, and does not stop the rest. */
 export async function forEachProject<T>(
-  options: LookOptions & { needsFeeds?: boolean },
+  options: LookOptions & {
+    needsFeeds?: boolean;
+    /** Also looks at the projects that have left the scope, unless the options narrow it. */
+    withDeparted?: boolean;
+  },
   look: (job: Job) => Promise<T>,
   concurrency = CONCURRENT_PROJECTS,
 ): Promise<ProjectResults<T>> {
@@ -148,9 +167,18 @@ export async function forEachProject<T>(
   const projects = scope.results.toSorted((a, b) => projectName(a).localeCompare(projectName(b)));
   if (options.needsFeeds) await readFeeds(invocation);
   emit({ type: 'polled', pass: 'full', projects: projects.length });
-  const looked = await mapBySource(projects, concurrency, async (project): Promise<T[]> => {
+  const departed =
+    options.withDeparted && !isNarrowed(options.only) ? await missingFrom(scope, invocation.runtime) : [];
+  const looked = await mapBySource([...projects, ...departed], concurrency, async (project): Promise<T[]> => {
     const job = jobFor(invocation, project);
     try {
+      if (departed.includes(project)) {
+        const known = await previewDeparture(
+          job,
+          projects.some(({ source }) => source === project.source),
+        );
+        return known ? [await look(jobFor(invocation, known))] : [];
+      }
       await job.source.recordScans?.(job, 'full');
       return [await look(job)];
     } catch (error) {

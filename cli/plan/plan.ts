@@ -1,4 +1,4 @@
-/** `plan`: runs evaluate and the planner for each project, on a ledger that writes to memory, and sums up the actions. */
+/** `plan`: has the functions read each project, on a ledger that writes to memory, and sums up what the planner makes of it. */
 
 import { previewEvaluation } from '../../functions/evaluate/commands.ts';
 import { usedOn } from '../../functions/lib/ledger/budget.ts';
@@ -6,16 +6,19 @@ import { openLedger } from '../../functions/lib/ledger/ledger.ts';
 import type { Finding } from '../../functions/lib/model/finding.ts';
 import type { DismissalLimit } from '../../functions/lib/policy/dismissal.ts';
 import type { Policy } from '../../functions/lib/policy/schema.ts';
+import { readDismissalFacts } from '../../functions/lib/runtime/dismissal-hold.ts';
 import type { Job } from '../../functions/lib/runtime/job.ts';
 import { PORTFOLIO, ticketsOverLimit, type TicketLimit } from '../../functions/lib/tickets/limits.ts';
+import { dismissalsIn, planProject } from '../../functions/lib/tickets/planner.ts';
 import { firstInTurn } from '../../functions/lib/tickets/urgency.ts';
 import { groupBy, sum, unique } from '../../functions/lib/util/lists.ts';
 import { plural } from '../../functions/lib/util/text.ts';
 import { dayOf } from '../../functions/lib/util/time.ts';
 import type { Preview, PreviewedAction } from '../../functions/tickets/commands.ts';
+import { previewTriage } from '../../functions/triage/triage.ts';
 import { about } from '../outcome.ts';
 import { policyWarnings } from '../policy-warnings.ts';
-import { forEachProject, previewFor, type LookOptions } from '../read-only.ts';
+import { forEachProject, isNarrowed, previewFor, type LookOptions } from '../read-only.ts';
 import { skippedSteps, stepsOf, type Step } from './steps.ts';
 import { watchUnused } from './unused.ts';
 
@@ -91,19 +94,27 @@ export async function makePlan(options: LookOptions): Promise<Plan> {
   const unused = watchUnused(policy);
   let preview: Promise<Preview> | undefined;
   let findingsRead = 0;
-  const looked = await forEachProject({ ...options, needsFeeds: true }, async (job): Promise<ProjectPlan> => {
-    const assessed = await previewEvaluation(job);
-    unused.see(job, assessed);
-    findingsRead += assessed.length;
-    const actions = await (await (preview ??= previewFor(job))).actionsIn(job, assessed);
-    return { job, actions, skipped: skippedSteps(job, assessed) };
-  });
-
-  const plans = looked.results;
   const { ticketBudgets, dismissalBudgets } = openLedger(store);
   const today = dayOf(now(), policy.timeZone);
   const ticketsUsed = new Map((await ticketBudgets.list()).map(({ key, value }) => [key, usedOn(today, value)]));
   const dismissalsUsed = usedOn(today, (await dismissalBudgets.get(PORTFOLIO))?.value);
+  let usedToday = dismissalsUsed;
+  const looking = { ...options, needsFeeds: true, withDeparted: true };
+  const looked = await forEachProject(looking, async (job): Promise<ProjectPlan> => {
+    const { project } = job;
+    const readRequests = project.departure ? undefined : await previewTriage(job);
+    const assessed = project.departure ? [] : await previewEvaluation(job);
+    const { tickets, check } = await (await (preview ??= previewFor(job))).read(job, assessed);
+    const requestedTriage = (await readRequests?.()) ?? [];
+    const dismissals = { ...(await readDismissalFacts(job, 0)), usedToday };
+    const actions = planProject(policy, { project, assessed, requestedTriage, dismissals, tickets }, now());
+    usedToday += dismissalsIn(actions).length;
+    unused.see(job, assessed);
+    findingsRead += assessed.length;
+    return { job, actions: await check(actions), skipped: skippedSteps(job, assessed) };
+  });
+
+  const plans = looked.results;
   const overLimit = ticketsOverLimit(plans.flatMap(leadsOf), limits, ticketsUsed);
   const steps = plans.flatMap(({ job, actions, skipped }) => stepsOf(job, actions, skipped, overLimit));
   return {
@@ -133,6 +144,6 @@ export async function makePlan(options: LookOptions): Promise<Plan> {
     ],
     problems: looked.problems,
     ...unused.unmatched(),
-    isPartial: !looked.hasEverySource || (only?.source ?? only?.application ?? only?.project) !== undefined,
+    isPartial: !looked.hasEverySource || isNarrowed(only),
   };
 }

@@ -4,7 +4,7 @@
  */
 import type { WorkBatch } from '../lib/ledger/work.ts';
 import { projectMessage, type EvaluateMessage, type Pass } from '../lib/model/messages.ts';
-import type { Project } from '../lib/model/project.ts';
+import type { KnownProject, Project } from '../lib/model/project.ts';
 import { sourceIdOf } from '../lib/model/source-kind.ts';
 import type { Assessed } from '../lib/policy/decision.ts';
 import { hasSource, inScope } from '../lib/policy/scope.ts';
@@ -48,6 +48,13 @@ export async function previewEvaluation(liveJob: Job): Promise<Assessed[]> {
   const evaluation = await readAndDecide(job, 'full');
   await recordPass(job, evaluation);
   return evaluation.assessed;
+}
+
+/** For `plan`: finds out why a project that the ledger knows is not in scope. Returns the project if its tickets need a sync. */
+export async function previewDeparture(job: Job, othersAreListed: boolean): Promise<KnownProject | undefined> {
+  await followMissing(job, othersAreListed);
+  const project = (await job.ledger.projects.get(job.project.id))?.value;
+  return project?.departure?.isSettled === false ? project : undefined;
 }
 
 /** Returns whether the pass reached every finding. */

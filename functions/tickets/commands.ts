@@ -1,29 +1,27 @@
 /** What the commands use of the tickets function. Above all that is a preview: the function's reads, and then the planner. */
 
 import { commentMarks } from '../lib/jira/comments.ts';
-import { usedOn } from '../lib/ledger/budget.ts';
-import { joiningBatches, liveTickets } from '../lib/model/ticket.ts';
+import { joiningBatches, liveTickets, membersOf } from '../lib/model/ticket.ts';
 import type { Assessed } from '../lib/policy/decision.ts';
 import { needsLookUp } from '../lib/policy/people.ts';
 import type { TicketRequest } from '../lib/policy/ticket.ts';
 import type { Job } from '../lib/runtime/job.ts';
 import type { Runtime } from '../lib/runtime/runtime.ts';
-import { PORTFOLIO } from '../lib/tickets/limits.ts';
 import { mayNeedMove } from '../lib/tickets/next-move.ts';
-import { dismissalsIn, planProject, ticketRequests, type Action, type TicketsRead } from '../lib/tickets/planner.ts';
-import { withMembers } from '../lib/tickets/situation.ts';
+import { ticketRequests, type Action, type TicketsRead } from '../lib/tickets/planner.ts';
+import { withMembers, type TicketFindings, type TicketWithMembers } from '../lib/tickets/situation.ts';
 import { mapConcurrently } from '../lib/util/concurrent.ts';
 import { mayConcernOneItem } from '../lib/util/errors.ts';
 import type { NonEmpty } from '../lib/util/lists.ts';
 import { optionalSecret } from '../lib/util/secrets.ts';
-import { dayOf } from '../lib/util/time.ts';
 import { openContext, openJiraConnection, type JiraConnection, type TicketContext } from './context.ts';
 import { prepareMoves, wouldWrite } from './moves/moves.ts';
 import { createAssigner, NotSynced, type Assign } from './open/assign.ts';
+import { openClaims, settleClaims } from './open/claims.ts';
 import { draft, type PendingTicket } from './open/draft.ts';
 import { readRelatedIssues } from './open/open.ts';
 import { adoptOnFirstContact, findIssues, reconcile, recordIssue } from './reconcile.ts';
-import { readFindings, reportIfMissed } from './sync.ts';
+import { readDeparted, readFindings, reportIfMissed } from './sync.ts';
 
 export { openJiraConnection, type JiraConnection } from './context.ts';
 export { linksBack } from './link-back.ts';
@@ -39,15 +37,27 @@ interface Assignee {
 export type PreviewedAction = Action & { assignee?: Assignee; isHeld?: boolean };
 
 export interface Preview {
-  /** What a full pass would do in a project whose findings were just assessed. */
-  actionsIn(job: Job, assessed: Assessed[]): Promise<PreviewedAction[]>;
+  /** Reads the tickets of a project whose findings were just assessed, or that has left. */
+  read(
+    job: Job,
+    assessed: Assessed[],
+  ): Promise<{
+    tickets?: TicketsRead;
+    /** Checks new tickets against their create screens, and leaves out the moves that would change only the ledger. */
+    check: (actions: Action[]) => Promise<PreviewedAction[]>;
+  }>;
   /** Who would get the ticket for some findings. */
   assigneeOf(job: Job, requests: NonEmpty<TicketRequest>): Promise<Assignee>;
 }
 
-/** Reads what the tickets function reads on a sweep, in the same steps. */
+/** Takes the steps of a sweep that come before its first write to Jira. */
 async function readTickets(context: TicketContext, assessed: Assessed[]): Promise<TicketsRead> {
-  const { ledger, project, policy, records, jira } = context;
+  const { ledger, project, policy, records } = context;
+  if (project.departure) {
+    await settleClaims(context);
+    const { findings, tickets } = await readDeparted(context);
+    return readIssues(context, findings, tickets);
+  }
   const isFirstContact = !(await ledger.adopted.get(project.id));
   if (isFirstContact) await adoptOnFirstContact(context, []);
   await reconcile(context, { isSweep: true, isFirstContact });
@@ -60,6 +70,15 @@ async function readTickets(context: TicketContext, assessed: Assessed[]): Promis
   const worthReading = live
     .map((one) => withMembers(one, findings))
     .filter((one) => mayNeedMove(one) || related.issues.has(one.identity));
+  return readIssues(context, findings, worthReading);
+}
+
+async function readIssues(
+  context: TicketContext,
+  findings: TicketFindings,
+  worthReading: TicketWithMembers[],
+): Promise<TicketsRead> {
+  const { records, jira } = context;
   const { issues, errors } = await findIssues(jira, worthReading);
   const unready = new Set<string>();
   const marks = new Map<string, Set<string>>();
@@ -95,7 +114,6 @@ async function previewAssignee(job: Job, assign: Assign, ticket: PendingTicket):
   }
 }
 
-/** Checks new tickets against their create screens, and leaves out the moves that would change only the ledger. */
 async function checkWithJira(context: TicketContext, actions: Action[], assign: Assign): Promise<PreviewedAction[]> {
   const checked: PreviewedAction[] = [];
   for (const action of actions) {
@@ -115,10 +133,9 @@ async function checkWithJira(context: TicketContext, actions: Action[], assign: 
  * before an assignee is picked.
  */
 export async function openPreview(runtime: Runtime, syncGroups: () => Promise<void>): Promise<Preview> {
-  const { ledger, policy, policyHash, now } = runtime;
+  const { ledger, policy } = runtime;
   const hasToken = policy.jira && (await optionalSecret(runtime.secrets, 'JIRA_API_TOKEN'));
   const connection = hasToken ? openJiraConnection(runtime) : undefined;
-  let dismissalsToday = usedOn(dayOf(now(), policy.timeZone), (await ledger.dismissalBudgets.get(PORTFOLIO))?.value);
 
   function assignerFor(context: Job & JiraConnection): Assign {
     const assign = createAssigner(context);
@@ -135,22 +152,16 @@ export async function openPreview(runtime: Runtime, syncGroups: () => Promise<vo
   }
 
   return {
-    async actionsIn(job, assessed) {
-      const { project, projectLedger } = job;
-      const context =
-        connection && (await openContext(job, connection, (await ledger.progress.get(project.id))?.value));
-      const tickets = context ? await readTickets(context, assessed) : await readWithoutJira(job);
-      context?.watch.throwIfAny();
-      const [requests, hold, release] = await Promise.all([
-        projectLedger.triageRequests.list(),
-        ledger.holds.get(project.id),
-        ledger.releases.get(project.id),
-      ]);
-      const requestedTriage = requests.flatMap(({ value }) => value.tasks);
-      const dismissals = { policyHash, hold: hold?.value, release: release?.value, usedToday: dismissalsToday };
-      const actions = planProject(policy, { project, assessed, requestedTriage, dismissals, tickets }, now());
-      dismissalsToday += dismissalsIn(actions).length;
-      return context ? checkWithJira(context, actions, assignerFor(context)) : actions;
+    async read(job, assessed) {
+      if (!connection) return { tickets: await readWithoutJira(job), check: async (actions) => actions };
+      const context = await openContext(job, connection, (await ledger.progress.get(job.project.id))?.value);
+      const tickets = await readTickets(context, assessed);
+      context.watch.throwIfAny();
+      for (const { claim } of openClaims(context))
+        job.warn(
+          `The ticket for finding ${membersOf(claim)[0]} may have been created already. A pass opens it only if Jira's search still lacks it after jira.searchLag.`,
+        );
+      return { tickets, check: (actions) => checkWithJira(context, actions, assignerFor(context)) };
     },
     async assigneeOf(job, requests) {
       return connection ? previewAssignee(job, assignerFor({ ...job, ...connection }), { identity: '', requests }) : {};

@@ -9,8 +9,6 @@ import {
   type TriageTask,
   type WorkBatch,
 } from '../lib/ledger/work.ts';
-import type { Progress } from '../lib/model/progress.ts';
-import type { KnownProject } from '../lib/model/project.ts';
 import {
   closureOf,
   isLive,
@@ -196,12 +194,12 @@ export async function syncTickets(context: TicketContext, tickets: IdentifiedTic
 }
 
 /** The open tickets of a project that has left. They are followed until people close them, and have no findings to read. */
-export function openTicketsOfDeparted(
-  { records, release }: TicketContext,
-  project: KnownProject,
-  progress: Progress | undefined,
-): TicketWithMembers[] {
-  const nothing = {
+export async function readDeparted(
+  context: TicketContext,
+): Promise<{ findings: TicketFindings; tickets: TicketWithMembers[] }> {
+  const { records, release, project, ledger } = context;
+  const progress = (await ledger.progress.get(project.id))?.value;
+  const findings = {
     project,
     progress,
     release,
@@ -209,5 +207,8 @@ export function openTicketsOfDeparted(
     unreadable: new Set<string>(),
     absences: new Map(),
   };
-  return liveTickets(records).flatMap((one) => (closureOf(one.ticket) ? [] : [withMembers(one, nothing)]));
+  return {
+    findings,
+    tickets: liveTickets(records).flatMap((one) => (closureOf(one.ticket) ? [] : [withMembers(one, findings)])),
+  };
 }

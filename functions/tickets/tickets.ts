@@ -15,7 +15,7 @@ import { openClaims, settleClaims } from './open/claims.ts';
 import { openWanted, readWanted, type Wanted } from './open/open.ts';
 import { followJiraChanges, markUnverified, recordSync } from './quiet.ts';
 import { adoptOnFirstContact, reconcile } from './reconcile.ts';
-import { openTicketsOfDeparted, syncEach, syncTickets } from './sync.ts';
+import { readDeparted, syncEach, syncTickets } from './sync.ts';
 
 function countOrphans({ records }: TicketContext): number {
   return [...records.values()]
@@ -93,7 +93,7 @@ export async function tickets(
   const context = await openContext(job, connection, progress?.value);
   if (project.departure) {
     await settleClaims(context);
-    await syncEach(context, openTicketsOfDeparted(context, project, progress?.value));
+    await syncEach(context, (await readDeparted(context)).tickets);
   } else await openAndSync(context, message);
   context.watch.throwIfAny();
   awaitClaims(context);

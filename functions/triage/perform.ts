@@ -23,15 +23,23 @@ import {
   type TriageJob,
 } from './calls.ts';
 
+/** Those of the wanted changes that can be made now, and the histories of their findings. */
+export async function dueChanges(
+  job: TriageJob,
+  { tasks, decidedAt }: TriageRequest,
+): Promise<{ tasks: TriageTask[]; histories: Map<string, AppliedChange[]> }> {
+  const histories = await historiesFor(job, tasks);
+  const due = narrowTasks(notYetApplied(tasks, histories), (id) => !job.postponed.has(id));
+  return { tasks: await withoutOvertaken(job, due, histories, decidedAt), histories };
+}
+
 /** Makes the changes that have not been made, and returns the tasks that are still not done. */
 export async function perform(
   job: TriageJob,
   { tasks: wanted, decidedAt }: TriageRequest,
   dismissalsToCome = 0,
 ): Promise<TriageTask[]> {
-  const histories = await historiesFor(job, wanted);
-  const due = narrowTasks(notYetApplied(wanted, histories), (id) => !job.postponed.has(id));
-  const tasks = await withoutOvertaken(job, due, histories, decidedAt);
+  const { tasks, histories } = await dueChanges(job, { tasks: wanted, decidedAt });
   if (tasks.length === 0 || !(await payForDismissals(job, tasks, dismissalsToCome)))
     return notYetApplied(wanted, histories);
 

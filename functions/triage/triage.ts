@@ -18,12 +18,13 @@ import type { Finding } from '../lib/model/finding.ts';
 import type { ProjectMessage } from '../lib/model/messages.ts';
 import type { Stored } from '../lib/model/store.ts';
 import { isTicket } from '../lib/model/ticket.ts';
+import { lastStatusChange } from '../lib/policy/ownership.ts';
 import { writingJob, type Invocation, type Job } from '../lib/runtime/job.ts';
 import { closureId } from '../lib/tickets/closure.ts';
 import { mapConcurrently } from '../lib/util/concurrent.ts';
 import { mayConcernOneItem } from '../lib/util/errors.ts';
 import { historiesFor, notYetApplied, saveFailures, triageJob, type TriageJob } from './calls.ts';
-import { isJustDecided, isLink, perform } from './perform.ts';
+import { dueChanges, isJustDecided, isLink, perform } from './perform.ts';
 import { recoverAttempts } from './recover.ts';
 
 /** Returns 'partial' if refused changes were not tried again, so that their errors stay in `status`. */
@@ -46,6 +47,33 @@ export async function triage({ projectId }: ProjectMessage, invocation: Invocati
   return work.some(({ value }) => value.state === 'to-decide-again') ? 'partial' : undefined;
 }
 
+/**
+ * For `plan`, on a ledger that writes to memory: records what unanswered calls did. Returns a function that reads which
+ * requested changes are still to be made. It leaves out dismissals, since their tickets' closings ask for them again.
+ */
+export async function previewTriage(plainJob: Job): Promise<() => Promise<TriageTask[]>> {
+  const records = await plainJob.projectLedger.attempts.list();
+  const job = triageJob(plainJob, records);
+  await recoverAttempts(job, records);
+  return async () => {
+    const due: TriageTask[] = [];
+    for (const { value } of await job.projectLedger.triageRequests.list())
+      due.push(...(await dueChanges(job, await besidesDismissals(job, value))).tasks);
+    return due;
+  };
+}
+
+async function besidesDismissals(job: TriageJob, { decidedAt, tasks }: TriageRequest): Promise<TriageRequest> {
+  return {
+    decidedAt,
+    tasks: await withoutPostedLinks(
+      job,
+      tasks.filter((task) => !isDismissal(task)),
+      decidedAt,
+    ),
+  };
+}
+
 /** Makes the changes that rules want. */
 async function performWork(job: TriageJob, work: Stored<WorkBatch>[]): Promise<void> {
   const batches = work.flatMap(({ value, ...item }) => (isActionable(value, job) ? [{ ...item, value }] : []));
@@ -65,8 +93,7 @@ async function performRequests(job: TriageJob): Promise<void> {
   );
   for (const request of requests) {
     const { decidedAt } = request.value;
-    const others = request.value.tasks.filter((task) => !isDismissal(task));
-    const left = await perform(job, { decidedAt, tasks: await withoutPostedLinks(job, others, decidedAt) });
+    const left = await perform(job, await besidesDismissals(job, request.value));
     // A link waits for as long as the source refuses it. Any other refused change is dropped.
     const tasks = [
       ...(await withoutGoneFindings(job, left.filter(isLink))),
@@ -85,12 +112,8 @@ async function dismissForClosedTickets(job: TriageJob, requests: TriageRequest[]
     decidedAt !== undefined && isFresh(decidedAt, job.now()) ? [{ decidedAt, tasks }] : [],
   );
   const decidedAt = Math.min(...fresh.map((request) => request.decidedAt));
-  const batches = packTasks(
-    await withoutReopenedTickets(
-      job,
-      fresh.flatMap(({ tasks }) => tasks.filter(isDismissal)),
-    ),
-  );
+  const requested = fresh.flatMap(({ tasks }) => tasks.filter(isDismissal));
+  const batches = packTasks(await fromCurrentStatus(job, await withoutReopenedTickets(job, requested)));
   for (const [index, tasks] of batches.entries()) {
     const left = await perform(job, { tasks, decidedAt }, countDismissals(batches.slice(index + 1).flat()));
     await requestTriage(job.projectLedger, { decidedAt, tasks: narrowTasks(left, (id) => job.postponed.has(id)) });
@@ -103,6 +126,20 @@ async function withoutReopenedTickets({ projectLedger }: Job, dismissals: Triage
   const tickets = (await projectLedger.tickets.list()).map(({ value }) => value).filter(isTicket);
   const closures = new Set(tickets.flatMap((ticket) => closureId(ticket) ?? []));
   return dismissals.filter(({ change }) => change.kind === 'dismiss' && closures.has(change.closure ?? ''));
+}
+
+/** A rule may have just marked a finding to-be-fixed, after the tickets function read it as untriaged. */
+async function fromCurrentStatus(job: TriageJob, dismissals: TriageTask[]): Promise<TriageTask[]> {
+  const histories = await historiesFor(job, dismissals);
+  return dismissals.flatMap((task) =>
+    task.findings.map((finding): TriageTask => {
+      const last = lastStatusChange(histories.get(finding.id) ?? []);
+      const isJustMarked = last?.change.kind === 'status' && !last.pending && isFresh(last.at, job.now());
+      const change =
+        isJustMarked && task.change.kind === 'dismiss' ? { ...task.change, from: 'to-be-fixed' as const } : task.change;
+      return { ...task, change, findings: [finding] };
+    }),
+  );
 }
 
 /** Also aims each task at a branch that holds its finding now. */

@@ -62,6 +62,8 @@ async function emptyQueues(machine, { losesMessages = true }) {
 
 /** Makes a plan and then a full pass, and returns where they differ. */
 async function checkPlan(machine, { after }, count) {
+  // Whether an unanswered create made a ticket cannot be known until Jira's search has caught up. A plan only warns of it.
+  if (machine.dynamo.hasClaims()) machine.clock.advance(5 * MINUTE);
   // Deadlines and daily limits go by the date, so the plan and the pass must fall on the same day.
   const untilMidnightMs = DAY - (machine.clock.now() % DAY);
   if (untilMidnightMs < LONGEST_PASS_MS) machine.clock.advance(untilMidnightMs);

@@ -25,7 +25,7 @@ export function isUnset(field: TriageField, triage: Triage, history: readonly Ap
   return !triage.touched.includes('status') && (!last || last.pending === true);
 }
 
-function lastStatusChange(history: readonly AppliedChange[]): AppliedChange | undefined {
+export function lastStatusChange(history: readonly AppliedChange[]): AppliedChange | undefined {
   return history.findLast(({ change }) =>
     change.kind === 'undo' ? change.back : ['status', 'dismiss', 'withdraw'].includes(change.kind),
   );

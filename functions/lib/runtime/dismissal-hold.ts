@@ -8,7 +8,10 @@ import { plural } from '../util/text.ts';
 import { dayOf } from '../util/time.ts';
 import type { Job } from './job.ts';
 
-async function readFacts({ ledger, project, policy, policyHash }: Job, count: number): Promise<DismissalFacts> {
+export async function readDismissalFacts(
+  { ledger, project, policy, policyHash }: Job,
+  count: number,
+): Promise<DismissalFacts> {
   const [hold, release] = await Promise.all([ledger.holds.get(project.id), ledger.releases.get(project.id)]);
   return { count, limits: policy.limits, policyHash, hold: hold?.value, release: release?.value };
 }
@@ -30,7 +33,7 @@ async function holdDismissals(
 
 /** Holds a pass's dismissals if they exceed the limit for one pass, and returns whether they are held. */
 export async function holdIfOverLimit(job: Job, count: number): Promise<boolean> {
-  const verdict = dismissalVerdict(await readFacts(job, count));
+  const verdict = dismissalVerdict(await readDismissalFacts(job, count));
   if (verdict.outcome === 'held') await holdDismissals(job, count, verdict.limit, verdict.standingHold);
   return verdict.outcome === 'held';
 }
@@ -46,7 +49,7 @@ function budgetAt({ ledger, policy }: Job, at: number): Budget {
 export async function payForDismissals(job: Job, tasks: TriageTask[], stillToCome: number): Promise<boolean> {
   const count = countDismissals(tasks);
   if (count === 0) return true;
-  const facts = await readFacts(job, count + stillToCome);
+  const facts = await readDismissalFacts(job, count + stillToCome);
   let verdict = dismissalVerdict(facts);
   if (verdict.outcome !== 'held')
     await spend(budgetAt(job, job.now()), (usedToday) => {

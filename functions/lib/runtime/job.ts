@@ -1,5 +1,5 @@
 import type { ProjectLedger } from '../ledger/ledger.ts';
-import { needMarks, shownName, type Project } from '../model/project.ts';
+import { needMarks, shownName, type KnownProject, type Project } from '../model/project.ts';
 import type { Source, SourceContext } from '../model/source.ts';
 import { isFollowed, sourcesOf } from '../policy/scope.ts';
 import { OutOfTime } from '../util/errors.ts';
@@ -9,6 +9,7 @@ import type { Sources } from './sources.ts';
 
 /** What a worker has in hand while it works on one project. */
 export interface Job extends Runtime, SourceContext {
+  project: KnownProject;
   name: string;
   /** The project's own part of the ledger. */
   projectLedger: ProjectLedger;

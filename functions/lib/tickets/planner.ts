@@ -5,14 +5,13 @@
  */
 
 import type { TriageTask } from '../ledger/work.ts';
-import { isAlreadyApplied } from '../model/change.ts';
 import type { Finding } from '../model/finding.ts';
 import type { Project } from '../model/project.ts';
 import { isTicket, liveTickets, orphanedFindings, type Contents, type TicketRecords } from '../model/ticket.ts';
 import { ticketOf, type Assessed, type RuleAction } from '../policy/decision.ts';
 import { dismissalVerdict, type DismissalFacts, type DismissalLimit } from '../policy/dismissal.ts';
 import { decideFirmly } from '../policy/doubt.ts';
-import { afterTriage, shows } from '../policy/effect.ts';
+import { afterTriage } from '../policy/effect.ts';
 import { askingConditions } from '../policy/questions.ts';
 import type { Policy } from '../policy/schema.ts';
 import type { TicketRequest } from '../policy/ticket.ts';
@@ -49,9 +48,9 @@ export interface ProjectRead {
   project: Project;
   /** Every finding, with what the policy wants for it. */
   assessed: Assessed[];
-  /** Triage that the tickets function or `undo` has requested, and that has not been made. */
+  /** The links and undoings that were requested earlier, and are still to be made. */
   requestedTriage: TriageTask[];
-  dismissals: Omit<Required<DismissalFacts>, 'count' | 'limits'>;
+  dismissals: Omit<DismissalFacts, 'count'> & { usedToday: number };
   tickets?: TicketsRead;
 }
 
@@ -66,15 +65,10 @@ export function dismissalsIn(actions: Action[]): FindingAction[] {
 }
 
 /** Holds all of some actions' dismissals if they exceed a limit. `earlier` are the actions that come before them. */
-function withinLimits(
-  { limits }: Policy,
-  read: ProjectRead,
-  actions: FindingAction[],
-  earlier: Action[],
-): FindingAction[] {
+function withinLimits(read: ProjectRead, actions: FindingAction[], earlier: Action[]): FindingAction[] {
   const dismissals = new Set(dismissalsIn(actions));
   const usedToday = read.dismissals.usedToday + dismissalsIn(earlier).length;
-  const verdict = dismissalVerdict({ ...read.dismissals, usedToday, limits, count: dismissals.size });
+  const verdict = dismissalVerdict({ ...read.dismissals, usedToday, count: dismissals.size });
   if (verdict.outcome !== 'held') return actions;
   return actions.map((action) => (dismissals.has(action) ? { ...action, heldBy: verdict.limit } : action));
 }
@@ -87,16 +81,20 @@ function actionsOfRules({ assessed }: ProjectRead): FindingAction[] {
   );
 }
 
-/** A requested dismissal is left out, since the ticket's closing asks for it again. */
 function requestedActions({ assessed, requestedTriage }: ProjectRead): FindingAction[] {
-  const byId = new Map(assessed.map(({ input }) => [input.sightings[0].id, input]));
+  const byId = new Map(
+    assessed.map(
+      ({
+        input: {
+          sightings: [finding],
+        },
+      }) => [finding.id, finding],
+    ),
+  );
   return requestedTriage.flatMap(({ change, rule, reason, findings }) =>
-    findings.flatMap(({ id }): FindingAction[] => {
-      const input = byId.get(id);
-      if (!input || change.kind === 'dismiss' || isAlreadyApplied(input.history, { change, rule, reason })) return [];
-      const [finding] = input.sightings;
-      return shows(change, finding.triage) ? [] : [{ kind: 'triage', change, rule, reason, finding }];
-    }),
+    findings
+      .flatMap(({ id }) => byId.get(id) ?? [])
+      .map((finding) => ({ kind: 'triage', change, rule, reason, finding })),
   );
 }
 
@@ -228,13 +226,13 @@ function planTickets(
 
 /** What a full pass does in a project, if nothing fails. `ticketsOverLimit` says which of its new tickets wait for another day. */
 export function planProject(policy: Policy, read: ProjectRead, now: number): Action[] {
-  const ofRules = withinLimits(policy, read, actionsOfRules(read), []);
+  const ofRules = withinLimits(read, actionsOfRules(read), []);
   const dismissed = new Set(dismissalsIn(ofRules).map(({ finding }) => finding.id));
   const ofTickets = read.tickets ? planTickets(policy, read, read.tickets, dismissed, now) : [];
   return [
     ...ofRules,
     ...requestedActions(read),
     ...ofTickets.filter(({ kind }) => kind !== 'triage'),
-    ...withinLimits(policy, read, dismissalsIn(ofTickets), ofRules),
+    ...withinLimits(read, dismissalsIn(ofTickets), ofRules),
   ];
 }

@@ -12,7 +12,7 @@ import { soundsFinished } from '../../lib/tickets/wording.ts';
 import { closingGoal, reopeningGoal, type Goal } from '../../lib/tickets/workflow.ts';
 import type { NonEmpty } from '../../lib/util/lists.ts';
 import { block, isJustReleased } from './blocked.ts';
-import { commentOnce, emitChange, record, type TicketSync } from './ticket-sync.ts';
+import { commentOnce, emitChange, hasComment, record, type TicketSync } from './ticket-sync.ts';
 import { walk, type Obstacle, type WalkOptions } from './walk.ts';
 
 type Direction = 'close' | 'reopen';
@@ -98,6 +98,13 @@ export async function close(sync: TicketSync): Promise<boolean> {
   await record(sync, { type: 'closed', closure: newClosure(lifecycle, sync, context.now(), 'policy') });
   emitChange(sync, 'closed', `closed${resolution?.name ? ` as ${resolution.name}` : ''}: ${tally(members)}`);
   return true;
+}
+
+/** False if the ticket is open and has our comment on its reopening, so that only the ledger is behind. */
+export async function wouldReopen(sync: TicketSync): Promise<boolean> {
+  const { phase } = sync.ticket;
+  if (sync.issue.done) return true;
+  return !(await (phase.name === 'reopening' ? hasComment(sync, phase.mark) : forgottenMark(sync, 'reopen')));
 }
 
 /** Returns whether the ticket is now open. */

@@ -49,13 +49,13 @@ export async function announce(sync: TicketSync, joining: FindingBatch[]): Promi
     const raisePriority = priority ? { to: priority, above: ticket.written?.priority } : undefined;
     const isRaised = priority !== ticket.written?.priority && (await edit(sync, { raisePriority })).length > 0;
     if (isRaised) sync.issue = { ...sync.issue, priority: { name: priority } };
-    const { findings, declined } = await readTextInput(sync, open);
-    const background = { rule, reason: describe(ruleNamed(policy, rule).when), declined };
-    await withExtrasIfAccepted(sync, 'comment', findings, (some) =>
+    const text = await readTextInput(sync, open);
+    const background = { rule, reason: describe(ruleNamed(policy, rule).when), declined: text.declined };
+    await withExtrasIfAccepted(sync, 'comment', text, (some) =>
       commentOnce(sync, mark, joinedComment(some, background, policy.timeZone)),
     );
     if (isRaised && ticket.written) await recordContents(sync, { written: { ...ticket.written, priority } });
-    emitChange(sync, 'joined', `gained ${plural(findings.length, 'finding')}`);
+    emitChange(sync, 'joined', `gained ${plural(open.length, 'finding')}`);
   }
   await writeFindingList(sync, ticket);
   await linkBack(context, [{ ...ticket, findingBatches: joining }]);

@@ -13,7 +13,7 @@ import { overdueComment, UNFOLLOWED_BECAUSE, unfollowedComment } from '../../lib
 import { labelsOf, placeholdersOf } from '../../lib/tickets/text/summary.ts';
 import { isPermanent, ServiceError } from '../../lib/util/errors.ts';
 import { blockIfLasting } from './blocked.ts';
-import { close, reopen } from './close-reopen.ts';
+import { close, reopen, wouldReopen } from './close-reopen.ts';
 import { announce, detach } from './joining.ts';
 import { refreshTicket, wouldRefresh } from './refresh.ts';
 import { commentOnce, edit, emitChange, hasComment, record, recordContents, type TicketSync } from './ticket-sync.ts';
@@ -87,6 +87,7 @@ function perform(sync: TicketSync, move: Move): Promise<boolean | void> {
 /** For `plan`: false if Jira shows the move's result already, so that the move would change only the ledger. */
 export async function wouldWrite(sync: TicketSync, move: JiraMove): Promise<boolean> {
   if (move.kind === 'refresh') return wouldRefresh(sync, move);
+  if (move.kind === 'reopen') return wouldReopen(sync);
   return move.kind === 'escalate' || move.kind === 'unfollow' ? !(await hasComment(sync, markOf(move))) : true;
 }
 
@@ -127,7 +128,7 @@ async function performAll(sync: TicketSync): Promise<boolean> {
   const { policy, now } = sync.context;
   for (let count = 0; count < MAX_MOVES; count++) {
     const move = nextMove(policy, sync, now());
-    if (!move) break;
+    if (!move) return true;
     try {
       if ((await perform(sync, move)) === false) return false;
     } catch (error) {
@@ -136,7 +137,9 @@ async function performAll(sync: TicketSync): Promise<boolean> {
       return false;
     }
   }
-  return true;
+  throw new Error(
+    `${sync.ticket.key} still differs from its findings after ${MAX_MOVES} moves. This is a fault in polaris-triage.`,
+  );
 }
 
 export async function makeMoves(sync: TicketSync): Promise<void> {

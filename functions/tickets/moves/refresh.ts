@@ -174,7 +174,7 @@ async function notYetPosted(
 /** False if the refresh would change only the ledger, as when a person has taken over the ticket's text. */
 export async function wouldRefresh(sync: TicketSync, move: RefreshMove): Promise<boolean> {
   const refresh = await readRefresh(sync, move);
-  const { set, current } = fieldsToWrite(refresh, refresh.text.findings);
+  const { set, current } = fieldsToWrite(refresh, refresh.text.withExtras);
   if (Object.keys(set).length > 0) return true;
   return (await notYetPosted(refresh, commentsFor(refresh, current.description !== undefined))).length > 0;
 }
@@ -185,7 +185,7 @@ export async function refreshTicket(sync: TicketSync, move: RefreshMove): Promis
   const refresh = await readRefresh(sync, move);
   const { issue, text, differences } = refresh;
   const raise = priorityToRaise(refresh);
-  const { changed, current } = await withExtrasIfAccepted(sync, 'description', text.findings, (findings) =>
+  const { changed, current } = await withExtrasIfAccepted(sync, 'description', text, (findings) =>
     writeFields(refresh, findings, raise),
   );
   const comments = commentsFor(refresh, current.description !== undefined);

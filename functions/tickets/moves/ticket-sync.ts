@@ -72,8 +72,10 @@ export function conditionInputOf({ context }: TicketSync, { finding, input }: Op
 
 /** What a description or a comment on open findings is written from. */
 export interface TextInput extends Pick<Background, 'footer' | 'declined'> {
-  /** With their links to the code and their extras. */
+  /** With their links to the code. */
   findings: NonEmpty<Finding>;
+  /** The same with their extras. An extra can change a finding's facts, so only texts are made from these. */
+  withExtras: NonEmpty<Finding>;
 }
 
 /** The members come most urgent first. */
@@ -88,20 +90,20 @@ export async function readTextInput(sync: TicketSync, members: NonEmpty<OpenMemb
     finding,
     include: stillIncluded(policy, including.find(({ ids }) => ids.includes(finding.id))?.include),
   }));
-  const findings = mapNonEmpty(linked, await readExtras(context, [wanted]));
-  return { findings, footer, declined: declinedBefore(policy, context.records, plain) };
+  const withExtras = mapNonEmpty(linked, await readExtras(context, [wanted]));
+  return { findings: linked, withExtras, footer, declined: declinedBefore(policy, context.records, plain) };
 }
 
 /** A firewall in front of Jira may take code or a payload for an attack, so a text that is refused is sent again without extras. */
 export async function withExtrasIfAccepted<T>(
   { context }: TicketSync,
   what: 'comment' | 'description',
-  findings: NonEmpty<Finding>,
+  { findings, withExtras }: TextInput,
   send: (findings: NonEmpty<Finding>) => Promise<T>,
 ): Promise<T> {
-  return send(findings).catch((error: unknown) => {
-    if (!isPermanent(error) || !findings.some(({ extras }) => extras)) throw error;
+  return send(withExtras).catch((error: unknown) => {
+    if (!isPermanent(error) || !withExtras.some(({ extras }) => extras)) throw error;
     context.warnOnce(`Jira refused a ${what} with extras, so it goes without them. ${error.message}`);
-    return send(mapNonEmpty(findings, (finding) => ({ ...finding, extras: undefined })));
+    return send(findings);
   });
 }

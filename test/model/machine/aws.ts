@@ -56,6 +56,11 @@ export function fakeDynamo() {
             dynamo.read(pk, id).map((change) => ({ ...change, projectId: pk.slice(TRIAGE.length), id })),
           ),
         ),
+    hasClaims: () =>
+      [...partitions].some(
+        ([pk, items]) =>
+          pk.startsWith('tickets#') && [...items.keys()].some((sk) => dynamo.read(pk, sk).state === 'claimed'),
+      ),
     /** The value of one item. */
     read: (pk, sk) => JSON.parse(partitions.get(pk)?.get(sk)?.data.S ?? 'null') ?? undefined,
     commands: {

@@ -168,7 +168,8 @@ export function watchPass(machine) {
 
     function triageOf(step) {
       const { kind, action, linksBack } = step;
-      const link = `link to ${keyOf(step)}`;
+      // A link that is still owed names its ticket in its reason.
+      const link = `link to ${kind === 'link' ? /[A-Z]+-\d+/.exec(step.reason) : keyOf(step)}`;
       const changes = { fixBy: action, dismiss: action.replace(/ for .*/, ''), link };
       const own = [...(TRIAGE_KINDS.has(kind) ? [changes[kind] ?? kind] : []), ...(linksBack ? [link] : [])];
       return idsOf(step).flatMap((id) => own.map((what) => `${projectOf(step)} ${id}: ${what}`));
