@@ -145,7 +145,8 @@ describe.each([
     await driver.start('full');
     const at = world.clock.now() + aheadMs;
     const renewed = { times: 1, notBefore: at + 5 * MINUTE, waitMs: 5 * MINUTE, why: 'A rate limit' };
-    Object.assign(driver.messages[0].body, { sentAt: at, scanSeenAt: at, renewed });
+    const [message] = driver.messages;
+    message.body = JSON.stringify({ ...JSON.parse(message.body), sentAt: at, scanSeenAt: at, renewed });
     await driver.work(4 * MINUTE);
     expect(world.tickets).toEqual([]);
     await driver.work(2 * MINUTE);

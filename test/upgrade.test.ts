@@ -15,7 +15,6 @@ const critical = (one) => changed(one, { severity: 'critical' });
 
 /** How the current code stores an item of the first release. */
 function afterMigration(partition, json) {
-  if (partition === 'progress') return { ...json, upgradedAt: json.savedAt, policyHash: '' };
   if (partition !== 'tickets' || !json.step?.stuck) return json;
   return { ...json, blocked: { move: json.step.kind, since: 0, why: expect.any(String) } };
 }

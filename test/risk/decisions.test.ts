@@ -13,6 +13,14 @@ const dismissing = (when) => ({ name: 'accepted', when, triage: DISMISS });
 const onChange = (rule) => ({ ...rule, when: { ...rule.when, delta: ['new', 'worsened'] } });
 const goDown = (world) => world.feeds.faults.push({ match: /./, times: Infinity, answer: { status: 503 } });
 
+/** A pass whose only problems are the feeds that have no copy. */
+async function runWithoutCopy(world, pass, afterMs = 0) {
+  world.clock.advance(afterMs);
+  const { problems } = await world.attempt(pass);
+  expect(problems).not.toEqual([]);
+  expect(problems).toEqual(problems.map(() => expect.stringMatching(/no copy.*answered 503/)));
+}
+
 /** Two scans, so that the findings are not new. */
 function backlog(world, issues) {
   for (let scan = 0; scan < 2; scan++) world.project.scan('SCA', issues);
@@ -68,8 +76,8 @@ describe('with no copy', () => {
     Object.assign(world.feeds, { exploited: [A], scores: new Map(Object.entries({ [A]: 0.9, [B]: 0.1 })) });
     goDown(world);
     world.project.scan('SCA', [a, b]);
-    const { warnings } = await world.run();
-    expect([world.writes(), warnings[0]]).toEqual([[], expect.stringMatching(/no copy.*answered 503/)]);
+    await runWithoutCopy(world, 'full');
+    expect(world.writes()).toEqual([]);
     world.feeds.faults.length = 0;
     await world.after(5 * MINUTE, 'poll');
     expect([a, b].map(world.isDismissed)).toEqual([false, true]);
@@ -84,11 +92,11 @@ describe('with no copy', () => {
     goDown(world);
     world.project.scan('SCA', [a, critical]);
     world.project.scan('SAST', [code]);
-    await world.run();
+    await runWithoutCopy(world, 'full');
     expect([a, critical].map((issue) => world.ticketsOf(issue).length)).toEqual([0, 1]);
     expect([a, critical, code].map(world.daysToFix)).toEqual([undefined, undefined, 90]);
     world.project.scan('SCA', [a, critical]);
-    await world.after(5 * MINUTE, 'poll');
+    await runWithoutCopy(world, 'poll', 5 * MINUTE);
     world.feeds.faults.length = 0;
     await world.after(5 * MINUTE, 'poll');
     expect([world.tickets.length, ...[a, critical].map(world.daysToFix)]).toEqual([2, 3, 90]);
@@ -159,7 +167,7 @@ describe('a finding that worsens by a feed', () => {
       await world.run();
       if (isDown) goDown(world);
       world.settings.rules = [onChange(EXPLOITED), onChange(LIKELY), DEADLINES];
-      await world.after(HOUR);
+      await (isDown ? runWithoutCopy(world, 'sweep', HOUR) : world.after(HOUR));
       world.feeds.faults.length = 0;
       await world.after(HOUR);
       expect([world.tickets, world.daysToFix(a)]).toEqual([[], 90]);

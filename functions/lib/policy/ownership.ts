@@ -76,19 +76,16 @@ function isOutstanding({ change, at, contested }: AppliedChange, triage: Triage)
     : triage.status === 'not-triaged' && !hasUndatedStatus(triage) && isOlder(triage.statusSetAt);
 }
 
-/** A withdrawal resets the status, so an earlier status or dismissal that no longer shows is not waiting for anyone. */
-function sinceWithdrawal(history: readonly AppliedChange[]): AppliedChange[] {
-  return history.slice(history.findLastIndex(({ change }) => change.kind === 'withdraw') + 1);
-}
-
 function outstanding(triage: Triage, history: readonly AppliedChange[]): AppliedChange[] {
-  const requests = [lastApplied(sinceWithdrawal(history), 'status'), lastApplied(history, 'fixBy')];
+  // A withdrawal resets the status, so an earlier status that no longer shows is not waiting for anyone.
+  const sinceWithdrawal = history.slice(history.findLastIndex(({ change }) => change.kind === 'withdraw') + 1);
+  const requests = [lastApplied(sinceWithdrawal, 'status'), lastApplied(history, 'fixBy')];
   return requests.filter(isPresent).filter((applied) => isOutstanding(applied, triage));
 }
 
 /** The changes that were sent in the last days and wait for an approver. */
 export function awaitingApproval(triage: Triage, history: readonly AppliedChange[], now: number): AppliedChange[] {
-  const dismissal = lastApplied(sinceWithdrawal(history), 'dismiss');
+  const dismissal = lastApplied(history, 'dismiss');
   return [
     ...(dismissal && triage.status !== 'dismissed' && awaitsApproval(dismissal, triage, now) ? [dismissal] : []),
     ...outstanding(triage, history).filter(({ at }) => now - at < APPROVAL_WAIT_MS),
