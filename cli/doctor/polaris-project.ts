@@ -8,7 +8,7 @@ import {
   FIX_BY_STATUSES,
   isAboutProject,
   type Finding,
-  type Sightings,
+  type FindingPerBranch,
 } from '../../functions/lib/model/finding.ts';
 import type { Scan } from '../../functions/lib/model/scan.ts';
 import { REPORT_IT } from '../../functions/lib/model/source.ts';
@@ -42,7 +42,7 @@ export function polarisOf({ runtime }: Invocation): Polaris {
 }
 
 /** Tries the policy's `standard` and `filter` conditions on one project. */
-async function* checkQuestions(job: PolarisJob, scans: Scan[], found: Sightings[]): AsyncGenerator<Check> {
+async function* checkQuestions(job: PolarisJob, scans: Scan[], found: FindingPerBranch[]): AsyncGenerator<Check> {
   const questions = askingConditions(job.policy)
     .flatMap((when) => questionsIn(when))
     .filter((question) => !isAboutProject(question));

@@ -139,7 +139,7 @@ async function explainIn(job: Job, ids: string[], preview: Preview): Promise<Exp
     source.read(project, { ids, withText: true }),
   ]);
   const assessed = findings.size > 0 ? await previewEvaluation(job) : [];
-  const entries = new Map(assessed.map((entry) => [entry.input.sightings[0].id, entry]));
+  const entries = new Map(assessed.map((entry) => [entry.input.perBranch[0].id, entry]));
   const allTickets = records.map(({ value }) => value).filter(isTicket);
   // Of the findings that share a ticket, the most urgent decides on its assignee.
   const assignees = new Map<string, string | undefined>();
@@ -156,10 +156,10 @@ async function explainIn(job: Job, ids: string[], preview: Preview): Promise<Exp
     if (!entry && why === undefined && history.length + tickets.length === 0) return [];
     const absence = why === undefined ? 'on no watched branch now' : `unreadable: ${why}`;
     return {
-      ...(entry ? matchOf(job, entry.input.sightings[0]) : { project: job.name, id, finding: absence }),
-      risk: entry ? riskInWords(job.policy, entry.input.sightings[0]) : [],
+      ...(entry ? matchOf(job, entry.input.perBranch[0]) : { project: job.name, id, finding: absence }),
+      risk: entry ? riskInWords(job.policy, entry.input.perBranch[0]) : [],
       properties: Object.fromEntries(findings.get(id)?.[0].properties ?? []),
-      codeOwners: entry?.input.sightings[0].codeOwners,
+      codeOwners: entry?.input.perBranch[0].codeOwners,
       rules: entry ? rulesOf(job, entry) : [],
       done: doneTo(id, history, tickets, job.policy.timeZone),
       next: entry ? nextFor(entry, job.policy.timeZone, assignees.get(id)) : [],

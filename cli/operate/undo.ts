@@ -40,12 +40,12 @@ export interface Undoing {
 function wouldRemake({ policy, now }: Job, input: PolicyInput, applied: AppliedChange, undo: Undo): boolean {
   if (applied.change.kind === 'dismiss' && applied.change.closure)
     return Object.values(policy.lifecycle.resolutions).includes(applied.change.reason);
-  const triage = triageAfter(undo, input.sightings[0].triage);
+  const triage = triageAfter(undo, input.perBranch[0].triage);
   const history = historyAfter(input.history, { ...applied, change: undo, at: now() });
   const undone: PolicyInput = {
     ...input,
     history,
-    sightings: mapNonEmpty(input.sightings, (finding) => ({ ...finding, triage })),
+    perBranch: mapNonEmpty(input.perBranch, (finding) => ({ ...finding, triage })),
   };
   const essence = (change: AppliedChange['change']): unknown => ({
     ...change,
@@ -65,7 +65,7 @@ function wouldRemake({ policy, now }: Job, input: PolicyInput, applied: AppliedC
 
 async function isUntouched(
   { source }: Job,
-  { sightings: [finding] }: PolicyInput,
+  { perBranch: [finding] }: PolicyInput,
   applied: AppliedChange,
   { back }: Undo,
 ): Promise<boolean> {
@@ -91,11 +91,11 @@ async function lookAt(job: Job, rule: string): Promise<Omit<Undoing, 'problems'>
     return undoing;
   await job.source.recordScans?.(job, 'full');
   const { assessed } = await readAndDecide(job, 'full');
-  if (askingConditions(job.policy).some((when) => assessed.some(({ input }) => isUnanswered(when, input.sightings))))
+  if (askingConditions(job.policy).some((when) => assessed.some(({ input }) => isUnanswered(when, input.perBranch))))
     throw new SetupError(
       `${sourceTitle(job.source.id)} does not answer a condition in ${job.name}, so it is not known what the rules still want. "polaris-triage plan" says which.`,
     );
-  if (assessed.some(({ input }) => input.sightings.some(({ risk }) => risk?.unanswered)))
+  if (assessed.some(({ input }) => input.perBranch.some(({ risk }) => risk?.unanswered)))
     throw new SetupError(
       'A feed cannot be downloaded, so it is not known what the rules still want. "polaris-triage doctor" says why.',
     );
@@ -110,7 +110,7 @@ async function lookAt(job: Job, rule: string): Promise<Omit<Undoing, 'problems'>
   );
   const ownerIds = candidates.some(({ undo }) => undo.of === 'owner') ? await allOwnerIds(job) : undefined;
   await mapConcurrently(candidates, job.source.concurrency, async ({ input, applied, undo }) => {
-    const [finding] = input.sightings;
+    const [finding] = input.perBranch;
     if (!(await isUntouched(job, input, applied, undo))) undoing.changedSince++;
     else if (wouldRemake(job, { ...input, ownerIds }, applied, undo)) undoing.stillWanted++;
     else {

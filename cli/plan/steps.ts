@@ -92,7 +92,7 @@ function stepOf(job: Job, action: PreviewedAction, overLimit: ReadonlyMap<Findin
 export function skippedSteps(job: Job, assessed: Assessed[]): Step[] {
   return assessed.flatMap(({ input, decision }) =>
     decision.skipped.map(({ rule, action, why }): Step => {
-      const findings = [inWords(input.sightings[0])];
+      const findings = [inWords(input.perBranch[0])];
       return { project: job.name, kind: 'skip', action: `do not ${action}`, rule, reason: why, findings };
     }),
   );

@@ -39,8 +39,8 @@ function unansweredIn({ rules, routes }: Policy, source: SourceId): string[] {
 
 /** Whether an open finding meets a route's conditions, as it is or as the rules would leave it. */
 function meets(when: When, { input, decision }: Assessed, now: number): boolean {
-  const { sightings, isNew, isWorsened, earlierMatches } = input;
-  const views = [...(isOpen(sightings) ? sightings : []), ticketOf(decision)?.finding].filter(isPresent);
+  const { perBranch, isNew, isWorsened, earlierMatches } = input;
+  const views = [...(isOpen(perBranch) ? perBranch : []), ticketOf(decision)?.finding].filter(isPresent);
   return views.some((finding) => matches(when, { finding, isNew, isWorsened, earlierMatches, now }));
 }
 
@@ -54,7 +54,7 @@ export function watchUnused(policy: Policy): Unused {
     see({ name, source, now }, assessed) {
       for (const rule of assessed.flatMap(({ decision }) => decision.matched)) rules.delete(rule);
       for (const [index, { when }] of routes) if (assessed.some((one) => meets(when, one, now()))) routes.delete(index);
-      const findings = assessed.flatMap(({ input }) => input.sightings);
+      const findings = assessed.flatMap(({ input }) => input.perBranch);
       if (!source.answerQuestions) notAnswering.add(source.id);
       for (const key of unseenKeys) if (findings.some(({ properties }) => properties?.has(key))) unseenKeys.delete(key);
       if (usesCodeOwners(policy) && findings.some(({ path }) => path) && !findings.some(({ codeOwners }) => codeOwners))

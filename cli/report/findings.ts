@@ -1,7 +1,7 @@
 /** A finding with what the ledger knows of it, and the lists that the page makes of such findings. */
 
 import { lastApplied, type AppliedChange } from '../../functions/lib/model/change.ts';
-import { bySeverity, SUPPRESSED, type Finding, type Sightings } from '../../functions/lib/model/finding.ts';
+import { bySeverity, SUPPRESSED, type Finding, type FindingPerBranch } from '../../functions/lib/model/finding.ts';
 import { sourceKindOf } from '../../functions/lib/model/source-kind.ts';
 import type { Ticket } from '../../functions/lib/model/ticket.ts';
 import { deadline } from '../../functions/lib/policy/decide.ts';
@@ -20,14 +20,18 @@ export function mayBeInGrace({ grace, timeZone }: Policy, history: AppliedChange
 }
 
 /** The earlier deadline that a finding's rule gives without `grace`. Undefined too if the policy has changed and no longer explains the date. */
-function deadlineWithoutGrace(policy: Policy, sightings: Sightings, history: AppliedChange[]): number | undefined {
+function deadlineWithoutGrace(
+  policy: Policy,
+  perBranch: FindingPerBranch,
+  history: AppliedChange[],
+): number | undefined {
   const applied = lastApplied(history, 'fixBy');
-  const given = ownDeadline(sightings[0].triage, history);
+  const given = ownDeadline(perBranch[0].triage, history);
   if (!applied || given === undefined) return undefined;
   const period = policy.rules.find(({ name }) => name === applied.rule)?.triage?.fixBy;
-  if (!isSameDeadline(given, deadline(policy, period, sightings, applied.at))) return undefined;
-  const detectedAt = Math.min(...sightings.map(({ firstDetectedAt }) => firstDetectedAt ?? applied.at));
-  const plain = deadline(policy, period, sightings, detectedAt);
+  if (!isSameDeadline(given, deadline(policy, period, perBranch, applied.at))) return undefined;
+  const detectedAt = Math.min(...perBranch.map(({ firstDetectedAt }) => firstDetectedAt ?? applied.at));
+  const plain = deadline(policy, period, perBranch, detectedAt);
   return isSameDeadline(plain, given) ? undefined : plain;
 }
 
@@ -78,14 +82,14 @@ function dismissalOf({ triage, project }: Finding, history: AppliedChange[]): Di
   return { decider: { by: 'rule', rule: own.rule }, at, comment, expiresAt: expiresAfterMs && own.at + expiresAfterMs };
 }
 
-export function reportedOf({ policy, tickets, histories }: LedgerFacts, sightings: Sightings): ReportedFinding {
-  const [finding] = sightings;
+export function reportedOf({ policy, tickets, histories }: LedgerFacts, perBranch: FindingPerBranch): ReportedFinding {
+  const [finding] = perBranch;
   const history = histories.get(finding.id) ?? [];
   return {
     finding,
     ticket: tickets.get(finding.id),
     dismissal: dismissalOf(finding, history),
-    withoutGrace: deadlineWithoutGrace(policy, sightings, history),
+    withoutGrace: deadlineWithoutGrace(policy, perBranch, history),
   };
 }
 

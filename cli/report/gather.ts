@@ -1,6 +1,6 @@
 /** Reads one project's figures from its source and the ledger. */
 import { planScans } from '../../functions/evaluate/commands.ts';
-import { isOpen, type Sightings } from '../../functions/lib/model/finding.ts';
+import { isOpen, type FindingPerBranch } from '../../functions/lib/model/finding.ts';
 import type { Progress } from '../../functions/lib/model/progress.ts';
 import { onDefaultBranch, type Project } from '../../functions/lib/model/project.ts';
 import { ANY_TOOL } from '../../functions/lib/model/scan.ts';
@@ -24,7 +24,7 @@ import { courseOf, type Span } from './trend.ts';
 const NONE: Found = { findings: new Map(), unreadable: [] };
 
 /** The findings that were read. What could not be read is a problem. */
-export function readableIn(job: Job, { findings, unreadable }: Found): Sightings[] {
+export function readableIn(job: Job, { findings, unreadable }: Found): FindingPerBranch[] {
   for (const { id, why } of unreadable)
     job.problem('unreadable-finding', `Finding ${id ?? 'without an id'} is left out of the lists: ${why}.`);
   return [...findings.values()];
@@ -56,7 +56,7 @@ async function readNew({ source }: Job, project: Project, progress: Progress | u
 }
 
 /** The findings that still stand, on any watched branch, although a person has closed their ticket. */
-async function readClosedByPeople(job: Job, records: TicketRecord[]): Promise<Sightings[]> {
+async function readClosedByPeople(job: Job, records: TicketRecord[]): Promise<FindingPerBranch[]> {
   const closed = records
     .filter(isLive)
     .filter((ticket) => closureOf(ticket)?.by === 'person' && !closureOf(ticket)?.resolved);
@@ -69,7 +69,7 @@ async function readGraced(job: Job, known: LedgerFacts): Promise<ReportedFinding
   const ids = [...known.histories].flatMap(([id, history]) => (mayBeInGrace(job.policy, history, now) ? [id] : []));
   return readableIn(job, await job.source.read(job.project, { ids }))
     .filter(isCounted)
-    .map((sightings) => reportedOf(known, sightings))
+    .map((perBranch) => reportedOf(known, perBranch))
     .filter(({ withoutGrace = Infinity }) => withoutGrace < now);
 }
 
@@ -88,7 +88,7 @@ async function readFixHistory(
 }
 
 /** As the source counts open findings: on the default branch and not dismissed, in an excluded file or not. */
-function isCounted([{ branch, project, triage }]: Sightings): boolean {
+function isCounted([{ branch, project, triage }]: FindingPerBranch): boolean {
   return branch?.id === project.branches[0]?.id && triage.status !== 'dismissed';
 }
 
@@ -141,8 +141,8 @@ export async function readFigures(job: Job, dayEnds: number[]): Promise<ProjectF
 
   const records = stored.map(({ value }) => value);
   const known = { policy: job.policy, tickets: ticketsByFinding(records), histories };
-  const allReported = (findings: Sightings[]): ReportedFinding[] =>
-    findings.map((sightings) => reportedOf(known, sightings));
+  const allReported = (findings: FindingPerBranch[]): ReportedFinding[] =>
+    findings.map((perBranch) => reportedOf(known, perBranch));
   const late = readableIn(job, overdue);
   const lateHere = allReported(late.filter(isCounted));
   const accepted = allReported(readableIn(job, dismissed));
@@ -157,7 +157,7 @@ export async function readFigures(job: Job, dayEnds: number[]): Promise<ProjectF
     course: courseOf(dayEnds, scanCounts, [...standing, ...endedDismissals(histories)], total(cells)),
     fixHistory: await readFixHistory(job, progress?.value, records, histories),
     overdue: shortlist(lateHere),
-    overdueElsewhere: shortlist(allReported(late.filter((sightings) => !isCounted(sightings) && isOpen(sightings)))),
+    overdueElsewhere: shortlist(allReported(late.filter((perBranch) => !isCounted(perBranch) && isOpen(perBranch)))),
     graced: shortlist(await readGraced(job, known)),
     dismissed: shortlist(accepted),
     closedByPeople: shortlist(allReported(await readClosedByPeople(job, records))),

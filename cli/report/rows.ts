@@ -1,7 +1,7 @@
 /** The open findings as a table, for a spreadsheet or a program. */
 import { stringify } from 'csv-stringify/sync';
 import { browseUrl } from '../../functions/lib/jira/api.ts';
-import { isOpen, placeOf, type Sightings } from '../../functions/lib/model/finding.ts';
+import { isOpen, placeOf, type FindingPerBranch } from '../../functions/lib/model/finding.ts';
 import { sourceIdOf } from '../../functions/lib/model/source-kind.ts';
 import { closureOf, ticketsByFinding } from '../../functions/lib/model/ticket.ts';
 import { fixByStatus } from '../../functions/lib/policy/conditions.ts';
@@ -44,14 +44,14 @@ export type Row = Record<(typeof COLUMNS)[number], string | number | string[] | 
 function rowOf(
   { policy: { jira, timeZone }, now }: Job,
   { finding, ticket, withoutGrace }: ReportedFinding,
-  sightings: Sightings,
+  perBranch: FindingPerBranch,
 ): Row {
   const { id, project, tool, severity, type, cwes, vulnerabilities, triage, firstDetectedAt, url } = finding;
   const day = (at: number | undefined): string | undefined => (at === undefined ? undefined : dayOf(at, timeZone));
   return {
     application: project.application.name,
     project: project.name,
-    branches: sightings.flatMap(({ branch }) => branch?.name ?? []),
+    branches: perBranch.flatMap(({ branch }) => branch?.name ?? []),
     id,
     tool,
     severity,
@@ -82,7 +82,7 @@ export async function readRows(job: Job): Promise<Row[]> {
   return readableIn(job, found)
     .filter(isOpen)
     .toSorted(([a], [b]) => byUrgency(a, b))
-    .map((sightings) => rowOf(job, reportedOf(known, sightings), sightings));
+    .map((perBranch) => rowOf(job, reportedOf(known, perBranch), perBranch));
 }
 
 /** Where a semicolon is the separator, a spreadsheet starts a new cell after each, quotes or not. */

@@ -1,7 +1,7 @@
 /** What a digest says, before it takes the form of a service. */
 import { fitsIn, type ChatLine, type ChatMessage } from '../lib/chat/message.ts';
 import { browseUrl } from '../lib/jira/api.ts';
-import type { Finding, Sightings } from '../lib/model/finding.ts';
+import type { Finding, FindingPerBranch } from '../lib/model/finding.ts';
 import { needMarks, projectName, shownName } from '../lib/model/project.ts';
 import { codeUrl } from '../lib/model/repository.ts';
 import { sourceTitle } from '../lib/model/source-kind.ts';
@@ -37,8 +37,8 @@ export interface Span {
   until: number;
 }
 
-export function isNewIn({ since, until }: Span, sightings: Sightings): boolean {
-  const detectedAt = Math.min(...sightings.map(({ firstDetectedAt }) => firstDetectedAt ?? -Infinity));
+export function isNewIn({ since, until }: Span, perBranch: FindingPerBranch): boolean {
+  const detectedAt = Math.min(...perBranch.map(({ firstDetectedAt }) => firstDetectedAt ?? -Infinity));
   return detectedAt >= since && detectedAt < until;
 }
 
@@ -80,15 +80,15 @@ function tallyOf(linesOf: (topic: Topic) => Tally[Topic][]): Tally {
 
 /** One project's open findings, by topic. A finding can be both new and due. */
 export function tallyProject(
-  open: Sightings[],
+  open: FindingPerBranch[],
   tickets: ReadonlyMap<string, Ticket>,
   span: Span,
   policy: Policy,
 ): Tally {
   return tallyOf((topic) => {
     const findings = open
-      .filter((sightings) =>
-        topic === 'new' ? isNewIn(span, sightings) : fixByStatus(sightings[0].triage.fixBy, span.until) === topic,
+      .filter((perBranch) =>
+        topic === 'new' ? isNewIn(span, perBranch) : fixByStatus(perBranch[0].triage.fixBy, span.until) === topic,
       )
       .map(([finding]) => finding)
       .toSorted(byUrgency);

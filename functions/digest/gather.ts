@@ -1,4 +1,4 @@
-import { DUE_STATUSES, isOpen, type Sightings } from '../lib/model/finding.ts';
+import { DUE_STATUSES, isOpen, type FindingPerBranch } from '../lib/model/finding.ts';
 import type { Project } from '../lib/model/project.ts';
 import { sourceIdOf, type SourceId } from '../lib/model/source-kind.ts';
 import { ticketsByFinding } from '../lib/model/ticket.ts';
@@ -26,11 +26,11 @@ function hasChannel(digest: Parameters<typeof channelsOf>[0], channel: Channel):
 function hearsOf(
   channel: Channel,
   policy: Policy,
-  sightings: Sightings,
+  perBranch: FindingPerBranch,
   input: Omit<ConditionInput, 'finding'>,
 ): boolean {
   const route = policy.routes.find(
-    ({ digest, when }) => digest && sightings.some((finding) => holds(when, { ...input, finding })),
+    ({ digest, when }) => digest && perBranch.some((finding) => holds(when, { ...input, finding })),
   );
   return hasChannel(route?.digest ?? policy.digest, channel);
 }
@@ -92,8 +92,8 @@ async function read(job: Job, audiences: Audience[]): Promise<ProjectTallies> {
   const open = await withCodeOwners(job, await withRisk(job, found.map(withAnswers)));
   const tickets = ticketsByFinding((await job.projectLedger.tickets.list()).map(({ value }) => value));
   const tallyFor = ({ channel, span, period }: Audience): Tally => {
-    const own = open.filter((sightings) =>
-      hearsOf(channel, policy, sightings, { isNew: isNewIn(period, sightings), now: period.until }),
+    const own = open.filter((perBranch) =>
+      hearsOf(channel, policy, perBranch, { isNew: isNewIn(period, perBranch), now: period.until }),
     );
     return tallyProject(own, tickets, span, policy);
   };

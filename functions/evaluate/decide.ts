@@ -3,7 +3,7 @@
  * policy's own `decide` is pure. This step gathers its inputs, some of which take further reads, and writes nothing.
  */
 import { findingById, waitingById, type Waiting } from '../lib/ledger/work.ts';
-import type { Sightings } from '../lib/model/finding.ts';
+import type { FindingPerBranch } from '../lib/model/finding.ts';
 import type { Pass } from '../lib/model/messages.ts';
 import { membersOf, ticketedFindings } from '../lib/model/ticket.ts';
 import { intentsOf, type Assessed } from '../lib/policy/decision.ts';
@@ -69,8 +69,8 @@ export async function readAndDecide(job: Job, pass: Pass, slow?: SlowRead): Prom
 /** The findings that the source reports new, and those of a branch's first scan that the project has not had before. */
 function newIdsIn({ newFindings, findings, stored, storedRatings }: ProjectRead): Set<string> {
   const newToProject = [...newFindings.newToBranch].filter(([id, scan]) => {
-    const sightings = findings.get(id);
-    return sightings && storedRatings && isNewToProject(sightings, scan, stored.progress, storedRatings.ranks);
+    const perBranch = findings.get(id);
+    return perBranch && storedRatings && isNewToProject(perBranch, scan, stored.progress, storedRatings.ranks);
   });
   return new Set([...newFindings.ids, ...newToProject.map(([id]) => id)]);
 }
@@ -86,7 +86,7 @@ function missingIds(read: ProjectRead, absenceMeansGone: boolean): string[] {
 function ratingsToStore(
   { policy, project }: Job,
   { storedRatings, stored, startedAt, unreadable, tickets }: ProjectRead,
-  findings: Sightings[],
+  findings: FindingPerBranch[],
   absenceMeansGone: boolean,
   isNew: (id: string) => boolean,
 ): RatingsUpdate {

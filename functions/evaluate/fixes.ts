@@ -2,7 +2,7 @@
  * Works out which findings on tickets are fixed. A finding counts as fixed only if a completed scan reported it resolved.
  * A scan that would close suspiciously many tickets is a suspect, and its fixes are held until something confirms them.
  */
-import { scannedBy, type Sightings } from '../lib/model/finding.ts';
+import { scannedBy, type FindingPerBranch } from '../lib/model/finding.ts';
 import type { Absence, Suspect } from '../lib/model/progress.ts';
 import { MASS_CLOSE_TICKETS, type Scan } from '../lib/model/scan.ts';
 import { closureOf, membersOf, type Ticket } from '../lib/model/ticket.ts';
@@ -85,10 +85,10 @@ async function isConfirmed(job: Job, { scans }: ProjectRead, { series, scanId }:
 
 /** The scan as a suspect, if its fixes would close many tickets, and more than half of the open ones of its series. */
 function suspectIfMassClose(job: Job, read: ProjectRead, scan: Scan, fixedIds: Set<string>): Suspect | undefined {
-  const sightingsOf = (id: string): Sightings | [] => read.findings.get(id) ?? [];
-  const isOpen = (id: string): boolean => sightingsOf(id).some(({ triage }) => triage.status !== 'dismissed');
+  const perBranchOf = (id: string): FindingPerBranch | [] => read.findings.get(id) ?? [];
+  const isOpen = (id: string): boolean => perBranchOf(id).some(({ triage }) => triage.status !== 'dismissed');
   const isOfSeries = (id: string): boolean =>
-    fixedIds.has(id) || sightingsOf(id).some((finding) => scannedBy(finding, scan));
+    fixedIds.has(id) || perBranchOf(id).some((finding) => scannedBy(finding, scan));
   const open = read.tickets
     .filter((ticket) => !closureOf(ticket))
     .map(membersOf)

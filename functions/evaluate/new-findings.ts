@@ -1,6 +1,6 @@
 /** Works out which findings are new, from the deltas of a project's scans. */
 import { severityKey, type Ranks } from '../lib/ledger/severities.ts';
-import type { Finding, Sightings } from '../lib/model/finding.ts';
+import type { Finding, FindingPerBranch } from '../lib/model/finding.ts';
 import type { DeltaToRetry, Progress } from '../lib/model/progress.ts';
 import { MASS_CLOSE_TICKETS, type Bookmarks, type Delta, type Scan } from '../lib/model/scan.ts';
 import { closureOf, membersOf, ticketsByFinding, type Ticket } from '../lib/model/ticket.ts';
@@ -121,17 +121,17 @@ export async function readNewFindings(
 
 /** Whether a finding that the first scan of a branch reported is new to the whole project too. */
 export function isNewToProject(
-  sightings: Sightings,
+  perBranch: FindingPerBranch,
   scan: Scan,
   progress: Progress | undefined,
   storedRanks: Ranks,
 ): boolean {
-  const [{ id, project, firstDetectedAt = Infinity }] = sightings;
+  const [{ id, project, firstDetectedAt = Infinity }] = perBranch;
   const isOnDefault = scan.branchId === project.branches[0]?.id;
   const wasWatched = (branchId = ''): boolean => progress?.branchIds.includes(branchId) === true;
   const cameSinceLastPass = ({ firstDetectedAt: at = 0 }: Finding): boolean => at > (progress?.savedAt ?? Infinity);
   // If two branches are first scanned together, a finding on both counts as new on the default branch.
-  const wasOnOtherBranch = sightings.some(
+  const wasOnOtherBranch = perBranch.some(
     (other) =>
       other.branch?.id !== scan.branchId && (!isOnDefault || wasWatched(other.branch?.id)) && !cameSinceLastPass(other),
   );

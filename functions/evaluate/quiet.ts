@@ -4,7 +4,7 @@
  */
 
 import { isParked } from '../lib/ledger/work.ts';
-import { DUE_STATUSES, isOpen, type Sightings } from '../lib/model/finding.ts';
+import { DUE_STATUSES, isOpen, type FindingPerBranch } from '../lib/model/finding.ts';
 import type { EvaluateMessage } from '../lib/model/messages.ts';
 import type { Progress } from '../lib/model/progress.ts';
 import { fixByStatus } from '../lib/policy/conditions.ts';
@@ -26,13 +26,13 @@ function scansThatGrow({ latest }: Pick<Progress, 'latest'>): string[] {
   return Object.values(latest).flatMap(({ id, tool }) => (tool === 'sast' || tool === 'dast' ? [] : [id]));
 }
 
-function dueHash(findings: Sightings[], now: number): string {
-  const states = findings.flatMap((sightings) => {
-    const [{ id, triage }] = sightings;
+function dueHash(findings: FindingPerBranch[], now: number): string {
+  const states = findings.flatMap((perBranch) => {
+    const [{ id, triage }] = perBranch;
     const status = fixByStatus(triage.fixBy, now);
-    if (!DUE_STATUSES.includes(status) || !isOpen(sightings)) return [];
+    if (!DUE_STATUSES.includes(status) || !isOpen(perBranch)) return [];
     return [
-      JSON.stringify([id, status, triage.status, sightings.map(({ branch, severity }) => [branch?.id, severity])]),
+      JSON.stringify([id, status, triage.status, perBranch.map(({ branch, severity }) => [branch?.id, severity])]),
     ];
   });
   return stateHash(states);
@@ -46,7 +46,7 @@ export function expectedAfter(job: Job, evaluation: Evaluation, hasTickets: bool
     pass === 'poll'
       ? stored.progress?.expected?.due
       : dueHash(
-          assessed.map((one) => (job.policy.dryRun ? one : afterTriage(one, startedAt)).input.sightings),
+          assessed.map((one) => (job.policy.dryRun ? one : afterTriage(one, startedAt)).input.perBranch),
           startedAt,
         );
   if (due === undefined || job.hasProblem() || notReached.length > 0) return undefined;
@@ -100,7 +100,7 @@ export async function confirmQuiet(job: Job, message: EvaluateMessage): Promise<
     const states = onTickets
       .map((id) => findings.get(id))
       .filter(isPresent)
-      .map((sightings) => findingState(sightings, sightings[0].triage.fixBy, policy.timeZone, now));
+      .map((perBranch) => findingState(perBranch, perBranch[0].triage.fixBy, policy.timeZone, now));
     const isSame =
       unreadable.length === 0 &&
       dueHash([...findings.values()], now) === expected.due &&

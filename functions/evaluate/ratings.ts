@@ -4,7 +4,7 @@
  */
 import { pagesOf, ranksIn, severityKey, type Ranks, type SeverityPage } from '../lib/ledger/severities.ts';
 import { replace } from '../lib/ledger/work.ts';
-import { severityRank, type Finding, type Sightings } from '../lib/model/finding.ts';
+import { severityRank, type Finding, type FindingPerBranch } from '../lib/model/finding.ts';
 import { isExploited, type Feed } from '../lib/model/risk.ts';
 import type { Stored } from '../lib/model/store.ts';
 import { epssThresholds, feedsOf, reachesEpss } from '../lib/policy/questions.ts';
@@ -53,17 +53,17 @@ function keyOf(id: string, { name }: FeedCondition): string {
   return severityKey(`${id} ${name}`);
 }
 
-function ratingsOf(sightings: Sightings, conditions: FeedCondition[]): Rating[] {
-  const [{ id, severity }] = sightings;
-  const ofFeeds = (sightings.some(({ risk }) => risk) ? conditions : []).map((condition) => {
-    const isUnknown = sightings.some(({ risk }) => risk?.unanswered?.includes(condition.feed));
+function ratingsOf(perBranch: FindingPerBranch, conditions: FeedCondition[]): Rating[] {
+  const [{ id, severity }] = perBranch;
+  const ofFeeds = (perBranch.some(({ risk }) => risk) ? conditions : []).map((condition) => {
+    const isUnknown = perBranch.some(({ risk }) => risk?.unanswered?.includes(condition.feed));
     // An unknown value gets the worst rank, so that the feed's first value cannot count as a rise.
-    return { key: keyOf(id, condition), rank: isUnknown || sightings.some(condition.isMet) ? 0 : 1, isUnknown };
+    return { key: keyOf(id, condition), rank: isUnknown || perBranch.some(condition.isMet) ? 0 : 1, isUnknown };
   });
   return [{ key: severityKey(id), rank: severityRank(severity), isUnknown: !severity }, ...ofFeeds];
 }
 
-export function worsenedIds(policy: Policy, findings: Sightings[], { ranks }: StoredRatings): Set<string> {
+export function worsenedIds(policy: Policy, findings: FindingPerBranch[], { ranks }: StoredRatings): Set<string> {
   const conditions = feedConditions(policy);
   const isWorse = ({ key, rank, isUnknown }: Rating): boolean => !isUnknown && rank < (ranks.get(key) ?? -1);
   return new Set(findings.filter((finding) => ratingsOf(finding, conditions).some(isWorse)).map(([{ id }]) => id));
@@ -78,14 +78,14 @@ export interface RatingsUpdate {
 /** The stored ratings of findings that are not among `findings` stay, or only those of `absentIdsToKeep` if that is given. */
 export function updateRatings(
   policy: Policy,
-  findings: Sightings[],
+  findings: FindingPerBranch[],
   stored: StoredRatings = { ranks: new Map(), pages: [] },
   absentIdsToKeep?: string[],
 ): RatingsUpdate {
   const conditions = feedConditions(policy);
   const current: Ranks = new Map();
-  for (const sightings of findings)
-    for (const { key, rank, isUnknown } of ratingsOf(sightings, conditions))
+  for (const perBranch of findings)
+    for (const { key, rank, isUnknown } of ratingsOf(perBranch, conditions))
       current.set(key, (isUnknown ? stored.ranks.get(key) : undefined) ?? rank);
   const keysOf = (id: string): string[] => [severityKey(id), ...conditions.map((condition) => keyOf(id, condition))];
   const keysToKeep = absentIdsToKeep && new Set(absentIdsToKeep.flatMap(keysOf));

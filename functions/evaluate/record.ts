@@ -92,7 +92,7 @@ function workFor(
   const isWaiting = (kind: string, finding: Waiting): boolean => waitingKeys.has(taskKey(kind, finding));
 
   for (const { input, decision } of assessed) {
-    const [finding] = input.sightings;
+    const [finding] = input.perBranch;
     const waiting = asWaiting({ input, decision });
     for (const action of decision.actions) {
       const task = { rule: action.rule, reason: action.reason, findings: [waiting] };
@@ -132,7 +132,7 @@ function asWaiting({ input, decision }: Assessed): Waiting {
   );
   const earlierMatches = unique([...(input.earlierMatches ?? []), ...decision.earlierMatches]);
   return {
-    id: input.sightings[0].id,
+    id: input.perBranch[0].id,
     isNew: input.isNew,
     ...(input.isWorsened && { isWorsened: true }),
     fieldsBeingSet: unique([...input.fieldsBeingSet, ...fieldsBeingSet]),
@@ -170,9 +170,9 @@ async function recordAbsences({ projectLedger }: Job, { stored, fixes }: Evaluat
 
 type ReportFacts = Omit<LastSeen, 'wantedAt' | 'changedAt'>;
 
-function reportFactsOf({ input: { sightings }, decision }: Assessed): ReportFacts {
-  const [{ severity, triage }] = sightings;
-  const detections = sightings.flatMap(({ firstDetectedAt }) => firstDetectedAt ?? []);
+function reportFactsOf({ input: { perBranch }, decision }: Assessed): ReportFacts {
+  const [{ severity, triage }] = perBranch;
+  const detections = perBranch.flatMap(({ firstDetectedAt }) => firstDetectedAt ?? []);
   return {
     severity,
     firstDetectedAt: detections.length > 0 ? Math.min(...detections) : undefined,
@@ -202,7 +202,7 @@ async function recordLastSeen(
   const hasReadTickets = pass === 'full' || scans.unhandled.length > 0;
   const ticketed = ticketedFindings(hasReadTickets ? stored.tickets.map(({ value }) => value) : []);
   const seen = assessed.flatMap((finding) => {
-    const [{ id }] = finding.input.sightings;
+    const [{ id }] = finding.input.perBranch;
     return wanted.has(id) || ticketed.has(id) ? [{ id, facts: reportFactsOf(finding) }] : [];
   });
   const since = before?.since ?? startedAt;

@@ -30,7 +30,7 @@ const MAX_LOOK_BACK_MS = 2 * DAY_MS;
 
 export function rememberFindingStates({ findingStates, policy, now }: TicketContext, assessed: Assessed[]): void {
   for (const { input, decision } of assessed)
-    findingStates.set(input.sightings[0].id, findingState(input.sightings, decision.fixBy, policy.timeZone, now()));
+    findingStates.set(input.perBranch[0].id, findingState(input.perBranch, decision.fixBy, policy.timeZone, now()));
 }
 
 /** Has the next sweep look at a project's tickets. */

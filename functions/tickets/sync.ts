@@ -82,7 +82,7 @@ export async function readFindings(context: TicketContext, tickets: Ticket[]): P
     project,
     progress: progress?.value,
     release,
-    assessed: new Map(assessed.map((one) => [one.input.sightings[0].id, one])),
+    assessed: new Map(assessed.map((one) => [one.input.perBranch[0].id, one])),
     unreadable: new Set(unreadable.map(({ id }) => id).filter(isPresent)),
     absences,
   };

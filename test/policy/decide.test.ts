@@ -131,8 +131,8 @@ describe('a dismissal', () => {
   });
 
   test('must match on every watched branch', () => {
-    const sightings = [finding(), finding({ branch: { id: 'r', name: 'release' } })];
-    expect(kinds(decision([{ ...DISMISS, when: { branch: 'main' } }, TICKET], finding(), { sightings }))).toEqual([
+    const perBranch = [finding(), finding({ branch: { id: 'r', name: 'release' } })];
+    expect(kinds(decision([{ ...DISMISS, when: { branch: 'main' } }, TICKET], finding(), { perBranch }))).toEqual([
       'ticket',
     ]);
   });

@@ -12,16 +12,16 @@ describe("a rule's dismissal", () => {
     { triage: { status: 'to-be-fixed', fixBy: '90d' }, ticket: true },
   ]);
   function assess(facts, now) {
-    const expired = endedDismissal(policy, { ...facts, finding: facts.sightings[0], now }, facts.history);
+    const expired = endedDismissal(policy, { ...facts, finding: facts.perBranch[0], now }, facts.history);
     const input = { ...facts, expired };
     return { input, decision: decide(policy, input, now) };
   }
-  const mild = { sightings: [finding({ severity: 'low' })], isNew: true, history: [], fieldsBeingSet: [] };
+  const mild = { perBranch: [finding({ severity: 'low' })], isNew: true, history: [], fieldsBeingSet: [] };
   const { input: dismissed } = afterTriage(assess(mild, NOW), NOW);
   const term = { rule: 'mild', until: NOW + 30 * DAY };
 
   test('shows on the finding after triage, and lasts for its time', () => {
-    expect(dismissed.sightings[0].triage).toMatchObject({ status: 'dismissed', dismissalReason: 'intentional' });
+    expect(dismissed.perBranch[0].triage).toMatchObject({ status: 'dismissed', dismissalReason: 'intentional' });
     expect(dismissed.history).toMatchObject([{ change: { kind: 'dismiss' }, at: NOW, wasNew: true }]);
     expect([dismissalTerm(mild), dismissalTerm(dismissed)]).toEqual([undefined, term]);
   });
@@ -30,15 +30,15 @@ describe("a rule's dismissal", () => {
     ['expiry', 'low', NOW + 30 * DAY],
     ['severity', 'high', NOW + DAY],
   ])('is known to have ended by %s, before and after it is withdrawn', (endedBy, severity, now) => {
-    const sightings = [{ ...dismissed.sightings[0], severity }];
-    const before = assess({ ...dismissed, sightings, isWorsened: severity !== 'low' }, now);
+    const perBranch = [{ ...dismissed.perBranch[0], severity }];
+    const before = assess({ ...dismissed, perBranch, isWorsened: severity !== 'low' }, now);
     const after = afterTriage(before, now);
     expect([dismissalTerm(before.input), dismissalTerm(after.input)]).toEqual([
       { ...term, endedBy },
       { ...term, endedBy },
     ]);
     expect(after.input.expired).toBeUndefined();
-    expect(after.input.sightings[0].triage).toMatchObject({
+    expect(after.input.perBranch[0].triage).toMatchObject({
       status: 'to-be-fixed',
       dismissalReason: undefined,
       fixBy: Date.parse('2026-05-31T23:59:59Z'),
@@ -48,7 +48,7 @@ describe("a rule's dismissal", () => {
   });
 
   test('has no term once a person has reversed it', () => {
-    expect(dismissalTerm({ ...dismissed, sightings: mild.sightings })).toBeUndefined();
+    expect(dismissalTerm({ ...dismissed, perBranch: mild.perBranch })).toBeUndefined();
   });
 });
 

@@ -30,7 +30,7 @@ function load(files) {
 const inApplication = (name, more) =>
   finding({ project: { ...finding().project, application: { id: name, name } }, ...more });
 const decided = ({ policy }, one) =>
-  decide(policy, { sightings: [one], isNew: true, history: [], fieldsBeingSet: [] }, NOW);
+  decide(policy, { perBranch: [one], isNew: true, history: [], fieldsBeingSet: [] }, NOW);
 
 test("files' rules and routes stand in their entries' places, and are packed as one policy", () => {
   const files = {

@@ -37,7 +37,7 @@ export function policyWith(rules, more = {}) {
 export function decision(rules, one = finding(), { policy = {}, now = NOW, ...subject } = {}) {
   return decide(
     policyWith(rules, policy),
-    { sightings: [one], isNew: false, history: [], fieldsBeingSet: [], ...subject },
+    { perBranch: [one], isNew: false, history: [], fieldsBeingSet: [], ...subject },
     now,
   );
 }

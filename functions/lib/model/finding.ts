@@ -127,11 +127,11 @@ export interface Finding {
 export type Kind = Pick<Finding, 'type' | 'checker' | 'title' | 'cwes' | 'isSecret'>;
 
 /** A finding on each watched branch that holds it, the default branch first. */
-export type Sightings = [Finding, ...Finding[]];
+export type FindingPerBranch = [Finding, ...Finding[]];
 
 /** Neither dismissed, nor excluded on every branch. */
-export function isOpen(sightings: Sightings): boolean {
-  return sightings[0].triage.status !== 'dismissed' && sightings.some(({ excluded }) => !excluded);
+export function isOpen(perBranch: FindingPerBranch): boolean {
+  return perBranch[0].triage.status !== 'dismissed' && perBranch.some(({ excluded }) => !excluded);
 }
 
 /** Whether a scan is by the tool that reports this finding. */

@@ -1,7 +1,7 @@
 /** All that the functions, the report and the commands know of a scanner. */
 import type { AppliedChange, Change } from './change.ts';
 import type { ProblemKind } from './events.ts';
-import type { Extra, Finding, FixByStatus, Question, Severity, Sightings, TriageWrite } from './finding.ts';
+import type { Extra, Finding, FixByStatus, Question, Severity, FindingPerBranch, TriageWrite } from './finding.ts';
 import type { Pass } from './messages.ts';
 import type { HandledScan } from './progress.ts';
 import type { Branch, Project, ProjectNames } from './project.ts';
@@ -151,7 +151,7 @@ export interface Unreadable {
 }
 
 export interface Found {
-  findings: Map<string, Sightings>;
+  findings: Map<string, FindingPerBranch>;
   /** A finding that is unreadable on any branch is left out of `findings`. */
   unreadable: Unreadable[];
 }
@@ -188,7 +188,7 @@ export interface Asking {
 
 export interface Answered {
   /** Adds the answers to one of the findings that were asked about. */
-  withAnswers: (sightings: Sightings) => Sightings;
+  withAnswers: (perBranch: FindingPerBranch) => FindingPerBranch;
   /** Why some questions have no answer. */
   failures: string[];
 }

@@ -1,6 +1,6 @@
 /** Pure: reads the policy's rules top to bottom for one finding, and returns the actions that they want. */
 import { hasCommented, lastApplied, withdrawalOf, type Change, type Intent } from '../model/change.ts';
-import type { Finding, Sightings, Triage } from '../model/finding.ts';
+import type { Finding, FindingPerBranch, Triage } from '../model/finding.ts';
 import { endOfDayAfter } from '../util/time.ts';
 import { describe, matches, type ConditionInput } from './conditions.ts';
 import { type ConditionField, type Decision, type PolicyInput, type RuleAction } from './decision.ts';
@@ -12,8 +12,8 @@ import { resolveTicket, ruleNamed, type TicketRequest } from './ticket.ts';
 
 /** What the policy wants done to one finding that has not been done yet, and why. `observe` sees each rule that is read. */
 export function decide(policy: Policy, input: PolicyInput, now: number, observe?: Observer): Decision {
-  const { sightings, expired, assumed } = input;
-  if (sightings.every(({ excluded }) => excluded) || (sightings[0].triage.status === 'dismissed' && !expired))
+  const { perBranch, expired, assumed } = input;
+  if (perBranch.every(({ excluded }) => excluded) || (perBranch[0].triage.status === 'dismissed' && !expired))
     return { actions: [], matched: [], earlierMatches: [], skipped: [] };
 
   const state = stateBeforeRules(policy, input, now);
@@ -22,7 +22,7 @@ export function decide(policy: Policy, input: PolicyInput, now: number, observe?
 
   // The ticket is about the finding as the first rule that asked for one saw it.
   const [forTicket] = ticketRules.flatMap((rule) => matched.get(rule) ?? []);
-  const seen = { ...asSeen(forTicket ?? sightings[0], state), assumed, earlierMatches: input.earlierMatches };
+  const seen = { ...asSeen(forTicket ?? perBranch[0], state), assumed, earlierMatches: input.earlierMatches };
   const { ticket, skipped: skippedTicket } = ticketFor(state, seen);
 
   const actions = intents.map((intent): RuleAction => ({ kind: 'triage', ...intent }));
@@ -43,7 +43,7 @@ export function decide(policy: Policy, input: PolicyInput, now: number, observe?
   };
 }
 
-function matchingSightings(rule: Rule, { input, triage, fieldsReadAsUnset, isNew, now }: RuleState): Finding[] {
+function matchingBranches(rule: Rule, { input, triage, fieldsReadAsUnset, isNew, now }: RuleState): Finding[] {
   const views = [triage];
   if (fieldsReadAsUnset.size > 0 && !rule.triage?.dismiss) {
     const status = fieldsReadAsUnset.has('status') ? 'not-triaged' : triage.status;
@@ -51,7 +51,7 @@ function matchingSightings(rule: Rule, { input, triage, fieldsReadAsUnset, isNew
   }
   const { assumed, isWorsened } = input;
   const earlierMatches = rule.triage?.dismiss ? undefined : input.earlierMatches;
-  return input.sightings.filter((finding) =>
+  return input.perBranch.filter((finding) =>
     views.some((view) =>
       matches(rule.when, { finding: { ...finding, triage: view }, isNew, isWorsened, now, assumed, earlierMatches }),
     ),
@@ -60,7 +60,7 @@ function matchingSightings(rule: Rule, { input, triage, fieldsReadAsUnset, isNew
 
 function stateBeforeRules(policy: Policy, input: PolicyInput, now: number): RuleState {
   const {
-    sightings: [{ triage }],
+    perBranch: [{ triage }],
     expired,
     history,
     isWorsened,
@@ -100,7 +100,7 @@ function ticketFor(
   const isOwed = orphanedBy !== undefined && !intents.some(({ change }) => change.kind === 'dismiss');
   const rules = isOwed ? [ruleNamed(policy, orphanedBy), ...ticketRules] : ticketRules;
   const [first] = rules;
-  if (first && input.sightings[0].exported && policy.jira?.skipExported && orphanedBy === undefined)
+  if (first && input.perBranch[0].exported && policy.jira?.skipExported && orphanedBy === undefined)
     return { skipped: { rule: first.name, action: 'ticket', why: "Polaris's own integration has exported it" } };
   return { ticket: resolveTicket(policy, rules, seen) };
 }
@@ -108,7 +108,7 @@ function ticketFor(
 type Observer = (rule: Rule, seen: ConditionInput) => void;
 
 interface RulesRead {
-  /** Each rule that matched, with the sightings that it matched. */
+  /** Each rule that matched, with the finding on each branch where it did. */
   matched: Map<Rule, Finding[]>;
   skipped: Decision['skipped'];
 }
@@ -117,8 +117,8 @@ interface RulesRead {
 function readRules(state: RuleState, observe: Observer | undefined): RulesRead {
   const read: RulesRead = { matched: new Map(), skipped: [] };
   for (const rule of state.policy.rules) {
-    const matching = rule.enabled ? matchingSightings(rule, state) : [];
-    observe?.(rule, asSeen(matching[0] ?? state.input.sightings[0], state));
+    const matching = rule.enabled ? matchingBranches(rule, state) : [];
+    observe?.(rule, asSeen(matching[0] ?? state.input.perBranch[0], state));
     if (matching.length === 0) continue;
     read.matched.set(rule, matching);
     const why = rule.triage?.dismiss && dismissalObstacle(rule, matching, state);
@@ -154,7 +154,7 @@ interface RuleState {
 /** Why this dismissing rule must not apply, if there is a reason. */
 function dismissalObstacle(rule: Rule, matching: Finding[], state: RuleState): string | undefined {
   const { policy, input, triage, intents, now } = state;
-  const { history, sightings, ticketedBy } = input;
+  const { history, perBranch, ticketedBy } = input;
   // A rule that has since been renamed or removed counts as earlier, so that an edit of the policy causes no dismissals by accident.
   const standsBefore = (name: string): boolean =>
     policy.rules.findIndex((other) => other.name === name) < policy.rules.indexOf(rule);
@@ -165,7 +165,7 @@ function dismissalObstacle(rule: Rule, matching: Finding[], state: RuleState): s
     return awaitsApproval(dismissal, triage, now) && triage.status !== 'other'
       ? undefined
       : 'its dismissal was reversed or never approved';
-  if (matching.length < sightings.length) return 'the rule does not match on every watched branch';
+  if (matching.length < perBranch.length) return 'the rule does not match on every watched branch';
   const ticketRule = ticketedBy ?? (input.wasLinked ? policy.rules.find(({ ticket }) => ticket)?.name : undefined);
   if (state.ticketRules.length > 0 || (ticketRule !== undefined && standsBefore(ticketRule)))
     return 'an earlier rule gave it a ticket';
@@ -196,7 +196,7 @@ function takeChanges(rule: Rule, state: RuleState): Change[] {
   }
   const mayMatter =
     triage.fixBy === undefined || state.fieldsReadAsUnset.has('fixBy') || state.movableDeadline !== undefined;
-  const due = mayMatter ? deadline(policy, fixBy, input.sightings, now) : undefined;
+  const due = mayMatter ? deadline(policy, fixBy, input.perBranch, now) : undefined;
   if (status) state.fieldsReadAsUnset.delete('status');
   if (due === undefined) return changes;
   const from = state.movableDeadline;
@@ -236,7 +236,7 @@ function intentsOfRule(rule: Rule, state: RuleState): Intent[] {
   return changes.map((change) => ({
     change,
     rule: rule.name,
-    reason: reasonFor(change, rule, state.input.sightings[0]),
+    reason: reasonFor(change, rule, state.input.perBranch[0]),
   }));
 }
 
@@ -244,13 +244,13 @@ function intentsOfRule(rule: Rule, state: RuleState): Intent[] {
 export function deadline(
   policy: Policy,
   fixBy: RuleTriage['fixBy'],
-  sightings: Sightings,
+  perBranch: FindingPerBranch,
   now: number,
 ): number | undefined {
-  const [{ severity }] = sightings;
+  const [{ severity }] = perBranch;
   const periodMs = typeof fixBy === 'object' ? severity && fixBy[severity] : fixBy;
   if (periodMs === undefined) return undefined;
-  const detectedAt = Math.min(...sightings.map((finding) => finding.firstDetectedAt ?? now));
+  const detectedAt = Math.min(...perBranch.map((finding) => finding.firstDetectedAt ?? now));
   return Math.max(
     endOfDayAfter(detectedAt, periodMs, policy.timeZone),
     endOfDayAfter(now, Math.min(policy.grace, periodMs), policy.timeZone),

@@ -1,6 +1,6 @@
 /** What goes into `decide`, and what comes out. */
 import type { AppliedChange, Ended, Intent } from '../model/change.ts';
-import type { Sightings } from '../model/finding.ts';
+import type { FindingPerBranch } from '../model/finding.ts';
 import type { TicketRequest } from './ticket.ts';
 import type { When } from './when.ts';
 
@@ -9,7 +9,7 @@ export type ConditionField = 'status' | 'fixBy';
 
 /** One finding, with all that the ledger and the source know of it. */
 export interface PolicyInput {
-  sightings: Sightings;
+  perBranch: FindingPerBranch;
   isNew: boolean;
   /** The severity has risen, or a condition on the feeds has come true, since the policy last decided on the finding. */
   isWorsened?: boolean;

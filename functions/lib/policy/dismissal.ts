@@ -68,10 +68,10 @@ export interface DismissalTerm {
  * triage has withdrawn an ended dismissal. Undefined if a person has since reversed or replaced the dismissal.
  */
 export function dismissalTerm({
-  sightings: [{ triage }],
+  perBranch: [{ triage }],
   history,
   expired,
-}: Pick<PolicyInput, 'sightings' | 'history' | 'expired'>): DismissalTerm | undefined {
+}: Pick<PolicyInput, 'perBranch' | 'history' | 'expired'>): DismissalTerm | undefined {
   const dismissal = lastApplied(history, 'dismiss');
   if (dismissal?.change.kind !== 'dismiss') return undefined;
   const term = { rule: dismissal.rule, until: expiryOf(dismissal) };

@@ -38,15 +38,15 @@ function agreedPart(decision: Decision, others: Decision[], input: PolicyInput, 
       actions.some((other) => isDeepStrictEqual(essenceOf(other, missing), essenceOf(action, missing))),
     );
   const isSameFixBy = others.every((other) => other.fixBy === decision.fixBy);
-  const fixBy = isSameFixBy ? decision.fixBy : input.sightings[0].triage.fixBy;
+  const fixBy = isSameFixBy ? decision.fixBy : input.perBranch[0].triage.fixBy;
   const actions = decision.actions.filter(isShared).map((action) => withDeadline(action, fixBy));
   const inDoubt = [decision, ...others].some((reading) => reading.actions.length > actions.length);
   return { ...decision, actions, fixBy, inDoubt };
 }
 
 /** A decision of which nothing is to be performed yet. */
-export function postponed(decision: Decision, { sightings }: PolicyInput): FirmDecision {
-  return { ...decision, actions: [], fixBy: sightings[0].triage.fixBy, inDoubt: true };
+export function postponed(decision: Decision, { perBranch }: PolicyInput): FirmDecision {
+  return { ...decision, actions: [], fixBy: perBranch[0].triage.fixBy, inDoubt: true };
 }
 
 /** What the conditions of later rules can see of a decision. */
@@ -58,7 +58,7 @@ function seenByLaterRules(decision: Decision): unknown {
 export function decideFirmly(policy: Policy, asking: readonly When[], input: PolicyInput, now: number): FirmDecision {
   const decision = decide(policy, input, now);
   const others = asking
-    .filter((when) => isUnanswered(when, input.sightings))
+    .filter((when) => isUnanswered(when, input.perBranch))
     .map((assumed) => decide(policy, { ...input, assumed }, now));
   if (others.length === 0) return { ...decision, inDoubt: false };
 
@@ -71,8 +71,8 @@ export function decideFirmly(policy: Policy, asking: readonly When[], input: Pol
 }
 
 /** One risk for each way in which the missing feeds could make the conditions turn out. */
-function possibleRisks({ sightings }: PolicyInput, epssThresholds: number[]): Risk[] {
-  const missing = sightings.flatMap(({ risk }) => risk?.unanswered ?? []);
+function possibleRisks({ perBranch }: PolicyInput, epssThresholds: number[]): Risk[] {
+  const missing = perBranch.flatMap(({ risk }) => risk?.unanswered ?? []);
   if (missing.length === 0) return [];
   const ofKev = missing.includes('kev') ? [{ exploited: [] }, { exploited: ['assumed'] }] : [{}];
   const ofEpss = missing.includes('epss') ? [0, ...epssThresholds].map((score) => ({ scores: [score] })) : [{}];
@@ -89,7 +89,7 @@ export function decideWithoutFeeds(
   const others = possibleRisks(input, epssThresholds).map((risk) =>
     read({
       ...input,
-      sightings: mapNonEmpty(input.sightings, (finding) => ({ ...finding, risk: { ...finding.risk, ...risk } })),
+      perBranch: mapNonEmpty(input.perBranch, (finding) => ({ ...finding, risk: { ...finding.risk, ...risk } })),
     }),
   );
   if (others.length === 0) return decision;

@@ -57,14 +57,14 @@ export function triageAfter(change: Change, before: Triage, at?: number): Triage
 export function afterTriage({ input, decision }: Assessed, now: number): Assessed {
   const intents = intentsOf(decision);
   if (intents.length === 0) return { input, decision };
-  const sightings = mapNonEmpty(input.sightings, (finding) => ({
+  const perBranch = mapNonEmpty(input.perBranch, (finding) => ({
     ...finding,
     triage: intents.reduce((triage, { change }) => triageAfter(change, triage, now), finding.triage),
   }));
   const history = [...input.history, ...intents.map((intent) => ({ ...intent, at: now, wasNew: input.isNew }))];
   const isWithdrawn = intents.some(({ change }) => change.kind === 'withdraw');
   return {
-    input: { ...input, sightings, history, expired: isWithdrawn ? undefined : input.expired },
+    input: { ...input, perBranch, history, expired: isWithdrawn ? undefined : input.expired },
     decision: { ...decision, actions: decision.actions.filter(({ kind }) => kind !== 'triage') },
   };
 }

@@ -27,9 +27,9 @@ export function projectQuestions(policy: Pick<Policy, 'rules' | 'routes'>): Ques
   return [...new Map(questions.map((question) => [answerKey(question), question])).values()];
 }
 
-export function isUnanswered(when: When, sightings: Finding[]): boolean {
+export function isUnanswered(when: When, perBranch: Finding[]): boolean {
   return questionsIn(when).some((question) =>
-    sightings.some(({ answers }) => answers?.[answerKey(question)] === undefined),
+    perBranch.some(({ answers }) => answers?.[answerKey(question)] === undefined),
   );
 }
 

@@ -6,7 +6,7 @@ import { intentsOf, type Decision, type PolicyInput } from './decision.ts';
 import { awaitsApproval, CLOCK_SLACK_MS, requestedDeadline } from './ownership.ts';
 
 export function needsTriageHistory(
-  { sightings: [{ triage }], history, expired, ticketedBy }: PolicyInput,
+  { perBranch: [{ triage }], history, expired, ticketedBy }: PolicyInput,
   decision: Decision,
   now: number,
 ): boolean {
@@ -33,7 +33,7 @@ export function needsTriageHistory(
 }
 
 export function withTriageHistory(input: PolicyInput, writes: TriageWrite[]): PolicyInput {
-  const { expired, sightings } = input;
+  const { expired, perBranch } = input;
   const statuses = writes.filter(({ status }) => status !== undefined);
   if (expired) {
     const later = statuses.filter(({ at }) => at > expired.at + CLOCK_SLACK_MS);
@@ -46,7 +46,7 @@ export function withTriageHistory(input: PolicyInput, writes: TriageWrite[]): Po
     return isStillOurs ? input : { ...input, expired: undefined };
   }
   const last = statuses.at(-1);
-  const [{ triage }] = sightings;
+  const [{ triage }] = perBranch;
   const status =
     last && last.status !== 'dismissed'
       ? { statusSetAt: last.at, touched: [...triage.touched, 'status' as const] }
@@ -56,7 +56,7 @@ export function withTriageHistory(input: PolicyInput, writes: TriageWrite[]): Po
   const amend = (finding: Finding): Finding => ({ ...finding, triage: { ...triage, ...status, fixBySetAt } });
   return {
     ...input,
-    sightings: mapNonEmpty(sightings, amend),
+    perBranch: mapNonEmpty(perBranch, amend),
     comments,
     wasLinked: comments.some((comment) => comment.startsWith(LINK_PREFIX)),
   };

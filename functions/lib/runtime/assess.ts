@@ -1,7 +1,7 @@
 import { lookUp } from '../ledger/feeds.ts';
 import type { Waiting } from '../ledger/work.ts';
 import type { AppliedChange } from '../model/change.ts';
-import { answerKey, isAboutProject, type Finding, type Question, type Sightings } from '../model/finding.ts';
+import { answerKey, isAboutProject, type Finding, type Question, type FindingPerBranch } from '../model/finding.ts';
 import type { HandledScan } from '../model/progress.ts';
 import type { Project } from '../model/project.ts';
 import { cvesOf, type Risk } from '../model/risk.ts';
@@ -54,11 +54,11 @@ export async function askSource(
   { isWhole, latestScans }: AskingOptions = {},
 ): Promise<Answered> {
   const { source, ledger, project } = job;
-  const unanswered: Answered = { withAnswers: (sightings) => sightings, failures: [] };
+  const unanswered: Answered = { withAnswers: (perBranch) => perBranch, failures: [] };
   if (questions.length === 0 || findings.length === 0) return unanswered;
   if (!source.answerQuestions) {
     const answers = Object.fromEntries(questions.map((question) => [answerKey(question), null]));
-    return { withAnswers: (sightings) => mapNonEmpty(sightings, (finding) => ({ ...finding, answers })), failures: [] };
+    return { withAnswers: (perBranch) => mapNonEmpty(perBranch, (finding) => ({ ...finding, answers })), failures: [] };
   }
   return source.answerQuestions(job, questions, findings, {
     isWhole,
@@ -66,15 +66,15 @@ export async function askSource(
   });
 }
 
-function policyInputOf({ policy }: Runtime, sightings: Sightings, known: KnownFacts, now: number): PolicyInput {
-  const [finding] = sightings;
+function policyInputOf({ policy }: Runtime, perBranch: FindingPerBranch, known: KnownFacts, now: number): PolicyInput {
+  const [finding] = perBranch;
   const { id } = finding;
   const history = known.histories.get(id) ?? [];
   const waiting = known.waiting.get(id);
   const isNew = waiting?.isNew === true || known.reportedNew?.has(id) === true;
   const isWorsened = waiting?.isWorsened === true || known.worsened?.has(id) === true;
   return {
-    sightings,
+    perBranch,
     history,
     isNew,
     isWorsened,
@@ -87,7 +87,7 @@ function policyInputOf({ policy }: Runtime, sightings: Sightings, known: KnownFa
 }
 
 /** Puts what the ledger knows beside each finding, and asks the policy. */
-export async function assess(job: Job, findings: Iterable<Sightings>, known: KnownFacts): Promise<Assessed[]> {
+export async function assess(job: Job, findings: Iterable<FindingPerBranch>, known: KnownFacts): Promise<Assessed[]> {
   const { policy, source } = job;
   const now = job.now();
   const asking = askingConditions(policy);
@@ -96,8 +96,8 @@ export async function assess(job: Job, findings: Iterable<Sightings>, known: Kno
     input,
     decision: decideWithoutFeeds(input, thresholds, (reading) => decideFirmly(policy, asking, reading, now)),
   });
-  const assessed = (await withCodeOwners(job, await withRisk(job, findings))).map((sightings) =>
-    judged(policyInputOf(job, sightings, known, now)),
+  const assessed = (await withCodeOwners(job, await withRisk(job, findings))).map((perBranch) =>
+    judged(policyInputOf(job, perBranch, known, now)),
   );
 
   const asked = new Set<Assessed>();
@@ -108,12 +108,12 @@ export async function assess(job: Job, findings: Iterable<Sightings>, known: Kno
     const { withAnswers, failures } = await askSource(
       job,
       asking.flatMap((when) => questionsIn(when)),
-      entries.flatMap(({ input }) => input.sightings),
+      entries.flatMap(({ input }) => input.perBranch),
       known,
     );
     for (const entry of entries) {
       asked.add(entry);
-      Object.assign(entry, judged({ ...entry.input, sightings: withAnswers(entry.input.sightings) }));
+      Object.assign(entry, judged({ ...entry.input, perBranch: withAnswers(entry.input.perBranch) }));
     }
     for (const failure of failures)
       job.problem('held', `${failure} Findings that need this answer wait for the next pass.`);
@@ -124,7 +124,7 @@ export async function assess(job: Job, findings: Iterable<Sightings>, known: Kno
     assessed.filter(({ input, decision }) => needsTriageHistory(input, decision, now)),
     source.concurrency,
     async (entry) => {
-      const [finding] = entry.input.sightings;
+      const [finding] = entry.input.perBranch;
       try {
         Object.assign(entry, judged(withTriageHistory(entry.input, await source.readTriageHistory(finding))));
       } catch (error) {
@@ -146,7 +146,10 @@ export async function assess(job: Job, findings: Iterable<Sightings>, known: Kno
 }
 
 /** Adds what the ledger's copies of the feeds say to each finding that names an advisory. It never asks a feed itself. */
-export async function withRisk({ policy, ledger }: Runtime, findings: Iterable<Sightings>): Promise<Sightings[]> {
+export async function withRisk(
+  { policy, ledger }: Runtime,
+  findings: Iterable<FindingPerBranch>,
+): Promise<FindingPerBranch[]> {
   const all = [...findings];
   const feeds = feedsOf(policy);
   const asked = new Set(all.flat().filter(({ risk, vulnerabilities }) => !risk && vulnerabilities.length > 0));
@@ -163,7 +166,7 @@ export async function withRisk({ policy, ledger }: Runtime, findings: Iterable<S
     }
     return risk;
   }
-  return all.map((sightings) =>
-    mapNonEmpty(sightings, (one) => (asked.has(one) ? { ...one, risk: riskOf(cvesOf(one)) } : one)),
+  return all.map((perBranch) =>
+    mapNonEmpty(perBranch, (one) => (asked.has(one) ? { ...one, risk: riskOf(cvesOf(one)) } : one)),
   );
 }

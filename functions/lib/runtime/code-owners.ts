@@ -1,6 +1,6 @@
 /** Keeps each project's CODEOWNERS file, and gives findings the owners of their files. */
 
-import type { Sightings } from '../model/finding.ts';
+import type { FindingPerBranch } from '../model/finding.ts';
 import { normalName, type Project } from '../model/project.ts';
 import { isInRepository } from '../model/result.ts';
 import { ownersFinder, readCodeOwners } from '../policy/code-owners.ts';
@@ -60,7 +60,10 @@ export async function saveCodeOwners(
 }
 
 /** A finding's owners stay unknown if it has no file in the repository, or its project has sent no CODEOWNERS. */
-export async function withCodeOwners({ ledger, policy, project }: Job, findings: Sightings[]): Promise<Sightings[]> {
+export async function withCodeOwners(
+  { ledger, policy, project }: Job,
+  findings: FindingPerBranch[],
+): Promise<FindingPerBranch[]> {
   if (findings.length === 0 || !usesCodeOwners(policy)) return findings;
   const key = keyOf(project);
   const stored = await ledger.codeOwners.get(key);
@@ -68,8 +71,8 @@ export async function withCodeOwners({ ledger, policy, project }: Job, findings:
   const sections = await ledger.of(key).codeOwnerFiles.get(stored.value.file);
   if (!sections) throw new RetryLater("The project's CODEOWNERS is being replaced.", SECOND_MS);
   const ownersOf = ownersFinder(sections);
-  return findings.map((sightings) =>
-    mapNonEmpty(sightings, (finding) =>
+  return findings.map((perBranch) =>
+    mapNonEmpty(perBranch, (finding) =>
       finding.path && isInRepository(finding.path) ? { ...finding, codeOwners: ownersOf(finding.path) } : finding,
     ),
   );

@@ -2,7 +2,7 @@
  * What the ledger stores of the findings on a ticket. Hashes show when a finding changes and keeps its id, and names let
  * a comment list a finding that the source has forgotten since it was fixed.
  */
-import { severityRank, type Finding, type Sightings } from '../model/finding.ts';
+import { severityRank, type Finding, type FindingPerBranch } from '../model/finding.ts';
 import type { Progress } from '../model/progress.ts';
 import { isExploited } from '../model/risk.ts';
 import { closureOf, isLive, membersOf, type StoredEntry, type Ticket, type Written } from '../model/ticket.ts';
@@ -106,7 +106,7 @@ export function differencesFrom(described: Described | undefined, findings: Find
 }
 
 /** Whether any of an open ticket's findings is more severe than its text says. */
-export function hasWorsened(ticket: Ticket, findings: ReadonlyMap<string, Sightings>): boolean {
+export function hasWorsened(ticket: Ticket, findings: ReadonlyMap<string, FindingPerBranch>): boolean {
   if (closureOf(ticket) || !isLive(ticket)) return false;
   return membersOf(ticket).some((id) => {
     const [finding] = findings.get(id) ?? [];
@@ -150,10 +150,15 @@ export function storedNames(ticket: Ticket): (id: string) => EntryName | undefin
  * What matters to a ticket about one finding, so that a sweep can tell that nothing has changed without reading tickets. `fixBy` may be a deadline that is about to be set. The feeds are left out:
  * a quiet sweep does not read them, and a change in one starts a full pass.
  */
-export function findingState(sightings: Sightings, fixBy: number | undefined, timeZone: string, now: number): string {
-  const [{ id, triage }] = sightings;
+export function findingState(
+  perBranch: FindingPerBranch,
+  fixBy: number | undefined,
+  timeZone: string,
+  now: number,
+): string {
+  const [{ id, triage }] = perBranch;
   if (triage.status === 'dismissed') return `${id} dismissed`;
-  const facts = sightings.map((finding) => [
+  const facts = perBranch.map((finding) => [
     finding.branch?.id,
     finding.excluded,
     describedOf([{ ...finding, text: undefined, risk: undefined }]),

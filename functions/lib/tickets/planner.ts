@@ -76,7 +76,7 @@ function withinLimits(read: ProjectRead, actions: FindingAction[], earlier: Acti
 function actionsOfRules({ assessed }: ProjectRead): FindingAction[] {
   return assessed.flatMap(({ input, decision }) =>
     decision.actions.flatMap((action) =>
-      action.kind === 'ticket' ? [] : [{ ...action, finding: input.sightings[0] }],
+      action.kind === 'ticket' ? [] : [{ ...action, finding: input.perBranch[0] }],
     ),
   );
 }
@@ -86,7 +86,7 @@ function requestedActions({ assessed, requestedTriage }: ProjectRead): FindingAc
     assessed.map(
       ({
         input: {
-          sightings: [finding],
+          perBranch: [finding],
         },
       }) => [finding.id, finding],
     ),
@@ -107,7 +107,7 @@ export function ticketRequests(
 ): TicketRequest[] {
   const orphaned = orphanedFindings(records.values());
   return assessed.flatMap(({ input, decision }) => {
-    const orphanedBy = orphaned.get(input.sightings[0].id);
+    const orphanedBy = orphaned.get(input.perBranch[0].id);
     if (orphanedBy === undefined) return ticketOf(decision) ?? [];
     return (
       ticketOf(decideFirmly(policy, askingConditions(policy), { ...input, ticketedBy: undefined, orphanedBy }, now)) ??
@@ -204,7 +204,7 @@ function planTickets(
 
   const assessed = new Map(inJira.findings.assessed);
   for (const one of read.assessed) {
-    const [{ id }] = one.input.sightings;
+    const [{ id }] = one.input.perBranch;
     if (dismissed.has(id)) assessed.set(id, afterTriage(one, now));
     else if (!assessed.has(id)) assessed.set(id, one);
   }

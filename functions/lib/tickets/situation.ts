@@ -1,6 +1,6 @@
 /** All that is known of one ticket: its record, its issue, and where each of its findings stands. */
 
-import { scannedBy, type Finding, type Sightings } from '../model/finding.ts';
+import { scannedBy, type Finding, type FindingPerBranch } from '../model/finding.ts';
 import type { Issue } from '../model/issue.ts';
 import type { Absence, HandledScan, Progress } from '../model/progress.ts';
 import type { KnownProject, Release } from '../model/project.ts';
@@ -65,8 +65,8 @@ export function isFixed(absence: Absence | undefined): boolean {
 }
 
 /** Where several series might be the one that reports the finding, the series whose scan started first counts. */
-function scannedAt(sightings: Sightings, latestScans: HandledScan[]): number | undefined {
-  const starts = sightings.flatMap((finding) => {
+function scannedAt(perBranch: FindingPerBranch, latestScans: HandledScan[]): number | undefined {
+  const starts = perBranch.flatMap((finding) => {
     const candidates = latestScans.filter((scan) => scannedBy({ ...finding, scanMode: undefined }, scan));
     const exact = candidates.filter((scan) => scannedBy(finding, scan));
     const scans = exact.length > 0 ? exact : candidates;
@@ -86,10 +86,10 @@ function memberOf(id: string, branchId: string | undefined, read: TicketFindings
   }
   const { input, decision } = assessed;
   // The ticket describes the finding as it is on the branch where the rule matched.
-  const finding = input.sightings.find(({ branch }) => branch?.id === branchId) ?? input.sightings[0];
+  const finding = input.perBranch.find(({ branch }) => branch?.id === branchId) ?? input.perBranch[0];
   if (finding.triage.status === 'dismissed' && !input.expired)
     return { id, state: 'dismissed', finding, until: dismissalTerm(input)?.until };
-  if (input.sightings.every(({ excluded }) => excluded)) return { id, state: 'excluded' };
+  if (input.perBranch.every(({ excluded }) => excluded)) return { id, state: 'excluded' };
   return {
     id,
     state: 'open',
@@ -97,7 +97,7 @@ function memberOf(id: string, branchId: string | undefined, read: TicketFindings
     finding: { ...finding, triage: { ...finding.triage, fixBy: decision.fixBy } },
     input,
     matched: decision.matched,
-    scannedAt: scannedAt(input.sightings, Object.values(progress?.latest ?? {})),
+    scannedAt: scannedAt(input.perBranch, Object.values(progress?.latest ?? {})),
     reappearedAt: progress?.reappearedAt?.[id],
   };
 }

@@ -298,7 +298,7 @@ async function answerQuestions(
       expressions.map(({ key, tree }) => [key, combine(tree, (comparison) => verdicts.get(comparison)?.get(finding))]),
     ),
   });
-  return { withAnswers: (sightings) => mapNonEmpty(sightings, answered), failures };
+  return { withAnswers: (perBranch) => mapNonEmpty(perBranch, answered), failures };
 }
 
 const NOT_READ = "The project's labels and risk factors have not been read in the last day.";
@@ -322,8 +322,8 @@ export async function answerAll(
   // Polaris's filters and standards know nothing of a licence finding.
   const lacking = Object.fromEntries(ofFindings.map((question) => [answerKey(question), null]));
   return {
-    withAnswers: (sightings) =>
-      mapNonEmpty(asked?.withAnswers(sightings) ?? sightings, (finding) => ({
+    withAnswers: (perBranch) =>
+      mapNonEmpty(asked?.withAnswers(perBranch) ?? perBranch, (finding) => ({
         ...finding,
         answers: { ...(isLicenceId(finding.id) ? lacking : finding.answers), ...stored?.answers },
       })),

@@ -70,8 +70,8 @@ function recognise(
 /** Splits entries into lists that each hold an id only once. */
 function layersOf(entries: readonly GoneFinding[]): GoneFinding[][] {
   const layers: GoneFinding[][] = [];
-  for (const sightings of groupBy(entries, ({ id }) => id).values()) {
-    const different = new Map(sightings.map((entry) => [JSON.stringify(entry), entry]));
+  for (const perBranch of groupBy(entries, ({ id }) => id).values()) {
+    const different = new Map(perBranch.map((entry) => [JSON.stringify(entry), entry]));
     for (const [index, entry] of [...different.values()].entries()) (layers[index] ??= []).push(entry);
   }
   return layers;

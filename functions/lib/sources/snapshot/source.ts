@@ -97,9 +97,9 @@ export function countsOf({ findings }: Found, now: number): Count[] {
 const isSuppressed = ({ triage }: Finding): boolean => triage.dismissalReason === SUPPRESSED;
 
 /** A suppression holds for its branch alone, as a fix does. A branch without the suppression still shows the finding. */
-function withOneTriage(sightings: Finding[]): Finding[] {
-  const unsuppressed = new Set(sightings.filter((one) => !isSuppressed(one)).map(({ id }) => id));
-  return sightings.filter((one) => !isSuppressed(one) || !unsuppressed.has(one.id));
+function withOneTriage(perBranch: Finding[]): Finding[] {
+  const unsuppressed = new Set(perBranch.filter((one) => !isSuppressed(one)).map(({ id }) => id));
+  return perBranch.filter((one) => !isSuppressed(one) || !unsuppressed.has(one.id));
 }
 
 export function snapshotSource(
@@ -121,7 +121,7 @@ export function snapshotSource(
 
   async function readWhere(project: Project, isWanted: (finding: Finding) => boolean): Promise<Found> {
     const { findings } = await readSnapshots(project);
-    return { findings: new Map([...findings].filter(([, sightings]) => sightings.some(isWanted))), unreadable: [] };
+    return { findings: new Map([...findings].filter(([, perBranch]) => perBranch.some(isWanted))), unreadable: [] };
   }
 
   const isDue = ({ triage }: Finding, statuses: FixByStatus[]): boolean =>
