@@ -19,7 +19,7 @@ describe.each(DEPLOYMENTS)('on Jira %s', (deployment) => {
 
   test('a new rule that dismisses a finding closes its ticket, and the comments give the expiry', async () => {
     const world = await ticketed(deployment, [a]);
-    world.settings.rules = [{ name: 'later', triage: { dismiss: 'intentional', expires: '30d' } }];
+    world.settings.rules = [{ name: 'later', when: { tool: 'sast' }, triage: { dismiss: 'intentional', comment: 'Accepted', expires: '30d' } }];
     expect(await planned(world)).toEqual([expect.stringMatching(/^dismiss as intentional/), 'close SEC-1']);
     await world.run();
     expect(commentsOn(world.ticket)).toEqual([expect.stringContaining('dismissed as intentional until 2026-04-01')]);
@@ -101,6 +101,7 @@ describe.each(DEPLOYMENTS)('on Jira %s', (deployment) => {
 test('the tickets that wait for a limit are folded into totals by Jira project, and --all lists them', async () => {
   const routes = [{ when: { path: 'pay/**' }, project: 'PAY' }];
   const world = await createWorld({ rules: [TICKET_NEW], routes, limits: { ticketsPerProjectPerDay: 2 } });
+  world.site.addProject('PAY');
   world.project.scan('SAST', [
     sast('src/First.java', { severity: 'critical' }),
     ...many(200, { severity: 'low' }),

@@ -136,7 +136,7 @@ describe.each([
     const world = await afterQuietSweep();
     const closure = async () =>
       (await world.ledger.of(world.project.id).tickets.list()).find(({ value }) => value.id === world.ticket.id).value
-        .closed;
+        .phase.closure;
     world.site.setStatus(world.ticket, 'Done', "Won't Do");
     await world.sweep();
     expect(await closure()).toMatchObject({ by: 'person' });

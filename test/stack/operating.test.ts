@@ -54,6 +54,10 @@ test('a first deploy ends quiet once the secrets are in, and then each new dead 
   stack.store('Jira');
   expect(await stack.runFor(20)).toEqual([]);
   expect([stack.alarmsOn(), world.tickets.length, stack.denied]).toEqual([[], 2, []]);
+  // The sweep that failed for want of a token shows until a sweep works.
+  expect(await command('status')).toMatchObject({ code: 1, stdout: expect.stringMatching(/sweep.*POLARIS_API_TOKEN/) });
+  await stack.fire('sweep');
+  await stack.drain();
   const status = await command('status', '--json');
   expect([status.code, JSON.parse(status.stdout).queues.map(({ deadLetters }) => deadLetters)]).toEqual([
     0,

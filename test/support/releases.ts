@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { existsSync, mkdirSync, renameSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, renameSync, writeFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 
 /** The commits whose ledgers, messages and tickets every later version must take up. */
@@ -15,6 +15,8 @@ export async function loadRelease(commit) {
       maxBuffer: 1e8,
     });
     execFileSync('tar', ['-x', '-C', partial], { input });
+    cpSync('test/support/powertools-batch.mjs', `${partial}/node_modules/@aws-lambda-powertools/batch/index.js`);
+    writeFileSync(`${partial}/node_modules/@aws-lambda-powertools/batch/package.json`, '{ "type": "module" }');
     renameSync(partial, folder);
   }
   const load = (file) => import(`${folder}/${file}`);
