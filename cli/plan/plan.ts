@@ -4,22 +4,23 @@ import { previewEvaluation } from '../../functions/evaluate/commands.ts';
 import { usedOn } from '../../functions/lib/ledger/budget.ts';
 import { openLedger } from '../../functions/lib/ledger/ledger.ts';
 import type { Finding } from '../../functions/lib/model/finding.ts';
+import type { Assessed } from '../../functions/lib/policy/decision.ts';
 import type { DismissalLimit } from '../../functions/lib/policy/dismissal.ts';
 import type { Policy } from '../../functions/lib/policy/schema.ts';
 import { readDismissalFacts } from '../../functions/lib/runtime/dismissal-hold.ts';
 import type { Job } from '../../functions/lib/runtime/job.ts';
-import { PORTFOLIO, ticketsOverLimit, type TicketLimit } from '../../functions/lib/tickets/limits.ts';
+import { PORTFOLIO, type TicketLimit, ticketsOverLimit } from '../../functions/lib/tickets/limits.ts';
 import { dismissalsIn, planProject } from '../../functions/lib/tickets/planner.ts';
 import { firstInTurn } from '../../functions/lib/tickets/urgency.ts';
 import { groupBy, sum, unique } from '../../functions/lib/util/lists.ts';
 import { plural } from '../../functions/lib/util/text.ts';
 import { dayOf } from '../../functions/lib/util/time.ts';
 import type { Preview, PreviewedAction } from '../../functions/tickets/commands.ts';
-import { previewTriage } from '../../functions/triage/triage.ts';
+import { leftAlone, previewRecovery, requestedActions } from '../../functions/triage/commands.ts';
 import { about } from '../outcome.ts';
 import { policyWarnings } from '../policy-warnings.ts';
-import { forEachProject, isNarrowed, previewFor, type LookOptions } from '../read-only.ts';
-import { skippedSteps, stepsOf, type Step } from './steps.ts';
+import { forEachProject, isNarrowed, type LookOptions, previewFor } from '../read-only.ts';
+import { skippedSteps, type Step, stepsOf } from './steps.ts';
 import { watchUnused } from './unused.ts';
 
 /** `plan --json` prints it as it is. */
@@ -88,6 +89,28 @@ function limitWarnings(
   );
 }
 
+/** Reads a project as the functions of a full pass would, and asks the planner. `usedToday` counts the day's dismissals. */
+async function previewProject(
+  job: Job,
+  preview: Preview,
+  usedToday: number,
+): Promise<{ actions: PreviewedAction[]; assessed: Assessed[] }> {
+  const { project, policy, now } = job;
+  if (!project.departure) await previewRecovery(job);
+  const assessed = project.departure ? [] : await previewEvaluation(job);
+  const { tickets, check } = await preview.read(job, assessed);
+  const read = { project, assessed, tickets, dismissals: { ...(await readDismissalFacts(job, 0)), usedToday } };
+  const wanted = planProject(policy, { ...read, leftAlone: [] }, now());
+  const dropped = await leftAlone(
+    job,
+    wanted.filter((action) => action.kind === 'triage'),
+  );
+  const actions = await check(
+    dropped.length > 0 ? planProject(policy, { ...read, leftAlone: dropped }, now()) : wanted,
+  );
+  return { assessed, actions: [...actions, ...(project.departure ? [] : await requestedActions(job, assessed))] };
+}
+
 export async function makePlan(options: LookOptions): Promise<Plan> {
   const { policy, store, only, now = Date.now } = options;
   const { limits } = policy;
@@ -101,17 +124,11 @@ export async function makePlan(options: LookOptions): Promise<Plan> {
   let usedToday = dismissalsUsed;
   const looking = { ...options, needsFeeds: true, withDeparted: true };
   const looked = await forEachProject(looking, async (job): Promise<ProjectPlan> => {
-    const { project } = job;
-    const readRequests = project.departure ? undefined : await previewTriage(job);
-    const assessed = project.departure ? [] : await previewEvaluation(job);
-    const { tickets, check } = await (await (preview ??= previewFor(job))).read(job, assessed);
-    const requestedTriage = (await readRequests?.()) ?? [];
-    const dismissals = { ...(await readDismissalFacts(job, 0)), usedToday };
-    const actions = planProject(policy, { project, assessed, requestedTriage, dismissals, tickets }, now());
+    const { actions, assessed } = await previewProject(job, await (preview ??= previewFor(job)), usedToday);
     usedToday += dismissalsIn(actions).length;
     unused.see(job, assessed);
     findingsRead += assessed.length;
-    return { job, actions: await check(actions), skipped: skippedSteps(job, assessed) };
+    return { job, actions, skipped: skippedSteps(job, assessed) };
   });
 
   const plans = looked.results;

@@ -61,7 +61,6 @@ function moveStep(job: Job, move: TicketAction): Step {
       .filter(({ id }) => joining?.has(id) ?? true)
       .map((member) => ('finding' in member ? inWords(member.finding) : { id: member.id, what: issue.summary })),
     ticket: issue.key,
-    linksBack: (joining && linksBack(job)) || undefined,
   };
 }
 

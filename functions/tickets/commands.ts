@@ -8,15 +8,16 @@ import type { TicketRequest } from '../lib/policy/ticket.ts';
 import type { Job } from '../lib/runtime/job.ts';
 import type { Runtime } from '../lib/runtime/runtime.ts';
 import { mayNeedMove } from '../lib/tickets/next-move.ts';
-import { ticketRequests, type Action, type TicketsRead } from '../lib/tickets/planner.ts';
-import { withMembers, type TicketFindings, type TicketWithMembers } from '../lib/tickets/situation.ts';
+import { type Action, ticketRequests, type TicketsRead } from '../lib/tickets/planner.ts';
+import { type TicketFindings, type TicketWithMembers, withMembers } from '../lib/tickets/situation.ts';
 import { mapConcurrently } from '../lib/util/concurrent.ts';
 import { mayConcernOneItem } from '../lib/util/errors.ts';
 import type { NonEmpty } from '../lib/util/lists.ts';
 import { optionalSecret } from '../lib/util/secrets.ts';
-import { openContext, openJiraConnection, type JiraConnection, type TicketContext } from './context.ts';
+import { type JiraConnection, openContext, openJiraConnection, type TicketContext } from './context.ts';
+import { requestLinks } from './moves/joining.ts';
 import { prepareMoves, wouldWrite } from './moves/moves.ts';
-import { createAssigner, NotSynced, type Assign } from './open/assign.ts';
+import { type Assign, createAssigner, NotSynced } from './open/assign.ts';
 import { openClaims, settleClaims } from './open/claims.ts';
 import { draft, type PendingTicket } from './open/draft.ts';
 import { readRelatedIssues } from './open/open.ts';
@@ -122,8 +123,11 @@ async function checkWithJira(context: TicketContext, actions: Action[], assign: 
       const drafted = await draft(context, { ...action, assignee: assignee.id });
       if ('refused' in drafted) context.problem('ticket-refused', `Jira would refuse tickets. ${drafted.refused}`);
       checked.push({ ...action, assignee, isHeld: 'refused' in drafted });
-    } else if (!('situation' in action) || (await wouldWrite({ ...action.situation, context }, action)))
-      checked.push(action);
+    } else if ('situation' in action) {
+      const sync = { ...action.situation, context };
+      await requestLinks(sync, action);
+      if (await wouldWrite(sync, action)) checked.push(action);
+    } else checked.push(action);
   }
   return checked;
 }

@@ -19,12 +19,12 @@ import type { ProjectMessage } from '../lib/model/messages.ts';
 import type { Stored } from '../lib/model/store.ts';
 import { isTicket } from '../lib/model/ticket.ts';
 import { lastStatusChange } from '../lib/policy/ownership.ts';
-import { writingJob, type Invocation, type Job } from '../lib/runtime/job.ts';
+import { type Invocation, type Job, writingJob } from '../lib/runtime/job.ts';
 import { closureId } from '../lib/tickets/closure.ts';
 import { mapConcurrently } from '../lib/util/concurrent.ts';
 import { mayConcernOneItem } from '../lib/util/errors.ts';
 import { historiesFor, notYetApplied, saveFailures, triageJob, type TriageJob } from './calls.ts';
-import { dueChanges, isJustDecided, isLink, perform } from './perform.ts';
+import { isJustDecided, isLink, perform } from './perform.ts';
 import { recoverAttempts } from './recover.ts';
 
 /** Returns 'partial' if refused changes were not tried again, so that their errors stay in `status`. */
@@ -47,31 +47,10 @@ export async function triage({ projectId }: ProjectMessage, invocation: Invocati
   return work.some(({ value }) => value.state === 'to-decide-again') ? 'partial' : undefined;
 }
 
-/**
- * For `plan`, on a ledger that writes to memory: records what unanswered calls did. Returns a function that reads which
- * requested changes are still to be made. It leaves out dismissals, since their tickets' closings ask for them again.
- */
-export async function previewTriage(plainJob: Job): Promise<() => Promise<TriageTask[]>> {
-  const records = await plainJob.projectLedger.attempts.list();
-  const job = triageJob(plainJob, records);
-  await recoverAttempts(job, records);
-  return async () => {
-    const due: TriageTask[] = [];
-    for (const { value } of await job.projectLedger.triageRequests.list())
-      due.push(...(await dueChanges(job, await besidesDismissals(job, value))).tasks);
-    return due;
-  };
-}
-
-async function besidesDismissals(job: TriageJob, { decidedAt, tasks }: TriageRequest): Promise<TriageRequest> {
-  return {
-    decidedAt,
-    tasks: await withoutPostedLinks(
-      job,
-      tasks.filter((task) => !isDismissal(task)),
-      decidedAt,
-    ),
-  };
+/** A request without its dismissals, which are made together, and without the links that are posted already. */
+export async function besidesDismissals(job: TriageJob, { decidedAt, tasks }: TriageRequest): Promise<TriageRequest> {
+  const others = tasks.filter((task) => !isDismissal(task));
+  return { decidedAt, tasks: await withoutPostedLinks(job, others, decidedAt) };
 }
 
 /** Makes the changes that rules want. */

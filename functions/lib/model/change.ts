@@ -122,3 +122,8 @@ export function withdrawalOf({ rule, byRiseIn }: Ended): Intent {
   const text = `The dismissal by polaris-triage rule "${rule}" ${end}.`;
   return { change: { kind: 'withdraw', comment: text }, rule, reason: `its dismissal ${end}` };
 }
+
+/** Names one change to one finding. */
+export function changeKey(findingId: string, change: Change): string {
+  return JSON.stringify([findingId, change]);
+}

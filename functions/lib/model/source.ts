@@ -78,6 +78,8 @@ export interface TriageWriter {
    * `reached` as they are changed, so `reached` is right after an error too.
    */
   applyChange(context: SourceContext, call: TriageCall, reached: Reached): Promise<void>;
+  /** For `plan`, from a source that learns more of a finding just before a write: the ids that the call would write to. */
+  previewChange?(context: SourceContext, call: TriageCall): Promise<string[]>;
   /** For a source that records its changes in the ledger: records those of a call whose response was lost. */
   keepRecovered?(context: SourceContext, call: TriageCall, reached: Reached, sentAt: number): Promise<void>;
   /** A finding's triage history, oldest change first. */

@@ -4,12 +4,12 @@
  * time, and go on from the responses that they get. The planner goes on as if each action had worked.
  */
 
-import type { TriageTask } from '../ledger/work.ts';
+import { changeKey } from '../model/change.ts';
 import type { Finding } from '../model/finding.ts';
 import type { Project } from '../model/project.ts';
-import { isTicket, liveTickets, orphanedFindings, type Contents, type TicketRecords } from '../model/ticket.ts';
-import { ticketOf, type Assessed, type RuleAction } from '../policy/decision.ts';
-import { dismissalVerdict, type DismissalFacts, type DismissalLimit } from '../policy/dismissal.ts';
+import { type Contents, isTicket, liveTickets, orphanedFindings, type TicketRecords } from '../model/ticket.ts';
+import { type Assessed, type RuleAction, ticketOf } from '../policy/decision.ts';
+import { type DismissalFacts, type DismissalLimit, dismissalVerdict } from '../policy/dismissal.ts';
 import { decideFirmly } from '../policy/doubt.ts';
 import { afterTriage } from '../policy/effect.ts';
 import { askingConditions } from '../policy/questions.ts';
@@ -17,9 +17,9 @@ import type { Policy } from '../policy/schema.ts';
 import type { TicketRequest } from '../policy/ticket.ts';
 import { dismissalsFor, newClosure } from './closure.ts';
 import { refreshed } from './described.ts';
-import { mayNeedMove, nextMove, type JiraMove, type Move } from './next-move.ts';
+import { type JiraMove, mayNeedMove, type Move, nextMove } from './next-move.ts';
 import { joined, place, type Placement, type TicketIssues } from './placement.ts';
-import { situationAfter, withMembers, type Situation, type TicketFindings } from './situation.ts';
+import { type Situation, situationAfter, type TicketFindings, withMembers } from './situation.ts';
 import { advance, announced, detached, unfollowed } from './state.ts';
 
 /** What a rule, or the closing of a ticket, wants done to one finding. `heldBy` is the limit that keeps it back. */
@@ -48,8 +48,8 @@ export interface ProjectRead {
   project: Project;
   /** Every finding, with what the policy wants for it. */
   assessed: Assessed[];
-  /** The links and undoings that were requested earlier, and are still to be made. */
-  requestedTriage: TriageTask[];
+  /** The changes that the source has said it would not write. */
+  leftAlone: FindingAction[];
   dismissals: Omit<DismissalFacts, 'count'> & { usedToday: number };
   tickets?: TicketsRead;
 }
@@ -78,23 +78,6 @@ function actionsOfRules({ assessed }: ProjectRead): FindingAction[] {
     decision.actions.flatMap((action) =>
       action.kind === 'ticket' ? [] : [{ ...action, finding: input.perBranch[0] }],
     ),
-  );
-}
-
-function requestedActions({ assessed, requestedTriage }: ProjectRead): FindingAction[] {
-  const byId = new Map(
-    assessed.map(
-      ({
-        input: {
-          perBranch: [finding],
-        },
-      }) => [finding.id, finding],
-    ),
-  );
-  return requestedTriage.flatMap(({ change, rule, reason, findings }) =>
-    findings
-      .flatMap(({ id }) => byId.get(id) ?? [])
-      .map((finding) => ({ kind: 'triage', change, rule, reason, finding })),
   );
 }
 
@@ -226,13 +209,14 @@ function planTickets(
 
 /** What a full pass does in a project, if nothing fails. `ticketsOverLimit` says which of its new tickets wait for another day. */
 export function planProject(policy: Policy, read: ProjectRead, now: number): Action[] {
-  const ofRules = withinLimits(read, actionsOfRules(read), []);
+  const leftAlone = new Set(read.leftAlone.map(({ finding, change }) => changeKey(finding.id, change)));
+  const isWritten = ({ finding, change }: FindingAction): boolean => !leftAlone.has(changeKey(finding.id, change));
+  const ofRules = withinLimits(read, actionsOfRules(read), []).filter(isWritten);
   const dismissed = new Set(dismissalsIn(ofRules).map(({ finding }) => finding.id));
   const ofTickets = read.tickets ? planTickets(policy, read, read.tickets, dismissed, now) : [];
   return [
     ...ofRules,
-    ...requestedActions(read),
     ...ofTickets.filter(({ kind }) => kind !== 'triage'),
-    ...withinLimits(read, dismissalsIn(ofTickets), ofRules),
+    ...withinLimits(read, dismissalsIn(ofTickets), ofRules).filter(isWritten),
   ];
 }

@@ -2,9 +2,10 @@
 
 import { commentMarks } from '../../lib/jira/comments.ts';
 import { writeCoverage } from '../../lib/jira/issues.ts';
-import { joiningBatches, membersOf, type FindingBatch, type Ticket } from '../../lib/model/ticket.ts';
+import { type FindingBatch, joiningBatches, membersOf, type Ticket } from '../../lib/model/ticket.ts';
 import { describe } from '../../lib/policy/conditions.ts';
 import { ruleNamed } from '../../lib/policy/ticket.ts';
+import type { JiraMove } from '../../lib/tickets/next-move.ts';
 import { openOf } from '../../lib/tickets/situation.ts';
 import { advance, announced, detached } from '../../lib/tickets/state.ts';
 import { joinedComment } from '../../lib/tickets/text/description.ts';
@@ -20,8 +21,8 @@ import {
   readTextInput,
   record,
   recordContents,
-  withExtrasIfAccepted,
   type TicketSync,
+  withExtrasIfAccepted,
 } from './ticket-sync.ts';
 
 /** Writes the ticket's list of findings to its issue, from which a lost ledger can be rebuilt. */
@@ -62,12 +63,25 @@ export async function announce(sync: TicketSync, joining: FindingBatch[]): Promi
   await record(sync, announced(ticket, joining));
 }
 
+function introduced(ticket: Ticket, marks: ReadonlySet<string>): FindingBatch[] {
+  return joiningBatches(ticket).filter(({ announcement }) => marks.has(announcement?.mark ?? ''));
+}
+
+/** For `plan`: requests the links that a move would request. */
+export async function requestLinks({ context, ticket }: TicketSync, move: JiraMove): Promise<void> {
+  if (move.kind === 'announce') await linkBack(context, [{ ...ticket, findingBatches: move.findingBatches }]);
+  if (move.kind === 'detach')
+    await linkBack(context, [
+      { ...ticket, findingBatches: introduced(ticket, await commentMarks(context.jira, ticket.id)) },
+    ]);
+}
+
 /** Whoever closed the ticket decided only on the findings that they could see. The findings without a comment get another ticket. */
 export async function detach(sync: TicketSync): Promise<void> {
   const { context, ticket } = sync;
   const marks = await commentMarks(context.jira, ticket.id);
   const event = detached(ticket, marks);
-  const staying = joiningBatches(ticket).filter(({ announcement }) => marks.has(announcement?.mark ?? ''));
+  const staying = introduced(ticket, marks);
   if (staying.length > 0) {
     await linkBack(context, [{ ...ticket, findingBatches: staying }]);
     await writeFindingList(sync, advance(ticket, event)).catch((error: unknown) => {

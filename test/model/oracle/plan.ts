@@ -5,6 +5,8 @@
 import { coveredBy, isWrite } from '../../support/world.ts';
 
 const LINK = /^Tracked in Jira as ([A-Z]+-\d+)/;
+/** Once for each site, a comment finds out whether a call that counted no change was held for approval. No plan can foresee it. */
+const TRIAL = /^(null$|polaris-triage checked at)/;
 const TRIAGE_KINDS = new Set(['status', 'dismiss', 'owner', 'fixBy', 'comment', 'withdraw', 'link']);
 
 /** By the first word of its mark: the kind of step that posts a comment. A transition's comment is part of the transition. */
@@ -49,6 +51,7 @@ function describeTriage({ status, dismissalReason, owner, fixBy, comment }) {
     fixBy && `fix by ${new Date(fixBy).toISOString().slice(0, 10)}`,
   ].filter(Boolean);
   if (changes.length > 0) return changes;
+  if (TRIAL.test(comment)) return [];
   return [LINK.test(comment) ? `link to ${LINK.exec(comment)[1]}` : 'comment'];
 }
 
@@ -186,7 +189,7 @@ export function watchPass(machine) {
 
     const requests = jira.log
       .slice(requestsBefore)
-      .filter((exchange) => isWrite(exchange) && exchange.reply.status < 300)
+      .filter((exchange) => isWrite(exchange) && exchange.reply?.status < 300)
       .map(({ request }) => request);
     const onTickets = steps.filter(({ kind }) => kind !== 'ticket' && !TRIAGE_KINDS.has(kind));
     const differences = [

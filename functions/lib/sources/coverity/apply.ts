@@ -181,13 +181,20 @@ function shortfall(
     : new UnknownOutcome('The call was made in part.', { cause: new ServiceError(message) });
 }
 
+/** The findings that may have a comment or a deadline, and those of them that are `owed` the comment. */
+async function unguardedTargets(
+  context: CoverityContext,
+  { ids, change }: TriageCall,
+): Promise<Record<'targets' | 'owed', Target[]>> {
+  const targets = (await targetsOf(context, ids)).filter(({ kept }) => stillOpenTo(change, triageFrom(kept)));
+  const checked = change.comment === undefined ? [] : await withHistories(context, targets, change);
+  return { targets, owed: checked.filter((target) => !hasComment(target, change)) };
+}
+
 /** A comment or deadline overrules nobody. The comment is sent first, since the history shows whether it was posted. */
 async function applyUnguarded(context: CoverityContext, call: TriageCall, reached: Reached): Promise<void> {
-  const { change } = call;
-  const event = eventFor(change, context.coverity.now());
-  const targets = (await targetsOf(context, call.ids)).filter(({ kept }) => stillOpenTo(change, triageFrom(kept)));
-  const checked = change.comment === undefined ? [] : await withHistories(context, targets, change);
-  const owed = checked.filter((target) => !hasComment(target, change));
+  const event = eventFor(call.change, context.coverity.now());
+  const { targets, owed } = await unguardedTargets(context, call);
   const sent = owed.length > 0 ? await sendTriage(context, owed, event) : undefined;
   if (sent && sent.succeeded < owed.length) throw shortfall(context, call, owed, sent);
   await keep(
@@ -233,6 +240,13 @@ export function applyChange(context: CoverityContext, call: TriageCall, reached:
   const left = { ...call, ids: call.ids.filter((id) => !reached.has(id)) };
   const field = fieldOf(call.change);
   return field ? applyGuarded(context, left, field, reached) : applyUnguarded(context, left, reached);
+}
+
+export async function previewChange(context: CoverityContext, call: TriageCall): Promise<string[]> {
+  const field = fieldOf(call.change);
+  if (!field && call.change.kind !== 'comment' && call.change.kind !== 'link') return call.ids;
+  const targets = field ? await untouchedTargets(context, call, field) : (await unguardedTargets(context, call)).owed;
+  return targets.map(({ id }) => id);
 }
 
 /** Adds a write whose response was lost to the triage that the ledger keeps. Otherwise it would later pass for a person's. */

@@ -7,7 +7,7 @@ import { WHOLE_PORTFOLIO } from '../../policy/scope.ts';
 import { ServiceError } from '../../util/errors.ts';
 import { countsOf, snapshotSource } from '../snapshot/source.ts';
 import { connectCoverity, type Coverity, type CoveritySettings } from './api.ts';
-import { applyChange, keepRecovered } from './apply.ts';
+import { applyChange, keepRecovered, previewChange } from './apply.ts';
 import { findUser, readFindings, readLines } from './findings.ts';
 import { readHistory, withDeadlines } from './history.ts';
 import { probe } from './issues.ts';
@@ -78,6 +78,7 @@ export function coveritySource(settings: CoveritySettings): Source {
         context.checkTime();
         return applyChange({ ...context, coverity }, ...what);
       }),
+    previewChange: (context, call) => previewChange({ ...context, coverity }, call),
     keepRecovered: (context, ...what) => keepRecovered({ ...context, coverity }, ...what),
     readTriageHistory: (finding) => readTriageHistory(coverity, finding),
     readExtras: (context, tickets) => readLines({ ...context, coverity }, tickets),

@@ -35,6 +35,7 @@ export interface Call extends TriageCall {
 const oneAtATime = pLimit(1);
 
 interface Sent {
+  target: Target;
   count: number;
   /** How many of the findings show the change when they are read back. */
   showing: number;
@@ -74,7 +75,7 @@ async function send(context: PolarisContext, call: Call, target: Target, reached
   else if (count > 0) for (const { id } of showing) reached.set(id, showing.length > count ? { contested: true } : {});
   const isCounted = reachedAll || (countsFindings && unchanged.length <= count - showing.length);
   if (isCounted) for (const { id } of unchanged) reached.set(id, approvalName(change) ? { pending: true } : {});
-  return { count, showing: showing.length, unchanged: isCounted ? [] : unchanged };
+  return { target, count, showing: showing.length, unchanged: isCounted ? [] : unchanged };
 }
 
 function idsOf(findings: Finding[]): string[] {
@@ -124,13 +125,8 @@ async function sendOtherwise(context: PolarisContext, call: Call, target: Target
 }
 
 /** Finds out why a call changed no finding: a wrong selector, or a wait for approval. Adds the outcome to `reached`. */
-async function followUp(
-  context: PolarisContext,
-  call: Call,
-  target: Target,
-  { count, unchanged }: Sent,
-  reached: Reached,
-): Promise<void> {
+async function followUp(context: PolarisContext, call: Call, sent: Sent, reached: Reached): Promise<void> {
+  const { target, count, unchanged } = sent;
   const missed = await matching(context, target, unchanged);
   if (missed.length === 0) return;
   const narrowed = { ...target, ids: idsOf(missed) };
@@ -161,7 +157,7 @@ async function applyUnder(
     if (!refusesFilter(error)) throw error;
     return sendOtherwise(context, call, target, reached);
   });
-  if (sent.showing === 0 && sent.unchanged.length > 0) await followUp(context, call, target, sent, reached);
+  if (sent.showing === 0 && sent.unchanged.length > 0) await followUp(context, call, sent, reached);
   return idsOf(sent.unchanged).filter((id) => !reached.has(id));
 }
 

@@ -1,0 +1,48 @@
+/** What `plan` uses of the triage function: its reads before a write. The job's ledger must write to memory. */
+
+import { findingById } from '../lib/ledger/work.ts';
+import { changeKey } from '../lib/model/change.ts';
+import type { Assessed } from '../lib/policy/decision.ts';
+import type { Job } from '../lib/runtime/job.ts';
+import type { FindingAction } from '../lib/tickets/planner.ts';
+import { callsFor, triageJob } from './calls.ts';
+import { dueChanges } from './perform.ts';
+import { recoverAttempts } from './recover.ts';
+import { besidesDismissals } from './triage.ts';
+
+/** Records what the calls did that earlier invocations sent and got no response to. */
+export async function previewRecovery(job: Job): Promise<void> {
+  const records = await job.projectLedger.attempts.list();
+  await recoverAttempts(triageJob(job, records), records);
+}
+
+/** The actions that the source would leave out, on a last look at their findings. */
+export async function leftAlone(job: Job, actions: FindingAction[]): Promise<FindingAction[]> {
+  const { source } = job;
+  if (!source.previewChange) return [];
+  // The source cannot judge a change that is to follow a withdrawal, until the withdrawal is made.
+  const withdrawn = new Set(actions.flatMap(({ change, finding }) => (change.kind === 'withdraw' ? [finding.id] : [])));
+  const asked = actions.filter(({ change, finding }) => change.kind === 'withdraw' || !withdrawn.has(finding.id));
+  const tasks = asked.map(({ finding, ...intent }) => ({
+    ...intent,
+    branchId: finding.branch?.id,
+    findings: [findingById(finding.id)],
+  }));
+  const written = new Set<string>();
+  for (const call of callsFor(tasks, new Map()))
+    for (const id of await source.previewChange(job, call)) written.add(changeKey(id, call.change));
+  return asked.filter(({ finding, change }) => !written.has(changeKey(finding.id, change)));
+}
+
+/** The requested links and undoings that are still to be made. Each sweep requests a closing's dismissal anew. */
+export async function requestedActions(plainJob: Job, assessed: Assessed[]): Promise<FindingAction[]> {
+  const job = triageJob(plainJob, []);
+  const findings = new Map(assessed.map(({ input }) => [input.perBranch[0].id, input.perBranch[0]]));
+  const due = new Map<string, FindingAction>();
+  for (const { value } of await job.projectLedger.triageRequests.list())
+    for (const task of (await dueChanges(job, await besidesDismissals(job, value))).tasks)
+      for (const finding of task.findings.flatMap(({ id }) => findings.get(id) ?? []))
+        due.set(changeKey(finding.id, task.change), { kind: 'triage', ...task, finding });
+  const dropped = new Set(await leftAlone(job, [...due.values()]));
+  return [...due.values()].filter((action) => !dropped.has(action));
+}
