@@ -1,28 +1,32 @@
 /** Runs the functions' own code for the commands that write nothing: `plan`, `explain`, `report` and the previews. */
 import { syncDirectory } from '../functions/directory/sync.ts';
-import { refreshCopies } from '../functions/evaluate/commands.ts';
-import { previewDeparture } from '../functions/evaluate/evaluate.ts';
+import { previewDeparture, refreshCopies } from '../functions/evaluate/commands.ts';
 import type { Ledger } from '../functions/lib/ledger/ledger.ts';
 import type { Emit } from '../functions/lib/model/events.ts';
 import type { Queues } from '../functions/lib/model/messages.ts';
-import { projectName, type Project } from '../functions/lib/model/project.ts';
+import { type Project, projectName } from '../functions/lib/model/project.ts';
 import { sourceIdOf } from '../functions/lib/model/source-kind.ts';
 import type { Item, Store } from '../functions/lib/model/store.ts';
 import { directorySettings } from '../functions/lib/policy/directory.ts';
 import { hasSource } from '../functions/lib/policy/scope.ts';
-import { describeFailure, errorOf, mapBySource, type FromSources } from '../functions/lib/runtime/each-source.ts';
+import {
+  describeFailure,
+  errorOf,
+  type FromSources,
+  mapBySource,
+  wholeScope,
+} from '../functions/lib/runtime/each-source.ts';
 import { checkFeeds, reportFeeds } from '../functions/lib/runtime/feeds.ts';
-import { jobFor, type Invocation, type Job } from '../functions/lib/runtime/job.ts';
+import { type Invocation, type Job, jobFor } from '../functions/lib/runtime/job.ts';
 import type { Runtime } from '../functions/lib/runtime/runtime.ts';
-import { wholeScope } from '../functions/lib/runtime/scope.ts';
 import { connectSources } from '../functions/lib/runtime/sources.ts';
 import { messageOf, SetupError } from '../functions/lib/util/errors.ts';
 import { isNonEmpty, unique } from '../functions/lib/util/lists.ts';
 import { openPreview, type Preview } from '../functions/tickets/commands.ts';
 import { UsageError } from './commands/options.ts';
-import { localRuntime, type HostOptions } from './local/host.ts';
+import { type HostOptions, localRuntime } from './local/host.ts';
 import { about } from './outcome.ts';
-import { selectProjects, type Selection } from './selection.ts';
+import { type Selection, selectProjects } from './selection.ts';
 
 /** A store whose writes stay in memory, so that a command which only looks can run the functions' own code. */
 function withWritesInMemory(store: Store): Store {

@@ -13,7 +13,7 @@ import { sourceIdOf, sourceKindOf } from '../../functions/lib/model/source-kind.
 import type { Policy } from '../../functions/lib/policy/schema.ts';
 import { resolveTicket, type TicketRequest } from '../../functions/lib/policy/ticket.ts';
 import { jobFor, type Invocation, type Job } from '../../functions/lib/runtime/job.ts';
-import { wholeScope } from '../../functions/lib/runtime/scope.ts';
+import { wholeScope } from '../../functions/lib/runtime/each-source.ts';
 import { applyChange } from '../../functions/lib/sources/polaris/apply.ts';
 import { UNTRIAGED } from '../../functions/lib/sources/polaris/triage.ts';
 import { closingGoal, reopeningGoal } from '../../functions/lib/tickets/workflow.ts';

@@ -3,15 +3,14 @@
  * wanted (`record.ts`). It then tells the triage and tickets functions, which do the work.
  */
 import type { WorkBatch } from '../lib/ledger/work.ts';
-import { projectMessage, type EvaluateMessage, type Pass } from '../lib/model/messages.ts';
-import type { KnownProject, Project } from '../lib/model/project.ts';
+import { type EvaluateMessage, type Pass, projectMessage } from '../lib/model/messages.ts';
+import type { Project } from '../lib/model/project.ts';
 import { sourceIdOf } from '../lib/model/source-kind.ts';
-import type { Assessed } from '../lib/policy/decision.ts';
 import { hasSource, inScope } from '../lib/policy/scope.ts';
-import { jobFor, type Invocation, type Job } from '../lib/runtime/job.ts';
+import { type Invocation, type Job, jobFor } from '../lib/runtime/job.ts';
 import type { Runtime } from '../lib/runtime/runtime.ts';
 import { MINUTE_MS } from '../lib/util/time.ts';
-import { readAndDecide, type Evaluation } from './decide.ts';
+import { type Evaluation, readAndDecide } from './decide.ts';
 import { followMissing } from './departure.ts';
 import { confirmQuiet, hasLeftOverTriage } from './quiet.ts';
 import { resuming, type SlowRead } from './read.ts';
@@ -36,25 +35,6 @@ export async function evaluate(message: EvaluateMessage, invocation: Invocation)
     return true;
   });
   return recordVisit(runtime, message, startedAt);
-}
-
-/**
- * For commands, on a ledger that writes to memory: a full pass over scans that are recorded already. As a dry run, it holds
- * no dismissals, and leaves no work that the tickets function would wait for.
- */
-export async function previewEvaluation(liveJob: Job): Promise<Assessed[]> {
-  const job = { ...liveJob, policy: { ...liveJob.policy, dryRun: true } };
-  await recordProject(job);
-  const evaluation = await readAndDecide(job, 'full');
-  await recordPass(job, evaluation);
-  return evaluation.assessed;
-}
-
-/** For `plan`: finds out why a project that the ledger knows is not in scope. Returns the project if its tickets need a sync. */
-export async function previewDeparture(job: Job, othersAreListed: boolean): Promise<KnownProject | undefined> {
-  await followMissing(job, othersAreListed);
-  const project = (await job.ledger.projects.get(job.project.id))?.value;
-  return project?.departure?.isSettled === false ? project : undefined;
 }
 
 /** Returns whether the pass reached every finding. */

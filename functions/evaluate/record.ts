@@ -6,17 +6,17 @@ import {
   findingById,
   findingsOf,
   idsOf,
-  storePassWork,
-  wasSent,
   type PassWork,
+  storePassWork,
   type TriageTask,
   type Waiting,
+  wasSent,
   type WorkBatch,
 } from '../lib/ledger/work.ts';
 import { describeChange, type Intent } from '../lib/model/change.ts';
 import type { LastSeen, Progress } from '../lib/model/progress.ts';
 import { ticketedFindings } from '../lib/model/ticket.ts';
-import { intentsOf, type Assessed } from '../lib/policy/decision.ts';
+import { type Assessed, intentsOf } from '../lib/policy/decision.ts';
 import { awaitingApproval, mayHaveApprover, neverApproved } from '../lib/policy/ownership.ts';
 import { holdIfOverLimit } from '../lib/runtime/dismissal-hold.ts';
 import type { Job } from '../lib/runtime/job.ts';

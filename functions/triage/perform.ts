@@ -1,8 +1,8 @@
 /** Makes a list of changes in the source: each change once, none over a person's, and all within the limits. */
 import { randomUUID } from 'node:crypto';
 import { idsOf, narrowTasks, packTasks, type TriageRequest, type TriageTask } from '../lib/ledger/work.ts';
-import { describeChange, type AppliedChange } from '../lib/model/change.ts';
-import { UnknownOutcome, type Reached } from '../lib/model/source.ts';
+import { type AppliedChange, describeChange } from '../lib/model/change.ts';
+import { type Reached, UnknownOutcome } from '../lib/model/source.ts';
 import { overrulesNobody } from '../lib/policy/ownership.ts';
 import { payForDismissals, refundDismissals } from '../lib/runtime/dismissal-hold.ts';
 import type { Job } from '../lib/runtime/job.ts';
@@ -14,12 +14,12 @@ import { plural } from '../lib/util/text.ts';
 import { SECOND_MS } from '../lib/util/time.ts';
 import {
   addFailure,
+  type Call,
+  type CallResults,
   callsFor,
   historiesFor,
   notYetApplied,
   recordResults,
-  type Call,
-  type CallResults,
   type TriageJob,
 } from './calls.ts';
 

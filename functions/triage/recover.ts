@@ -3,11 +3,11 @@
  * neither repeated nor forgotten. The evidence is the finding's current triage and, failing that, its triage history.
  */
 
-import { narrowTasks, type CallRecord } from '../lib/ledger/work.ts';
+import { type CallRecord, narrowTasks } from '../lib/ledger/work.ts';
 import type { Change } from '../lib/model/change.ts';
 import type { Finding, TriageWrite } from '../lib/model/finding.ts';
-import { readAgain, type Reached } from '../lib/model/source.ts';
 import { sourceKindOf } from '../lib/model/source-kind.ts';
+import { type Reached, readAgain } from '../lib/model/source.ts';
 import type { Stored } from '../lib/model/store.ts';
 import { isSameDeadline, shows } from '../lib/policy/effect.ts';
 import { CLOCK_SLACK_MS, hasUndatedStatus, mayHaveApprover } from '../lib/policy/ownership.ts';
@@ -18,7 +18,7 @@ import { mayConcernOneItem, RetryLater } from '../lib/util/errors.ts';
 import { failsAlone } from '../lib/util/failures.ts';
 import { capitalize } from '../lib/util/text.ts';
 import { SECOND_MS } from '../lib/util/time.ts';
-import { callsFor, historiesFor, notYetApplied, recordResults, type Call, type TriageJob } from './calls.ts';
+import { type Call, callsFor, historiesFor, notYetApplied, recordResults, type TriageJob } from './calls.ts';
 
 /** The source may still be working on a call that a proxy or a timeout gave up on. */
 const LANDING_MS = 45 * SECOND_MS;

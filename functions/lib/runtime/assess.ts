@@ -10,7 +10,7 @@ import type { Assessed, PolicyInput } from '../policy/decision.ts';
 import { endedDismissal } from '../policy/dismissal.ts';
 import { decideFirmly, decideWithoutFeeds, postponed } from '../policy/doubt.ts';
 import { askingConditions, epssThresholds, feedsOf, questionsIn } from '../policy/questions.ts';
-import { needsTriageHistory, withTriageHistory } from '../policy/triage-history.ts';
+import { needsTriageHistory, withTriageHistory } from '../policy/ownership.ts';
 import { mapConcurrently } from '../util/concurrent.ts';
 import { mayConcernOneItem } from '../util/errors.ts';
 import { mapNonEmpty } from '../util/lists.ts';

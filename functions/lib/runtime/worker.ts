@@ -1,13 +1,12 @@
 import type { SQSBatchResponse, SQSRecord } from 'aws-lambda';
 import * as z from 'zod';
-import { jsonOf } from '../util/http/exchange.ts';
 import type { Messages, QueueName } from '../model/messages.ts';
 import { mapConcurrently } from '../util/concurrent.ts';
 import { CredentialsError, messageOf } from '../util/errors.ts';
+import { jsonOf } from '../util/http/exchange.ts';
 import { groupBy } from '../util/lists.ts';
 import { truncate } from '../util/text.ts';
-import { attempt, type Setback, type Worker } from './attempt.ts';
-import { afterWait } from './backoff.ts';
+import { afterWait, attempt, type Setback, type Worker } from './attempt.ts';
 import type { Invocation } from './job.ts';
 import type { Runtime } from './runtime.ts';
 import { type Handler, wrap } from './wrap.ts';
