@@ -62,8 +62,8 @@ async function emptyQueues(machine, { losesMessages = true }) {
 
 /** Makes a plan and then a full pass, and returns where they differ. */
 async function checkPlan(machine, { after }, count) {
-  // Whether an unanswered create made a ticket cannot be known until Jira's search has caught up. A plan only warns of it.
-  if (machine.dynamo.hasClaims()) machine.clock.advance(5 * MINUTE);
+  // What an unanswered call did cannot be known until the service has had time to catch up. A plan only warns of such a call.
+  if (machine.dynamo.hasUnansweredCalls()) machine.clock.advance(5 * MINUTE);
   // Deadlines and daily limits go by the date, so the plan and the pass must fall on the same day.
   const untilMidnightMs = DAY - (machine.clock.now() % DAY);
   if (untilMidnightMs < LONGEST_PASS_MS) machine.clock.advance(untilMidnightMs);
@@ -131,9 +131,8 @@ export async function run(source, { setup, rounds, plannedRounds }, { tally = {}
     // A full pass mends much, so these rounds come after the verdict, where they hide no fault of the other rounds.
     machine.stopRefusals();
     for (const round of plannedRounds) {
-      machine.stopFaults();
       await play(round);
-      machine.stopFaults();
+      machine.stopRefusals();
       await emptyQueues(machine, round);
       broken.push(...(await checkPlan(machine, round, count)));
     }

@@ -56,10 +56,11 @@ export function fakeDynamo() {
             dynamo.read(pk, id).map((change) => ({ ...change, projectId: pk.slice(TRIAGE.length), id })),
           ),
         ),
-    hasClaims: () =>
+    hasUnansweredCalls: () =>
       [...partitions].some(
         ([pk, items]) =>
-          pk.startsWith('tickets#') && [...items.keys()].some((sk) => dynamo.read(pk, sk).state === 'claimed'),
+          (pk.startsWith('attempts#') && items.size > 0) ||
+          (pk.startsWith('tickets#') && [...items.keys()].some((sk) => dynamo.read(pk, sk).state === 'claimed')),
       ),
     /** The value of one item. */
     read: (pk, sk) => JSON.parse(partitions.get(pk)?.get(sk)?.data.S ?? 'null') ?? undefined,

@@ -76,10 +76,11 @@ export async function startMachine(source, setup, print) {
       dynamo.partials = sqs.partials = site.refusals = 0;
       machine.renewTokens();
     },
-    /** Ends the refusals that `stopFaults` leaves. */
+    /** Ends all faults, also the refusals that `stopFaults` leaves. */
     stopRefusals() {
       lasting.length = 0;
       scanner.acceptTriage?.();
+      machine.stopFaults();
     },
     async work({ starts = [], ...limits } = {}) {
       await dispatch({ starts: [...machine.calls.splice(0), ...starts], ...limits });
