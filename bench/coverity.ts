@@ -1,6 +1,6 @@
 /** The requests of passes over one Coverity project, by what they are for. */
 import { withLedger } from '../cli/commands/ledger.ts';
-import { environmentSecrets } from '../cli/local/secrets.ts';
+import { environmentSecrets } from '../cli/commands/options.ts';
 import { passOutcome } from '../cli/outcome.ts';
 import type { Pass } from '../functions/lib/model/messages.ts';
 import { policySchema } from '../functions/lib/policy/schema.ts';

@@ -1,5 +1,5 @@
 import { withLedger } from '../cli/commands/ledger.ts';
-import { environmentSecrets } from '../cli/local/secrets.ts';
+import { environmentSecrets } from '../cli/commands/options.ts';
 import { passOutcome } from '../cli/outcome.ts';
 import type { Pass } from '../functions/lib/model/messages.ts';
 import type { Item, Store } from '../functions/lib/model/store.ts';

@@ -1,4 +1,4 @@
-import { EXAMPLE_RULES } from '../cli/demo/policy.ts';
+import { EXAMPLE_RULES } from '../cli/commands/demo.ts';
 import { type Issue, sast } from '../sandbox/polaris/issues.ts';
 import { type Sandbox, startSandbox } from '../sandbox/sandbox.ts';
 

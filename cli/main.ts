@@ -1,10 +1,10 @@
 #!/usr/bin/env node
 import { CommanderError } from 'commander';
 import { PolicyError } from '../functions/lib/policy/yaml-file.ts';
-import { SarifError } from '../functions/lib/sources/sarif/limits.ts';
+import { SarifError } from '../functions/lib/sources/sarif/parse.ts';
 import { messageOf, RetryLater, ServiceError, SetupError } from '../functions/lib/util/errors.ts';
 import { type ExitCode, UsageError } from './commands/options.ts';
-import { printError } from './output/terminal.ts';
+import { printError } from './terminal.ts';
 import { createProgram } from './program.ts';
 
 function fail(error: unknown): ExitCode {

@@ -1,15 +1,20 @@
-import { openLedger, type Ledger } from '../functions/lib/ledger/ledger.ts';
+/** Sums up the events of a pass, as data and as lines for the terminal. */
+
+import type { Delivery } from '../functions/digest/digest.ts';
+import { type Ledger, openLedger } from '../functions/lib/ledger/ledger.ts';
 import { whyWaiting, type WorkBatch } from '../functions/lib/ledger/work.ts';
 import type { Change } from '../functions/lib/model/change.ts';
 import type { Emit, Event } from '../functions/lib/model/events.ts';
 import type { Pass } from '../functions/lib/model/messages.ts';
 import { needMarks, shownName } from '../functions/lib/model/project.ts';
-import type { SourceId } from '../functions/lib/model/source-kind.ts';
+import { type SourceId, titlesWithTriage } from '../functions/lib/model/source-kind.ts';
 import type { Policy } from '../functions/lib/policy/schema.ts';
 import { sourcesOf } from '../functions/lib/policy/scope.ts';
 import { groupBy, sum, unique } from '../functions/lib/util/lists.ts';
-import { runUntilEmpty, type Host, type HostOptions } from './local/host.ts';
+import { formatCount, oneLine, plural, truncate } from '../functions/lib/util/text.ts';
+import { type Host, type HostOptions, runUntilEmpty } from './local/host.ts';
 import type { Unfinished } from './local/pump.ts';
+import { styled } from './terminal.ts';
 
 export type Action = Change['kind'] | 'ticket';
 
@@ -125,4 +130,112 @@ export async function outcomeOf(options: HostOptions, start: (host: Host) => Pro
 
 export function passOutcome(options: HostOptions, pass: Pass): Promise<Outcome> {
   return outcomeOf(options, (host) => host.startPass(pass));
+}
+
+const MAX_LINES = 10;
+
+export const PHRASES: Record<Action, string> = {
+  dismiss: 'dismissed',
+  withdraw: 'no longer dismissed',
+  fixBy: 'given a deadline',
+  status: 'marked to-be-fixed',
+  owner: 'given an owner',
+  comment: 'commented on',
+  undo: 'undone',
+  link: 'linked to a ticket',
+  ticket: 'put on a ticket',
+};
+
+export const DIGEST_PHRASES: Record<Delivery['outcome'], string> = {
+  sent: 'the digest was sent.',
+  'dry-run': 'this is a dry run; the digest would be:',
+  empty: 'there is nothing to say.',
+  'done-before': 'no digest is due until its next scheduled time.',
+  failed: 'the digest failed.',
+};
+
+const WAITS: Record<string, string> = {
+  'dry-run': 'With "dryRun: false", findings would be',
+  'ticket-limit': 'Over a daily ticket limit, to follow on later days',
+  approval: 'Waiting for approval',
+  unapproved: 'Not approved within 7 days; set them by hand, or "release" their project to ask again',
+  'dismissal-limit': 'Held by a dismissal limit',
+};
+
+function counted(counts: Partial<Record<string, number>>, infix = ''): string {
+  return Object.entries(PHRASES)
+    .flatMap(([action, phrase]) => (counts[action] ? [`${formatCount(counts[action])} ${infix}${phrase}`] : []))
+    .join(', ');
+}
+
+function firstOf(lines: string[], maxLines: number): string[] {
+  return lines.length <= maxLines
+    ? lines
+    : [...lines.slice(0, maxLines), styled('dim', `and ${lines.length - maxLines} more`)];
+}
+
+/** What was written to the sources and Jira, in a few lines. */
+export function changeLines(
+  { sources, triaged, awaitingApproval, ticketsOpened, ticketsChanged, ticketsAdopted }: Outcome,
+  maxLines = MAX_LINES,
+): string[] {
+  const inSources = [counted(triaged), awaitingApproval && `${awaitingApproval} awaiting approval`]
+    .filter(Boolean)
+    .join(', ');
+  const inJira = [
+    ticketsOpened.length && `${plural(ticketsOpened.length, 'ticket')} opened`,
+    ticketsChanged.length && `${plural(new Set(ticketsChanged.map(({ key }) => key)).size, 'ticket')} changed`,
+    ticketsAdopted && `${plural(ticketsAdopted, 'existing ticket')} adopted`,
+  ]
+    .filter(Boolean)
+    .join(', ');
+  const [where = 'Triage'] = sources.length === 1 ? titlesWithTriage(sources) : [];
+  const tickets = [
+    ...ticketsOpened.map(({ key, summary }) => [key, summary]),
+    ...ticketsChanged.map(({ key, detail }) => [key, detail]),
+  ];
+  const ticketLines = tickets.map(
+    ([key = '', text = '']) => `${oneLine(key).padEnd(7)} ${truncate(oneLine(text), 100)}`,
+  );
+  return [
+    ...(inSources ? [`${styled('bold', where)}${' '.repeat(9 - where.length)}${inSources}`] : []),
+    ...(inJira ? [`${styled('bold', 'Jira')}     ${inJira}`] : []),
+    ...firstOf(ticketLines, maxLines).map((line) => `         ${line}`),
+  ];
+}
+
+export function noticeLines(
+  { warnings, problems }: Pick<Outcome, 'warnings' | 'problems'>,
+  maxLines = MAX_LINES,
+): string[] {
+  return [
+    ...firstOf(
+      warnings.map((warning) => styled('yellow', `Warning: ${warning}`)),
+      maxLines,
+    ),
+    ...firstOf(
+      problems.map((problem) => styled('red', `Problem: ${problem}`)),
+      maxLines,
+    ),
+  ];
+}
+
+export function waitingLines(waiting: Outcome['waiting']): string[] {
+  return [...groupBy(waiting, ({ why }) => why)].map(([why, entries]) => {
+    const counts = Object.fromEntries(entries.map(({ action, findings }) => [action, findings]));
+    return `${WAITS[why] ?? 'Left for the next pass'}: ${counted(counts, why === 'dry-run' ? '' : 'to be ')}.`;
+  });
+}
+
+export function summaryLines(outcome: Outcome, maxLines = MAX_LINES): string[] {
+  const changes = changeLines(outcome, maxLines);
+  const waiting = waitingLines(outcome.waiting);
+  const isQuiet = changes.length + waiting.length + outcome.problems.length === 0;
+  return [
+    `Read ${plural(outcome.findingsRead, 'finding')} in ${plural(outcome.projects, 'project')}.${outcome.dryRun ? ' This is a dry run: nothing was written.' : ''}`,
+    ...changes,
+    ...waiting,
+    ...(isQuiet ? ['Nothing to change.'] : []),
+    ...noticeLines(outcome),
+  ];
 }

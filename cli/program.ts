@@ -5,7 +5,7 @@ import { DEFAULT_POLICY_FILE } from '../functions/lib/policy/load.ts';
 import { proxySetting } from '../functions/lib/util/http/proxy.ts';
 import manifest from '../package.json' with { type: 'json' };
 import type { ExitCode } from './commands/options.ts';
-import { stopAtInterrupt } from './output/terminal.ts';
+import { stopAtInterrupt } from './terminal.ts';
 
 function readPort(text: string): number {
   if (/^\d+$/.test(text) && Number(text) <= 65_535) return Number(text);

@@ -1,29 +1,31 @@
-import { copyFileSync, existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { X509Certificate } from 'node:crypto';
+import { copyFileSync, existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { Duration, Stage, Validations } from 'aws-cdk-lib';
+import { Duration, Stage, Token, Validations } from 'aws-cdk-lib';
 import type { ITable } from 'aws-cdk-lib/aws-dynamodb';
 import { PolicyStatement, Role, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
 import type { IKey } from 'aws-cdk-lib/aws-kms';
-import { Architecture, Code, Function as LambdaFunction, Runtime, type FunctionOptions } from 'aws-cdk-lib/aws-lambda';
+import { Architecture, Code, Function as LambdaFunction, type FunctionOptions, Runtime } from 'aws-cdk-lib/aws-lambda';
 import { SqsEventSource } from 'aws-cdk-lib/aws-lambda-event-sources';
 import type { RetentionDays } from 'aws-cdk-lib/aws-logs';
 import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
 import type { Queue } from 'aws-cdk-lib/aws-sqs';
 import type { Construct } from 'constructs';
-import { partitionPattern, type CollectionName } from '../functions/lib/ledger/ledger.ts';
+import { type CollectionName, partitionPattern } from '../functions/lib/ledger/ledger.ts';
 import type { QueueName } from '../functions/lib/model/messages.ts';
 import type { Policy } from '../functions/lib/policy/schema.ts';
 import { QUEUE_VARIABLES, SECRET_VARIABLES, type SecretGroup } from '../functions/lib/runtime/aws/environment.ts';
 import {
   type FunctionName,
-  type WorkerName,
   TIMEOUT_SECONDS,
   WORKER_QUEUES,
+  type WorkerName,
 } from '../functions/lib/runtime/aws/topology.ts';
+import { messageOf } from '../functions/lib/util/errors.ts';
 import { unique } from '../functions/lib/util/lists.ts';
-import { capitalize } from '../functions/lib/util/text.ts';
-import { accessOf, type Access } from './access.ts';
+import { capitalize, decodeText } from '../functions/lib/util/text.ts';
+import { type Access, accessOf } from './access.ts';
 import { secretIdOf } from './existing.ts';
 import { createLogGroup } from './state.ts';
 
@@ -160,4 +162,44 @@ export function functionCode(
   copyFileSync(bundle, join(directory, 'index.mjs'));
   for (const [file, content] of Object.entries(files)) writeFileSync(join(directory, file), content);
   return Code.fromAsset(directory);
+}
+
+// How the functions get through a company's proxy, and trust its certificates.
+
+export const CERTIFICATES_ASSET = 'ca-certificates.pem';
+
+/** The certificates in a PEM file, and nothing else of it: a private key beside them must not be packed. */
+export function readCertificates(file: string): string {
+  try {
+    const blocks = decodeText(readFileSync(file)).match(/-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g);
+    if (!blocks) throw new Error('it holds no "BEGIN CERTIFICATE" block');
+    return blocks.map((block) => new X509Certificate(block).toString()).join('');
+  } catch (error) {
+    throw new Error(`caCertificatesFile ${file} cannot be read (${messageOf(error)}). Give the path of a PEM file.`, {
+      cause: error,
+    });
+  }
+}
+
+function checkProxyUrl(address: string): void {
+  if (Token.isUnresolved(address)) return;
+  const url = URL.canParse(address) ? new URL(address) : undefined;
+  if (!url || !/^https?:$/.test(url.protocol))
+    throw new Error('proxy.url must be the address of an HTTP proxy, such as http://proxy.example.com:8080.');
+  if (url.username || url.password)
+    throw new Error(
+      "proxy.url must not hold a user name or password, which the template would show. Have the proxy admit the functions' subnets instead.",
+    );
+}
+
+export function networkEnvironment(
+  proxy: { url: string; noProxy?: string[] } | undefined,
+  hasCertificates: boolean,
+): Record<string, string> {
+  if (proxy) checkProxyUrl(proxy.url);
+  return {
+    ...(proxy && { NODE_USE_ENV_PROXY: '1', HTTPS_PROXY: proxy.url }),
+    ...(proxy?.noProxy?.length && { NO_PROXY: proxy.noProxy.join() }),
+    ...(hasCertificates && { NODE_EXTRA_CA_CERTS: `/var/task/${CERTIFICATES_ASSET}` }),
+  };
 }

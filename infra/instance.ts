@@ -3,7 +3,7 @@ import { Annotations, CfnOutput, Lazy, Stack } from 'aws-cdk-lib';
 import type { Construct } from 'constructs';
 import { outputKeys } from '../functions/lib/runtime/aws/topology.ts';
 
-export interface Instance {
+interface Instance {
   /** Empty for the stack's unnamed instance. */
   name: string;
   /** The metrics' dimension, and what `--stack` takes. */

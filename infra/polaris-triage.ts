@@ -15,12 +15,19 @@ import { POLICY_ASSET } from '../functions/lib/runtime/aws/environment.ts';
 import { WEBHOOK_PATHS } from '../functions/lib/runtime/aws/topology.ts';
 import { capitalize } from '../functions/lib/util/text.ts';
 import { callsSource, HOSTED_SOURCES } from './access.ts';
-import { prepareAlarmTopic } from './alarm-topic.ts';
 import { checkLedger, secretIdOf } from './existing.ts';
-import { createFunction, createWorker, functionCode, PACKAGED_BUNDLES, type Resources } from './function.ts';
+import {
+  CERTIFICATES_ASSET,
+  createFunction,
+  createWorker,
+  functionCode,
+  networkEnvironment,
+  PACKAGED_BUNDLES,
+  readCertificates,
+  type Resources,
+} from './function.ts';
 import { addOutputs, claimInstance } from './instance.ts';
-import { createAlarms, createDashboard } from './monitoring.ts';
-import { CERTIFICATES_ASSET, networkEnvironment, readCertificates } from './network.ts';
+import { createAlarms, createDashboard, prepareAlarmTopic } from './monitoring.ts';
 import type { PolarisTriageAlarms, PolarisTriageProps } from './props.ts';
 import { createSchedules } from './schedules.ts';
 import { createEmptySecret, createLedger, createWorkerQueues } from './state.ts';

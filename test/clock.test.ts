@@ -1,7 +1,7 @@
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { digestInvocation } from '../cli/read-only.ts';
-import { releaseProject } from '../cli/operate/release.ts';
-import { readStatus } from '../cli/operate/status.ts';
+import { releaseProject } from '../cli/commands/release.ts';
+import { readStatus } from '../cli/commands/status.ts';
 import { sendDigests } from '../functions/digest/digest.ts';
 import { allPartitions, openLedger } from '../functions/lib/ledger/ledger.ts';
 import { importUpload } from '../functions/lib/runtime/sources.ts';

@@ -4,7 +4,7 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import { collect } from '../cli/doctor/check.ts';
 import { checkJira } from '../cli/doctor/jira.ts';
 import { readOnlyInvocation } from '../cli/read-only.ts';
-import { writeReport } from '../cli/report/report.ts';
+import { writeReport } from '../cli/commands/report.ts';
 import { previewDigests } from '../functions/digest/digest.ts';
 import { EXTRAS } from '../functions/lib/model/finding.ts';
 import { openJiraConnection } from '../functions/tickets/context.ts';

@@ -3,7 +3,7 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { digestInvocation } from '../cli/read-only.ts';
 import { fittingMessage, tallyProject } from '../functions/digest/content.ts';
 import { periodOf, sendDigests, untilNextLook } from '../functions/digest/digest.ts';
-import { payloadOf } from '../functions/lib/chat/message.ts';
+import { payloadOf } from '../functions/lib/chat/webhook.ts';
 import { digestSchema } from '../functions/lib/policy/digest.ts';
 import { parsePolicy } from '../functions/lib/policy/load.ts';
 import { startChat } from '../sandbox/chat.ts';

@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { previewLines } from '../cli/commands/digest.ts';
-import { checkFilterKeys } from '../cli/doctor/setup.ts';
-import { jiraProjectOf, jiraSiteOf, polarisSiteOf } from '../cli/pasted-address.ts';
-import { policyWarnings } from '../cli/policy-warnings.ts';
+import { checkFilterKeys } from '../cli/commands/doctor.ts';
+import { jiraProjectOf, jiraSiteOf, polarisSiteOf } from '../cli/commands/init.ts';
+import { policyWarnings } from '../cli/commands/validate.ts';
 import { readOnlyInvocation } from '../cli/read-only.ts';
 import { previewDigests } from '../functions/digest/digest.ts';
 import { FILTER_KEYS } from '../functions/lib/policy/filter.ts';

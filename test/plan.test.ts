@@ -1,12 +1,11 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { explainFindings } from '../cli/operate/explain.ts';
-import { readQuery } from '../cli/operate/query.ts';
-import { matchLines, noMatchLines } from '../cli/output/explanation.ts';
+import { readQuery } from '../cli/commands/explain-query.ts';
+import { explainFindings, matchLines, noMatchLines } from '../cli/commands/explain.ts';
+import { writeReport } from '../cli/commands/report.ts';
 import { makePlan } from '../cli/plan/plan.ts';
 import { planLines } from '../cli/plan/table.ts';
-import { writeReport } from '../cli/report/report.ts';
 import { importUpload } from '../functions/lib/runtime/sources.ts';
 import { readSarif } from '../functions/lib/sources/sarif/read.ts';
 import { sast } from '../sandbox/polaris/issues.ts';

@@ -2,7 +2,7 @@ import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { parse as parseCsv } from 'csv-parse/sync';
 import { describe, expect, test } from 'vitest';
-import { tellStory } from '../cli/demo/story.ts';
+import { tellStory } from '../cli/commands/demo.ts';
 import { sast } from '../sandbox/polaris/issues.ts';
 import { createDesktop } from './support/command.ts';
 import { busyWorld, countsOf, reportOf, truthOf } from './support/report.ts';

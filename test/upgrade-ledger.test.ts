@@ -1,6 +1,6 @@
 import { expect, onTestFinished, test } from 'vitest';
 import { allPartitions } from '../functions/lib/ledger/ledger.ts';
-import { uploadToken } from '../functions/webhook/http.ts';
+import { uploadToken } from '../functions/webhook/request.ts';
 import { startChat } from '../sandbox/chat.ts';
 import { issue } from '../sandbox/coverity/issues.ts';
 import { sca } from '../sandbox/polaris/issues.ts';

@@ -1,16 +1,15 @@
-import { previewDigests, sendDigests, type Delivery } from '../../functions/digest/digest.ts';
-import type { ChatMessage } from '../../functions/lib/chat/message.ts';
+import { type Delivery, previewDigests, sendDigests } from '../../functions/digest/digest.ts';
+import type { ChatMessage } from '../../functions/lib/chat/webhook.ts';
 import type { Emit } from '../../functions/lib/model/events.ts';
 import { allChannels } from '../../functions/lib/policy/digest.ts';
 import { loadPolicy } from '../../functions/lib/policy/load.ts';
 import { SetupError } from '../../functions/lib/util/errors.ts';
 import { oneLine } from '../../functions/lib/util/text.ts';
-import { about } from '../outcome.ts';
-import { DIGEST_PHRASES, noticeLines } from '../output/summary.ts';
-import { jsonText, print, printJson, styled } from '../output/terminal.ts';
+import { about, DIGEST_PHRASES, noticeLines } from '../outcome.ts';
 import { digestInvocation, readOnlyInvocation } from '../read-only.ts';
-import { withExistingLedger, withLedgerOrNew, type OpenLedger } from './ledger.ts';
-import { checkedSecrets, exitCodeOf, UsageError, type CommonOptions, type ExitCode } from './options.ts';
+import { jsonText, print, printJson, styled } from '../terminal.ts';
+import { type OpenLedger, withExistingLedger, withLedgerOrNew } from './ledger.ts';
+import { checkedSecrets, type CommonOptions, type ExitCode, exitCodeOf, UsageError } from './options.ts';
 
 /** A digest as its readers would see it. */
 export function previewLines({ title, sections, caveat }: ChatMessage): string[] {

@@ -1,18 +1,39 @@
+import { readFileSync, statSync } from 'node:fs';
 import { openLedger } from '../../functions/lib/ledger/ledger.ts';
 import { projectMessage } from '../../functions/lib/model/messages.ts';
 import type { ImportedScan } from '../../functions/lib/model/result.ts';
-import { saveCodeOwners } from '../../functions/lib/runtime/code-owners.ts';
-import { importUpload } from '../../functions/lib/runtime/sources.ts';
+import { MAX_CODEOWNERS_BYTES } from '../../functions/lib/policy/code-owners.ts';
 import { loadPolicy } from '../../functions/lib/policy/load.ts';
 import { hashPolicy } from '../../functions/lib/policy/schema.ts';
+import { saveCodeOwners } from '../../functions/lib/runtime/code-owners.ts';
+import { importUpload } from '../../functions/lib/runtime/sources.ts';
+import { LIMITS, type SarifFile, tooLarge } from '../../functions/lib/sources/sarif/parse.ts';
 import { readSarif } from '../../functions/lib/sources/sarif/read.ts';
-import { formatCount, oneLine } from '../../functions/lib/util/text.ts';
-import { type UploadOptions, uploadOptionsSchema } from '../../functions/webhook/commands.ts';
-import { noticeLines } from '../output/summary.ts';
-import { print, printJson, printNotice } from '../output/terminal.ts';
-import { readCodeOwnersFile, readScanFile } from '../scan-file.ts';
+import { messageOf } from '../../functions/lib/util/errors.ts';
+import { decodeText, formatCount, oneLine } from '../../functions/lib/util/text.ts';
+import { MIB, type UploadOptions, uploadOptionsSchema } from '../../functions/webhook/request.ts';
+import { noticeLines } from '../outcome.ts';
+import { print, printJson, printNotice } from '../terminal.ts';
 import { withLedgerOrNew } from './ledger.ts';
 import { type CommonOptions, type ExitCode, projectNamesIn, UsageError } from './options.ts';
+
+export function readScanFile(name: string): SarifFile {
+  try {
+    if (statSync(name).size <= LIMITS.bytes) return { name, bytes: readFileSync(name) };
+  } catch (error) {
+    throw new UsageError(`${name} cannot be read (${messageOf(error)}). Check its path.`);
+  }
+  throw tooLarge(name, `${LIMITS.bytes / MIB} MiB`);
+}
+
+export function readCodeOwnersFile(name: string): string {
+  try {
+    if (statSync(name).size <= MAX_CODEOWNERS_BYTES) return decodeText(readFileSync(name));
+  } catch (error) {
+    throw new UsageError(`${name} cannot be read (${messageOf(error)}). Check the path after --codeowners.`);
+  }
+  throw new UsageError(`${name} is over 3 MB, which is too large for CODEOWNERS. Merge its lines by using globs.`);
+}
 
 interface ImportOptions
   extends CommonOptions, Partial<Record<'branch' | 'category' | 'root' | 'repository' | 'commit', string>> {

@@ -8,10 +8,42 @@ import { serviceUrl } from '../../functions/lib/policy/values.ts';
 import { glob } from '../../functions/lib/policy/when.ts';
 import { messageOf, SetupError } from '../../functions/lib/util/errors.ts';
 import { oneLine } from '../../functions/lib/util/text.ts';
-import { ask, print, printError, printJson } from '../output/terminal.ts';
-import { coveritySiteOf, jiraProjectOf, jiraSiteOf, polarisSiteOf } from '../pasted-address.ts';
-import { appFiles, policyText, type Answers } from '../templates.ts';
-import { UsageError, type CommonOptions, type ExitCode } from './options.ts';
+import { type Answers, appFiles, policyText } from '../templates.ts';
+import { ask, print, printError, printJson } from '../terminal.ts';
+import { type CommonOptions, type ExitCode, UsageError } from './options.ts';
+
+// People paste the address of a page, so the site's own address is cut out of it.
+
+/** Where Jira's own pages begin. Data Center may have a path of its own before them, such as /jira. */
+const JIRA_PAGE =
+  /\/(browse|projects|issues|secure|servicedesk|rest\/api|jira\/(software|core|servicedesk|your-work|for-you|dashboards))(\/|$)/;
+
+function cutAt(page: RegExp, address: string): string {
+  if (!URL.canParse(address)) return address;
+  const url = new URL(address);
+  const start = url.pathname.search(page);
+  return start < 0
+    ? address
+    : Object.assign(url, { pathname: url.pathname.slice(0, start), search: '', hash: '' }).href;
+}
+
+export function jiraSiteOf(address: string): string {
+  // A Cloud site never has a path.
+  return cutAt(/^https:\/\/[\w-]+\.atlassian\.net\//i.test(address) ? /\// : JIRA_PAGE, address);
+}
+
+export function polarisSiteOf(address: string): string {
+  return cutAt(/\/portfolio(\/|$)/, address);
+}
+
+export function coveritySiteOf(address: string): string {
+  return cutAt(/\/projects(\/|$)/, address);
+}
+
+/** The key of the Jira project that a page is in. */
+export function jiraProjectOf(address: string): string | undefined {
+  return /\/(?:browse|projects)\/([A-Z][A-Z0-9_]*)(?:-\d+)?(?:[/?#]|$)/.exec(address.trim())?.[1];
+}
 
 type InitOptions = CommonOptions & { imports?: boolean } & Partial<
     Record<'polarisUrl' | 'coverityUrl' | 'squoreUrl' | 'jiraUrl' | 'jiraProject' | 'application', string>

@@ -1,11 +1,10 @@
 /** Opens the ledger that a command's flags name: a stack's, that of a running `serve`, or one on disk. */
 import { resolve } from 'node:path';
 import type { Store } from '../../functions/lib/model/store.ts';
-import { type Dynamo, LedgerInUse, ledgerStore, startDynamo } from '../local/ledger.ts';
+import { type Dynamo, findState, LedgerInUse, ledgerStore, startDynamo, type State } from '../local/ledger.ts';
 import type { Serving } from '../local/serving.ts';
-import { findState, type State } from '../local/state.ts';
-import { printNotice } from '../output/terminal.ts';
 import type { DeployedStack } from '../stack.ts';
+import { printNotice } from '../terminal.ts';
 import type { CommonOptions } from './options.ts';
 
 export interface OpenLedger {

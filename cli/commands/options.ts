@@ -1,3 +1,5 @@
+/** What the commands take from their arguments and the environment, and their exit codes. */
+
 import { FINDING_ID } from '../../functions/lib/model/finding.ts';
 import type { ProjectNames } from '../../functions/lib/model/project.ts';
 import { tokenOf } from '../../functions/lib/model/source-kind.ts';
@@ -6,9 +8,8 @@ import { sourcesOf } from '../../functions/lib/policy/scope.ts';
 import { errorOf, settleEach } from '../../functions/lib/runtime/each-source.ts';
 import { isNonEmpty } from '../../functions/lib/util/lists.ts';
 import { requiredSecret, type Secrets } from '../../functions/lib/util/secrets.ts';
-import { projectNamesSchema } from '../../functions/webhook/commands.ts';
-import { environmentSecrets } from '../local/secrets.ts';
-import type { StateOptions } from '../local/state.ts';
+import { projectNamesSchema } from '../../functions/webhook/request.ts';
+import type { StateOptions } from '../local/ledger.ts';
 
 export interface CommonOptions extends StateOptions {
   stack?: string;
@@ -57,4 +58,15 @@ export async function checkedSecrets(policy: Policy, { writes }: { writes: boole
   if (results.length === 0 && isNonEmpty(failures)) throw errorOf(failures);
   if (writes && policy.jira) await requiredSecret(secrets, 'JIRA_API_TOKEN');
   return secrets;
+}
+
+export function environmentSecrets(variables: Record<string, string | undefined>): Secrets {
+  return {
+    read: (name) => Promise.resolve(variables[name]),
+    forget() {},
+    howToSet: (name) =>
+      name === 'JIRA_API_TOKEN'
+        ? 'Export a valid token as JIRA_API_TOKEN and, for Jira Cloud, the address of its account as JIRA_EMAIL.'
+        : `Export a valid value as the environment variable ${name}.`,
+  };
 }

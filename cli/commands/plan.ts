@@ -1,11 +1,10 @@
 import { loadPolicy } from '../../functions/lib/policy/load.ts';
-import { withProgress } from '../output/progress.ts';
-import { print, printJson } from '../output/terminal.ts';
 import { makePlan } from '../plan/plan.ts';
 import { planLines } from '../plan/table.ts';
 import type { Selection } from '../selection.ts';
+import { print, printJson, withProgress } from '../terminal.ts';
 import { withExistingLedger } from './ledger.ts';
-import { checkedSecrets, exitCodeOf, type CommonOptions, type ExitCode } from './options.ts';
+import { checkedSecrets, type CommonOptions, type ExitCode, exitCodeOf } from './options.ts';
 
 export async function plan(options: CommonOptions & Selection & { all?: boolean }): Promise<ExitCode> {
   const { config, json, all, source, application, project } = options;

@@ -1,5 +1,5 @@
 import { plural } from '../../functions/lib/util/text.ts';
-import { print, printJson } from '../output/terminal.ts';
+import { print, printJson } from '../terminal.ts';
 import { withStack } from '../stack.ts';
 import type { CommonOptions, ExitCode } from './options.ts';
 

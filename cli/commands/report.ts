@@ -1,15 +1,115 @@
 import { existsSync } from 'node:fs';
+import { writeFile } from 'node:fs/promises';
 import { dirname, extname, resolve } from 'node:path';
 import { loadPolicy } from '../../functions/lib/policy/load.ts';
+import type { Job } from '../../functions/lib/runtime/job.ts';
+import { messageOf, SetupError } from '../../functions/lib/util/errors.ts';
+import { sum } from '../../functions/lib/util/lists.ts';
 import { formatCount, oneLine, plural } from '../../functions/lib/util/text.ts';
-import { withProgress } from '../output/progress.ts';
-import { noticeLines } from '../output/summary.ts';
-import { print, printJson } from '../output/terminal.ts';
-import type { LookOptions } from '../read-only.ts';
-import { type Format, writeReport } from '../report/report.ts';
+import { noticeLines } from '../outcome.ts';
+import {
+  forEachProject,
+  type LookOptions,
+  type ProjectResults,
+  readLicencesAnew,
+  readOnlyInvocation,
+} from '../read-only.ts';
+import { type ListUrl, type Scorecard, scorecardOf } from '../report/figures.ts';
+import { readFigures } from '../report/gather.ts';
+import { pageOf } from '../report/page.ts';
+import { csvOf, jsonOf, readRows } from '../report/rows.ts';
+import { trendDays, trendOf } from '../report/trend.ts';
 import type { Selection } from '../selection.ts';
+import { print, printJson, withProgress } from '../terminal.ts';
 import { withExistingLedger } from './ledger.ts';
 import { checkedSecrets, type CommonOptions, type ExitCode, exitCodeOf, UsageError } from './options.ts';
+
+export type Format = 'html' | 'csv' | 'json';
+
+/** The output of `report --json`. */
+interface Written {
+  out: string;
+  projects: number;
+  findings: number;
+  scorecard?: Scorecard;
+  warnings: string[];
+  problems: string[];
+}
+
+async function readAll<T>(
+  options: LookOptions,
+  read: (job: Job) => Promise<T>,
+): Promise<ProjectResults<T> & { caveats: string[] }> {
+  let unknown = 0;
+  const looked = await forEachProject(
+    options,
+    async (job) => {
+      if (!(await job.ledger.progress.get(job.project.id))) unknown++;
+      await readLicencesAnew(job);
+      return read(job);
+    },
+    options.policy.polaris?.concurrency,
+  );
+  const { results, problems, warnings } = looked;
+  // An earlier report is worth more than an empty one in its place.
+  if (results.length === 0 && problems[0])
+    throw new SetupError(`No project could be read, so nothing was written. ${problems[0]}`);
+  const gaps =
+    unknown > 0
+      ? [
+          `The ledger has not seen ${plural(unknown, 'project')}, so their tickets and changes are missing. Run a pass, or check --state or --stack.`,
+        ]
+      : [];
+  return { ...looked, warnings: [...warnings, ...gaps], caveats: [...warnings, ...gaps, ...problems] };
+}
+
+async function contentOf(
+  options: LookOptions,
+  format: Format,
+): Promise<Omit<Written, 'out'> & { content: string | Iterable<string> }> {
+  if (format !== 'html') {
+    const { results, caveats, warnings, problems } = await readAll(options, readRows);
+    const content = format === 'csv' ? csvOf(results) : jsonOf(results, caveats);
+    return { content, projects: results.length, findings: sum(results, (rows) => rows.length), warnings, problems };
+  }
+  const { policy } = options;
+  const { sources } = readOnlyInvocation(options);
+  // A figure that spans sources has no one page.
+  const listUrl: ListUrl = ([first, ...others], view) =>
+    first && others.every(({ source }) => source === first.source)
+      ? sources.of(first).figures.listUrl?.([first, ...others], view)
+      : undefined;
+  const now = (options.now ?? Date.now)();
+  const days = trendDays(now, policy.timeZone);
+  const { results: projects, caveats, warnings, problems } = await readAll(options, (job) => readFigures(job, days));
+  const trend = trendOf(
+    days,
+    projects.map(({ course }) => course),
+    policy.timeZone,
+  );
+  const scorecard = scorecardOf(projects);
+  return {
+    content: pageOf({ policy, now, projects, trend, caveats, listUrl, only: options.only }),
+    projects: projects.length,
+    findings: scorecard.open,
+    scorecard,
+    warnings,
+    problems,
+  };
+}
+
+/** Reads the sources and the ledger, and writes nothing but the file. */
+export async function writeReport(options: LookOptions, out: string, format: Format): Promise<Written> {
+  const { content, ...written } = await contentOf(options, format);
+  try {
+    await writeFile(out, content);
+  } catch (error) {
+    throw new SetupError(
+      `The report could not be written (${messageOf(error)}). Give --out a file that you can write to.`,
+    );
+  }
+  return { out, ...written };
+}
 
 const FORMATS: Partial<Record<string, Format>> = { '.html': 'html', '.htm': 'html', '.csv': 'csv', '.json': 'json' };
 

@@ -1,10 +1,8 @@
 import { openLedger } from '../../functions/lib/ledger/ledger.ts';
 import type { Pass } from '../../functions/lib/model/messages.ts';
 import { loadPolicy } from '../../functions/lib/policy/load.ts';
-import { passOutcome } from '../outcome.ts';
-import { withProgress } from '../output/progress.ts';
-import { summaryLines } from '../output/summary.ts';
-import { print, printJson, printNotice } from '../output/terminal.ts';
+import { passOutcome, summaryLines } from '../outcome.ts';
+import { print, printJson, printNotice, withProgress } from '../terminal.ts';
 import { locateLedger, newLedgerNotice, withLedger } from './ledger.ts';
 import { checkedSecrets, type CommonOptions, type ExitCode, exitCodeOf } from './options.ts';
 

@@ -10,13 +10,12 @@ import { optionalSecret } from '../../functions/lib/util/secrets.ts';
 import { oneLine, plural } from '../../functions/lib/util/text.ts';
 import { formatDuration, MINUTE_MS } from '../../functions/lib/util/time.ts';
 import { routesOf } from '../../functions/webhook/handler.ts';
-import { startHost, type Host } from '../local/host.ts';
+import { type Host, startHost } from '../local/host.ts';
+import type { State } from '../local/ledger.ts';
 import { publishAccess } from '../local/serving.ts';
-import type { State } from '../local/state.ts';
-import { HEALTH_PATH, startWebhookServer, watchHealth, type Health } from '../local/webhook-server.ts';
-import { about } from '../outcome.ts';
-import { DIGEST_PHRASES, PHRASES } from '../output/summary.ts';
-import { jsonText, print, printError, printJson, printNotice, stopAtInterrupt, styled } from '../output/terminal.ts';
+import { type Health, HEALTH_PATH, startWebhookServer, watchHealth } from '../local/webhook-server.ts';
+import { about, DIGEST_PHRASES, PHRASES } from '../outcome.ts';
+import { jsonText, print, printError, printJson, printNotice, stopAtInterrupt, styled } from '../terminal.ts';
 import { locateLedger, newLedgerNotice, withLedger } from './ledger.ts';
 import { checkedSecrets, type CommonOptions, type ExitCode } from './options.ts';
 

@@ -1,8 +1,7 @@
 import { requiredSecret } from '../../functions/lib/util/secrets.ts';
-import { uploadToken } from '../../functions/webhook/commands.ts';
-import { environmentSecrets } from '../local/secrets.ts';
-import { print, printJson } from '../output/terminal.ts';
-import { type CommonOptions, type ExitCode, projectNamesIn } from './options.ts';
+import { uploadToken } from '../../functions/webhook/request.ts';
+import { print, printJson } from '../terminal.ts';
+import { type CommonOptions, environmentSecrets, type ExitCode, projectNamesIn } from './options.ts';
 
 export async function token({ json }: CommonOptions, [given = '']: string[]): Promise<ExitCode> {
   const names = projectNamesIn(given);

@@ -8,7 +8,7 @@ import {
   type Jira,
 } from '../../functions/lib/jira/api.ts';
 import { commentMarks } from '../../functions/lib/jira/comments.ts';
-import { epicLinkOf, fillScreen, screenFor } from '../../functions/lib/jira/create-fields.ts';
+import { epicLinkOf, fillScreen, screenFor } from '../../functions/lib/jira/create.ts';
 import { readEditScreen } from '../../functions/lib/jira/edit.ts';
 import { fetchIssues, getIssue, searchByLabels } from '../../functions/lib/jira/issues.ts';
 import { PRODUCT_LABEL } from '../../functions/lib/jira/marks.ts';

@@ -5,10 +5,10 @@ import {
   answerKey,
   DUE_STATUSES,
   EXTRAS,
-  FIX_BY_STATUSES,
-  isAboutProject,
   type Finding,
   type FindingPerBranch,
+  FIX_BY_STATUSES,
+  isAboutProject,
 } from '../../functions/lib/model/finding.ts';
 import type { Scan } from '../../functions/lib/model/scan.ts';
 import { REPORT_IT } from '../../functions/lib/model/source.ts';
@@ -22,18 +22,17 @@ import { connectPolaris, type Polaris } from '../../functions/lib/sources/polari
 import { readCounts, readScanCounts } from '../../functions/lib/sources/polaris/counts.ts';
 import { listIds, listIdsByQuery, listsAny, readByQuery } from '../../functions/lib/sources/polaris/findings.ts';
 import { isDetected, readTriageHistory } from '../../functions/lib/sources/polaris/history.ts';
-import { listOccurrenceIds } from '../../functions/lib/sources/polaris/occurrences.ts';
 import { listProjectScans } from '../../functions/lib/sources/polaris/scans.ts';
 import { findStandard, MAX_TAXA_IN_FILTER, taxaBelow } from '../../functions/lib/sources/polaris/taxonomies.ts';
-import { readExtras } from '../../functions/lib/sources/polaris/ticket-details.ts';
+import { listOccurrenceIds, readExtras } from '../../functions/lib/sources/polaris/ticket-details.ts';
 import { ServiceError, SetupError } from '../../functions/lib/util/errors.ts';
 import { groupBy, sum, unique } from '../../functions/lib/util/lists.ts';
 import { is, isIn } from '../../functions/lib/util/rsql.ts';
-import { collect, failed, independently, ok, warning, type Check } from './check.ts';
+import { type Check, collect, failed, independently, ok, warning } from './check.ts';
 
 // `doctor` checks what is assumed of Polaris itself, so it alone uses the client behind the source.
 
-export interface PolarisJob extends Job {
+interface PolarisJob extends Job {
   polaris: Polaris;
 }
 

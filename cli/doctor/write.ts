@@ -1,19 +1,18 @@
 /** `doctor --write`: proves the writes, on one finding and one test ticket, by the code that a pass uses. */
 import { randomUUID } from 'node:crypto';
 import { addComment, commentMarks } from '../../functions/lib/jira/comments.ts';
-import { createIssues } from '../../functions/lib/jira/create.ts';
-import { fillScreen, screenFor } from '../../functions/lib/jira/create-fields.ts';
+import { createIssues, fillScreen, screenFor } from '../../functions/lib/jira/create.ts';
 import { editIssue } from '../../functions/lib/jira/edit.ts';
 import { getIssue } from '../../functions/lib/jira/issues.ts';
 import { document, paragraph } from '../../functions/lib/jira/markup/nodes.ts';
 import type { Finding } from '../../functions/lib/model/finding.ts';
 import type { Issue } from '../../functions/lib/model/issue.ts';
-import { UnknownOutcome, type Reached, type SourceContext, type TriageCall } from '../../functions/lib/model/source.ts';
 import { sourceIdOf, sourceKindOf } from '../../functions/lib/model/source-kind.ts';
+import { type Reached, type SourceContext, type TriageCall, UnknownOutcome } from '../../functions/lib/model/source.ts';
 import type { Policy } from '../../functions/lib/policy/schema.ts';
 import { resolveTicket, type TicketRequest } from '../../functions/lib/policy/ticket.ts';
-import { jobFor, type Invocation, type Job } from '../../functions/lib/runtime/job.ts';
 import { wholeScope } from '../../functions/lib/runtime/each-source.ts';
+import { type Invocation, type Job, jobFor } from '../../functions/lib/runtime/job.ts';
 import { applyChange } from '../../functions/lib/sources/polaris/apply.ts';
 import { UNTRIAGED } from '../../functions/lib/sources/polaris/triage.ts';
 import { closingGoal, reopeningGoal } from '../../functions/lib/tickets/workflow.ts';
@@ -23,17 +22,17 @@ import { createHalver } from '../../functions/lib/util/failures.ts';
 import { isPresent } from '../../functions/lib/util/lists.ts';
 import { is } from '../../functions/lib/util/rsql.ts';
 import { DAY_MS, dayOf } from '../../functions/lib/util/time.ts';
-import { walk, type JiraConnection } from '../../functions/tickets/commands.ts';
+import { type JiraConnection, walk } from '../../functions/tickets/commands.ts';
 import { UsageError } from '../commands/options.ts';
 import { CONCURRENT_PROJECTS, previewFor } from '../read-only.ts';
 import { pickProjects } from '../selection.ts';
-import { failed, independently, ok, warning, type Check } from './check.ts';
+import { type Check, failed, independently, ok, warning } from './check.ts';
 import { polarisOf } from './polaris-project.ts';
 
 /** Not the label of real tickets, so that no pass takes the test ticket for one. */
 const TEST_LABEL = 'polaris-triage-doctor';
 
-export interface Trial {
+interface Trial {
   job: Job;
   /** Makes a change to the finding in its source. */
   apply: (context: SourceContext, call: TriageCall, reached: Reached) => Promise<void>;

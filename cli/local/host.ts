@@ -18,7 +18,7 @@ import { pollHandler } from '../../functions/poll/handler.ts';
 import { ticketsHandler } from '../../functions/tickets/handler.ts';
 import { triageHandler } from '../../functions/triage/handler.ts';
 import { webhookHandler } from '../../functions/webhook/handler.ts';
-import type { WebhookResponse } from '../../functions/webhook/commands.ts';
+import type { WebhookResponse } from '../../functions/webhook/request.ts';
 import type { Engine } from './loopback.ts';
 import { contextFor, pump, watchRetries, type Mapping, type Unfinished } from './pump.ts';
 import { createWorkerQueue, startSqs, type Sqs } from './sqs.ts';

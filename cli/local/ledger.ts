@@ -1,7 +1,9 @@
-import { existsSync } from 'node:fs';
+/** The local ledger: where its folder is, and the embedded DynamoDB that serves it. */
+
+import { existsSync, statSync } from 'node:fs';
 import { chmod, mkdir, rm, stat } from 'node:fs/promises';
 import type { IncomingMessage } from 'node:http';
-import { join } from 'node:path';
+import { dirname, join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { CreateTableCommand, DescribeTableCommand, DynamoDBClient, ListTablesCommand } from '@aws-sdk/client-dynamodb';
@@ -10,8 +12,61 @@ import { Level } from 'level';
 import { dynamoStore } from '../../functions/lib/ledger/dynamo.ts';
 import type { Store } from '../../functions/lib/model/store.ts';
 import { codeOf, messageOf, SetupError } from '../../functions/lib/util/errors.ts';
-import { listen, loopbackClient, newAccessKey, requireAccessKey, type Engine } from './loopback.ts';
-import { ledgerPath, notYours } from './state.ts';
+import { unique } from '../../functions/lib/util/lists.ts';
+import { type Engine, listen, loopbackClient, newAccessKey, requireAccessKey } from './loopback.ts';
+
+const DEFAULT_STATE = '.polaris-triage';
+
+export interface StateOptions {
+  config: string;
+  state?: string;
+}
+
+export interface State {
+  dir: string;
+  hasLedger: boolean;
+  /** The whole paths of the folders that were looked in. */
+  searched: string[];
+  /** A second ledger, beside the policy, which is not used. */
+  other?: string;
+}
+
+export function ledgerPath(stateDir: string): string {
+  return join(stateDir, 'ledger');
+}
+
+export function notYours(stateDir: string): SetupError {
+  return new SetupError(
+    `The ledger in ${resolve(stateDir)} is closed to this user. Run the command as the user who owns that folder.`,
+  );
+}
+
+function holdsLedger(stateDir: string): boolean {
+  try {
+    return statSync(ledgerPath(stateDir)).isDirectory();
+  } catch (error) {
+    // A folder that cannot be looked into must not pass for an empty one.
+    if (codeOf(error) === 'EACCES' || codeOf(error) === 'EPERM') throw notYours(stateDir);
+    if (codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR') return false;
+    throw error;
+  }
+}
+
+/** `--state` if given. Otherwise the folder in the working directory or, if only that exists, the folder beside the policy. */
+export function findState({ config, state }: StateOptions, cwd = process.cwd()): State {
+  const whole = (dir: string): string => resolve(cwd, dir);
+  const besidePolicy = whole(join(dirname(config), DEFAULT_STATE));
+  const candidates = state === undefined ? [DEFAULT_STATE, besidePolicy] : [state];
+  const used = candidates.find((one) => holdsLedger(whole(one)));
+  const dir = used ?? candidates.find((one) => existsSync(whole(one))) ?? state ?? DEFAULT_STATE;
+  const hasOther = state === undefined && whole(dir) !== besidePolicy && existsSync(ledgerPath(besidePolicy));
+  return {
+    dir,
+    hasLedger: used !== undefined,
+    searched: unique(candidates.map(whole)),
+    other: hasOther ? besidePolicy : undefined,
+  };
+}
 
 export interface Dynamo extends Engine {
   client: DynamoDBClient;

@@ -8,7 +8,7 @@ export interface Engine {
   accessKey: string;
 }
 
-export interface LoopbackClientOptions {
+interface LoopbackClientOptions {
   endpoint: string;
   region: string;
   credentials: { accessKeyId: string; secretAccessKey: string };

@@ -12,7 +12,7 @@ export interface Mapping {
   concurrency: number;
 }
 
-export interface PumpHooks {
+interface PumpHooks {
   /** Whether to keep going although nothing is under way or visible. */
   keepWaiting(): boolean;
   delivering(messageIds: string[]): void;

@@ -4,14 +4,13 @@ import { DynamoDBClient } from '@aws-sdk/client-dynamodb';
 import { SQSClient } from '@aws-sdk/client-sqs';
 import * as z from 'zod';
 import { dynamoStore } from '../../functions/lib/ledger/dynamo.ts';
-import { sqsQueues } from '../../functions/lib/runtime/aws/sqs.ts';
-import { jsonOf } from '../../functions/lib/util/http/exchange.ts';
 import type { Queues } from '../../functions/lib/model/messages.ts';
 import type { Store } from '../../functions/lib/model/store.ts';
+import { sqsQueues } from '../../functions/lib/runtime/aws/sqs.ts';
 import { codeOf, SetupError } from '../../functions/lib/util/errors.ts';
-import { accessFilePath, LEDGER_TABLE } from './ledger.ts';
+import { jsonOf } from '../../functions/lib/util/http/exchange.ts';
+import { accessFilePath, LEDGER_TABLE, notYours } from './ledger.ts';
 import { loopbackClient } from './loopback.ts';
-import { notYours } from './state.ts';
 
 const engineSchema = z.object({ endpoint: z.string().regex(/^http:\/\/127\.0\.0\.1:\d+$/), accessKey: z.string() });
 const accessSchema = z.object({
@@ -20,7 +19,7 @@ const accessSchema = z.object({
   sqs: engineSchema,
   queueUrls: z.record(z.string(), z.string()),
 });
-export type Access = z.infer<typeof accessSchema>;
+type Access = z.infer<typeof accessSchema>;
 
 export interface Serving {
   store: Store;

@@ -3,7 +3,7 @@ import { createServer, type IncomingMessage, type ServerResponse } from 'node:ht
 import type { Policy } from '../../functions/lib/policy/schema.ts';
 import { messageOf, SetupError } from '../../functions/lib/util/errors.ts';
 import { MINUTE_MS } from '../../functions/lib/util/time.ts';
-import { MAX_BODY_BYTES } from '../../functions/webhook/commands.ts';
+import { MAX_BODY_BYTES } from '../../functions/webhook/request.ts';
 import type { Host } from './host.ts';
 import { listen } from './loopback.ts';
 
@@ -34,7 +34,7 @@ export function watchHealth(schedule: Policy['schedule'], now = (): number => pe
   };
 }
 
-export interface WebhookServer {
+interface WebhookServer {
   url: string;
   close(): Promise<void>;
 }

@@ -1,8 +1,8 @@
 import stringWidth from 'string-width';
 import { groupBy, sum } from '../../functions/lib/util/lists.ts';
 import { oneLine, plural, truncate } from '../../functions/lib/util/text.ts';
-import { noticeLines } from '../output/summary.ts';
-import { styled } from '../output/terminal.ts';
+import { noticeLines } from '../outcome.ts';
+import { styled } from '../terminal.ts';
 import type { Plan } from './plan.ts';
 import type { Step } from './steps.ts';
 

@@ -38,7 +38,7 @@ function deadlineWithoutGrace(
 /** Who dismissed a finding: a rule, or a person who triaged it, suppressed it or closed its ticket. */
 export type Decider = { by: 'rule'; rule: string } | { by: 'triage' | 'suppression' | 'ticket' };
 
-export interface Dismissal {
+interface Dismissal {
   decider: Decider;
   at?: number;
   expiresAt?: number;

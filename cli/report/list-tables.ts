@@ -8,7 +8,7 @@ import type { Policy } from '../../functions/lib/policy/schema.ts';
 import { groupBy, sum, unique, type NonEmpty } from '../../functions/lib/util/lists.ts';
 import { capitalize, formatCount, plural } from '../../functions/lib/util/text.ts';
 import { dayOf } from '../../functions/lib/util/time.ts';
-import { PHRASES } from '../output/summary.ts';
+import { PHRASES } from '../outcome.ts';
 import { titleOf, total, type Holder, type PageData, type ProjectFigures, type Tally } from './figures.ts';
 import { daysOverdue, type Decider, type ReportedFinding, type Shortlist } from './findings.ts';
 import { bar, bySeverities, folded, link, markup, name, caption, severityLabel, table, type Html } from './html.ts';

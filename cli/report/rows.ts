@@ -11,7 +11,7 @@ import { byUrgency } from '../../functions/lib/tickets/urgency.ts';
 import { codeUrl } from '../../functions/lib/model/repository.ts';
 import { oneLine } from '../../functions/lib/util/text.ts';
 import { dayOf } from '../../functions/lib/util/time.ts';
-import { jsonText } from '../output/terminal.ts';
+import { jsonText } from '../terminal.ts';
 import { daysOverdue, reportedOf, type ReportedFinding } from './findings.ts';
 import { readableIn } from './gather.ts';
 
@@ -39,7 +39,7 @@ const COLUMNS = [
   'assignee',
   'fixByWithoutGrace',
 ] as const;
-export type Row = Record<(typeof COLUMNS)[number], string | number | string[] | undefined>;
+type Row = Record<(typeof COLUMNS)[number], string | number | string[] | undefined>;
 
 function rowOf(
   { policy: { jira, timeZone }, now }: Job,

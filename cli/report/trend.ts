@@ -21,7 +21,7 @@ export interface Span {
   to?: number;
 }
 
-export interface Point {
+interface Point {
   day: string;
   open: number;
 }

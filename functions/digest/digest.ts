@@ -1,15 +1,13 @@
 import { TZDate } from '@date-fns/tz';
-import { payloadOf, type ChatMessage } from '../lib/chat/message.ts';
-import { addressOf, post, wasNotPosted } from '../lib/chat/webhook.ts';
+import { addressOf, type ChatMessage, payloadOf, post, wasNotPosted } from '../lib/chat/webhook.ts';
 import type { DigestOutcome } from '../lib/model/events.ts';
 import type { Stored } from '../lib/model/store.ts';
-import { allChannels, channelKey, DAYS, type Channel, type DigestPolicy } from '../lib/policy/digest.ts';
+import { allChannels, type Channel, channelKey, DAYS, type DigestPolicy } from '../lib/policy/digest.ts';
 import type { Invocation } from '../lib/runtime/job.ts';
 import type { Runtime } from '../lib/runtime/runtime.ts';
 import { CredentialsError, messageOf, ServiceError } from '../lib/util/errors.ts';
 import { DAY_MS, dayOf, HOUR_MS, MINUTE_MS, SECOND_MS } from '../lib/util/time.ts';
-import { fittingMessage, isEmpty } from './content.ts';
-import { gather, type Audience, type Gathered } from './gather.ts';
+import { type Audience, fittingMessage, gather, type Gathered, isEmpty } from './content.ts';
 
 interface Period {
   /** The day of the latest scheduled time. It names the period, so that a change of the hour does not open another. */

@@ -5,9 +5,8 @@ import type { Invocation } from '../lib/runtime/job.ts';
 import { CredentialsError, ServiceError } from '../lib/util/errors.ts';
 import { unique } from '../lib/util/lists.ts';
 import { MINUTE_MS } from '../lib/util/time.ts';
-import { readGroup, type Reading } from './groups.ts';
+import { readGroup, type Reading, readUsers } from './groups.ts';
 import { withDirectory } from './ldap.ts';
-import { readUsers } from './users.ts';
 
 type Failure = CredentialsError | ServiceError;
 type Syncing = Pick<Invocation, 'runtime' | 'remainingMs'>;

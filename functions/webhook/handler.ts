@@ -5,7 +5,7 @@ import { awsRuntime } from '../lib/runtime/aws/runtime.ts';
 import { WEBHOOK_PATHS } from '../lib/runtime/aws/topology.ts';
 import type { Invocation } from '../lib/runtime/job.ts';
 import type { Runtime } from '../lib/runtime/runtime.ts';
-import { wrap, type Handler } from '../lib/runtime/wrap.ts';
+import { type Handler, wrap } from '../lib/runtime/wrap.ts';
 import { messageOf } from '../lib/util/errors.ts';
 import { optionalSecret, type SecretName } from '../lib/util/secrets.ts';
 import {
@@ -16,13 +16,11 @@ import {
   MAX_BODY_BYTES,
   MIB,
   problem,
+  type Request,
   requestSchema,
   type WebhookResponse,
-  type Request,
-} from './http.ts';
-import { issueChanged } from './jira.ts';
-import { sarifUploaded } from './sarif.ts';
-import { scanEnded, scanEndedWithToken } from './scan.ts';
+} from './request.ts';
+import { issueChanged, sarifUploaded, scanEnded, scanEndedWithToken } from './routes.ts';
 
 interface Route {
   path: string;

@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { explainFindings } from '../../cli/operate/explain.ts';
-import { readQuery } from '../../cli/operate/query.ts';
+import { explainFindings } from '../../cli/commands/explain.ts';
+import { readQuery } from '../../cli/commands/explain-query.ts';
 import { parsePolicy } from '../../functions/lib/policy/load.ts';
 import { issue, uuidOf } from '../../sandbox/coverity/issues.ts';
 import { createDesktop } from '../support/command.ts';

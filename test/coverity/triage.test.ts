@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { localRuntime } from '../../cli/local/host.ts';
-import { previewUndo, queueUndo } from '../../cli/operate/undo.ts';
+import { previewUndo, queueUndo } from '../../cli/commands/undo.ts';
 import { connectSources } from '../../functions/lib/runtime/sources.ts';
 import { issue } from '../../sandbox/coverity/issues.ts';
 import { PERSON, TOKEN_USER } from '../../sandbox/coverity/triage-log.ts';

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { readStatus } from '../../cli/operate/status.ts';
+import { readStatus } from '../../cli/commands/status.ts';
 import { outcomeOf } from '../../cli/outcome.ts';
 import { projectMessage } from '../../functions/lib/model/messages.ts';
 import { importUpload } from '../../functions/lib/runtime/sources.ts';

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { makePlan } from '../../cli/plan/plan.ts';
-import { releaseProject } from '../../cli/operate/release.ts';
+import { releaseProject } from '../../cli/commands/release.ts';
 import { sast } from '../../sandbox/polaris/issues.ts';
 import { EACH_FINDING, importWorld, scanFile } from '../support/imports.ts';
 import { commentsOn, problemsOf } from '../support/lifecycle.ts';

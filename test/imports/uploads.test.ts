@@ -6,7 +6,7 @@ import { gunzipSync, gzipSync } from 'node:zlib';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { startHost } from '../../cli/local/host.ts';
 import { startWebhookServer } from '../../cli/local/webhook-server.ts';
-import { uploadToken } from '../../functions/webhook/http.ts';
+import { uploadToken } from '../../functions/webhook/request.ts';
 import { documentedSteps } from '../support/ci-steps.ts';
 import { start } from '../support/command.ts';
 import { importWorld, sarifCall, scanFile, SHOP_API, UPLOAD_SECRET } from '../support/imports.ts';

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { releaseProject } from '../../cli/operate/release.ts';
+import { releaseProject } from '../../cli/commands/release.ts';
 import { dast } from '../../sandbox/polaris/issues.ts';
 import { commentsOn, cve, DEPLOYMENTS, readable, RULES, ticketed } from '../support/lifecycle.ts';
 import { deliver, issueEvent } from '../support/webhooks.ts';

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { releaseProject } from '../../cli/operate/release.ts';
+import { releaseProject } from '../../cli/commands/release.ts';
 import { sast, sca } from '../../sandbox/polaris/issues.ts';
 import { cve, DEPLOYMENTS, RULES, ticketed } from '../support/lifecycle.ts';
 import { deliver, scanCall } from '../support/webhooks.ts';

@@ -12,12 +12,12 @@ export const MUTATIONS = {
   ],
   'partial-run': [
     [
-      'functions/lib/sources/import/record.ts',
+      'functions/lib/sources/import/source.ts',
       'isComplete: !incomplete',
       'isComplete: scan.results.length > 0 || !incomplete',
     ],
   ],
-  'missing-tool': [['functions/lib/sources/squore/record.ts', 'results.size === 0 &&', 'false &&']],
+  'missing-tool': [['functions/lib/sources/squore/source.ts', 'results.size === 0 &&', 'false &&']],
   'history-check': [
     ['functions/lib/sources/coverity/history.ts', /export function hasUnknownChange\(.*\{/, '$& return false;'],
   ],

@@ -1,11 +1,10 @@
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
-import { readStatus } from '../../cli/operate/status.ts';
+import { readStatus } from '../../cli/commands/status.ts';
 import { readOnlyInvocation } from '../../cli/read-only.ts';
-import { readGroup } from '../../functions/directory/groups.ts';
+import { readGroup, readUsers } from '../../functions/directory/groups.ts';
 import { readGroups } from '../../functions/directory/sync.ts';
-import { readUsers } from '../../functions/directory/users.ts';
 import { directorySettings } from '../../functions/lib/policy/directory.ts';
 import { policySchema } from '../../functions/lib/policy/schema.ts';
 import {

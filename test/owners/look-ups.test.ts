@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { previewUndo } from '../../cli/operate/undo.ts';
+import { previewUndo } from '../../cli/commands/undo.ts';
 import { parsePolicy } from '../../functions/lib/policy/load.ts';
 import { inPickOrder } from '../../functions/lib/policy/people.ts';
 import { groupBy } from '../../functions/lib/util/lists.ts';

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { getCACertificates, setDefaultCACertificates } from 'node:tls';
 import { expect, onTestFinished, test } from 'vitest';
-import { environmentSecrets } from '../../cli/local/secrets.ts';
+import { environmentSecrets } from '../../cli/commands/options.ts';
 import { withDirectory } from '../../functions/directory/ldap.ts';
 import { startNetwork } from '../support/network.ts';
 import { HAS_OPENLDAP, PASSWORD, PEOPLE, READER, startOpenLdap, user } from '../support/openldap.ts';

@@ -3,7 +3,7 @@ import { collect } from '../../cli/doctor/check.ts';
 import { polarisOf } from '../../cli/doctor/polaris-project.ts';
 import { findStandard } from '../../functions/lib/sources/polaris/taxonomies.ts';
 import { checkPolaris } from '../../cli/doctor/polaris.ts';
-import { previewUndo } from '../../cli/operate/undo.ts';
+import { previewUndo } from '../../cli/commands/undo.ts';
 import { readOnlyInvocation } from '../../cli/read-only.ts';
 import { sast, sca } from '../../sandbox/polaris/issues.ts';
 import { createWorld, DAY, many, TICKET_NEW } from '../support/world.ts';

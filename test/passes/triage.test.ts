@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { releaseProject } from '../../cli/operate/release.ts';
+import { releaseProject } from '../../cli/commands/release.ts';
 import { outcomeOf } from '../../cli/outcome.ts';
 import { sast } from '../../sandbox/polaris/issues.ts';
 import { crashing, createWorld, DAY, DISMISS_TESTS, many, MINUTE, TICKET_NEW } from '../support/world.ts';

@@ -2,7 +2,7 @@ import { mkdtempSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { EXAMPLE_RULES } from '../../cli/demo/policy.ts';
+import { EXAMPLE_RULES } from '../../cli/commands/demo.ts';
 import { loadPolicy, parsePolicy } from '../../functions/lib/policy/load.ts';
 
 const HEAD = 'polaris:\n  url: https://polaris.example.com\n';

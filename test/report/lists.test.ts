@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { EXAMPLE_RULES } from '../../cli/demo/policy.ts';
+import { EXAMPLE_RULES } from '../../cli/commands/demo.ts';
 import { sast } from '../../sandbox/polaris/issues.ts';
 import { importResults, reportOf } from '../support/report.ts';
 import { sarifResult } from '../support/sarif.ts';

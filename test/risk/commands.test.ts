@@ -1,10 +1,9 @@
 import { expect, test } from 'vitest';
+import { checkFeed } from '../../cli/commands/doctor.ts';
+import { readQuery } from '../../cli/commands/explain-query.ts';
+import { explainFindings, matchLines } from '../../cli/commands/explain.ts';
+import { readStatus } from '../../cli/commands/status.ts';
 import { collect } from '../../cli/doctor/check.ts';
-import { checkFeed } from '../../cli/doctor/setup.ts';
-import { explainFindings } from '../../cli/operate/explain.ts';
-import { readQuery } from '../../cli/operate/query.ts';
-import { readStatus } from '../../cli/operate/status.ts';
-import { matchLines } from '../../cli/output/explanation.ts';
 import { makePlan } from '../../cli/plan/plan.ts';
 import { metricsOf } from '../../functions/lib/runtime/aws/metrics.ts';
 import { sca } from '../../sandbox/polaris/issues.ts';

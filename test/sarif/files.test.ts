@@ -2,7 +2,7 @@ import { gzipSync } from 'node:zlib';
 import * as fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { resultSchema, rulesSchema } from '../../functions/lib/model/result.ts';
-import { LIMITS, SarifError } from '../../functions/lib/sources/sarif/limits.ts';
+import { LIMITS, SarifError } from '../../functions/lib/sources/sarif/parse.ts';
 import { readSarif } from '../../functions/lib/sources/sarif/read.ts';
 import { matchResults } from '../../functions/lib/sources/snapshot/match.ts';
 import { runs } from '../support/properties.ts';

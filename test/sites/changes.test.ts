@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
-import { EXAMPLE_RULES } from '../../cli/demo/policy.ts';
-import { previewUndo } from '../../cli/operate/undo.ts';
+import { EXAMPLE_RULES } from '../../cli/commands/demo.ts';
+import { previewUndo } from '../../cli/commands/undo.ts';
 import { makePlan } from '../../cli/plan/plan.ts';
 import { changed, sast, sca } from '../../sandbox/polaris/issues.ts';
 import { commentsOn, cve, DEPLOYMENTS, readable, RULES, ticketed } from '../support/lifecycle.ts';

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { previewUndo } from '../../cli/operate/undo.ts';
+import { previewUndo } from '../../cli/commands/undo.ts';
 import { dast, sast } from '../../sandbox/polaris/issues.ts';
 import { doctorSays, polarisComments, release, RULES, statusOf } from '../support/lifecycle.ts';
 import { createWorld, DAY, DISMISS_TESTS, many, MINUTE, TICKET_NEW } from '../support/world.ts';

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { explainFindings } from '../../cli/operate/explain.ts';
-import { readQuery } from '../../cli/operate/query.ts';
+import { explainFindings } from '../../cli/commands/explain.ts';
+import { readQuery } from '../../cli/commands/explain-query.ts';
 import { makePlan } from '../../cli/plan/plan.ts';
 import { sast } from '../../sandbox/polaris/issues.ts';
 import { withImports } from '../support/imports.ts';

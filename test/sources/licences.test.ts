@@ -1,12 +1,12 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { explainFindings } from '../../cli/operate/explain.ts';
-import { readQuery } from '../../cli/operate/query.ts';
-import { previewUndo, queueUndo } from '../../cli/operate/undo.ts';
+import { explainFindings } from '../../cli/commands/explain.ts';
+import { readQuery } from '../../cli/commands/explain-query.ts';
+import { previewUndo, queueUndo } from '../../cli/commands/undo.ts';
 import { makePlan } from '../../cli/plan/plan.ts';
 import { readOnlyInvocation } from '../../cli/read-only.ts';
-import { writeReport } from '../../cli/report/report.ts';
+import { writeReport } from '../../cli/commands/report.ts';
 import { previewDigests } from '../../functions/digest/digest.ts';
 import { EXTRAS } from '../../functions/lib/model/finding.ts';
 import { judge } from '../../functions/lib/policy/licences.ts';

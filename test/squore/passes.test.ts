@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { readStatus } from '../../cli/operate/status.ts';
+import { readStatus } from '../../cli/commands/status.ts';
 import { policySchema } from '../../functions/lib/policy/schema.ts';
 import { EACH_FINDING } from '../support/imports.ts';
 import { squoreWorld, violation } from '../support/squore.ts';

@@ -11,7 +11,7 @@ import { Topic, TopicPolicy } from 'aws-cdk-lib/aws-sns';
 import { AwsSolutionsChecks } from 'cdk-nag';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { instanceOutputs, parseStackName } from '../../cli/stack.ts';
-import { prepareAlarmTopic } from '../../infra/alarm-topic.ts';
+import { prepareAlarmTopic } from '../../infra/monitoring.ts';
 import { checkLedger, secretIdOf } from '../../infra/existing.ts';
 import { PolarisTriage } from '../../infra/index.ts';
 import { allows } from '../support/iam.ts';

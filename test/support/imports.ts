@@ -1,6 +1,6 @@
 import { importUpload } from '../../functions/lib/runtime/sources.ts';
 import { readSarif } from '../../functions/lib/sources/sarif/read.ts';
-import { uploadToken } from '../../functions/webhook/http.ts';
+import { uploadToken } from '../../functions/webhook/request.ts';
 import { sarifFile, sarifLog, sarifRun } from './sarif.ts';
 import { scanCall } from './webhooks.ts';
 import { createWorld, MINUTE, NO_LIMITS } from './world.ts';

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { parseHTML } from 'linkedom';
-import { writeReport } from '../../cli/report/report.ts';
+import { writeReport } from '../../cli/commands/report.ts';
 import { importUpload } from '../../functions/lib/runtime/sources.ts';
 import { readSarif } from '../../functions/lib/sources/sarif/read.ts';
 import { dast, sca } from '../../sandbox/polaris/issues.ts';

@@ -1,6 +1,6 @@
 import { createHmac } from 'node:crypto';
 import { outcomeOf } from '../../cli/outcome.ts';
-import { uploadToken } from '../../functions/webhook/http.ts';
+import { uploadToken } from '../../functions/webhook/request.ts';
 
 export const WEBHOOK_SECRETS = {
   SCAN_WEBHOOK_SECRET: 'scan-secret',

@@ -1,6 +1,6 @@
 import { expect, onTestFinished } from 'vitest';
-import { EXAMPLE_RULES } from '../../cli/demo/policy.ts';
-import { environmentSecrets } from '../../cli/local/secrets.ts';
+import { EXAMPLE_RULES } from '../../cli/commands/demo.ts';
+import { environmentSecrets } from '../../cli/commands/options.ts';
 import { passOutcome } from '../../cli/outcome.ts';
 import { openLedger } from '../../functions/lib/ledger/ledger.ts';
 import { policySchema } from '../../functions/lib/policy/schema.ts';

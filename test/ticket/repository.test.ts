@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { codeUrl } from '../../functions/lib/model/repository.ts';
-import { uploadToken } from '../../functions/webhook/http.ts';
+import { uploadToken } from '../../functions/webhook/request.ts';
 import { changed, dast, sast, sca } from '../../sandbox/polaris/issues.ts';
 import { finding, policyWith } from '../support/findings.ts';
 import { importWorld, SHOP_API, UPLOAD_SECRET } from '../support/imports.ts';

@@ -1,6 +1,6 @@
 import * as fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { demoPolicy } from '../../cli/demo/policy.ts';
+import { demoPolicy } from '../../cli/commands/demo.ts';
 import { ticketConcerns } from '../../functions/lib/tickets/concerns.ts';
 import { withEntries } from '../../functions/lib/tickets/described.ts';
 import { resolvedComment } from '../../functions/lib/tickets/text/comments.ts';

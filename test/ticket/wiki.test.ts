@@ -5,7 +5,7 @@ import { descriptionOf } from '../../functions/lib/tickets/text/description.ts';
 import { markdown } from '../../functions/lib/jira/markup/markdown.ts';
 import { codeBlock, document, paragraph } from '../../functions/lib/jira/markup/nodes.ts';
 import { toWiki } from '../../functions/lib/jira/markup/wiki.ts';
-import { quoteJql } from '../../functions/lib/jira/search.ts';
+import { quoteJql } from '../../functions/lib/jira/issues.ts';
 import { filter, is } from '../../functions/lib/util/rsql.ts';
 import { printable } from '../../functions/lib/util/text.ts';
 import { finding } from '../support/findings.ts';

@@ -1,19 +1,24 @@
+/** The connection to Jira. */
+
 import * as z from 'zod';
 import type { Learned } from '../ledger/learned.ts';
-import { withOwnNames, type Named } from '../model/issue.ts';
+import { type Named, withOwnNames } from '../model/issue.ts';
 import type { JiraPolicy } from '../policy/schema.ts';
 import { MissingScope } from '../util/errors.ts';
 import { createHttp, type Http, type HttpOptions, type Transport } from '../util/http/client.ts';
+import { jsonOf } from '../util/http/exchange.ts';
 import { optionalSecret, requiredSecret } from '../util/secrets.ts';
-import type { Dialect } from './dialect.ts';
+import type { Document } from './markup/nodes.ts';
+import { toWiki } from './markup/wiki.ts';
 
-export interface Jira extends Dialect {
+export interface Jira {
+  isCloud: boolean;
   http: Http;
   policy: JiraPolicy;
   /** The REST API's path prefix. */
   api: string;
   learned: Learned;
-  /** Cloud is asked for English. This asks it in the account's language, in which a policy may name things too. */
+  /** `http` asks Cloud for English. This client asks for the account's language, which a policy may use too. */
   httpInOwnLanguage?: Http;
   /** Makes searches come in small pages and stop early, so that `doctor` can try paging on a short one. */
   sample?: { pageSize: number; rows: number };
@@ -24,7 +29,7 @@ export const errorCollectionSchema = z.object({
   errors: z.record(z.string(), z.string()).optional(),
 });
 
-export const permissionsSchema = z.object({
+const permissionsSchema = z.object({
   permissions: z.record(z.string(), z.object({ havePermission: z.boolean().optional() })),
 });
 
@@ -91,20 +96,16 @@ export function connectJira(policy: JiraPolicy, transport: Transport, learned: L
   return jira;
 }
 
-/** Call this after an answer whose emptiness is about to be believed: the header that betrays a dead token is not guaranteed. */
+/** Call this before trusting an empty response: Jira does not always send the header that shows a dead token. */
 export async function proveSignedIn(jira: Jira): Promise<void> {
-  const call = { method: 'GET', alwaysExists: true, repeatable: true } as const;
   try {
-    await jira.http({ ...call, path: `${jira.api}/myself`, schema: z.object({}) });
+    await jira.http({ path: `${jira.api}/myself`, alwaysExists: true, schema: z.object({}) });
   } catch (error) {
     if (!(error instanceof MissingScope)) throw error;
     // Without read:jira-user, a permission that anonymous users lack is the proof.
-    const { permissions } = await jira.http({
-      ...call,
-      path: `${jira.api}/mypermissions`,
-      query: { projectKey: jira.policy.project, permissions: 'EDIT_ISSUES' },
-      schema: permissionsSchema,
-    });
+    const query = { projectKey: jira.policy.project, permissions: 'EDIT_ISSUES' };
+    const path = `${jira.api}/mypermissions`;
+    const { permissions } = await jira.http({ path, query, alwaysExists: true, schema: permissionsSchema });
     if (!permissions.EDIT_ISSUES?.havePermission) throw error;
   }
 }
@@ -117,14 +118,14 @@ export function browseUrl({ policy }: Pick<Jira, 'policy'>, key: string): string
   return `${policy.url}/browse/${encodeURIComponent(key)}`;
 }
 
-/** The same connection in the account's language. Data Center answers in that anyway, and has none. */
+/** The same connection in the account's language. Undefined on Data Center, which always uses that language. */
 export function inOwnLanguage(jira: Jira): Jira | undefined {
   return jira.httpInOwnLanguage && { ...jira, http: jira.httpInOwnLanguage, httpInOwnLanguage: undefined };
 }
 
 const PAGE_SIZE = 100;
 
-/** Reads a list that pages by `startAt`. Its rows stand under whichever of `members` the answer has. */
+/** Reads a list that pages by `startAt`. Its rows stand under whichever of `members` the response has. */
 export async function readOffsetPages<T>(
   jira: Jira,
   path: string,
@@ -141,28 +142,18 @@ export async function readOffsetPages<T>(
   );
   const rows: T[] = [];
   for (;;) {
-    const page = await jira.http({
-      method: 'GET',
-      path,
-      query: { ...query, startAt: rows.length, maxResults: PAGE_SIZE },
-      repeatable: true,
-      schema,
-    });
+    const page = await jira.http({ path, query: { ...query, startAt: rows.length, maxResults: PAGE_SIZE }, schema });
     rows.push(...page.rows);
     if (page.rows.length === 0 || rows.length >= (page.total ?? 0)) return rows;
   }
 }
 
-/** What `doctor` asks about the site and the token's user. */
-
-/** Those of some permissions that the token's user lacks in a project. */
+/** The wanted permissions that the token's user lacks in a project. */
 export async function missingPermissions(jira: Jira, projectKey: string, wanted: string[]): Promise<string[]> {
   const { permissions } = await jira.http({
-    method: 'GET',
     path: `${jira.api}/mypermissions`,
     // Cloud insists on the list, and Data Center has no such parameter.
     query: { projectKey, permissions: jira.isCloud ? wanted.join() : undefined },
-    repeatable: true,
     schema: permissionsSchema,
   });
   return wanted.filter((key) => !permissions[key]?.havePermission);
@@ -172,7 +163,29 @@ export async function listResolutions(jira: Jira): Promise<(Named & { name: stri
   const row = z.object({ id: z.string().optional(), name: z.string() });
   const rows = jira.isCloud
     ? await readOffsetPages(jira, `${jira.api}/resolution/search`, ['values'], row)
-    : await jira.http({ method: 'GET', path: `${jira.api}/resolution`, repeatable: true, schema: z.array(row) });
+    : await jira.http({ path: `${jira.api}/resolution`, schema: z.array(row) });
   const own = inOwnLanguage(jira);
   return own ? withOwnNames(rows, await listResolutions(own)) : rows;
+}
+
+// Where Cloud and Data Center spell the same value differently.
+
+export type Dialect = Pick<Jira, 'isCloud'>;
+
+export function richText({ isCloud }: Dialect, document: Document): Document | string {
+  return isCloud ? document : toWiki(document);
+}
+
+export function userReference({ isCloud }: Dialect, user: string): object {
+  return isCloud ? { accountId: user } : { name: user };
+}
+
+/** Data Center's spec has a property inside another request as JSON text. */
+export function inlineProperty({ isCloud }: Dialect, { key, value }: { key: string; value: object }): object {
+  return { key, value: isCloud ? value : JSON.stringify(value) };
+}
+
+/** Reads a property's value whether it was stored as JSON or as JSON text. */
+export function propertyValue<T>(schema: z.ZodType<T>): z.ZodType<T> {
+  return z.preprocess((value) => (typeof value === 'string' ? jsonOf(value) : value), schema);
 }

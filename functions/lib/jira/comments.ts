@@ -1,10 +1,8 @@
 import * as z from 'zod';
-import type { Lessons } from '../ledger/learned.ts';
 import { mapConcurrently } from '../util/concurrent.ts';
-import { isBadRequest, ServiceError } from '../util/errors.ts';
+import { fallbackIf, isBadRequest, isNotFound, ServiceError } from '../util/errors.ts';
 import { chunk } from '../util/lists.ts';
-import { issuePath, readOffsetPages, type Jira } from './api.ts';
-import { inlineProperty, propertyValue, richText } from './dialect.ts';
+import { inlineProperty, issuePath, type Jira, propertyValue, readOffsetPages, richText } from './api.ts';
 import { PRODUCT_LABEL } from './marks.ts';
 import type { Document } from './markup/nodes.ts';
 
@@ -17,22 +15,6 @@ const markSchema = propertyValue(z.object({ mark: z.string() }));
 /** Keeps a comment from the customers of a Service Management project. Other projects ignore it. */
 const INTERNAL = { key: 'sd.public.comment', value: { internal: true } };
 
-type Form = NonNullable<Lessons['commentProperty']>['form'];
-
-function commentIn(form: Form, jira: Jira, body: Document, mark: string): object {
-  const properties = [{ key: PRODUCT_LABEL, value: { mark } }, INTERNAL];
-  return {
-    body: richText(jira, body),
-    properties: form === 'object' ? properties : properties.map((property) => inlineProperty(jira, property)),
-  };
-}
-
-/** Data Center's spec has a property's value as JSON text, and its source as an object. */
-async function knownForm(jira: Jira): Promise<NonNullable<Lessons['commentProperty']>> {
-  if (jira.isCloud) return { form: 'object', hasWorked: true };
-  return (await jira.learned.recall()).commentProperty ?? { form: 'object', hasWorked: false };
-}
-
 /** Has `send` make a request that holds a comment, in the form that the site takes. */
 export async function sendWithComment(
   jira: Jira,
@@ -40,10 +22,14 @@ export async function sendWithComment(
   mark: string,
   send: (comment: object) => Promise<unknown>,
 ): Promise<void> {
-  const known = await knownForm(jira);
+  // Data Center's spec has a property's value as JSON text, and its source as an object.
+  const learned = jira.isCloud ? undefined : (await jira.learned.recall()).commentProperty;
+  const known = learned ?? { form: 'object', hasWorked: jira.isCloud };
   const other = known.form === 'object' ? 'text' : 'object';
-  async function sendIn(form: Form): Promise<void> {
-    await send(commentIn(form, jira, body, mark));
+  async function sendIn(form: 'object' | 'text'): Promise<void> {
+    const objects = [{ key: PRODUCT_LABEL, value: { mark } }, INTERNAL];
+    const properties = form === 'object' ? objects : objects.map((property) => inlineProperty(jira, property));
+    await send({ body: richText(jira, body), properties });
     if (form !== known.form || !known.hasWorked)
       await jira.learned.remember({ commentProperty: { form, hasWorked: true } });
   }
@@ -61,11 +47,11 @@ export async function sendWithComment(
   }
 }
 
-/** The mark names the event that the comment is about, so that it can be found after a lost answer. */
+/** The mark names the event that the comment is about, so that the comment can be found after a lost response. */
 export function addComment(jira: Jira, id: string, body: Document, mark: string): Promise<void> {
   const path = `${issuePath(jira, id)}/comment`;
   return sendWithComment(jira, body, mark, (comment) =>
-    jira.http({ method: 'POST', path, body: comment, repeatable: false, schema: z.object({ id: z.string() }) }),
+    jira.http({ method: 'POST', path, body: comment, schema: z.object({ id: z.string() }) }),
   );
 }
 
@@ -81,14 +67,9 @@ async function cloudProperties(jira: Jira, ids: string[]): Promise<Property[]> {
   return values.flatMap(({ properties }) => properties ?? []);
 }
 
-async function dataCenterProperties(jira: Jira, id: string): Promise<Property[]> {
-  try {
-    const path = `${jira.api}/comment/${encodeURIComponent(id)}/properties/${PRODUCT_LABEL}`;
-    return [await jira.http({ method: 'GET', path, repeatable: true, schema: propertySchema })];
-  } catch (error) {
-    if (error instanceof ServiceError && error.status === 404) return [];
-    throw error;
-  }
+function dataCenterProperties(jira: Jira, id: string): Promise<Property[]> {
+  const path = `${jira.api}/comment/${encodeURIComponent(id)}/properties/${PRODUCT_LABEL}`;
+  return jira.http({ path, schema: propertySchema }).then((property) => [property], fallbackIf(isNotFound, []));
 }
 
 export async function commentMarks(jira: Jira, id: string): Promise<Set<string>> {

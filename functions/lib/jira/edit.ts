@@ -3,8 +3,15 @@ import { isNamed, type Issue } from '../model/issue.ts';
 import { isBadRequest } from '../util/errors.ts';
 import { isPresent } from '../util/lists.ts';
 import { inOwnLanguage, issuePath, type Jira } from './api.ts';
-import { allowedValue, findField, hasNames, isHigher } from './field-values.ts';
-import { fieldMapSchema, fieldsWithOwnNames, type Field } from './screens.ts';
+import {
+  allowedValue,
+  type Field,
+  fieldMapSchema,
+  fieldsWithOwnNames,
+  findField,
+  hasNames,
+  isHigher,
+} from './screens.ts';
 
 /** Set only where it is higher than the issue's priority and than `above`, and the issue has one of `onlyFrom`. */
 interface Raise {
@@ -20,16 +27,9 @@ export interface Edit {
   raisePriority?: Raise;
 }
 
-export interface Edited {
-  written: string[];
-  warnings: string[];
-}
-
 export async function readEditScreen(jira: Jira, id: string, priorities: string[] = []): Promise<Field[]> {
   const { fields } = await jira.http({
-    method: 'GET',
     path: `${issuePath(jira, id)}/editmeta`,
-    repeatable: true,
     schema: z.object({ fields: fieldMapSchema }),
   });
   const own = inOwnLanguage(jira);
@@ -38,13 +38,7 @@ export async function readEditScreen(jira: Jira, id: string, priorities: string[
 }
 
 export async function writeFields(jira: Jira, id: string, fields: object, update: object = {}): Promise<void> {
-  await jira.http({
-    method: 'PUT',
-    path: issuePath(jira, id),
-    body: { fields, update },
-    repeatable: true,
-    schema: z.unknown(),
-  });
+  await jira.http({ method: 'PUT', path: issuePath(jira, id), body: { fields, update }, schema: z.unknown() });
 }
 
 function mayRaise({ policy }: Jira, field: Field, { priority }: Issue, { to, above, onlyFrom }: Raise): boolean {
@@ -59,7 +53,7 @@ export async function editIssue(
   jira: Jira,
   issue: Issue,
   { set = {}, addLabels = [], raisePriority }: Edit,
-): Promise<Edited> {
+): Promise<{ written: string[]; warnings: string[] }> {
   const labels = addLabels.filter((label) => !issue.labels.includes(label));
   const raise = raisePriority && !isNamed(issue.priority ?? {}, raisePriority.to) ? raisePriority : undefined;
   const wanted = [...Object.keys(set), ...(labels.length > 0 ? ['labels'] : []), ...(raise ? ['priority'] : [])];

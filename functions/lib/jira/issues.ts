@@ -1,20 +1,77 @@
+/** Searches for issues, and reads them by id. */
+
 import * as z from 'zod';
-import { withOwnNames, type Coverage, type Issue } from '../model/issue.ts';
+import { type Coverage, type Issue, withOwnNames } from '../model/issue.ts';
 import { mapConcurrently } from '../util/concurrent.ts';
-import { mayConcernOneItem, ServiceError } from '../util/errors.ts';
+import { fallbackIf, hasStatus, mayConcernOneItem, RetryLater, ServiceError } from '../util/errors.ts';
 import { createHalver, mayBeOneBadRow } from '../util/failures.ts';
 import { chunk, isPresent } from '../util/lists.ts';
-import { MINUTE_MS } from '../util/time.ts';
-import { inOwnLanguage, issuePath, proveSignedIn, type Jira } from './api.ts';
+import { MINUTE_MS, SECOND_MS } from '../util/time.ts';
+import { inOwnLanguage, issuePath, type Jira, proveSignedIn } from './api.ts';
 import { foundIssueSchema, ISSUE_FIELDS, issueSchema } from './issue.ts';
 import { coverageProperties, PRODUCT_LABEL, PROPERTY_KEYS } from './marks.ts';
-import { PAGE_SIZE, quoteJql, search } from './search.ts';
+
+export const PAGE_SIZE = 100;
+
+export function quoteJql(text: string): string {
+  return `"${text.replace(/["\\]/g, '\\$&').replaceAll('\n', '\\n').replaceAll('\r', '\\r')}"`;
+}
+
+function incomplete(): RetryLater {
+  return new RetryLater("Jira's search repeats or shifts its pages, so the result may be incomplete.", 30 * SECOND_MS);
+}
+
+async function searchCloud<T>(jira: Jira, jql: string, row: z.ZodType<T>): Promise<T[]> {
+  const { pageSize = PAGE_SIZE, rows: enough = Infinity } = jira.sample ?? {};
+  const issues: T[] = [];
+  const tokens = new Set<string>();
+  for (let nextPageToken: string | undefined; ;) {
+    const page = await jira.http({
+      method: 'POST',
+      path: `${jira.api}/search/jql`,
+      alwaysExists: true,
+      body: { jql, fields: ISSUE_FIELDS, properties: PROPERTY_KEYS, maxResults: pageSize, nextPageToken },
+      repeatable: true,
+      schema: z.object({ issues: z.array(row), nextPageToken: z.string().nullish(), isLast: z.boolean().optional() }),
+    });
+    issues.push(...page.issues);
+    if (!page.nextPageToken || page.isLast || issues.length >= enough) return issues;
+    if (tokens.has(page.nextPageToken)) throw incomplete();
+    nextPageToken = page.nextPageToken;
+    tokens.add(nextPageToken);
+  }
+}
+
+async function searchDataCenter<T>(jira: Jira, jql: string, row: z.ZodType<T>): Promise<T[]> {
+  const { pageSize = PAGE_SIZE, rows: enough = Infinity } = jira.sample ?? {};
+  const issues: T[] = [];
+  for (let expected: number | undefined; ;) {
+    const page = await jira.http({
+      method: 'POST',
+      path: `${jira.api}/search`,
+      alwaysExists: true,
+      // With validation on, one id that no longer exists fails the whole query.
+      body: { jql, fields: ISSUE_FIELDS, startAt: issues.length, maxResults: pageSize, validateQuery: false },
+      repeatable: true,
+      schema: z.object({ issues: z.array(row), total: z.number() }),
+    });
+    issues.push(...page.issues);
+    expected ??= page.total;
+    if (page.total !== expected || (page.issues.length === 0 && issues.length < expected)) throw incomplete();
+    if (issues.length >= expected || issues.length >= enough) return issues;
+  }
+}
+
+/** The index trails writes, so results may be missing or out of date. Data Center's come without properties. */
+export function search<T>(jira: Jira, jql: string, row: z.ZodType<T>): Promise<T[]> {
+  return (jira.isCloud ? searchCloud : searchDataCenter)(jira, `${jql} ORDER BY created ASC`, row);
+}
 
 const MAX_FAILED_READS_IN_A_ROW = 20;
 export const LABELS_PER_SEARCH = 250;
 
 /** An issue that is in neither map is deleted, or hidden from the token. */
-export interface Fetched {
+interface Fetched {
   issues: Map<string, Issue>;
   errors: Map<string, ServiceError>;
 }
@@ -26,13 +83,9 @@ export async function getIssue(jira: Jira, id: string): Promise<Issue | undefine
     properties: PROPERTY_KEYS.join(),
     expand: 'changelog',
   };
-  try {
-    return await jira.http({ method: 'GET', path: issuePath(jira, id), query, repeatable: true, schema: issueSchema });
-  } catch (error) {
-    // Data Center answers 403 where Cloud answers 404.
-    if (error instanceof ServiceError && (error.status === 404 || error.status === 403)) return undefined;
-    throw error;
-  }
+  // Data Center gives status 403 where Cloud gives 404.
+  const isHidden = (error: unknown): boolean => hasStatus(error, 403, 404);
+  return jira.http({ path: issuePath(jira, id), query, schema: issueSchema }).catch(fallbackIf(isHidden, undefined));
 }
 
 /** The issue with its status and resolution named in the account's language too. */
@@ -67,13 +120,10 @@ export function searchMoved(jira: Jira, withinMs: number): Promise<Issue[]> {
 export async function findByLabels(jira: Jira, labels: readonly string[]): Promise<Issue[]> {
   const found = await searchByLabels(jira, labels);
   if (jira.isCloud) return found;
-  // One that cannot be read is still known by its label, and its properties are taken up when it can be.
+  // An unreadable issue is still known by its label. Its properties are taken up at a later read.
   const fetched: Fetched = { issues: new Map(), errors: new Map() };
-  await getEach(
-    jira,
-    found.map(({ id }) => id),
-    fetched,
-  );
+  const ids = found.map(({ id }) => id);
+  await getEach(jira, ids, fetched);
   return found.map((issue) => fetched.issues.get(issue.id) ?? issue);
 }
 
@@ -107,7 +157,7 @@ async function readTogether(jira: Jira, ids: string[]): Promise<{ issues: Issue[
   return { issues: issues.filter(isPresent), isComplete: !issueErrors?.length && issues.every(isPresent) };
 }
 
-/** Issues by id. On Data Center they can be a little out of date. One that makes Jira fail is read around. */
+/** Issues by id. On Data Center they can be a little out of date. An issue that makes Jira fail does not hide the others. */
 export async function fetchIssues(jira: Jira, ids: readonly string[]): Promise<Fetched> {
   const fetched: Fetched = { issues: new Map(), errors: new Map() };
   const halve = createHalver(mayBeOneBadRow, MAX_FAILED_READS_IN_A_ROW);
@@ -140,7 +190,6 @@ export async function writeCoverage(jira: Jira, id: string, coverage: Coverage):
       method: 'PUT',
       path: `${issuePath(jira, id)}/properties/${key}`,
       body: value,
-      repeatable: true,
       schema: z.unknown(),
     });
   }

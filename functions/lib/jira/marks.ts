@@ -3,7 +3,7 @@ import * as z from 'zod';
 import type { Coverage } from '../model/issue.ts';
 import { chunk } from '../util/lists.ts';
 import { shortHash } from '../util/text.ts';
-import { propertyValue } from './dialect.ts';
+import { propertyValue } from './api.ts';
 
 export const PRODUCT_LABEL = 'polaris-triage';
 const IDENTITY_LABEL = /^pt-id-([0-9a-f]{16})$/;

@@ -1,14 +1,12 @@
 import * as z from 'zod';
-import { withOwnNames, type Issue, type Named, type Status } from '../model/issue.ts';
-import { isBadRequest, isPermanent } from '../util/errors.ts';
+import { type Issue, type Named, type Status, withOwnNames } from '../model/issue.ts';
+import { fallbackIf, isBadRequest, isPermanent } from '../util/errors.ts';
 import { unique } from '../util/lists.ts';
 import { inOwnLanguage, issuePath, type Jira } from './api.ts';
 import { sendWithComment } from './comments.ts';
-import type { Dialect } from './dialect.ts';
-import { allowedValue, fieldValue, findField } from './field-values.ts';
 import { statusSchema } from './issue.ts';
 import type { Document } from './markup/nodes.ts';
-import { fieldMapSchema, fieldsWithOwnNames, type Field } from './screens.ts';
+import { allowedValue, type Field, fieldMapSchema, fieldsWithOwnNames, fieldValue, findField } from './screens.ts';
 
 export interface Transition extends Named {
   id: string;
@@ -16,7 +14,7 @@ export interface Transition extends Named {
   fields: Field[];
 }
 
-export interface Filling {
+interface ScreenValues {
   /** The resolutions that would fit, the best first. */
   resolutions: string[];
   fields: Record<string, unknown>;
@@ -38,10 +36,8 @@ export async function listTransitions(
     fields: fieldMapSchema.default([]),
   });
   const { transitions } = await jira.http({
-    method: 'GET',
     path: `${issuePath(jira, id)}/transitions`,
     query: { expand: 'transitions.fields' },
-    repeatable: true,
     schema: z.object({ transitions: z.array(row) }),
   });
   const own = inOwnLanguage(jira);
@@ -64,19 +60,12 @@ export async function listStatuses(
   project: string,
   typeId: string | undefined,
 ): Promise<Status[] | undefined> {
-  try {
-    const types = await jira.http({
-      method: 'GET',
-      path: `${jira.api}/project/${encodeURIComponent(project)}/statuses`,
-      repeatable: true,
-      schema: z.array(z.object({ id: z.string(), statuses: z.array(statusSchema) })),
-    });
-    const statuses = types.find(({ id }) => id === typeId)?.statuses ?? types.flatMap((type) => type.statuses);
-    return [...new Map(statuses.map((status) => [status.id ?? status.name, status])).values()];
-  } catch (error) {
-    if (!isPermanent(error)) throw error;
-    return undefined;
-  }
+  const path = `${jira.api}/project/${encodeURIComponent(project)}/statuses`;
+  const schema = z.array(z.object({ id: z.string(), statuses: z.array(statusSchema) }));
+  const types = await jira.http({ path, schema }).catch(fallbackIf(isPermanent, undefined));
+  if (!types) return undefined;
+  const statuses = types.find(({ id }) => id === typeId)?.statuses ?? types.flatMap((type) => type.statuses);
+  return [...new Map(statuses.map((status) => [status.id ?? status.name, status])).values()];
 }
 
 /** The best of some resolutions that a transition's screen can set. */
@@ -86,26 +75,21 @@ export function resolutionFor({ to, fields }: Transition, wanted: string[]): Nam
   return isWanted ? wanted.map((name) => allowedValue(field, name)).find(Boolean) : undefined;
 }
 
-/** The values for a transition's screen. Jira refuses any that the screen lacks. */
-function fillTransition(dialect: Dialect, transition: Transition, filling: Filling): Record<string, unknown> {
-  const resolution = resolutionFor(transition, filling.resolutions);
-  const fields: Record<string, unknown> = resolution ? { resolution: { id: resolution.id } } : {};
-  for (const [name, value] of Object.entries(filling.fields)) {
-    const field = findField(transition.fields, name);
-    if (field) fields[field.fieldId] = fieldValue(dialect, field, value);
-  }
-  return fields;
-}
-
 /** `comment` goes along only where Jira insists on one. A validator does so without showing it on the screen. */
 export async function makeTransition(
   jira: Jira,
   issue: Issue,
   transition: Transition,
-  filling: Filling,
+  values: ScreenValues,
   comment: Document,
 ): Promise<void> {
-  const fields = fillTransition(jira, transition, filling);
+  // Jira refuses any value that the transition's screen lacks.
+  const resolution = resolutionFor(transition, values.resolutions);
+  const fields: Record<string, unknown> = resolution ? { resolution: { id: resolution.id } } : {};
+  for (const [name, value] of Object.entries(values.fields)) {
+    const field = findField(transition.fields, name);
+    if (field) fields[field.fieldId] = fieldValue(jira, field, value);
+  }
   const path = `${issuePath(jira, issue.id)}/transitions`;
   async function post(add?: object): Promise<void> {
     const body = {
@@ -113,7 +97,7 @@ export async function makeTransition(
       ...(Object.keys(fields).length > 0 && { fields }),
       ...(add && { update: { comment: [{ add }] } }),
     };
-    await jira.http({ method: 'POST', path, body, repeatable: false, schema: z.unknown() });
+    await jira.http({ method: 'POST', path, body, schema: z.unknown() });
   }
   const postWithComment = (): Promise<void> => sendWithComment(jira, comment, 'transition', post);
 

@@ -1,6 +1,6 @@
 import * as z from 'zod';
 import { isAddress } from '../policy/people.ts';
-import { isPermanent } from '../util/errors.ts';
+import { hasStatus } from '../util/errors.ts';
 import { sameText } from '../util/text.ts';
 import { type Jira, proveSignedIn } from './api.ts';
 
@@ -21,10 +21,8 @@ const MAX_RESULTS = 100;
 
 async function search(jira: Jira, query: Record<string, string>): Promise<User[]> {
   const users = await jira.http({
-    method: 'GET',
     path: `${jira.api}/user/${query.project ? 'assignable/' : ''}search`,
     query: { ...query, maxResults: MAX_RESULTS },
-    repeatable: true,
     schema: usersSchema,
   });
   return users.filter(({ active }) => active !== false);
@@ -49,8 +47,8 @@ async function findOnCloud(jira: Jira, project: string, person: string): Promise
   try {
     return (await search(jira, { project, accountId })).find((user) => user.accountId === accountId);
   } catch (error) {
-    if (!isPermanent(error) || (error.status !== 400 && error.status !== 404)) throw error;
-    // Cloud answers so for an account id that it does not know. If it is the project that is unknown, this throws too.
+    if (!hasStatus(error, 400, 404)) throw error;
+    // Cloud gives these statuses for an unknown account id. If the project is unknown instead, this search throws too.
     await search(jira, { project, query: accountId });
     return undefined;
   }

@@ -62,7 +62,7 @@ export class ServiceError extends Error {
     return this.status !== undefined && this.status >= 400 && this.status < 500 && this.status !== 408;
   }
 
-  /** Asking again soon will not help. */
+  /** A prompt retry will not help. */
   get permanent(): boolean {
     return this.refused && this.status !== 429 && this.status !== 409;
   }
@@ -82,13 +82,17 @@ export function isPermanent(error: unknown): error is ServiceError {
   return error instanceof ServiceError && error.permanent;
 }
 
+export function hasStatus(error: unknown, ...statuses: number[]): boolean {
+  return error instanceof ServiceError && statuses.includes(error.status ?? 0);
+}
+
 /** Whether the service refused the request as malformed, so that another form of it might be taken. */
 export function isBadRequest(error: unknown): error is ServiceError {
   return error instanceof ServiceError && (error.status === 400 || error.status === 422);
 }
 
 export function isNotFound(error: unknown): boolean {
-  return error instanceof ServiceError && error.status === 404;
+  return hasStatus(error, 404);
 }
 
 /** For a promise's `catch`: an expected error gives `value`, and any other error is thrown on. */

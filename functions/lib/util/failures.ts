@@ -84,7 +84,7 @@ export function watchFailures(parent?: FailureWatch): FailureWatch {
   };
 }
 
-export interface FailedItems<T> {
+interface FailedItems<T> {
   items: T[];
   error: ServiceError;
 }

@@ -1,7 +1,7 @@
 /** The move that keeps an open ticket's text, due date and priority current, except where a person has edited them. */
 
 import { addComment, commentMarks } from '../../lib/jira/comments.ts';
-import { richText } from '../../lib/jira/dialect.ts';
+import { richText } from '../../lib/jira/api.ts';
 import type { Edit } from '../../lib/jira/edit.ts';
 import { getIssue } from '../../lib/jira/issues.ts';
 import { fingerprint } from '../../lib/jira/markup/fingerprint.ts';

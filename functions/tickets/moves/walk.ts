@@ -1,5 +1,5 @@
 import type { Jira } from '../../lib/jira/api.ts';
-import { hasNames } from '../../lib/jira/field-values.ts';
+import { hasNames } from '../../lib/jira/screens.ts';
 import { getIssue } from '../../lib/jira/issues.ts';
 import {
   listStatuses,

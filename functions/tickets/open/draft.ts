@@ -1,7 +1,6 @@
 /** Writes a new ticket's fields, and plainer forms of them for when Jira refuses the ticket. */
 
-import type { NewIssue } from '../../lib/jira/create.ts';
-import { fillScreen, screenFor } from '../../lib/jira/create-fields.ts';
+import { fillScreen, type NewIssue, screenFor } from '../../lib/jira/create.ts';
 import { identityLabel, PRODUCT_LABEL, projectLabel } from '../../lib/jira/marks.ts';
 import { fingerprint } from '../../lib/jira/markup/fingerprint.ts';
 import type { Refusal } from '../../lib/jira/screens.ts';
@@ -9,12 +8,12 @@ import type { Contents } from '../../lib/model/ticket.ts';
 import type { Job } from '../../lib/runtime/job.ts';
 import { describedOf, membersHash, withEntries } from '../../lib/tickets/described.ts';
 import { declinedBefore, findingBatchesOf, type NewTicket } from '../../lib/tickets/placement.ts';
-import { descriptionOf, type Declined } from '../../lib/tickets/text/description.ts';
+import { type Declined, descriptionOf } from '../../lib/tickets/text/description.ts';
 import { labelsOf, placeholdersOf, summaryOf } from '../../lib/tickets/text/summary.ts';
 import { dueDateOf, findingsOf } from '../../lib/tickets/urgency.ts';
 import { isBadRequest, type ServiceError } from '../../lib/util/errors.ts';
 import { isPresent, mapNonEmpty, unique } from '../../lib/util/lists.ts';
-import { readExtras, type JiraConnection, type TicketContext } from '../context.ts';
+import { type JiraConnection, readExtras, type TicketContext } from '../context.ts';
 
 /** A new ticket on its way to Jira, with what has been learned on the way. */
 export interface PendingTicket extends NewTicket {

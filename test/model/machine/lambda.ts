@@ -1,5 +1,5 @@
 /** Invokes the real handlers as Lambda does. Each invocation is a cold start with a runtime of its own. */
-import { environmentSecrets } from '../../../cli/local/secrets.ts';
+import { environmentSecrets } from '../../../cli/commands/options.ts';
 import { evaluateHandler } from '../../../functions/evaluate/handler.ts';
 import { dynamoStore } from '../../../functions/lib/ledger/dynamo.ts';
 import { openLedger } from '../../../functions/lib/ledger/ledger.ts';

@@ -1,7 +1,7 @@
 /** The product and all that it talks to, put together for one history. */
-import { EXAMPLE_RULES } from '../../../cli/demo/policy.ts';
-import { environmentSecrets } from '../../../cli/local/secrets.ts';
-import { readStatus } from '../../../cli/operate/status.ts';
+import { EXAMPLE_RULES } from '../../../cli/commands/demo.ts';
+import { environmentSecrets } from '../../../cli/commands/options.ts';
+import { readStatus } from '../../../cli/commands/status.ts';
 import { makePlan } from '../../../cli/plan/plan.ts';
 import { dynamoStore } from '../../../functions/lib/ledger/dynamo.ts';
 import { openLedger } from '../../../functions/lib/ledger/ledger.ts';

@@ -5,8 +5,8 @@ export type Mark = { type: 'strong' | 'em' | 'strike' | 'code' } | { type: 'link
 export type TextNode = { type: 'text'; text: string; marks?: Mark[] };
 export type Inline = TextNode | { type: 'hardBreak' };
 
-export type Paragraph = { type: 'paragraph'; content: Inline[] };
-export type CodeBlock = { type: 'codeBlock'; content: TextNode[] };
+type Paragraph = { type: 'paragraph'; content: Inline[] };
+type CodeBlock = { type: 'codeBlock'; content: TextNode[] };
 export type ListItem = { type: 'listItem'; content: (Paragraph | CodeBlock | List)[] };
 export type List = { type: 'bulletList' | 'orderedList'; attrs?: { order: number }; content: ListItem[] };
 export type Block =

@@ -47,13 +47,8 @@ const JSON_API = 'application/vnd.api+json';
 /** The guide names the first media type, and the specs the second. */
 export const ACCEPT = `${JSON_API}, application/json`;
 
-export function get<T>(
-  { http }: Pick<Coverity, 'http'>,
-  path: string,
-  query: Call<T>['query'],
-  schema: z.ZodType<T>,
-): Promise<T> {
-  return http({ method: 'GET', path, query, schema, accept: ACCEPT, repeatable: true });
+export function get<T>({ http }: Coverity, path: string, query: Call<T>['query'], schema: z.ZodType<T>): Promise<T> {
+  return http({ path, query, schema, accept: ACCEPT });
 }
 
 const TOKEN_NAME = 'COVERITY_API_TOKEN';
@@ -63,11 +58,6 @@ const RENEW_EARLY_MS = MINUTE_MS;
 const errorsSchema = z.object({
   errors: z.array(z.object({ title: z.string().nullish(), detail: z.string().nullish() })),
 });
-
-function explain(body: unknown): { words?: string } {
-  const error = errorsSchema.safeParse(body).data?.errors[0];
-  return { words: error?.detail ?? error?.title ?? undefined };
-}
 
 /** A JWT that does not say when it ends is used until it is rejected. */
 function endOf(jwt: string): number {
@@ -114,16 +104,6 @@ function keepSignedIn(common: CommonOptions, now: () => number): { jwt: () => Pr
   };
 }
 
-const ANY_PROJECT: Call<unknown> = {
-  method: 'GET',
-  path: '/api/common/v0/projects',
-  query: { 'page[limit]': 1 },
-  accept: ACCEPT,
-  repeatable: true,
-  alwaysExists: true,
-  schema: z.unknown(),
-};
-
 export function connectCoverity({ transport, ...settings }: CoveritySettings): Coverity {
   const common: CommonOptions = {
     ...transport,
@@ -134,8 +114,12 @@ export function connectCoverity({ transport, ...settings }: CoveritySettings): C
     timeoutMs: settings.timeout,
     tokenName: TOKEN_NAME,
     headers: { 'accept-language': 'en' },
-    explain,
+    explain(body) {
+      const error = errorsSchema.safeParse(body).data?.errors[0];
+      return { words: error?.detail ?? error?.title ?? undefined };
+    },
   };
+  const anyProject = { path: '/api/common/v0/projects', query: { 'page[limit]': 1 }, alwaysExists: true };
   const session = keepSignedIn(common, settings.now);
   const http: Http = createHttp({
     ...common,
@@ -147,7 +131,7 @@ export function connectCoverity({ transport, ...settings }: CoveritySettings): C
       return { headers: { authorization: `Bearer ${jwt}` }, secretValues: [jwt], doubt };
     },
     rejectsToken: ({ status }) => status === 401,
-    isStillSignedIn: () => http(ANY_PROJECT).then(() => true),
+    isStillSignedIn: () => http({ ...anyProject, accept: ACCEPT, schema: z.unknown() }).then(() => true),
   });
   return { ...settings, http, sleep: transport.sleep, bodyType: JSON_API, readSnapshots: snapshotReader() };
 }
@@ -223,7 +207,7 @@ export async function readPages<P extends Page>(coverity: Coverity, list: List<P
   return pages;
 }
 
-/** All rows of a list. One that has moved between two pages may have skipped a row, and is read once more. */
+/** All rows of a list. A list that changed between two pages may have skipped a row, and is read once more. */
 export async function readRows<Row extends { id: string }>(coverity: Coverity, list: List<Page<Row>>): Promise<Row[]> {
   const first = await readPages(coverity, list);
   const second = first.length === 1 || isWhole(first) ? [] : await readPages(coverity, list);

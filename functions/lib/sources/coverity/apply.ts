@@ -5,8 +5,8 @@
  */
 
 import type { KeptTriage, TriageEvent } from '../../ledger/sources.ts';
-import { describeChange } from '../../model/change.ts';
-import { UnknownOutcome, type Reached, type TriageCall } from '../../model/source.ts';
+import { type Change, describeChange } from '../../model/change.ts';
+import { type Reached, type TriageCall, UnknownOutcome } from '../../model/source.ts';
 import { stillOpenTo } from '../../policy/effect.ts';
 import { mapConcurrently } from '../../util/concurrent.ts';
 import { messageOf, ServiceError } from '../../util/errors.ts';
@@ -14,16 +14,16 @@ import { groupBy, mapNonEmpty, type NonEmpty } from '../../util/lists.ts';
 import { plural } from '../../util/text.ts';
 import { SECOND_MS } from '../../util/time.ts';
 import { eventFor, readKept, triageFrom } from '../shared/kept-triage.ts';
-import type { CoverityContext } from './api.ts';
+import type { Coverity, CoverityContext } from './api.ts';
 import { readHistory, withDeadlines } from './history.ts';
-import { hasComment, targetsOf, untouchedTargets, withHistories, type Target } from './targets.ts';
-import { fieldOf, sendTriage, valueIn, writing, type Field, type Sent } from './triage.ts';
+import { hasComment, type Target, targetsOf, untouchedTargets, withHistories } from './targets.ts';
+import { type Field, fieldOf, sendTriage, type Sent, valueIn, writing } from './triage.ts';
 
 /** The waits before each further read of a history that does not show the write yet. */
 const WAITS_MS = [SECOND_MS, 4 * SECOND_MS];
 const MAX_NAMED = 20;
 
-export interface Write {
+interface Write {
   field: Field;
   event: TriageEvent;
   targets: Target[];
@@ -31,7 +31,7 @@ export interface Write {
   isWhole: boolean;
 }
 
-export interface Checked {
+interface HistoryCheck {
   target: Target;
   history: KeptTriage;
   /** Our write, if the history shows it. */
@@ -42,7 +42,7 @@ export interface Checked {
   isOverwritten: boolean;
 }
 
-function compare({ field, event }: Write, target: Target, history: KeptTriage): Checked {
+function compare({ field, event }: Write, target: Target, history: KeptTriage): HistoryCheck {
   const isSame = (other: TriageEvent): boolean => valueIn(other, field) === valueIn(event, field);
   const added = writing(field, history).slice(writing(field, target.history ?? target.kept).length);
   const index = added.findLastIndex(isSame);
@@ -52,7 +52,7 @@ function compare({ field, event }: Write, target: Target, history: KeptTriage): 
 }
 
 /** Whether Coverity took a write's comment and not its value. */
-function tookOnlyComment({ target, history, ours }: Checked, { event: { comment } }: Write): boolean {
+function tookOnlyComment({ target, history, ours }: HistoryCheck, { event: { comment } }: Write): boolean {
   return !ours && comment !== undefined && history.slice(target.history?.length).some((one) => one.comment === comment);
 }
 
@@ -60,9 +60,9 @@ function tookOnlyComment({ target, history, ours }: Checked, { event: { comment 
  * Reads again the histories that were read before the write and, if one shows a person's change, all the others. The write
  * has been made, so what cannot be checked is reported, and fails nothing.
  */
-async function checkHistories(context: CoverityContext, write: Write): Promise<Checked[]> {
+async function checkHistories(context: CoverityContext, write: Write): Promise<HistoryCheck[]> {
   const { coverity, project } = context;
-  const checked = new Map<string, Checked>();
+  const checked = new Map<string, HistoryCheck>();
   const isBehind = ({ id }: Target): boolean => {
     const one = checked.get(id);
     return !one || (write.isWhole && !one.ours && !tookOnlyComment(one, write));
@@ -125,11 +125,8 @@ async function putBackAlike(
     comment,
     ...(field === 'status' ? { status, dismissalReason } : { owner, clears }),
   };
-  const ids =
-    targets
-      .slice(0, MAX_NAMED)
-      .map(({ id }) => id)
-      .join(', ') + (targets.length > MAX_NAMED ? ', …' : '');
+  const named = targets.slice(0, MAX_NAMED).map(({ id }) => id);
+  const ids = named.join(', ') + (targets.length > MAX_NAMED ? ', …' : '');
   const report = (outcome: string): void =>
     context.problem(
       'triage-refused',
@@ -147,17 +144,17 @@ async function putBackAlike(
 }
 
 /** Restores the values that we overwrote, and reports that. Returns, by id, the history of each finding that a person also wrote. */
-async function putBack(context: CoverityContext, field: Field, checked: Checked[]): Promise<Map<string, KeptTriage>> {
+async function putBack(
+  context: CoverityContext,
+  field: Field,
+  checked: HistoryCheck[],
+): Promise<Map<string, KeptTriage>> {
   const contested = checked.flatMap(({ theirs, ...rest }) => (theirs ? [{ ...rest, theirs }] : []));
   const histories = new Map(contested.map(({ target, history }) => [target.id, history]));
   const overwritten = contested.filter(({ isOverwritten }) => isOverwritten);
   for (const alike of groupBy(overwritten, ({ theirs }) => valueIn(theirs, field)).values()) {
-    const restored = await putBackAlike(
-      context,
-      mapNonEmpty(alike, ({ target }) => target),
-      field,
-      alike[0].theirs,
-    );
+    const targets = mapNonEmpty(alike, ({ target }) => target);
+    const restored = await putBackAlike(context, targets, field, alike[0].theirs);
     if (restored) for (const { target, history } of alike) histories.set(target.id, [...history, restored]);
   }
   return histories;
@@ -168,13 +165,8 @@ function keep({ coverity, project }: CoverityContext, keptById: [string, KeptTri
 }
 
 /** Coverity does not say which issues took a partial write, so the caller must find out as after a lost response. */
-function shortfall(
-  { coverity }: CoverityContext,
-  { change }: TriageCall,
-  targets: Target[],
-  { succeeded }: Sent,
-): Error {
-  const action = describeChange(change, coverity.timeZone);
+function shortfall({ timeZone }: Coverity, change: Change, targets: Target[], { succeeded }: Sent): Error {
+  const action = describeChange(change, timeZone);
   const message = `Coverity applied "${action}" to ${succeeded} of ${plural(targets.length, 'finding')}, and does not say why.`;
   return succeeded === 0
     ? new ServiceError(message, { status: 400 })
@@ -196,7 +188,7 @@ async function applyUnguarded(context: CoverityContext, call: TriageCall, reache
   const event = eventFor(call.change, context.coverity.now());
   const { targets, owed } = await unguardedTargets(context, call);
   const sent = owed.length > 0 ? await sendTriage(context, owed, event) : undefined;
-  if (sent && sent.succeeded < owed.length) throw shortfall(context, call, owed, sent);
+  if (sent && sent.succeeded < owed.length) throw shortfall(context.coverity, call.change, owed, sent);
   await keep(
     context,
     targets.map(({ id, kept }) => [id, [...kept, event]]),
@@ -233,7 +225,7 @@ async function applyGuarded(context: CoverityContext, call: TriageCall, field: F
       return [id, history ? withDeadlines(history, kept) : [...kept, written]];
     }),
   );
-  if (!write.isWhole) throw shortfall(context, call, targets, sent);
+  if (!write.isWhole) throw shortfall(context.coverity, change, targets, sent);
 }
 
 export function applyChange(context: CoverityContext, call: TriageCall, reached: Reached): Promise<void> {
@@ -259,10 +251,8 @@ export async function keepRecovered(
   const ours = [...reached].filter(([, { contested }]) => !contested);
   const field = fieldOf(change);
   if (!field || ours.length === 0) return;
-  const keptById = await readKept(
-    context.coverity.storeOf(context.project.id).keptTriage,
-    ours.map(([id]) => id),
-  );
+  const ids = ours.map(([id]) => id);
+  const keptById = await readKept(context.coverity.storeOf(context.project.id).keptTriage, ids);
   const event = eventFor(change, sentAt);
   const isKept = (kept: KeptTriage): boolean => {
     const last = writing(field, kept).at(-1);

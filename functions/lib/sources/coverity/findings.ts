@@ -122,7 +122,7 @@ function factsOf(
   };
 }
 
-export interface Reading {
+interface Reading {
   /**
    * By default, all that the snapshots hold. What a later run has brought is left for the pass that records that run, so
    * that it cannot pass for old.
@@ -184,10 +184,7 @@ const eventsSchema = z.object({
   ),
 });
 
-interface Events {
-  line: number | undefined;
-  remediation: string | undefined;
-}
+type Events = { line?: number; remediation?: string };
 
 export async function readEvents(coverity: Coverity, { properties }: Finding): Promise<Events | undefined> {
   const query = { 'finding-key': properties?.get(FINDING_KEY), 'run-id': properties?.get(RUN_ID) };
@@ -196,12 +193,6 @@ export async function readEvents(coverity: Coverity, { properties }: Finding): P
   const line = first?.['main-event-line-number'] ?? 0;
   const advice = first?.events?.find((event) => event['event-tag'] === 'remediation');
   return { line: line > 0 ? line : undefined, remediation: advice?.['event-description'] ?? undefined };
-}
-
-function withEvents(finding: Finding, { line, remediation }: Events): Finding {
-  // The advice can quote the code, and so a secret.
-  const typeRemediation = remediation && !isAboutSecret(finding) ? asMarkdown(remediation) : undefined;
-  return { ...finding, line, text: { ...finding.text, typeRemediation } };
 }
 
 export async function readLines(
@@ -217,6 +208,9 @@ export async function readLines(
   const byId = new Map(read);
   return (finding) => {
     const events = byId.get(finding.id);
-    return events ? withEvents(finding, events) : finding;
+    if (!events) return finding;
+    // The advice can quote the code, and so a secret.
+    const typeRemediation = events.remediation && !isAboutSecret(finding) ? asMarkdown(events.remediation) : undefined;
+    return { ...finding, line: events.line, text: { ...finding.text, typeRemediation } };
   };
 }

@@ -54,12 +54,8 @@ export async function readHistory(coverity: Coverity, project: Project, issueKey
     'filter[triage-history-items][project-id][$eq]': coverityProjectId(project.id),
     'filter[triage-history-items][issue-key][$eq]': issueKey,
   };
-  const list = {
-    path: '/api/triage-query/v1/triage-history-items',
-    query,
-    schema: pageOf(itemSchema),
-    pageSize: HISTORY_PAGE_SIZE,
-  };
+  const path = '/api/triage-query/v1/triage-history-items';
+  const list = { path, query, schema: pageOf(itemSchema), pageSize: HISTORY_PAGE_SIZE };
   // An issue that nobody has triaged may have no history to be found.
   const pages = await readPages(coverity, list).catch(fallbackIf(isNotFound, []));
   // The newest comes first, which also orders items of the same moment.

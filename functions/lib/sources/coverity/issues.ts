@@ -53,7 +53,7 @@ const issuePageSchema = z.object({
     'latest-run-ids': z.array(z.string()).nullish(),
   }),
 });
-export type IssuePage = z.infer<typeof issuePageSchema>;
+type IssuePage = z.infer<typeof issuePageSchema>;
 
 export interface Issue extends Pick<
   Finding,
@@ -80,10 +80,7 @@ function datesOf(all: Attributes[], branchId: string): Pick<Issue, 'firstDetecte
     .filter((one) => one['transition-type']?.toLowerCase() === 'opened')
     .map((one) => ({ at: timeOf(one['transition-date']), runId: one['run-id'] }))
     .toSorted((a, b) => (a.at ?? 0) - (b.at ?? 0));
-  return {
-    firstDetectedAt: openings.find(({ at }) => at !== undefined)?.at,
-    opened: openings.at(-1),
-  };
+  return { firstDetectedAt: openings.find(({ at }) => at !== undefined)?.at, opened: openings.at(-1) };
 }
 
 function issuesIn({ data, included }: IssuePage, branchId: string): Issue[] {
@@ -160,10 +157,7 @@ export function queryFor({ project, branch }: ProjectBranch, filter: IssueFilter
   };
 }
 
-export function checkComplete(
-  { complete }: { complete?: boolean | null | undefined },
-  { branch }: ProjectBranch,
-): void {
+export function checkComplete({ complete }: { complete?: boolean | null }, { branch }: ProjectBranch): void {
   if (complete === false)
     throw new RetryLater(`Coverity's list of the issues on "${branch.name}" is not complete yet.`, INDEXING_MS);
 }
@@ -186,13 +180,8 @@ export async function* listIssues(
   paging: Pick<List<IssuePage>, 'pageSize' | 'rowsNeeded'> = {},
 ): AsyncGenerator<Listed> {
   const query = { ...queryFor(place, filter), 'include[issue][]': ['severity', 'related-taxa'] };
-  for await (const page of pagesOf(coverity, {
-    path: '/api/query/v1/issues',
-    query,
-    schema: issuePageSchema,
-    ...paging,
-  }))
-    yield listedIn(page, place, filter);
+  const list = { path: '/api/query/v1/issues', query, schema: issuePageSchema, ...paging };
+  for await (const page of pagesOf(coverity, list)) yield listedIn(page, place, filter);
 }
 
 /**
@@ -236,18 +225,12 @@ export interface Located {
   status: TriageStatus;
 }
 
-export interface Search {
+interface Search {
   place: ProjectBranch;
   /** The branch's snapshot, if it has one. */
   recorded: CurrentSnapshot | undefined;
   /** By id: the list in which each wanted issue is expected. */
   wanted: ReadonlyMap<string, TriageStatus>;
-}
-
-export interface SearchResult {
-  located: Map<string, Located>;
-  /** The issues that no list holds, although the recorded runs found them and are still the latest runs. */
-  lost: string[];
 }
 
 /** The lists in which the most issues are expected come first. */
@@ -288,8 +271,14 @@ async function walk(coverity: Coverity, search: Search, located: Map<string, Loc
   return hasNewRun ? undefined : missing();
 }
 
-/** An issue that is triaged while the lists are read can slip between two of them, so a miss is checked once more. */
-export async function locateIssues(coverity: Coverity, search: Search): Promise<SearchResult> {
+/**
+ * `lost` are the issues that no list holds, although the latest runs found them. An issue that is triaged while the
+ * lists are read can slip between two of them, so a miss is checked once more.
+ */
+export async function locateIssues(
+  coverity: Coverity,
+  search: Search,
+): Promise<{ located: Map<string, Located>; lost: string[] }> {
   const located = new Map<string, Located>();
   if (search.wanted.size === 0) return { located, lost: [] };
   try {

@@ -1,15 +1,15 @@
 /** Finds Coverity's projects, with their applications and watched branches. */
 
 import * as z from 'zod';
-import { normalName, projectName, type Project, type ProjectNames } from '../../model/project.ts';
+import { normalName, type Project, projectName, type ProjectNames } from '../../model/project.ts';
 import type { Discovery } from '../../model/source.ts';
 import type { Policy } from '../../policy/schema.ts';
 import { inScope, isWatched } from '../../policy/scope.ts';
 import { mapConcurrently } from '../../util/concurrent.ts';
-import { ServiceError } from '../../util/errors.ts';
+import { fallbackIf, hasStatus } from '../../util/errors.ts';
 import { groupBy, isPresent, unique } from '../../util/lists.ts';
 import { shortHash } from '../../util/text.ts';
-import { get, pageOf, readRows, toMany, toOne, type Coverity, type List, type Page } from './api.ts';
+import { type Coverity, get, type List, type Page, pageOf, readRows, toMany, toOne } from './api.ts';
 
 /** Ticket labels and the ledger hold our ids for Coverity's projects and issues, so those ids must never change. */
 const PROJECT_PREFIX = 'coverity-';
@@ -127,15 +127,10 @@ export async function listProjects(coverity: Coverity, scope = coverity.scope): 
   return describe(coverity, scope, await list(coverity, 'projects', namedSchema));
 }
 
+/** Undefined if the project has been deleted, or hidden from the token. */
 async function readProject(coverity: Coverity, id: string): Promise<Row | undefined> {
-  try {
-    const path = `${COMMON}/projects/${encodeURIComponent(id)}`;
-    return (await get(coverity, path, {}, z.object({ data: namedSchema }))).data;
-  } catch (error) {
-    // It has been deleted, or hidden from the token.
-    if (error instanceof ServiceError && [403, 404, 410].includes(error.status ?? 0)) return undefined;
-    throw error;
-  }
+  const read = get(coverity, `${COMMON}/projects/${encodeURIComponent(id)}`, {}, z.object({ data: namedSchema }));
+  return (await read.catch(fallbackIf((error) => hasStatus(error, 403, 404, 410), undefined)))?.data;
 }
 
 export async function lookUpProjects(coverity: Coverity, given: string[], scope: Scope): Promise<Discovery> {

@@ -34,12 +34,6 @@ const runSchema = z.object({
   relationships: z.object({ project: toOne, revision: toOne }).nullish(),
 });
 
-export interface Run {
-  id: string;
-  startedAt: number | undefined;
-  revisionId: string | undefined;
-}
-
 /** The latest completed run of each project. That run may hide a run on another branch, so its notice stands for every branch. */
 export async function listLatestRuns(coverity: Coverity, knownIds: ReadonlySet<string>): Promise<ScanList<ScanNotice>> {
   const query = { recipe: 'latest-completed-run-by-project' };
@@ -72,7 +66,7 @@ const LISTS: IssueFilter[] = [
   ...DISMISSED.map((triageStatus) => ({ status: 'closed' as const, triageStatus })),
 ];
 
-export interface Present {
+interface Present {
   issues: Map<string, Issue>;
   runIds: Set<string>;
 }
@@ -127,7 +121,7 @@ async function readPresent(
 /** After this time, an analyser that finds nothing is taken to be retired. */
 const AWAITED_MS = 30 * DAY_MS;
 
-export interface Seen {
+interface Seen {
   runCount: number;
   /** The latest runs, split by whether they were recorded before. */
   knownRuns: Runs['latest'];
@@ -180,7 +174,10 @@ function entryOf({ id, issueKey }: Issue): IdentifiedResult {
 }
 
 /** A run gives only the time of the scan and the links to its issues, which must not hold up the findings. */
-async function readRun(context: CoverityContext, id: string): Promise<Run> {
+async function readRun(
+  context: CoverityContext,
+  id: string,
+): Promise<{ id: string; startedAt?: number; revisionId?: string }> {
   try {
     const path = `${RUNS}/${encodeURIComponent(id)}`;
     const { attributes, relationships } = (await get(context.coverity, path, {}, z.object({ data: runSchema }))).data;
@@ -191,7 +188,7 @@ async function readRun(context: CoverityContext, id: string): Promise<Run> {
     context.warn(
       `Tickets may link to the branch and not to their issue, since run ${id} cannot be read. ${error.message}`,
     );
-    return { id, startedAt: undefined, revisionId: undefined };
+    return { id };
   }
 }
 
@@ -217,11 +214,8 @@ async function compareRuns(
   const newIds = [...present.runIds].filter((id) => hasUnknownRun([id], knownRuns));
   const newRuns = await mapConcurrently(newIds, coverity.concurrency, (id) => readRun(context, id));
   const findingRunIds = new Set(issues.map(({ runId }) => runId));
-  const { runs, isEvidence } = judgeRuns(
-    { ...counts, knownRuns, newRuns, findingRunIds },
-    series?.runs,
-    coverity.now(),
-  );
+  const seen = { ...counts, knownRuns, newRuns, findingRunIds };
+  const { runs, isEvidence } = judgeRuns(seen, series?.runs, coverity.now());
   const isBacklog = series ? () => false : backlogOf(present, await coverity.lastPassAt(project.id));
   return {
     runs,

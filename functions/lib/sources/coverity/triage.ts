@@ -5,7 +5,7 @@ import type { KeptTriage, TriageEvent } from '../../ledger/sources.ts';
 import type { Change } from '../../model/change.ts';
 import type { Triage } from '../../model/finding.ts';
 import { UnknownOutcome } from '../../model/source.ts';
-import { ServiceError, wasRefused } from '../../util/errors.ts';
+import { hasStatus, wasRefused } from '../../util/errors.ts';
 import { MINUTE_MS } from '../../util/time.ts';
 import { triageFrom } from '../shared/kept-triage.ts';
 import { ACCEPT, type CoverityContext } from './api.ts';
@@ -13,7 +13,7 @@ import type { TriageStatus } from './issues.ts';
 import { coverityProjectId } from './projects.ts';
 
 /** Null clears a field. */
-export type TriageValues = Partial<Record<'DISMISS' | 'OWNER' | 'COMMENTARY', string | null>>;
+type TriageValues = Partial<Record<'DISMISS' | 'OWNER' | 'COMMENTARY', string | null>>;
 
 /** The fields of Coverity's triage in which a write can overrule a person. */
 export type Field = 'status' | 'owner';
@@ -66,7 +66,7 @@ export function lastOpenStatus(kept: TriageEvent[]): NonNullable<TriageEvent['st
 const LIST_LAG_MS = 2 * MINUTE_MS;
 
 /** What the lists say of an issue. `owner` is null if it has none, and undefined if owners were not read. */
-export interface Shown {
+interface ListedTriage {
   status: TriageStatus;
   owner?: string | null;
 }
@@ -99,7 +99,7 @@ function statusOf(list: TriageStatus, kept: KeptTriage): Pick<Triage, 'status' |
   return { status: lastOpenStatus(kept), dismissalReason: undefined };
 }
 
-export function triageOf(shown: Shown, kept: KeptTriage, now: number): Triage {
+export function triageOf(shown: ListedTriage, kept: KeptTriage, now: number): Triage {
   const known = triageFrom(kept);
   const list = caughtUp(shown.status, kept, now);
   const last = kept.findLast(({ status }) => status);
@@ -147,12 +147,11 @@ export async function sendTriage(
       body: { data: { type: 'triage-issues', attributes } },
       mediaType,
       accept: ACCEPT,
-      repeatable: false,
       schema: responseSchema,
     });
   try {
     const { data, meta } = await send(coverity.bodyType).catch((error: unknown) => {
-      if (!(error instanceof ServiceError) || error.status !== 415) throw error;
+      if (!hasStatus(error, 415)) throw error;
       coverity.bodyType = 'application/json';
       return send(coverity.bodyType);
     });

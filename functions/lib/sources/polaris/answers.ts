@@ -38,13 +38,13 @@ interface Probe {
   proof?: Selection[];
 }
 
-export interface Inquiry {
+interface ProbePlan {
   probes: Probe[];
   /** Findings of which the comparison can say nothing. */
   lacks?: (finding: Finding) => boolean;
 }
 
-export interface Surroundings {
+interface ProjectLookups {
   project: Project;
   /** The project's branch with this name or id, if it has one, and the tools that have scanned it. */
   branch(nameOrId: string): Promise<{ id: string; tools: Set<string | undefined> } | undefined>;
@@ -105,14 +105,14 @@ function keywordProbes(key: string, all: readonly string[], wanted: string[], sc
 }
 
 /** A branch lacks every finding of a tool that never scanned it, which is no evidence. */
-async function branchInquiry(
+async function branchPlan(
   key: string,
   name: string,
   branchId: string | undefined,
-  around: Surroundings,
-): Promise<Inquiry> {
-  const baseId = around.project.branches[0]?.id;
-  const other = baseId && (await around.branch(name));
+  lookups: ProjectLookups,
+): Promise<ProbePlan> {
+  const baseId = lookups.project.branches[0]?.id;
+  const other = baseId && (await lookups.branch(name));
   if (!other) return { probes: [], lacks: () => true };
   const absentThere = other.id === branchId ? [] : [{ branchId, condition: is('special:absent-in-branch', other.id) }];
   if (key === 'special:absent-in-branch') {
@@ -124,7 +124,7 @@ async function branchInquiry(
   }
   if (branchId === baseId || other.id === baseId) return { probes: [{ answer: false, selections: [{ branchId }] }] };
   // Polaris lists what the named branch has and the queried branch lacks, so the default branch is the one to query.
-  const base = await around.branch(baseId);
+  const base = await lookups.branch(baseId);
   const probes = [
     { answer: true, selections: [{ branchId: baseId, condition: is(key, other.id) }] },
     { answer: false, selections: [{ branchId: baseId }, ...absentThere] },
@@ -133,19 +133,19 @@ async function branchInquiry(
 }
 
 /** What to ask about the findings of one branch. */
-async function inquiryFor(
+async function planFor(
   comparison: ComparisonNode,
   branch: Branch | undefined,
-  around: Surroundings,
-): Promise<Inquiry> {
+  lookups: ProjectLookups,
+): Promise<ProbePlan> {
   const key = comparison.left.selector;
   const values = [comparison.right.value].flat();
   const branchId = branch?.id;
-  if (comparesBranches(key)) return branchInquiry(key, values.join(), branchId, around);
+  if (comparesBranches(key)) return branchPlan(key, values.join(), branchId, lookups);
   if (key === 'derived:fix-by-status') return { probes: keywordProbes(key, FIX_BY_STATUSES, values, [{ branchId }]) };
   if (key !== 'special:delta') return { probes: valueProbes(comparison, branchId) };
   // Scans are named by id, because Polaris refuses `latest` in a project with two tools.
-  const scans = (await around.latestScans()).filter((scan) => !branch || scan.branchId === branchId);
+  const scans = (await lookups.latestScans()).filter((scan) => !branch || scan.branchId === branchId);
   const wanted = values.flatMap((value) => (value === 'new' ? ['new-in-test', 'new-post-test'] : [value]));
   return {
     probes: keywordProbes(
@@ -183,7 +183,7 @@ async function isProven({ polaris, project }: PolarisContext, proof: Selection[]
 /** The verdicts on the findings of one branch. */
 async function judge(
   context: PolarisContext,
-  { probes, lacks }: Inquiry,
+  { probes, lacks }: ProbePlan,
   findings: Finding[],
   { isWhole, negated }: Asking & { negated: boolean },
 ): Promise<[Finding, Answer][]> {
@@ -225,7 +225,7 @@ function combine(
   return sides.includes(null) ? null : !decisive;
 }
 
-async function lookUpBranch({ polaris, project }: PolarisContext, name: string): ReturnType<Surroundings['branch']> {
+async function lookUpBranch({ polaris, project }: PolarisContext, name: string): ReturnType<ProjectLookups['branch']> {
   const branch = await findBranch(polaris, project, name);
   if (!branch) return undefined;
   const { scans } = await listProjectScans(polaris, { ...project, branches: [...project.branches, branch] }, new Set());
@@ -239,9 +239,9 @@ async function lookUpBranch({ polaris, project }: PolarisContext, name: string):
   };
 }
 
-function surroundingsOf(context: PolarisContext, { latestScans }: Asking): Surroundings {
+function projectLookups(context: PolarisContext, { latestScans }: Asking): ProjectLookups {
   const { project } = context;
-  const branches = new Map<string, ReturnType<Surroundings['branch']>>();
+  const branches = new Map<string, ReturnType<ProjectLookups['branch']>>();
   return {
     project,
     branch(name) {
@@ -269,7 +269,7 @@ async function answerQuestions(
     if (tree) expressions.push({ key, tree, negated: alike.some(({ negated }) => negated) });
   }
 
-  const around = surroundingsOf(context, asking);
+  const lookups = projectLookups(context, asking);
   const byBranch = [...groupBy(findings, ({ branch }) => branch?.id).values()];
   const uses = expressions.flatMap(({ tree, negated }) =>
     comparisonsOf(tree).map((comparison) => ({ comparison, negated })),
@@ -282,7 +282,7 @@ async function answerQuestions(
       const how = { ...asking, negated: alike.some(({ negated }) => negated) };
       const found = await orFailure(failures, text, async () => {
         const ofBranches = await mapConcurrently(byBranch, 1, async (some) =>
-          judge(context, await inquiryFor(alike[0].comparison, some[0].branch, around), some, how),
+          judge(context, await planFor(alike[0].comparison, some[0].branch, lookups), some, how),
         );
         return new Map(ofBranches.flat());
       });

@@ -46,11 +46,9 @@ export interface PolarisContext extends SourceContext {
 }
 
 export const PORTFOLIOS_CALL = {
-  method: 'GET',
   path: '/api/portfolios/',
   alwaysExists: true,
   mediaType: 'application/vnd.polaris.portfolios-1+json',
-  repeatable: true,
   schema: z.object({ _items: z.array(z.object({ id: z.string() })).optional() }),
 } as const;
 
@@ -78,12 +76,12 @@ export function connectPolaris({ transport, ...settings }: PolarisSettings): Pol
   return { ...settings, http, taxa: createCache(HOUR_MS, () => Date.now()) };
 }
 
-export interface Partway<T> {
+interface PartialList<T> {
   rows: T[];
   position: string;
 }
 
-export interface Listing<T> {
+interface Listing<T> {
   path: string;
   mediaType: string;
   /** Findings page by cursor; the portfolio and the tests by offset. */
@@ -95,8 +93,8 @@ export interface Listing<T> {
   /** Whether the rows so far are enough. */
   enough?(rows: T[]): boolean;
   /** Called after each page but the last. Pass its argument as `from` to continue the list there. */
-  onPage?(sofar: Partway<T>): void;
-  from?: Partway<T>;
+  onPage?(sofar: PartialList<T>): void;
+  from?: PartialList<T>;
 }
 
 /** A list under `/api/findings`. Its path is that of its resource, unless another is given. */
@@ -117,7 +115,7 @@ export const pageSchema = z.object({
 });
 const rowKeySchema = z.object({ id: z.unknown().optional(), _cursor: z.string().optional() }).catch({});
 
-const partwaySchema = z.object({ tail: z.array(rowKeySchema), firstTotal: z.number().optional() });
+const positionSchema = z.object({ tail: z.array(rowKeySchema), firstTotal: z.number().optional() });
 
 /** Where a page starts, and how many rows that were read already it should begin with. */
 interface Position {
@@ -146,7 +144,7 @@ async function readOnce<T>(polaris: Polaris, listing: Listing<T>, shift: number)
   const { path, mediaType, alwaysExists, paging } = listing;
   let maxSize = polaris.sample?.pageSize ?? PAGE_SIZES[paging];
   const rows = [...(listing.from?.rows ?? [])];
-  let { tail, firstTotal } = listing.from ? partwaySchema.parse(JSON.parse(listing.from.position)) : { tail: [] };
+  let { tail, firstTotal } = listing.from ? positionSchema.parse(JSON.parse(listing.from.position)) : { tail: [] };
   for (;;) {
     const [beforeLast, last] = tail;
     const { query, overlap } =
@@ -154,12 +152,10 @@ async function readOnce<T>(polaris: Polaris, listing: Listing<T>, shift: number)
         ? { query: { _first: maxSize, _cursor: beforeLast?._cursor }, overlap: last ? 1 : 0 }
         : offsetPosition(rows.length, maxSize, shift);
     const page = await polaris.http({
-      method: 'GET',
       path,
       mediaType,
       alwaysExists,
       query: { ...listing.query, ...query },
-      repeatable: true,
       schema: pageSchema.refine(({ _items, _collection }) => _items ?? _collection),
     });
     const items = page._items ?? [];

@@ -26,7 +26,7 @@ import {
   type Target,
 } from './triage.ts';
 
-export interface Call extends TriageCall {
+interface Call extends TriageCall {
   /** Replaces the guards that the change would have. */
   guards?: Guard[];
 }
@@ -78,9 +78,7 @@ async function send(context: PolarisContext, call: Call, target: Target, reached
   return { target, count, showing: showing.length, unchanged: isCounted ? [] : unchanged };
 }
 
-function idsOf(findings: Finding[]): string[] {
-  return findings.map(({ id }) => id);
-}
+const idsOf = (findings: Finding[]): string[] => findings.map(({ id }) => id);
 
 /** The findings that a list filtered by the call's guard holds, and that the call should therefore have changed. */
 async function matching(

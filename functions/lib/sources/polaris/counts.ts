@@ -54,11 +54,9 @@ const overTimeSchema = z.object({
 /** From the first scan on: a tool's findings stand until its next scan, however long ago its last one was. */
 export async function readScanCounts(polaris: Polaris, project: Project): Promise<ScanCount[]> {
   const { issuesOverTime } = await polaris.http({
-    method: 'GET',
     path: `${ISSUES.path}/_actions/count-over-time`,
     mediaType: ISSUES.mediaType,
     query: scopeOf({ project, branch: project.branches[0] }),
-    repeatable: true,
     schema: overTimeSchema,
   });
   return issuesOverTime.flatMap(({ detectedCount, date, toolType, toolId }) => {

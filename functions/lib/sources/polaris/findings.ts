@@ -2,16 +2,16 @@
 
 import * as z from 'zod';
 import type { Finding } from '../../model/finding.ts';
-import { branchesOf, type Branch, type Project } from '../../model/project.ts';
+import { type Branch, branchesOf, type Project } from '../../model/project.ts';
 import type { Bookmarks } from '../../model/scan.ts';
-import { mergeFound, type FindingQuery, type Found, type IdQuery, type Unreadable } from '../../model/source.ts';
+import { type FindingQuery, type Found, type IdQuery, mergeFound, type Unreadable } from '../../model/source.ts';
 import { mapConcurrently } from '../../util/concurrent.ts';
-import { isBadRequest, isNotFound, ServiceError } from '../../util/errors.ts';
+import { fallbackIf, hasStatus, isBadRequest, isNotFound } from '../../util/errors.ts';
 import { createHalver, mayBeOneBadRow } from '../../util/failures.ts';
 import { chunk, groupBy, isPresent, unique } from '../../util/lists.ts';
-import { either, filter, is, isIn, type Condition } from '../../util/rsql.ts';
+import { type Condition, either, filter, is, isIn } from '../../util/rsql.ts';
 import { timeOf } from '../../util/time.ts';
-import { findingsList, readAll, type Polaris } from './api.ts';
+import { findingsList, type Polaris, readAll } from './api.ts';
 import { idOf, readFinding, type RowContext } from './read-finding.ts';
 
 export const ISSUES = findingsList('issues');
@@ -84,21 +84,13 @@ async function onBranches<Q, R>(
 ): Promise<R[]> {
   const reads = branchesOf(project).flatMap((branch) => queries.map((query) => ({ branch, query })));
   const pages = await mapConcurrently(reads, CONCURRENT_READS, ({ branch, query }) =>
-    list(branch, query).catch((error: unknown): R[] => {
-      // A further branch that has just been deleted, or has no scan yet, holds nothing.
-      if (branch !== project.branches[0] && isNotFound(error)) return [];
-      throw error;
-    }),
+    // A further branch that has just been deleted, or has no scan yet, holds nothing.
+    list(branch, query).catch(fallbackIf((error) => branch !== project.branches[0] && isNotFound(error), [])),
   );
   return pages.flatMap((rows) => rows);
 }
 
-export async function readFindings(
-  polaris: Polaris,
-  project: Project,
-  queries: Query[],
-  withText = false,
-): Promise<Found> {
+async function readFindings(polaris: Polaris, project: Project, queries: Query[], withText = false): Promise<Found> {
   const texts = withText ? new Map<string, string>() : undefined;
   const rows = await onBranches(project, queries, (branch, query) =>
     readRows(polaris, { baseUrl: polaris.url, project, branch, texts, propertyKeys: polaris.propertyKeys }, query),
@@ -165,11 +157,9 @@ export async function listsAny(
   { condition, ...scope }: Selection,
 ): Promise<boolean> {
   const { _items } = await polaris.http({
-    method: 'GET',
     path: ISSUES.path,
     mediaType: ISSUES.mediaType,
     query: { projectId, ...scope, _filter: condition && filter(condition), _first: 1 },
-    repeatable: true,
     schema: z.object({ _items: z.array(z.unknown()).nullish() }),
   });
   return Boolean(_items?.length);
@@ -180,26 +170,21 @@ const IDS_BESIDE_DUE = IDS_PER_READ - 5;
 
 type DueQuery = Required<Extract<FindingQuery, { due: unknown }>>;
 
-function readMissing(polaris: Polaris, project: Project, ids: string[], { findings }: Found): Promise<Found> {
-  const missing = ids.filter((id) => !findings.has(id));
-  return readById(polaris, project, missing);
-}
+const missingFrom = ({ findings }: Found, ids: string[]): string[] => ids.filter((id) => !findings.has(id));
 
 async function readApart(polaris: Polaris, project: Project, { due, ids }: DueQuery): Promise<Found> {
   const found = await readFindings(polaris, project, [{ condition: isIn(FIX_BY_STATUS, due) }]);
-  return mergeFound(found, await readMissing(polaris, project, ids, found));
+  return mergeFound(found, await readById(polaris, project, missingFrom(found, ids)));
 }
 
 /** Undefined if Polaris refuses the filter, or leaves out a finding that the filter names and that exists. */
 async function readTogether(polaris: Polaris, project: Project, { due, ids }: DueQuery): Promise<Found | undefined> {
   const named = ids.slice(0, IDS_BESIDE_DUE);
   const condition = either(isIn(FIX_BY_STATUS, due), isIn(ISSUE_ID, named));
-  const found = await readFindings(polaris, project, [{ condition }]).catch((error: unknown) => {
-    if (!isBadRequest(error) && !(error instanceof ServiceError && error.status === 500)) throw error;
-    return undefined;
-  });
+  const isRefusal = (error: unknown): boolean => isBadRequest(error) || hasStatus(error, 500);
+  const found = await readFindings(polaris, project, [{ condition }]).catch(fallbackIf(isRefusal, undefined));
   if (!found) return undefined;
-  const rest = await readMissing(polaris, project, ids, found);
+  const rest = await readById(polaris, project, missingFrom(found, ids));
   return named.some((id) => rest.findings.has(id)) ? undefined : mergeFound(found, rest);
 }
 
@@ -237,7 +222,7 @@ async function listFromBookmark(
       : await readAll(polaris, {
           ...ISSUES,
           query,
-          // A row without an id keeps its context, which the count of rows depends on.
+          // A row without an id keeps its place, which the count of rows depends on.
           read: (row) => idOf(row) ?? '',
           from: rows && position ? { rows, position } : undefined,
           onPage: (sofar) => void (bookmarks[key] = { ids: sofar.rows, position: sofar.position }),

@@ -14,12 +14,7 @@ type FindingOnBranch = Pick<Finding, 'id' | 'project' | 'branch'>;
 
 const transactionSchema = z.object({ latestTimestamp: z.string(), triageProperties: z.array(triagePropertySchema) });
 
-interface Transaction {
-  at: number;
-  properties: TriageProperty[];
-}
-
-function readTransaction(row: unknown): Transaction {
+function readTransaction(row: unknown): { at: number; properties: TriageProperty[] } {
   const parsed = transactionSchema.safeParse(row).data;
   if (!parsed) throw new ServiceError('Polaris gave a triage history in a form that cannot be read.');
   return { at: timeOf(parsed.latestTimestamp) ?? Infinity, properties: parsed.triageProperties };
@@ -39,7 +34,7 @@ function entryOf(at: number, properties: TriageProperty[]): TriageWrite {
 }
 
 /** A row of the history may repeat properties that were set earlier, so each counts once, at its own time. */
-function entriesOf(oldestFirst: Transaction[]): TriageWrite[] {
+function entriesOf(oldestFirst: ReturnType<typeof readTransaction>[]): TriageWrite[] {
   const lastSeen = new Map<string, string>();
   return oldestFirst.flatMap(({ at, properties }) => {
     const changed = properties.filter(({ key, value, timestamp }) => {
@@ -75,11 +70,9 @@ const historySchema = z.object({
 /** When a finding came and went on one branch, oldest first. */
 export async function readDetections(polaris: Polaris, finding: FindingOnBranch): Promise<Detection[]> {
   const { history } = await polaris.http({
-    method: 'GET',
     path: `${ISSUES.path}/${encodeURIComponent(finding.id)}/detection-history`,
     mediaType: ISSUES.mediaType,
     query: scopeOf(finding),
-    repeatable: true,
     schema: historySchema,
   });
   return history

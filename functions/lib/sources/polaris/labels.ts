@@ -81,10 +81,8 @@ class Lists {
   });
   readonly scoring = once(() =>
     this.polaris.http({
-      method: 'GET',
       path: '/api/portfolios/risk-scoring',
       mediaType: 'application/vnd.polaris.portfolios.risk-scoring-settings-1+json',
-      repeatable: true,
       schema: scoringSchema,
     }),
   );

@@ -1,13 +1,13 @@
 import * as z from 'zod';
-import { projectName, type Branch, type Project, type ProjectNames } from '../../model/project.ts';
+import { type Branch, type Project, projectName, type ProjectNames } from '../../model/project.ts';
 import type { Discovery } from '../../model/source.ts';
 import { inScope, isWatched } from '../../policy/scope.ts';
 import { mapConcurrently } from '../../util/concurrent.ts';
-import { isPermanent, ServiceError, SetupError } from '../../util/errors.ts';
+import { fallbackIf, hasStatus, isPermanent, ServiceError, SetupError } from '../../util/errors.ts';
 import { chunk, groupBy, isPresent, unique } from '../../util/lists.ts';
 import { either, filter, is, isIn } from '../../util/rsql.ts';
 import { plural, sameText } from '../../util/text.ts';
-import { PORTFOLIOS_CALL, readAll, UnsteadyList, type Polaris } from './api.ts';
+import { type Polaris, PORTFOLIOS_CALL, readAll, UnsteadyList } from './api.ts';
 
 const IDS_PER_FILTER = 100;
 
@@ -105,10 +105,8 @@ export async function discoverProjects(polaris: Polaris): Promise<Discovery> {
   const hasDefault = (rows: Rows): boolean =>
     rows.some((row) => row?.projectSubResourceType === 'BRANCH' && row.default);
   const defaultsOnly = filter(either(is('default', 'true'), is('projectSubResourceType', 'PROFILE')));
-  const filtered = await listResources(polaris, defaultsOnly).catch((error: unknown) => {
-    if (!isPermanent(error) && !(error instanceof ServiceError && error.status === 500)) throw error;
-    return [];
-  });
+  const isRefusal = (error: unknown): boolean => isPermanent(error) || hasStatus(error, 500);
+  const filtered = await listResources(polaris, defaultsOnly).catch(fallbackIf(isRefusal, []));
   if (hasDefault(filtered)) return projectsIn(polaris, filtered);
 
   // Whether Polaris takes an OR of two keys is not documented.

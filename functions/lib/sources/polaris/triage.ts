@@ -8,7 +8,7 @@ import { filter, is, isIn, isNull, type Condition } from '../../util/rsql.ts';
 import { sameText } from '../../util/text.ts';
 import { findingsList, readAll, type Polaris } from './api.ts';
 import { ISSUE_ID, ISSUES } from './findings.ts';
-import { listOccurrenceIds } from './occurrences.ts';
+import { listOccurrenceIds } from './ticket-details.ts';
 
 /** Narrows a write to findings that nobody has changed since they were read. Undefined is no guard. */
 export type Guard = Condition | undefined;
@@ -51,18 +51,13 @@ export function approvalName(change: Change): string | undefined {
 export async function mayNeedApproval(polaris: Polaris, projectId: string, change: Change): Promise<boolean> {
   const { path, mediaType } = findingsList('triage-workflow-settings', 'triage-workflow-settings/project');
   const settings = await polaris
-    .http({ method: 'GET', path, mediaType, query: { id: projectId }, repeatable: true, schema: settingsSchema })
+    .http({ path, mediaType, query: { id: projectId }, schema: settingsSchema })
     .catch(fallbackIf(mayConcernOneItem, undefined));
   return settings?.approval_required?.issues?.includes(approvalName(change) ?? '') ?? true;
 }
 
-export interface Scope {
-  projectId: string;
-  branchId?: string;
-}
-
 /** The spec lists both ids as filter keys, but names only the occurrence's for the triage call. */
-export type Selector = NonNullable<Lessons['triageSelector']>;
+type Selector = NonNullable<Lessons['triageSelector']>;
 
 export function otherSelector(selector: Selector): Selector {
   return selector === 'issue' ? 'occurrence' : 'issue';
@@ -74,7 +69,7 @@ export function refusesFilter(error: unknown): boolean {
 
 /** The findings that one triage call is aimed at. */
 export interface Target {
-  scope: Scope;
+  scope: { projectId: string; branchId?: string };
   ids: string[];
   selector: Selector;
   guard: Guard;
@@ -121,12 +116,11 @@ async function post(
     method: 'POST',
     path: `${ISSUES.path}/_actions/triage`,
     mediaType: ISSUES.mediaType,
-    query: { projectId: scope.projectId, branchId: scope.branchId },
+    query: scope,
     body: {
       filter: filter(isIn(selector === 'issue' ? ISSUE_ID : 'occurrence:occurrence-id', selected), guard),
       triageProperties: properties,
     },
-    repeatable: false,
     schema: z.object({ count: z.int() }),
   });
   return count;

@@ -1,5 +1,6 @@
+import { shortLine } from '../../util/text.ts';
+
 // Real logs often fail SARIF's schema. These readers take a value of the wrong type as absent, so it costs nothing else.
-import { oneLine, truncate } from '../../util/text.ts';
 
 export type Json = Readonly<Record<string, unknown>>;
 
@@ -29,8 +30,7 @@ export function string(value: unknown, maxLength = 2000): string | undefined {
 
 /** One printable line, from a string or a number. */
 export function label(value: unknown, maxLength: number): string | undefined {
-  const text = typeof value === 'number' ? String(value) : string(value, 4 * maxLength);
-  return (text && truncate(oneLine(text), maxLength)) || undefined;
+  return shortLine(typeof value === 'number' ? String(value) : string(value, 4 * maxLength), maxLength);
 }
 
 /** From a list, or from a single value. */

@@ -23,7 +23,7 @@ interface Named {
   coordinates?: string;
 }
 
-export interface PackageClues {
+interface PackageClues {
   result: Json;
   message: string;
   fields: ReadonlyMap<string, string>;

@@ -1,9 +1,44 @@
+/** Unpacks and parses a SARIF file, within limits on its size. */
+
 import { isUtf8 } from 'node:buffer';
 import { gunzipSync } from 'node:zlib';
 import { messageOf } from '../../util/errors.ts';
-import { decodeText, formatCount } from '../../util/text.ts';
+import { decodeText, formatCount, oneLine, truncate } from '../../util/text.ts';
 import { list, object } from './json.ts';
-import { LIMITS, SarifError, tooLarge } from './limits.ts';
+
+const MIB = 1024 * 1024;
+
+/** All but `depth` and `rulesPerRun` count over the whole upload. */
+export const LIMITS = {
+  packedBytes: 50 * MIB,
+  bytes: 200 * MIB,
+  /** Parsed JSON takes memory by the value, so one value is allowed for this many bytes of the size limit. */
+  bytesPerValue: 16,
+  depth: 100,
+  runs: 1000,
+  rulesPerRun: 50_000,
+  results: 200_000,
+} as const;
+
+export function fileLabel(name: string): string {
+  return truncate(oneLine(name), 200);
+}
+
+/** A file cannot be taken. The message names the file, the cause and the fix, and quotes none of the content. */
+export class SarifError extends Error {
+  override name = 'SarifError';
+  readonly isTooLarge: boolean;
+
+  constructor(file: string, problem: string, isTooLarge = false) {
+    super(`${fileLabel(file)} ${problem}`);
+    this.isTooLarge = isTooLarge;
+  }
+}
+
+export function tooLarge(file: string, limit: string): SarifError {
+  const fix = 'Leave generated and third-party code out of the scan, or import its parts under separate categories.';
+  return new SarifError(file, `is over the limit of ${limit}. ${fix}`, true);
+}
 
 export interface SarifFile {
   name: string;
@@ -11,7 +46,7 @@ export interface SarifFile {
 }
 
 /** What the files of one upload have taken so far, and the most unpacked bytes that they may. */
-export interface Usage {
+interface Usage {
   maxBytes: number;
   packedBytes: number;
   bytes: number;

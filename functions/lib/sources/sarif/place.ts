@@ -7,7 +7,7 @@ import { isObject, itemAt, label, list, object, objects, positive, string, type 
 import { safeAddress, withoutValues } from './redact.ts';
 
 /** Where an artifact is. */
-export interface Address {
+interface Address {
   /** As the log has it, with its bases. It may hold credentials. */
   uri: string;
   /** Set unless the address is a web address, an image or the like. */
@@ -15,7 +15,7 @@ export interface Address {
   language?: string;
 }
 
-export type FindAddress = (artifactLocation: Json) => Address | undefined;
+type FindAddress = (artifactLocation: Json) => Address | undefined;
 
 const MAX_BASES = 10;
 /** Where hosted CI runners check a repository out. */

@@ -1,11 +1,11 @@
 /** Turns one SARIF result into a `Result`: first a draft that may hold secrets, and then the redacted form that is stored. */
 
 import { isAboutSecret } from '../../model/finding.ts';
-import { hashOf, MAX_COUNT, MAX_LENGTH, type Hashes, type Result } from '../../model/result.ts';
+import { type Hashes, hashOf, MAX_COUNT, MAX_LENGTH, type Result } from '../../model/result.ts';
 import { isPresent, unique } from '../../util/lists.ts';
-import { labels, list, object, objects, string, unlessEmpty, type Json } from './json.ts';
+import { type Json, labels, list, object, objects, string, unlessEmpty } from './json.ts';
 import { fieldsOf, packageOf } from './packages.ts';
-import { codePlace, isWebResult, packagePlace, webPlace, type Place, type Site } from './place.ts';
+import { codePlace, isWebResult, packagePlace, type Place, type Site, webPlace } from './place.ts';
 import {
   cleaned,
   isSecretMessage,
@@ -15,8 +15,7 @@ import {
   withoutQuotes,
   withoutValues,
 } from './redact.ts';
-import { advisoriesIn, cwesOf, propertiesOf, type Rule } from './rules.ts';
-import { levelOf, ratingOf, ratingsOf, type Rating } from './severity.ts';
+import { advisoriesIn, cwesOf, LEVELS, propertiesOf, type Rating, ratingOf, ratingsOf, type Rule } from './rules.ts';
 import { firstSentence, type Wording } from './wording.ts';
 
 /** Longer than what is stored, so that a message is redacted before it is cut. */
@@ -148,7 +147,7 @@ export function draftOf(raw: Json, rule: Rule, site: Site, run: Json): Draft {
   // A rule for code may cite a CVE too, but is not named after it.
   const isPackage = found !== undefined || (!isWeb && advisories.some((id) => rule.id?.startsWith(id)));
   const isSecret = !isPackage && (rule.isSecret || isAboutSecret({ cwes }) || isSecretMessage(message));
-  const level = levelOf(raw.level) ?? ((raw.kind ?? 'fail') === 'fail' ? (rule.level ?? 'medium') : 'informational');
+  const level = LEVELS.get(raw.level) ?? ((raw.kind ?? 'fail') === 'fail' ? (rule.level ?? 'medium') : 'informational');
   return {
     raw,
     rule,

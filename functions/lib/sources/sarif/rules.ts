@@ -1,13 +1,79 @@
-/** Finds the rule of each result, and reads the CWEs, advisories and properties that a rule or a result states. */
+/** Finds the rule of each result, and reads the severity, CWEs, advisories and properties of a rule or a result. */
 
 import type { Severity } from '../../model/finding.ts';
 import { MAX_COUNT, MAX_LENGTH } from '../../model/result.ts';
 import { unique } from '../../util/lists.ts';
 import { oneLine } from '../../util/text.ts';
-import { isObject, itemAt, label, labels, list, object, objects, string, type Json } from './json.ts';
-import { fixesOf, type Fixes } from './packages.ts';
+import { isObject, itemAt, type Json, label, labels, list, object, objects, string } from './json.ts';
+import { type Fixes, fixesOf } from './packages.ts';
 import { isSecretRule, withoutQuotes, withoutValues } from './redact.ts';
-import { levelOf, ratingsOf, type Ratings } from './severity.ts';
+
+export interface Rating {
+  severity: Severity;
+  score?: number;
+}
+
+/** What a rule or a result says of its severity, the most trusted first. */
+export interface Ratings {
+  security?: Rating;
+  own?: Rating;
+}
+
+const WORDS = new Map<string | undefined, Severity>([
+  ['critical', 'critical'],
+  ['blocker', 'critical'],
+  ['high', 'high'],
+  ['important', 'high'],
+  ['medium', 'medium'],
+  ['moderate', 'medium'],
+  ['low', 'low'],
+  ['minor', 'low'],
+  ['negligible', 'low'],
+  ['info', 'informational'],
+  ['information', 'informational'],
+  ['informational', 'informational'],
+]);
+export const LEVELS = new Map<unknown, Severity>([
+  ['error', 'high'],
+  ['warning', 'medium'],
+  ['note', 'low'],
+  ['none', 'informational'],
+]);
+const PMD_PRIORITIES: Severity[] = ['high', 'high', 'medium', 'low', 'low'];
+const RATING_KEY = /severity$|^(?:security)?risk$/i;
+
+function byWord(value: unknown): Rating | undefined {
+  const severity = WORDS.get(label(value, 20)?.toLowerCase());
+  return severity && { severity };
+}
+
+/** GitHub's bands. Zero means that there is no score. */
+function byScore(value: unknown): Rating | undefined {
+  const score = Number(label(value, 20));
+  if (!(score > 0 && score <= 10)) return undefined;
+  if (score >= 9) return { severity: 'critical', score };
+  if (score >= 7) return { severity: 'high', score };
+  return { severity: score >= 4 ? 'medium' : 'low', score };
+}
+
+function byPriority({ ruleset, priority }: Json): Rating | undefined {
+  const severity = ruleset !== undefined && typeof priority === 'number' ? PMD_PRIORITIES[priority - 1] : undefined;
+  return severity && { severity };
+}
+
+/** `words` are other places where a rating may stand, such as tags. */
+export function ratingsOf(properties: Json, words: readonly unknown[]): Ratings {
+  const stated = properties['security-severity'];
+  const named = Object.keys(properties).flatMap((key) => (RATING_KEY.test(key) ? [properties[key]] : []));
+  return {
+    security: byScore(stated) ?? byWord(stated),
+    own: [...named, ...words].map(byWord).find(Boolean) ?? byPriority(properties),
+  };
+}
+
+export function ratingOf(result: Ratings, rule: Ratings, level: Severity): Rating {
+  return result.security ?? rule.security ?? result.own ?? rule.own ?? { severity: level };
+}
 
 const ADVISORY =
   /\b(?:CVE-\d{4}-\d{4,9}|GHSA(?:-[a-z\d]{4}){3}|SNYK-[A-Z\d]{1,20}-[A-Z\d]{1,60}-\d{1,10}|(?:BDSA|GO|PYSEC|RUSTSEC|OSV|MAL|GMS|ALAS2?|ELSA|RHSA)-\d{4}[-:]\d{1,9}|(?:DSA|DLA|USN)-\d{1,6}-\d{1,2})\b/g;
@@ -33,7 +99,7 @@ export function cwesOf(properties: Json, taxa: readonly Json[], taxonomies: unkn
   return unique(ids.filter((id) => id > 0)).slice(0, MAX_COUNT.cwes);
 }
 
-export type Property = [key: string, value: string];
+type Property = [key: string, value: string];
 
 const KEY = /^[a-z][\w./ -]*$/i;
 /** Keys whose values a `Result` has in members of its own. */
@@ -76,9 +142,6 @@ export interface Rule {
   isSecret: boolean;
 }
 
-/** Finds the rule of a result. One that the log does not describe has only its id. */
-export type FindRule = (result: Json) => Rule;
-
 interface Defined {
   descriptor: Json;
   owner: Json;
@@ -110,7 +173,7 @@ function describe(id: string | undefined, { descriptor, owner }: Defined, run: J
     id,
     descriptor,
     owner,
-    level: levelOf(object(descriptor.defaultConfiguration).level),
+    level: LEVELS.get(object(descriptor.defaultConfiguration).level),
     ratings: ratingsOf(properties, tags),
     cwes,
     advisories: advisoriesIn([id, opening, ...aliases, ...tags]),
@@ -120,7 +183,8 @@ function describe(id: string | undefined, { descriptor, owner }: Defined, run: J
   };
 }
 
-export function ruleFinder(run: Json, scanner: string): FindRule {
+/** A function that finds the rule of a result. A rule that the log does not describe has only its id. */
+export function ruleFinder(run: Json, scanner: string): (result: Json) => Rule {
   const { driver, extensions } = object(run.tool);
   const byId = new Map<string | undefined, Defined>();
   for (const owner of componentsOf(run)) {
@@ -151,7 +215,7 @@ export function ruleFinder(run: Json, scanner: string): FindRule {
 
   for (const { ruleConfigurationOverrides } of objects(run.invocations)) {
     for (const { descriptor, configuration } of list(ruleConfigurationOverrides).filter(isObject)) {
-      const level = levelOf(object(configuration).level);
+      const level = LEVELS.get(object(configuration).level);
       if (level) find(object(descriptor), undefined, undefined).level = level;
     }
   }

@@ -94,10 +94,5 @@ export function wordingOf({ id, descriptor }: Rule, isPackage: boolean, secrets?
   const { type, title } = isPackage
     ? packageNames(id, short)
     : codeNames(id, line(descriptor.name), short, description);
-  return {
-    type,
-    title,
-    text,
-    key: text && hashOf(JSON.stringify(text)),
-  };
+  return { type, title, text, key: text && hashOf(JSON.stringify(text)) };
 }

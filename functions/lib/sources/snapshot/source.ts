@@ -25,15 +25,8 @@ import { scansOf, snapshotReader, watchedSeries, type CurrentSnapshot, type Snap
 function triageOf({ suppression }: Result, kept: KeptTriage | undefined): Triage {
   const triage = triageFrom(kept);
   if (!suppression) return triage;
-  const comment = suppression.justification;
-  return {
-    ...triage,
-    status: 'dismissed',
-    statusSetAt: undefined,
-    dismissalReason: SUPPRESSED,
-    comment,
-    touched: ['status'],
-  };
+  const dismissal = { dismissalReason: SUPPRESSED, comment: suppression.justification, statusSetAt: undefined };
+  return { ...triage, ...dismissal, status: 'dismissed', touched: ['status'] };
 }
 
 function textOf({ message, rule = '' }: Result, rules: Rules): FindingText {

@@ -27,7 +27,7 @@ export interface CurrentSnapshot {
 
 export interface NewScan extends Incoming, Pick<Series, 'branchId' | 'scanMode' | 'scanner' | 'repository' | 'runs'> {}
 
-export interface Recording {
+interface Recording {
   /** Set if the scan is a repeat or too old. */
   skipped?: ReturnType<typeof reasonToSkip>;
   counts: ScanCounts;
@@ -56,13 +56,7 @@ export function scansOf(projectId: string, series: Series): Scan[] {
   const { branchId, scanMode, scanner, scans } = series;
   const shared = { projectId, branchId, scanMode, scanner, series: keyOf(series), tool: ANY_TOOL, isBranchScan: true };
   return scans
-    .map(({ id, startedAt, endedAt }, index) => ({
-      ...shared,
-      id,
-      startedAt,
-      endedAt,
-      previousId: scans[index - 1]?.id,
-    }))
+    .map(({ id, startedAt, endedAt }, at) => ({ ...shared, id, startedAt, endedAt, previousId: scans[at - 1]?.id }))
     .toReversed();
 }
 
@@ -139,15 +133,8 @@ async function tryToRecord(
   const count = comparison.snapshot.entries.filter(({ result }) => !result.isUnlisted).length;
   const added = { id: shortHash([snapshot.id], 12), changes, count };
   const repository = scan.repository ?? stored?.value.repository;
-  const series = {
-    branchId,
-    scanMode,
-    scanner,
-    repository,
-    runs,
-    snapshot,
-    ...withScan(stored?.value ?? {}, scan, added, now),
-  };
+  const history = withScan(stored?.value ?? {}, scan, added, now);
+  const series = { branchId, scanMode, scanner, repository, runs, snapshot, ...history };
 
   // This one write records the scan. The blobs that the stored series no longer refers to are then deleted.
   const written = await store.series.swap(keyOf(scan), series, stored?.rev);

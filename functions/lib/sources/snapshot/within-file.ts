@@ -6,7 +6,7 @@ import { align, inOrder, shiftsAround, stretchOf, type Anchor, type Shifts } fro
 import { hasContent, keyOf, type Traits } from './traits.ts';
 
 /** One way to recognise a finding within its file. */
-export interface Step {
+interface Step {
   /** What both must share, beside the rule. Undefined where the step does not apply. */
   key: (traits: Traits) => string | undefined;
   /**
@@ -62,7 +62,7 @@ export const STRICT_STEPS: Step[] = [
 ];
 
 /** One file, image or address in two scans. Both lists are sorted by position. */
-export interface FilePair {
+interface FilePair {
   olds: readonly GoneFinding[];
   news: readonly Traits[];
   isRenamed: boolean;

@@ -7,7 +7,7 @@ import { fallbackIf, isBadRequest, ServiceError } from '../../util/errors.ts';
 import { createHttp, type Call, type Transport } from '../../util/http/client.ts';
 import { requiredSecret } from '../../util/secrets.ts';
 
-export type Query = Call<unknown>['query'];
+type Query = Call<unknown>['query'];
 
 /** Returns the body of the response for a path under `/api`. */
 export type Get = (path: string, query: Query) => Promise<unknown>;
@@ -35,11 +35,9 @@ export function connectSquore({ url, timeout }: SquorePolicy, transport: Transpo
   });
   const get: Get = (path, query) =>
     http({
-      method: 'GET',
       path: `/api${path}`,
       query,
       mediaType: 'application/vnd.squore.app-v2+json',
-      repeatable: true,
       alwaysExists: path === '/projects',
       schema: z.unknown(),
     });

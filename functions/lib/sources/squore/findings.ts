@@ -72,7 +72,7 @@ async function checkDescendants(get: Get, project: ProjectRow, rootId: string): 
       throw unexpected("Squore should list all of a project's findings under its root artefact, and leaves some out.");
 }
 
-export async function readFindings(get: Get, project: ProjectRow, rootId: string): Promise<Rows<FindingRow>> {
+async function readFindings(get: Get, project: ProjectRow, rootId: string): Promise<Rows<FindingRow>> {
   const list = await readList(get, findingsOf(rootId), { fields: FIELDS });
   // The choice of fields may drop the links, which alone name the project and the branch.
   if (!list.links.version) list.links = (await readPage(get, findingsOf(rootId), { page: 1, size: 1 })).links;

@@ -34,7 +34,7 @@ function rate({ definition }: FindingRow, own: Mapping = {}): { severity?: Sever
   return { severity: within(own) ?? within(DEFAULTS), level: names.find((name) => !name.includes('.')) ?? names[0] };
 }
 
-export interface Results {
+interface Results {
   /** By tool, and then by `positionOf`. */
   byTool: Map<string, Map<string, Result>>;
   rules: Rules;

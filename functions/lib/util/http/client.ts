@@ -6,7 +6,7 @@ import { type HttpResponse, exchange, jsonOf, retryAfterMs } from './exchange.ts
 import type { Gate } from './gate.ts';
 import { timeLimit } from './time-limit.ts';
 
-export interface Credentials {
+interface Credentials {
   headers: Record<string, string>;
   /** For a sign-in that takes them as the request's body. */
   form?: Record<string, string>;
@@ -17,11 +17,7 @@ export interface Credentials {
 }
 
 /** Sees every response. */
-export type Observer = (
-  service: Service,
-  call: Pick<Call<unknown>, 'method' | 'path' | 'query'>,
-  response: HttpResponse,
-) => void;
+export type Observer = (service: Service, call: Request, response: HttpResponse) => void;
 
 export interface HttpOptions {
   service: Service;
@@ -38,7 +34,7 @@ export interface HttpOptions {
   /** Whether a response means that the token is dead. */
   rejectsToken(response: HttpResponse): boolean;
   /** The error for a rejection whose response names its cause. */
-  namedRejection?(call: Pick<Call<unknown>, 'method' | 'path'>, response: HttpResponse): CredentialsError | undefined;
+  namedRejection?(call: Request, response: HttpResponse): CredentialsError | undefined;
   /** Whether the token works for another call. A firewall, a role or a scope can reject one request alone. */
   isStillSignedIn(): Promise<boolean>;
   /** The service's own words in an error body, and the fields that they are about. */
@@ -49,7 +45,8 @@ export interface HttpOptions {
 }
 
 export interface Call<T> {
-  method: 'GET' | 'POST' | 'PUT';
+  /** By default GET. */
+  method?: 'GET' | 'POST' | 'PUT';
   path: string;
   /** A list repeats its parameter. */
   query?: Record<string, string | number | boolean | readonly string[] | undefined>;
@@ -57,14 +54,16 @@ export interface Call<T> {
   /** Of the body and, unless `accept` is given, of the response. */
   mediaType?: string;
   accept?: string;
-  /** Whether sending it twice is harmless. Only then is it sent again after an unknown outcome. */
-  repeatable: boolean;
+  /** Only a call that is safe to repeat is retried after an unknown outcome. By default, all but POST are. */
+  repeatable?: boolean;
   schema: z.ZodType<T>;
   /** An error status whose body is a result when it fits the schema. */
   alsoAccept?: number;
   /** The path names no resource that could be missing or forbidden, so a 404 means a wrong address and a 401 a bad token. */
   alwaysExists?: boolean;
 }
+
+type Request<T = unknown> = Call<T> & { method: string; repeatable: boolean };
 
 export type Http = <T>(call: Call<T>) => Promise<T>;
 
@@ -76,34 +75,24 @@ const MAX_SLEEP_MS = 3000;
 /** A timer can fire a little early. */
 const TIMER_SLACK_MS = 20;
 
-function redact(text: string, secretValues: string[]): string {
-  return secretValues.reduce((result, secret) => result.replaceAll(secret, '[secret]'), text);
-}
-
-function contentOf(
-  { body, mediaType }: Call<unknown>,
-  { form }: Credentials,
-): { type: string; text: string } | undefined {
-  if (form) return { type: 'application/x-www-form-urlencoded', text: new URLSearchParams(form).toString() };
-  return body === undefined ? undefined : { type: mediaType ?? JSON_TYPE, text: JSON.stringify(body) };
-}
-
 export function createHttp(options: HttpOptions): Http {
   const { service, gate, sleep, secrets, tokenName } = options;
   const urlKey = `${service.toLowerCase()}.url`;
 
-  async function send<T>(call: Call<T>, credentials: Credentials): Promise<HttpResponse> {
+  async function send<T>(call: Request<T>, credentials: Credentials): Promise<HttpResponse> {
     const url = new URL(options.baseUrl + call.path);
     for (const [name, values = []] of Object.entries(call.query ?? {}))
       for (const value of [values].flat()) url.searchParams.append(name, String(value));
-    const content = contentOf(call, credentials);
-    const body = content?.text;
+    const { form } = credentials;
+    const json = call.body === undefined ? undefined : JSON.stringify(call.body);
+    const body = form ? new URLSearchParams(form).toString() : json;
+    const bodyType = form ? 'application/x-www-form-urlencoded' : (call.mediaType ?? JSON_TYPE);
     const headers = {
       ...options.headers,
       ...credentials.headers,
       accept: call.accept ?? call.mediaType ?? JSON_TYPE,
       'user-agent': 'polaris-triage',
-      ...(content && { 'content-type': content.type }),
+      ...(body !== undefined && { 'content-type': bodyType }),
     };
     const timeLeftMs = timeLimit();
     const response = await gate.run(async () => {
@@ -121,7 +110,7 @@ export function createHttp(options: HttpOptions): Http {
     return response;
   }
 
-  function interpret<T>(call: Call<T>, response: HttpResponse, credentials: Credentials): T {
+  function interpret<T>(call: Request<T>, response: HttpResponse, credentials: Credentials): T {
     const { status } = response;
     const what = `${service} answered ${status} to ${call.method} ${call.path}`;
     // A redirect of one write is more likely a firewall's than a sign of a wrong address.
@@ -142,7 +131,11 @@ export function createHttp(options: HttpOptions): Http {
         throw new ServiceError(`${what}, but not in the expected form${at ? ` (at ${at})` : ''}. Check ${urlKey}.`);
     }
     const { words, fields } = options.explain(body);
-    const detail = words ? `: ${truncate(oneLine(redact(words, credentials.secretValues)), 500)}` : '.';
+    const redacted = credentials.secretValues.reduce(
+      (text, secret) => text.replaceAll(secret, '[secret]'),
+      words ?? '',
+    );
+    const detail = words ? `: ${truncate(oneLine(redacted), 500)}` : '.';
     const hint = status === 403 ? options.forbiddenHint : undefined;
     throw new ServiceError(hint ? `${what}${detail.replace(/\.?$/, '.')} ${hint}` : what + detail, {
       status,
@@ -152,7 +145,7 @@ export function createHttp(options: HttpOptions): Http {
   }
 
   /** Sends once more if the token was rejected and another has been stored since. */
-  async function authenticated<T>(call: Call<T>): Promise<T> {
+  async function authenticated<T>(call: Request<T>): Promise<T> {
     const cached = await options.credentials();
     const response = await send(call, cached);
     if (!options.rejectsToken(response)) return interpret(call, response, cached);
@@ -170,7 +163,8 @@ export function createHttp(options: HttpOptions): Http {
     );
   }
 
-  return async (call) => {
+  return async ({ method = 'GET', repeatable = method !== 'POST', ...rest }) => {
+    const call = { method, repeatable, ...rest };
     for (let attempt = 1; ; attempt++) {
       try {
         const result = await authenticated(call);

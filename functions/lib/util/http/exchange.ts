@@ -7,7 +7,7 @@ export interface HttpResponse {
   text: string;
 }
 
-export interface Outgoing {
+interface Outgoing {
   method: string;
   headers: Record<string, string>;
   body?: string;

@@ -37,7 +37,7 @@ function termsHash(terms: Terms): string {
   return hashOf(expressionOf(terms, ({ id }) => id));
 }
 
-function messageOf(terms: Terms, { severity, licence }: Judgement): string {
+function describeTerms(terms: Terms, { severity, licence }: Judgement): string {
   const described = expressionOf(terms, ({ name, family }) => `${name} [${familyName(family)}]`);
   const which =
     'parts' in terms ? `${licence.name} as ${severity}, and these terms allow nothing milder` : `it as ${severity}`;
@@ -65,7 +65,7 @@ function resultOf(component: ComponentVersion, terms: Terms, judgement: Judgemen
       name: truncate(component.name, MAX_LENGTH.name),
       version: shortLine(component.version, MAX_LENGTH.value),
     },
-    message: shortLine(messageOf(terms, judgement), MAX_LENGTH.message),
+    message: shortLine(describeTerms(terms, judgement), MAX_LENGTH.message),
     suppression: isExcluded ? { justification: shortLine(component.comment, MAX_LENGTH.message) } : undefined,
     properties: Object.fromEntries(
       Object.entries(properties).flatMap(([key, value]) => {
@@ -78,7 +78,7 @@ function resultOf(component: ComponentVersion, terms: Terms, judgement: Judgemen
   };
 }
 
-export interface Circumstances {
+interface SnapshotRules {
   policy: LicencePolicy;
   /** The last snapshot was taken under the same policy. */
   isSamePolicy: boolean;
@@ -87,7 +87,7 @@ export interface Circumstances {
 }
 
 /** The next result for one component version, of which Polaris can have several rows. Undefined if it is no finding. */
-function nextResult(rows: ComponentVersion[], before: Result | undefined, how: Circumstances): Result | undefined {
+function nextResult(rows: ComponentVersion[], before: Result | undefined, how: SnapshotRules): Result | undefined {
   const results = rows.flatMap((row) => {
     const judgement = row.terms && judge(how.policy, row.terms);
     return row.terms && judgement ? [resultOf(row, row.terms, judgement, before)] : [];
@@ -105,7 +105,7 @@ function nextResult(rows: ComponentVersion[], before: Result | undefined, how: C
 function nextEntries(
   components: ComponentVersion[],
   previous: IdentifiedResult[],
-  how: Circumstances,
+  how: SnapshotRules,
 ): IdentifiedResult[] {
   const byId = groupBy(components, idOf);
   const before = new Map(previous.map(({ id, result }) => [id, result]));

@@ -1,16 +1,22 @@
-/** CI says that a project has been scanned. */
+/** What each webhook does once its request is authenticated. */
+
 import * as z from 'zod';
 import { projectMessage } from '../lib/model/messages.ts';
-import { projectName, type Project } from '../lib/model/project.ts';
-import { SOURCE_IDS, sourceIdOf, sourceKindOf, sourceTitle, type SourceId } from '../lib/model/source-kind.ts';
+import { type Project, projectName } from '../lib/model/project.ts';
+import type { Upload } from '../lib/model/result.ts';
+import { SOURCE_IDS, type SourceId, sourceIdOf, sourceKindOf, sourceTitle } from '../lib/model/source-kind.ts';
 import { saveCodeOwners } from '../lib/runtime/code-owners.ts';
 import { describeFailure, listFromEach } from '../lib/runtime/each-source.ts';
 import type { Invocation } from '../lib/runtime/job.ts';
 import type { Runtime } from '../lib/runtime/runtime.ts';
-import { isNonEmpty, isPresent, unique, type NonEmpty } from '../lib/util/lists.ts';
+import { importUpload } from '../lib/runtime/sources.ts';
+import { SarifError } from '../lib/sources/sarif/parse.ts';
+import { readSarif } from '../lib/sources/sarif/read.ts';
+import { isNonEmpty, isPresent, type NonEmpty, unique } from '../lib/util/lists.ts';
 import { capitalize, orList, sameText } from '../lib/util/text.ts';
-import { problem, readBody, success, type Request, type WebhookResponse } from './http.ts';
-import { uploadOptionsSchema } from './upload-options.ts';
+import { MIB, problem, readBody, type Request, success, uploadOptionsSchema, type WebhookResponse } from './request.ts';
+
+// CI says that a project has been scanned.
 
 const name = z.string().trim().min(1).max(255);
 /** Members that are not known have always been ignored, so a caller may have a "source" of its own. */
@@ -126,4 +132,72 @@ export async function scanEndedWithToken(request: Request, invocation: Invocatio
     // One file serves all the projects of a name.
     ...(content === undefined ? [] : await saveCodeOwners(runtime, projects[0], { content, branch, place })),
   ]);
+}
+
+/** Leaves room in the function's memory for the parsed file and two snapshots. */
+const MAX_UNPACKED_BYTES = 64 * MIB;
+
+/** CI sends a scan. The scan is recorded before the response, and a pass over its project follows. */
+export async function sarifUploaded({ query, bytes }: Request, { runtime }: Invocation): Promise<WebhookResponse> {
+  const { data: options, error } = uploadOptionsSchema.strict().safeParse(query);
+  if (error) {
+    const [issue] = error.issues;
+    const known = Object.keys(uploadOptionsSchema.shape).join(', ');
+    return problem(
+      400,
+      issue?.path[0] ? `The parameter "${String(issue.path[0])}" ${issue.message}.` : `The parameters are ${known}.`,
+    );
+  }
+  let upload: Upload;
+  try {
+    upload = readSarif([{ name: 'The body', bytes }], { ...options, maxBytes: MAX_UNPACKED_BYTES });
+  } catch (cause) {
+    if (!(cause instanceof SarifError)) throw cause;
+    return problem(cause.isTooLarge ? 413 : 400, cause.message);
+  }
+  const { imported, project } = await importUpload(runtime, upload, options);
+  for (const message of imported.warnings) runtime.emit({ type: 'warning', project: imported.project, message });
+  if (project)
+    await runtime.queues.send('projects', [{ ...projectMessage(project.id, runtime.now()), pass: 'poll', project }]);
+  return success(202, imported);
+}
+
+// Jira says that an issue has changed.
+
+/** Anything that is missing or odd makes the event one that is not ours, not an error. */
+const eventSchema = z.object({
+  webhookEvent: z.string().optional().catch(undefined),
+  issue_event_type_name: z.string().optional().catch(undefined),
+  issue: z
+    .object({ id: z.union([z.string(), z.number().transform(String)]).pipe(z.string().regex(/^\d{1,20}$/)) })
+    .optional()
+    .catch(undefined),
+  changelog: z
+    .object({ items: z.array(z.object({ field: z.string() })) })
+    .optional()
+    .catch(undefined),
+});
+
+const FIELDS_THAT_MATTER = new Set(['status', 'resolution', 'key', 'project', 'security']);
+
+function matters({ webhookEvent, issue_event_type_name: kind = '', changelog }: z.infer<typeof eventSchema>): boolean {
+  if (webhookEvent !== 'jira:issue_updated') return webhookEvent === 'jira:issue_deleted';
+  return (
+    changelog?.items.some(({ field }) => FIELDS_THAT_MATTER.has(field.toLowerCase())) ?? !/comment|worklog/.test(kind)
+  );
+}
+
+/** Deliveries are unordered and repeated, so the issue is read again. Only a deletion is taken from the event itself. */
+export async function issueChanged(
+  request: Request,
+  { runtime: { ledger, queues, now } }: Invocation,
+): Promise<WebhookResponse> {
+  const event = readBody(request, eventSchema);
+  if (!event) return problem(400, 'The body must be a JSON object, as Jira sends it.');
+  const issueId = matters(event) ? event.issue?.id : undefined;
+  const projectId = issueId && (await ledger.issues.get(issueId))?.value.projectId;
+  if (!issueId || !projectId) return success(200, { queued: false });
+  if (event.webhookEvent === 'jira:issue_deleted') await ledger.of(projectId).deletions.put(issueId, { at: now() });
+  await queues.send('tickets', [{ ...projectMessage(projectId, now()), issueId }]);
+  return success(200, { queued: true });
 }

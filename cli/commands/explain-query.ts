@@ -1,10 +1,11 @@
-/** Reads what a user gives to `explain`, and finds the findings: in the ledger if possible, and otherwise at the source. */
+/** Reads what a user gives to `explain`, and finds the findings: in the ledger if possible, or else at the source. */
+
 import { waitingById } from '../../functions/lib/ledger/work.ts';
 import { FINDING_ID, type Finding } from '../../functions/lib/model/finding.ts';
 import { isTicket, membersOf } from '../../functions/lib/model/ticket.ts';
 import type { Job } from '../../functions/lib/runtime/job.ts';
 import { unique } from '../../functions/lib/util/lists.ts';
-import { UsageError, withoutKeyEnd } from '../commands/options.ts';
+import { UsageError, withoutKeyEnd } from './options.ts';
 
 /** A word can have several readings: `Dockerfile` could be a file, or start an id. */
 export interface Query {
