@@ -96,8 +96,8 @@ async function previewProject(
   usedToday: number,
 ): Promise<{ actions: PreviewedAction[]; assessed: Assessed[] }> {
   const { project, policy, now } = job;
-  if (!project.departure) await previewRecovery(job);
   const assessed = project.departure ? [] : await previewEvaluation(job);
+  if (!project.departure) await previewRecovery(job);
   const { tickets, check } = await preview.read(job, assessed);
   const read = { project, assessed, tickets, dismissals: { ...(await readDismissalFacts(job, 0)), usedToday } };
   const wanted = planProject(policy, { ...read, leftAlone: [] }, now());

@@ -68,9 +68,10 @@ export async function readAndDecide(job: Job, pass: Pass, slow?: SlowRead): Prom
 
 /** The findings that the source reports new, and those of a branch's first scan that the project has not had before. */
 function newIdsIn({ newFindings, findings, stored, storedRatings }: ProjectRead): Set<string> {
-  const newToProject = [...newFindings.newToBranch].filter(([id, scan]) => {
+  const newToProject = [...newFindings.newToBranch].filter(([id, scans]) => {
     const perBranch = findings.get(id);
-    return perBranch && storedRatings && isNewToProject(perBranch, scan, stored.progress, storedRatings.ranks);
+    if (!perBranch || !storedRatings) return false;
+    return scans.some((scan) => isNewToProject(perBranch, scan, stored.progress, storedRatings.ranks));
   });
   return new Set([...newFindings.ids, ...newToProject.map(([id]) => id)]);
 }

@@ -44,8 +44,8 @@ export interface NewFindings extends Pick<Progress, 'reappearedAt' | 'emptyScanI
   ids: Set<string>;
   /** Not in `ids`: these are reported new only because the scan before was broken and had lost them. */
   lostByBrokenScan: Set<string>;
-  /** Not in `ids`: the first scan of a branch reports these, but the project may have had them. See `isNewToProject`. */
-  newToBranch: Map<string, Scan>;
+  /** Not in `ids`: the first scans of some branches report these, but the project may have had them. See `isNewToProject`. */
+  newToBranch: Map<string, Scan[]>;
   /** By scan id: the findings that were added to the scan after it ended, as when a CVE is published. */
   addedAfterScan: Map<string, string[]>;
 }
@@ -93,7 +93,7 @@ export async function readNewFindings(
     if (delta?.length === 0) found.emptyScanIds.push(scan.id);
     for (const id of ids) {
       if (lost.has(id)) found.lostByBrokenScan.add(id);
-      else if (firstOnBranch.includes(scan)) found.newToBranch.set(id, scan);
+      else if (firstOnBranch.includes(scan)) found.newToBranch.set(id, [...(found.newToBranch.get(id) ?? []), scan]);
       else {
         found.ids.add(id);
         if (scan.startedAt > (ticketOf.get(id)?.createdAt ?? Infinity))

@@ -173,7 +173,9 @@ async function maybeNewToProject(job: Job, { newToBranch }: NewFindings, slow: S
   const [base] = project.branches;
   if (!slow.isResumed || !base || newToBranch.size === 0) return [...newToBranch.keys()];
   const onDefault = new Set(await source.listIds({ ...project, branches: [base] }, { all: true }, slow.bookmarks));
-  return [...newToBranch].filter(([id, { branchId }]) => branchId === base.id || !onDefault.has(id)).map(([id]) => id);
+  const isNewToDefault = (id: string): boolean | undefined =>
+    newToBranch.get(id)?.some(({ branchId }) => branchId === base.id);
+  return [...newToBranch.keys()].filter((id) => !onDefault.has(id) || isNewToDefault(id));
 }
 
 /** As many as the Polaris source asks for at once. */

@@ -46,17 +46,16 @@ import { findIssues, holdMissing, recordIssue } from './reconcile.ts';
 const TRIAGE_WAIT = { attempts: 20, intervalMs: 250 };
 
 /**
- * Gives the triage function a few seconds to make the changes that matter to these tickets, and returns the work that waits
- * then. Triage cannot send this function a message, as the queues would form a cycle, so the next pass does the rest.
+ * Gives the triage function a few seconds to make the dismissals that would close these tickets, and returns the work that
+ * waits then. Triage cannot send this function a message, as the queues would form a cycle, so the next pass does the rest.
  */
-async function workAfterTriage(context: TicketContext, ticketed: ReadonlyMap<string, string>): Promise<WorkBatch[]> {
-  const closingsDismiss = Object.keys(context.policy.lifecycle.resolutions).length > 0;
-  // A dismissal closes a ticket. A status that is only half recorded looks like a person's, which no closing dismisses over.
-  const matters = (task: TriageTask): boolean =>
-    isDismissal(task) || (closingsDismiss && task.change.kind === 'status');
+async function workAfterDismissals(
+  context: TicketContext,
+  ticketed: ReadonlyMap<string, string>,
+): Promise<WorkBatch[]> {
   for (let attempt = 1; ; attempt++) {
     const batches = (await context.projectLedger.work.list()).map(({ value }) => value);
-    const isBusy = idsOf(upcomingTriage(batches, context).filter(matters)).some((id) => ticketed.has(id));
+    const isBusy = idsOf(upcomingTriage(batches, context).filter(isDismissal)).some((id) => ticketed.has(id));
     if (!isBusy || attempt === TRIAGE_WAIT.attempts) return batches;
     await context.sleep(TRIAGE_WAIT.intervalMs);
   }
@@ -67,7 +66,7 @@ export async function readFindings(context: TicketContext, tickets: Ticket[]): P
   const { ledger, projectLedger, source, project, release } = context;
   // The ledger is read before the source, so that what the source shows is never older than what the ledger knows.
   const ticketed = ticketedFindings(tickets);
-  const work = await workAfterTriage(context, ticketed);
+  const work = await workAfterDismissals(context, ticketed);
   const [progress, stored] = await Promise.all([ledger.progress.get(project.id), projectLedger.absences.list()]);
   const absences = new Map(stored.map(({ key, value }) => [key, value]));
   // A fix is checked once more before it closes a ticket. After that, evaluate notices if the finding comes back.

@@ -1,11 +1,11 @@
 /** What `plan` uses of the triage function: its reads before a write. The job's ledger must write to memory. */
 
-import { findingById } from '../lib/ledger/work.ts';
+import { findingById, idsOf } from '../lib/ledger/work.ts';
 import { changeKey } from '../lib/model/change.ts';
 import type { Assessed } from '../lib/policy/decision.ts';
 import type { Job } from '../lib/runtime/job.ts';
 import type { FindingAction } from '../lib/tickets/planner.ts';
-import { callsFor, triageJob } from './calls.ts';
+import { callsFor, historiesFor, notYetApplied, triageJob } from './calls.ts';
 import { dueChanges } from './perform.ts';
 import { recoverAttempts } from './recover.ts';
 import { besidesDismissals } from './triage.ts';
@@ -16,22 +16,22 @@ export async function previewRecovery(job: Job): Promise<void> {
   await recoverAttempts(triageJob(job, records), records);
 }
 
-/** The actions that the source would leave out, on a last look at their findings. */
+/** The actions that turn out to be made already, or that the source would leave out on a last look at their findings. */
 export async function leftAlone(job: Job, actions: FindingAction[]): Promise<FindingAction[]> {
-  const { source } = job;
-  if (!source.previewChange) return [];
-  // The source cannot judge a change that is to follow a withdrawal, until the withdrawal is made.
-  const withdrawn = new Set(actions.flatMap(({ change, finding }) => (change.kind === 'withdraw' ? [finding.id] : [])));
-  const asked = actions.filter(({ change, finding }) => change.kind === 'withdraw' || !withdrawn.has(finding.id));
-  const tasks = asked.map(({ finding, ...intent }) => ({
+  const wanted = actions.map(({ finding, ...intent }) => ({
     ...intent,
     branchId: finding.branch?.id,
     findings: [findingById(finding.id)],
   }));
+  const tasks = notYetApplied(wanted, await historiesFor(job, wanted));
+  // A source cannot judge a change that is to follow a withdrawal, until the withdrawal is made.
+  const withdrawn = new Set(idsOf(tasks.filter(({ change }) => change.kind === 'withdraw')));
   const written = new Set<string>();
-  for (const call of callsFor(tasks, new Map()))
-    for (const id of await source.previewChange(job, call)) written.add(changeKey(id, call.change));
-  return asked.filter(({ finding, change }) => !written.has(changeKey(finding.id, change)));
+  for (const call of callsFor(tasks, new Map())) {
+    const ids = (await job.source.previewChange?.(job, call)) ?? call.ids;
+    for (const id of [...ids, ...call.ids.filter((one) => withdrawn.has(one))]) written.add(changeKey(id, call.change));
+  }
+  return actions.filter(({ finding, change }) => !written.has(changeKey(finding.id, change)));
 }
 
 /** The requested links and undoings that are still to be made. Each sweep requests a closing's dismissal anew. */

@@ -1,17 +1,17 @@
 /** A closing of a ticket: what its status and resolution mean, who made it, and what follows for the findings. */
 
 import { browseUrl } from '../jira/api.ts';
-import type { AppliedChange, Change, Intent } from '../model/change.ts';
+import { type AppliedChange, type Change, type Intent, lastApplied } from '../model/change.ts';
 import type { Finding } from '../model/finding.ts';
-import { isNamed, movedAt, type Issue, type Named } from '../model/issue.ts';
+import { isNamed, type Issue, movedAt, type Named } from '../model/issue.ts';
 import { sourceKindOf } from '../model/source-kind.ts';
-import { closureOf, type Closure, type Ticket } from '../model/ticket.ts';
+import { type Closure, closureOf, type Ticket } from '../model/ticket.ts';
 import { dismissalTerm } from '../policy/dismissal.ts';
 import { DEFAULT_DONE_RESOLUTIONS, type Lifecycle } from '../policy/lifecycle.ts';
 import { awaitsApproval, statusIsFree } from '../policy/ownership.ts';
 import type { Policy } from '../policy/schema.ts';
 import { dayOf } from '../util/time.ts';
-import { allResolved, openOf, type Member, type OpenMember, type Situation } from './situation.ts';
+import { allResolved, type Member, type OpenMember, openOf, type Situation } from './situation.ts';
 import { closingNamesOf, resolutionStamp } from './state.ts';
 import { DELIVERED, soundsDeclined, soundsDuplicate, soundsFinished } from './wording.ts';
 
@@ -230,6 +230,15 @@ function dismissalBy(ticket: Ticket, { input }: OpenMember): AppliedChange | und
 }
 
 /**
+ * Triage may have marked the finding to-be-fixed a moment ago, and not recorded that yet. The dismissal is then requested
+ * for an untriaged finding, and is made only if triage finds the mark to be its own.
+ */
+function isBeingMarked({ finding, input }: OpenMember): boolean {
+  const isUnrecorded = finding.triage.status === 'to-be-fixed' && !lastApplied(input.history, 'status');
+  return isUnrecorded && input.fieldsBeingSet.includes('status');
+}
+
+/**
  * The dismissals that a person asked for by closing the ticket with a resolution under `lifecycle.resolutions`, and that
  * are still to be made. A finding whose status a person set in the source is left as it is.
  */
@@ -241,15 +250,16 @@ export function dismissalsFor(
   const reason = issue.done && closure && dismissalReasonOf(lifecycle, closure);
   if (!reason || !jira) return [];
   const cause = `${issue.key} was closed as "${closure.resolution}"`;
+  const isFree = ({ finding, input }: OpenMember): boolean => statusIsFree(finding.triage, input.history);
   return affectedBy(closure, members)
-    .filter((member) => !dismissalBy(ticket, member) && statusIsFree(member.finding.triage, member.input.history))
-    .map(({ finding }) => ({
-      finding,
+    .filter((member) => !dismissalBy(ticket, member) && (isFree(member) || isBeingMarked(member)))
+    .map((member) => ({
+      finding: member.finding,
       change: {
         kind: 'dismiss',
         reason,
         comment: `Jira ticket ${cause}: ${browseUrl({ policy: jira }, issue.key)}`,
-        from: finding.triage.status === 'to-be-fixed' ? 'to-be-fixed' : 'not-triaged',
+        from: member.finding.triage.status === 'to-be-fixed' && isFree(member) ? 'to-be-fixed' : 'not-triaged',
         closure: closureId(ticket),
       },
       rule: 'lifecycle.resolutions',

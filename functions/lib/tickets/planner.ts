@@ -11,7 +11,7 @@ import { type Contents, isTicket, liveTickets, orphanedFindings, type TicketReco
 import { type Assessed, type RuleAction, ticketOf } from '../policy/decision.ts';
 import { type DismissalFacts, type DismissalLimit, dismissalVerdict } from '../policy/dismissal.ts';
 import { decideFirmly } from '../policy/doubt.ts';
-import { afterTriage } from '../policy/effect.ts';
+import { afterTriage, stillOpenTo } from '../policy/effect.ts';
 import { askingConditions } from '../policy/questions.ts';
 import type { Policy } from '../policy/schema.ts';
 import type { TicketRequest } from '../policy/ticket.ts';
@@ -48,7 +48,7 @@ export interface ProjectRead {
   project: Project;
   /** Every finding, with what the policy wants for it. */
   assessed: Assessed[];
-  /** The changes that the source has said it would not write. */
+  /** The changes that triage has found it would not write. */
   leftAlone: FindingAction[];
   dismissals: Omit<DismissalFacts, 'count'> & { usedToday: number };
   tickets?: TicketsRead;
@@ -197,7 +197,9 @@ function planTickets(
     return planMoves(policy, { ...known, issue }, inJira.commentMarks.get(one.identity) ?? new Set(), now);
   });
   for (const { end } of plans) records.set(end.identity, end.ticket);
-  const dismissals = plans.flatMap(({ end }) => dismissalsFor(policy, end));
+  const dismissals = plans
+    .flatMap(({ end }) => dismissalsFor(policy, end))
+    .filter(({ change, finding }) => stillOpenTo(change, finding.triage));
   return [
     ...joins,
     // These are the new tickets, among them those for findings that a move has detached.
