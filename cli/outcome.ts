@@ -81,10 +81,8 @@ async function sumUp({ policy, store }: HostOptions, events: Event[], unfinished
   const projectIds = unique(evaluated.map(({ projectId }) => projectId));
   const triaged = ofType(events, 'triaged');
   const count = (some: typeof triaged): number => sum(some, ({ findings }) => findings.length);
-  const byChange = groupBy(
-    triaged.filter(({ pending }) => !pending),
-    ({ change }) => change,
-  );
+  const inEffect = triaged.filter(({ pending }) => !pending);
+  const byChange = groupBy(inEffect, ({ change }) => change);
   return {
     dryRun: policy.dryRun,
     sources: sourcesOf(policy),
@@ -190,12 +188,9 @@ export function changeLines(
     .filter(Boolean)
     .join(', ');
   const [where = 'Triage'] = sources.length === 1 ? titlesWithTriage(sources) : [];
-  const tickets = [
-    ...ticketsOpened.map(({ key, summary }) => [key, summary]),
-    ...ticketsChanged.map(({ key, detail }) => [key, detail]),
-  ];
-  const ticketLines = tickets.map(
-    ([key = '', text = '']) => `${oneLine(key).padEnd(7)} ${truncate(oneLine(text), 100)}`,
+  const ticketLines = [...ticketsOpened, ...ticketsChanged].map(
+    (ticket) =>
+      `${oneLine(ticket.key).padEnd(7)} ${truncate(oneLine('detail' in ticket ? ticket.detail : ticket.summary), 100)}`,
   );
   return [
     ...(inSources ? [`${styled('bold', where)}${' '.repeat(9 - where.length)}${inSources}`] : []),
@@ -208,16 +203,9 @@ export function noticeLines(
   { warnings, problems }: Pick<Outcome, 'warnings' | 'problems'>,
   maxLines = MAX_LINES,
 ): string[] {
-  return [
-    ...firstOf(
-      warnings.map((warning) => styled('yellow', `Warning: ${warning}`)),
-      maxLines,
-    ),
-    ...firstOf(
-      problems.map((problem) => styled('red', `Problem: ${problem}`)),
-      maxLines,
-    ),
-  ];
+  const warningLines = warnings.map((warning) => styled('yellow', `Warning: ${warning}`));
+  const problemLines = problems.map((problem) => styled('red', `Problem: ${problem}`));
+  return [...firstOf(warningLines, maxLines), ...firstOf(problemLines, maxLines)];
 }
 
 export function waitingLines(waiting: Outcome['waiting']): string[] {

@@ -39,36 +39,35 @@ export function createProgram(): Command {
       .addHelpText('after', `\nExample:\n  polaris-triage ${example}`)
       .option('--json', 'print the result as JSON');
 
-  const withPolicy = (subcommand: Command): Command =>
-    subcommand
+  // Each kind of command has the options of the kind before it, and adds its own.
+  const policyCommand: typeof command = (...help) =>
+    command(...help)
       .option('--config <file>', 'the policy', DEFAULT_POLICY_FILE)
       .option('--state <dir>', 'the local ledger (default: .polaris-triage here, or else the one beside the policy)');
 
-  const withStack = (subcommand: Command): Command =>
-    withPolicy(subcommand).option(
+  const stackCommand: typeof command = (...help) =>
+    policyCommand(...help).option(
       '--stack <name>',
       "use a deployed stack's ledger and queues; <stack>/<instance> if it holds several",
     );
 
-  const withSource = (subcommand: Command): Command =>
-    withStack(subcommand).addOption(
+  const sourceCommand: typeof command = (...help) =>
+    stackCommand(...help).addOption(
       new Option('--source <source>', 'only the projects of this source').choices(SOURCE_IDS),
     );
 
-  const withSelection = (subcommand: Command): Command =>
-    withSource(subcommand)
+  const selectionCommand: typeof command = (...help) =>
+    sourceCommand(...help)
       .option('--application <name>', 'only this application; it may be a glob')
       .option('--project <project>', 'only this project; it may be a glob');
 
   command('demo', 'run against a stand-in Polaris and Jira, with no account', 'demo --findings scan.sarif')
     .option('--findings <file>', 'run one pass on a SARIF file, or on a saved Polaris issue list, instead')
     .action(lazily(async () => (await import('./commands/demo.ts')).demo));
-  withPolicy(
-    command(
-      'init',
-      'write a cautious policy, and a CDK app for it',
-      'init --jira-url https://example.atlassian.net --jira-project SEC',
-    ),
+  policyCommand(
+    'init',
+    'write a cautious policy, and a CDK app for it',
+    'init --jira-url https://example.atlassian.net --jira-project SEC',
   )
     .option('--polaris-url <url>', 'the address of Polaris; it is asked for unless another source is given')
     .option('--coverity-url <url>', 'the address of Coverity on Polaris')
@@ -78,27 +77,23 @@ export function createProgram(): Command {
     .option('--jira-url <url>', 'the address of Jira; without it, no tickets')
     .option('--jira-project <key>', 'where tickets go')
     .action(lazily(async () => (await import('./commands/init.ts')).init));
-  withPolicy(command('validate', 'check the policy, offline', 'validate --config policies/prod.yaml')).action(
+  policyCommand('validate', 'check the policy, offline', 'validate --config policies/prod.yaml').action(
     lazily(async () => (await import('./commands/validate.ts')).validate),
   );
-  withPolicy(
-    command(
-      'doctor',
-      'check the policy and the tokens against the sources and Jira; it writes only with --write',
-      'doctor --write 0123456789ABCDEF0123456789ABCDEF',
-    ),
+  policyCommand(
+    'doctor',
+    'check the policy and the tokens against the sources and Jira; it writes only with --write',
+    'doctor --write 0123456789ABCDEF0123456789ABCDEF',
   )
     .option('--write <finding id>', 'also prove the writes, on this finding and on one test ticket; it asks first')
     .option('--project <project>', 'with --write: the project of the finding, if several hold it')
     .option('--yes', 'with --write: do not ask')
     .option('--support-file <file>', 'save the shapes of the answers, without names, text or secrets')
     .action(lazily(async () => (await import('./commands/doctor.ts')).doctor));
-  withStack(
-    command(
-      'import',
-      'record SARIF files as one scan of a project',
-      'import semgrep.sarif --project payments/checkout-api --branch main',
-    ),
+  stackCommand(
+    'import',
+    'record SARIF files as one scan of a project',
+    'import semgrep.sarif --project payments/checkout-api --branch main',
   )
     .argument('<file...>')
     .requiredOption('--project <application/project>', 'the project, which appears with its first import')
@@ -113,56 +108,50 @@ export function createProgram(): Command {
   command('token', "print a project's upload token, derived from UPLOAD_SECRET", 'token payments/checkout-api')
     .argument('<application/project>')
     .action(lazily(async () => (await import('./commands/token.ts')).token));
-  withSelection(command('plan', 'show what a pass would do and why, without writing', 'plan --all'))
+  selectionCommand('plan', 'show what a pass would do and why, without writing', 'plan --all')
     .option('--all', 'list every finding, with its whole id and path')
     .action(lazily(async () => (await import('./commands/plan.ts')).plan));
-  withSource(
-    command('explain', 'show how the rules see one finding, and what was done to it', 'explain src/Orders.java:88'),
-  )
+  sourceCommand('explain', 'show how the rules see one finding, and what was done to it', 'explain src/Orders.java:88')
     .argument('<finding>', 'its id or the start of that, a ticket key, or file[:line]')
     .option('--project <project>', 'look only in this project')
     .action(lazily(async () => (await import('./commands/explain.ts')).explain));
-  withStack(command('run', 'make one pass; whether it writes is up to "dryRun" in the policy', 'run --pass sweep'))
+  stackCommand('run', 'make one pass; whether it writes is up to "dryRun" in the policy', 'run --pass sweep')
     .addOption(
       new Option('--pass <pass>', 'poll: projects with a new scan; sweep: also deadlines; full: every finding')
         .choices(PASSES)
         .default('full'),
     )
     .action(lazily(async () => (await import('./commands/run.ts')).run));
-  withPolicy(command('serve', 'run the schedules and the webhooks on this machine', 'serve --port 8080'))
+  policyCommand('serve', 'run the schedules and the webhooks on this machine', 'serve --port 8080')
     .option('--port <number>', 'the port of the webhooks', readPort, 8787)
     .option('--host <address>', 'the address to listen on', '127.0.0.1')
     .action(lazily(async () => (await import('./commands/serve.ts')).serve));
-  withStack(
-    command('status', 'show the last passes, the queues, and what is held or failing', 'status --stack PolarisTriage'),
+  stackCommand(
+    'status',
+    'show the last passes, the queues, and what is held or failing',
+    'status --stack PolarisTriage',
   ).action(lazily(async () => (await import('./commands/status.ts')).status));
-  withSelection(
-    command(
-      'report',
-      'write a page on how deadlines are being met, or a table of the open findings',
-      'report --out report.html',
-    ),
+  selectionCommand(
+    'report',
+    'write a page on how deadlines are being met, or a table of the open findings',
+    'report --out report.html',
   )
     .requiredOption('--out <file>', 'a .html file for the page; .csv or .json for the findings')
     .action(lazily(async () => (await import('./commands/report.ts')).report));
-  withStack(
-    command('digest', "send this period's digest to Slack or Teams, unless it has been sent", 'digest --dry-run'),
-  )
+  stackCommand('digest', "send this period's digest to Slack or Teams, unless it has been sent", 'digest --dry-run')
     .option('--dry-run', 'show the messages instead, as a policy in dry run does: readable on a terminal, else as JSON')
     .action(lazily(async () => (await import('./commands/digest.ts')).digest));
-  withStack(command('redrive', 'move dead letters back to their queues', 'redrive --stack PolarisTriage')).action(
+  stackCommand('redrive', 'move dead letters back to their queues', 'redrive --stack PolarisTriage').action(
     lazily(async () => (await import('./commands/redrive.ts')).redrive),
   );
-  withSource(
-    command(
-      'release',
-      'end what waits for a person in a project: held dismissals and closes, and tickets that status names',
-      'release payments/checkout-api',
-    ),
+  sourceCommand(
+    'release',
+    'end what waits for a person in a project: held dismissals and closes, and tickets that status names',
+    'release payments/checkout-api',
   )
     .argument('<project>', 'its name, "application/name" or id')
     .action(lazily(async () => (await import('./commands/release.ts')).release));
-  withStack(command('undo', "preview, then take back, a rule's triage changes", 'undo --rule test-code'))
+  stackCommand('undo', "preview, then take back, a rule's triage changes", 'undo --rule test-code')
     .requiredOption('--rule <name>', 'the rule, which must have been corrected, turned off or removed')
     .option('--yes', 'do not ask')
     .action(lazily(async () => (await import('./commands/undo.ts')).undo));

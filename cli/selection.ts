@@ -46,11 +46,8 @@ function matching(
   const globs = [glob];
   const chosen = glob === '' || glob === '!' ? [] : projects.filter((one) => matchesName(globs, namesOf(one)));
   if (chosen.length > 0) return chosen;
-  throw noSuch(
-    what,
-    glob,
-    projects.map((one) => namesOf(one)[0]),
-  );
+  const known = projects.map((one) => namesOf(one)[0]);
+  throw noSuch(what, glob, known);
 }
 
 /** Each may be a glob. A selection that matches nothing is a mistake, and is not taken for an empty portfolio. */

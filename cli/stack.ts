@@ -79,18 +79,14 @@ function clientOptions(requestTimeout = CLIENT_OPTIONS.requestHandler.requestTim
 
 async function outputsOf(given: string): Promise<(key: string) => string> {
   const name = parseStackName(given);
-  const StackName = name.stack;
   const { Stacks: [stack] = [] } = await new CloudFormationClient(clientOptions())
-    .send(new DescribeStacksCommand({ StackName }))
+    .send(new DescribeStacksCommand({ StackName: name.stack }))
     .catch((error: unknown) => {
       throw new SetupError(
-        `The stack ${StackName} cannot be read (${messageOf(error)}). Check its name, AWS_PROFILE and AWS_REGION.`,
+        `The stack ${name.stack} cannot be read (${messageOf(error)}). Check its name, AWS_PROFILE and AWS_REGION.`,
       );
     });
-  const outputs = (stack?.Outputs ?? []).map(
-    ({ OutputKey = '', OutputValue = '' }) => [OutputKey, OutputValue] as const,
-  );
-  return instanceOutputs(name, new Map(outputs));
+  return instanceOutputs(name, new Map(stack?.Outputs?.map((one) => [one.OutputKey ?? '', one.OutputValue ?? ''])));
 }
 
 async function connect(name: string): Promise<DeployedStack> {
@@ -117,12 +113,11 @@ async function connect(name: string): Promise<DeployedStack> {
       }),
     );
 
+  const store = dynamoStore(new DynamoDBClient(clientOptions()), output('LedgerTable'));
+  const queueUrls = Object.fromEntries(QUEUE_NAMES.map((queue) => [queue, output(`${capitalize(queue)}QueueUrl`)]));
   return {
-    store: dynamoStore(new DynamoDBClient(clientOptions()), output('LedgerTable')),
-    queues: sqsQueues(
-      sqs,
-      Object.fromEntries(QUEUE_NAMES.map((queue) => [queue, output(`${capitalize(queue)}QueueUrl`)])),
-    ),
+    store,
+    queues: sqsQueues(sqs, queueUrls),
     async depths() {
       const schedule = { queue: 'schedule', waiting: 0, deadLetters: (await inspect('ScheduleDeadLettersUrl')).count };
       return [...(await inspectAll()).map(({ depth }) => depth), schedule];

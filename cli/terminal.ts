@@ -3,7 +3,7 @@ import { styleText } from 'node:util';
 import yoctoSpinner from 'yocto-spinner';
 import type { Emit } from '../functions/lib/model/events.ts';
 import { oneLine, plural } from '../functions/lib/util/text.ts';
-import { formatDuration } from '../functions/lib/util/time.ts';
+import { formatDuration, MINUTE_MS } from '../functions/lib/util/time.ts';
 import { UsageError } from './commands/options.ts';
 
 type Style = 'bold' | 'dim' | 'red' | 'yellow' | 'green';
@@ -28,16 +28,16 @@ export function printJson(value: unknown, indent = 2): void {
   print([jsonText(value, indent)]);
 }
 
-export function printError(message: string): void {
-  process.stderr.write(
-    `${message
-      .split('\n')
-      .map((line) => styled('red', line, process.stderr))
-      .join('\n')}\n`,
-  );
+export function printResult({ json }: { json?: boolean }, result: unknown, lines: string[]): void {
+  print(json ? [jsonText(result)] : lines);
 }
 
-/** On standard error, so that it does not get into JSON or a file. */
+export function printError(message: string): void {
+  const lines = message.split('\n').map((line) => styled('red', line, process.stderr));
+  process.stderr.write(`${lines.join('\n')}\n`);
+}
+
+/** On standard error, so that the notice does not get into JSON or a file. */
 export function printNotice(message: string): void {
   process.stderr.write(`${styled('yellow', message, process.stderr)}\n`);
 }
@@ -78,7 +78,7 @@ export async function withProgress<T>(work: (emit: Emit) => Promise<T>): Promise
       process.stderr.write(`${text}\n`);
     }
   };
-  // It must give the cursor back before Ctrl-C ends the process.
+  // The spinner must give the cursor back before Ctrl-C ends the process.
   const stop = (): void => void spinner?.stop();
   process.prependListener('SIGINT', stop);
   try {
@@ -88,13 +88,10 @@ export async function withProgress<T>(work: (emit: Emit) => Promise<T>): Promise
       if (event.type === 'triaged') counts.changes += event.findings.length;
       if (event.type === 'ticket-opened') counts.tickets++;
       const text = `${counts.read} of ${plural(counts.projects, 'project')} read, ${plural(counts.changes, 'change')}, ${plural(counts.tickets, 'ticket')}`;
-      const isShortWait = event.type === 'deferred' && event.waitMs < 60_000;
       if (event.type === 'polled') show(`Reading ${plural(event.projects, 'project')}`, true);
-      else
-        show(
-          isShortWait ? `${text}. Trying again in ${formatDuration(event.waitMs)}: ${oneLine(event.message)}` : text,
-          isShortWait,
-        );
+      else if (event.type === 'deferred' && event.waitMs < MINUTE_MS)
+        show(`${text}. Trying again in ${formatDuration(event.waitMs)}: ${oneLine(event.message)}`, true);
+      else show(text, false);
     });
   } finally {
     process.off('SIGINT', stop);

@@ -15,7 +15,12 @@ import type { Construct } from 'constructs';
 import { type CollectionName, partitionPattern } from '../functions/lib/ledger/ledger.ts';
 import type { QueueName } from '../functions/lib/model/messages.ts';
 import type { Policy } from '../functions/lib/policy/schema.ts';
-import { QUEUE_VARIABLES, SECRET_VARIABLES, type SecretGroup } from '../functions/lib/runtime/aws/environment.ts';
+import {
+  POLICY_ASSET,
+  QUEUE_VARIABLES,
+  SECRET_VARIABLES,
+  type SecretGroup,
+} from '../functions/lib/runtime/aws/environment.ts';
 import {
   type FunctionName,
   TIMEOUT_SECONDS,
@@ -27,6 +32,7 @@ import { unique } from '../functions/lib/util/lists.ts';
 import { capitalize, decodeText } from '../functions/lib/util/text.ts';
 import { type Access, accessOf } from './access.ts';
 import { secretIdOf } from './existing.ts';
+import type { PolarisTriageProps } from './props.ts';
 import { createLogGroup } from './state.ts';
 
 export interface Resources {
@@ -145,31 +151,31 @@ export function createWorker(
 }
 
 /** The same place from `infra/` and from `dist/`, in a checkout or an installed package. */
-export const PACKAGED_BUNDLES = fileURLToPath(new URL('../dist/functions', import.meta.url));
+const PACKAGED_BUNDLES = fileURLToPath(new URL('../dist/functions', import.meta.url));
 
-/** A function's prebuilt bundle with some files beside it, by name. Synthesis thus needs no bundler and no Docker. */
-export function functionCode(
-  scope: Construct,
-  name: FunctionName,
-  bundles: string,
-  files: Record<string, string>,
-): Code {
-  const bundle = join(bundles, name, 'index.mjs');
-  if (!existsSync(bundle)) throw new Error(`The bundle ${bundle} does not exist. Run "npm run build".`);
-  const directory = join(Stage.of(scope)?.outdir ?? 'cdk.out', '.polaris-triage', scope.node.addr, name);
-  rmSync(directory, { recursive: true, force: true });
-  mkdirSync(directory, { recursive: true });
-  copyFileSync(bundle, join(directory, 'index.mjs'));
-  for (const [file, content] of Object.entries(files)) writeFileSync(join(directory, file), content);
-  return Code.fromAsset(directory);
+/** Gives a function's prebuilt bundle with the policy and any certificates beside it, so synthesis needs no bundler. */
+export function packager(scope: Construct, props: PolarisTriageProps, policy: unknown): Resources['code'] {
+  const { bundles = PACKAGED_BUNDLES, caCertificatesFile } = props;
+  const certificates = caCertificatesFile === undefined ? undefined : readCertificates(caCertificatesFile);
+  return (name) => {
+    const bundle = join(bundles, name, 'index.mjs');
+    if (!existsSync(bundle)) throw new Error(`The bundle ${bundle} does not exist. Run "npm run build".`);
+    const directory = join(Stage.of(scope)?.outdir ?? 'cdk.out', '.polaris-triage', scope.node.addr, name);
+    rmSync(directory, { recursive: true, force: true });
+    mkdirSync(directory, { recursive: true });
+    copyFileSync(bundle, join(directory, 'index.mjs'));
+    writeFileSync(join(directory, POLICY_ASSET), JSON.stringify(policy));
+    if (certificates) writeFileSync(join(directory, CERTIFICATES_ASSET), certificates);
+    return Code.fromAsset(directory);
+  };
 }
 
 // How the functions get through a company's proxy, and trust its certificates.
 
-export const CERTIFICATES_ASSET = 'ca-certificates.pem';
+const CERTIFICATES_ASSET = 'ca-certificates.pem';
 
 /** The certificates in a PEM file, and nothing else of it: a private key beside them must not be packed. */
-export function readCertificates(file: string): string {
+function readCertificates(file: string): string {
   try {
     const blocks = decodeText(readFileSync(file)).match(/-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g);
     if (!blocks) throw new Error('it holds no "BEGIN CERTIFICATE" block');
@@ -192,14 +198,11 @@ function checkProxyUrl(address: string): void {
     );
 }
 
-export function networkEnvironment(
-  proxy: { url: string; noProxy?: string[] } | undefined,
-  hasCertificates: boolean,
-): Record<string, string> {
+export function networkEnvironment({ proxy, caCertificatesFile }: PolarisTriageProps): Record<string, string> {
   if (proxy) checkProxyUrl(proxy.url);
   return {
     ...(proxy && { NODE_USE_ENV_PROXY: '1', HTTPS_PROXY: proxy.url }),
     ...(proxy?.noProxy?.length && { NO_PROXY: proxy.noProxy.join() }),
-    ...(hasCertificates && { NODE_EXTRA_CA_CERTS: `/var/task/${CERTIFICATES_ASSET}` }),
+    ...(caCertificatesFile !== undefined && { NODE_EXTRA_CA_CERTS: `/var/task/${CERTIFICATES_ASSET}` }),
   };
 }

@@ -3,13 +3,6 @@ import { Annotations, CfnOutput, Lazy, Stack } from 'aws-cdk-lib';
 import type { Construct } from 'constructs';
 import { outputKeys } from '../functions/lib/runtime/aws/topology.ts';
 
-interface Instance {
-  /** Empty for the stack's unnamed instance. */
-  name: string;
-  /** The metrics' dimension, and what `--stack` takes. */
-  deploymentName: string;
-}
-
 const namesInUse = new WeakMap<Stack, Set<string>>();
 const ourOutputs = new WeakSet<CfnOutput>();
 
@@ -23,7 +16,8 @@ function nameFromPath(scope: Construct): string {
   return name;
 }
 
-export function claimInstance(scope: Construct, given: string | undefined): Instance {
+/** `name` is empty for the stack's unnamed instance. `deploymentName` is the metrics' dimension, and what `--stack` takes. */
+export function claimInstance(scope: Construct, given: string | undefined): { name: string; deploymentName: string } {
   if (given !== undefined && !/^[A-Za-z0-9]{1,64}$/.test(given))
     throw new Error(`instanceName must be 1 to 64 letters and digits, as it goes into output keys, not "${given}".`);
   const stack = Stack.of(scope);
@@ -47,9 +41,9 @@ function hasOtherOutput(stack: Stack, key: string): boolean {
 }
 
 /** Each key is chosen during synthesis, when the stack's other outputs are all known. */
-export function addOutputs(scope: Construct, instance: Instance, values: Record<string, string>): void {
+export function addOutputs(scope: Construct, instanceName: string, values: Record<string, string>): void {
   for (const [output, value] of Object.entries(values)) {
-    const { usual, spare } = outputKeys(instance.name, output);
+    const { usual, spare } = outputKeys(instanceName, output);
     const key = Lazy.string({ produce: () => (hasOtherOutput(Stack.of(scope), usual) ? spare : usual) });
     ourOutputs.add(new CfnOutput(scope, output, { key, value }));
   }

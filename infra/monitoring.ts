@@ -123,12 +123,6 @@ function greatest<T>(
   });
 }
 
-interface Settings {
-  topic: ITopic;
-  schedule: Policy['schedule'];
-  isPaused: boolean;
-}
-
 /** Longer than a message waits for a rate limit or after one crash. */
 const OLD_MESSAGE_SECONDS = 2 * 3600;
 
@@ -159,7 +153,7 @@ function failedInvocations({ functions }: Watched): IMetric {
 export function createAlarms(
   scope: Construct,
   watched: Watched,
-  { topic, schedule, isPaused }: Settings,
+  { topic, schedule, isPaused }: { topic: ITopic; schedule: Policy['schedule']; isPaused: boolean },
 ): PolarisTriageAlarms {
   function alarm(name: string, what: string, metric: IMetric, props?: Partial<AlarmProps>): Alarm {
     const created = new Alarm(scope, `${name}Alarm`, {

@@ -11,21 +11,11 @@ import { allChannels } from '../functions/lib/policy/digest.ts';
 import { directorySettings } from '../functions/lib/policy/directory.ts';
 import { DEFAULT_POLICY_FILE, loadPolicy } from '../functions/lib/policy/load.ts';
 import type { Policy } from '../functions/lib/policy/schema.ts';
-import { POLICY_ASSET } from '../functions/lib/runtime/aws/environment.ts';
 import { WEBHOOK_PATHS } from '../functions/lib/runtime/aws/topology.ts';
 import { capitalize } from '../functions/lib/util/text.ts';
 import { callsSource, HOSTED_SOURCES } from './access.ts';
 import { checkLedger, secretIdOf } from './existing.ts';
-import {
-  CERTIFICATES_ASSET,
-  createFunction,
-  createWorker,
-  functionCode,
-  networkEnvironment,
-  PACKAGED_BUNDLES,
-  readCertificates,
-  type Resources,
-} from './function.ts';
+import { createFunction, createWorker, networkEnvironment, packager, type Resources } from './function.ts';
 import { addOutputs, claimInstance } from './instance.ts';
 import { createAlarms, createDashboard, prepareAlarmTopic } from './monitoring.ts';
 import type { PolarisTriageAlarms, PolarisTriageProps } from './props.ts';
@@ -68,9 +58,8 @@ export class PolarisTriage extends Construct {
   constructor(scope: Construct, id: string, props: PolarisTriageProps = {}) {
     super(scope, id);
     const { policy, source } = loadPolicy(props.policyFile ?? DEFAULT_POLICY_FILE);
-    const instance = claimInstance(this, props.instanceName);
-    const { deploymentName } = instance;
-    const { encryptionKey: key, vpc, vpcSubnets, securityGroups, proxy, caCertificatesFile } = props;
+    const { name: instanceName, deploymentName } = claimInstance(this, props.instanceName);
+    const { encryptionKey: key, vpc, vpcSubnets, securityGroups, proxy } = props;
     const { webhooks: hasWebhooks = true, dashboard = true, pauseSchedules: isPaused = false } = props;
     const { maxConcurrency = 2, logRetention = RetentionDays.THREE_MONTHS, accessLogGroupName } = props;
     const hasDigest = allChannels(policy).length > 0;
@@ -99,12 +88,9 @@ export class PolarisTriage extends Construct {
     };
     const { queues, deadLetters } = createWorkerQueues(this, key);
 
-    const files = {
-      [POLICY_ASSET]: JSON.stringify(source),
-      ...(caCertificatesFile !== undefined && { [CERTIFICATES_ASSET]: readCertificates(caCertificatesFile) }),
-    };
     const resources: Resources = {
       policy,
+      code: packager(this, props, source),
       ledger: this.ledger,
       secrets,
       queues,
@@ -114,9 +100,8 @@ export class PolarisTriage extends Construct {
         name === 'tickets' || name === 'directory' || callsSource(name, 'squore', policy) || proxy
           ? { vpc, vpcSubnets, securityGroups }
           : undefined,
-      environment: { ...networkEnvironment(proxy, caCertificatesFile !== undefined), DEPLOYMENT_NAME: deploymentName },
+      environment: { ...networkEnvironment(props), DEPLOYMENT_NAME: deploymentName },
       logRetention,
-      code: (name) => functionCode(this, name, props.bundles ?? PACKAGED_BUNDLES, files),
     };
     const functions = {
       poll: createFunction(this, 'poll', resources),
@@ -127,14 +112,8 @@ export class PolarisTriage extends Construct {
       ...(hasDirectory && { directory: createFunction(this, 'directory', resources) }),
     };
     const webhook = hasWebhooks ? createFunction(this, 'webhook', resources) : undefined;
-    this.api =
-      webhook &&
-      createWebhookApi(this, webhook, {
-        instanceName: instance.name,
-        paths: Object.values(this.#paths),
-        logRetention,
-        accessLogGroupName,
-      });
+    const apiSettings = { instanceName, paths: Object.values(this.#paths), logRetention, accessLogGroupName };
+    this.api = webhook && createWebhookApi(this, webhook, apiSettings);
     this.queues = queues;
     this.deadLetterQueues = { ...deadLetters, schedule: createSchedules(this, functions, { policy, key, isPaused }) };
 
@@ -162,7 +141,7 @@ export class PolarisTriage extends Construct {
     this.alarmTopic = prepareAlarmTopic(this, props.alarmTopic);
     this.alarms = createAlarms(this, watched, { topic: this.alarmTopic, schedule: policy.schedule, isPaused });
     if (dashboard) createDashboard(this, watched, Object.values(this.functions), Object.values(this.alarms));
-    addOutputs(this, instance, outputsOf(this, policy, deploymentName));
+    addOutputs(this, instanceName, outputsOf(this, policy, deploymentName));
   }
 
   /** `sarif` exists if the policy has `imports`. */

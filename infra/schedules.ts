@@ -66,7 +66,7 @@ export function createSchedules(
     schedule(pass, poll, { pass }, { description: `polaris-triage ${pass} pass`, scheduleExpression });
   }
   if (digest) {
-    // It looks every hour whether a digest is due, which is also how a refused one is tried again.
+    // The function checks every hour whether a digest is due, which also retries a refused digest.
     connect(digest, 0);
     const timing = hourlyAt(policy.digest.at.minute, policy.timeZone);
     schedule('digest', digest, {}, { description: 'polaris-triage digest', ...timing });
@@ -75,12 +75,8 @@ export function createSchedules(
   if (directory && lookEvery) {
     // No retry at once: a few wrong passwords in a row lock an account.
     connect(directory, 0);
-    schedule(
-      'directory',
-      directory,
-      {},
-      { description: 'polaris-triage directory', scheduleExpression: rateOf(lookEvery) },
-    );
+    const timing = { description: 'polaris-triage directory', scheduleExpression: rateOf(lookEvery) };
+    schedule('directory', directory, {}, timing);
   }
   return deadLetters;
 }

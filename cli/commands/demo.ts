@@ -52,7 +52,7 @@ export function demoPolicy({ polaris, jira }: Sandbox, isImport = false): Policy
   });
 }
 
-export interface Chapter {
+interface Chapter {
   title: string;
   outcome: Outcome;
 }
@@ -127,23 +127,17 @@ function readSaved(name: string): Saved {
 
 const MAX_TICKET_LINES = 30;
 
-function ticketsOf({ site }: Sandbox): object[] {
-  return site.issues.map(({ key, status, fields, comments }) => ({
+/** Ends the demo with its report, in a folder of its own so that nothing is overwritten. */
+async function finish({ site }: Sandbox, options: HostOptions, result: object | undefined): Promise<void> {
+  const out = join(mkdtempSync(join(tmpdir(), 'polaris-triage-')), 'report.html');
+  await writeReport(options, out, 'html');
+  const tickets = site.issues.map(({ key, status, fields, comments }) => ({
     key,
     status,
     ...fields,
     comments: comments.map(({ body }) => body),
   }));
-}
-
-/** Ends the demo with its report, in a folder of its own so that nothing is overwritten. */
-async function finish(sandbox: Sandbox, options: HostOptions, result: object | undefined): Promise<void> {
-  const { out } = await writeReport(
-    options,
-    join(mkdtempSync(join(tmpdir(), 'polaris-triage-')), 'report.html'),
-    'html',
-  );
-  if (result) printJson({ ...result, tickets: ticketsOf(sandbox), report: out });
+  if (result) printJson({ ...result, tickets, report: out });
   else print(['', `The report is in ${out}`]);
 }
 
@@ -152,12 +146,8 @@ async function story(sandbox: Sandbox, options: HostOptions, json: boolean): Pro
   for await (const chapter of tellStory(sandbox, options)) {
     chapters.push(chapter);
     const lines = [...changeLines(chapter.outcome), ...noticeLines(chapter.outcome)];
-    if (!json)
-      print([
-        '',
-        styled('green', chapter.title),
-        ...(lines.length > 0 ? lines : ['Nothing to change.']).map((line) => `  ${line}`),
-      ]);
+    if (lines.length === 0) lines.push('Nothing to change.');
+    if (!json) print(['', styled('green', chapter.title), ...lines.map((line) => `  ${line}`)]);
   }
   await finish(sandbox, options, json ? { chapters } : undefined);
   return exitCodeOf({ problems: chapters.flatMap(({ outcome }) => outcome.problems) });
@@ -187,13 +177,8 @@ export async function demo({ findings, json = false }: { findings?: string; json
   const isImport = saved !== undefined && 'upload' in saved;
   const sandbox = await startSandbox();
   try {
-    if (!json)
-      print([
-        styled(
-          'dim',
-          `${isImport ? 'Jira is a stand-in' : 'Polaris and Jira are stand-ins'} on this machine. No account is used.`,
-        ),
-      ]);
+    const standIns = isImport ? 'Jira is a stand-in' : 'Polaris and Jira are stand-ins';
+    if (!json) print([styled('dim', `${standIns} on this machine. No account is used.`)]);
     const options = {
       policy: demoPolicy(sandbox, isImport),
       secrets: environmentSecrets(sandbox.secrets),

@@ -7,7 +7,7 @@ import { SetupError } from '../../functions/lib/util/errors.ts';
 import { oneLine } from '../../functions/lib/util/text.ts';
 import { about, DIGEST_PHRASES, noticeLines } from '../outcome.ts';
 import { digestInvocation, readOnlyInvocation } from '../read-only.ts';
-import { jsonText, print, printJson, styled } from '../terminal.ts';
+import { jsonText, printResult, styled } from '../terminal.ts';
 import { type OpenLedger, withExistingLedger, withLedgerOrNew } from './ledger.ts';
 import { checkedSecrets, type CommonOptions, type ExitCode, exitCodeOf, UsageError } from './options.ts';
 
@@ -60,8 +60,8 @@ export async function digest(options: CommonOptions & { dryRun?: boolean }): Pro
   const deliveries = await (isPreview || policy.jira ? withExistingLedger : withLedgerOrNew)(options, work);
   // A project that was left out is a failure of the command, even if the digest was sent.
   const problems = [...warnings, ...deliveries.flatMap(({ error }) => error?.message ?? [])];
-  if (options.json)
-    printJson({ digests: deliveries.map((delivery) => ({ ...delivery, error: delivery.error?.message })), problems });
-  else print([...deliveries.flatMap(deliveryLines), ...noticeLines({ warnings: [], problems })]);
+  const digests = deliveries.map((delivery) => ({ ...delivery, error: delivery.error?.message }));
+  const lines = [...deliveries.flatMap(deliveryLines), ...noticeLines({ warnings: [], problems })];
+  printResult(options, { digests, problems }, lines);
   return exitCodeOf({ problems });
 }

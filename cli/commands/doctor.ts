@@ -16,7 +16,7 @@ import type { Runtime } from '../../functions/lib/runtime/runtime.ts';
 import { downloadFeed, FEED_NAMES } from '../../functions/lib/sources/feeds.ts';
 import { messageOf, SetupError } from '../../functions/lib/util/errors.ts';
 import type { Observer } from '../../functions/lib/util/http/client.ts';
-import { groupBy } from '../../functions/lib/util/lists.ts';
+import { uniqueBy } from '../../functions/lib/util/lists.ts';
 import { optionalSecret, type Secrets } from '../../functions/lib/util/secrets.ts';
 import { formatCount, oneLine, plural } from '../../functions/lib/util/text.ts';
 import { MINUTE_MS, timeOf } from '../../functions/lib/util/time.ts';
@@ -39,7 +39,7 @@ import { policyWarnings } from './validate.ts';
 // The checks that need neither a source nor Jira. The others are in `cli/doctor/`.
 
 /** Compares this machine's clock with the dates on the services' responses. */
-export function watchClocks(): { observe: Observer; checks(): Check[] } {
+function watchClocks(): { observe: Observer; checks(): Check[] } {
   const gaps = new Map<string, number>();
   return {
     observe(service, _, { headers }) {
@@ -56,7 +56,7 @@ export function watchClocks(): { observe: Observer; checks(): Check[] } {
   };
 }
 
-export async function* checkChannel(secrets: Secrets, channel: Channel): AsyncGenerator<Check> {
+async function* checkChannel(secrets: Secrets, channel: Channel): AsyncGenerator<Check> {
   const { host } = await channelAddress(secrets, channel);
   yield ok(
     `${channel.secret} is an address at ${host}. Whether it takes a digest cannot be checked without posting one.`,
@@ -78,7 +78,7 @@ export async function* checkFeed(policy: Policy, feed: Feed): AsyncGenerator<Che
 /** Anyone who has one project's token could use it to test guesses at a shorter secret. */
 const MIN_SECRET_LENGTH = 32;
 
-export async function* checkImports({ secrets }: Runtime): AsyncGenerator<Check> {
+async function* checkImports({ secrets }: Runtime): AsyncGenerator<Check> {
   const secret = await optionalSecret(secrets, 'UPLOAD_SECRET');
   if (secret === undefined)
     yield ok('"polaris-triage import" is on. The upload route and "token" need UPLOAD_SECRET, which is not set here.');
@@ -89,7 +89,7 @@ export async function* checkImports({ secrets }: Runtime): AsyncGenerator<Check>
     );
 }
 
-export async function* checkCodeOwners({ policy, secrets }: Runtime): AsyncGenerator<Check> {
+async function* checkCodeOwners({ policy, secrets }: Runtime): AsyncGenerator<Check> {
   if (!usesCodeOwners(policy) || !policy.polaris) return;
   yield (await optionalSecret(secrets, 'UPLOAD_SECRET')) === undefined
     ? warning(
@@ -118,10 +118,6 @@ interface DoctorOptions extends CommonOptions {
 }
 
 const COLOURS = { ok: 'green', warning: 'yellow', failed: 'red' } as const;
-
-function distinct(checks: Check[]): Check[] {
-  return [...groupBy(checks, ({ text }) => text).values()].map(([first]) => first);
-}
 
 function linesOf(checks: Check[]): string[] {
   return checks.map(
@@ -167,19 +163,14 @@ export async function doctor(options: DoctorOptions): Promise<ExitCode> {
   const findingId = write === undefined ? undefined : findingIdIn(write);
   checkUsage(options);
   const [clocks, shapes] = [watchClocks(), recordShapes()];
-  const observe: Observer = (...answer) => {
-    clocks.observe(...answer);
-    if (supportFile !== undefined) shapes.observe(...answer);
+  const observe: Observer = (...exchange) => {
+    clocks.observe(...exchange);
+    if (supportFile !== undefined) shapes.observe(...exchange);
   };
 
   const checks = await withLedger(undefined, async (store) => {
-    const invocation = readOnlyInvocation({
-      policy,
-      store,
-      secrets: environmentSecrets(process.env),
-      emit() {},
-      observe,
-    });
+    const secrets = environmentSecrets(process.env);
+    const invocation = readOnlyInvocation({ policy, store, secrets, emit() {}, observe });
     const connection = openJiraConnection(invocation.runtime);
     const members: Members = new Map();
     const reads = await collect(
@@ -193,15 +184,14 @@ export async function doctor(options: DoctorOptions): Promise<ExitCode> {
         checkOwners(invocation),
         checkDirectory(invocation, members),
         ...(connection ? [checkJira(connection, policy, members)] : []),
-        ...allChannels(policy).map((channel) => checkChannel(invocation.runtime.secrets, channel)),
+        ...allChannels(policy).map((channel) => checkChannel(secrets, channel)),
       ),
     );
-    const before = distinct([
-      ...[...warnings, ...policyWarnings(policy)].map(warning),
-      ...reads,
-      ...checkFilterKeys(policy),
-      ...clocks.checks(),
-    ]);
+    const ofPolicy = [...warnings, ...policyWarnings(policy)].map(warning);
+    const before = uniqueBy(
+      [...ofPolicy, ...reads, ...checkFilterKeys(policy), ...clocks.checks()],
+      ({ text }) => text,
+    );
     if (!json) print(linesOf(before));
     const writes = findingId ? await collect(checkWrites(invocation, connection, findingId, options)) : [];
     if (!json && findingId) print(linesOf(writes));
@@ -210,11 +200,9 @@ export async function doctor(options: DoctorOptions): Promise<ExitCode> {
 
   if (supportFile !== undefined) writeSupportFile(supportFile, shapes.describe());
   if (json) printJson({ checks, supportFile });
-  else if (supportFile !== undefined)
-    print([
-      oneLine(
-        `Wrote ${supportFile}: the shapes of the answers, without names, text or secrets. Read it before you send it.`,
-      ),
-    ]);
+  else if (supportFile !== undefined) {
+    const contents = 'the shapes of the answers, without names, text or secrets';
+    print([oneLine(`Wrote ${supportFile}: ${contents}. Read it before you send it.`)]);
+  }
   return checks.some(({ level }) => level === 'failed') ? 1 : 0;
 }

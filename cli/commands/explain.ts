@@ -36,14 +36,14 @@ import { idsInLedger, type Query, readQuery, searchSource } from './explain-quer
 import { withExistingLedger } from './ledger.ts';
 import { checkedSecrets, type CommonOptions, type ExitCode, exitCodeOf } from './options.ts';
 
-export interface Match {
+interface Match {
   project: string;
   id: string;
   finding: string;
 }
 
-export interface Explanation extends Match {
-  /** What the feeds say of it, if the policy uses one. */
+interface Explanation extends Match {
+  /** What the feeds say of the finding, if the policy uses one. */
   risk: string[];
   /** What the scanner reports, for the condition `property`. */
   properties: Record<string, string>;
@@ -54,7 +54,7 @@ export interface Explanation extends Match {
 }
 
 /** `explain --json` prints it as it is. */
-export interface Explained {
+interface Explained {
   explanations: Explanation[];
   /** The findings on other lines of the file that was asked about. */
   nearby: Match[];
@@ -225,17 +225,8 @@ export async function explainFindings(options: LookOptions, query: Query): Promi
 const MAX_EXPLAINED = 3;
 const MAX_LISTED = 30;
 
-function explanationLines({
-  project,
-  id,
-  finding,
-  risk,
-  properties,
-  codeOwners,
-  rules,
-  done,
-  next,
-}: Explanation): string[] {
+function explanationLines(explanation: Explanation): string[] {
+  const { project, id, finding, risk, properties, codeOwners, rules, done, next } = explanation;
   const propertyLines = Object.entries(properties).map(([key, value]) => `  ${oneLine(`${key}: ${value}`)}`);
   const word = (truth: Verdict['truth']): string => (truth === 'unknown' ? truth : truth ? 'yes' : 'no').padEnd(7);
   return [
@@ -295,11 +286,9 @@ export async function explain(
   const { policy } = loadPolicy(options.config);
   const query = readQuery(given);
   const secrets = await checkedSecrets(policy, { writes: false });
+  const only = { source: options.source, project: options.project };
   const explained = await withExistingLedger(options, ({ store }) =>
-    explainFindings(
-      { policy, secrets, store, emit() {}, only: { source: options.source, project: options.project } },
-      query,
-    ),
+    explainFindings({ policy, secrets, store, emit() {}, only }, query),
   );
   const { explanations, problems } = explained;
   if (options.json) printJson(explained);

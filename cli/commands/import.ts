@@ -13,7 +13,7 @@ import { messageOf } from '../../functions/lib/util/errors.ts';
 import { decodeText, formatCount, oneLine } from '../../functions/lib/util/text.ts';
 import { MIB, type UploadOptions, uploadOptionsSchema } from '../../functions/webhook/request.ts';
 import { noticeLines } from '../outcome.ts';
-import { print, printJson, printNotice } from '../terminal.ts';
+import { printNotice, printResult } from '../terminal.ts';
 import { withLedgerOrNew } from './ledger.ts';
 import { type CommonOptions, type ExitCode, projectNamesIn, UsageError } from './options.ts';
 
@@ -26,7 +26,7 @@ export function readScanFile(name: string): SarifFile {
   throw tooLarge(name, `${LIMITS.bytes / MIB} MiB`);
 }
 
-export function readCodeOwnersFile(name: string): string {
+function readCodeOwnersFile(name: string): string {
   try {
     if (statSync(name).size <= MAX_CODEOWNERS_BYTES) return decodeText(readFileSync(name));
   } catch (error) {
@@ -58,7 +58,7 @@ function scanLine({ scanner, category, skipped, suppressed, ...scan }: ImportedS
 }
 
 export async function importFiles(options: ImportOptions, files: string[]): Promise<ExitCode> {
-  const { config, json } = options;
+  const { config } = options;
   const { policy } = loadPolicy(config);
   if (!policy.imports) throw new UsageError(`${config} does not take imports. Add "imports: true" to it.`);
   const to = uploadOptionsIn(options);
@@ -68,12 +68,9 @@ export async function importFiles(options: ImportOptions, files: string[]): Prom
     const runtime = { policy, ledger: openLedger(store, { clock: { now: Date.now } }), now: Date.now };
     const recorded = await importUpload(runtime, upload, to);
     if (recorded.project && codeOwners !== undefined) {
-      const sent = {
-        content: codeOwners,
-        branch: recorded.imported.branch,
-        place: `${options.codeowners} ${to.repository}`,
-      };
-      recorded.imported.warnings.push(...(await saveCodeOwners(runtime, recorded.project, sent)));
+      const { branch, warnings } = recorded.imported;
+      const file = { content: codeOwners, branch, place: `${options.codeowners} ${to.repository}` };
+      warnings.push(...(await saveCodeOwners(runtime, recorded.project, file)));
     }
     if (!serve || !recorded.project) return { ...recorded, isQueued: false };
     // The message would bring this policy's scope and branches into a pass of the other.
@@ -86,18 +83,11 @@ export async function importFiles(options: ImportOptions, files: string[]): Prom
     return { ...recorded, isQueued: true };
   });
 
-  if (json) printJson(imported);
-  else
-    print([
-      ...imported.scans.map(scanLine),
-      ...(project
-        ? [
-            oneLine(
-              `${isQueued ? '"serve" is acting' : 'The next pass acts'} on what is recorded for ${imported.project}, branch ${imported.branch}.`,
-            ),
-          ]
-        : []),
-      ...noticeLines({ warnings: imported.warnings, problems: [] }),
-    ]);
+  const next = `${isQueued ? '"serve" is acting' : 'The next pass acts'} on what is recorded for ${imported.project}, branch ${imported.branch}.`;
+  printResult(options, imported, [
+    ...imported.scans.map(scanLine),
+    ...(project ? [oneLine(next)] : []),
+    ...noticeLines({ warnings: imported.warnings, problems: [] }),
+  ]);
   return 0;
 }

@@ -9,7 +9,7 @@ import { glob } from '../../functions/lib/policy/when.ts';
 import { messageOf, SetupError } from '../../functions/lib/util/errors.ts';
 import { oneLine } from '../../functions/lib/util/text.ts';
 import { type Answers, appFiles, policyText } from '../templates.ts';
-import { ask, print, printError, printJson } from '../terminal.ts';
+import { ask, printError, printResult } from '../terminal.ts';
 import { type CommonOptions, type ExitCode, UsageError } from './options.ts';
 
 // People paste the address of a page, so the site's own address is cut out of it.
@@ -36,7 +36,7 @@ export function polarisSiteOf(address: string): string {
   return cutAt(/\/portfolio(\/|$)/, address);
 }
 
-export function coveritySiteOf(address: string): string {
+function coveritySiteOf(address: string): string {
   return cutAt(/\/projects(\/|$)/, address);
 }
 
@@ -79,12 +79,8 @@ const jiraAddress = z.preprocess(
 );
 
 /** Polaris is asked for unless a flag names another source. Only a user without Polaris is asked about the others. */
-async function gatherServices({
-  polarisUrl,
-  coverityUrl,
-  squoreUrl,
-  imports,
-}: InitOptions): Promise<Answers['services']> {
+async function gatherServices(options: InitOptions): Promise<Answers['services']> {
+  const { polarisUrl, coverityUrl, squoreUrl, imports } = options;
   const hasOther = imports === true || coverityUrl !== undefined || squoreUrl !== undefined;
   const polaris =
     hasOther && polarisUrl === undefined
@@ -101,15 +97,10 @@ async function gatherServices({
   const services: Answers['services'] = polaris === NONE ? [] : [{ source: 'polaris', url: polaris }];
   const asksForOthers = polaris === NONE && !hasOther && polarisUrl === undefined;
   const others = [
-    {
-      source: 'coverity',
-      given: coverityUrl,
-      address: coverityAddress,
-      question: 'Coverity on Polaris address, or nothing',
-    },
-    { source: 'squore', given: squoreUrl, address: serviceUrl, question: 'Squore address, or nothing' },
+    ['coverity', coverityUrl, coverityAddress, 'Coverity on Polaris address, or nothing'],
+    ['squore', squoreUrl, serviceUrl, 'Squore address, or nothing'],
   ] as const;
-  for (const { source, given, address, question } of others) {
+  for (const [source, given, address, question] of others) {
     if (given === undefined && !asksForOthers) continue;
     const url = await answer(`--${source}-url`, given, question, given === undefined ? address.optional() : address);
     if (url) services.push({ source, url });
@@ -145,15 +136,13 @@ function isOwnCheckout(): boolean {
 }
 
 export async function init(options: InitOptions): Promise<ExitCode> {
-  const { config, json } = options;
+  const { config } = options;
   if (existsSync(config))
     throw new UsageError(`${config} exists already. Edit it, or name another file with --config.`);
   const answers = await gather(options);
   // This code is built into dist/cli/, and the schema into dist/.
-  const schema = relative(dirname(config), fileURLToPath(new URL('../policy.schema.json', import.meta.url))).replaceAll(
-    '\\',
-    '/',
-  );
+  const schemaFile = fileURLToPath(new URL('../policy.schema.json', import.meta.url));
+  const schema = relative(dirname(config), schemaFile).replaceAll('\\', '/');
   // A folder that has a CDK app keeps it.
   const app = isOwnCheckout() || existsSync('cdk.json') ? {} : appFiles(config);
   const files = Object.entries({ [config]: policyText(answers, schema), ...app }).filter(([file]) => !existsSync(file));
@@ -166,22 +155,16 @@ export async function init(options: InitOptions): Promise<ExitCode> {
     );
   }
   const written = files.map(([file]) => file);
-  const variables = [
-    ...answers.services.map(({ source }) => tokenOf(source)),
-    answers.jira && 'JIRA_EMAIL and JIRA_API_TOKEN',
-  ]
-    .filter(Boolean)
-    .join(', ');
+  const tokens = answers.services.map(({ source }) => tokenOf(source));
+  const variables = [...tokens, answers.jira && 'JIRA_EMAIL and JIRA_API_TOKEN'].filter(Boolean).join(', ');
   const commands =
     answers.services.length > 0
       ? '"polaris-triage doctor"'
       : '"polaris-triage import <file> --project <application>/<project>"';
-  if (json) printJson({ written });
-  else
-    print([
-      oneLine(`Wrote ${written.join(', ')}. The policy is a dry run.`),
-      ...(answers.jira ? [oneLine(`Its tickets go to ${answers.jira.project} at ${answers.jira.url}.`)] : []),
-      `Next: ${variables && `export ${variables}, then `}run ${commands} and "polaris-triage plan".`,
-    ]);
+  printResult(options, { written }, [
+    oneLine(`Wrote ${written.join(', ')}. The policy is a dry run.`),
+    ...(answers.jira ? [oneLine(`Its tickets go to ${answers.jira.project} at ${answers.jira.url}.`)] : []),
+    `Next: ${variables && `export ${variables}, then `}run ${commands} and "polaris-triage plan".`,
+  ]);
   return 0;
 }

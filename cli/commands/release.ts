@@ -84,10 +84,8 @@ export async function releaseProject(
   source?: SourceId,
 ): Promise<{ project: string; released: string[] }> {
   const known = (await ledger.projects.list()).map(({ value }) => value);
-  const projects = pickProjects(
-    known.filter((project) => sourceIdOf(project) === (source ?? sourceIdOf(project))),
-    wanted,
-  );
+  const ofSource = known.filter((project) => source === undefined || sourceIdOf(project) === source);
+  const projects = pickProjects(ofSource, wanted);
   const all = await Promise.all(projects.map((project) => readHolds(ledger, project, now)));
   const held = all.filter(({ effects }) => effects.length > 0);
   const sources = unique(held.map(({ project }) => sourceIdOf(project)));

@@ -2,17 +2,18 @@ import { openLedger } from '../../functions/lib/ledger/ledger.ts';
 import type { Pass } from '../../functions/lib/model/messages.ts';
 import { loadPolicy } from '../../functions/lib/policy/load.ts';
 import { passOutcome, summaryLines } from '../outcome.ts';
-import { print, printJson, printNotice, withProgress } from '../terminal.ts';
+import { printNotice, printResult, withProgress } from '../terminal.ts';
 import { locateLedger, newLedgerNotice, withLedger } from './ledger.ts';
 import { checkedSecrets, type CommonOptions, type ExitCode, exitCodeOf } from './options.ts';
 
 export async function run(options: CommonOptions & { pass: Pass }): Promise<ExitCode> {
-  const { config, stack, json, pass } = options;
+  const { config, stack, pass } = options;
   if (stack) {
     const { withStack } = await import('../stack.ts');
     await withStack(stack, (deployed) => deployed.startPass(pass));
-    if (json) printJson({ started: pass });
-    else print([`Started a ${pass} pass. "polaris-triage status" with the same --stack shows how it goes.`]);
+    printResult(options, { started: pass }, [
+      `Started a ${pass} pass. "polaris-triage status" with the same --stack shows how it goes.`,
+    ]);
     return 0;
   }
   const { policy } = loadPolicy(config);
@@ -26,7 +27,6 @@ export async function run(options: CommonOptions & { pass: Pass }): Promise<Exit
     if (isNew) printNotice(newLedgerNotice(state));
     return passed;
   });
-  if (json) printJson(outcome);
-  else print(summaryLines(outcome));
+  printResult(options, outcome, summaryLines(outcome));
   return exitCodeOf(outcome);
 }

@@ -5,7 +5,7 @@ import type { Emit, Event } from '../../functions/lib/model/events.ts';
 import { allChannels } from '../../functions/lib/policy/digest.ts';
 import { loadPolicy } from '../../functions/lib/policy/load.ts';
 import { hasSeveralSources } from '../../functions/lib/policy/scope.ts';
-import { CredentialsError, messageOf } from '../../functions/lib/util/errors.ts';
+import { CredentialsError, fallbackIf, messageOf } from '../../functions/lib/util/errors.ts';
 import { optionalSecret } from '../../functions/lib/util/secrets.ts';
 import { oneLine, plural } from '../../functions/lib/util/text.ts';
 import { formatDuration, MINUTE_MS } from '../../functions/lib/util/time.ts';
@@ -38,9 +38,8 @@ function journalLine(event: Event): string | undefined {
   if (event.type === 'deferred')
     return styled('yellow', `Trying again in ${formatDuration(event.waitMs)}: ${event.message}`);
   if (event.type === 'warning' || event.type === 'duplicate') return styled('yellow', `Warning: ${about(event)}`);
-  return event.type === 'problem' || event.type === 'webhook-failed'
-    ? styled('red', `Problem: ${about(event)}`)
-    : undefined;
+  if (event.type === 'problem' || event.type === 'webhook-failed') return styled('red', `Problem: ${about(event)}`);
+  return undefined;
 }
 
 interface ServeOptions extends CommonOptions {
@@ -58,9 +57,7 @@ function reporter(json: boolean | undefined): Emit {
 }
 
 async function pause(ms: number, signal: AbortSignal): Promise<void> {
-  await sleep(Math.max(0, ms), undefined, { signal }).catch((error: unknown) => {
-    if (!signal.aborted) throw error;
-  });
+  await sleep(Math.max(0, ms), undefined, { signal }).catch(fallbackIf(() => signal.aborted, undefined));
 }
 
 /** Sweeps at once, which takes up whatever an earlier process left, and then keeps to the policy's schedule. */
@@ -86,22 +83,17 @@ async function keepSchedule(host: Host, health: Health, signal: AbortSignal): Pr
   }
 }
 
-/** As on AWS, checks every hour whether a digest is due. The first check waits, as the first sweep may still be opening tickets. */
-async function keepDigests(host: Host, signal: AbortSignal): Promise<void> {
-  const { policy } = host.runtime;
-  while (allChannels(policy).length > 0) {
-    await pause(untilNextLook(policy.digest, policy.timeZone, Date.now()), signal);
+/** Runs a job after each wait, until `signal` stops it. A failure is printed, and the job runs again next time. */
+async function repeat(
+  name: string,
+  waitMs: () => number,
+  job: () => Promise<unknown>,
+  signal: AbortSignal,
+): Promise<void> {
+  for (;;) {
+    await pause(waitMs(), signal);
     if (signal.aborted) return;
-    await host.digest().catch((error: unknown) => printError(`The digest failed: ${messageOf(error)}`));
-  }
-}
-
-/** A pass syncs the directory too, but passes can be further apart than syncs. */
-async function keepDirectory(host: Host, signal: AbortSignal): Promise<void> {
-  while (host.runtime.policy.directory) {
-    await pause(MINUTE_MS, signal);
-    if (signal.aborted) return;
-    await host.syncDirectory().catch((error: unknown) => printError(`The directory sync failed: ${messageOf(error)}`));
+    await job().catch((error: unknown) => printError(`The ${name} failed: ${messageOf(error)}`));
   }
 }
 
@@ -134,7 +126,8 @@ function stopAtSignal(): AbortController {
 }
 
 async function keepServing(host: Host, state: State, options: ServeOptions, stop: AbortController): Promise<void> {
-  const health = watchHealth(host.runtime.policy.schedule);
+  const { policy } = host.runtime;
+  const health = watchHealth(policy.schedule);
   const server = await startWebhookServer(host, options.port, options.host, health);
   const schedule = async (): Promise<void> => {
     process.stderr.write(await banner(host, state, server.url));
@@ -145,7 +138,12 @@ async function keepServing(host: Host, state: State, options: ServeOptions, stop
     return server.close();
   });
   const draining = host.drain(() => !stop.signal.aborted).finally(() => stop.abort());
-  const loops = [closing, draining, keepDigests(host, stop.signal), keepDirectory(host, stop.signal)];
+  const loops: Promise<unknown>[] = [closing, draining];
+  // As on AWS, a digest is looked for every hour. The first look waits, as the first sweep may still be opening tickets.
+  const untilDigest = (): number => untilNextLook(policy.digest, policy.timeZone, Date.now());
+  if (allChannels(policy).length > 0) loops.push(repeat('digest', untilDigest, host.digest, stop.signal));
+  // A pass syncs the directory too, but passes can be further apart than syncs.
+  if (policy.directory) loops.push(repeat('directory sync', () => MINUTE_MS, host.syncDirectory, stop.signal));
   for (const result of await Promise.allSettled(loops)) if (result.status === 'rejected') throw result.reason;
 }
 

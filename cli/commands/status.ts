@@ -12,7 +12,7 @@ import { oneLine, plural } from '../../functions/lib/util/text.ts';
 import { DAY_MS, HOUR_MS } from '../../functions/lib/util/time.ts';
 import { about, noticeLines, type Outcome, readWaiting, waitingLines } from '../outcome.ts';
 import type { Depth } from '../stack.ts';
-import { print, printJson } from '../terminal.ts';
+import { printResult } from '../terminal.ts';
 import { withLedgerIfAny } from './ledger.ts';
 import { type CommonOptions, type ExitCode, exitCodeOf } from './options.ts';
 
@@ -25,7 +25,7 @@ interface Status {
   /** The folder of a local ledger, and whether `serve` is running on it. */
   state?: string;
   isServing?: boolean;
-  /** What is in scope and is not followed, a clock that was wrong, or that there is no ledger. */
+  /** Projects in scope that are not followed, a clock that was wrong, or a missing ledger. */
   warnings: string[];
   problems: string[];
 }
@@ -96,27 +96,22 @@ export async function readStatus(ledger: Ledger, queues: Depth[] | undefined): P
   const dated = passes.filter(({ value }) => value.at > 0);
   const lastPass = passes.map(({ value }) => value).toSorted((a, b) => b.at - a.at)[0];
   const lastPassAt = lastPass?.at ?? 0;
-  const groups = await groupNotices(
-    ledger,
-    polls.map(({ value }) => value.policyHash),
-    lastPassAt,
-  );
+  const policyHashes = polls.map(({ value }) => value.policyHash);
+  const groups = await groupNotices(ledger, policyHashes, lastPassAt);
   const standing = lastErrors
     .map(({ value }) => value)
     .filter(({ at, projectId }) => lastPassAt - at < ERRORS_LAST_MS && !departed.has(projectId));
+  const followed = [...names.keys()].filter((id) => !departed.has(id));
   const deadLetters = (queues ?? []).filter((depth) => depth.deadLetters > 0);
   return {
     lastPasses: Object.fromEntries(dated.map(({ key, value }) => [key, new Date(value.at).toISOString()])),
-    projects: known.length - departed.size,
+    projects: followed.length,
     tickets: {
       open: tickets.length - closures.length,
       closed: closures.length,
       closedByPeopleUnresolved: closures.filter(({ resolved }) => !resolved).length,
     },
-    waiting: await readWaiting(
-      ledger,
-      [...names.keys()].filter((id) => !departed.has(id)),
-    ),
+    waiting: await readWaiting(ledger, followed),
     queues,
     warnings: [
       ...polls.flatMap(({ value }) => value.wholeList?.warnings ?? []),
@@ -144,7 +139,7 @@ export async function readStatus(ledger: Ledger, queues: Depth[] | undefined): P
   };
 }
 
-export function statusLines(status: Status): string[] {
+function statusLines(status: Status): string[] {
   const { lastPasses, projects, tickets, waiting, queues, state, isServing, problems } = status;
   const passes = Object.entries(lastPasses).map(([pass, at]) => `${pass} ${at.slice(0, 16)}Z`);
   const depths = queues
@@ -168,7 +163,6 @@ export async function status(options: CommonOptions): Promise<ExitCode> {
     const read = await readStatus(openLedger(store, { clock: { now: Date.now } }), await stack?.depths());
     return { ...read, warnings: absence ? [absence] : read.warnings, state: dir, isServing: serve && true };
   });
-  if (options.json) printJson(result);
-  else print(statusLines(result));
+  printResult(options, result, statusLines(result));
   return exitCodeOf(result);
 }

@@ -23,11 +23,11 @@ import type { HostOptions } from '../local/host.ts';
 import { changeLines, noticeLines, outcomeOf } from '../outcome.ts';
 import { inWords, type Step } from '../plan/steps.ts';
 import { CONCURRENT_PROJECTS, readFeeds, readOnlyInvocation } from '../read-only.ts';
-import { ask, print, printJson } from '../terminal.ts';
+import { ask, print, printResult } from '../terminal.ts';
 import { withExistingLedger } from './ledger.ts';
 import { checkedSecrets, type CommonOptions, type ExitCode, exitCodeOf } from './options.ts';
 
-export interface Undoing {
+interface UndoPreview {
   changes: {
     projectId: string;
     project: string;
@@ -91,10 +91,10 @@ async function allOwnerIds(job: Job): Promise<Map<string, string | undefined>> {
   return ownerIds;
 }
 
-async function lookAt(job: Job, rule: string): Promise<Omit<Undoing, 'problems'>> {
-  const undoing: Omit<Undoing, 'problems'> = { changes: [], changedSince: 0, stillWanted: 0 };
+async function lookAt(job: Job, rule: string): Promise<Omit<UndoPreview, 'problems'>> {
+  const preview: Omit<UndoPreview, 'problems'> = { changes: [], changedSince: 0, stillWanted: 0 };
   if (!(await job.projectLedger.history.list()).some(({ value }) => value.some((applied) => applied.rule === rule)))
-    return undoing;
+    return preview;
   await job.source.recordScans?.(job, 'full');
   const { assessed } = await readAndDecide(job, 'full');
   if (askingConditions(job.policy).some((when) => assessed.some(({ input }) => isUnanswered(when, input.perBranch))))
@@ -107,18 +107,16 @@ async function lookAt(job: Job, rule: string): Promise<Omit<Undoing, 'problems'>
     );
   const candidates = assessed.flatMap(({ input }) =>
     input.history.flatMap((applied) => {
-      const undo =
-        applied.rule === rule && applied === lastApplied(input.history, applied.change.kind)
-          ? undoOf(applied)
-          : undefined;
+      const isLatest = applied.rule === rule && applied === lastApplied(input.history, applied.change.kind);
+      const undo = isLatest && undoOf(applied);
       return undo ? [{ input, applied, undo }] : [];
     }),
   );
   const ownerIds = candidates.some(({ undo }) => undo.of === 'owner') ? await allOwnerIds(job) : undefined;
   await mapConcurrently(candidates, job.source.concurrency, async ({ input, applied, undo }) => {
     const [finding] = input.perBranch;
-    if (!(await isUntouched(job, input, applied, undo))) undoing.changedSince++;
-    else if (wouldRemake(job, { ...input, ownerIds }, applied, undo)) undoing.stillWanted++;
+    if (!(await isUntouched(job, input, applied, undo))) preview.changedSince++;
+    else if (wouldRemake(job, { ...input, ownerIds }, applied, undo)) preview.stillWanted++;
     else {
       const task = {
         change: undo,
@@ -127,7 +125,7 @@ async function lookAt(job: Job, rule: string): Promise<Omit<Undoing, 'problems'>
         branchId: finding.branch?.id,
         findings: [{ id: finding.id, isNew: false, fieldsBeingSet: [] }],
       };
-      undoing.changes.push({
+      preview.changes.push({
         projectId: job.project.id,
         project: job.name,
         action: describeChange(applied.change, job.policy.timeZone),
@@ -136,11 +134,11 @@ async function lookAt(job: Job, rule: string): Promise<Omit<Undoing, 'problems'>
       });
     }
   });
-  return undoing;
+  return preview;
 }
 
-/** What undoing a rule would take back. It writes nothing. */
-export async function previewUndo(options: HostOptions, rule: string): Promise<Undoing> {
+/** What preview a rule would take back. It writes nothing. */
+export async function previewUndo(options: HostOptions, rule: string): Promise<UndoPreview> {
   const invocation = readOnlyInvocation(options);
   await readFeeds(invocation);
   const scope = await wholeScope(invocation);
@@ -156,23 +154,17 @@ export async function previewUndo(options: HostOptions, rule: string): Promise<U
 }
 
 /** Hands the changes to the triage function, which alone writes triage. It reads each finding once more first. */
-export async function queueUndo({ changes }: Undoing, ledger: Ledger, queues: Queues): Promise<void> {
+export async function queueUndo({ changes }: UndoPreview, ledger: Ledger, queues: Queues): Promise<void> {
   const byProject = groupBy(changes, ({ projectId }) => projectId);
   for (const [id, own] of byProject) {
-    const tasks = own.map(({ task }) => task);
-    await replace(
-      ledger.of(id).triageRequests,
-      [],
-      packTasks(tasks).map((some) => ({ decidedAt: 0, tasks: some })),
-    );
+    const requests = packTasks(own.map(({ task }) => task)).map((tasks) => ({ decidedAt: 0, tasks }));
+    await replace(ledger.of(id).triageRequests, [], requests);
   }
-  await queues.send(
-    'triage',
-    [...byProject.keys()].map((id) => projectMessage(id, Date.now())),
-  );
+  const messages = [...byProject.keys()].map((id) => projectMessage(id, Date.now()));
+  await queues.send('triage', messages);
 }
 
-function previewLines({ changes, changedSince, stillWanted, problems }: Undoing): string[] {
+function previewLines({ changes, changedSince, stillWanted, problems }: UndoPreview): string[] {
   const groups = [...groupBy(changes, ({ project, action }) => `${project} ${action}`).values()];
   return [
     ...groups.map(([{ project, action, finding }, ...rest]) =>
@@ -201,8 +193,8 @@ export async function undo(options: CommonOptions & { rule: string; yes?: boolea
       throw new SetupError(
         `"serve" is running another policy than ${options.config}. Restart it with this one, or its rule would redo the changes.`,
       );
-    const undoing = await previewUndo(host, rule);
-    const { changes, changedSince, stillWanted, problems } = undoing;
+    const preview = await previewUndo(host, rule);
+    const { changes, changedSince, stillWanted, problems } = preview;
     if (changes.length === 0 && problems.length > 0) throw new SetupError(problems.join(' '));
     if (changes.length === 0 && stillWanted > 0)
       throw new SetupError(
@@ -213,31 +205,24 @@ export async function undo(options: CommonOptions & { rule: string; yes?: boolea
         `The ledger has no change by a rule "${rule}" to a present finding. Check the name, and --state or --stack.`,
       );
 
+    const listed = changes.map(({ project, action, finding }) => ({ project, action, finding }));
     const finish = (lines: string[], more: object): void =>
-      json
-        ? printJson({
-            changes: changes.map(({ project, action, finding }) => ({ project, action, finding })),
-            changedSince,
-            stillWanted,
-            problems,
-            ...more,
-          })
-        : print(lines);
-    if (!json) print(previewLines(undoing));
+      printResult(options, { changes: listed, changedSince, stillWanted, problems, ...more }, lines);
+    if (!json) print(previewLines(preview));
     if (changes.length === 0 || !(yes ?? /^y/i.test((await ask('Undo them? [y/N]')) ?? ''))) {
       finish([`Nothing was changed.${changes.length > 0 ? ' Add --yes to undo them.' : ''}`], { undone: false });
-      return exitCodeOf(undoing);
+      return exitCodeOf(preview);
     }
     if (policy.dryRun)
       throw new SetupError('The policy is a dry run, which writes nothing. Set "dryRun: false" to undo.');
     const queues = (stack ?? serve)?.queues;
     if (queues) {
-      await queueUndo(undoing, ledger, queues);
+      await queueUndo(preview, ledger, queues);
       const worker = stack ? "the stack's triage function" : '"serve", whose output shows when they are done';
       finish([`They are queued for ${worker}.`], { undone: true });
-      return exitCodeOf(undoing);
+      return exitCodeOf(preview);
     }
-    const outcome = await outcomeOf(host, ({ runtime }) => queueUndo(undoing, ledger, runtime.queues));
+    const outcome = await outcomeOf(host, ({ runtime }) => queueUndo(preview, ledger, runtime.queues));
     finish([...changeLines(outcome), ...noticeLines(outcome)], { undone: true, outcome });
     return exitCodeOf({ problems: [...problems, ...outcome.problems] });
   });

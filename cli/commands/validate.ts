@@ -4,7 +4,7 @@ import type { Policy } from '../../functions/lib/policy/schema.ts';
 import { sourcesOf } from '../../functions/lib/policy/scope.ts';
 import { nestedIn, type When } from '../../functions/lib/policy/when.ts';
 import { oneLine, plural } from '../../functions/lib/util/text.ts';
-import { print, printJson, styled } from '../terminal.ts';
+import { printResult, styled } from '../terminal.ts';
 import type { CommonOptions, ExitCode } from './options.ts';
 
 function pathsIn(outer: When): string[] {
@@ -32,7 +32,8 @@ export function policyWarnings({ rules, routes }: Policy): string[] {
   );
 }
 
-export function validate({ config, json }: CommonOptions): ExitCode {
+export function validate(options: CommonOptions): ExitCode {
+  const { config } = options;
   const { policy, warnings: ofFiles } = loadPolicy(config);
   const written = titlesWithTriage(sourcesOf(policy));
   const targets = [...(written.length > 0 ? written : ['the ledger']), ...(policy.jira ? ['Jira'] : [])];
@@ -40,11 +41,9 @@ export function validate({ config, json }: CommonOptions): ExitCode {
     ? 'It is a dry run: nothing will be written.'
     : `It is live: passes write to ${new Intl.ListFormat('en-GB').format(targets)}.`;
   const warnings = [...ofFiles, ...policyWarnings(policy)];
-  if (json) printJson({ valid: true, policy, warnings });
-  else
-    print([
-      `${oneLine(config)} is valid, with ${plural(policy.rules.length, 'rule')} and ${plural(policy.routes.length, 'route')}. ${mode}`,
-      ...warnings.map((warning) => styled('yellow', `Warning: ${warning}`)),
-    ]);
+  printResult(options, { valid: true, policy, warnings }, [
+    `${oneLine(config)} is valid, with ${plural(policy.rules.length, 'rule')} and ${plural(policy.routes.length, 'route')}. ${mode}`,
+    ...warnings.map((warning) => styled('yellow', `Warning: ${warning}`)),
+  ]);
   return 0;
 }

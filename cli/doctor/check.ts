@@ -12,7 +12,7 @@ export const ok = (text: string): Check => ({ level: 'ok', text });
 export const warning = (text: string): Check => ({ level: 'warning', text });
 export const failed = (text: string): Check => ({ level: 'failed', text });
 
-/** Runs checks that build on each other. A service's refusal ends them, and is their last result. */
+/** Runs checks that build on each other. A `SetupError` or a service's failure ends them, and is their last result. */
 export async function collect(checks: AsyncIterable<Check>): Promise<Check[]> {
   const results: Check[] = [];
   try {
@@ -36,8 +36,8 @@ export function namesOf(projects: Project[]): string {
 }
 
 /** For a source with no project in scope. `all` are those that its token sees. */
-export function emptyScope(source: SourceId, all: Project[]): Check {
-  return failed(
+export function emptyScope(source: SourceId, all: Project[]): SetupError {
+  return new SetupError(
     all.length > 0
       ? `The scope matches no project in ${sourceTitle(source)}. Change "scope" to match some of: ${namesOf(all)}.`
       : `${tokenOf(source)} sees no project. Give its user a role in the projects.`,

@@ -96,11 +96,7 @@ export async function* checkCoverity(invocation: Invocation): AsyncGenerator<Che
   const { projects, warnings } = await listProjects(coverity);
   yield ok(`Coverity at ${coverity.url} accepts COVERITY_API_TOKEN.`);
   yield* warnings.map(warning);
-  if (projects.length === 0) {
-    const { projects: all } = await listProjects(coverity, WHOLE_PORTFOLIO);
-    yield emptyScope('coverity', all);
-    return;
-  }
+  if (projects.length === 0) throw emptyScope('coverity', (await listProjects(coverity, WHOLE_PORTFOLIO)).projects);
   yield ok(`The scope matches ${plural(projects.length, 'project')} in Coverity: ${namesOf(projects)}.`);
   yield* independently(checkRuns(coverity), checkEach(invocation, coverity, projects));
 }

@@ -2,10 +2,10 @@
 
 import {
   inOwnLanguage,
+  type Jira,
   listResolutions,
   missingPermissions,
   proveSignedIn,
-  type Jira,
 } from '../../functions/lib/jira/api.ts';
 import { commentMarks } from '../../functions/lib/jira/comments.ts';
 import { epicLinkOf, fillScreen, screenFor } from '../../functions/lib/jira/create.ts';
@@ -20,9 +20,10 @@ import type { Policy } from '../../functions/lib/policy/schema.ts';
 import { mergeSettings, type TicketRequest } from '../../functions/lib/policy/ticket.ts';
 import { meaningOf } from '../../functions/lib/tickets/closure.ts';
 import { chooseDoneStatus } from '../../functions/lib/tickets/workflow.ts';
-import { groupBy, isPresent } from '../../functions/lib/util/lists.ts';
+import { SetupError } from '../../functions/lib/util/errors.ts';
+import { isPresent, uniqueBy } from '../../functions/lib/util/lists.ts';
 import type { JiraConnection } from '../../functions/tickets/commands.ts';
-import { failed, independently, ok, warning, type Check } from './check.ts';
+import { type Check, failed, independently, ok, warning } from './check.ts';
 import { checkAssignee, type Members } from './people.ts';
 
 async function* checkDoneStatus(
@@ -92,9 +93,7 @@ function destinations({ rules, routes }: Policy, jira: Jira): { source: string; 
       return settings ? [{ source: `rule "${name}"${route ? ` with routes[${index - 1}]` : ''}`, settings }] : [];
     }),
   );
-  return [
-    ...groupBy(all, ({ settings }) => JSON.stringify({ ...settings, labels: undefined, summary: undefined })).values(),
-  ].map(([first]) => first);
+  return uniqueBy(all, ({ settings }) => JSON.stringify({ ...settings, labels: undefined, summary: undefined }));
 }
 
 async function* checkPermissions(jira: Jira, policy: Policy, settings: Settings): AsyncGenerator<Check> {
@@ -143,20 +142,14 @@ async function* checkDestination(
     policy.lifecycle.onOverdue.priority,
   ].filter(isPresent);
   const screen = await screenFor(screens, settings, priorities);
-  if ('refused' in screen) {
-    yield failed(`${source}: ${screen.refused}`);
-    return;
-  }
+  if ('refused' in screen) throw new SetupError(`${source}: ${screen.refused}`);
   const assignee = settings.assignee && 'anyone';
   const content = { assignee, summary: '', description: document([]), labels: [], dueDate: '2000-01-01' };
   const results = [undefined, ...priorities].map((priority) =>
     fillScreen(jira, screen, { ...content, settings: { ...settings, priority } }),
   );
   const refusal = results.find((result) => 'refused' in result);
-  if (refusal) {
-    yield failed(`${source}: ${refusal.refused}`);
-    return;
-  }
+  if (refusal) throw new SetupError(`${source}: ${refusal.refused}`);
   yield ok(`${source}: a ${settings.issueType} in ${settings.project} has its labels and required fields.`);
   for (const { setting, warning: text } of results.flatMap((result) => ('leftOut' in result ? result.leftOut : [])))
     yield (setting in (settings.fields ?? {}) ? failed : warning)(

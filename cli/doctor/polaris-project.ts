@@ -26,7 +26,7 @@ import { listProjectScans } from '../../functions/lib/sources/polaris/scans.ts';
 import { findStandard, MAX_TAXA_IN_FILTER, taxaBelow } from '../../functions/lib/sources/polaris/taxonomies.ts';
 import { listOccurrenceIds, readExtras } from '../../functions/lib/sources/polaris/ticket-details.ts';
 import { ServiceError, SetupError } from '../../functions/lib/util/errors.ts';
-import { groupBy, sum, unique } from '../../functions/lib/util/lists.ts';
+import { groupBy, sum, unique, uniqueBy } from '../../functions/lib/util/lists.ts';
 import { is, isIn } from '../../functions/lib/util/rsql.ts';
 import { type Check, collect, failed, independently, ok, warning } from './check.ts';
 
@@ -83,7 +83,7 @@ async function* checkScans({ polaris, project, name }: PolarisJob, scans: Scan[]
     yield failed(
       `${name} has findings, but Polaris lists no completed scan of it, so nothing would ever be new. ${REPORT_IT}`,
     );
-  for (const [scan] of groupBy(scans, ({ tool }) => tool).values()) {
+  for (const scan of uniqueBy(scans, ({ tool }) => tool)) {
     const fresh = await listIdsByQuery(polaris, project, { scanId: scan.id, delta: 'new' });
     await listIdsByQuery(polaris, project, { scanId: scan.id, delta: 'new-post-test' });
     await listIdsByQuery(polaris, project, { scanId: scan.id, delta: 'resolved' });
@@ -127,7 +127,7 @@ async function* checkDetails(job: PolarisJob, finding: Finding, all: Finding[]):
   );
 
   const include = stillIncluded(policy, EXTRAS);
-  const samples = [...groupBy(all, ({ tool }) => tool).values()].map(([one]) => [{ finding: one, include }]);
+  const samples = uniqueBy(all, ({ tool }) => tool).map((one) => [{ finding: one, include }]);
   await readExtras({ ...job, warn: (message) => void warnings.push(message) }, samples);
   yield* unique(warnings).map(warning);
 }

@@ -3,24 +3,24 @@
 import { closest } from 'fastest-levenshtein';
 import { answerKey } from '../../functions/lib/model/finding.ts';
 import { licencesIn } from '../../functions/lib/model/licence.ts';
-import { projectName, type Project } from '../../functions/lib/model/project.ts';
+import { type Project, projectName } from '../../functions/lib/model/project.ts';
 import { REPORT_IT } from '../../functions/lib/model/source.ts';
 import { FAMILY_NAMES, familyName, judge, namesFamily, namesLicence } from '../../functions/lib/policy/licences.ts';
 import { projectQuestions } from '../../functions/lib/policy/questions.ts';
 import type { Policy } from '../../functions/lib/policy/schema.ts';
 import { WHOLE_PORTFOLIO } from '../../functions/lib/policy/scope.ts';
-import { jobFor, type Invocation } from '../../functions/lib/runtime/job.ts';
-import { UnsteadyList, type Polaris } from '../../functions/lib/sources/polaris/api.ts';
+import { type Invocation, jobFor } from '../../functions/lib/runtime/job.ts';
+import { type Polaris, UnsteadyList } from '../../functions/lib/sources/polaris/api.ts';
 import { listsAny } from '../../functions/lib/sources/polaris/findings.ts';
 import { askPortfolio } from '../../functions/lib/sources/polaris/labels.ts';
 import { listLicences, readComponents } from '../../functions/lib/sources/polaris/licences/components.ts';
 import { discoverProjects, discoverUnfiltered, lookUpProjects } from '../../functions/lib/sources/polaris/portfolio.ts';
 import { listScans } from '../../functions/lib/sources/polaris/scans.ts';
 import { mapConcurrently } from '../../functions/lib/util/concurrent.ts';
-import { ServiceError } from '../../functions/lib/util/errors.ts';
-import { groupBy, unique } from '../../functions/lib/util/lists.ts';
+import { ServiceError, SetupError } from '../../functions/lib/util/errors.ts';
+import { groupBy, unique, uniqueBy } from '../../functions/lib/util/lists.ts';
 import { formatCount, plural } from '../../functions/lib/util/text.ts';
-import { failed, independently, namesOf, ok, warning, type Check } from './check.ts';
+import { type Check, collect, failed, independently, namesOf, ok, warning } from './check.ts';
 import { checkProject, polarisOf, SMALL_PAGES } from './polaris-project.ts';
 
 async function* checkLabels(polaris: Polaris, policy: Policy, projects: Project[]): AsyncGenerator<Check> {
@@ -117,16 +117,11 @@ async function* checkEach(invocation: Invocation, polaris: Polaris, projects: Pr
       );
   }
   // A DAST project has no branch, and one with several is read in another way.
-  const kinds = groupBy(
-    results.filter(({ hasFindings }) => hasFindings),
-    ({ project }) => Math.min(project.branches.length, 2),
-  );
-  yield* independently(
-    ...[...kinds.values()].map(([{ project }]) =>
-      checkProject({ ...jobFor(invocation, project), polaris: polarisOf(invocation) }),
-    ),
-  );
-  if (kinds.size === 0) yield warning('No project in scope has findings yet, so reading them was not tried.');
+  const withFindings = results.filter(({ hasFindings }) => hasFindings).map(({ project }) => project);
+  const samples = uniqueBy(withFindings, ({ branches }) => Math.min(branches.length, 2));
+  for (const project of samples)
+    yield* await collect(checkProject({ ...jobFor(invocation, project), polaris: polarisOf(invocation) }));
+  if (samples.length === 0) yield warning('No project in scope has findings yet, so reading them was not tried.');
 }
 
 export async function* checkPolaris(invocation: Invocation): AsyncGenerator<Check> {
@@ -137,12 +132,11 @@ export async function* checkPolaris(invocation: Invocation): AsyncGenerator<Chec
   yield* warnings.map(warning);
   if (projects.length === 0) {
     const { projects: all } = await discoverUnfiltered(polaris, WHOLE_PORTFOLIO);
-    yield failed(
+    throw new SetupError(
       all.length > 0
         ? `The scope matches no project. Change "scope" to match some of: ${namesOf(all)}.`
         : 'The token sees no project. Give its user a role in the applications.',
     );
-    return;
   }
   yield ok(`The scope matches ${plural(projects.length, 'project')}: ${namesOf(projects)}.`);
   if (policy.scope.branches.length > 0 && projects.every(({ branches }) => branches.length < 2)) {

@@ -38,9 +38,7 @@ function pathTemplate(path: string): string {
   return segments.map((segment, index) => (isFixed(segment, index) ? segment : '{id}')).join('/');
 }
 
-function keyIn(key: string): string {
-  return PLAIN_KEY.test(key) ? key : '{key}';
-}
+const keyIn = (key: string): string => (PLAIN_KEY.test(key) ? key : '{key}');
 
 function describe(value: unknown, path: string, members: Map<string, Shape>): void {
   const shape = members.get(path) ?? { types: new Set(), values: new Set() };
@@ -79,15 +77,8 @@ export function recordShapes(): { observe: Observer; describe(): object[] } {
           member,
           { types: [...types].toSorted(), ...(values.size > 0 && { values: [...values].toSorted() }) },
         ]);
-        return {
-          service,
-          method,
-          path,
-          status: Number(status),
-          calls,
-          query: [...queryKeys],
-          body: Object.fromEntries(shapes),
-        };
+        const body = Object.fromEntries(shapes);
+        return { service, method, path, status: Number(status), calls, query: [...queryKeys], body };
       }),
   };
 }

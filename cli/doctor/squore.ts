@@ -1,23 +1,22 @@
-import type { Project } from '../../functions/lib/model/project.ts';
+import { type Project, projectName } from '../../functions/lib/model/project.ts';
 import { inScope } from '../../functions/lib/policy/scope.ts';
 import type { Invocation } from '../../functions/lib/runtime/job.ts';
 import { squoreSettings } from '../../functions/lib/runtime/sources.ts';
 import { isRelaxed, readAnalysis } from '../../functions/lib/sources/squore/findings.ts';
-import { projectOf, readProjectRows, type ProjectRow } from '../../functions/lib/sources/squore/projects.ts';
+import { projectOf, type ProjectRow, readProjectRows } from '../../functions/lib/sources/squore/projects.ts';
 import { resultsOf } from '../../functions/lib/sources/squore/results.ts';
 import type { SquoreSettings } from '../../functions/lib/sources/squore/source.ts';
 import { plural } from '../../functions/lib/util/text.ts';
-import { collect, emptyScope, failed, namesOf, ok, warning, type Check } from './check.ts';
+import { type Check, collect, emptyScope, failed, namesOf, ok, warning } from './check.ts';
 
 /** Each project takes as many requests as a pass does after an analysis. */
 const MAX_PROJECTS_READ = 3;
 
-interface Listed {
-  row: ProjectRow;
-  project: Project;
-}
-
-async function* checkProject({ get, policy }: SquoreSettings, { row, project }: Listed): AsyncGenerator<Check> {
+async function* checkProject(
+  { get, policy }: SquoreSettings,
+  row: ProjectRow,
+  project: Project,
+): AsyncGenerator<Check> {
   const analysis = await readAnalysis(get, row, policy.rootType);
   if (!analysis) {
     yield warning('Squore has no finished analysis of it, so reading its findings was not tried.');
@@ -45,19 +44,13 @@ export async function* checkSquore({ runtime }: Invocation): AsyncGenerator<Chec
   yield warning(
     'Squore is experimental: little of its API is public. Compare "polaris-triage plan" with what Squore shows.',
   );
-  const all = (await readProjectRows(get)).map((row) => ({ row, project: projectOf(row, policy.application, scope) }));
+  const rows = new Map((await readProjectRows(get)).map((row) => [projectOf(row, policy.application, scope), row]));
   yield ok(`Squore at ${policy.url} accepts SQUORE_API_TOKEN.`);
-  const chosen = all.filter(({ project }) => inScope({ scope }, project));
-  const names = (some: Listed[]): string => namesOf(some.map(({ project }) => project));
-  if (chosen.length === 0) {
-    yield emptyScope(
-      'squore',
-      all.map(({ project }) => project),
-    );
-    return;
-  }
-  yield ok(`The scope matches ${plural(chosen.length, 'project')} in Squore: ${names(chosen)}.`);
-  for (const one of chosen.slice(0, MAX_PROJECTS_READ))
-    for (const { level, text } of await collect(checkProject(settings, one)))
-      yield { level, text: `${names([one])}: ${text}` };
+  const chosen = [...rows].filter(([project]) => inScope({ scope }, project));
+  if (chosen.length === 0) throw emptyScope('squore', [...rows.keys()]);
+  const names = namesOf(chosen.map(([project]) => project));
+  yield ok(`The scope matches ${plural(chosen.length, 'project')} in Squore: ${names}.`);
+  for (const [project, row] of chosen.slice(0, MAX_PROJECTS_READ))
+    for (const { level, text } of await collect(checkProject(settings, row, project)))
+      yield { level, text: `${projectName(project)}: ${text}` };
 }

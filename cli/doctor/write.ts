@@ -17,7 +17,7 @@ import { applyChange } from '../../functions/lib/sources/polaris/apply.ts';
 import { UNTRIAGED } from '../../functions/lib/sources/polaris/triage.ts';
 import { closingGoal, reopeningGoal } from '../../functions/lib/tickets/workflow.ts';
 import { mapConcurrently } from '../../functions/lib/util/concurrent.ts';
-import { fallbackIf, isPermanent, messageOf } from '../../functions/lib/util/errors.ts';
+import { fallbackIf, isPermanent, messageOf, SetupError } from '../../functions/lib/util/errors.ts';
 import { createHalver } from '../../functions/lib/util/failures.ts';
 import { isPresent } from '../../functions/lib/util/lists.ts';
 import { is } from '../../functions/lib/util/rsql.ts';
@@ -167,10 +167,7 @@ async function* checkMoves({ jira }: JiraConnection, { lifecycle }: Policy, open
 export async function* checkTestTicket(connection: JiraConnection, trial: Trial): AsyncGenerator<Check> {
   if (!trial.settings) return;
   const issue = await openTestTicket(connection, trial, trial.settings);
-  if (typeof issue === 'string') {
-    yield failed(`A test ticket in ${trial.settings.project} failed. ${issue}`);
-    return;
-  }
+  if (typeof issue === 'string') throw new SetupError(`A test ticket in ${trial.settings.project} failed. ${issue}`);
   yield ok(`${issue.key} was opened as a test ticket.`);
   yield* independently(checkChanges(connection, issue), checkMoves(connection, trial.job.policy, issue));
 }

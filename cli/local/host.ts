@@ -44,9 +44,9 @@ export interface Host {
   queueUrls: Record<string, string>;
   /** Syncs the directory first, if that is due. */
   startPass(pass: Pass): Promise<void>;
-  syncDirectory(): Promise<unknown>;
+  syncDirectory: () => Promise<unknown>;
   /** Sends the digests that are due. */
-  digest(): Promise<void>;
+  digest: () => Promise<void>;
   /** Takes an HTTP API event. */
   webhook(event: unknown): Promise<WebhookResponse>;
   /** Works until the queues are empty and `stayUp` is false, and returns what would have needed a longer wait. */
@@ -80,18 +80,14 @@ export function localRuntime(
 export async function startHost(options: HostOptions): Promise<Host> {
   const sqs = await (options.startQueues ?? startSqs)();
   const workers = await Promise.all(
-    WORKER_NAMES.map(async (name) => ({
-      name,
-      queue: WORKER_QUEUES[name],
-      queueUrl: await createWorkerQueue(sqs, name),
-    })),
+    WORKER_NAMES.map(async (name) => ({ name, queueUrl: await createWorkerQueue(sqs, name) })),
   );
   const retries = watchRetries(options.patienceMs ?? 60_000);
   const emit: Emit = (event) => {
     if (event.type === 'deferred') retries.deferred(event);
     options.emit(event);
   };
-  const queueUrls = Object.fromEntries(workers.map(({ queue, queueUrl }) => [queue, queueUrl]));
+  const queueUrls = Object.fromEntries(workers.map(({ name, queueUrl }) => [WORKER_QUEUES[name], queueUrl]));
   const queues = sqsQueues(sqs.client, queueUrls);
   const runtime = localRuntime({ ...options, emit, savesCorrections: () => true }, queues);
   const poll = pollHandler(() => runtime);
@@ -115,12 +111,12 @@ export async function startHost(options: HostOptions): Promise<Host> {
     webhook: (event) => webhook(event, contextFor(TIMEOUT_SECONDS.webhook)),
     async drain(stayUp = () => false) {
       await pump(sqs.client, mappings, {
+        ...retries,
         keepWaiting: () => stayUp() || retries.anyDueSoon(),
         delivering(ids) {
           retries.delivering(ids);
           options.onDelivery?.();
         },
-        crashed: (error, ids) => retries.crashed(messageOf(error), ids),
       });
       return retries.unfinished();
     },

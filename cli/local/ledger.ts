@@ -31,7 +31,7 @@ export interface State {
   other?: string;
 }
 
-export function ledgerPath(stateDir: string): string {
+function ledgerPath(stateDir: string): string {
   return join(stateDir, 'ledger');
 }
 

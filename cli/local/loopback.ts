@@ -1,6 +1,9 @@
-import { randomBytes, timingSafeEqual } from 'node:crypto';
+import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
-import type { IncomingMessage, Server } from 'node:http';
+import type { Server } from 'node:http';
+import type { DynamoDBClientConfig } from '@aws-sdk/client-dynamodb';
+import type { SQSClientConfig } from '@aws-sdk/client-sqs';
+import { equalInConstantTime } from '../../functions/lib/util/secrets.ts';
 
 /** An embedded engine's address, and the key that it answers to. */
 export interface Engine {
@@ -8,26 +11,11 @@ export interface Engine {
   accessKey: string;
 }
 
-interface LoopbackClientOptions {
-  endpoint: string;
-  region: string;
-  credentials: { accessKeyId: string; secretAccessKey: string };
-  defaultsMode: 'standard';
-  useFipsEndpoint: false;
-  useDualstackEndpoint: false;
-}
-
 /** Leaves the SDK nothing to look up, so that no profile, variable or metadata service can lead it to a real account. */
-export function loopbackClient({ endpoint, accessKey }: Engine): LoopbackClientOptions {
+export function loopbackClient({ endpoint, accessKey }: Engine): DynamoDBClientConfig & SQSClientConfig {
   const credentials = { accessKeyId: accessKey, secretAccessKey: 'local' };
-  return {
-    endpoint,
-    region: 'us-east-1',
-    credentials,
-    defaultsMode: 'standard',
-    useFipsEndpoint: false,
-    useDualstackEndpoint: false,
-  };
+  const plainEndpoint = { useFipsEndpoint: false, useDualstackEndpoint: false };
+  return { endpoint, ...plainEndpoint, region: 'us-east-1', credentials, defaultsMode: 'standard' };
 }
 
 /** Listens, and returns the address. */
@@ -42,21 +30,13 @@ export function newAccessKey(): string {
   return randomBytes(32).toString('hex');
 }
 
-/** The AWS SDK names its access key in each request's signature. */
-function hasAccessKey({ headers }: IncomingMessage, accessKey: string): boolean {
-  const given = Buffer.from(/Credential=([^/]*)\//.exec(headers.authorization ?? '')?.[1] ?? '');
-  const expected = Buffer.from(accessKey);
-  return given.length === expected.length && timingSafeEqual(given, expected);
-}
-
 /** Has an engine's server refuse each request without the key, before the engine sees it. */
 export function requireAccessKey(server: Server, accessKey: string): void {
   const engine = server.listeners('request');
   server.removeAllListeners('request').on('request', (request, response) => {
-    if (!hasAccessKey(request, accessKey)) {
-      response.writeHead(403, { connection: 'close' }).end();
-      return;
-    }
-    for (const listener of engine) Reflect.apply(listener, server, [request, response]);
+    // The AWS SDK names its access key in each request's signature.
+    const given = /Credential=([^/]*)\//.exec(request.headers.authorization ?? '')?.[1] ?? '';
+    if (!equalInConstantTime(given, accessKey)) response.writeHead(403, { connection: 'close' }).end();
+    else for (const listener of engine) Reflect.apply(listener, server, [request, response]);
   });
 }

@@ -1,7 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { DeleteMessageCommand, ReceiveMessageCommand, type Message, type SQSClient } from '@aws-sdk/client-sqs';
+import { DeleteMessageCommand, type Message, ReceiveMessageCommand, type SQSClient } from '@aws-sdk/client-sqs';
 import type { SQSBatchResponse } from 'aws-lambda';
 import type { Handler, HostContext } from '../../functions/lib/runtime/wrap.ts';
+import { messageOf } from '../../functions/lib/util/errors.ts';
 
 /** What Lambda calls an event source mapping. */
 export interface Mapping {
@@ -86,20 +87,18 @@ export interface Unfinished {
   message: string;
 }
 
-interface Retries {
+/** SQS rounds a wait up to whole seconds. A message that is later than this has gone to the dead-letter queue. */
+const LATE_MS = 2000;
+
+interface Retries extends Omit<PumpHooks, 'keepWaiting'> {
   deferred(event: Unfinished & { messageId: string; waitMs: number }): void;
-  delivering(messageIds: string[]): void;
-  crashed(message: string, messageIds: string[]): void;
   anyDueSoon(): boolean;
   unfinished(): Unfinished[];
 }
 
-/** SQS rounds a wait up to whole seconds. A message that is later than this has gone to the dead-letter queue. */
-const LATE_MS = 2000;
-
 /** Follows the messages that went back to their queue, to know which are worth waiting for. */
 export function watchRetries(patienceMs: number): Retries {
-  const waiting = new Map<string, Unfinished & { dueAt: number | undefined }>();
+  const waiting = new Map<string, Unfinished & { dueAt?: number }>();
   const waitedMs = new Map<string, number>();
   return {
     deferred({ messageId, projectId, message, waitMs }) {
@@ -110,8 +109,8 @@ export function watchRetries(patienceMs: number): Retries {
     delivering(messageIds) {
       for (const id of messageIds) waiting.delete(id);
     },
-    crashed(message, messageIds) {
-      for (const id of messageIds) if (!waiting.has(id)) waiting.set(id, { message, dueAt: undefined });
+    crashed(error, messageIds) {
+      for (const id of messageIds) if (!waiting.has(id)) waiting.set(id, { message: messageOf(error) });
     },
     anyDueSoon: () => [...waiting.values()].some(({ dueAt }) => dueAt !== undefined && Date.now() < dueAt + LATE_MS),
     unfinished: () => [...waiting.values()].map(({ projectId, message }) => ({ projectId, message })),

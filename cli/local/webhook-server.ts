@@ -7,7 +7,7 @@ import { MAX_BODY_BYTES } from '../../functions/webhook/request.ts';
 import type { Host } from './host.ts';
 import { listen } from './loopback.ts';
 
-/** What `GET /health` answers from. */
+/** The state behind `GET /health`. */
 export interface Health {
   passed(pass: 'poll' | 'sweep'): void;
   failed(): void;
@@ -34,11 +34,6 @@ export function watchHealth(schedule: Policy['schedule'], now = (): number => pe
   };
 }
 
-interface WebhookServer {
-  url: string;
-  close(): Promise<void>;
-}
-
 /** Keeps just enough of an oversized body for the handler to refuse it. */
 async function readBody(request: AsyncIterable<Buffer>): Promise<Buffer> {
   const chunks: Buffer[] = [];
@@ -53,7 +48,11 @@ async function readBody(request: AsyncIterable<Buffer>): Promise<Buffer> {
 /** Hands a request to the webhook function as an HTTP API would. */
 async function forward(host: Host, request: IncomingMessage, response: ServerResponse): Promise<void> {
   const [path, ...query] = (request.url ?? '').split('?');
-  const answer = await host.webhook({
+  const {
+    statusCode = 200,
+    headers,
+    body,
+  } = await host.webhook({
     routeKey: `${request.method} ${path}`,
     queryStringParameters: Object.fromEntries(new URLSearchParams(query.join('?'))),
     headers: Object.fromEntries(
@@ -62,25 +61,20 @@ async function forward(host: Host, request: IncomingMessage, response: ServerRes
     body: (await readBody(request)).toString('base64'),
     isBase64Encoded: true,
   });
-  response
-    .writeHead(answer.statusCode ?? 200, { 'content-type': String(answer.headers?.['content-type']) })
-    .end(answer.body);
+  response.writeHead(statusCode, { 'content-type': String(headers?.['content-type']) }).end(body);
 }
 
 export const HEALTH_PATH = '/health';
-
-function asksForHealth({ method, url = '' }: IncomingMessage): boolean {
-  return (method === 'GET' || method === 'HEAD') && url.split('?')[0] === HEALTH_PATH;
-}
 
 export async function startWebhookServer(
   host: Host,
   port = 0,
   address = '127.0.0.1',
   health?: Health,
-): Promise<WebhookServer> {
+): Promise<{ url: string; close(): Promise<void> }> {
   const server = createServer({ requestTimeout: 30_000, headersTimeout: 10_000 }, (request, response) => {
-    if (health && asksForHealth(request)) {
+    const isRead = request.method === 'GET' || request.method === 'HEAD';
+    if (health && isRead && request.url?.split('?')[0] === HEALTH_PATH) {
       const [status, body] = health.isOnTime() ? [200, 'ok\n'] : [503, 'unavailable\n'];
       response.writeHead(status, { 'content-type': 'text/plain', 'cache-control': 'no-store' }).end(body);
       return;

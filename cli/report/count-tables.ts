@@ -36,10 +36,7 @@ const SHOWN_PROJECTS = { ofEach: 3, inAll: 20 };
 /** Where the source shows the findings that a figure counts. */
 export function urlOf(listUrl: ListUrl, projects: ProjectFigures[], slice: Slice): string | undefined {
   const holders = projects.filter((one) => countIn([one], slice) > 0).map(({ project }) => project);
-  return listUrl(holders, {
-    ...slice,
-    severity: slice.severity === 'unrated' ? undefined : slice.severity,
-  });
+  return listUrl(holders, { ...slice, severity: slice.severity === 'unrated' ? undefined : slice.severity });
 }
 
 function cellsOf(

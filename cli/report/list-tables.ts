@@ -95,17 +95,15 @@ function cellsOf(title: Html, items: Tally<object>[], scale: number): Html {
   return markup`<th scope="row">${title}</th><td class="number">${total(items)}</td><td>${bar(segments, scale)}<small>${words}</small></td>`;
 }
 
-function sharesTable(columns: string[], rows: Html[], noun: string): Html {
+function sharesTable(columns: string[], rows: Html[]): Html {
   const of = (some: Html[]): Html => table('shares', columns, markup`<tbody>${some}</tbody>`);
   const more = rows.slice(SHOWN_ROWS);
-  return markup`${of(rows.slice(0, SHOWN_ROWS))}${more.length > 0 && folded(plural(more.length, `more ${noun}`), of(more))}`;
+  return markup`${of(rows.slice(0, SHOWN_ROWS))}${more.length > 0 && folded(plural(more.length, 'more row'), of(more))}`;
 }
 
 export function holdersOf({ projects }: PageData): NonEmpty<Tally<Holder>>[] {
-  return groupsOf(
-    projects.flatMap(({ holders }) => holders),
-    ({ ticketState, assignee }) => `${ticketState} ${assignee ?? ''}`,
-  );
+  const holders = projects.flatMap((project) => project.holders);
+  return groupsOf(holders, ({ ticketState, assignee }) => `${ticketState} ${assignee ?? ''}`);
 }
 
 export function holderTable(data: PageData): Html {
@@ -114,19 +112,17 @@ export function holderTable(data: PageData): Html {
     const [{ assignee, ticketState }] = own;
     return markup`<tr>${cellsOf(assignee ? name(assignee) : markup`<em>${NOBODY[ticketState]}</em>`, own, total(groups[0] ?? []))}</tr>`;
   });
-  return sharesTable(['Assignee', 'Overdue', 'By severity'], rows, 'row');
+  return sharesTable(['Assignee', 'Overdue', 'By severity'], rows);
 }
 
 export function deciderTable(data: PageData): Html {
-  const groups = groupsOf(
-    data.projects.flatMap(({ deciders }) => deciders),
-    deciderName,
-  );
+  const deciders = data.projects.flatMap((project) => project.deciders);
+  const groups = groupsOf(deciders, deciderName);
   const rows = groups.map((own) => {
     const [next] = own.flatMap(({ expiresAt }) => expiresAt ?? []).toSorted((a, b) => a - b);
     return markup`<tr>${cellsOf(name(deciderName(own[0])), own, total(groups[0] ?? []))}<td>${expiryOf(data, next)}</td></tr>`;
   });
-  return sharesTable(['Dismissed by', 'Findings', 'By severity', 'Next expiry'], rows, 'row');
+  return sharesTable(['Dismissed by', 'Findings', 'By severity', 'Next expiry'], rows);
 }
 
 function inWordsDone(done: ProjectFigures['done']): string {
@@ -141,10 +137,8 @@ function inWordsDone(done: ProjectFigures['done']): string {
 
 /** The policy's rules in their order, then those that only the ledger still knows. */
 export function ruleTable(projects: ProjectFigures[], { rules }: Policy): Html {
-  const done = groupBy(
-    projects.flatMap((project) => project.done),
-    ({ rule }) => rule,
-  );
+  const actions = projects.flatMap((project) => project.done);
+  const done = groupBy(actions, ({ rule }) => rule);
   const rows = unique([...rules.map((rule) => rule.name), ...done.keys()]).map((ruleName) => {
     const rule = rules.find((one) => one.name === ruleName);
     const state = rule ? !rule.enabled && 'turned off' : "not among the policy's rules";

@@ -13,16 +13,9 @@ import { STYLE } from './style.ts';
 
 // The top of the page: the scorecard, and a short answer to each of the page's questions.
 
-export function scorecard({ projects, listUrl }: PageData): Html {
-  const {
-    open,
-    new: fresh,
-    overdue,
-    dueSoon,
-    withDeadline,
-    percentWithinDeadline,
-    averageAgeDays,
-  } = scorecardOf(projects);
+function scorecard({ projects, listUrl }: PageData): Html {
+  const totals = scorecardOf(projects);
+  const { open, new: fresh, overdue, dueSoon, withDeadline, percentWithinDeadline, averageAgeDays } = totals;
   const figure = (count: number, slice: Slice): Html | number =>
     count > 0 ? link(urlOf(listUrl, projects, slice), count) : 0;
   const withNew = projects.filter(({ newCount }) => newCount > 0).map(({ project }) => project);
@@ -46,7 +39,7 @@ export function scorecard({ projects, listUrl }: PageData): Html {
 }
 
 /** The lines under one of the page's questions, the direct answer first. A line that does not apply is false. */
-export type AnswerLines = Value[];
+type AnswerLines = Value[];
 
 function changeInWords({ trend: { change } }: PageData): AnswerLines {
   if (!change) return [markup`<b>Too early to say:</b> there are no counts from earlier days.`];
@@ -59,7 +52,7 @@ function changeInWords({ trend: { change } }: PageData): AnswerLines {
   ];
 }
 
-export function betterAnswer(data: PageData): AnswerLines {
+function betterAnswer(data: PageData): AnswerLines {
   const [{ known, opened, fixes }] = periodsIn(data);
   const [since] = startsIn(data);
   if (since === undefined) return changeInWords(data);
@@ -77,7 +70,7 @@ function seriousAmong(items: Parameters<typeof bySeverities>[0]): string {
   return serious.length > 0 ? ` (${serious.map(({ kind, count }) => `${formatCount(count)} ${kind}`).join(', ')})` : '';
 }
 
-export function lateAnswer(data: PageData): AnswerLines {
+function lateAnswer(data: PageData): AnswerLines {
   const { projects, now, policy } = data;
   const overdue = projects.flatMap(({ cells }) => cells.filter(({ status }) => status === 'overdue'));
   const worst = listOf(data, 'overdue').rows[0]?.finding;
@@ -95,7 +88,7 @@ export function lateAnswer(data: PageData): AnswerLines {
   ];
 }
 
-export function whoseAnswer(data: PageData): AnswerLines {
+function whoseAnswer(data: PageData): AnswerLines {
   const isLate = countIn(data.projects, { statuses: ['overdue'] }) > 0;
   const slice: Slice = isLate ? { statuses: ['overdue'] } : {};
   const [most] = applicationsOf(data.projects)
@@ -118,7 +111,7 @@ export function whoseAnswer(data: PageData): AnswerLines {
   ];
 }
 
-export function acceptedAnswer(data: PageData): AnswerLines {
+function acceptedAnswer(data: PageData): AnswerLines {
   const dismissed = data.projects.flatMap(({ deciders }) => deciders);
   const closed = listOf(data, 'closedByPeople').total;
   const stillOpen =

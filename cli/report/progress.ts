@@ -27,23 +27,25 @@ function svgOf({ points, forecast }: Trend, width: number, height: number): Html
   const chart = init(null, null, { renderer: 'svg', ssr: true, width, height });
   const [today, ...ahead] = forecast ?? [];
   const label = { color: GREY, fontSize: 12 };
-  const lastOnly = (values: number[], text: string): unknown[] =>
-    values.map((value, index) =>
-      index < values.length - 1
-        ? value
-        : {
-            value,
-            symbolSize: 7,
-            label: {
-              ...label,
-              show: true,
-              fontWeight: 'bold',
-              position: isFalling(values) ? 'bottom' : 'top',
-              align: 'right',
-              formatter: `${text} ${formatCount(Math.round(value))}`,
+  const lastOnly = (some: Trend['points'], text: string): unknown[] =>
+    some
+      .map(({ open }) => open)
+      .map((value, index, values) =>
+        index < values.length - 1
+          ? value
+          : {
+              value,
+              symbolSize: 7,
+              label: {
+                ...label,
+                show: true,
+                fontWeight: 'bold',
+                position: isFalling(values) ? 'bottom' : 'top',
+                align: 'right',
+                formatter: `${text} ${formatCount(Math.round(value))}`,
+              },
             },
-          },
-    );
+      );
   const line = {
     type: 'line',
     symbol: 'circle',
@@ -63,26 +65,12 @@ function svgOf({ points, forecast }: Trend, width: number, height: number): Html
     },
     yAxis: { type: 'value', minInterval: 1, axisLabel: label },
     series: [
-      {
-        ...line,
-        color: INK,
-        areaStyle: { opacity: 0.08 },
-        data: lastOnly(
-          points.map(({ open }) => open),
-          'Today',
-        ),
-      },
+      { ...line, color: INK, areaStyle: { opacity: 0.08 }, data: lastOnly(points, 'Today') },
       {
         ...line,
         color: GREY,
         lineStyle: { type: 'dashed' },
-        data: today && [
-          ...points.slice(1).map(() => null),
-          ...lastOnly(
-            [today, ...ahead].map(({ open }) => open),
-            'Forecast',
-          ),
-        ],
+        data: today && [...points.slice(1).map(() => null), ...lastOnly([today, ...ahead], 'Forecast')],
       },
     ],
   });
@@ -102,11 +90,8 @@ function trendChart(trend: Trend, description: string): Html {
 const PERIOD_NAMES = [`Last ${PERIOD_DAYS} days`, `The ${PERIOD_DAYS} before`];
 
 export function periodsIn({ projects, now, policy }: PageData): [Period, Period] {
-  return periodsOf(
-    projects.flatMap(({ fixHistory }) => fixHistory ?? []),
-    now,
-    policy.timeZone,
-  );
+  const histories = projects.flatMap(({ fixHistory }) => fixHistory ?? []);
+  return periodsOf(histories, now, policy.timeZone);
 }
 
 /** When each project began to keep its fixes, the earliest first. */

@@ -36,15 +36,15 @@ interface Line extends ChatLine {
 }
 
 /** For each topic, how many findings it has and its most urgent lines. */
-export type Tally = Record<Topic, { findings: number; lines: Line[] }>;
+type Tally = Record<Topic, { findings: number; lines: Line[] }>;
 
 /** A channel's new findings are those first detected from `since` and before `until`. */
-export interface Span {
+interface Span {
   since: number;
   until: number;
 }
 
-export function isNewIn({ since, until }: Span, perBranch: FindingPerBranch): boolean {
+function isNewIn({ since, until }: Span, perBranch: FindingPerBranch): boolean {
   const detectedAt = Math.min(...perBranch.map(({ firstDetectedAt }) => firstDetectedAt ?? -Infinity));
   return detectedAt >= since && detectedAt < until;
 }
@@ -106,11 +106,11 @@ export function tallyProject(
   });
 }
 
-export function mergeTallies(tallies: Tally[]): Tally {
+function mergeTallies(tallies: Tally[]): Tally {
   return tallyOf((topic) => tallies.map((tally) => tally[topic]));
 }
 
-export interface Content {
+interface Content {
   tally: Tally;
   span: Span;
   /** For each project that could not be read in full, why. */
@@ -131,7 +131,7 @@ function caveatOf({ gaps, failedSources = [] }: Content): string | undefined {
   return `${capitalize(missing.join(' and '))} could not be read${gaps.length > 0 ? ' in full' : ''}, so this may be incomplete.`;
 }
 
-function messageOf(content: Content, timeZone: string, maxLines: number): ChatMessage {
+function messageWith(content: Content, timeZone: string, maxLines: number): ChatMessage {
   const { tally, span } = content;
   const headings = {
     overdue: 'Overdue',
@@ -158,7 +158,7 @@ function messageOf(content: Content, timeZone: string, maxLines: number): ChatMe
 /** The digest with as many lines as the service has room for. The counts always cover all findings. */
 export function fittingMessage(service: Channel['service'], content: Content, timeZone: string): ChatMessage {
   for (let lines = MAX_LINES; ; lines--) {
-    const message = messageOf(content, timeZone, lines);
+    const message = messageWith(content, timeZone, lines);
     if (lines === 0 || fitsIn(service, message)) return message;
   }
 }

@@ -62,14 +62,8 @@ async function plansOf({ policy, ledger, now }: Runtime, keyPrefix: string): Pro
   return allChannels(policy).map((channel) => {
     const key = keyPrefix + channelKey(channel);
     const last = records.get(key);
-    return {
-      channel,
-      key,
-      day,
-      last,
-      span: { since: Math.max(last?.value.since ?? previousAt, until - MAX_SPAN_MS), until },
-      period: { since: previousAt, until },
-    };
+    const since = Math.max(last?.value.since ?? previousAt, until - MAX_SPAN_MS);
+    return { channel, key, day, last, span: { since, until }, period: { since: previousAt, until } };
   });
 }
 

@@ -7,13 +7,13 @@ import { unique } from '../lib/util/lists.ts';
 import { plural } from '../lib/util/text.ts';
 import type { Directory, DirectoryEntry } from './ldap.ts';
 
-export interface User {
+interface User {
   /** The value of `userAttribute`. */
   name: string | undefined;
   isDisabled: boolean;
 }
 
-export interface Users {
+interface Users {
   byDn(dn: string): Promise<User | undefined>;
   byLogin(login: string): Promise<User | undefined>;
 }
@@ -40,7 +40,7 @@ function isDisabled(entry: DirectoryEntry, now: number): boolean {
 }
 
 /** A filter of the policy, narrowed to one value of an attribute. */
-export function narrowed(filter: string, attribute: string, value: string): string {
+function narrowed(filter: string, attribute: string, value: string): string {
   return `(&${filter.startsWith('(') ? filter : `(${filter})`}(${attribute}=${Filter.escape(value)}))`;
 }
 

@@ -1,5 +1,7 @@
 /** The webhook function: finds a request's route, checks its size and its credential, and hands it to the route. */
 
+import { createHmac } from 'node:crypto';
+import * as z from 'zod';
 import type { Policy } from '../lib/policy/schema.ts';
 import { awsRuntime } from '../lib/runtime/aws/runtime.ts';
 import { WEBHOOK_PATHS } from '../lib/runtime/aws/topology.ts';
@@ -7,20 +9,38 @@ import type { Invocation } from '../lib/runtime/job.ts';
 import type { Runtime } from '../lib/runtime/runtime.ts';
 import { type Handler, wrap } from '../lib/runtime/wrap.ts';
 import { messageOf } from '../lib/util/errors.ts';
-import { optionalSecret, type SecretName } from '../lib/util/secrets.ts';
+import { equalInConstantTime, optionalSecret, type SecretName } from '../lib/util/secrets.ts';
 import {
-  hasBearer,
-  hasSignature,
-  hasTokenForBody,
-  hasUploadToken,
   MAX_BODY_BYTES,
   MIB,
   problem,
+  readBody,
   type Request,
   requestSchema,
+  uploadToken,
   type WebhookResponse,
 } from './request.ts';
 import { issueChanged, sarifUploaded, scanEnded, scanEndedWithToken } from './routes.ts';
+
+function hasBearer({ headers }: Request, secret: string): boolean {
+  return equalInConstantTime(/^Bearer +(.+)$/i.exec(headers.authorization?.trim() ?? '')?.[1] ?? '', secret);
+}
+
+function hasSignature({ headers, bytes }: Request, secret: string): boolean {
+  const expected = `sha256=${createHmac('sha256', secret).update(bytes).digest('hex')}`;
+  return equalInConstantTime(headers['x-hub-signature']?.trim().toLowerCase() ?? '', expected);
+}
+
+function hasUploadToken(request: Request, secret: string): boolean {
+  const { application = '', project = '' } = request.query;
+  return hasBearer(request, uploadToken(secret, { application, project }));
+}
+
+/** The same for a request that names its project in the body. */
+function hasTokenForBody(request: Request, secret: string): boolean {
+  const names = readBody(request, z.object({ application: z.string(), project: z.string() }));
+  return names !== undefined && hasBearer(request, uploadToken(secret, names));
+}
 
 interface Route {
   path: string;

@@ -1,12 +1,12 @@
-/** A webhook's request, its responses and the checks of its credentials. The commands use this module too. */
+/** A webhook's request, its responses and a project's token. The commands use this module too. */
 
-import { createHash, createHmac, timingSafeEqual } from 'node:crypto';
+import { createHmac } from 'node:crypto';
 import type { APIGatewayProxyStructuredResultV2 } from 'aws-lambda';
-import { normalName, type ProjectNames } from '../lib/model/project.ts';
-import { jsonOf } from '../lib/util/http/exchange.ts';
 import * as z from 'zod';
+import { normalName, type ProjectNames } from '../lib/model/project.ts';
 import { repositoryUrl } from '../lib/model/repository.ts';
 import { flag } from '../lib/policy/values.ts';
+import { jsonOf } from '../lib/util/http/exchange.ts';
 import { printable } from '../lib/util/text.ts';
 
 export const MIB = 1024 * 1024;
@@ -54,37 +54,11 @@ export function readBody<T>({ bytes }: Request, schema: z.ZodType<T>): T | undef
   return schema.safeParse(jsonOf(new TextDecoder().decode(bytes))).data;
 }
 
-/** Hashing first gives both sides one length, so that not even the secret's length shows in the time taken. */
-function equalInConstantTime(given: string, expected: string): boolean {
-  const hash = (text: string): Buffer => createHash('sha256').update(text).digest();
-  return timingSafeEqual(hash(given), hash(expected));
-}
-
-export function hasBearer({ headers }: Request, secret: string): boolean {
-  return equalInConstantTime(/^Bearer +(.+)$/i.exec(headers.authorization?.trim() ?? '')?.[1] ?? '', secret);
-}
-
-export function hasSignature({ headers, bytes }: Request, secret: string): boolean {
-  const expected = `sha256=${createHmac('sha256', secret).update(bytes).digest('hex')}`;
-  return equalInConstantTime(headers['x-hub-signature']?.trim().toLowerCase() ?? '', expected);
-}
-
 /** A project's own credential. Users have stored these, so how it is derived must never change. */
 export function uploadToken(secret: string, { application, project }: ProjectNames): string {
   return createHmac('sha256', secret)
     .update(JSON.stringify(['upload', normalName(application), normalName(project)]))
     .digest('hex');
-}
-
-export function hasUploadToken(request: Request, secret: string): boolean {
-  const { application = '', project = '' } = request.query;
-  return hasBearer(request, uploadToken(secret, { application, project }));
-}
-
-/** The same for a request that names its project in the body. */
-export function hasTokenForBody(request: Request, secret: string): boolean {
-  const names = readBody(request, z.object({ application: z.string(), project: z.string() }));
-  return names !== undefined && hasBearer(request, uploadToken(secret, names));
 }
 
 // What an uploader says of an upload: the route's query parameters, and the flags of `import`.

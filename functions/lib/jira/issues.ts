@@ -11,7 +11,7 @@ import { inOwnLanguage, issuePath, type Jira, proveSignedIn } from './api.ts';
 import { foundIssueSchema, ISSUE_FIELDS, issueSchema } from './issue.ts';
 import { coverageProperties, PRODUCT_LABEL, PROPERTY_KEYS } from './marks.ts';
 
-export const PAGE_SIZE = 100;
+const PAGE_SIZE = 100;
 
 export function quoteJql(text: string): string {
   return `"${text.replace(/["\\]/g, '\\$&').replaceAll('\n', '\\n').replaceAll('\r', '\\r')}"`;
@@ -63,7 +63,7 @@ async function searchDataCenter<T>(jira: Jira, jql: string, row: z.ZodType<T>): 
 }
 
 /** The index trails writes, so results may be missing or out of date. Data Center's come without properties. */
-export function search<T>(jira: Jira, jql: string, row: z.ZodType<T>): Promise<T[]> {
+function search<T>(jira: Jira, jql: string, row: z.ZodType<T>): Promise<T[]> {
   return (jira.isCloud ? searchCloud : searchDataCenter)(jira, `${jql} ORDER BY created ASC`, row);
 }
 

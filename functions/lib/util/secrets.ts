@@ -1,3 +1,4 @@
+import { createHash, timingSafeEqual } from 'node:crypto';
 import { CredentialsError } from './errors.ts';
 
 /** Holds the address of a chat webhook. The prefix keeps a policy from naming any other secret. */
@@ -42,4 +43,10 @@ export async function requiredSecret(secrets: Secrets, name: SecretName): Promis
   const value = await optionalSecret(secrets, name);
   if (value === undefined) throw new CredentialsError(`${name} is not set. ${secrets.howToSet(name)}`);
   return value;
+}
+
+/** Hashing first gives both sides one length, so that not even the secret's length shows in the time taken. */
+export function equalInConstantTime(given: string, expected: string): boolean {
+  const hash = (text: string): Buffer => createHash('sha256').update(text).digest();
+  return timingSafeEqual(hash(given), hash(expected));
 }

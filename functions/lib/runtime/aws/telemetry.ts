@@ -1,9 +1,10 @@
 import { Logger } from '@aws-lambda-powertools/logger';
 import { Metrics } from '@aws-lambda-powertools/metrics';
-import type { Emit, Event } from '../../model/events.ts';
+import type { Event } from '../../model/events.ts';
+import type { Runtime } from '../runtime.ts';
 import { METRIC_NAMESPACE, metricsOf } from './metrics.ts';
 
-/** Powertools' name for it. */
+/** Powertools' name for the request id. */
 const REQUEST_ID = 'function_request_id';
 
 function levelOf(event: Event): 'info' | 'warn' | 'error' {
@@ -13,14 +14,8 @@ function levelOf(event: Event): 'info' | 'warn' | 'error' {
   return event.type === 'warning' || event.type === 'duplicate' ? 'warn' : 'info';
 }
 
-interface Telemetry {
-  begin: (requestId: string | undefined) => void;
-  emit: Emit;
-  flush: () => void;
-}
-
 /** One JSON log line for each event, and embedded metrics whose only dimension is the deployment. */
-export function cloudWatchTelemetry(deploymentName: string): Telemetry {
+export function cloudWatchTelemetry(deploymentName: string): Required<Pick<Runtime, 'begin' | 'emit' | 'flush'>> {
   const logger = new Logger({ serviceName: deploymentName });
   const metrics = new Metrics({ namespace: METRIC_NAMESPACE, serviceName: deploymentName });
   let requestId: string | undefined;

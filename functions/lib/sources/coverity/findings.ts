@@ -18,7 +18,7 @@ import {
   listIssues,
   locateIssues,
   queryFor,
-  type Issue,
+  type CoverityIssue,
   type ProjectBranch,
 } from './issues.ts';
 import { coverityProjectId } from './projects.ts';
@@ -83,7 +83,7 @@ const LOST = 'the last recorded run of Coverity found it, and no list holds it n
 function urlOf(
   { url }: Coverity,
   { project, branch }: ProjectBranch,
-  issue: Issue,
+  issue: CoverityIssue,
   recorded: CurrentSnapshot | undefined,
 ): string {
   const branchPage = `${url}/projects/${coverityProjectId(project.id)}/branches/${encodeURIComponent(branch.id)}`;
@@ -96,7 +96,7 @@ function urlOf(
 function factsOf(
   coverity: Coverity,
   place: ProjectBranch,
-  issue: Issue,
+  issue: CoverityIssue,
   recorded: CurrentSnapshot | undefined,
 ): Omit<Finding, 'triage'> {
   const { id, severity, type, checker, cwes, path } = issue;

@@ -55,7 +55,7 @@ const issuePageSchema = z.object({
 });
 type IssuePage = z.infer<typeof issuePageSchema>;
 
-export interface Issue extends Pick<
+export interface CoverityIssue extends Pick<
   Finding,
   'id' | 'severity' | 'type' | 'checker' | 'cwes' | 'path' | 'firstDetectedAt'
 > {
@@ -74,7 +74,7 @@ function severityNamed(name: string | undefined): Severity | undefined {
   return name?.toLowerCase() === 'audit' ? 'informational' : severityOf(name);
 }
 
-function datesOf(all: Attributes[], branchId: string): Pick<Issue, 'firstDetectedAt' | 'opened'> {
+function datesOf(all: Attributes[], branchId: string): Pick<CoverityIssue, 'firstDetectedAt' | 'opened'> {
   const transitions = all.filter((one) => (one['branch-id'] ?? branchId) === branchId);
   const openings = transitions
     .filter((one) => one['transition-type']?.toLowerCase() === 'opened')
@@ -83,7 +83,7 @@ function datesOf(all: Attributes[], branchId: string): Pick<Issue, 'firstDetecte
   return { firstDetectedAt: openings.find(({ at }) => at !== undefined)?.at, opened: openings.at(-1) };
 }
 
-function issuesIn({ data, included }: IssuePage, branchId: string): Issue[] {
+function issuesIn({ data, included }: IssuePage, branchId: string): CoverityIssue[] {
   const resources = new Map(included?.map(({ type, id, attributes }) => [`${type} ${id}`, attributes]));
   const follow = (to: Reference | null | undefined): Attributes | undefined =>
     to ? resources.get(`${to.type} ${to.id}`) : undefined;
@@ -141,7 +141,7 @@ export interface Listed {
   /** The latest run of each analyser or, on some sites, only of those whose issues the page holds. */
   runIds: string[];
   /** Those of the page's issues that the runs found. */
-  issues: Issue[];
+  issues: CoverityIssue[];
   /** The page is the response to a request for one issue. */
   isByKey: boolean;
 }
@@ -169,7 +169,8 @@ function listedIn(page: IssuePage, place: ProjectBranch, { status, issueKey }: I
     throw new ServiceError(
       `Coverity lists issues on "${place.branch.name}" without their runs (meta.latest-run-ids), so what is new cannot be told. ${REPORT_IT}`,
     );
-  const isFound = ({ runId }: Issue): boolean => status === 'opened' || runId === undefined || runIds.includes(runId);
+  const isFound = ({ runId }: CoverityIssue): boolean =>
+    status === 'opened' || runId === undefined || runIds.includes(runId);
   return { page, runIds, issues: issuesIn(page, place.branch.id).filter(isFound), isByKey: issueKey !== undefined };
 }
 
@@ -221,7 +222,7 @@ export function hasUnknownRun(ids: string[], known: { id: string }[] = []): bool
 // An issue does not carry its triage status, so it is looked for in one list after another, each filtered by a status.
 
 export interface Located {
-  issue: Issue;
+  issue: CoverityIssue;
   status: TriageStatus;
 }
 

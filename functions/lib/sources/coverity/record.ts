@@ -19,7 +19,7 @@ import {
   hasUnknownRun,
   probe,
   searchIssues,
-  type Issue,
+  type CoverityIssue,
   type IssueFilter,
   type Listed,
   type ProjectBranch,
@@ -67,7 +67,7 @@ const LISTS: IssueFilter[] = [
 ];
 
 interface Present {
-  issues: Map<string, Issue>;
+  issues: Map<string, CoverityIssue>;
   runIds: Set<string>;
 }
 
@@ -169,7 +169,7 @@ async function readSigns(coverity: Coverity, place: ProjectBranch): Promise<Sign
 }
 
 /** Only the key is read back from here. Everything else about a finding is read from Coverity when it is needed. */
-function entryOf({ id, issueKey }: Issue): IdentifiedResult {
+function entryOf({ id, issueKey }: CoverityIssue): IdentifiedResult {
   return { id, result: { tool: 'sast', type: 'issue', checker: 'Coverity', sourceKey: issueKey } };
 }
 

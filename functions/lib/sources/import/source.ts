@@ -27,19 +27,19 @@ export interface ImportSettings {
   storeOf: (projectId: string) => ProjectStore;
 }
 
-export const RECENT_SCANS_KEY = 'recent';
-export const MAX_RECENT_SCANS = 200;
+const RECENT_SCANS_KEY = 'recent';
+const MAX_RECENT_SCANS = 200;
 
 /** Ticket labels are built on this id, so it must never change. */
 export function importedProjectId({ application, project }: ProjectNames): string {
   return `import-${shortHash([normalName(application), normalName(project)], 24)}`;
 }
 
-export function branchIdOf(name: string): string {
+function branchIdOf(name: string): string {
   return shortHash([name], 12);
 }
 
-export function projectOf(imported: ImportedProject, scope: Policy['scope']): Project {
+function projectOf(imported: ImportedProject, scope: Policy['scope']): Project {
   const { application, project, branches } = imported;
   return {
     id: importedProjectId(imported),

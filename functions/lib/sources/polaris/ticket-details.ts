@@ -34,7 +34,7 @@ const occurrenceSchema = z.object({ id: z.string(), properties: z.array(property
 /** The connections on which the list of occurrences has been seen to obey a filter on findings. */
 const filtersOccurrences = new WeakSet<Polaris>();
 
-export function readOccurrences(polaris: Polaris, finding: Finding): Promise<Occurrence[]> {
+function readOccurrences(polaris: Polaris, finding: Finding): Promise<Occurrence[]> {
   return readAll(polaris, {
     ...OCCURRENCES,
     query: { ...scopeOf(finding), _filter: filter(is(ISSUE_ID, finding.id)), _includeProperties: true },
@@ -73,7 +73,7 @@ export async function listOccurrenceIds(
 const kindSchema = z.object({ properties: z.array(propertySchema), type: typeSchema });
 
 /** What was found in some files of a branch. It goes by occurrence, since a finding's row names only one of its files. */
-export async function readKindsAt(
+async function readKindsAt(
   polaris: Polaris,
   scope: Pick<Finding, 'project' | 'branch'>,
   paths: string[],
@@ -135,11 +135,7 @@ function linesOf(source: z.infer<typeof sourceSchema>): Snippet['lines'] {
 }
 
 /** The code around the main event. */
-export async function readSnippet(
-  polaris: Polaris,
-  finding: Finding,
-  occurrence: Occurrence,
-): Promise<Snippet | undefined> {
+async function readSnippet(polaris: Polaris, finding: Finding, occurrence: Occurrence): Promise<Snippet | undefined> {
   const { events } = await readPart(polaris, finding, occurrence, 'snippet', snippetSchema);
   const main = events?.find((event) => event['event-type'] === 'MAIN');
   // Which of the two parts holds the event's own line is not documented. It may be both.
@@ -150,7 +146,7 @@ export async function readSnippet(
 
 const guidanceSchema = z.object({ analysis: z.string(), suggestedFix: z.string().nullish() });
 
-export async function readGuidance(polaris: Polaris, finding: Finding, occurrence: Occurrence): Promise<Guidance> {
+async function readGuidance(polaris: Polaris, finding: Finding, occurrence: Occurrence): Promise<Guidance> {
   const { analysis, suggestedFix } = await readPart(polaris, finding, occurrence, 'assist', guidanceSchema);
   return { analysis, suggestedFix: suggestedFix ?? undefined };
 }

@@ -16,8 +16,8 @@ import { isObject, type Json, label, list, object, objects, positive, string } f
 import { fileLabel, LIMITS, parseRuns, SarifError, type SarifFile, tooLarge } from './parse.ts';
 import { addressFinder, hasBrokenLocation, siteOf } from './place.ts';
 import { dropHashesNearSecrets, safeAddress } from './redact.ts';
-import { type Draft, draftOf, messageOf, resultOf } from './result.ts';
-import { countRules, type Rule, ruleFinder } from './rules.ts';
+import { type Draft, draftOf, rawMessageOf, resultOf } from './result.ts';
+import { countRules, type SarifRule, ruleFinder } from './rules.ts';
 import { wordingOf } from './wording.ts';
 
 /** Scanners whose driver has had other names, each containing this one. */
@@ -29,7 +29,7 @@ const FORMER_NAMES = new Map([
 ]);
 
 /** Series are stored under this name, so it must not change for a scanner. */
-export function seriesNameOf(scanner: string): string {
+function seriesNameOf(scanner: string): string {
   const name = scanner
     .toLowerCase()
     .replace(/ v?\d+(?:\.\d+)+\S*/g, '')
@@ -39,7 +39,7 @@ export function seriesNameOf(scanner: string): string {
 }
 
 /** The run's automation id up to its last slash, as on GitHub. */
-export function categoryOf(run: Json): string {
+function categoryOf(run: Json): string {
   const id = string(object(run.automationDetails).id) ?? '';
   return label(id.slice(0, Math.max(0, id.lastIndexOf('/'))), MAX_LENGTH.name) ?? '';
 }
@@ -52,7 +52,7 @@ function timeOf(value: unknown): number | undefined {
 }
 
 /** What a run says of when it ran, and on what. */
-export function provenanceOf(run: Json): Provenance {
+function provenanceOf(run: Json): Provenance {
   const times = objects(run.invocations).flatMap((one) => timeOf(one.startTimeUtc) ?? timeOf(one.endTimeUtc) ?? []);
   const [{ repositoryUri, revisionId, branch } = {}] = objects(run.versionControlProvenance);
   return {
@@ -63,14 +63,14 @@ export function provenanceOf(run: Json): Provenance {
   };
 }
 
-export interface ReadResult {
+interface ReadResult {
   result: Result;
   /** Tells apart results that differ only in what is not stored. It derives from secrets, and must not be stored. */
   rawHash: string;
   endLine: number | undefined;
 }
 
-export interface ReadRun {
+interface ReadRun {
   results: ReadResult[];
   rules: Rules;
   incomplete: string | undefined;
@@ -118,19 +118,19 @@ function secretsOf(drafts: readonly Draft[]): string[] | undefined {
   return aboutSecrets.length > 0 ? [...all.slice(0, SECRETS_PER_END), ...all.slice(-SECRETS_PER_END)] : undefined;
 }
 
-function isImageScan(run: Json, rules: readonly Rule[]): boolean {
+function isImageScan(run: Json, rules: readonly SarifRule[]): boolean {
   const { imageName } = object(run.properties);
   return imageName !== undefined || rules.some(({ descriptor }) => descriptor.name === 'OsPackageVulnerability');
 }
 
-function whyUnreadable(raw: Json, rule: Rule): string | undefined {
+function whyUnreadable(raw: Json, rule: SarifRule): string | undefined {
   if (hasBrokenLocation(raw)) return 'its location is malformed';
-  return rule.id === undefined && messageOf(raw, rule) === '' ? 'it has neither a rule nor a message' : undefined;
+  return rule.id === undefined && rawMessageOf(raw, rule) === '' ? 'it has neither a rule nor a message' : undefined;
 }
 
-export function readRun(run: Json, scanner: string, root: string | undefined): ReadRun {
+function readRun(run: Json, scanner: string, root: string | undefined): ReadRun {
   const findRule = ruleFinder(run, scanner);
-  const readable: { raw: Json; rule: Rule }[] = [];
+  const readable: { raw: Json; rule: SarifRule }[] = [];
   const problems: string[] = [];
   for (const [index, item] of list(run.results).entries()) {
     const raw = object(item);

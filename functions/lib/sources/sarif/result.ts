@@ -15,7 +15,16 @@ import {
   withoutQuotes,
   withoutValues,
 } from './redact.ts';
-import { advisoriesIn, cwesOf, LEVELS, propertiesOf, type Rating, ratingOf, ratingsOf, type Rule } from './rules.ts';
+import {
+  advisoriesIn,
+  cwesOf,
+  LEVELS,
+  propertiesOf,
+  type Rating,
+  ratingOf,
+  ratingsOf,
+  type SarifRule,
+} from './rules.ts';
 import { firstSentence, type Wording } from './wording.ts';
 
 /** Longer than what is stored, so that a message is redacted before it is cut. */
@@ -37,7 +46,7 @@ function fill(template: string, values: readonly unknown[]): string {
 }
 
 /** A result's message with its arguments filled in. It may hold secrets. */
-export function messageOf(result: Json, { descriptor, owner }: { descriptor: Json; owner: Json }): string {
+export function rawMessageOf(result: Json, { descriptor, owner }: { descriptor: Json; owner: Json }): string {
   const { text = result.message, markdown, id, arguments: values } = object(result.message);
   const stored = (strings: unknown): unknown => object(object(strings)[string(id) ?? '']).text;
   const template = [text, stored(descriptor.messageStrings), stored(owner.globalMessageStrings), markdown]
@@ -117,7 +126,7 @@ function codeHashes(result: Json, site: Site, message: string | undefined): Hash
 /** A result that is understood, and not yet redacted. */
 export interface Draft extends Pick<Result, 'tool' | 'component' | 'fixAvailable'> {
   raw: Json;
-  rule: Rule;
+  rule: SarifRule;
   site: Site;
   message: string;
   rating: Rating;
@@ -127,9 +136,9 @@ export interface Draft extends Pick<Result, 'tool' | 'component' | 'fixAvailable
   secrets?: string[];
 }
 
-export function draftOf(raw: Json, rule: Rule, site: Site, run: Json): Draft {
+export function draftOf(raw: Json, rule: SarifRule, site: Site, run: Json): Draft {
   const properties = object(raw.properties);
-  const message = messageOf(raw, rule);
+  const message = rawMessageOf(raw, rule);
   const fields = fieldsOf(message);
   const tags = labels(properties.tags);
   const cwes = unique([...cwesOf(properties, objects(raw.taxa), run.taxonomies), ...rule.cwes]);
@@ -181,7 +190,7 @@ function suppressionOf(raw: Json, redact: (text: unknown) => string | undefined)
   return { justification: all.map(({ justification }) => redact(justification)).find(Boolean) };
 }
 
-function placeOf({ tool, raw, site, message }: Draft, run: Json, isImage: boolean): Place {
+function placeByTool({ tool, raw, site, message }: Draft, run: Json, isImage: boolean): Place {
   if (tool === 'dast') return webPlace(raw, site);
   if (tool === 'sca') return packagePlace(site, isImage || / (?:in|from) image /.test(message));
   return codePlace(site, run);
@@ -211,7 +220,7 @@ export function resultOf(draft: Draft, wording: Wording, run: Json, isImage: boo
   const whole = unique(draft.message.split('\n')).join('\n');
   const message = secrets || repeatsPackage(draft, wording) ? undefined : redact(whole);
   const properties = [...(secrets ? [] : propertiesOf(object(raw.properties), quotes)), ...rule.properties];
-  const { path, line, column, width, location, language } = placeOf(draft, run, isImage);
+  const { path, line, column, width, location, language } = placeByTool(draft, run, isImage);
   return {
     tool,
     severity: draft.rating.severity,

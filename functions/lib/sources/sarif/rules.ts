@@ -14,7 +14,7 @@ export interface Rating {
 }
 
 /** What a rule or a result says of its severity, the most trusted first. */
-export interface Ratings {
+interface Ratings {
   security?: Rating;
   own?: Rating;
 }
@@ -128,7 +128,7 @@ export function propertiesOf(bag: Json, quotes: readonly string[]): Property[] {
 }
 
 /** What all results of a rule share, worked out once. Its texts are as the log has them. */
-export interface Rule {
+export interface SarifRule {
   id: string | undefined;
   descriptor: Json;
   /** The driver or extension that defines it. */
@@ -160,7 +160,7 @@ function idOf(value: unknown): string | undefined {
   return label(value, MAX_LENGTH.name);
 }
 
-function describe(id: string | undefined, { descriptor, owner }: Defined, run: Json, scanner: string): Rule {
+function describe(id: string | undefined, { descriptor, owner }: Defined, run: Json, scanner: string): SarifRule {
   const properties = object(descriptor.properties);
   const tags = labels(properties.tags);
   const taxa = objects(descriptor.relationships).map(({ target }) => object(target));
@@ -184,7 +184,7 @@ function describe(id: string | undefined, { descriptor, owner }: Defined, run: J
 }
 
 /** A function that finds the rule of a result. A rule that the log does not describe has only its id. */
-export function ruleFinder(run: Json, scanner: string): (result: Json) => Rule {
+export function ruleFinder(run: Json, scanner: string): (result: Json) => SarifRule {
   const { driver, extensions } = object(run.tool);
   const byId = new Map<string | undefined, Defined>();
   for (const owner of componentsOf(run)) {
@@ -195,8 +195,8 @@ export function ruleFinder(run: Json, scanner: string): (result: Json) => Rule {
     }
   }
 
-  const described = new Map<unknown, Rule>();
-  const find = (reference: Json, statedId: unknown, statedIndex: unknown): Rule => {
+  const described = new Map<unknown, SarifRule>();
+  const find = (reference: Json, statedId: unknown, statedIndex: unknown): SarifRule => {
     const id = idOf(statedId) ?? idOf(reference.id);
     const owner = itemAt(extensions, object(reference.toolComponent).index) ?? object(driver);
     const indexed = itemAt(owner.rules, reference.index) ?? itemAt(owner.rules, statedIndex);

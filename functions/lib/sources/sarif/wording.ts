@@ -3,7 +3,7 @@ import { hashOf, MAX_LENGTH, type RuleText } from '../../model/result.ts';
 import { capitalize, oneLine } from '../../util/text.ts';
 import { label, object, string, unlessEmpty } from './json.ts';
 import { cleaned, withoutCredentials, withoutValues } from './redact.ts';
-import type { Rule } from './rules.ts';
+import type { SarifRule } from './rules.ts';
 
 /** What a ticket says of a rule. */
 export interface Wording {
@@ -62,7 +62,7 @@ function packageNames(id = '', short = ''): Wording {
 }
 
 /** Some scanners copy a result into its rule, so a text that holds one of `secrets` is left out. */
-export function wordingOf({ id, descriptor }: Rule, isPackage: boolean, secrets?: readonly string[]): Wording {
+export function wordingOf({ id, descriptor }: SarifRule, isPackage: boolean, secrets?: readonly string[]): Wording {
   const read = (value: unknown, maxLength: number): string | undefined => {
     const text = string(value, 2 * maxLength);
     if (secrets?.some((secret) => text?.includes(secret))) return undefined;

@@ -3,7 +3,7 @@
 import type { GoneFinding } from '../../ledger/sources.ts';
 import { hashOf, type IdentifiedResult, isAbsolute, type Result } from '../../model/result.ts';
 import { groupBy, type NonEmpty, sum } from '../../util/lists.ts';
-import { byPosition, compareText, goneFindingOf, keyOf, placeOf, type Traits, traitsOf } from './traits.ts';
+import { byPosition, compareText, goneFindingOf, keyOf, placeName, type Traits, traitsOf } from './traits.ts';
 import { type Assigned, matchWithinFile, STEPS, STRICT_STEPS } from './within-file.ts';
 
 // Finding the files, images and addresses that have another name in the next scan.
@@ -119,7 +119,7 @@ class Renames {
 }
 
 /** An address without its host, or a package's place without versions, tags and digests. */
-export function lastingPlace(name: string, tool: Traits['tool']): string | undefined {
+function lastingPlace(name: string, tool: Traits['tool']): string | undefined {
   if (tool === 'dast') return name.replace(/\/\/[^/]*/, '');
   return tool === 'sca' ? name.replace(/[:@][^/]*|(?<![a-z\d])v?\d+\.\d[\w.+~]*|\b[\da-f]{32,}/g, '') : undefined;
 }
@@ -128,7 +128,7 @@ const lastingName = ({ name, findings: [{ tool }] }: Place): string | undefined 
 const hasFiles = ({ findings: [{ tool, path }] }: Place): boolean => tool === 'sca' || path !== undefined;
 
 /** The new name of each place that was renamed. A place that has findings in both scans was not. */
-export function findRenames(olds: Places, news: Places): Map<string, string> {
+function findRenames(olds: Places, news: Places): Map<string, string> {
   const [oldFolders, newFolders] = [olds, news].map((places) => new Set([...places.keys()].map(folderOf)));
   const countSameContent = sharedCounter(content);
   const countAlike = sharedCounter(likeness);
@@ -161,7 +161,7 @@ export function findRenames(olds: Places, news: Places): Map<string, string> {
 }
 
 /** Only the changes of name that leave a place what it was: another host, tag, version or runner's folder. */
-export function findOtherSpellings(olds: Places, news: Places): Map<string, string> {
+function findOtherSpellings(olds: Places, news: Places): Map<string, string> {
   const renames = new Renames(() => true);
   const all: OldAndNew = [onlyIn(olds, news), onlyIn(news, olds)];
   renames.byKey(all, lastingName);
@@ -215,7 +215,7 @@ function byResult<T extends { result: Result }>(items: readonly T[]): NonEmpty<T
 }
 
 function byPlace<T extends Traits>(findings: readonly T[]): Map<string, NonEmpty<T>> {
-  return groupBy(findings.toSorted(byPosition), placeOf);
+  return groupBy(findings.toSorted(byPosition), placeName);
 }
 
 /** Gives results the ids of the `known` findings that they show. */
@@ -256,7 +256,7 @@ function idMaker(seed: string, inUse: ReadonlySet<string>): (traits: Traits) => 
   return (traits) => {
     const { checker, code, fingerprint, message, scope } = traits;
     // After a lost ledger, the same content must give the id that is on the finding's ticket.
-    const place = lastingPlace(placeOf(traits), traits.tool) ?? placeOf(traits);
+    const place = lastingPlace(placeName(traits), traits.tool) ?? placeName(traits);
     const content = JSON.stringify([checker, place, code ?? fingerprint, message, scope]);
     for (let count = counts.get(content) ?? 0; ; count++) {
       const id = hashOf(keyOf(seed, content, count), 32).toUpperCase();

@@ -26,7 +26,7 @@ export function goneFindingOf({ id, result }: IdentifiedResult): GoneFinding {
   return Object.assign(traitsOf(result), { id });
 }
 
-export function placeOf({ path, location }: Traits): string {
+export function placeName({ path, location }: Traits): string {
   return path ?? location ?? '';
 }
 

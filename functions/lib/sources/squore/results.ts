@@ -48,7 +48,7 @@ export function positionOf({ checker, path, location, line, hashes }: Result): s
   return keyOf(checker, path ?? location, hashes?.scope, line);
 }
 
-function placeOf({ location = '', artefact }: FindingRow['locations'][number]): Place {
+function readPlace({ location = '', artefact }: FindingRow['locations'][number]): Place {
   const [path, name] = [artefact.path?.replaceAll('\\', '/'), artefact.name].map((one) =>
     shortLine(one, MAX_LENGTH.place),
   );
@@ -62,8 +62,9 @@ function placeOf({ location = '', artefact }: FindingRow['locations'][number]): 
 function firstPlace({ locations }: FindingRow): Place {
   const nameOf = ({ path, location }: Place): string => path ?? location ?? '';
   return (
-    locations.map(placeOf).toSorted((a, b) => compareText(nameOf(a), nameOf(b)) || (a.line ?? 0) - (b.line ?? 0))[0] ??
-    {}
+    locations
+      .map(readPlace)
+      .toSorted((a, b) => compareText(nameOf(a), nameOf(b)) || (a.line ?? 0) - (b.line ?? 0))[0] ?? {}
   );
 }
 

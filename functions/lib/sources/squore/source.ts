@@ -113,7 +113,7 @@ async function recordTools(
 }
 
 /** Reads the findings whole after an analysis, when their number has changed, and once a day. */
-export async function recordAnalysis(site: SquoreSettings, context: SourceContext, pass: Pass): Promise<void> {
+async function recordAnalysis(site: SquoreSettings, context: SourceContext, pass: Pass): Promise<void> {
   const { get, policy, reads, now } = site;
   const { id, branches } = context.project;
   const [[row], stored] = await Promise.all([lookUpRows(get, [id]), reads.get(id)]);
