@@ -113,7 +113,8 @@ async function fromCurrentStatus(job: TriageJob, dismissals: TriageTask[]): Prom
   return dismissals.flatMap((task) =>
     task.findings.map((finding): TriageTask => {
       const last = lastStatusChange(histories.get(finding.id) ?? []);
-      const isJustMarked = last?.change.kind === 'status' && !last.pending && isFresh(last.at, job.now());
+      const isJustMarked =
+        last?.change.kind === 'status' && !last.pending && !last.contested && isFresh(last.at, job.now());
       const change =
         isJustMarked && task.change.kind === 'dismiss' ? { ...task.change, from: 'to-be-fixed' as const } : task.change;
       return { ...task, change, findings: [finding] };
