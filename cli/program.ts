@@ -2,7 +2,7 @@ import { Command, InvalidArgumentError, Option, type OptionValues } from 'comman
 import { PASSES } from '../functions/lib/model/messages.ts';
 import { SOURCE_IDS } from '../functions/lib/model/source-kind.ts';
 import { DEFAULT_POLICY_FILE } from '../functions/lib/policy/load.ts';
-import { proxySetting } from '../functions/lib/util/http/proxy.ts';
+import { proxySetting } from '../functions/lib/util/http/exchange.ts';
 import manifest from '../package.json' with { type: 'json' };
 import type { ExitCode } from './commands/options.ts';
 import { stopAtInterrupt } from './terminal.ts';

@@ -1,5 +1,5 @@
 import { Agent, EnvHttpProxyAgent, install, setGlobalDispatcher } from 'undici';
-import { proxySetting } from '../functions/lib/util/http/proxy.ts';
+import { proxySetting } from '../functions/lib/util/http/exchange.ts';
 
 /** The value is not quoted, since it may hold a password. */
 const BAD_ADDRESS =

@@ -5,14 +5,13 @@ import { GetQueueAttributesCommand, SQSClient, StartMessageMoveTaskCommand } fro
 import { FetchHttpHandler } from '@smithy/fetch-http-handler';
 import * as z from 'zod';
 import { dynamoStore } from '../functions/lib/ledger/dynamo.ts';
-import { QUEUE_NAMES, type Pass, type Queues } from '../functions/lib/model/messages.ts';
+import { type Pass, QUEUE_NAMES, type Queues } from '../functions/lib/model/messages.ts';
 import type { Store } from '../functions/lib/model/store.ts';
 import { CLIENT_OPTIONS } from '../functions/lib/runtime/aws/runtime.ts';
 import { sqsQueues } from '../functions/lib/runtime/aws/sqs.ts';
 import { instancesIn, outputKeys, TIMEOUT_SECONDS } from '../functions/lib/runtime/aws/topology.ts';
 import { messageOf, SetupError } from '../functions/lib/util/errors.ts';
-import { jsonOf } from '../functions/lib/util/http/exchange.ts';
-import { proxySetting } from '../functions/lib/util/http/proxy.ts';
+import { jsonOf, proxySetting } from '../functions/lib/util/http/exchange.ts';
 import { capitalize } from '../functions/lib/util/text.ts';
 
 interface StackName {

@@ -88,7 +88,6 @@ function defaultMemory(name: FunctionName, { imports, coverity, squore }: Policy
   return name === 'poll' ? 512 : 1024;
 }
 
-/** One function, with a log group and a role of its own. */
 export function createFunction(scope: Construct, name: FunctionName, resources: Resources): LambdaFunction {
   const id = capitalize(name);
   const access = accessOf(name, resources.policy);

@@ -170,15 +170,17 @@ export function createAlarms(
   // A standing problem is reported at each sweep, so two sweeps keep its alarm on from one to the next.
   const standing = (name: MetricName, what: string): Alarm =>
     alarm(name, what, count(watched, name, 2 * schedule.sweep));
+  const lately = (name: string, what: string, metric: IMetric): Alarm =>
+    alarm(name, what, metric, IN_THE_LAST_20_MINUTES);
   const { queues, functions, api } = watched;
+  const rejections = count(watched, 'CredentialsRejected', 5 * MINUTE_MS);
+  // All the functions draw on the account's one limit, so the function that runs regularly stands for them.
+  const throttles = functions.poll.metricThrottles();
+  // This also covers the webhook function's errors and throttles.
+  const serverErrors = api?.metricServerError({ statistic: 'Sum' });
 
   return {
-    deadLetters: alarm(
-      'DeadLetters',
-      'A message could not be handled.',
-      newDeadLetters(watched),
-      IN_THE_LAST_20_MINUTES,
-    ),
+    deadLetters: lately('DeadLetters', 'A message could not be handled.', newDeadLetters(watched)),
     oldMessages: alarm(
       'OldMessages',
       'A message has waited for two hours.',
@@ -193,31 +195,14 @@ export function createAlarms(
         { comparisonOperator: ComparisonOperator.LESS_THAN_THRESHOLD, treatMissingData: TreatMissingData.BREACHING },
       ),
     }),
-    credentialsRejected: alarm(
-      'CredentialsRejected',
-      'A token is missing or dead.',
-      count(watched, 'CredentialsRejected', 5 * MINUTE_MS),
-      IN_THE_LAST_20_MINUTES,
-    ),
+    credentialsRejected: lately('CredentialsRejected', 'A token is missing or dead.', rejections),
     ticketsRefused: standing('TicketsRefused', 'Jira refuses a ticket or a change to one.'),
     triageRefused: standing('TriageRefused', 'A source refuses a change to triage.'),
     heldForPerson: standing('HeldForPerson', 'Work is held until a person decides, or a feed has no current copy.'),
     functionErrors: alarm('FunctionErrors', 'A function failed.', failedInvocations(watched)),
-    // All the functions draw on the account's one limit, so the one that runs regularly stands for them.
-    throttles: alarm(
-      'Throttles',
-      'The account has run out of concurrent Lambda executions.',
-      functions.poll.metricThrottles(),
-      IN_THE_LAST_20_MINUTES,
-    ),
-    // This also covers the webhook function's errors and throttles.
-    ...(api && {
-      webhookErrors: alarm(
-        'WebhookErrors',
-        'A webhook call was answered with a 5xx.',
-        api.metricServerError({ statistic: 'Sum' }),
-        IN_THE_LAST_20_MINUTES,
-      ),
+    throttles: lately('Throttles', 'The account has run out of concurrent Lambda executions.', throttles),
+    ...(serverErrors && {
+      webhookErrors: lately('WebhookErrors', 'A webhook call was answered with a 5xx.', serverErrors),
     }),
   };
 }

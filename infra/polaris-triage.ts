@@ -72,17 +72,13 @@ export class PolarisTriage extends Construct {
     this.ledger = props.ledger ? checkLedger(this, props.ledger) : createLedger(this, key);
     const secret = (secretId: string, keys: string): ISecret =>
       props.secret ?? createEmptySecret(this, secretId, `polaris-triage: JSON with ${keys}`, key);
+    const webhookKeys = `the keys ${policy.imports ? 'UPLOAD_SECRET, ' : ''}SCAN_WEBHOOK_SECRET and JIRA_WEBHOOK_SECRET`;
     const secrets = {
       ...(hasPolarisSecret && { polaris: secret('PolarisSecret', 'the key POLARIS_API_TOKEN') }),
       ...(policy.coverity && { coverity: secret('CoveritySecret', 'the key COVERITY_API_TOKEN') }),
       ...(policy.squore && { squore: secret('SquoreSecret', 'the key SQUORE_API_TOKEN') }),
       jira: secret('JiraSecret', 'the keys JIRA_EMAIL and JIRA_API_TOKEN'),
-      ...(hasWebhooks && {
-        webhooks: secret(
-          'WebhooksSecret',
-          `the keys ${policy.imports ? 'UPLOAD_SECRET, ' : ''}SCAN_WEBHOOK_SECRET and JIRA_WEBHOOK_SECRET`,
-        ),
-      }),
+      ...(hasWebhooks && { webhooks: secret('WebhooksSecret', webhookKeys) }),
       ...(hasDigest && { digest: secret('DigestSecret', 'the DIGEST_ keys that the policy names') }),
       ...(hasDirectory && { directory: secret('DirectorySecret', 'the key LDAP_PASSWORD') }),
     };

@@ -3,16 +3,11 @@ import { Duration, RemovalPolicy, Validations } from 'aws-cdk-lib';
 import { AttributeType, BillingMode, Table } from 'aws-cdk-lib/aws-dynamodb';
 import type { IKey } from 'aws-cdk-lib/aws-kms';
 import { LogGroup, type RetentionDays } from 'aws-cdk-lib/aws-logs';
-import { CfnSecret, Secret, type ISecret } from 'aws-cdk-lib/aws-secretsmanager';
+import { CfnSecret, type ISecret, Secret } from 'aws-cdk-lib/aws-secretsmanager';
 import { DeduplicationScope, FifoThroughputLimit, Queue, QueueEncryption, type QueueProps } from 'aws-cdk-lib/aws-sqs';
 import type { Construct } from 'constructs';
 import type { QueueName } from '../functions/lib/model/messages.ts';
-import {
-  MAX_RECEIVES,
-  visibilitySeconds,
-  WORKER_QUEUES,
-  type WorkerName,
-} from '../functions/lib/runtime/aws/topology.ts';
+import { queueSettings, type WorkerName } from '../functions/lib/runtime/aws/topology.ts';
 import { capitalize } from '../functions/lib/util/text.ts';
 
 export function createLedger(scope: Construct, encryptionKey?: IKey): Table {
@@ -52,13 +47,14 @@ export function createScheduleDeadLetters(scope: Construct, key?: IKey): Queue {
 }
 
 function createWorkerQueue(scope: Construct, worker: WorkerName, deadLetters: Queue, key?: IKey): Queue {
-  return new Queue(scope, `${capitalize(WORKER_QUEUES[worker])}Queue`, {
+  const { name, visibilitySeconds, maxReceives } = queueSettings(worker);
+  return new Queue(scope, `${capitalize(name)}Queue`, {
     ...queueBasics(key),
     fifo: true,
     deduplicationScope: DeduplicationScope.MESSAGE_GROUP,
     fifoThroughputLimit: FifoThroughputLimit.PER_MESSAGE_GROUP_ID,
-    visibilityTimeout: Duration.seconds(visibilitySeconds(worker)),
-    deadLetterQueue: { queue: deadLetters, maxReceiveCount: MAX_RECEIVES },
+    visibilityTimeout: Duration.seconds(visibilitySeconds),
+    deadLetterQueue: { queue: deadLetters, maxReceiveCount: maxReceives },
   });
 }
 

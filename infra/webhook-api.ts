@@ -25,7 +25,6 @@ interface Settings {
   accessLogGroupName?: string;
 }
 
-/** Puts the webhook function behind an HTTP API. */
 export function createWebhookApi(scope: Construct, webhook: IFunction, settings: Settings): HttpApi {
   const api = new HttpApi(scope, 'WebhookApi', {
     apiName: `${settings.instanceName}WebhookApi`,

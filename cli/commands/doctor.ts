@@ -188,10 +188,8 @@ export async function doctor(options: DoctorOptions): Promise<ExitCode> {
       ),
     );
     const ofPolicy = [...warnings, ...policyWarnings(policy)].map(warning);
-    const before = uniqueBy(
-      [...ofPolicy, ...reads, ...checkFilterKeys(policy), ...clocks.checks()],
-      ({ text }) => text,
-    );
+    const all = [...ofPolicy, ...reads, ...checkFilterKeys(policy), ...clocks.checks()];
+    const before = uniqueBy(all, ({ text }) => text);
     if (!json) print(linesOf(before));
     const writes = findingId ? await collect(checkWrites(invocation, connection, findingId, options)) : [];
     if (!json && findingId) print(linesOf(writes));

@@ -88,10 +88,8 @@ export async function idsInLedger({ projectLedger }: Job, query: Query): Promise
 async function withLines(job: Job, findings: Finding[]): Promise<Finding[]> {
   const lacking = findings.filter(({ line }) => line === undefined);
   if (lacking.length === 0 || !job.source.readExtras) return findings;
-  const withLine = await job.source.readExtras(
-    job,
-    lacking.map((finding) => [{ finding, include: [] }]),
-  );
+  const wanted = lacking.map((finding) => [{ finding, include: [] }]);
+  const withLine = await job.source.readExtras(job, wanted);
   return findings.map((finding) => withLine(finding));
 }
 

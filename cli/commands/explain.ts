@@ -2,6 +2,7 @@ import { previewEvaluation } from '../../functions/evaluate/commands.ts';
 import { type AppliedChange, describeChange } from '../../functions/lib/model/change.ts';
 import type { Finding } from '../../functions/lib/model/finding.ts';
 import { isLicenceId } from '../../functions/lib/model/licence.ts';
+import type { Project } from '../../functions/lib/model/project.ts';
 import { cvesOf } from '../../functions/lib/model/risk.ts';
 import { closureOf, isTicket, membersOf, type Ticket } from '../../functions/lib/model/ticket.ts';
 import { type Verdict, verdicts } from '../../functions/lib/policy/conditions.ts';
@@ -15,9 +16,8 @@ import { type Job, jobFor } from '../../functions/lib/runtime/job.ts';
 import { FEED_NAMES } from '../../functions/lib/sources/feeds.ts';
 import { nameOf } from '../../functions/lib/tickets/closure.ts';
 import { groupRequests } from '../../functions/lib/tickets/urgency.ts';
-import { mapConcurrently } from '../../functions/lib/util/concurrent.ts';
 import { ServiceError } from '../../functions/lib/util/errors.ts';
-import { unique } from '../../functions/lib/util/lists.ts';
+import { mapConcurrently, unique } from '../../functions/lib/util/lists.ts';
 import { oneLine, plural } from '../../functions/lib/util/text.ts';
 import type { Preview } from '../../functions/tickets/commands.ts';
 import { inWords } from '../plan/steps.ts';
@@ -179,12 +179,9 @@ export async function explainFindings(options: LookOptions, query: Query): Promi
   await readFeeds(invocation);
   const preview = await previewFor(invocation.runtime);
   const scope = await selectedScope(invocation, options.only);
-  const known = new Map(
-    await mapConcurrently(
-      scope.results,
-      CONCURRENT_PROJECTS,
-      async (project) => [project, await idsInLedger(jobFor(invocation, project), query)] as const,
-    ),
+  const known = new Map<Project, string[]>();
+  await mapConcurrently(scope.results, CONCURRENT_PROJECTS, async (project) =>
+    known.set(project, await idsInLedger(jobFor(invocation, project), query)),
   );
   const isInLedger =
     query.ticketKey !== undefined ||

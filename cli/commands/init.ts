@@ -40,7 +40,6 @@ function coveritySiteOf(address: string): string {
   return cutAt(/\/projects(\/|$)/, address);
 }
 
-/** The key of the Jira project that a page is in. */
 export function jiraProjectOf(address: string): string | undefined {
   return /\/(?:browse|projects)\/([A-Z][A-Z0-9_]*)(?:-\d+)?(?:[/?#]|$)/.exec(address.trim())?.[1];
 }
@@ -68,7 +67,6 @@ async function answer<T>(
   }
 }
 
-/** The word that stands for no Polaris at the prompt. */
 const NONE = 'none';
 
 const polarisAddress = z.preprocess((pasted) => polarisSiteOf(String(pasted)), serviceUrl);

@@ -36,7 +36,6 @@ export function findingIdIn(given: string): string {
   );
 }
 
-/** Reads "application/project". */
 export function projectNamesIn(given: string): ProjectNames {
   const [application = '', ...rest] = given.split('/');
   const names = projectNamesSchema.safeParse({ application, project: rest.join('/') }).data;

@@ -12,7 +12,6 @@ import { print, printJson } from '../terminal.ts';
 import { withExistingLedger } from './ledger.ts';
 import { type CommonOptions, type ExitCode, UsageError } from './options.ts';
 
-/** What is held in a project. */
 interface Holds {
   project: KnownProject;
   /** What a release does, a line for each hold. */
@@ -26,11 +25,10 @@ function tasksIn(batches: Stored<WorkBatch>[]): TriageTask[] {
 
 /** Takes the changes that nobody approved out of their findings' histories, so that the policy asks for them again. */
 async function forgetUnapproved({ work, history }: ProjectLedger, batches: Stored<WorkBatch>[]): Promise<void> {
-  const tasks = tasksIn(batches);
-  const kindsOf = groupBy(
-    tasks.flatMap(({ change, findings }) => findings.map(({ id }) => ({ id, kind: change.kind }))),
-    ({ id }) => id,
+  const changes = tasksIn(batches).flatMap(({ change: { kind }, findings }) =>
+    findings.map(({ id }) => ({ id, kind })),
   );
+  const kindsOf = groupBy(changes, ({ id }) => id);
   const histories = await history.getMany([...kindsOf.keys()]);
   await history.putMany(
     histories.map(({ key, value }) => {
@@ -62,10 +60,8 @@ async function readHolds(ledger: Ledger, project: KnownProject, now: number): Pr
     ...concerns.map(({ onRelease }) => onRelease),
   ];
   // A release is never dated before the holds that it ends, whatever this machine's clock says.
-  const at = [...dismissals, ...suspects, ...concerns].reduce(
-    (latest, { since }) => Math.max(latest, since),
-    Math.max(now, (progress?.value.lastFullAt ?? 0) + 1),
-  );
+  const starts = [...dismissals, ...suspects, ...concerns].map(({ since }) => since);
+  const at = Math.max(now, (progress?.value.lastFullAt ?? 0) + 1, ...starts);
   async function release(): Promise<void> {
     await forgetUnapproved(ledger.of(project.id), batches);
     await ledger.releases.put(project.id, { at, tickets: concerns.map(({ identity }) => identity) });

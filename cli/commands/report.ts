@@ -11,7 +11,7 @@ import { forEachProject, type LookOptions, readLicencesAnew, readOnlyInvocation 
 import { type ListUrl, type Scorecard, scorecardOf } from '../report/figures.ts';
 import { readFigures } from '../report/gather.ts';
 import { pageOf } from '../report/page.ts';
-import { csvOf, jsonOf, readRows } from '../report/rows.ts';
+import { csvPieces, jsonPieces, readRows } from '../report/rows.ts';
 import { trendDays, trendOf } from '../report/trend.ts';
 import type { Selection } from '../selection.ts';
 import { printResult, withProgress } from '../terminal.ts';
@@ -57,7 +57,7 @@ async function contentOf(
 ): Promise<Omit<Written, 'out'> & { content: string | Iterable<string> }> {
   if (format !== 'html') {
     const { results, caveats, warnings, problems } = await readAll(options, readRows);
-    const content = format === 'csv' ? csvOf(results) : jsonOf(results, caveats);
+    const content = format === 'csv' ? csvPieces(results) : jsonPieces(results, caveats);
     return { content, projects: results.length, findings: sum(results, (rows) => rows.length), warnings, problems };
   }
   const { policy } = options;

@@ -6,8 +6,7 @@ import { sourceIdOf, sourceTitle } from '../../functions/lib/model/source-kind.t
 import { closureOf, isLive } from '../../functions/lib/model/ticket.ts';
 import { feedProblem } from '../../functions/lib/sources/feeds.ts';
 import { ticketConcerns } from '../../functions/lib/tickets/concerns.ts';
-import { mapConcurrently } from '../../functions/lib/util/concurrent.ts';
-import { unique } from '../../functions/lib/util/lists.ts';
+import { mapConcurrently, unique } from '../../functions/lib/util/lists.ts';
 import { oneLine, plural } from '../../functions/lib/util/text.ts';
 import { DAY_MS, HOUR_MS } from '../../functions/lib/util/time.ts';
 import { about, noticeLines, type Outcome, readWaiting, waitingLines } from '../outcome.ts';
@@ -40,7 +39,6 @@ function describeFailedPass({ source, pass, at, message }: FailedPass): string {
   return `The ${pass} pass of ${new Date(at).toISOString().slice(0, 16)}Z failed${where}. ${message}${advice}`;
 }
 
-/** What is wrong with the feeds that the last pass used. */
 async function readFeedProblems({ feeds }: Ledger, lastPass: LastPass | undefined): Promise<string[]> {
   if (!lastPass?.feeds) return [];
   const states = new Map((await feeds.getMany(lastPass.feeds)).map(({ key, value }) => [key, value]));

@@ -15,9 +15,8 @@ import { askingConditions, isUnanswered } from '../../functions/lib/policy/quest
 import { hashPolicy } from '../../functions/lib/policy/schema.ts';
 import { describeFailure, mapBySource, wholeScope } from '../../functions/lib/runtime/each-source.ts';
 import { type Job, jobFor } from '../../functions/lib/runtime/job.ts';
-import { mapConcurrently } from '../../functions/lib/util/concurrent.ts';
 import { SetupError } from '../../functions/lib/util/errors.ts';
-import { groupBy, mapNonEmpty, sum } from '../../functions/lib/util/lists.ts';
+import { groupBy, mapConcurrently, mapNonEmpty, sum } from '../../functions/lib/util/lists.ts';
 import { oneLine, plural } from '../../functions/lib/util/text.ts';
 import type { HostOptions } from '../local/host.ts';
 import { changeLines, noticeLines, outcomeOf } from '../outcome.ts';
@@ -137,7 +136,7 @@ async function lookAt(job: Job, rule: string): Promise<Omit<UndoPreview, 'proble
   return preview;
 }
 
-/** What preview a rule would take back. It writes nothing. */
+/** What an undo of a rule would take back. Nothing is written. */
 export async function previewUndo(options: HostOptions, rule: string): Promise<UndoPreview> {
   const invocation = readOnlyInvocation(options);
   await readFeeds(invocation);

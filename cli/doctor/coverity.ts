@@ -2,18 +2,17 @@ import type { Finding } from '../../functions/lib/model/finding.ts';
 import type { Project } from '../../functions/lib/model/project.ts';
 import { REPORT_IT } from '../../functions/lib/model/source.ts';
 import { WHOLE_PORTFOLIO } from '../../functions/lib/policy/scope.ts';
-import { jobFor, type Invocation, type Job } from '../../functions/lib/runtime/job.ts';
+import { type Invocation, type Job, jobFor } from '../../functions/lib/runtime/job.ts';
 import { coveritySettings } from '../../functions/lib/runtime/sources.ts';
 import { connectCoverity, type Coverity } from '../../functions/lib/sources/coverity/api.ts';
 import { readEvents, readOwners } from '../../functions/lib/sources/coverity/findings.ts';
 import { probe } from '../../functions/lib/sources/coverity/issues.ts';
 import { listProjects } from '../../functions/lib/sources/coverity/projects.ts';
 import { listLatestRuns } from '../../functions/lib/sources/coverity/record.ts';
-import { mapConcurrently } from '../../functions/lib/util/concurrent.ts';
 import { isNotFound, RetryLater, ServiceError } from '../../functions/lib/util/errors.ts';
-import { groupBy } from '../../functions/lib/util/lists.ts';
+import { groupBy, mapConcurrently } from '../../functions/lib/util/lists.ts';
 import { plural } from '../../functions/lib/util/text.ts';
-import { emptyScope, failed, independently, namesOf, ok, warning, type Check } from './check.ts';
+import { type Check, emptyScope, failed, independently, namesOf, ok, warning } from './check.ts';
 
 /** Rules and deadlines depend on these facts, and no published response of Coverity shows their shape. */
 const FACTS: Record<string, (finding: Finding) => unknown> = {

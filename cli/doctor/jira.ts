@@ -12,7 +12,7 @@ import { epicLinkOf, fillScreen, screenFor } from '../../functions/lib/jira/crea
 import { readEditScreen } from '../../functions/lib/jira/edit.ts';
 import { fetchIssues, getIssue, searchByLabels } from '../../functions/lib/jira/issues.ts';
 import { PRODUCT_LABEL } from '../../functions/lib/jira/marks.ts';
-import { document } from '../../functions/lib/jira/markup/nodes.ts';
+import { document } from '../../functions/lib/jira/markup.ts';
 import type { Screen } from '../../functions/lib/jira/screens.ts';
 import { listStatuses, listTransitions } from '../../functions/lib/jira/transitions.ts';
 import { isNamed, withOwnNames } from '../../functions/lib/model/issue.ts';

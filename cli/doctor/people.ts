@@ -14,7 +14,6 @@ import { failed, ok, warning, type Check } from './check.ts';
 /** By group: the members that `checkDirectory` has read. */
 export type Members = Map<string, string[]>;
 
-/** How many of a group's members are looked up in Jira. */
 const SAMPLE_SIZE = 10;
 
 export async function* checkOwners({ runtime, sources }: Invocation): AsyncGenerator<Check> {

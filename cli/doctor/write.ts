@@ -4,7 +4,7 @@ import { addComment, commentMarks } from '../../functions/lib/jira/comments.ts';
 import { createIssues, fillScreen, screenFor } from '../../functions/lib/jira/create.ts';
 import { editIssue } from '../../functions/lib/jira/edit.ts';
 import { getIssue } from '../../functions/lib/jira/issues.ts';
-import { document, paragraph } from '../../functions/lib/jira/markup/nodes.ts';
+import { document, paragraph } from '../../functions/lib/jira/markup.ts';
 import type { Finding } from '../../functions/lib/model/finding.ts';
 import type { Issue } from '../../functions/lib/model/issue.ts';
 import { sourceIdOf, sourceKindOf } from '../../functions/lib/model/source-kind.ts';
@@ -13,13 +13,11 @@ import type { Policy } from '../../functions/lib/policy/schema.ts';
 import { resolveTicket, type TicketRequest } from '../../functions/lib/policy/ticket.ts';
 import { wholeScope } from '../../functions/lib/runtime/each-source.ts';
 import { type Invocation, type Job, jobFor } from '../../functions/lib/runtime/job.ts';
-import { applyChange } from '../../functions/lib/sources/polaris/apply.ts';
-import { UNTRIAGED } from '../../functions/lib/sources/polaris/triage.ts';
+import { applyChange, UNTRIAGED } from '../../functions/lib/sources/polaris/apply.ts';
 import { closingGoal, reopeningGoal } from '../../functions/lib/tickets/workflow.ts';
-import { mapConcurrently } from '../../functions/lib/util/concurrent.ts';
 import { fallbackIf, isPermanent, messageOf, SetupError } from '../../functions/lib/util/errors.ts';
 import { createHalver } from '../../functions/lib/util/failures.ts';
-import { isPresent } from '../../functions/lib/util/lists.ts';
+import { isPresent, mapConcurrently } from '../../functions/lib/util/lists.ts';
 import { is } from '../../functions/lib/util/rsql.ts';
 import { DAY_MS, dayOf } from '../../functions/lib/util/time.ts';
 import { type JiraConnection, walk } from '../../functions/tickets/commands.ts';
@@ -37,7 +35,6 @@ interface Trial {
   /** Makes a change to the finding in its source. */
   apply: (context: SourceContext, call: TriageCall, reached: Reached) => Promise<void>;
   finding: Finding;
-  /** Where a ticket for the finding would go. */
   settings: TicketRequest['settings'] | undefined;
 }
 

@@ -45,7 +45,6 @@ export interface Host {
   /** Syncs the directory first, if that is due. */
   startPass(pass: Pass): Promise<void>;
   syncDirectory: () => Promise<unknown>;
-  /** Sends the digests that are due. */
   digest: () => Promise<void>;
   /** Takes an HTTP API event. */
   webhook(event: unknown): Promise<WebhookResponse>;
@@ -137,23 +136,18 @@ export async function runUntilEmpty(
   const host = await startHost({ ...options, onDelivery });
   try {
     let isStarting = true;
-    const started = start(host)
-      .then(
-        () => undefined,
-        (error: unknown) => ({ error }),
-      )
-      .finally(() => (isStarting = false));
+    const started = Promise.allSettled([start(host)]).finally(() => (isStarting = false));
     // What one source has queued does not wait for another that hangs.
     await (hasSeveralSources(options.policy)
       ? Promise.race([started, sleep(HEAD_START_MS, 0, { ref: false })])
       : started);
     if (isStarting) await host.drain(() => isStarting);
-    const failure = await started;
+    const [result] = await started;
     const unfinished = await host.drain();
-    if (!failure) return unfinished;
+    if (result.status === 'fulfilled') return unfinished;
     // One source can fail a pass that has queued the projects of another.
-    if (deliveries === 0) throw failure.error;
-    return [...unfinished, { message: messageOf(failure.error) }];
+    if (deliveries === 0) throw result.reason;
+    return [...unfinished, { message: messageOf(result.reason) }];
   } finally {
     await host.close();
   }

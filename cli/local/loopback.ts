@@ -18,7 +18,6 @@ export function loopbackClient({ endpoint, accessKey }: Engine): DynamoDBClientC
   return { endpoint, ...plainEndpoint, region: 'us-east-1', credentials, defaultsMode: 'standard' };
 }
 
-/** Listens, and returns the address. */
 export async function listen(server: Server, port = 0, host = '127.0.0.1'): Promise<string> {
   await once(server.listen(port, host), 'listening');
   const address = server.address();

@@ -81,7 +81,6 @@ export async function pump(client: SQSClient, mappings: Mapping[], hooks: PumpHo
   }
 }
 
-/** A message that was not handled. */
 export interface Unfinished {
   projectId?: string;
   message: string;

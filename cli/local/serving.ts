@@ -53,7 +53,6 @@ async function readAccess(stateDir: string): Promise<Access | undefined> {
   throw new SetupError(`${file} is damaged, or is from another version of polaris-triage. Restart "serve".`);
 }
 
-/** Turns a refused or broken connection into a plain message. */
 function explainLostConnection<Args, Result>(next: (args: Args) => Promise<Result>): (args: Args) => Promise<Result> {
   return (args) =>
     next(args).catch((error: unknown) => {

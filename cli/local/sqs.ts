@@ -1,11 +1,6 @@
 import { CreateQueueCommand, SQSClient } from '@aws-sdk/client-sqs';
-import {
-  MAX_RECEIVES,
-  visibilitySeconds,
-  WORKER_QUEUES,
-  type WorkerName,
-} from '../../functions/lib/runtime/aws/topology.ts';
-import { loopbackClient, newAccessKey, requireAccessKey, type Engine } from './loopback.ts';
+import { queueSettings, type WorkerName } from '../../functions/lib/runtime/aws/topology.ts';
+import { type Engine, loopbackClient, newAccessKey, requireAccessKey } from './loopback.ts';
 
 export interface Sqs extends Engine {
   client: SQSClient;
@@ -44,11 +39,11 @@ export async function createFifoQueue(
 
 /** Creates a worker's queue and its dead-letter queue as the stack does, and returns the address of the worker's queue. */
 export async function createWorkerQueue(sqs: Sqs, worker: WorkerName): Promise<string> {
-  const queue = WORKER_QUEUES[worker];
-  const deadLetters = await createFifoQueue(sqs, `${queue}-dead-letters`);
-  const { url } = await createFifoQueue(sqs, queue, {
-    VisibilityTimeout: String(visibilitySeconds(worker)),
-    RedrivePolicy: JSON.stringify({ deadLetterTargetArn: deadLetters.arn, maxReceiveCount: MAX_RECEIVES }),
+  const { name, visibilitySeconds, maxReceives } = queueSettings(worker);
+  const deadLetters = await createFifoQueue(sqs, `${name}-dead-letters`);
+  const { url } = await createFifoQueue(sqs, name, {
+    VisibilityTimeout: String(visibilitySeconds),
+    RedrivePolicy: JSON.stringify({ deadLetterTargetArn: deadLetters.arn, maxReceiveCount: maxReceives }),
   });
   return url;
 }

@@ -7,7 +7,6 @@ import { MAX_BODY_BYTES } from '../../functions/webhook/request.ts';
 import type { Host } from './host.ts';
 import { listen } from './loopback.ts';
 
-/** The state behind `GET /health`. */
 export interface Health {
   passed(pass: 'poll' | 'sweep'): void;
   failed(): void;
@@ -48,11 +47,7 @@ async function readBody(request: AsyncIterable<Buffer>): Promise<Buffer> {
 /** Hands a request to the webhook function as an HTTP API would. */
 async function forward(host: Host, request: IncomingMessage, response: ServerResponse): Promise<void> {
   const [path, ...query] = (request.url ?? '').split('?');
-  const {
-    statusCode = 200,
-    headers,
-    body,
-  } = await host.webhook({
+  const result = await host.webhook({
     routeKey: `${request.method} ${path}`,
     queryStringParameters: Object.fromEntries(new URLSearchParams(query.join('?'))),
     headers: Object.fromEntries(
@@ -61,7 +56,8 @@ async function forward(host: Host, request: IncomingMessage, response: ServerRes
     body: (await readBody(request)).toString('base64'),
     isBase64Encoded: true,
   });
-  response.writeHead(statusCode, { 'content-type': String(headers?.['content-type']) }).end(body);
+  response.writeHead(result.statusCode ?? 200, { 'content-type': String(result.headers?.['content-type']) });
+  response.end(result.body);
 }
 
 export const HEALTH_PATH = '/health';

@@ -2,21 +2,18 @@
 import { FIX_BY_STATUSES, type FixByStatus } from '../../functions/lib/model/finding.ts';
 import { normalName } from '../../functions/lib/model/project.ts';
 import { groupBy } from '../../functions/lib/util/lists.ts';
-import { formatCount, plural } from '../../functions/lib/util/text.ts';
-import { countIn, titleOf, type ListUrl, type PageData, type ProjectFigures, type Slice } from './figures.ts';
+import { plural } from '../../functions/lib/util/text.ts';
 import {
-  ALL_SEVERITIES,
-  bar,
   bySeverities,
-  folded,
-  link,
-  markup,
-  name,
-  severityLabel,
-  table,
-  type Html,
-  type Value,
-} from './html.ts';
+  countIn,
+  type ListUrl,
+  type PageData,
+  type ProjectFigures,
+  seriousIn,
+  type Slice,
+  titleOf,
+} from './figures.ts';
+import { bar, folded, type Html, link, markup, name, severityLabel, table, type Value } from './html.ts';
 
 interface Part {
   title: string;
@@ -63,19 +60,13 @@ function countTable(noun: 'Severity' | 'Application', body: Value): Html {
 
 export function severityTable(data: PageData): Html {
   const { projects } = data;
-  const present = ALL_SEVERITIES.map((severity) => ({
-    severity,
-    count: countIn(projects, { severity: severity ?? 'unrated' }),
-  })).filter(({ count }) => count > 0);
+  const present = bySeverities(projects.flatMap(({ cells }) => cells));
   const scale = Math.max(...present.map(({ count }) => count));
   const rows = present.map(
-    ({ severity }) =>
-      markup`<tr><th scope="row">${severityLabel(severity)}</th>${cellsOf(data, projects, scale, severity ?? 'unrated')}</tr>`,
+    ({ kind }) => markup`<tr><th scope="row">${severityLabel(kind)}</th>${cellsOf(data, projects, scale, kind)}</tr>`,
   );
-  return countTable(
-    'Severity',
-    markup`<tbody>${rows}<tr class="total"><th scope="row">All</th>${cellsOf(data, projects, undefined)}</tr></tbody>`,
-  );
+  const all = markup`<tr class="total"><th scope="row">All</th>${cellsOf(data, projects, undefined)}</tr>`;
+  return countTable('Severity', markup`<tbody>${rows}${all}</tbody>`);
 }
 
 /** By overdue critical findings, then by all overdue ones, then by open ones. */
@@ -113,11 +104,8 @@ function cut(parts: Part[], shown: number, noun: string): Part[] {
 }
 
 function rowOf(data: PageData, kind: string, { title, projects }: Part, scale: number | undefined): Html {
-  const overdue = bySeverities(projects.flatMap(({ cells }) => cells.filter(({ status }) => status === 'overdue')));
-  const serious = overdue
-    .filter((one) => one.kind === 'critical' || one.kind === 'high')
-    .map((one) => `${formatCount(one.count)} ${one.kind}`);
-  return markup`<tr class="${kind}"><th scope="row">${name(title)}${serious.length > 0 && markup`<small>${serious.join(', ')} overdue</small>`}</th>${cellsOf(data, projects, scale)}</tr>`;
+  const serious = seriousIn(projects.flatMap(({ cells }) => cells.filter(({ status }) => status === 'overdue')));
+  return markup`<tr class="${kind}"><th scope="row">${name(title)}${serious && markup`<small>${serious} overdue</small>`}</th>${cellsOf(data, projects, scale)}</tr>`;
 }
 
 /** An application with one project is one row. */
@@ -143,10 +131,7 @@ export function applicationTable(data: PageData): Html {
       : markup`<tbody>${rowOf(data, 'total', part, undefined)}</tbody>`,
   );
   const isWhole = shown === applications && applications.every(({ projects }) => projects.length <= shownProjects + 1);
-  const whole = (): Html =>
-    countTable(
-      'Application',
-      applications.map((part) => bodyOf(data, part, scale, Infinity)),
-    );
-  return markup`${countTable('Application', bodies)}${!isWhole && folded(`All ${plural(data.projects.length, 'project')}`, whole())}`;
+  if (isWhole) return countTable('Application', bodies);
+  const all = applications.map((part) => bodyOf(data, part, scale, Infinity));
+  return markup`${countTable('Application', bodies)}${folded(`All ${plural(data.projects.length, 'project')}`, countTable('Application', all))}`;
 }

@@ -1,14 +1,15 @@
 /** What the report knows of each project, and the sums over the projects. */
 
-import type { FixByStatus, Severity } from '../../functions/lib/model/finding.ts';
-import { shownName, type Project } from '../../functions/lib/model/project.ts';
+import { type FixByStatus, SEVERITIES, type Severity } from '../../functions/lib/model/finding.ts';
+import { type Project, shownName } from '../../functions/lib/model/project.ts';
 import type { View } from '../../functions/lib/model/source.ts';
 import type { Policy } from '../../functions/lib/policy/schema.ts';
 import { hasSeveralSources } from '../../functions/lib/policy/scope.ts';
 import { groupBy, sum } from '../../functions/lib/util/lists.ts';
+import { formatCount } from '../../functions/lib/util/text.ts';
 import type { Action } from '../outcome.ts';
 import type { Selection } from '../selection.ts';
-import { mergeShortlists, type Decider, type Shortlist } from './findings.ts';
+import { type Decider, mergeShortlists, type Shortlist } from './findings.ts';
 import type { FixHistory } from './fixes.ts';
 import type { Course, Trend } from './trend.ts';
 
@@ -114,4 +115,20 @@ export function listOf({ projects }: PageData, list: ListName): Shortlist {
 
 export function titleOf({ policy }: PageData, project: Project, title?: string): string {
   return shownName(project, hasSeveralSources(policy), title);
+}
+
+export const ALL_SEVERITIES = [...SEVERITIES, undefined];
+
+/** Some findings' numbers by severity, the most severe first. */
+export function bySeverities(items: Tally<object>[]): { kind: Severity | 'unrated'; count: number }[] {
+  return ALL_SEVERITIES.map((severity) => ({
+    kind: severity ?? ('unrated' as const),
+    count: total(items.filter((item) => item.severity === severity)),
+  })).filter(({ count }) => count > 0);
+}
+
+/** Such as "2 critical, 5 high", or nothing. */
+export function seriousIn(items: Tally<object>[]): string {
+  const serious = bySeverities(items).filter(({ kind }) => kind === 'critical' || kind === 'high');
+  return serious.map(({ kind, count }) => `${formatCount(count)} ${kind}`).join(', ');
 }

@@ -12,12 +12,12 @@ import { DAY_MS, endOfDayAfter, SECOND_MS } from '../../functions/lib/util/time.
 export const PERIOD_DAYS = 30;
 
 export interface Fix {
-  /** The end of the scan that showed it. */
+  /** The end of the scan that showed the fix. */
   at: number;
   severity?: Severity;
   /** From first detection. */
   tookMs?: number;
-  /** Absent if it had no deadline. */
+  /** Absent if the finding had no deadline. */
   wasInTime?: boolean;
 }
 
@@ -63,7 +63,7 @@ export function fixHistoryOf({ since, tickets, histories, absences, lastSeen }: 
 }
 
 export interface Period {
-  /** Its first and last moments. */
+  /** The period's first and last moments. */
   from: number;
   to: number;
   /** How much of the period is known, going by the project that has been followed longest. */

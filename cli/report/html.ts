@@ -1,9 +1,8 @@
 /** Escaped markup, and the small pieces that the page's sections share. */
 
 import { htmlEscape } from 'escape-goat';
-import { SEVERITIES, type Severity } from '../../functions/lib/model/finding.ts';
+import type { Severity } from '../../functions/lib/model/finding.ts';
 import { capitalize, formatCount, oneLine, truncate } from '../../functions/lib/util/text.ts';
-import { total } from './figures.ts';
 
 /** Markup that is safe to show. Any other value that goes into it is text. */
 export interface Html {
@@ -32,20 +31,8 @@ export function link(href: string | undefined, content: Value): Html {
   return href ? markup`<a href="${href}">${content}</a>` : markup`${content}`;
 }
 
-export const ALL_SEVERITIES = [...SEVERITIES, undefined];
-
-export function severityLabel(severity: Severity | undefined): Html {
-  return markup`<span class="label ${severity ?? 'unrated'}">${capitalize(severity ?? 'unrated')}</span>`;
-}
-
-/** Some findings' numbers by severity, the most severe first. */
-export function bySeverities(
-  items: { severity: Severity | undefined; count: number }[],
-): { kind: Severity | 'unrated'; count: number }[] {
-  return ALL_SEVERITIES.map((severity) => ({
-    kind: severity ?? ('unrated' as const),
-    count: total(items.filter((item) => item.severity === severity)),
-  })).filter(({ count }) => count > 0);
+export function severityLabel(severity: Severity | 'unrated' = 'unrated'): Html {
+  return markup`<span class="label ${severity}">${capitalize(severity)}</span>`;
 }
 
 /** A bar whose full width stands for `scale`. Its numbers are always in the text beside it. */

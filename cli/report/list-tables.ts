@@ -5,13 +5,21 @@ import { placeOf } from '../../functions/lib/model/finding.ts';
 import { codeUrl } from '../../functions/lib/model/repository.ts';
 import { closureOf } from '../../functions/lib/model/ticket.ts';
 import type { Policy } from '../../functions/lib/policy/schema.ts';
-import { groupBy, sum, unique, type NonEmpty } from '../../functions/lib/util/lists.ts';
+import { groupBy, type NonEmpty, sum, unique } from '../../functions/lib/util/lists.ts';
 import { capitalize, formatCount, plural } from '../../functions/lib/util/text.ts';
 import { dayOf } from '../../functions/lib/util/time.ts';
 import { PHRASES } from '../outcome.ts';
-import { titleOf, total, type Holder, type PageData, type ProjectFigures, type Tally } from './figures.ts';
+import {
+  bySeverities,
+  type Holder,
+  type PageData,
+  type ProjectFigures,
+  type Tally,
+  titleOf,
+  total,
+} from './figures.ts';
 import { daysOverdue, type Decider, type ReportedFinding, type Shortlist } from './findings.ts';
-import { bar, bySeverities, folded, link, markup, name, caption, severityLabel, table, type Html } from './html.ts';
+import { bar, caption, folded, type Html, link, markup, name, severityLabel, table } from './html.ts';
 
 type Row = Shortlist['rows'][number];
 
@@ -60,12 +68,8 @@ function listTable(list: Shortlist, columns: string[], rowOf: (row: Row) => Html
 export function openList(data: PageData, list: Shortlist): Html {
   const rowOf = (row: Row): Html =>
     markup`<tr>${findingCells(data, row)}<td>${deadlineOf(data, row)}</td><td>${ticketOf(data, row)}</td></tr>\n`;
-  return listTable(
-    list,
-    ['Fix by', 'Ticket and assignee'],
-    rowOf,
-    'A report to a .csv file lists open findings in full.',
-  );
+  const whereAll = 'A report to a .csv file lists open findings in full.';
+  return listTable(list, ['Fix by', 'Ticket and assignee'], rowOf, whereAll);
 }
 
 function expiryOf({ policy, now }: PageData, expiresAt: number | undefined): Html {

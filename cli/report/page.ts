@@ -3,10 +3,10 @@ import { unique } from '../../functions/lib/util/lists.ts';
 import { formatCount, oneLine, plural } from '../../functions/lib/util/text.ts';
 import { DAY_MS, dayOf } from '../../functions/lib/util/time.ts';
 import { applicationsOf, applicationTable, severityTable, urlOf } from './count-tables.ts';
-import { countIn, type ListName, listOf, type PageData, scorecardOf, type Slice, total } from './figures.ts';
+import { countIn, type ListName, listOf, type PageData, scorecardOf, seriousIn, type Slice, total } from './figures.ts';
 import { daysOverdue } from './findings.ts';
 import { PERIOD_DAYS, withinDeadline } from './fixes.ts';
-import { bySeverities, caption, type Html, link, markup, name, section, type Value } from './html.ts';
+import { caption, type Html, link, markup, name, section, type Value } from './html.ts';
 import { deciderTable, dismissedList, holdersOf, holderTable, openList, ruleTable } from './list-tables.ts';
 import { openedAndFixed, overTime, periodsIn, startsIn } from './progress.ts';
 import { STYLE } from './style.ts';
@@ -64,22 +64,17 @@ function betterAnswer(data: PageData): AnswerLines {
   ];
 }
 
-/** Such as " (2 critical, 5 high)", or nothing. */
-function seriousAmong(items: Parameters<typeof bySeverities>[0]): string {
-  const serious = bySeverities(items).filter(({ kind }) => kind === 'critical' || kind === 'high');
-  return serious.length > 0 ? ` (${serious.map(({ kind, count }) => `${formatCount(count)} ${kind}`).join(', ')})` : '';
-}
-
 function lateAnswer(data: PageData): AnswerLines {
   const { projects, now, policy } = data;
   const overdue = projects.flatMap(({ cells }) => cells.filter(({ status }) => status === 'overdue'));
   const worst = listOf(data, 'overdue').rows[0]?.finding;
   const days = daysOverdue(worst?.triage.fixBy, now, policy.timeZone);
   const [graced, elsewhere] = [listOf(data, 'graced').total, listOf(data, 'overdueElsewhere').total];
+  const serious = seriousIn(overdue);
   const without = countIn(projects, { statuses: ['not-set'] });
   return [
     overdue.length > 0
-      ? markup`<b class="late">${plural(total(overdue), 'finding is', 'findings are')} overdue</b>${seriousAmong(overdue)}.`
+      ? markup`<b class="late">${plural(total(overdue), 'finding is', 'findings are')} overdue</b>${serious && ` (${serious})`}.`
       : markup`<b>Nothing is overdue.</b>`,
     days !== undefined && `The worst is ${worst?.severity ?? 'unrated'} and ${plural(days, 'day')} late.`,
     graced > 0 && `${plural(graced, 'old finding')} would be overdue without grace.`,
@@ -117,11 +112,12 @@ function acceptedAnswer(data: PageData): AnswerLines {
   const stillOpen =
     closed > 0 && `${plural(closed, 'finding is', 'findings are')} open on a ticket that a person closed.`;
   if (dismissed.length === 0) return [markup`<b>Nothing is dismissed.</b>`, stillOpen];
+  const serious = seriousIn(dismissed);
   const byRules = total(dismissed.filter(({ by }) => by === 'rule'));
   const lasting = total(dismissed.filter(({ expiresAt }) => expiresAt === undefined));
   const soon = total(dismissed.filter(({ expiresAt = Infinity }) => expiresAt <= data.now + PERIOD_DAYS * DAY_MS));
   return [
-    markup`<b>${plural(total(dismissed), 'finding is', 'findings are')} dismissed</b>${seriousAmong(dismissed)}.`,
+    markup`<b>${plural(total(dismissed), 'finding is', 'findings are')} dismissed</b>${serious && ` (${serious})`}.`,
     markup`Rules dismissed ${byRules}, and people ${total(dismissed) - byRules}.`,
     lasting === total(dismissed)
       ? 'None of them expires.'

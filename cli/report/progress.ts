@@ -6,9 +6,9 @@ import { init, use } from 'echarts/core';
 import { SVGRenderer } from 'echarts/renderers';
 import { formatCount, plural } from '../../functions/lib/util/text.ts';
 import { dayOf } from '../../functions/lib/util/time.ts';
-import type { PageData } from './figures.ts';
-import { medianDays, PERIOD_DAYS, periodsOf, withinDeadline, type Fix, type Period } from './fixes.ts';
-import { ALL_SEVERITIES, bar, markup, caption, section, severityLabel, table, type Html } from './html.ts';
+import { ALL_SEVERITIES, type PageData } from './figures.ts';
+import { type Fix, medianDays, type Period, PERIOD_DAYS, periodsOf, withinDeadline } from './fixes.ts';
+import { bar, caption, type Html, markup, section, severityLabel, table } from './html.ts';
 import type { Trend } from './trend.ts';
 
 const INK = '#1f4e8c';
@@ -159,11 +159,8 @@ export function openedAndFixed(data: PageData): Html {
   const title = 'Opened and fixed';
   const starts = startsIn(data);
   const [since] = starts;
-  if (since === undefined)
-    return section(
-      title,
-      caption('Not known yet. Findings on tickets are counted from the first pass that may open tickets.'),
-    );
+  const unknown = 'Not known yet. Findings on tickets are counted from the first pass that may open tickets.';
+  if (since === undefined) return section(title, caption(unknown));
   const { timeZone } = data.policy;
   const periods = periodsIn(data);
   const day = dayOf(since, timeZone);

@@ -91,17 +91,14 @@ function cellOf(value: Row[keyof Row]): string {
 }
 
 /** In pieces, since half a million rows are more than one string holds. The byte-order mark tells Excel that it is UTF-8. */
-export function* csvOf(projects: Row[][]): Generator<string> {
+export function* csvPieces(projects: Row[][]): Generator<string> {
   const options = { escape_formulas: true, record_delimiter: 'windows' } as const;
   yield stringify([[...COLUMNS]], { ...options, bom: true });
-  for (const rows of projects)
-    yield stringify(
-      rows.map((row) => COLUMNS.map((column) => cellOf(row[column]))),
-      options,
-    );
+  const cellsOf = (row: Row): string[] => COLUMNS.map((column) => cellOf(row[column]));
+  for (const rows of projects) yield stringify(rows.map(cellsOf), options);
 }
 
-export function* jsonOf(projects: Row[][], caveats: string[]): Generator<string> {
+export function* jsonPieces(projects: Row[][], caveats: string[]): Generator<string> {
   yield `{"incomplete": ${jsonText(caveats, 0)}, "findings": [`;
   for (const [index, rows] of projects.filter((some) => some.length > 0).entries())
     yield `${index > 0 ? ',' : ''}\n${rows.map((row) => jsonText(row, 0)).join(',\n')}`;

@@ -12,7 +12,7 @@ import { type Audience, fittingMessage, gather, type Gathered, isEmpty } from '.
 interface Period {
   /** The day of the latest scheduled time. It names the period, so that a change of the hour does not open another. */
   day: string;
-  /** The scheduled time before that one. */
+  /** The scheduled time before the latest. */
   previousAt: number;
 }
 

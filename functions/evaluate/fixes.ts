@@ -8,7 +8,7 @@ import { MASS_CLOSE_TICKETS, type Scan } from '../lib/model/scan.ts';
 import { closureOf, membersOf, type Ticket } from '../lib/model/ticket.ts';
 import type { Job } from '../lib/runtime/job.ts';
 import { releaseCommand } from '../lib/tickets/concerns.ts';
-import { mapConcurrently } from '../lib/util/concurrent.ts';
+import { mapConcurrently } from '../lib/util/lists.ts';
 import { mayConcernOneItem } from '../lib/util/errors.ts';
 import { HOUR_MS } from '../lib/util/time.ts';
 import type { ProjectRead } from './read.ts';

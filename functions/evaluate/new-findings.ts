@@ -1,13 +1,12 @@
 /** Works out which findings are new, from the deltas of a project's scans. */
-import { severityKey, type Ranks } from '../lib/ledger/severities.ts';
+import { type Ranks, severityKey } from '../lib/ledger/severities.ts';
 import type { Finding, FindingPerBranch } from '../lib/model/finding.ts';
 import type { DeltaToRetry, Progress } from '../lib/model/progress.ts';
-import { MASS_CLOSE_TICKETS, type Bookmarks, type Delta, type Scan } from '../lib/model/scan.ts';
-import { closureOf, membersOf, ticketsByFinding, type Ticket } from '../lib/model/ticket.ts';
+import { type Bookmarks, type Delta, MASS_CLOSE_TICKETS, type Scan } from '../lib/model/scan.ts';
+import { closureOf, membersOf, type Ticket, ticketsByFinding } from '../lib/model/ticket.ts';
 import type { Job } from '../lib/runtime/job.ts';
-import { mapConcurrently } from '../lib/util/concurrent.ts';
 import { mayConcernOneItem } from '../lib/util/errors.ts';
-import { unique } from '../lib/util/lists.ts';
+import { mapConcurrently, unique } from '../lib/util/lists.ts';
 import { DAY_MS } from '../lib/util/time.ts';
 import type { ScanPlan } from './scans.ts';
 

@@ -4,19 +4,18 @@
  */
 
 import { isParked } from '../lib/ledger/work.ts';
-import { DUE_STATUSES, isOpen, type FindingPerBranch } from '../lib/model/finding.ts';
+import { DUE_STATUSES, type FindingPerBranch, isOpen } from '../lib/model/finding.ts';
 import type { EvaluateMessage } from '../lib/model/messages.ts';
 import type { Progress } from '../lib/model/progress.ts';
 import { fixByStatus } from '../lib/policy/conditions.ts';
 import { afterTriage } from '../lib/policy/effect.ts';
 import type { Job } from '../lib/runtime/job.ts';
 import { findingState, scansHash, stateHash } from '../lib/tickets/described.ts';
-import { mapConcurrently } from '../lib/util/concurrent.ts';
 import { isPermanent } from '../lib/util/errors.ts';
 import { mayBeOneBadRow } from '../lib/util/failures.ts';
-import { isPresent } from '../lib/util/lists.ts';
+import { isPresent, mapConcurrently } from '../lib/util/lists.ts';
 import type { Evaluation } from './decide.ts';
-import { passToMake, readOverview, type Overview } from './read.ts';
+import { type Overview, passToMake, readOverview } from './read.ts';
 import { planScans } from './scans.ts';
 
 type Expected = NonNullable<Progress['expected']>;

@@ -14,11 +14,10 @@ import type { Assessed } from '../lib/policy/decision.ts';
 import type { Runtime } from '../lib/runtime/runtime.ts';
 import { isClosureCurrent } from '../lib/tickets/closure.ts';
 import { findingState, scansHash, stateHash } from '../lib/tickets/described.ts';
-import { mapConcurrently } from '../lib/util/concurrent.ts';
 import { isBadRequest } from '../lib/util/errors.ts';
-import { groupBy, unique } from '../lib/util/lists.ts';
+import { groupBy, mapConcurrently, unique } from '../lib/util/lists.ts';
 import { DAY_MS } from '../lib/util/time.ts';
-import { LEDGER_CONCURRENCY, type JiraConnection, type TicketContext } from './context.ts';
+import { type JiraConnection, LEDGER_CONCURRENCY, type TicketContext } from './context.ts';
 import { openClaims } from './open/claims.ts';
 
 /** The record must fit one item. A project with more findings on tickets has its tickets read at every sweep. */

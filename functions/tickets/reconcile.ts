@@ -22,7 +22,7 @@ import { wasDeclined } from '../lib/tickets/closure.ts';
 import { concernAbout } from '../lib/tickets/concerns.ts';
 import { newestOf, type TicketIssues } from '../lib/tickets/placement.ts';
 import { adoptedTicket, advance, withCoverage, withIssue } from '../lib/tickets/state.ts';
-import { mapConcurrently } from '../lib/util/concurrent.ts';
+import { mapConcurrently } from '../lib/util/lists.ts';
 import { MINUTE_MS } from '../lib/util/time.ts';
 import { carryOn, indexIssues, LEDGER_CONCURRENCY, type TicketContext } from './context.ts';
 import { closeAndReopenMarks } from './moves/close-reopen.ts';

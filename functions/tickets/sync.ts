@@ -4,20 +4,20 @@ import {
   findingById,
   idsOf,
   isDismissal,
+  type TriageTask,
   upcomingTriage,
   waitingById,
-  type TriageTask,
   type WorkBatch,
 } from '../lib/ledger/work.ts';
 import {
   closureOf,
+  type IdentifiedTicket,
   isLive,
   liveTickets,
   membersOf,
+  type Ticket,
   ticketedFindings,
   waitOf,
-  type IdentifiedTicket,
-  type Ticket,
 } from '../lib/model/ticket.ts';
 import { assess, readHistories } from '../lib/runtime/assess.ts';
 import { dismissalsFor, wasDeclined } from '../lib/tickets/closure.ts';
@@ -27,16 +27,15 @@ import {
   allResolved,
   isFixed,
   lacksMembers,
-  openOf,
-  withMembers,
   type Member,
+  openOf,
   type TicketFindings,
   type TicketWithMembers,
+  withMembers,
 } from '../lib/tickets/situation.ts';
 import { advance } from '../lib/tickets/state.ts';
-import { mapConcurrently } from '../lib/util/concurrent.ts';
 import { afterFailure, countsAsFailure, failsAlone, mayCarryOn, watchFailures } from '../lib/util/failures.ts';
-import { isPresent } from '../lib/util/lists.ts';
+import { isPresent, mapConcurrently } from '../lib/util/lists.ts';
 import type { TicketContext } from './context.ts';
 import { sendToTriage } from './link-back.ts';
 import { makeMoves } from './moves/moves.ts';

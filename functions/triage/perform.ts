@@ -6,10 +6,9 @@ import { type Reached, UnknownOutcome } from '../lib/model/source.ts';
 import { overrulesNobody } from '../lib/policy/ownership.ts';
 import { payForDismissals, refundDismissals } from '../lib/runtime/dismissal-hold.ts';
 import type { Job } from '../lib/runtime/job.ts';
-import { mapConcurrently } from '../lib/util/concurrent.ts';
 import { wasRefused } from '../lib/util/errors.ts';
 import { countsAsFailure, failsAlone, mayCarryOn } from '../lib/util/failures.ts';
-import { groupBy } from '../lib/util/lists.ts';
+import { groupBy, mapConcurrently } from '../lib/util/lists.ts';
 import { plural } from '../lib/util/text.ts';
 import { SECOND_MS } from '../lib/util/time.ts';
 import {

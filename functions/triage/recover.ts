@@ -13,7 +13,7 @@ import { isSameDeadline, shows } from '../lib/policy/effect.ts';
 import { CLOCK_SLACK_MS, hasUndatedStatus, mayHaveApprover } from '../lib/policy/ownership.ts';
 import { refundDismissals } from '../lib/runtime/dismissal-hold.ts';
 import type { Job } from '../lib/runtime/job.ts';
-import { mapConcurrently } from '../lib/util/concurrent.ts';
+import { mapConcurrently } from '../lib/util/lists.ts';
 import { mayConcernOneItem, RetryLater } from '../lib/util/errors.ts';
 import { failsAlone } from '../lib/util/failures.ts';
 import { capitalize } from '../lib/util/text.ts';

@@ -21,7 +21,7 @@ import { isTicket } from '../lib/model/ticket.ts';
 import { lastStatusChange } from '../lib/policy/ownership.ts';
 import { type Invocation, type Job, writingJob } from '../lib/runtime/job.ts';
 import { closureId } from '../lib/tickets/closure.ts';
-import { mapConcurrently } from '../lib/util/concurrent.ts';
+import { mapConcurrently } from '../lib/util/lists.ts';
 import { mayConcernOneItem } from '../lib/util/errors.ts';
 import { historiesFor, notYetApplied, saveFailures, triageJob, type TriageJob } from './calls.ts';
 import { isJustDecided, isLink, perform } from './perform.ts';

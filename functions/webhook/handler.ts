@@ -36,7 +36,7 @@ function hasUploadToken(request: Request, secret: string): boolean {
   return hasBearer(request, uploadToken(secret, { application, project }));
 }
 
-/** The same for a request that names its project in the body. */
+/** Checks the upload token of a request that names its project in the body. */
 function hasTokenForBody(request: Request, secret: string): boolean {
   const names = readBody(request, z.object({ application: z.string(), project: z.string() }));
   return names !== undefined && hasBearer(request, uploadToken(secret, names));
@@ -47,7 +47,6 @@ interface Route {
   secret: SecretName;
   expects: string;
   maxBytes: number;
-  /** What to do about a body that is larger. */
   ifTooLarge?: string;
   authenticates(request: Request, secret: string): boolean;
   handle(request: Request, invocation: Invocation): Promise<WebhookResponse>;

@@ -143,10 +143,8 @@ export async function sarifUploaded({ query, bytes }: Request, { runtime }: Invo
   if (error) {
     const [issue] = error.issues;
     const known = Object.keys(uploadOptionsSchema.shape).join(', ');
-    return problem(
-      400,
-      issue?.path[0] ? `The parameter "${String(issue.path[0])}" ${issue.message}.` : `The parameters are ${known}.`,
-    );
+    if (!issue?.path[0]) return problem(400, `The parameters are ${known}.`);
+    return problem(400, `The parameter "${String(issue.path[0])}" ${issue.message}.`);
   }
   let upload: Upload;
   try {

@@ -1,7 +1,7 @@
 import * as fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { descriptionOf } from '../../functions/lib/tickets/text/description.ts';
-import { markdown } from '../../functions/lib/jira/markup/markdown.ts';
+import { markdown } from '../../functions/lib/jira/markdown.ts';
 import { summaryOf } from '../../functions/lib/tickets/text/summary.ts';
 import { isAdf } from '../../sandbox/jira/adf.ts';
 import { finding } from '../support/findings.ts';

@@ -1,7 +1,7 @@
 import * as fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { descriptionOf } from '../../functions/lib/tickets/text/description.ts';
-import { toWiki } from '../../functions/lib/jira/markup/wiki.ts';
+import { toWiki } from '../../functions/lib/jira/markup.ts';
 import { EXTRAS } from '../../functions/lib/model/finding.ts';
 import { isAdf } from '../../sandbox/jira/adf.ts';
 import { dast, sast, sca } from '../../sandbox/polaris/issues.ts';

@@ -1,11 +1,10 @@
 import { parse } from '@rsql/parser';
 import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { descriptionOf } from '../../functions/lib/tickets/text/description.ts';
-import { markdown } from '../../functions/lib/jira/markup/markdown.ts';
-import { codeBlock, document, paragraph } from '../../functions/lib/jira/markup/nodes.ts';
-import { toWiki } from '../../functions/lib/jira/markup/wiki.ts';
 import { quoteJql } from '../../functions/lib/jira/issues.ts';
+import { markdown } from '../../functions/lib/jira/markdown.ts';
+import { codeBlock, document, paragraph, toWiki } from '../../functions/lib/jira/markup.ts';
+import { descriptionOf } from '../../functions/lib/tickets/text/description.ts';
 import { filter, is } from '../../functions/lib/util/rsql.ts';
 import { printable } from '../../functions/lib/util/text.ts';
 import { finding } from '../support/findings.ts';

@@ -8,8 +8,7 @@ import { MissingScope } from '../util/errors.ts';
 import { createHttp, type Http, type HttpOptions, type Transport } from '../util/http/client.ts';
 import { jsonOf } from '../util/http/exchange.ts';
 import { optionalSecret, requiredSecret } from '../util/secrets.ts';
-import type { Document } from './markup/nodes.ts';
-import { toWiki } from './markup/wiki.ts';
+import { type Document, toWiki } from './markup.ts';
 
 export interface Jira {
   isCloud: boolean;

@@ -1,10 +1,9 @@
 import * as z from 'zod';
-import { mapConcurrently } from '../util/concurrent.ts';
 import { fallbackIf, isBadRequest, isNotFound, ServiceError } from '../util/errors.ts';
-import { chunk } from '../util/lists.ts';
+import { chunk, mapConcurrently } from '../util/lists.ts';
 import { inlineProperty, issuePath, type Jira, propertyValue, readOffsetPages, richText } from './api.ts';
 import { PRODUCT_LABEL } from './marks.ts';
-import type { Document } from './markup/nodes.ts';
+import type { Document } from './markup.ts';
 
 const IDS_PER_LIST = 100;
 const propertySchema = z.object({ key: z.string(), value: z.unknown().optional() });

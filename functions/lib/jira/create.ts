@@ -8,7 +8,7 @@ import type { Halver } from '../util/failures.ts';
 import { oneLine } from '../util/text.ts';
 import { errorCollectionSchema, explainErrors, inlineProperty, type Jira, richText } from './api.ts';
 import { coverageProperties } from './marks.ts';
-import type { Document } from './markup/nodes.ts';
+import type { Document } from './markup.ts';
 import {
   type Field,
   fieldValue,
@@ -40,7 +40,6 @@ interface IssueFields {
   fields: Record<string, unknown>;
   /** The ids of those fields that the ticket can do without. */
   optional: string[];
-  /** What was left out, and why. */
   leftOut: { setting: string; warning: string }[];
 }
 

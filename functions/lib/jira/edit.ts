@@ -59,11 +59,8 @@ export async function editIssue(
   const wanted = [...Object.keys(set), ...(labels.length > 0 ? ['labels'] : []), ...(raise ? ['priority'] : [])];
   if (wanted.length === 0) return { written: [], warnings: [] };
 
-  const screen = await readEditScreen(
-    jira,
-    issue.id,
-    [raise?.to, raise?.above, ...(raise?.onlyFrom ?? [])].filter(isPresent),
-  );
+  const priorities = [raise?.to, raise?.above, ...(raise?.onlyFrom ?? [])].filter(isPresent);
+  const screen = await readEditScreen(jira, issue.id, priorities);
   const warnings = wanted
     .filter((id) => !findField(screen, id))
     .map((id) => `"${id}" is not on the edit screen of some tickets, so it is not kept current.`);

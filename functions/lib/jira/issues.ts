@@ -2,10 +2,9 @@
 
 import * as z from 'zod';
 import { type Coverage, type Issue, withOwnNames } from '../model/issue.ts';
-import { mapConcurrently } from '../util/concurrent.ts';
 import { fallbackIf, hasStatus, mayConcernOneItem, RetryLater, ServiceError } from '../util/errors.ts';
 import { createHalver, mayBeOneBadRow } from '../util/failures.ts';
-import { chunk, isPresent } from '../util/lists.ts';
+import { chunk, isPresent, mapConcurrently } from '../util/lists.ts';
 import { MINUTE_MS, SECOND_MS } from '../util/time.ts';
 import { inOwnLanguage, issuePath, type Jira, proveSignedIn } from './api.ts';
 import { foundIssueSchema, ISSUE_FIELDS, issueSchema } from './issue.ts';

@@ -16,7 +16,7 @@ import {
   richText,
   userReference,
 } from './api.ts';
-import { document, paragraph } from './markup/nodes.ts';
+import { document, paragraph } from './markup.ts';
 
 const fieldSchema = z.object({
   name: z.string(),
@@ -136,7 +136,6 @@ export function findField(fields: readonly Field[], nameOrId: string): Field | u
   return fields.find(({ fieldId }) => fieldId === nameOrId) ?? fields.find((field) => isNamed(field, nameOrId));
 }
 
-/** The allowed value with this name or id. */
 export function allowedValue(field: Field, wanted: string): Named | undefined {
   const allowed = field.allowedValues ?? [];
   return (

@@ -5,7 +5,7 @@ import { unique } from '../util/lists.ts';
 import { inOwnLanguage, issuePath, type Jira } from './api.ts';
 import { sendWithComment } from './comments.ts';
 import { statusSchema } from './issue.ts';
-import type { Document } from './markup/nodes.ts';
+import type { Document } from './markup.ts';
 import { allowedValue, type Field, fieldMapSchema, fieldsWithOwnNames, fieldValue, findField } from './screens.ts';
 
 export interface Transition extends Named {

@@ -10,8 +10,7 @@ import {
 } from '@aws-sdk/client-dynamodb';
 import * as z from 'zod';
 import type { Item, Store } from '../model/store.ts';
-import { mapConcurrently } from '../util/concurrent.ts';
-import { chunk, unique } from '../util/lists.ts';
+import { chunk, mapConcurrently, unique } from '../util/lists.ts';
 
 type Attributes = Record<string, AttributeValue>;
 

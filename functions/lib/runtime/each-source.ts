@@ -3,9 +3,8 @@
 import type { Project } from '../model/project.ts';
 import { type SourceId, sourceIdOf, sourceTitle, tokenOf } from '../model/source-kind.ts';
 import type { Discovery, Source } from '../model/source.ts';
-import { mapConcurrently } from '../util/concurrent.ts';
 import { CredentialsError, messageOf, ServiceError } from '../util/errors.ts';
-import { groupBy, isNonEmpty, type NonEmpty, unique } from '../util/lists.ts';
+import { groupBy, isNonEmpty, mapConcurrently, type NonEmpty, unique } from '../util/lists.ts';
 import type { Invocation } from './job.ts';
 
 export interface SourceFailure {

@@ -1,10 +1,9 @@
 import type { SQSBatchResponse, SQSRecord } from 'aws-lambda';
 import * as z from 'zod';
 import type { Messages, QueueName } from '../model/messages.ts';
-import { mapConcurrently } from '../util/concurrent.ts';
 import { CredentialsError, messageOf } from '../util/errors.ts';
 import { jsonOf } from '../util/http/exchange.ts';
-import { groupBy } from '../util/lists.ts';
+import { groupBy, mapConcurrently } from '../util/lists.ts';
 import { truncate } from '../util/text.ts';
 import { afterWait, attempt, type Setback, type Worker } from './attempt.ts';
 import type { Invocation } from './job.ts';

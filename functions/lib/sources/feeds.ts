@@ -134,7 +134,6 @@ const STALE_MS = 2 * DAY_MS;
 /** Both feeds change every few days at the least. */
 const FROZEN_MS = 30 * DAY_MS;
 
-/** What an operator should know of a feed's copy, if anything. */
 export function feedProblem(feed: Feed, { copy, failure = '' }: FeedState, now: number): string | undefined {
   const name = FEED_NAMES[feed];
   const daysSince = (at: number): number => Math.floor((now - at) / DAY_MS);

@@ -4,7 +4,7 @@
  * otherwise is put right only after a scan that started after the upgrade.
  */
 
-import { fingerprint } from '../jira/markup/fingerprint.ts';
+import { fingerprint } from '../jira/markup.ts';
 import { bySeverity, SEVERITIES, severityRank, type Severity } from '../model/finding.ts';
 import { movedAt } from '../model/issue.ts';
 import { closureOf, waitOf, type Closure, type Written } from '../model/ticket.ts';

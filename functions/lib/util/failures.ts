@@ -20,7 +20,6 @@ export function afterFailure(earlier: Failure | undefined, callSize: number): Fa
   return { callSize, times: (earlier?.times ?? 0) + 1 };
 }
 
-/** Whether an item keeps failing in a call of its own. */
 export function failsAlone(failure: Failure | undefined): boolean {
   return failure?.callSize === 1 && failure.times > 1;
 }
@@ -43,11 +42,8 @@ export function splitIntoCalls<T>(items: T[], maxSize: number, failureOf: (item:
     if (!failure) return maxSize;
     return failure.callSize <= ONE_BY_ONE ? 1 : Math.ceil(Math.sqrt(failure.callSize));
   }
-  const bySize = groupBy(
-    items.toSorted((a, b) => timesOf(a) - timesOf(b)),
-    sizeFor,
-  );
-  return [...bySize].flatMap(([size, alike]) => chunk(alike, size));
+  const inOrder = items.toSorted((a, b) => timesOf(a) - timesOf(b));
+  return [...groupBy(inOrder, sizeFor)].flatMap(([size, alike]) => chunk(alike, size));
 }
 
 /** Lets a worker carry on past failures, and hand its message back to the queue when the rest is done. */

@@ -1,3 +1,5 @@
+import pMap from 'p-map';
+
 export type NonEmpty<T> = [T, ...T[]];
 
 export function chunk<T>(items: readonly T[], size: number): T[][] {
@@ -57,4 +59,27 @@ export function pack<T>(items: readonly T[], maxItems: number, maxBytes: number)
     }
   }
   return packs;
+}
+
+/**
+ * Maps concurrently. After a failure it starts nothing more, lets what is under way finish, and throws that failure,
+ * so that no write is still in flight when the caller moves on or Lambda freezes the process.
+ */
+export async function mapConcurrently<T, R>(
+  items: readonly T[],
+  concurrency: number,
+  map: (item: T) => Promise<R>,
+): Promise<R[]> {
+  const failures: unknown[] = [];
+  async function attempt(item: T): Promise<R[]> {
+    try {
+      return failures.length > 0 ? [] : [await map(item)];
+    } catch (error) {
+      failures.push(error);
+      return [];
+    }
+  }
+  const results = await pMap(items, attempt, { concurrency });
+  if (failures.length > 0) throw failures[0];
+  return results.flatMap((result) => result);
 }

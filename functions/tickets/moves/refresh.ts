@@ -1,17 +1,16 @@
 /** The move that keeps an open ticket's text, due date and priority current, except where a person has edited them. */
 
-import { addComment, commentMarks } from '../../lib/jira/comments.ts';
 import { richText } from '../../lib/jira/api.ts';
+import { addComment, commentMarks } from '../../lib/jira/comments.ts';
 import type { Edit } from '../../lib/jira/edit.ts';
 import { getIssue } from '../../lib/jira/issues.ts';
-import { fingerprint } from '../../lib/jira/markup/fingerprint.ts';
-import type { Document } from '../../lib/jira/markup/nodes.ts';
-import { SEVERITIES, type Finding } from '../../lib/model/finding.ts';
+import { type Document, fingerprint } from '../../lib/jira/markup.ts';
+import { type Finding, SEVERITIES } from '../../lib/model/finding.ts';
 import { isNamed, type Issue } from '../../lib/model/issue.ts';
 import { exploitedCves } from '../../lib/model/risk.ts';
 import type { Written } from '../../lib/model/ticket.ts';
 import { priorityFor } from '../../lib/policy/ticket.ts';
-import { differencesFrom, refreshed, type Differences } from '../../lib/tickets/described.ts';
+import { type Differences, differencesFrom, refreshed } from '../../lib/tickets/described.ts';
 import type { JiraMove } from '../../lib/tickets/next-move.ts';
 import { allKnown } from '../../lib/tickets/situation.ts';
 import {
@@ -24,7 +23,7 @@ import {
 import { descriptionOf } from '../../lib/tickets/text/description.ts';
 import { summaryOf } from '../../lib/tickets/text/summary.ts';
 import { isPermanent, messageOf } from '../../lib/util/errors.ts';
-import { isNonEmpty, isPresent, unique, type NonEmpty } from '../../lib/util/lists.ts';
+import { isNonEmpty, isPresent, type NonEmpty, unique } from '../../lib/util/lists.ts';
 import { shortHash } from '../../lib/util/text.ts';
 import {
   conditionInputOf,
@@ -33,9 +32,9 @@ import {
   readTextInput,
   recordContents,
   rulesOf,
-  withExtrasIfAccepted,
   type TextInput,
   type TicketSync,
+  withExtrasIfAccepted,
 } from './ticket-sync.ts';
 
 type RefreshMove = Extract<JiraMove, { kind: 'refresh' }>;

@@ -2,7 +2,7 @@
 
 import { addComment, commentMarks } from '../../lib/jira/comments.ts';
 import { editIssue, type Edit } from '../../lib/jira/edit.ts';
-import type { Document } from '../../lib/jira/markup/nodes.ts';
+import type { Document } from '../../lib/jira/markup.ts';
 import type { TicketChange } from '../../lib/model/events.ts';
 import type { Finding } from '../../lib/model/finding.ts';
 import type { Contents } from '../../lib/model/ticket.ts';

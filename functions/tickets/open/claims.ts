@@ -9,25 +9,24 @@ import { writeFields } from '../../lib/jira/edit.ts';
 import { byIdentity, findByLabels } from '../../lib/jira/issues.ts';
 import { identityLabel } from '../../lib/jira/marks.ts';
 import type { Issue } from '../../lib/model/issue.ts';
-import { membersOf, type Claim } from '../../lib/model/ticket.ts';
+import { type Claim, membersOf } from '../../lib/model/ticket.ts';
 import { createdTicket } from '../../lib/tickets/state.ts';
-import { mapConcurrently } from '../../lib/util/concurrent.ts';
 import { ServiceError, wasRefused } from '../../lib/util/errors.ts';
 import {
   afterFailure,
   countsAsFailure,
   failsAlone,
-  mayCarryOn,
   type Failure,
   type FailureWatch,
   type Halver,
+  mayCarryOn,
 } from '../../lib/util/failures.ts';
-import { groupBy } from '../../lib/util/lists.ts';
+import { groupBy, mapConcurrently } from '../../lib/util/lists.ts';
 import { contention, indexIssues, LEDGER_CONCURRENCY, type TicketContext } from '../context.ts';
 import { linkBack } from '../link-back.ts';
 import type { Assign } from './assign.ts';
 import { refundTickets } from './budget.ts';
-import { plainer, type Draft, type PendingTicket } from './draft.ts';
+import { type Draft, type PendingTicket, plainer } from './draft.ts';
 
 interface Claimed {
   identity: string;

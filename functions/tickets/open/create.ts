@@ -3,10 +3,9 @@
 import { BULK_SIZE } from '../../lib/jira/create.ts';
 import type { Finding } from '../../lib/model/finding.ts';
 import { firstInTurn } from '../../lib/tickets/urgency.ts';
-import { mapConcurrently } from '../../lib/util/concurrent.ts';
 import { mayConcernOneItem } from '../../lib/util/errors.ts';
 import { afterFailure, createHalver, failsAlone, splitIntoCalls, watchFailures } from '../../lib/util/failures.ts';
-import { groupBy } from '../../lib/util/lists.ts';
+import { groupBy, mapConcurrently } from '../../lib/util/lists.ts';
 import { plural } from '../../lib/util/text.ts';
 import { MINUTE_MS } from '../../lib/util/time.ts';
 import type { TicketContext } from '../context.ts';

@@ -2,7 +2,7 @@
 
 import { fillScreen, type NewIssue, screenFor } from '../../lib/jira/create.ts';
 import { identityLabel, PRODUCT_LABEL, projectLabel } from '../../lib/jira/marks.ts';
-import { fingerprint } from '../../lib/jira/markup/fingerprint.ts';
+import { fingerprint } from '../../lib/jira/markup.ts';
 import type { Refusal } from '../../lib/jira/screens.ts';
 import type { Contents } from '../../lib/model/ticket.ts';
 import type { Job } from '../../lib/runtime/job.ts';

@@ -9,7 +9,7 @@ import { POLICY_ASSET, QUEUE_VARIABLES, readEnvironment } from './environment.ts
 import { sqsQueues } from './sqs.ts';
 import { storedSecrets } from './stored-secrets.ts';
 import { cloudWatchTelemetry } from './telemetry.ts';
-import { proxySetting } from '../../util/http/proxy.ts';
+import { proxySetting } from '../../util/http/exchange.ts';
 import { openLedger } from '../../ledger/ledger.ts';
 import { QUEUE_NAMES } from '../../model/messages.ts';
 import { hashPolicy, policySchema } from '../../policy/schema.ts';

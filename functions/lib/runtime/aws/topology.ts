@@ -22,9 +22,9 @@ export const WEBHOOK_PATHS = { scan: '/webhooks/scan', jira: '/webhooks/jira', s
 /** Deliveries of one message before it goes to the dead-letter queue. */
 export const MAX_RECEIVES = 8;
 
-/** AWS advises six times the function's timeout. A worker that fails shortens it. */
-export function visibilitySeconds(worker: WorkerName): number {
-  return 6 * TIMEOUT_SECONDS[worker];
+/** AWS advises a visibility timeout of six times the function's. A worker that fails shortens it. */
+export function queueSettings(worker: WorkerName): { name: string; visibilitySeconds: number; maxReceives: number } {
+  return { name: WORKER_QUEUES[worker], visibilitySeconds: 6 * TIMEOUT_SECONDS[worker], maxReceives: MAX_RECEIVES };
 }
 
 // The stack's outputs. The construct writes them, and the command finds the stack's parts by them.

@@ -8,7 +8,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { LookUps } from '../../ledger/people.ts';
 import type { SourceContext } from '../../model/source.ts';
 import type { Policy } from '../../policy/schema.ts';
-import { mapConcurrently } from '../../util/concurrent.ts';
+import { mapConcurrently } from '../../util/lists.ts';
 import { createHttp, type Call, type Http, type HttpOptions, type Transport } from '../../util/http/client.ts';
 import { jsonOf } from '../../util/http/exchange.ts';
 import { requiredSecret } from '../../util/secrets.ts';
@@ -20,7 +20,7 @@ export interface CoveritySettings extends NonNullable<Policy['coverity']> {
   scope: Policy['scope'];
   /** For dates in messages. */
   timeZone: string;
-  /** Whether a rule sets owners. Only then are they read. */
+  /** Whether a rule sets owners. Only then are owners read. */
   setsOwners: boolean;
   storeOf: (projectId: string) => ProjectStore;
   /** When the last pass over a project ended, if there has been one. */

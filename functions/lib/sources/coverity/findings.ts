@@ -1,25 +1,24 @@
 /** Reads findings from Coverity as they are now, with their owners and with the triage that the ledger keeps. */
 
 import * as z from 'zod';
-import { isAboutSecret, type Finding } from '../../model/finding.ts';
+import { type Finding, isAboutSecret } from '../../model/finding.ts';
 import type { Project } from '../../model/project.ts';
 import type { Found, WantedExtras } from '../../model/source.ts';
-import { mapConcurrently } from '../../util/concurrent.ts';
 import { fallbackIf, isBadRequest, ServiceError } from '../../util/errors.ts';
-import { groupBy, unique } from '../../util/lists.ts';
+import { groupBy, mapConcurrently, unique } from '../../util/lists.ts';
 import { asMarkdown, sameText } from '../../util/text.ts';
 import { readKept } from '../shared/kept-triage.ts';
 import { optionalReads } from '../shared/optional-reads.ts';
 import type { CurrentSnapshot } from '../snapshot/store.ts';
-import { get, pageOf, readPages, readRows, toOne, type Coverity, type CoverityContext } from './api.ts';
+import { type Coverity, type CoverityContext, get, pageOf, readPages, readRows, toOne } from './api.ts';
 import {
   checkComplete,
+  type CoverityIssue,
   DISMISSED,
   listIssues,
   locateIssues,
-  queryFor,
-  type CoverityIssue,
   type ProjectBranch,
+  queryFor,
 } from './issues.ts';
 import { coverityProjectId } from './projects.ts';
 import { expectedList, triageOf } from './triage.ts';

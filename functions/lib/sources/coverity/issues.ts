@@ -63,7 +63,7 @@ export interface CoverityIssue extends Pick<
   issueKey: string;
   findingKey: string | undefined;
   resourceId: string;
-  /** The last run that found it. */
+  /** The last run that found the issue. */
   runId: string | undefined;
   /** The last time that it was opened on its branch, and by which run. */
   opened: { at: number | undefined; runId: string | undefined } | undefined;

@@ -5,9 +5,8 @@ import { normalName, type Project, projectName, type ProjectNames } from '../../
 import type { Discovery } from '../../model/source.ts';
 import type { Policy } from '../../policy/schema.ts';
 import { inScope, isWatched } from '../../policy/scope.ts';
-import { mapConcurrently } from '../../util/concurrent.ts';
 import { fallbackIf, hasStatus } from '../../util/errors.ts';
-import { groupBy, isPresent, unique } from '../../util/lists.ts';
+import { groupBy, isPresent, mapConcurrently, unique } from '../../util/lists.ts';
 import { shortHash } from '../../util/text.ts';
 import { type Coverity, get, type List, type Page, pageOf, readRows, toMany, toOne } from './api.ts';
 

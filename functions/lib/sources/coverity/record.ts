@@ -8,7 +8,7 @@ import type { Runs, Series } from '../../ledger/sources.ts';
 import type { Branch } from '../../model/project.ts';
 import type { IdentifiedResult } from '../../model/result.ts';
 import { MASS_CLOSE_TICKETS, SCAN_WINDOW, UNKNOWN_BRANCH, type ScanList, type ScanNotice } from '../../model/scan.ts';
-import { mapConcurrently } from '../../util/concurrent.ts';
+import { mapConcurrently } from '../../util/lists.ts';
 import { isNotFound, isPermanent, RetryLater } from '../../util/errors.ts';
 import { shortHash } from '../../util/text.ts';
 import { DAY_MS, SECOND_MS, timeOf } from '../../util/time.ts';

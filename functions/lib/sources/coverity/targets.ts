@@ -3,8 +3,7 @@ import type { KeptTriage } from '../../ledger/sources.ts';
 import type { Change } from '../../model/change.ts';
 import type { TriageCall } from '../../model/source.ts';
 import { stillOpenTo } from '../../policy/effect.ts';
-import { mapConcurrently } from '../../util/concurrent.ts';
-import { isPresent } from '../../util/lists.ts';
+import { isPresent, mapConcurrently } from '../../util/lists.ts';
 import { plural } from '../../util/text.ts';
 import { MINUTE_MS } from '../../util/time.ts';
 import { readKept } from '../shared/kept-triage.ts';
@@ -12,8 +11,8 @@ import type { CurrentSnapshot } from '../snapshot/store.ts';
 import type { CoverityContext } from './api.ts';
 import { readOwners } from './findings.ts';
 import { hasUnknownChange, readHistory, withDeadlines } from './history.ts';
-import { locateIssues, type Located } from './issues.ts';
-import { caughtUp, expectedList, fieldOf, triageOf, writing, type Field } from './triage.ts';
+import { type Located, locateIssues } from './issues.ts';
+import { caughtUp, expectedList, type Field, fieldOf, triageOf, writing } from './triage.ts';
 
 /** Triage may act on a decision of this age without reading the ledger again. */
 const UNCHECKED_MS = 16 * MINUTE_MS;
@@ -21,7 +20,7 @@ const UNCHECKED_MS = 16 * MINUTE_MS;
 export interface Target {
   id: string;
   issueKey: string;
-  /** What the ledger keeps of its triage. */
+  /** What the ledger keeps of the finding's triage. */
   kept: KeptTriage;
   /** Coverity's history from before the write, if it is among those that were read. */
   history?: KeptTriage;

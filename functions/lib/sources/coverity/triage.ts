@@ -124,7 +124,7 @@ const responseSchema = z.object({
 });
 
 export interface Sent {
-  /** How many of the issues took the values. It does not say which. */
+  /** How many of the issues took the values. Coverity does not say which. */
   succeeded: number;
   /** Whether a dismissal waits for an approver, if the response tells. */
   isRequest: boolean | undefined;

@@ -151,12 +151,8 @@ export async function recordUpload(
       repository: to.repository ?? (scan.repository && repositoryUrl(scan.repository)),
       commit: to.commit ?? scan.commit,
     };
-    const { skipped, counts, series } = await recordScan(
-      storeOf(id),
-      id,
-      { ...scan, ...where, ...origin, isComplete: !incomplete },
-      now,
-    );
+    const located = { ...scan, ...where, ...origin, isComplete: !incomplete };
+    const { skipped, counts, series } = await recordScan(storeOf(id), id, located, now);
     if (series) await announce(settings, id, series);
     scans.push({ scanner, category, ...counts, skipped, incomplete });
   }

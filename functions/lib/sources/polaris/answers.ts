@@ -3,15 +3,15 @@
  * filter can fail with status 500. Every verdict rests on a row that Polaris lists, and none on an empty list.
  */
 
+import { type ComparisonNode, type ExpressionNode, isComparisonNode } from '@rsql/ast';
 import rsql from '@rsql/builder';
-import { isComparisonNode, type ComparisonNode, type ExpressionNode } from '@rsql/ast';
 import { parse } from '@rsql/parser';
 import {
+  type Answer,
   answerKey,
+  type Finding,
   FIX_BY_STATUSES,
   isAboutProject,
-  type Answer,
-  type Finding,
   type Question,
 } from '../../model/finding.ts';
 import { isLicenceId } from '../../model/licence.ts';
@@ -19,9 +19,8 @@ import type { HandledScan } from '../../model/progress.ts';
 import type { Branch, Project } from '../../model/project.ts';
 import type { Answered, Asking } from '../../model/source.ts';
 import { comparesBranches, comparisonsOf } from '../../policy/filter.ts';
-import { mapConcurrently } from '../../util/concurrent.ts';
 import { ServiceError } from '../../util/errors.ts';
-import { groupBy, mapNonEmpty } from '../../util/lists.ts';
+import { groupBy, mapConcurrently, mapNonEmpty } from '../../util/lists.ts';
 import { filter, is, isIn, isNull } from '../../util/rsql.ts';
 import type { PolarisContext } from './api.ts';
 import { listIds, listsAny, type Selection } from './findings.ts';
@@ -62,11 +61,8 @@ const OPPOSITE_PAIRS = [
 const OPPOSITES = new Map<string, string>(OPPOSITE_PAIRS.flatMap(([a, b]) => [[a, b] as const, [b, a] as const]));
 
 function valueProbes(comparison: ComparisonNode, branchId: string | undefined): Probe[] {
-  const {
-    left: { selector: key },
-    operator,
-    right: { value },
-  } = comparison;
+  const { left, operator, right } = comparison;
+  const [key, value] = [left.selector, right.value];
   const where = (condition: Selection['condition']): Selection[] => [{ branchId, condition }];
   const yes = { answer: true, selections: where(comparison) };
   const [unset, set] = [where(isNull(key)), where(rsql.comparison(key, '=null=', 'false'))];
@@ -147,14 +143,8 @@ async function planFor(
   // Scans are named by id, because Polaris refuses `latest` in a project with two tools.
   const scans = (await lookups.latestScans()).filter((scan) => !branch || scan.branchId === branchId);
   const wanted = values.flatMap((value) => (value === 'new' ? ['new-in-test', 'new-post-test'] : [value]));
-  return {
-    probes: keywordProbes(
-      key,
-      ['new-in-test', 'new-post-test', 'common'],
-      wanted,
-      scans.map(({ id }) => ({ testId: id })),
-    ),
-  };
+  const scopes = scans.map(({ id }) => ({ testId: id }));
+  return { probes: keywordProbes(key, ['new-in-test', 'new-post-test', 'common'], wanted, scopes) };
 }
 
 /** A finding that is not in the map has no answer. */
@@ -193,21 +183,16 @@ async function judge(
     for (const finding of ids.flatMap((id) => left.get(id) ?? []))
       if (left.delete(finding.id)) verdicts.push([finding, answer]);
   };
-  settle(
-    findings.flatMap((finding) => (lacks?.(finding) ? [finding.id] : [])),
-    null,
-  );
+  const lacking = findings.filter((finding) => lacks?.(finding)).map(({ id }) => id);
+  settle(lacking, null);
   for (const { answer, selections, proof } of probes) {
     // One match shows that Polaris understood. Outside `not`, nothing turns on why the rest do not match.
     if (!negated && verdicts.some(([, verdict]) => verdict)) settle([...left.keys()], false);
     if (left.size === 0 || !(await isProven(context, proof))) continue;
     for (const selection of selections) {
       context.checkTime();
-      if (left.size > 0)
-        settle(
-          await listIds(context.polaris, context.project, selection, isWhole ? undefined : [...left.keys()]),
-          answer,
-        );
+      const among = isWhole ? undefined : [...left.keys()];
+      if (left.size > 0) settle(await listIds(context.polaris, context.project, selection, among), answer);
     }
   }
   return verdicts;
@@ -231,12 +216,8 @@ async function lookUpBranch({ polaris, project }: PolarisContext, name: string):
   const { scans } = await listProjectScans(polaris, { ...project, branches: [...project.branches, branch] }, new Set());
   // The findings that are being asked about came from a scan, so an empty list is a fault.
   if (scans.length === 0) throw new ServiceError('It lists no scan of the project.');
-  return {
-    id: branch.id,
-    tools: new Set(
-      scans.flatMap(({ isBranchScan, branchId, tool }) => (isBranchScan && branchId === branch.id ? [tool] : [])),
-    ),
-  };
+  const own = scans.filter(({ isBranchScan, branchId }) => isBranchScan && branchId === branch.id);
+  return { id: branch.id, tools: new Set(own.map(({ tool }) => tool)) };
 }
 
 function projectLookups(context: PolarisContext, { latestScans }: Asking): ProjectLookups {

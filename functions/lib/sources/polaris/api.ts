@@ -35,7 +35,7 @@ export interface Polaris extends Omit<PolarisSettings, 'transport'> {
   http: Http;
   /** The lists of taxonomies and taxa, which are the same for every project and seldom change. */
   taxa: Cache<{ id: string; name: string }[]>;
-  /** Looked up once. */
+  /** Cached after the first look-up. */
   portfolioId?: string;
   /** Makes lists come in small pages and stop early, so that `doctor` can try paging on a short one. */
   sample?: { pageSize: number; rows: number };

@@ -3,28 +3,52 @@
  * then gone, changed by a person, changed by this call, held for an approver, or was missed by the call's filter.
  */
 import pLimit from 'p-limit';
-import { describeChange } from '../../model/change.ts';
+import { type Change, describeChange } from '../../model/change.ts';
 import type { Finding } from '../../model/finding.ts';
-import { readAgain, UnknownOutcome, type Reached, type TriageCall } from '../../model/source.ts';
+import { type Reached, readAgain, type TriageCall, UnknownOutcome } from '../../model/source.ts';
 import { shows, stillOpenTo } from '../../policy/effect.ts';
 import { fallbackIf, isBadRequest, wasRefused } from '../../util/errors.ts';
 import { unique } from '../../util/lists.ts';
-import { filter } from '../../util/rsql.ts';
+import { filter, is, isNull } from '../../util/rsql.ts';
 import { plural } from '../../util/text.ts';
 import type { PolarisContext } from './api.ts';
 import { listIds, readByQuery } from './findings.ts';
 import {
   approvalName,
-  guardsFor,
+  type Guard,
   isReachable,
   mayNeedApproval,
-  otherSelector,
   refusesFilter,
   sendTriage,
-  UNTRIAGED,
-  type Guard,
   type Target,
 } from './triage.ts';
+
+/** Whether an untriaged finding has a status at all is not documented, and the spec spells it in two ways. */
+export const UNTRIAGED = [
+  is('triage:status', 'not-dismissed'),
+  isNull('triage:status'),
+  is('triage:status', 'not-reviewed'),
+];
+
+/** The guards to try in turn. A later guard is used only on findings that a fresh read shows unchanged. */
+function guardsFor(change: Change): Guard[] {
+  if (change.kind === 'status') return UNTRIAGED;
+  if (change.kind === 'dismiss')
+    return change.from === 'to-be-fixed' ? [is('triage:status', 'to-be-fixed')] : UNTRIAGED;
+  if (change.kind === 'withdraw') return [is('triage:status', 'dismissed')];
+  if (change.kind === 'undo' && change.back)
+    return [is('triage:status', change.of === 'dismiss' ? 'dismissed' : 'to-be-fixed')];
+  if (change.kind === 'fixBy' && change.from === undefined)
+    return [is('derived:fix-by-status', 'not-set'), isNull('triage:fix-by')];
+  // Filters on a date and on the owner are documented, but have not been seen to work in a triage call.
+  if (change.kind === 'fixBy') return [is('triage:fix-by', new Date(change.from ?? 0).toISOString()), undefined];
+  if (change.kind === 'owner') return [isNull('triage:owner'), undefined];
+  return [undefined];
+}
+
+function otherSelector(selector: Target['selector']): Target['selector'] {
+  return selector === 'issue' ? 'occurrence' : 'issue';
+}
 
 interface Call extends TriageCall {
   /** Replaces the guards that the change would have. */

@@ -5,10 +5,9 @@ import type { Finding } from '../../model/finding.ts';
 import { type Branch, branchesOf, type Project } from '../../model/project.ts';
 import type { Bookmarks } from '../../model/scan.ts';
 import { type FindingQuery, type Found, type IdQuery, mergeFound, type Unreadable } from '../../model/source.ts';
-import { mapConcurrently } from '../../util/concurrent.ts';
 import { fallbackIf, hasStatus, isBadRequest, isNotFound } from '../../util/errors.ts';
 import { createHalver, mayBeOneBadRow } from '../../util/failures.ts';
-import { chunk, groupBy, isPresent, unique } from '../../util/lists.ts';
+import { chunk, groupBy, isPresent, mapConcurrently, unique } from '../../util/lists.ts';
 import { type Condition, either, filter, is, isIn } from '../../util/rsql.ts';
 import { timeOf } from '../../util/time.ts';
 import { findingsList, type Polaris, readAll } from './api.ts';
@@ -76,7 +75,6 @@ async function readRows(polaris: Polaris, context: RowContext, query: Query): Pr
   }
 }
 
-/** Makes each query on each watched branch, and joins the rows. */
 async function onBranches<Q, R>(
   project: Project,
   queries: Q[],
@@ -96,10 +94,8 @@ async function readFindings(polaris: Polaris, project: Project, queries: Query[]
     readRows(polaris, { baseUrl: polaris.url, project, branch, texts, propertyKeys: polaris.propertyKeys }, query),
   );
   const unreadable = rows.filter((row) => 'why' in row);
-  const findings = groupBy(
-    rows.filter((row) => 'triage' in row),
-    ({ id }) => id,
-  );
+  const readable = rows.filter((row) => 'triage' in row);
+  const findings = groupBy(readable, ({ id }) => id);
   for (const { id } of unreadable) if (id) findings.delete(id);
   return { findings, unreadable };
 }

@@ -1,17 +1,16 @@
 /** Answers `label` and `riskFactor` for many projects at once, and stores the answers in the ledger. */
 
-import * as z from 'zod';
 import { isDeepStrictEqual } from 'node:util';
+import * as z from 'zod';
 import type { PortfolioAnswers } from '../../ledger/sources.ts';
-import { answerKey, riskText, type Question } from '../../model/finding.ts';
+import { answerKey, type Question, riskText } from '../../model/finding.ts';
 import type { Project } from '../../model/project.ts';
-import { mapConcurrently } from '../../util/concurrent.ts';
 import { isPermanent, OutOfTime, RetryLater, ServiceError } from '../../util/errors.ts';
-import { unique } from '../../util/lists.ts';
+import { mapConcurrently, unique } from '../../util/lists.ts';
 import { filter, is } from '../../util/rsql.ts';
 import { sameText } from '../../util/text.ts';
 import { DAY_MS } from '../../util/time.ts';
-import { readAll, type Polaris, type PolarisContext } from './api.ts';
+import { type Polaris, type PolarisContext, readAll } from './api.ts';
 import { listResources, portfolioId } from './portfolio.ts';
 
 const MAX_NAMES = 20;

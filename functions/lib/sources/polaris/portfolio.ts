@@ -2,9 +2,8 @@ import * as z from 'zod';
 import { type Branch, type Project, projectName, type ProjectNames } from '../../model/project.ts';
 import type { Discovery } from '../../model/source.ts';
 import { inScope, isWatched } from '../../policy/scope.ts';
-import { mapConcurrently } from '../../util/concurrent.ts';
 import { fallbackIf, hasStatus, isPermanent, ServiceError, SetupError } from '../../util/errors.ts';
-import { chunk, groupBy, isPresent, unique } from '../../util/lists.ts';
+import { chunk, groupBy, isPresent, mapConcurrently, unique } from '../../util/lists.ts';
 import { either, filter, is, isIn } from '../../util/rsql.ts';
 import { plural, sameText } from '../../util/text.ts';
 import { type Polaris, PORTFOLIOS_CALL, readAll, UnsteadyList } from './api.ts';
@@ -116,7 +115,6 @@ export async function discoverProjects(polaris: Polaris): Promise<Discovery> {
   return projectsIn(polaris, all);
 }
 
-/** Those of the given projects that exist and are in scope. */
 export async function lookUpProjects(polaris: Polaris, ids: string[], scope = polaris.scope): Promise<Discovery> {
   const lists = await mapConcurrently(chunk(ids, IDS_PER_FILTER), 1, (some) =>
     listResources(polaris, filter(isIn('project.id', some))),
@@ -128,11 +126,8 @@ export async function lookUpProjects(polaris: Polaris, ids: string[], scope = po
 /** The project that CI knows by these names, if it is in scope. */
 export async function findProject(polaris: Polaris, names: ProjectNames): Promise<Project | undefined> {
   if (!inScope(polaris, { name: names.project, application: { id: '', name: names.application } })) return undefined;
-  const rows = await listResources(
-    polaris,
-    filter(is('project.name', names.project), is('application.name', names.application)),
-  );
-  const { projects } = await projectsIn(polaris, rows);
+  const byNames = filter(is('project.name', names.project), is('application.name', names.application));
+  const { projects } = await projectsIn(polaris, await listResources(polaris, byNames));
   // Polaris may read a `*` in a name as a wildcard.
   return projects.find(
     ({ name, application }) => sameText(name, names.project) && sameText(application.name, names.application),

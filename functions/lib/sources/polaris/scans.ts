@@ -7,7 +7,7 @@ import { readAll, type Polaris } from './api.ts';
 
 /** A comment moves an old scan to the top, so one known scan does not prove that the rest are known. A run of them does. */
 const KNOWN_RUN = 10;
-/** With the tests that failed or are still running. */
+/** This also counts the tests that failed or are still running. */
 const MAX_ROWS = 5 * SCAN_WINDOW;
 const MAX_BRANCH_IDS = 100;
 
@@ -79,7 +79,6 @@ export async function listScans(polaris: Polaris, known: ReadonlySet<string>, sc
   return { scans, complete: scans.length === completed.length && (!isCutOff(rows) || reachedKnown(rows)) };
 }
 
-/** The completed scans of a project's watched branches. */
 export async function listProjectScans(
   polaris: Polaris,
   project: Project,
@@ -87,11 +86,8 @@ export async function listProjectScans(
 ): Promise<ScanList> {
   const branchIds = project.branches.map(({ id }) => id);
   const byBranch = branchIds.length > 0 && branchIds.length <= MAX_BRANCH_IDS;
-  const { scans, complete } = await listScans(
-    polaris,
-    known,
-    byBranch ? isIn('branchId', branchIds) : is('projectId', project.id),
-  );
+  const scope = byBranch ? isIn('branchId', branchIds) : is('projectId', project.id);
+  const { scans, complete } = await listScans(polaris, known, scope);
   const isWatched = (scan: Scan): boolean => branchIds.length === 0 || branchIds.includes(scan.branchId ?? '');
   return {
     scans: scans.map((scan) => ({

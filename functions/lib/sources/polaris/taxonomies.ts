@@ -1,10 +1,9 @@
-import * as z from 'zod';
 import { distance } from 'fastest-levenshtein';
-import { mapConcurrently } from '../../util/concurrent.ts';
+import * as z from 'zod';
 import { SetupError } from '../../util/errors.ts';
-import { isNonEmpty, isPresent, unique } from '../../util/lists.ts';
+import { isNonEmpty, isPresent, mapConcurrently, unique } from '../../util/lists.ts';
 import { oneLine } from '../../util/text.ts';
-import { findingsList, readAll, type Polaris } from './api.ts';
+import { findingsList, type Polaris, readAll } from './api.ts';
 
 export class UnknownStandard extends SetupError {
   override name = 'UnknownStandard';

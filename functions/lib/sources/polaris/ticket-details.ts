@@ -16,9 +16,8 @@ import { isLicenceId } from '../../model/licence.ts';
 import { repositoryUrl } from '../../model/repository.ts';
 import { REPORT_IT, type SourceContext, type WantedExtras } from '../../model/source.ts';
 import { createCache } from '../../util/cache.ts';
-import { mapConcurrently } from '../../util/concurrent.ts';
 import { messageOf, SetupError } from '../../util/errors.ts';
-import { chunk, groupBy, pack, unique } from '../../util/lists.ts';
+import { chunk, groupBy, mapConcurrently, pack, unique } from '../../util/lists.ts';
 import { filter, is, isIn } from '../../util/rsql.ts';
 import { HOUR_MS } from '../../util/time.ts';
 import { optionalReads } from '../shared/optional-reads.ts';
@@ -134,7 +133,6 @@ function linesOf(source: z.infer<typeof sourceSchema>): Snippet['lines'] {
     .map((text, index) => [start + index, text]);
 }
 
-/** The code around the main event. */
 async function readSnippet(polaris: Polaris, finding: Finding, occurrence: Occurrence): Promise<Snippet | undefined> {
   const { events } = await readPart(polaris, finding, occurrence, 'snippet', snippetSchema);
   const main = events?.find((event) => event['event-type'] === 'MAIN');

@@ -1,40 +1,17 @@
-/** Polaris's triage call: its guards, its approval workflows, its request, and the users who can own a finding. */
+/** Polaris's triage call: its approval workflows, its request, and the users who can own a finding. */
 
 import * as z from 'zod';
 import type { Lessons } from '../../ledger/learned.ts';
 import type { Change } from '../../model/change.ts';
 import { fallbackIf, isBadRequest, mayConcernOneItem, ServiceError } from '../../util/errors.ts';
-import { filter, is, isIn, isNull, type Condition } from '../../util/rsql.ts';
+import { type Condition, filter, is, isIn } from '../../util/rsql.ts';
 import { sameText } from '../../util/text.ts';
-import { findingsList, readAll, type Polaris } from './api.ts';
+import { findingsList, type Polaris, readAll } from './api.ts';
 import { ISSUE_ID, ISSUES } from './findings.ts';
 import { listOccurrenceIds } from './ticket-details.ts';
 
 /** Narrows a write to findings that nobody has changed since they were read. Undefined is no guard. */
 export type Guard = Condition | undefined;
-
-/** Whether an untriaged finding has a status at all is not documented, and the spec spells it in two ways. */
-export const UNTRIAGED = [
-  is('triage:status', 'not-dismissed'),
-  isNull('triage:status'),
-  is('triage:status', 'not-reviewed'),
-];
-
-/** The guards to try in turn. A later guard is used only on findings that a fresh read shows unchanged. */
-export function guardsFor(change: Change): Guard[] {
-  if (change.kind === 'status') return UNTRIAGED;
-  if (change.kind === 'dismiss')
-    return change.from === 'to-be-fixed' ? [is('triage:status', 'to-be-fixed')] : UNTRIAGED;
-  if (change.kind === 'withdraw') return [is('triage:status', 'dismissed')];
-  if (change.kind === 'undo' && change.back)
-    return [is('triage:status', change.of === 'dismiss' ? 'dismissed' : 'to-be-fixed')];
-  if (change.kind === 'fixBy' && change.from === undefined)
-    return [is('derived:fix-by-status', 'not-set'), isNull('triage:fix-by')];
-  // Filters on a date and on the owner are documented, but have not been seen to work in a triage call.
-  if (change.kind === 'fixBy') return [is('triage:fix-by', new Date(change.from ?? 0).toISOString()), undefined];
-  if (change.kind === 'owner') return [isNull('triage:owner'), undefined];
-  return [undefined];
-}
 
 const settingsSchema = z.object({
   approval_required: z.object({ issues: z.array(z.string()).nullish() }).nullish(),
@@ -59,15 +36,10 @@ export async function mayNeedApproval(polaris: Polaris, projectId: string, chang
 /** The spec lists both ids as filter keys, but names only the occurrence's for the triage call. */
 type Selector = NonNullable<Lessons['triageSelector']>;
 
-export function otherSelector(selector: Selector): Selector {
-  return selector === 'issue' ? 'occurrence' : 'issue';
-}
-
 export function refusesFilter(error: unknown): boolean {
   return isBadRequest(error) && /issue-id|occurrence-id|filter|selector/i.test(error.message);
 }
 
-/** The findings that one triage call is aimed at. */
 export interface Target {
   scope: { projectId: string; branchId?: string };
   ids: string[];

@@ -6,7 +6,6 @@ import { printable, truncate } from '../../util/text.ts';
 import { isObject, itemAt, label, list, object, objects, positive, string, type Json } from './json.ts';
 import { safeAddress, withoutValues } from './redact.ts';
 
-/** Where an artifact is. */
 interface Address {
   /** As the log has it, with its bases. It may hold credentials. */
   uri: string;

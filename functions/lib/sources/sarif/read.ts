@@ -51,7 +51,6 @@ function timeOf(value: unknown): number | undefined {
   return at > 0 ? at : undefined;
 }
 
-/** What a run says of when it ran, and on what. */
 function provenanceOf(run: Json): Provenance {
   const times = objects(run.invocations).flatMap((one) => timeOf(one.startTimeUtc) ?? timeOf(one.endTimeUtc) ?? []);
   const [{ repositoryUri, revisionId, branch } = {}] = objects(run.versionControlProvenance);
@@ -159,7 +158,7 @@ function readRun(run: Json, scanner: string, root: string | undefined): ReadRun 
 }
 
 interface ReadOptions {
-  /** The repository's folder on the machine that scanned it. */
+  /** The repository's folder on the machine that ran the scan. */
   root?: string;
   /** Replaces the category of every run. */
   category?: string;

@@ -131,7 +131,7 @@ export function propertiesOf(bag: Json, quotes: readonly string[]): Property[] {
 export interface SarifRule {
   id: string | undefined;
   descriptor: Json;
-  /** The driver or extension that defines it. */
+  /** The driver or extension that defines the rule. */
   owner: Json;
   level: Severity | undefined;
   ratings: Ratings;

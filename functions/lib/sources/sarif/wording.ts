@@ -5,7 +5,6 @@ import { label, object, string, unlessEmpty } from './json.ts';
 import { cleaned, withoutCredentials, withoutValues } from './redact.ts';
 import type { SarifRule } from './rules.ts';
 
-/** What a ticket says of a rule. */
 export interface Wording {
   type?: string;
   title?: string;

@@ -4,7 +4,7 @@ import type { GoneFinding } from '../../ledger/sources.ts';
 import { hashOf, type IdentifiedResult, isAbsolute, type Result } from '../../model/result.ts';
 import { groupBy, type NonEmpty, sum } from '../../util/lists.ts';
 import { byPosition, compareText, goneFindingOf, keyOf, placeName, type Traits, traitsOf } from './traits.ts';
-import { type Assigned, matchWithinFile, STEPS, STRICT_STEPS } from './within-file.ts';
+import { type Assigned, FileMatcher, STEPS, STRICT_STEPS } from './within-file.ts';
 
 // Finding the files, images and addresses that have another name in the next scan.
 
@@ -229,7 +229,7 @@ function recognise(
   const renames = isStrict ? findOtherSpellings(olds, news) : findRenames(olds, news);
   for (const [place, findings] of olds) {
     const file = { olds: findings, news: news.get(renames.get(place) ?? place) ?? [], isRenamed: renames.has(place) };
-    matchWithinFile(file, isStrict ? STRICT_STEPS : STEPS, assigned, !isStrict);
+    new FileMatcher(file, assigned, !isStrict).run(isStrict ? STRICT_STEPS : STEPS);
   }
   // A package's place often holds its version or its image's tag, and several such places can become one.
   const strays = <T extends Traits>(places: Map<string, T[]>, others: Map<string, unknown>): T[] =>
@@ -237,7 +237,7 @@ function recognise(
       .toSorted(([a], [b]) => compareText(a, b))
       .flatMap(([place, all]) => (others.has(place) ? [] : all.filter((t) => t.tool === 'sca' && !t.path)));
   const packages = { olds: strays(olds, news), news: strays(news, olds), isRenamed: true };
-  if (!isStrict) matchWithinFile(packages, STRICT_STEPS, assigned, false);
+  if (!isStrict) new FileMatcher(packages, assigned, false).run(STRICT_STEPS);
 }
 
 /** Splits entries into lists that each hold an id only once. */

@@ -72,7 +72,6 @@ export const MAX_SCANS = 50;
 const MAX_GONE = 25_000;
 const MAX_DAILY_COUNTS = 200;
 
-/** A scan as it arrives. */
 export interface Incoming extends Pick<StoredScan, 'ranAt' | 'commit' | 'digest'> {
   results: Result[];
   rules: Rules;
@@ -133,19 +132,10 @@ export function compare(
   const { entries: previous = [], gone = [], rules: earlierRules } = before ?? {};
   const onOtherBranches = elsewhere.flatMap(({ entries }) => entries);
   const goneAnywhere = [...gone, ...elsewhere.flatMap((other) => other.gone)];
+  const known = { gone: goneAnywhere, elsewhere: onOtherBranches, results, isComplete, seed };
   const match = identified
     ? matchByIds(previous, identified)
-    : matchWithHidden(
-        {
-          previous: withCarriedMoved(previous, results),
-          gone: goneAnywhere,
-          elsewhere: onOtherBranches,
-          results,
-          isComplete,
-          seed,
-        },
-        isReread,
-      );
+    : matchWithHidden({ ...known, previous: withCarriedMoved(previous, results) }, isReread);
   const dates = new Map(
     [...goneAnywhere, ...onOtherBranches, ...gone, ...previous].map(({ id, firstDetectedAt }) => [id, firstDetectedAt]),
   );

@@ -41,22 +41,14 @@ function findingOf(
   { kept, withText }: { kept: KeptTriage | undefined; withText: boolean },
 ): Finding {
   const { tool, severity, score, type, checker, title, path, line, language, component, fixAvailable } = result;
+  const reported = { tool, severity, score, type, checker, title, path, line, language, component };
   const { scanner, scanMode, repository: url } = series;
   return {
     id,
     project,
     scanner,
     scanMode,
-    tool,
-    severity,
-    score,
-    type,
-    checker,
-    title,
-    path,
-    line,
-    language,
-    component,
+    ...reported,
     branch: project.branches.find((branch) => branch.id === series.branchId),
     repository: { url, commit: series.scans.at(-1)?.commit },
     location: result.location ?? path,

@@ -5,12 +5,11 @@ import type { Project } from '../../model/project.ts';
 import type { Rules, ScanCounts } from '../../model/result.ts';
 import { ANY_TOOL, type Scan } from '../../model/scan.ts';
 import type { Blobs, Collection } from '../../model/store.ts';
-import { mapConcurrently } from '../../util/concurrent.ts';
 import { RetryLater } from '../../util/errors.ts';
-import { isPresent, sum } from '../../util/lists.ts';
+import { isPresent, mapConcurrently, sum } from '../../util/lists.ts';
 import { shortHash } from '../../util/text.ts';
 import { SECOND_MS } from '../../util/time.ts';
-import { compare, reasonToSkip, withScan, type Comparison, type Incoming } from './series.ts';
+import { compare, type Comparison, type Incoming, reasonToSkip, withScan } from './series.ts';
 
 /** One project's part of the ledger. */
 export interface SnapshotStore {

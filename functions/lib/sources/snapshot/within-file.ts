@@ -5,7 +5,6 @@ import { groupBy } from '../../util/lists.ts';
 import { align, inOrder, shiftsAround, stretchOf, type Anchor, type Shifts } from './lines.ts';
 import { hasContent, keyOf, type Traits } from './traits.ts';
 
-/** One way to recognise a finding within its file. */
 interface Step {
   /** What both must share, beside the rule. Undefined where the step does not apply. */
   key: (traits: Traits) => string | undefined;
@@ -90,8 +89,7 @@ function groupsOf([olds, news]: Group, oldKey: Key, newKey = oldKey): Group[] {
   });
 }
 
-/** Matches the findings of one file, one step after the other. */
-class FileMatcher {
+export class FileMatcher {
   readonly #file: FilePair;
   readonly #assigned: Assigned;
   /** The lines matched so far. Absent if the old lines are from different scans, and so say nothing of each other. */
@@ -190,13 +188,4 @@ class FileMatcher {
     }
     for (const group of movable) this.#match(group, step);
   }
-}
-
-export function matchWithinFile(
-  file: FilePair,
-  steps: readonly Step[],
-  assigned: Assigned,
-  usesAnchors: boolean,
-): void {
-  new FileMatcher(file, assigned, usesAnchors).run(steps);
 }

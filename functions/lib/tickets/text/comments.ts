@@ -1,7 +1,16 @@
-import { fit, MAX_DOCUMENT_SIZE } from '../../jira/markup/fit.ts';
-import { code, document, inlines, paragraph, strong, type Block, type Document } from '../../jira/markup/nodes.ts';
+import {
+  type Block,
+  code,
+  document,
+  type Document,
+  fit,
+  inlines,
+  MAX_DOCUMENT_SIZE,
+  paragraph,
+  strong,
+} from '../../jira/markup.ts';
 import { LINK_PREFIX } from '../../model/change.ts';
-import { SUPPRESSED, type Finding, type Severity } from '../../model/finding.ts';
+import { type Finding, type Severity, SUPPRESSED } from '../../model/finding.ts';
 import { isLicenceId } from '../../model/licence.ts';
 import type { Project } from '../../model/project.ts';
 import { sourceKindOf } from '../../model/source-kind.ts';
@@ -17,10 +26,10 @@ import {
   countEntries,
   entryKey,
   entryLine,
+  type EntryName,
   listEntries,
   listOf,
   nameOfEntry,
-  type EntryName,
 } from './entries.ts';
 import { upgradeAdvice } from './explanation.ts';
 import { exploitedNote, scannerOf } from './facts.ts';

@@ -1,17 +1,19 @@
-import { fitSections, MAX_DOCUMENT_SIZE, sizeOf } from '../../jira/markup/fit.ts';
 import {
   type Block,
   code,
   codeBlock,
   document,
   type Document,
+  fitSections,
   heading,
   inlines,
   link,
+  MAX_DOCUMENT_SIZE,
   paragraph,
+  sizeOf,
   strong,
   text,
-} from '../../jira/markup/nodes.ts';
+} from '../../jira/markup.ts';
 import { type Extra, type Extras, type Finding, placeOf } from '../../model/finding.ts';
 import { isLicenceId } from '../../model/licence.ts';
 import { sourceKindOf } from '../../model/source-kind.ts';

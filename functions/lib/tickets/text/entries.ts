@@ -14,7 +14,7 @@ import {
   linkMarks,
   paragraph,
   text,
-} from '../../jira/markup/nodes.ts';
+} from '../../jira/markup.ts';
 import { codeUrl } from '../../model/repository.ts';
 
 export type TicketEntry = NonEmpty<Finding>;

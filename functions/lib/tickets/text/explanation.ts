@@ -1,6 +1,6 @@
 /** The sections "What is wrong" and "How to fix it". */
-import { markdown } from '../../jira/markup/markdown.ts';
-import { heading, joined, link, paragraph, strong, type Block, type Part } from '../../jira/markup/nodes.ts';
+import { markdown } from '../../jira/markdown.ts';
+import { heading, joined, link, paragraph, strong, type Block, type Part } from '../../jira/markup.ts';
 import { isAboutSecret, placeOf, type Finding } from '../../model/finding.ts';
 import { groupBy, isPresent, unique, type NonEmpty } from '../../util/lists.ts';
 import { capitalize, oneLine } from '../../util/text.ts';

@@ -11,7 +11,7 @@ import {
   type Block,
   type Inline,
   type Part,
-} from '../../jira/markup/nodes.ts';
+} from '../../jira/markup.ts';
 import { isAboutSecret, placeOf, type Finding } from '../../model/finding.ts';
 import { isLicenceId } from '../../model/licence.ts';
 import { projectName } from '../../model/project.ts';

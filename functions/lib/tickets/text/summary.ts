@@ -1,10 +1,9 @@
-import { fit } from '../../jira/markup/fit.ts';
-import { link, paragraph, type Block } from '../../jira/markup/nodes.ts';
-import { placeOf, type Finding } from '../../model/finding.ts';
+import { type Block, fit, link, paragraph } from '../../jira/markup.ts';
+import { type Finding, placeOf } from '../../model/finding.ts';
 import { isLicenceId } from '../../model/licence.ts';
 import { encodePath, repositoryUrl } from '../../model/repository.ts';
 import { PLACEHOLDER, type SummaryField } from '../../policy/rule.ts';
-import { unique, type NonEmpty } from '../../util/lists.ts';
+import { type NonEmpty, unique } from '../../util/lists.ts';
 import { capitalize, oneLine, plural, truncate } from '../../util/text.ts';
 import { shared, vulnerabilitiesOf } from '../urgency.ts';
 import { upgradeTarget } from './facts.ts';

@@ -8,7 +8,7 @@ import { timeLimit } from './time-limit.ts';
 
 interface Credentials {
   headers: Record<string, string>;
-  /** For a sign-in that takes them as the request's body. */
+  /** For a sign-in that takes the credentials as the request's body. */
   form?: Record<string, string>;
   /** Every form in which the secret could be echoed. */
   secretValues: string[];
@@ -16,7 +16,6 @@ interface Credentials {
   doubt?: string;
 }
 
-/** Sees every response. */
 export type Observer = (service: Service, call: Request, response: HttpResponse) => void;
 
 export interface HttpOptions {
@@ -31,15 +30,12 @@ export interface HttpOptions {
   secrets: Secrets;
   tokenName: SecretName;
   credentials(): Promise<Credentials>;
-  /** Whether a response means that the token is dead. */
   rejectsToken(response: HttpResponse): boolean;
-  /** The error for a rejection whose response names its cause. */
   namedRejection?(call: Request, response: HttpResponse): CredentialsError | undefined;
   /** Whether the token works for another call. A firewall, a role or a scope can reject one request alone. */
   isStillSignedIn(): Promise<boolean>;
   /** The service's own words in an error body, and the fields that they are about. */
   explain(body: unknown): { words?: string; fields?: string[] };
-  /** Headers for every call. */
   headers?: Record<string, string>;
   observe?: Observer;
 }
@@ -110,7 +106,7 @@ export function createHttp(options: HttpOptions): Http {
     return response;
   }
 
-  function interpret<T>(call: Request<T>, response: HttpResponse, credentials: Credentials): T {
+  function interpret<T>(call: Request<T>, response: HttpResponse, { secretValues }: Credentials): T {
     const { status } = response;
     const what = `${service} answered ${status} to ${call.method} ${call.path}`;
     // A redirect of one write is more likely a firewall's than a sign of a wrong address.
@@ -131,10 +127,7 @@ export function createHttp(options: HttpOptions): Http {
         throw new ServiceError(`${what}, but not in the expected form${at ? ` (at ${at})` : ''}. Check ${urlKey}.`);
     }
     const { words, fields } = options.explain(body);
-    const redacted = credentials.secretValues.reduce(
-      (text, secret) => text.replaceAll(secret, '[secret]'),
-      words ?? '',
-    );
+    const redacted = secretValues.reduce((text, secret) => text.replaceAll(secret, '[secret]'), words ?? '');
     const detail = words ? `: ${truncate(oneLine(redacted), 500)}` : '.';
     const hint = status === 403 ? options.forbiddenHint : undefined;
     throw new ServiceError(hint ? `${what}${detail.replace(/\.?$/, '.')} ${hint}` : what + detail, {

@@ -1,5 +1,9 @@
 import { codeOf, messageOf, NoAnswer, type Service, ServiceError } from '../errors.ts';
-import { proxySetting } from './proxy.ts';
+
+/** The proxy that https requests go through, as the environment spells it. */
+export function proxySetting(): string | undefined {
+  return (process.env.https_proxy || process.env.HTTPS_PROXY)?.trim() || undefined;
+}
 
 export interface HttpResponse {
   status: number;

@@ -189,25 +189,20 @@ async function recordBranch(
   const entries = nextEntries(components, previous, { policy, isSamePolicy, absenceMeansGone: isEvidence });
   if (!isNewScan && isSamePolicy && isDeepStrictEqual(asStored(entries), asStored(previous))) return;
 
-  await recordScan(
-    store,
-    project.id,
-    {
-      branchId: branch.id,
-      scanMode: LICENCE_TOOL,
-      scanner: 'Polaris',
-      identified: { entries, isEvidence, isBacklog: () => isBacklog },
-      results: [],
-      rules: RULES,
-      isComplete: isWhole,
-      ranAt: Math.max(last?.ranAt ?? 0, ...scans.map(({ startedAt }) => startedAt)),
-      // After a partial list the digest still names the earlier scans, so that the next pass reads the components again.
-      digest: [isWhole ? scansHash : lastScans, policyHash, shortHash([scansHash, JSON.stringify(entries)], 12)].join(
-        ' ',
-      ),
-    },
-    polaris.now,
-  );
+  const contentHash = shortHash([scansHash, JSON.stringify(entries)], 12);
+  const scan = {
+    branchId: branch.id,
+    scanMode: LICENCE_TOOL,
+    scanner: 'Polaris',
+    identified: { entries, isEvidence, isBacklog: () => isBacklog },
+    results: [],
+    rules: RULES,
+    isComplete: isWhole,
+    ranAt: Math.max(last?.ranAt ?? 0, ...scans.map(({ startedAt }) => startedAt)),
+    // After a partial list the digest still names the earlier scans, so that the next pass reads the components again.
+    digest: [isWhole ? scansHash : lastScans, policyHash, contentHash].join(' '),
+  };
+  await recordScan(store, project.id, scan, polaris.now);
 }
 
 /** Brings the snapshot of each watched branch up to date. A branch that cannot be read holds up no other. */

@@ -1,5 +1,5 @@
 import { Lexer, type MarkedToken, type Token, type Tokens } from 'marked';
-import { truncate } from '../../util/text.ts';
+import { truncate } from '../util/text.ts';
 import {
   type Block,
   codeBlock,
@@ -11,7 +11,7 @@ import {
   type Mark,
   paragraph,
   text,
-} from './nodes.ts';
+} from './markup.ts';
 
 /** More would not fit a ticket, and the lexer's time grows faster than its input. */
 const MAX_SOURCE_LENGTH = 12_000;
@@ -66,25 +66,16 @@ function blocksOf(tokens: Token[], depth: number): ListItem['content'] {
     if (token.type === 'paragraph' || token.type === 'text') return [paragraph(inlinesOf(token.tokens ?? [token]))];
     if (token.type === 'html') return [codeBlock(token.raw.trim())];
     if (token.type === 'table') {
-      const row = (cells: Tokens.TableCell[], marks: Mark[]): Inline[] =>
-        joined(
-          cells.map((cell) => inlinesOf(cell.tokens, marks)),
-          ' | ',
-        );
-      return [
-        paragraph(
-          joined([row(token.header, [{ type: 'strong' }]), ...token.rows.map((cells) => row(cells, []))], '\n'),
-        ),
-      ];
+      const row = (cells: Tokens.TableCell[], marks: Mark[]): Inline[][] =>
+        cells.map((cell) => inlinesOf(cell.tokens, marks));
+      const rows = [row(token.header, [{ type: 'strong' }]), ...token.rows.map((cells) => row(cells, []))];
+      const lines = rows.map((cells) => joined(cells, ' | '));
+      return [paragraph(joined(lines, '\n'))];
     }
     if (token.type !== 'code') return [paragraph(token.raw)];
     // Polaris indents some bullet lists by four spaces, which Markdown takes for code.
-    const isList =
-      token.codeBlockStyle === 'indented' &&
-      token.text
-        .trim()
-        .split(/\n+/)
-        .every((line) => /^\s*[*-] /.test(line));
+    const lines = token.text.trim().split(/\n+/);
+    const isList = token.codeBlockStyle === 'indented' && lines.every((line) => /^\s*[*-] /.test(line));
     return isList ? blocksOf(Lexer.lex(token.text.trimStart()), depth + 1) : [codeBlock(token.text)];
   });
 }
