@@ -2,9 +2,11 @@
 import { describe, expect, test } from 'vitest';
 import { makePlan } from '../cli/plan/plan.ts';
 import { planLines } from '../cli/plan/table.ts';
+import { issue } from '../sandbox/coverity/issues.ts';
 import { sast, sca } from '../sandbox/polaris/issues.ts';
+import { coverityWorld, idOf } from './support/coverity.ts';
 import { commentsOn, cve, DEPLOYMENTS, problemsOf, readable, RULES, ticketed } from './support/lifecycle.ts';
-import { coveredBy, createWorld, DAY, many, TICKET_NEW } from './support/world.ts';
+import { coveredBy, createWorld, DAY, DISMISS_TESTS, many, TICKET_NEW } from './support/world.ts';
 
 /** The plan's actions, other than deadlines and statuses. Making the plan must write nothing. */
 async function planned(world) {
@@ -19,7 +21,14 @@ describe.each(DEPLOYMENTS)('on Jira %s', (deployment) => {
 
   test('a new rule that dismisses a finding closes its ticket, and the comments give the expiry', async () => {
     const world = await ticketed(deployment, [a]);
-    world.settings.rules = [{ name: 'later', when: { tool: 'sast' }, triage: { dismiss: 'intentional', comment: 'Accepted', expires: '30d' } }];
+    world.settings.rules = [
+      {
+        name: 'later',
+        when: { tool: 'sast' },
+        triage: { dismiss: 'intentional', comment: 'Accepted', expires: '30d' },
+      },
+      ...RULES,
+    ];
     expect(await planned(world)).toEqual([expect.stringMatching(/^dismiss as intentional/), 'close SEC-1']);
     await world.run();
     expect(commentsOn(world.ticket)).toEqual([expect.stringContaining('dismissed as intentional until 2026-04-01')]);
@@ -112,4 +121,15 @@ test('the tickets that wait for a limit are folded into totals by Jira project, 
   expect(lines.join('\n')).toMatch(/JIRA PROJECT +LATER TICKETS +FINDINGS\n +PAY +99 +99\n +SEC +200 +200\n/);
   expect(lines.length).toBeLessThan(25);
   expect(planLines(plan, true).filter((line) => line.includes('(later)'))).toHaveLength(299);
+});
+
+test('a status that a person has set and taken back in Coverity is in neither the plan nor the pass', async () => {
+  const world = await coverityWorld({ rules: [DISMISS_TESTS] });
+  const [touched, untouched] = ['A', 'B'].map((name) => issue(`src/test/${name}.java`));
+  world.project.scan([touched, untouched]);
+  for (const DISMISS of ['TO_BE_FIXED', 'NOT_DISMISSED']) world.project.triage.set(touched.key, { DISMISS });
+  const { steps } = await makePlan(world.options());
+  expect(steps.flatMap(({ findings }) => findings.map(({ id }) => id))).toEqual([idOf(untouched)]);
+  await world.run();
+  expect([touched, untouched].map(world.statusOf)).toEqual(['not-triaged', 'dismissed-intentional']);
 });

@@ -14,6 +14,19 @@ test('a finding that comes with two new branches at once is new, and the backlog
   expect(world.tickets.map(coveredBy)).toEqual([[fresh.id]]);
 });
 
+test.each(['release/1', 'release/2'])(
+  'a finding that came with two new branches is new, though %s has lost it since',
+  async (lost) => {
+    const [backlog, fresh] = many(2);
+    const world = await createWorld({ rules: [TICKET_NEW], scope: { branches: ['release/*'] } });
+    for (let scan = 0; scan < 2; scan++) world.project.scan('SAST', [backlog]);
+    for (const branch of ['release/1', 'release/2']) world.project.scan('SAST', [backlog, fresh], { branch });
+    world.project.scan('SAST', [backlog], { branch: lost });
+    await world.run();
+    expect(world.tickets.map(coveredBy)).toEqual([[fresh.id]]);
+  },
+);
+
 test('a branch that appears after a pass has listed the branches keeps open the tickets of its findings', async () => {
   const [kept, fixed, other] = many(3);
   const world = await createWorld({ rules: [TICKET_NEW], scope: { branches: ['release/*'] } });

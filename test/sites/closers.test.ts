@@ -102,6 +102,18 @@ describe.each(DEPLOYMENTS)('on Jira %s', (deployment) => {
     expect(commentsOn(world.ticket).at(-1)).toContain('left over from an earlier closing');
   });
 
+  test("a person's Won't Do that a workflow keeps through their reopening is asked about, and not overruled", async () => {
+    const world = await ticketed(deployment, [a], { workflow: { resolutions: 'never-cleared' } });
+    for (const status of ['Done', 'In Progress', 'Done']) {
+      move(world, status, "Won't Do");
+      await sweeps(world, 1);
+    }
+    world.project.scan('SAST', [a]);
+    await sweeps(world, 1);
+    expect(world.ticket.status).toBe('Done');
+    expect(await problemsOf(world)).toEqual([expect.stringContaining('left over from an earlier closing')]);
+  });
+
   test.each([
     [['Verified'], 'person'],
     [['Verified', 'Released'], 'person'],

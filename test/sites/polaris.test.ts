@@ -183,6 +183,7 @@ describe('under an approval workflow', () => {
     { countsPending: false },
     { countsPending: false, showsApprovalSettings: false, untriagedStatus: 'null' },
     { countsPending: false, triageSelector: 'occurrence' },
+    { countsPending: false, triageSelector: 'occurrence-or-400' },
     { countsPending: true },
   ])('each change is sent once, with a comment, and shown as waiting (%j)', async (quirks) => {
     const world = await approving(quirks, true);

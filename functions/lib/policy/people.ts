@@ -36,7 +36,7 @@ function isLdapUrl(input: string): boolean {
 
 const attribute = text.refine((name) => /^[a-z][a-z\d-]*$/i.test(name), 'must be the name of an attribute');
 
-/** The defaults are in `functions/directory/settings.ts`. */
+/** The defaults are in `directory.ts`. */
 export const directorySchema = section({
   url: text.refine(isLdapUrl, 'must be ldaps://host or ldap://host, with a port at most'),
   startTls: flag.optional(),

@@ -161,10 +161,13 @@ function whenOpenInJira(policy: Policy, situation: Situation, now: number): Move
 
 /**
  * A closing of unclear meaning must not leave a live finding without a ticket, so the ticket is reopened. If it is closed
- * that way again, or an earlier version let the closing stand, a person is asked instead.
+ * that way again, or an earlier version let the closing stand, a person is asked instead. So is a person who may have
+ * declined the ticket a second time: a resolution that is left over on a ticket which we never moved was not ours.
  */
 function needsPerson(lifecycle: Lifecycle, { past }: Ticket, closure: Closure): boolean {
-  return isUnclear(lifecycle, closure) && (closure.notBefore !== undefined || past.reopenedAfter === nameOf(closure));
+  const mayBeDeclinedAgain = closure.doubts?.resolution === 'leftover' && past.lastMark === undefined;
+  const isReopenedBefore = past.reopenedAfter === nameOf(closure);
+  return isUnclear(lifecycle, closure) && (isReopenedBefore || closure.notBefore !== undefined || mayBeDeclinedAgain);
 }
 
 function whenDoneInJira({ lifecycle }: Policy, situation: Situation, now: number): Move | undefined {
