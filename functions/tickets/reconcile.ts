@@ -196,15 +196,16 @@ async function reportIfDuplicate(context: TicketContext, known: IdentifiedTicket
  */
 async function resumeReopening(context: TicketContext, { identity, ticket }: IdentifiedTicket): Promise<void> {
   const { lastMark } = ticket.past;
-  // We never moved this ticket as far as the ledger knows, so it cannot tell our old comments from newer ones.
-  if (closureOf(ticket)?.by !== 'policy' && !lastMark) return;
-  const marks = await closeAndReopenMarks(context.jira, ticket);
+  const closure = closureOf(ticket);
+  // If the ledger knows of no move of ours, only their time tells our comments from those of an earlier ledger.
+  const after = closure?.by !== 'policy' && !lastMark ? closure?.at : undefined;
+  const marks = await closeAndReopenMarks(context.jira, ticket, after);
   const mark = marks.findLast((one) => one.startsWith('reopen-'));
   if (!mark || mark === lastMark) return;
   // A later comment announces a close, which may never have been made. Then the reopening is newer than the backup only
   // if it comes after the last comment that the ledger knows.
   const lastKnown = marks.indexOf(lastMark ?? '');
-  if (mark !== marks.at(-1) && (lastKnown < 0 || lastKnown > marks.indexOf(mark))) return;
+  if (after === undefined && mark !== marks.at(-1) && (lastKnown < 0 || lastKnown > marks.indexOf(mark))) return;
   await context.save(identity, advance(ticket, { type: 'reopen-begun', mark }));
 }
 

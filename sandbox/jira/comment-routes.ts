@@ -10,6 +10,7 @@ import {
   refusal,
   visibleIssues,
 } from './protocol.ts';
+import { timestamp } from './issue-wire.ts';
 import type { Comment, Issue, Site } from './site.ts';
 
 export const newCommentSchema = z.strictObject({ body: z.json(), properties: propertiesSchema });
@@ -32,7 +33,13 @@ export function readComment(site: Site, issue: Issue, { body, properties }: z.in
   }));
   const isPublic =
     issue.project.isServiceDesk && !stored.some((property) => internalSchema.safeParse(property).success);
-  return { id: String(Number(issue.id) * 1000 + issue.comments.length), body, properties, isPublic };
+  return {
+    id: String(Number(issue.id) * 1000 + issue.comments.length),
+    createdAt: site.clock.now(),
+    body,
+    properties,
+    isPublic,
+  };
 }
 
 const commentListSchema = z.strictObject({ ids: z.array(z.int()).max(1000) });
@@ -46,7 +53,7 @@ export const commentRoutes: JiraRoute[] = [
       offsetPage(
         call,
         'comments',
-        issueOf(call).comments.map(({ id, body }) => ({ id, body })),
+        issueOf(call).comments.map(({ id, body, createdAt }) => ({ id, body, created: timestamp(createdAt) })),
       ),
   },
   {

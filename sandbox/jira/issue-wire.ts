@@ -14,7 +14,7 @@ export function statusToWire({ project }: { project: JiraProject }, name: string
 }
 
 /** Jira writes the offset without a colon. */
-function timestamp(at: number): string {
+export function timestamp(at: number): string {
   return new Date(at).toISOString().replace('Z', '+0000');
 }
 

@@ -3,6 +3,7 @@ import { type JiraProject, standardProject } from './project.ts';
 
 export interface Comment {
   id: string;
+  createdAt: number;
   body: unknown;
   properties: { key: string; value: unknown }[];
   /** The customers of a Service Management project see it. */

@@ -63,7 +63,7 @@ async function emptyQueues(machine, { losesMessages = true }) {
 /** Makes a plan and then a full pass, and returns where they differ. */
 async function checkPlan(machine, { after }, count) {
   // What an unanswered call did cannot be known until the service has had time to catch up. A plan only warns of such a call.
-  if (machine.dynamo.hasUnansweredCalls()) machine.clock.advance(5 * MINUTE);
+  if (machine.dynamo.hasClaims() || machine.dynamo.unansweredTriage().length > 0) machine.clock.advance(5 * MINUTE);
   // Deadlines and daily limits go by the date, so the plan and the pass must fall on the same day.
   const untilMidnightMs = DAY - (machine.clock.now() % DAY);
   if (untilMidnightMs < LONGEST_PASS_MS) machine.clock.advance(untilMidnightMs);

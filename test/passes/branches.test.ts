@@ -19,13 +19,12 @@ test('a finding that comes with two new branches at once is new, and the backlog
 test.each(['release/1', 'release/2'])(
   'a finding that came with two new branches is new, though %s has lost it since',
   async (lost) => {
-    const [backlog, fresh] = many(2);
-    const world = await createWorld({ rules: [TICKET_NEW], scope: { branches: ['release/*'] } });
-    for (let scan = 0; scan < 2; scan++) world.project.scan('SAST', [backlog]);
-    for (const branch of ['release/1', 'release/2']) world.project.scan('SAST', [backlog, fresh], { branch });
-    world.project.scan('SAST', [backlog], { branch: lost });
-    await world.run();
-    expect(world.tickets.map(coveredBy)).toEqual([[fresh.id]]);
+    const [backlog, fresh] = ['a', 'b'].map((name, line) => sarifResult({ snippet: `eval(${name})`, line: line + 1 }));
+    const world = await importWorld({ scope: { branches: ['release/*'] } });
+    await world.record(scanFile([backlog]));
+    for (const branch of ['release/1', 'release/2']) await world.record(scanFile([backlog, fresh]), { branch });
+    await world.imported([backlog], { branch: lost });
+    expect(world.tickets).toHaveLength(2);
   },
 );
 

@@ -199,3 +199,24 @@ test.each([
   await world.run();
   expect(ticket.status).toBe(status);
 });
+
+test('a ticket that a person closed, and that we reopened after the backup, is closed once it is fixed', async () => {
+  const [issue, other] = many(2);
+  const world = await createWorld({ rules: [TICKET_NEW] });
+  async function scanned(issues) {
+    world.clock.advance(10 * MINUTE);
+    world.project.scan('SAST', issues);
+    await world.run('poll');
+  }
+  await scanned([issue, other]);
+  const [ticket] = world.ticketsOf(issue);
+  world.site.setStatus(ticket, 'Done');
+  await scanned([other]);
+  const backup = await world.copyLedger();
+  await scanned([issue, other]);
+  expect(ticket.status).toBe('To Do');
+  world.store = backup;
+  await scanned([other]);
+  await world.run();
+  expect(ticket.status).toBe('Done');
+});

@@ -1,6 +1,7 @@
 import * as z from 'zod';
 import { fallbackIf, isBadRequest, isNotFound, ServiceError } from '../util/errors.ts';
 import { chunk, mapConcurrently } from '../util/lists.ts';
+import { timeOf } from '../util/time.ts';
 import { inlineProperty, issuePath, type Jira, propertyValue, readOffsetPages, richText } from './api.ts';
 import { PRODUCT_LABEL } from './marks.ts';
 import type { Document } from './markup.ts';
@@ -8,7 +9,11 @@ import type { Document } from './markup.ts';
 const IDS_PER_LIST = 100;
 const propertySchema = z.object({ key: z.string(), value: z.unknown().optional() });
 type Property = z.infer<typeof propertySchema>;
-const commentSchema = z.object({ id: z.string(), properties: z.array(propertySchema).nullish() });
+const commentSchema = z.object({
+  id: z.string(),
+  created: z.string().nullish(),
+  properties: z.array(propertySchema).nullish(),
+});
 const markSchema = propertyValue(z.object({ mark: z.string() }));
 
 /** Keeps a comment from the customers of a Service Management project. Other projects ignore it. */
@@ -71,10 +76,12 @@ function dataCenterProperties(jira: Jira, id: string): Promise<Property[]> {
   return jira.http({ path, schema: propertySchema }).then((property) => [property], fallbackIf(isNotFound, []));
 }
 
-export async function commentMarks(jira: Jira, id: string): Promise<Set<string>> {
-  const comments = await readOffsetPages(jira, `${issuePath(jira, id)}/comment`, ['comments'], commentSchema, {
+/** The marks of our comments on an issue, oldest first: of all, or of those that were made `after` a time. */
+export async function commentMarks(jira: Jira, id: string, after = -Infinity): Promise<Set<string>> {
+  const all = await readOffsetPages(jira, `${issuePath(jira, id)}/comment`, ['comments'], commentSchema, {
     expand: 'properties',
   });
+  const comments = all.filter(({ created }) => (timeOf(created) ?? 0) > after);
   // That expansion is not documented for this call, so properties that did not come are asked for in the documented way.
   const bare = comments.filter(({ properties }) => !properties).map((comment) => comment.id);
   const fetched = jira.isCloud

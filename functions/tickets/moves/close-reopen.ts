@@ -18,8 +18,8 @@ import { walk, type Obstacle, type WalkOptions } from './walk.ts';
 type Direction = 'close' | 'reopen';
 
 /** The marks of a ticket's comments on closing and reopening, oldest first. */
-export async function closeAndReopenMarks(jira: Jira, ticket: Ticket): Promise<string[]> {
-  return [...(await commentMarks(jira, ticket.id))].filter((mark) => /^(close|reopen)-/.test(mark));
+export async function closeAndReopenMarks(jira: Jira, ticket: Ticket, after?: number): Promise<string[]> {
+  return [...(await commentMarks(jira, ticket.id, after))].filter((mark) => /^(close|reopen)-/.test(mark));
 }
 
 /** The mark of this move's comment, if the comment was posted under a ledger that has since been lost or restored. */

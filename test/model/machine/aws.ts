@@ -38,6 +38,11 @@ export function fakeDynamo() {
     return [requests.slice(0, requests.length >> 1), requests.slice(requests.length >> 1)];
   }
 
+  /** The items of a kind that has a partition for each project, each with its project's id. */
+  const itemsOf = (kind) =>
+    [...partitions]
+      .filter(([pk]) => pk.startsWith(`${kind}#`))
+      .flatMap(([pk, items]) => [...items.keys()].map((sk) => [pk.slice(kind.length + 1), dynamo.read(pk, sk)]));
   const dynamo = {
     /** How many of the next batches are handled in part. */
     partials: 0,
@@ -56,11 +61,11 @@ export function fakeDynamo() {
             dynamo.read(pk, id).map((change) => ({ ...change, projectId: pk.slice(TRIAGE.length), id })),
           ),
         ),
-    hasUnansweredCalls: () =>
-      [...partitions].some(
-        ([pk, items]) =>
-          (pk.startsWith('attempts#') && items.size > 0) ||
-          (pk.startsWith('tickets#') && [...items.keys()].some((sk) => dynamo.read(pk, sk).state === 'claimed')),
+    hasClaims: () => itemsOf('tickets').some(([, { state }]) => state === 'claimed'),
+    /** The triage calls whose outcome is not recorded, as the project's id, the finding's id and the kind of change. */
+    unansweredTriage: () =>
+      itemsOf('attempts').flatMap(([projectId, { tasks }]) =>
+        tasks.flatMap(({ findings, change }) => findings.map(({ id }) => [projectId, id, change.kind])),
       ),
     /** The value of one item. */
     read: (pk, sk) => JSON.parse(partitions.get(pk)?.get(sk)?.data.S ?? 'null') ?? undefined,

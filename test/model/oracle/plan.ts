@@ -148,6 +148,7 @@ export function watchPass(machine) {
   const { site, jira, dynamo, scanner } = machine;
   const triageBefore = triageWrites(machine);
   const requestsBefore = jira.log.length;
+  const unanswered = dynamo.unansweredTriage();
   const ticketsBefore = new Map(
     site.issues.map((ticket) => [
       ticket,
@@ -187,6 +188,11 @@ export function watchPass(machine) {
       waiting.some(([projectId, id]) => projectId === projectIdOf(ticket) && coveredBy(ticket).includes(id)),
     );
 
+    // A person's close dismisses a finding only once its status is known to be the policy's, which may take another pass.
+    const unsure = [...waiting, ...unanswered].filter(([, , what]) => what === 'status');
+    const isForeseeable = (write) =>
+      !unsure.some(([projectId, id]) => write === `${nameOf(projectId)} ${id}: dismiss as false-positive`);
+
     const requests = jira.log
       .slice(requestsBefore)
       .filter((exchange) => isWrite(exchange) && exchange.reply?.status < 300)
@@ -197,7 +203,7 @@ export function watchPass(machine) {
         .map(({ method, path }) => `${method} ${path}`)
         .filter((request) => !KNOWN_REQUEST.test(request))
         .map((request) => `made, not listed: ${request}`),
-      ...compare(steps.flatMap(triageOf), triageMade),
+      ...compare(steps.flatMap(triageOf).filter(isForeseeable), triageMade.filter(isForeseeable)),
       ...compare(steps.filter(({ kind }) => kind === 'ticket').map(describeStep), opened.map(describeNew)),
       ...beyond(site.issues, excused).flatMap((ticket) =>
         compareTicket(
