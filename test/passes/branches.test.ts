@@ -17,14 +17,16 @@ test('a finding that comes with two new branches at once is new, and the backlog
 });
 
 test.each(['release/1', 'release/2'])(
-  'a finding that came with two new branches is new, though %s has lost it since',
-  async (lost) => {
+  'a finding that came with two new branches is new, though one has lost it since (%s is scanned last)',
+  async (last) => {
     const [backlog, fresh] = ['a', 'b'].map((name, line) => sarifResult({ snippet: `eval(${name})`, line: line + 1 }));
     const world = await importWorld({ scope: { branches: ['release/*'] } });
     await world.record(scanFile([backlog]));
     for (const branch of ['release/1', 'release/2']) await world.record(scanFile([backlog, fresh]), { branch });
-    await world.imported([backlog], { branch: lost });
-    expect(world.tickets).toHaveLength(2);
+    const now = { 'release/1': [backlog], 'release/2': [backlog, fresh] };
+    await world.record(scanFile(now['release/1']), { branch: 'release/1' });
+    await world.imported([...now[last], sarifResult({ snippet: 'eval(c)', line: 9 })], { branch: last });
+    expect(world.tickets).toHaveLength(3);
   },
 );
 
