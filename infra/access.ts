@@ -74,12 +74,7 @@ const ACCESS: Record<FunctionName, Access> = {
     sendsTo: ['triage', 'tickets'],
     secrets: ['jira'],
   },
-  digest: {
-    reads: ['tickets', 'progress'],
-    writes: ['digests', 'learned'],
-    sendsTo: [],
-    secrets: ['digest'],
-  },
+  digest: { reads: ['tickets', 'progress'], writes: ['digests', 'learned'], sendsTo: [], secrets: ['digest'] },
   directory: { reads: [], writes: ['groups'], sendsTo: [], secrets: ['directory'] },
 };
 

@@ -1,3 +1,4 @@
+import { Annotations, CfnOutput, Lazy, Stack } from 'aws-cdk-lib';
 import type { HttpApi } from 'aws-cdk-lib/aws-apigatewayv2';
 import type { ITable } from 'aws-cdk-lib/aws-dynamodb';
 import type { Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
@@ -11,17 +12,15 @@ import { allChannels } from '../functions/lib/policy/digest.ts';
 import { directorySettings } from '../functions/lib/policy/directory.ts';
 import { DEFAULT_POLICY_FILE, loadPolicy } from '../functions/lib/policy/load.ts';
 import type { Policy } from '../functions/lib/policy/schema.ts';
-import { WEBHOOK_PATHS } from '../functions/lib/runtime/aws/topology.ts';
+import { outputKeys, WEBHOOK_PATHS } from '../functions/lib/runtime/aws/topology.ts';
 import { capitalize } from '../functions/lib/util/text.ts';
 import { callsSource, HOSTED_SOURCES } from './access.ts';
 import { checkLedger, secretIdOf } from './existing.ts';
 import { createFunction, createWorker, networkEnvironment, packager, type Resources } from './function.ts';
-import { addOutputs, claimInstance } from './instance.ts';
 import { createAlarms, createDashboard, prepareAlarmTopic } from './monitoring.ts';
 import type { PolarisTriageAlarms, PolarisTriageProps } from './props.ts';
-import { createSchedules } from './schedules.ts';
 import { createEmptySecret, createLedger, createWorkerQueues } from './state.ts';
-import { createWebhookApi } from './webhook-api.ts';
+import { createSchedules, createWebhookApi } from './triggers.ts';
 
 export type { PolarisTriageAlarms, PolarisTriageProps };
 
@@ -172,4 +171,52 @@ function outputsOf(triage: PolarisTriage, policy: Policy, deploymentName: string
     ...(triage.api && each(triage.webhookUrls, 'WebhookUrl', (url) => url)),
     LedgerTable: triage.ledger.tableName,
   };
+}
+
+// What keeps a construct's names apart from those of others in its stack.
+
+const namesInUse = new WeakMap<Stack, Set<string>>();
+const ourOutputs = new WeakSet<CfnOutput>();
+
+function nameFromPath(scope: Construct): string {
+  const path = scope.node.path.slice(Stack.of(scope).node.path.length);
+  const name = path.replace(/[^A-Za-z0-9]/g, '').slice(-64);
+  Annotations.of(scope).addWarningV2(
+    'polaris-triage:instanceName',
+    `An earlier PolarisTriage in this stack has the plain output keys and metrics, so this one is named "${name}". Set instanceName on the one that is new, so that their order does not matter.`,
+  );
+  return name;
+}
+
+/** `name` is empty for the stack's unnamed instance. `deploymentName` is the metrics' dimension, and what `--stack` takes. */
+function claimInstance(scope: Construct, given: string | undefined): { name: string; deploymentName: string } {
+  if (given !== undefined && !/^[A-Za-z0-9]{1,64}$/.test(given))
+    throw new Error(`instanceName must be 1 to 64 letters and digits, as it goes into output keys, not "${given}".`);
+  const stack = Stack.of(scope);
+  const taken = namesInUse.get(stack) ?? new Set();
+  const name = given ?? (taken.has('') ? nameFromPath(scope) : '');
+  if (taken.has(name))
+    throw new Error(`Two PolarisTriage constructs in one stack are named "${name}". Give one another instanceName.`);
+  namesInUse.set(stack, taken.add(name));
+  return { name, deploymentName: name ? `${stack.stackName}/${name}` : stack.stackName };
+}
+
+function hasOtherOutput(stack: Stack, key: string): boolean {
+  return stack.node.findAll().some(
+    (node) =>
+      node instanceof CfnOutput &&
+      node.stack === stack &&
+      !ourOutputs.has(node) &&
+      // CfnOutput has no getter for its `key`.
+      stack.resolve(Reflect.get(node, '_key') ?? node.logicalId) === key,
+  );
+}
+
+/** Each key is chosen during synthesis, when the stack's other outputs are all known. */
+function addOutputs(scope: Construct, instanceName: string, values: Record<string, string>): void {
+  for (const [output, value] of Object.entries(values)) {
+    const { usual, spare } = outputKeys(instanceName, output);
+    const key = Lazy.string({ produce: () => (hasOtherOutput(Stack.of(scope), usual) ? spare : usual) });
+    ourOutputs.add(new CfnOutput(scope, output, { key, value }));
+  }
 }

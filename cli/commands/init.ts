@@ -36,10 +36,6 @@ export function polarisSiteOf(address: string): string {
   return cutAt(/\/portfolio(\/|$)/, address);
 }
 
-function coveritySiteOf(address: string): string {
-  return cutAt(/\/projects(\/|$)/, address);
-}
-
 export function jiraProjectOf(address: string): string | undefined {
   return /\/(?:browse|projects)\/([A-Z][A-Z0-9_]*)(?:-\d+)?(?:[/?#]|$)/.exec(address.trim())?.[1];
 }
@@ -70,7 +66,7 @@ async function answer<T>(
 const NONE = 'none';
 
 const polarisAddress = z.preprocess((pasted) => polarisSiteOf(String(pasted)), serviceUrl);
-const coverityAddress = z.preprocess((pasted) => coveritySiteOf(String(pasted)), serviceUrl);
+const coverityAddress = z.preprocess((pasted) => cutAt(/\/projects(\/|$)/, String(pasted)), serviceUrl);
 const jiraAddress = z.preprocess(
   (pasted) => ({ url: jiraSiteOf(String(pasted)), project: jiraProjectOf(String(pasted)) }),
   z.object({ url: serviceUrl, project: z.string().optional() }),

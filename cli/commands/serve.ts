@@ -47,15 +47,6 @@ interface ServeOptions extends CommonOptions {
   host: string;
 }
 
-function reporter(json: boolean | undefined): Emit {
-  return (event) => {
-    const time = new Date().toISOString();
-    const line = journalLine(event);
-    if (json) printJson({ time, ...event }, 0);
-    else if (line) print([`${time.slice(0, 19)}Z ${line}`]);
-  };
-}
-
 async function pause(ms: number, signal: AbortSignal): Promise<void> {
   await sleep(Math.max(0, ms), undefined, { signal }).catch(fallbackIf(() => signal.aborted, undefined));
 }
@@ -150,10 +141,16 @@ async function keepServing(host: Host, state: State, options: ServeOptions, stop
 export async function serve(options: ServeOptions): Promise<ExitCode> {
   const { policy } = loadPolicy(options.config);
   const secrets = await checkedSecrets(policy, { writes: !policy.dryRun });
+  const emit: Emit = (event) => {
+    const time = new Date().toISOString();
+    const line = journalLine(event);
+    if (options.json) printJson({ time, ...event }, 0);
+    else if (line) print([`${time.slice(0, 19)}Z ${line}`]);
+  };
   const stop = stopAtSignal();
   const state = locateLedger(options);
   await withLedger(state.dir, async (store, dynamo) => {
-    const host = await startHost({ policy, secrets, store, emit: reporter(options.json), patienceMs: 0 });
+    const host = await startHost({ policy, secrets, store, emit, patienceMs: 0 });
     try {
       const { sqs, queueUrls, runtime } = host;
       const withdraw = await publishAccess(state.dir, { policyHash: runtime.policyHash, dynamo, sqs, queueUrls });

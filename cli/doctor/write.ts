@@ -25,7 +25,7 @@ import { UsageError } from '../commands/options.ts';
 import { CONCURRENT_PROJECTS, previewFor } from '../read-only.ts';
 import { pickProjects } from '../selection.ts';
 import { type Check, failed, independently, ok, warning } from './check.ts';
-import { polarisOf } from './polaris-project.ts';
+import { polarisOf } from './polaris.ts';
 
 /** Not the label of real tickets, so that no pass takes the test ticket for one. */
 const TEST_LABEL = 'polaris-triage-doctor';

@@ -5,7 +5,7 @@ import type { DynamoDBClientConfig } from '@aws-sdk/client-dynamodb';
 import type { SQSClientConfig } from '@aws-sdk/client-sqs';
 import { equalInConstantTime } from '../../functions/lib/util/secrets.ts';
 
-/** An embedded engine's address, and the key that it answers to. */
+/** An embedded engine's address, and the key that it demands. */
 export interface Engine {
   endpoint: string;
   accessKey: string;
@@ -24,7 +24,7 @@ export async function listen(server: Server, port = 0, host = '127.0.0.1'): Prom
   return `http://${host.includes(':') ? `[${host}]` : host}:${typeof address === 'object' ? address?.port : port}`;
 }
 
-/** Any user of a machine can reach its loopback ports, so the embedded engines answer only to a secret access key. */
+/** Any user of a machine can reach its loopback ports, so the embedded engines demand a secret access key. */
 export function newAccessKey(): string {
   return randomBytes(32).toString('hex');
 }

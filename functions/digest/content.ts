@@ -100,14 +100,9 @@ export function tallyProject(
       .map(([finding]) => finding)
       .toSorted(byUrgency);
     const groups = [...groupBy(findings, ({ id }) => tickets.get(id) ?? id).values()].slice(0, MAX_LINES);
-    return [
-      { findings: findings.length, lines: groups.map((group) => lineOf(group, tickets.get(group[0].id), policy)) },
-    ];
+    const lines = groups.map((group) => lineOf(group, tickets.get(group[0].id), policy));
+    return [{ findings: findings.length, lines }];
   });
-}
-
-function mergeTallies(tallies: Tally[]): Tally {
-  return tallyOf((topic) => tallies.map((tally) => tally[topic]));
 }
 
 interface Content {
@@ -274,7 +269,7 @@ export async function gather(invocation: Invocation, audiences: Audience[]): Pro
     const sources = failed.filter(({ source }) => mayHearOf(audience.channel, policy, source));
     const gaps = results.flatMap(({ project, gap }) => (gap && isHeardBy(audience, project) ? [gap] : []));
     return {
-      tally: mergeTallies(results.flatMap(({ tallies }) => tallies?.get(audience) ?? [])),
+      tally: tallyOf((topic) => results.flatMap(({ tallies }) => tallies?.get(audience)?.[topic] ?? [])),
       span: audience.span,
       gaps: gaps.map(({ why }) => why),
       failedSources: sources,

@@ -79,7 +79,7 @@ export async function readUsers(directory: Directory, settings: DirectorySetting
   };
 }
 
-/** A group's active members, or why the directory's answer is of no use. */
+/** A group's active members, or why the directory's response is of no use. */
 export type Reading = { members: string[] } | { failure: string };
 
 /** A ledger item holds 400 KB. */
@@ -91,7 +91,7 @@ async function allValues(directory: Directory, group: DirectoryEntry, attribute:
   const partOf = (entry: DirectoryEntry | undefined): [string, string[]] | undefined =>
     [...(entry?.values ?? [])].find(([name]) => name.startsWith(prefix));
   let part = partOf(group);
-  if (!part) return group.values.get(attribute.toLowerCase()) ?? [];
+  if (!part) return valuesOf(group, attribute);
   let values: string[] = [];
   const goesOn = (name: string): boolean => name.startsWith(`${prefix}${values.length}-`);
   while (part && goesOn(part[0])) {

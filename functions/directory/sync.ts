@@ -54,7 +54,7 @@ function afterReading(
     return { ...attempt, ...reading, syncedAt: triedAt, staleAt: triedAt + STALE_AFTER_PERIODS * every };
   // The stored `staleAt` is too late if the last sync's clock was ahead.
   const last = { ...before, staleAt: Math.min(before?.staleAt ?? triedAt, triedAt + STALE_AFTER_PERIODS * every) };
-  // Tickets wait for a group only until the directory has answered at all.
+  // Tickets wait for a group only until the directory has responded once.
   return reading instanceof Error
     ? { ...last, ...attempt, failure: reading.message }
     : { members: [], ...last, ...attempt, ...reading };

@@ -1,10 +1,9 @@
 import { describe, expect, test } from 'vitest';
-import { collect } from '../../cli/doctor/check.ts';
-import { polarisOf } from '../../cli/doctor/polaris-project.ts';
-import { findStandard } from '../../functions/lib/sources/polaris/taxonomies.ts';
-import { checkPolaris } from '../../cli/doctor/polaris.ts';
 import { previewUndo } from '../../cli/commands/undo.ts';
+import { collect } from '../../cli/doctor/check.ts';
+import { checkPolaris, polarisOf } from '../../cli/doctor/polaris.ts';
 import { readOnlyInvocation } from '../../cli/read-only.ts';
+import { findStandard } from '../../functions/lib/sources/polaris/taxonomies.ts';
 import { sast, sca } from '../../sandbox/polaris/issues.ts';
 import { createWorld, DAY, many, TICKET_NEW } from '../support/world.ts';
 

@@ -3,7 +3,7 @@ import { readFileSync, statSync } from 'node:fs';
 import { beforeAll, expect, test } from 'vitest';
 import { FUNCTION_NAMES } from '../../functions/lib/runtime/aws/topology.ts';
 import { policySchema } from '../../functions/lib/policy/schema.ts';
-import { hourlyAt } from '../../infra/schedules.ts';
+import { hourlyAt } from '../../infra/triggers.ts';
 import { cdkApp, synthesize } from '../support/synthesize.ts';
 
 const polaris = { url: 'https://polaris.example.com' };

@@ -141,7 +141,7 @@ export async function post(
   }
   const { status, text } = response;
   if (status < 300) return;
-  // Slack answers with one word, such as channel_is_archived. A longer response might echo the address.
+  // Slack responds with one word, such as channel_is_archived. A longer response might echo the address.
   const word = /^[a-z]+(_[a-z]+)+$/.test(text) && !url.href.includes(text) ? ` (${text})` : '';
   const fix =
     status < 500 && status !== 429

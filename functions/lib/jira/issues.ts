@@ -77,11 +77,8 @@ interface Fetched {
 
 /** One issue as it is now, with its description and its changes. Undefined if it is deleted or hidden from the token. */
 export async function getIssue(jira: Jira, id: string): Promise<Issue | undefined> {
-  const query = {
-    fields: [...ISSUE_FIELDS, 'description'].join(),
-    properties: PROPERTY_KEYS.join(),
-    expand: 'changelog',
-  };
+  const fields = [...ISSUE_FIELDS, 'description'].join();
+  const query = { fields, properties: PROPERTY_KEYS.join(), expand: 'changelog' };
   // Data Center gives status 403 where Cloud gives 404.
   const isHidden = (error: unknown): boolean => hasStatus(error, 403, 404);
   return jira.http({ path: issuePath(jira, id), query, schema: issueSchema }).catch(fallbackIf(isHidden, undefined));
@@ -102,9 +99,8 @@ export async function searchByLabels(jira: Jira, labels: readonly string[]): Pro
   const pages = await mapConcurrently(chunk(labels, LABELS_PER_SEARCH), jira.policy.concurrency, (some) =>
     search(jira, `labels in (${some.map(quoteJql).join(', ')})`, foundIssueSchema),
   );
-  return [...new Map(pages.flat().map((issue) => [issue.id, issue])).values()].toSorted(
-    (a, b) => Number(a.id) - Number(b.id),
-  );
+  const byId = new Map(pages.flat().map((issue) => [issue.id, issue]));
+  return [...byId.values()].toSorted((a, b) => Number(a.id) - Number(b.id));
 }
 
 /** The product's tickets that were closed, reopened or changed while closed within some time. */
@@ -185,12 +181,8 @@ export async function fetchIssues(jira: Jira, ids: readonly string[]): Promise<F
 
 export async function writeCoverage(jira: Jira, id: string, coverage: Coverage): Promise<void> {
   for (const { key, value } of coverageProperties(coverage)) {
-    await jira.http({
-      method: 'PUT',
-      path: `${issuePath(jira, id)}/properties/${key}`,
-      body: value,
-      schema: z.unknown(),
-    });
+    const path = `${issuePath(jira, id)}/properties/${key}`;
+    await jira.http({ method: 'PUT', path, body: value, schema: z.unknown() });
   }
 }
 

@@ -6,13 +6,13 @@ import * as z from 'zod';
 import { printable, shortHash, truncate } from '../util/text.ts';
 
 export type Mark = { type: 'strong' | 'em' | 'strike' | 'code' } | { type: 'link'; attrs: { href: string } };
-export type TextNode = { type: 'text'; text: string; marks?: Mark[] };
+type TextNode = { type: 'text'; text: string; marks?: Mark[] };
 export type Inline = TextNode | { type: 'hardBreak' };
 
 type Paragraph = { type: 'paragraph'; content: Inline[] };
 type CodeBlock = { type: 'codeBlock'; content: TextNode[] };
 export type ListItem = { type: 'listItem'; content: (Paragraph | CodeBlock | List)[] };
-export type List = { type: 'bulletList' | 'orderedList'; attrs?: { order: number }; content: ListItem[] };
+type List = { type: 'bulletList' | 'orderedList'; attrs?: { order: number }; content: ListItem[] };
 export type Block =
   | Paragraph
   | CodeBlock
@@ -99,7 +99,7 @@ export function document(content: Block[]): Document {
 // Data Center takes wiki markup instead.
 
 /** Makes text inert in Jira's wiki markup. A backslash escapes most characters; the others need an entity. */
-export function escapeWiki(text: string): string {
+function escapeWiki(text: string): string {
   return text.replace(
     /[_+\-*^~|[\]{}(?!&]|(\\|#|:(?=[()PpD/])|;(?=\))|(?<=\b(?:h[1-6]|bq))\.)/gi,
     (char, needsEntity?: string) => (needsEntity ? `&#${char.charCodeAt(0)};` : `\\${char}`),
@@ -107,7 +107,7 @@ export function escapeWiki(text: string): string {
 }
 
 /** Characters that would end a link early. Brackets around an IPv6 host are lost with them, and with it only the link. */
-export function escapeWikiUrl(href: string): string {
+function escapeWikiUrl(href: string): string {
   return href.replace(/[|[\]{}!\\^]/g, (char) => `%${char.charCodeAt(0).toString(16).toUpperCase()}`);
 }
 

@@ -68,9 +68,8 @@ export class ServiceError extends Error {
   }
 }
 
-/** The request timed out. */
-export class NoAnswer extends ServiceError {
-  override name = 'NoAnswer';
+export class RequestTimeout extends ServiceError {
+  override name = 'RequestTimeout';
 }
 
 /** Whether a write that ended in this error is known not to have happened. */

@@ -18,7 +18,7 @@ export function isNull(key: string): Condition {
 
 const QUOTING = { preferredQuote: "'", optimizeQuotes: false } as const;
 
-/** At most two conditions: Polaris answers 500 to some filters with more. */
+/** At most two conditions: Polaris gives status 500 for some filters with more. */
 export function filter(first: Condition, second?: Condition): string {
   return emit(second ? rsql.and(first, second) : first, QUOTING);
 }

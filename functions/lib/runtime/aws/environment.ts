@@ -25,23 +25,16 @@ export type SecretGroup = keyof typeof SECRET_VARIABLES;
 const name = z.string().min(1);
 
 /** A function is told only of the queues and secrets that its role may use. */
-const environmentSchema = z.object({
-  LAMBDA_TASK_ROOT: name,
-  LEDGER_TABLE: name,
-  /** The collections that the function's role may write, with commas between them. */
-  LEDGER_WRITES: z.string().optional(),
-  DEPLOYMENT_NAME: name,
-  PROJECTS_QUEUE_URL: z.url().optional(),
-  TRIAGE_QUEUE_URL: z.url().optional(),
-  TICKETS_QUEUE_URL: z.url().optional(),
-  POLARIS_SECRET_ID: name.optional(),
-  COVERITY_SECRET_ID: name.optional(),
-  SQUORE_SECRET_ID: name.optional(),
-  JIRA_SECRET_ID: name.optional(),
-  WEBHOOKS_SECRET_ID: name.optional(),
-  DIGEST_SECRET_ID: name.optional(),
-  DIRECTORY_SECRET_ID: name.optional(),
-});
+const environmentSchema = z
+  .object({
+    LAMBDA_TASK_ROOT: name,
+    LEDGER_TABLE: name,
+    /** The collections that the function's role may write, with commas between them. */
+    LEDGER_WRITES: z.string().optional(),
+    DEPLOYMENT_NAME: name,
+  })
+  .and(z.object(Object.fromEntries(Object.values(QUEUE_VARIABLES).map((key) => [key, z.url().optional()]))))
+  .and(z.object(Object.fromEntries(Object.values(SECRET_VARIABLES).map((key) => [key, name.optional()]))));
 export type Environment = z.infer<typeof environmentSchema>;
 
 export function readEnvironment(variables: NodeJS.ProcessEnv): Environment {

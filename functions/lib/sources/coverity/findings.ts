@@ -101,14 +101,10 @@ function factsOf(
   const { id, severity, type, checker, cwes, path } = issue;
   const keys = Object.entries({ 'issue-key': issue.issueKey, [FINDING_KEY]: issue.findingKey, [RUN_ID]: issue.runId });
   const recordedAt = recorded?.entries.get(id)?.firstDetectedAt;
+  const reported = { id, severity, type, checker, cwes, path };
   return {
     ...place,
-    id,
-    severity,
-    type,
-    checker,
-    cwes,
-    path,
+    ...reported,
     url: urlOf(coverity, place, issue, recorded),
     scanner: 'Coverity',
     tool: 'sast',

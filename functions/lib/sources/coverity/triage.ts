@@ -156,10 +156,7 @@ export async function sendTriage(
       return send(coverity.bodyType);
     });
     const approval = data?.attributes?.['dismissal-status'];
-    return {
-      succeeded: meta?.succeeded ?? targets.length,
-      isRequest: approval ? approval === 'REQUESTED' : undefined,
-    };
+    return { succeeded: meta?.succeeded ?? targets.length, isRequest: approval ? approval === 'REQUESTED' : undefined };
   } catch (error) {
     throw wasRefused(error) ? error : new UnknownOutcome('The call may have been made.', { cause: error });
   }

@@ -119,13 +119,9 @@ export function packageOf(clues: PackageClues): Pick<Result, 'component' | 'fixA
     (advised?.name === name ? advised.version : undefined);
   const upgrade = fixed && nearestUpgrade(version, fixed);
   const stated = typeof properties.solutionAvailable === 'boolean' ? properties.solutionAvailable : undefined;
+  const coordinates = label(named?.coordinates ?? ofRule?.coordinates, MAX_LENGTH.name);
   return {
-    component: {
-      name,
-      version,
-      coordinates: label(named?.coordinates ?? ofRule?.coordinates, MAX_LENGTH.name),
-      nearestUpgrade: upgrade || undefined,
-    },
+    component: { name, version, coordinates, nearestUpgrade: upgrade || undefined },
     fixAvailable: upgrade || advised ? true : (stated ?? (fixed === undefined ? undefined : false)),
   };
 }

@@ -83,16 +83,12 @@ const SECRETS_PER_END = 100;
 
 function whyIncomplete(run: Json, unreadable: number): string | undefined {
   const invocations = list(run.invocations).filter(isObject);
-  const hasError = (notifications: unknown): boolean =>
-    list(notifications).some((one) => object(one).level === 'error');
+  const hasError = (notices: unknown): boolean => list(notices).some((one) => object(one).level === 'error');
   if (invocations.some(({ executionSuccessful }) => executionSuccessful === false)) {
     return 'the scanner says that its run failed';
   }
-  if (
-    invocations.some((one) => hasError(one.toolExecutionNotifications) || hasError(one.toolConfigurationNotifications))
-  ) {
-    return 'the scanner reported an error';
-  }
+  const reports = invocations.flatMap((one) => [one.toolExecutionNotifications, one.toolConfigurationNotifications]);
+  if (reports.some(hasError)) return 'the scanner reported an error';
   if (list(object(run.externalPropertyFileReferences).results).length > 0)
     return 'the run keeps results in other files';
   if (!Array.isArray(run.results)) return 'the run has no list of results';

@@ -4,7 +4,7 @@ import { isAboutSecret, type Kind } from '../../model/finding.ts';
 import type { Result } from '../../model/result.ts';
 import { groupBy } from '../../util/lists.ts';
 import { printable, truncate } from '../../util/text.ts';
-import { unlessEmpty } from './json.ts';
+import { type Json, object, string, unlessEmpty } from './json.ts';
 
 // Every pattern here starts at a fixed word or has bounded repeats, so its time is linear in the text.
 
@@ -54,10 +54,19 @@ export function isTelling(quote: string): boolean {
   return quote.length >= MIN_QUOTE_LENGTH && !/^[a-z]+$/i.test(quote);
 }
 
-/** The parts of a snippet that another text might repeat: its lines, and the strings in it. */
-export function quotesOf(snippet: string | undefined): string[] {
-  if (!snippet) return [];
-  return [...snippet.split('\n', MAX_QUOTES).map((line) => line.trim()), ...literalsOf(snippet)].filter(isTelling);
+/** The cookies and credentials of a result's request and response, which its message may repeat. */
+function trafficSecrets({ webRequest, webResponse }: Json): string[] {
+  return [webRequest, webResponse]
+    .flatMap((part) => Object.entries(object(object(part).headers)))
+    .flatMap(([name, value]) => (/cookie|auth|token|key/i.test(name) ? (string(value)?.split(/[\s;=]+/) ?? []) : []))
+    .filter(isTelling)
+    .slice(0, 40);
+}
+
+/** What a result's other texts must not repeat: its snippet's lines and strings, its secrets, and its traffic's. */
+export function quotesOf(result: Json, snippet = '', secrets: string[] = []): string[] {
+  const parts = [...snippet.split('\n', MAX_QUOTES).map((line) => line.trim()), ...literalsOf(snippet)];
+  return [...parts.filter(isTelling), ...secrets, ...trafficSecrets(result)];
 }
 
 /** Finds a quote by its start, since a scanner may have shortened it. */

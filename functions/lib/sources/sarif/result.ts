@@ -6,25 +6,8 @@ import { isPresent, unique } from '../../util/lists.ts';
 import { type Json, labels, list, object, objects, string, unlessEmpty } from './json.ts';
 import { fieldsOf, packageOf } from './packages.ts';
 import { codePlace, isWebResult, packagePlace, type Place, type Site, webPlace } from './place.ts';
-import {
-  cleaned,
-  isSecretMessage,
-  isTelling,
-  possibleSecrets,
-  quotesOf,
-  withoutQuotes,
-  withoutValues,
-} from './redact.ts';
-import {
-  advisoriesIn,
-  cwesOf,
-  LEVELS,
-  propertiesOf,
-  type Rating,
-  ratingOf,
-  ratingsOf,
-  type SarifRule,
-} from './rules.ts';
+import { cleaned, isSecretMessage, possibleSecrets, quotesOf, withoutQuotes, withoutValues } from './redact.ts';
+import { advisoriesIn, cwesOf, LEVELS, propertiesOf, type Rating, ratingsOf, type SarifRule } from './rules.ts';
 import { firstSentence, type Wording } from './wording.ts';
 
 /** Longer than what is stored, so that a message is redacted before it is cut. */
@@ -157,6 +140,7 @@ export function draftOf(raw: Json, rule: SarifRule, site: Site, run: Json): Draf
   const isPackage = found !== undefined || (!isWeb && advisories.some((id) => rule.id?.startsWith(id)));
   const isSecret = !isPackage && (rule.isSecret || isAboutSecret({ cwes }) || isSecretMessage(message));
   const level = LEVELS.get(raw.level) ?? ((raw.kind ?? 'fail') === 'fail' ? (rule.level ?? 'medium') : 'informational');
+  const { security, own } = ratingsOf(properties, [fields.get('severity'), ...tags]);
   return {
     raw,
     rule,
@@ -165,20 +149,11 @@ export function draftOf(raw: Json, rule: SarifRule, site: Site, run: Json): Draf
     tool: isPackage ? 'sca' : isWeb ? 'dast' : 'sast',
     component: found?.component,
     fixAvailable: found?.fixAvailable,
-    rating: ratingOf(ratingsOf(properties, [fields.get('severity'), ...tags]), rule.ratings, level),
+    rating: security ?? rule.ratings.security ?? own ?? rule.ratings.own ?? { severity: level },
     cwes: cwes.slice(0, MAX_COUNT.cwes),
     advisories,
     secrets: isSecret ? possibleSecrets(site.snippet ?? '', message) : undefined,
   };
-}
-
-/** The cookies and credentials of a result's request and response, which its message may repeat. */
-function trafficSecrets({ webRequest, webResponse }: Json): string[] {
-  return [webRequest, webResponse]
-    .flatMap((part) => Object.entries(object(object(part).headers)))
-    .flatMap(([name, value]) => (/cookie|auth|token|key/i.test(name) ? (string(value)?.split(/[\s;=]+/) ?? []) : []))
-    .filter(isTelling)
-    .slice(0, 40);
 }
 
 /** A suppression that is rejected or still under review leaves the result open. */
@@ -213,7 +188,7 @@ function addsNothing(message: string, { type, title, text }: Wording): boolean {
 
 export function resultOf(draft: Draft, wording: Wording, run: Json, isImage: boolean): Result {
   const { raw, rule, site, tool, secrets } = draft;
-  const quotes = [...quotesOf(site.snippet), ...(secrets ?? []), ...trafficSecrets(raw)];
+  const quotes = quotesOf(raw, site.snippet, secrets);
   const redact = (text: unknown): string | undefined =>
     cleaned(text, MAX_LENGTH.message, (head) => withoutValues(withoutLocalLinks(withoutQuotes(head, quotes))));
   // CodeQL repeats a sentence for each path that leads to the result.

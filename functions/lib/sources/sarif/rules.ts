@@ -71,10 +71,6 @@ export function ratingsOf(properties: Json, words: readonly unknown[]): Ratings 
   };
 }
 
-export function ratingOf(result: Ratings, rule: Ratings, level: Severity): Rating {
-  return result.security ?? rule.security ?? result.own ?? rule.own ?? { severity: level };
-}
-
 const ADVISORY =
   /\b(?:CVE-\d{4}-\d{4,9}|GHSA(?:-[a-z\d]{4}){3}|SNYK-[A-Z\d]{1,20}-[A-Z\d]{1,60}-\d{1,10}|(?:BDSA|GO|PYSEC|RUSTSEC|OSV|MAL|GMS|ALAS2?|ELSA|RHSA)-\d{4}[-:]\d{1,9}|(?:DSA|DLA|USN)-\d{1,6}-\d{1,2})\b/g;
 

@@ -5,14 +5,9 @@ import { hashOf, type IdentifiedResult, type Result } from '../../model/result.t
 export type Traits = Omit<GoneFinding, 'id'>;
 
 export function traitsOf({ tool, checker, path, location, line, column, width, component, hashes }: Result): Traits {
+  const ruleAndPosition = { tool, checker, path, location, line, column, width };
   return {
-    tool,
-    checker,
-    path,
-    location,
-    line,
-    column,
-    width,
+    ...ruleAndPosition,
     version: component?.version,
     fingerprint: hashes?.fingerprint,
     code: tool === 'sca' ? hashOf(component?.name ?? '') : hashes?.code,

@@ -1,4 +1,4 @@
-import { codeOf, messageOf, NoAnswer, type Service, ServiceError } from '../errors.ts';
+import { codeOf, messageOf, RequestTimeout, type Service, ServiceError } from '../errors.ts';
 
 /** The proxy that https requests go through, as the environment spells it. */
 export function proxySetting(): string | undefined {
@@ -66,7 +66,7 @@ export async function exchange(
     const cause = rootCause(error);
     const why = signal.aborted ? `no answer within ${timeoutMs / 1000} s` : messageOf(cause);
     const isTimeout = signal.aborted || /^(UND_ERR_CONNECT_TIMEOUT|ETIMEDOUT)$/.test(codeOf(cause) ?? '');
-    throw new (isTimeout ? NoAnswer : ServiceError)(
+    throw new (isTimeout ? RequestTimeout : ServiceError)(
       `Could not reach ${service} at ${url.origin} (${why}). ${adviceFor(cause, url, addressName)}`,
       { cause },
     );

@@ -4,7 +4,7 @@ import pThrottle from 'p-throttle';
 /** Bounds the requests that one process has under way to one service and, if need be, their rate. */
 export interface Gate {
   run<T>(request: () => Promise<T>): Promise<T>;
-  /** The service answered 429: halve the concurrency. It grows back as requests succeed. */
+  /** Halves the concurrency after a 429. The concurrency grows back as requests succeed. */
   easeOff(): void;
   succeeded(): void;
 }
@@ -31,7 +31,7 @@ export function createGate(maxConcurrency: number, perSecond?: number): Gate {
   };
 }
 
-import { NoAnswer, ServiceError } from '../errors.ts';
+import { RequestTimeout, ServiceError } from '../errors.ts';
 import { MINUTE_MS } from '../time.ts';
 
 const TIMEOUTS_IN_A_ROW = 6;
@@ -43,7 +43,7 @@ const PAUSE_MS = MINUTE_MS;
  */
 export function pausingWhenSilent(gate: Gate, now: () => number): Gate {
   let timeouts = 0;
-  let pause: { until: number; cause: NoAnswer } | undefined;
+  let pause: { until: number; cause: RequestTimeout } | undefined;
   return {
     ...gate,
     run: (request) =>
@@ -56,7 +56,7 @@ export function pausingWhenSilent(gate: Gate, now: () => number): Gate {
           pause = undefined;
           return response;
         } catch (error) {
-          if (error instanceof NoAnswer && ++timeouts >= TIMEOUTS_IN_A_ROW)
+          if (error instanceof RequestTimeout && ++timeouts >= TIMEOUTS_IN_A_ROW)
             pause = { until: now() + PAUSE_MS, cause: error };
           throw error;
         }

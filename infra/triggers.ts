@@ -1,7 +1,13 @@
-import { Duration, Stack } from 'aws-cdk-lib';
+/** What invokes the functions that no queue feeds: the schedules, and the webhooks' API. */
+
+import { Duration, Stack, Validations } from 'aws-cdk-lib';
+import { AccessLogFormat } from 'aws-cdk-lib/aws-apigateway';
+import { HttpApi, HttpMethod, LogGroupLogDestination } from 'aws-cdk-lib/aws-apigatewayv2';
+import { HttpLambdaIntegration } from 'aws-cdk-lib/aws-apigatewayv2-integrations';
 import { PolicyStatement, Role, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
 import type { IKey } from 'aws-cdk-lib/aws-kms';
-import type { Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
+import type { Function as LambdaFunction, IFunction } from 'aws-cdk-lib/aws-lambda';
+import type { RetentionDays } from 'aws-cdk-lib/aws-logs';
 import { CfnSchedule, type CfnScheduleProps } from 'aws-cdk-lib/aws-scheduler';
 import type { Queue } from 'aws-cdk-lib/aws-sqs';
 import type { Construct } from 'constructs';
@@ -9,7 +15,7 @@ import { directorySettings } from '../functions/lib/policy/directory.ts';
 import type { Policy } from '../functions/lib/policy/schema.ts';
 import { capitalize } from '../functions/lib/util/text.ts';
 import { MINUTE_MS } from '../functions/lib/util/time.ts';
-import { createScheduleDeadLetters } from './state.ts';
+import { createLogGroup, createScheduleDeadLetters } from './state.ts';
 
 type Timing = Pick<CfnScheduleProps, 'description' | 'scheduleExpression' | 'scheduleExpressionTimezone'>;
 
@@ -79,4 +85,53 @@ export function createSchedules(
     schedule('directory', directory, {}, timing);
   }
   return deadLetters;
+}
+
+/** No header is logged: two of them are the credentials. */
+const ACCESS_LOG_FIELDS = {
+  time: '$context.requestTime',
+  requestId: '$context.requestId',
+  sourceIp: '$context.identity.sourceIp',
+  route: '$context.routeKey',
+  status: '$context.status',
+  latencyMs: '$context.responseLatency',
+  error: '$context.integrationErrorMessage',
+};
+
+interface Settings {
+  instanceName: string;
+  paths: string[];
+  logRetention: RetentionDays;
+  accessLogGroupName?: string;
+}
+
+export function createWebhookApi(scope: Construct, webhook: IFunction, settings: Settings): HttpApi {
+  const api = new HttpApi(scope, 'WebhookApi', {
+    apiName: `${settings.instanceName}WebhookApi`,
+    description: 'polaris-triage webhooks',
+    createDefaultStage: false,
+  });
+  // The log group has no name by default, as naming it would replace the log group of a deployed stack.
+  const accessLogs = createLogGroup(scope, 'WebhookAccessLogs', settings.logRetention, settings.accessLogGroupName);
+  api.addStage('Stage', {
+    stageName: '$default',
+    autoDeploy: true,
+    // An HTTP API cannot have a WAF. The burst is for a bulk edit in Jira.
+    throttle: { rateLimit: 20, burstLimit: 100 },
+    accessLogSettings: {
+      destination: new LogGroupLogDestination(accessLogs),
+      format: AccessLogFormat.custom(JSON.stringify(ACCESS_LOG_FIELDS)),
+    },
+  });
+  const integration = new HttpLambdaIntegration('Webhook', webhook);
+  for (const path of settings.paths) {
+    for (const route of api.addRoutes({ path, methods: [HttpMethod.POST], integration })) {
+      Validations.of(route).acknowledge({
+        id: 'AwsSolutions-APIG4',
+        reason:
+          "The function authenticates each request itself: Jira's signature covers the body, which an authorizer never sees.",
+      });
+    }
+  }
+  return api;
 }
