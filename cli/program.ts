@@ -154,6 +154,6 @@ export function createProgram(): Command {
   stackCommand('undo', "preview, then take back, a rule's triage changes", 'undo --rule test-code')
     .requiredOption('--rule <name>', 'the rule, which must have been corrected, turned off or removed')
     .option('--yes', 'do not ask')
-    .action(lazily(async () => (await import('./commands/undo.ts')).undo));
+    .action(lazily(async () => (await import('./commands/undo.ts')).undoRule));
   return program;
 }

@@ -16,7 +16,7 @@ interface Holds {
   project: KnownProject;
   /** What a release does, a line for each hold. */
   effects: string[];
-  release(): Promise<void>;
+  lift(): Promise<void>;
 }
 
 function tasksIn(batches: Stored<WorkBatch>[]): TriageTask[] {
@@ -62,11 +62,11 @@ async function readHolds(ledger: Ledger, project: KnownProject, now: number): Pr
   // A release is never dated before the holds that it ends, whatever this machine's clock says.
   const starts = [...dismissals, ...suspects, ...concerns].map(({ since }) => since);
   const at = Math.max(now, (progress?.value.lastFullAt ?? 0) + 1, ...starts);
-  async function release(): Promise<void> {
+  async function lift(): Promise<void> {
     await forgetUnapproved(ledger.of(project.id), batches);
     await ledger.releases.put(project.id, { at, tickets: concerns.map(({ identity }) => identity) });
   }
-  return { project, effects, release };
+  return { project, effects, lift };
 }
 
 /**
@@ -89,7 +89,7 @@ export async function releaseProject(
     throw new UsageError(
       `"${wanted}" has holds in several sources. Add ${sources.map((id) => `--source ${id}`).join(' or ')}.`,
     );
-  for (const holds of held) await holds.release();
+  for (const holds of held) await holds.lift();
   // The plain name stands for the projects of several sources.
   const isMarked =
     needMarks(known.map(sourceIdOf)) && (held.length > 0 ? sources : unique(projects.map(sourceIdOf))).length === 1;
@@ -103,7 +103,6 @@ export async function release(
   options: CommonOptions & Pick<Selection, 'source'>,
   [name = '']: string[],
 ): Promise<ExitCode> {
-  const { json } = options;
   const { result, next } = await withExistingLedger(options, async ({ store, stack, serve }) => {
     // A release covers the holds that began before it, so a hold that is dated in the future is corrected first. A
     // stack's times are not judged by this machine's clock.
@@ -114,7 +113,7 @@ export async function release(
     };
   });
   const { project, released } = result;
-  if (json) printJson(result);
+  if (options.json) printJson(result);
   else if (released.length === 0) print([`Nothing is held in ${oneLine(project)}.`]);
   else print([`Released ${oneLine(project)}. At the next ${next}:`, ...released.map((line) => `  ${oneLine(line)}`)]);
   return 0;

@@ -137,8 +137,8 @@ export async function readStatus(ledger: Ledger, queues: Depth[] | undefined): P
   };
 }
 
-function statusLines(status: Status): string[] {
-  const { lastPasses, projects, tickets, waiting, queues, state, isServing, problems } = status;
+function statusLines(report: Status): string[] {
+  const { lastPasses, projects, tickets, waiting, queues, state, isServing, problems } = report;
   const passes = Object.entries(lastPasses).map(([pass, at]) => `${pass} ${at.slice(0, 16)}Z`);
   const depths = queues
     ?.filter(({ queue }) => queue !== 'schedule')
@@ -151,7 +151,7 @@ function statusLines(status: Status): string[] {
     `${plural(projects, 'project')}, ${plural(tickets.open, 'open ticket')}, ${tickets.closed} closed (${tickets.closedByPeopleUnresolved} by a person while a finding is still open).`,
     ...(depths ? [`Messages queued: ${depths.join(', ')}.`] : []),
     ...waitingLines(waiting),
-    ...noticeLines(status, Infinity),
+    ...noticeLines(report, Infinity),
     ...(problems.length > 0 ? [] : [verdict]),
   ];
 }

@@ -176,7 +176,7 @@ function previewLines({ changes, changedSince, stillWanted, problems }: UndoPrev
   ];
 }
 
-export async function undo(options: CommonOptions & { rule: string; yes?: boolean }): Promise<ExitCode> {
+export async function undoRule(options: CommonOptions & { rule: string; yes?: boolean }): Promise<ExitCode> {
   const { rule, json, yes } = options;
   const { policy } = loadPolicy(options.config);
   const secrets = await checkedSecrets(policy, { writes: false });

@@ -146,7 +146,7 @@ export async function readGroup(
   const all = await usersIn(directory, settings, users, group);
   const members = unique(all.flatMap((user) => (!user.isDisabled && user.name) || [])).toSorted();
   // An empty group may be one that the account can no longer read. Members who are all disabled leave no such doubt.
-  const areAllDisabled = all.length > 0 && all.every(({ isDisabled }) => isDisabled);
+  const areAllDisabled = all.length > 0 && all.every((user) => user.isDisabled);
   if (members.length === 0 && !areAllDisabled)
     return {
       failure: `The directory shows no active member with the attribute "${userAttribute}". Check the group, directory.userBase and directory.userAttribute.`,

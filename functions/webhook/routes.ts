@@ -22,11 +22,11 @@ const name = z.string().trim().min(1).max(255);
 /** Members that are not known have always been ignored, so a caller may have a "source" of its own. */
 const source = z.unknown().optional();
 const namesSchema = z.object({ application: name, project: name, source });
-const projectId = z
+const projectIdSchema = z
   .string()
   .toLowerCase()
   .refine((id) => sourcesWithId(id).length > 0);
-const bodySchema = z.union([z.object({ projectId, source }), namesSchema]);
+const bodySchema = z.union([z.object({ projectId: projectIdSchema, source }), namesSchema]);
 const detailsSchema = uploadOptionsSchema
   .pick({ repository: true, commit: true, branch: true })
   .extend({ codeowners: z.string('must be the text of the CODEOWNERS file').optional() });

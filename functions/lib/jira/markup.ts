@@ -99,8 +99,8 @@ export function document(content: Block[]): Document {
 // Data Center takes wiki markup instead.
 
 /** Makes text inert in Jira's wiki markup. A backslash escapes most characters; the others need an entity. */
-function escapeWiki(text: string): string {
-  return text.replace(
+function escapeWiki(plain: string): string {
+  return plain.replace(
     /[_+\-*^~|[\]{}(?!&]|(\\|#|:(?=[()PpD/])|;(?=\))|(?<=\b(?:h[1-6]|bq))\.)/gi,
     (char, needsEntity?: string) => (needsEntity ? `&#${char.charCodeAt(0)};` : `\\${char}`),
   );
@@ -118,19 +118,19 @@ const DELIMITERS = [
   ['strike', '-', '-'],
 ] as const;
 
-function textOf({ text, marks = [] }: TextNode): string {
+function textOf({ text: value, marks = [] }: TextNode): string {
   // Markup does not start or end on a space.
-  const core = text.trim();
-  if (!core) return text;
+  const core = value.trim();
+  if (!core) return value;
   let markup = escapeWiki(core);
   for (const [type, open, close] of DELIMITERS)
     if (marks.some((mark) => mark.type === type)) markup = open + markup + close;
-  const link = marks.find((mark) => mark.type === 'link');
-  const start = text.indexOf(core);
+  const anchor = marks.find((mark) => mark.type === 'link');
+  const start = value.indexOf(core);
   return (
-    text.slice(0, start) +
-    (link ? `[${markup}|${escapeWikiUrl(link.attrs.href)}]` : markup) +
-    text.slice(start + core.length)
+    value.slice(0, start) +
+    (anchor ? `[${markup}|${escapeWikiUrl(anchor.attrs.href)}]` : markup) +
+    value.slice(start + core.length)
   );
 }
 
@@ -152,7 +152,7 @@ function blockOf(block: Block, listPrefix = ''): string {
   if (block.type === 'heading') return `h${block.attrs.level}. ${lineOf(block.content).replaceAll('\n', ' ')}`;
   if (block.type !== 'codeBlock') return listOf(block, listPrefix);
   // Nothing can be escaped in here, and the block's own tag would end it: a zero-width space breaks the tag up.
-  const source = block.content.map(({ text }) => text.replace(/\{(?=\s*(noformat|code))/gi, '{\u200B')).join('');
+  const source = block.content.map((node) => node.text.replace(/\{(?=\s*(noformat|code))/gi, '{\u200B')).join('');
   return `{noformat}\n${source}\n{noformat}`;
 }
 
@@ -255,6 +255,6 @@ function wordsOf(value: unknown): string {
 }
 
 /** Tells whether a person has edited a text. It ignores layout, which Jira changes when it stores a document. */
-export function fingerprint(text: unknown): string {
-  return shortHash([wordsOf(text).replace(/\s/g, '')], 12);
+export function fingerprint(body: unknown): string {
+  return shortHash([wordsOf(body).replace(/\s/g, '')], 12);
 }

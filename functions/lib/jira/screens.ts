@@ -66,11 +66,11 @@ export interface Refusal {
   refused: string;
 }
 
-/** `hasNames` says whether the English screen has all that the policy names. If not, it gets the account's names too. */
+/** `suffices` says whether the English screen has all that the policy names. If not, it gets the account's names too. */
 export type Screens = (
   project: string,
   issueType: string,
-  hasNames: (screen: Screen) => boolean,
+  suffices: (screen: Screen) => boolean,
 ) => Promise<Screen | Refusal>;
 
 function typesPath(jira: Jira, project: string): string {
@@ -120,11 +120,11 @@ const CACHE_MS = 10 * MINUTE_MS;
 export function cachedScreens(jira: Jira, now: () => number): Screens {
   const screens = createCache<Screen | Refusal>(CACHE_MS, now);
   const ownFields = createCache<Field[]>(CACHE_MS, now);
-  return async (project, issueType, hasNames) => {
+  return async (project, issueType, suffices) => {
     const key = JSON.stringify([project, issueType]);
     const screen = await screens(key, () => readScreen(jira, project, issueType));
     const own = inOwnLanguage(jira);
-    if ('refused' in screen || !own || hasNames(screen)) return screen;
+    if ('refused' in screen || !own || suffices(screen)) return screen;
     const fields = await ownFields(key, () => readFields(own, project, screen.issueTypeId));
     return { ...screen, fields: fieldsWithOwnNames(screen.fields, fields) };
   };

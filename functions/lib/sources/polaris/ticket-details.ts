@@ -249,12 +249,12 @@ function addressOf(row: z.infer<typeof rowSchema>): string | undefined {
 }
 
 /** A failure gives a warning and an empty page, which is cached so that each ticket does not repeat the failure. */
-async function readPage(polaris: Polaris, context: SourceContext, filter: string | undefined): Promise<Page> {
+async function readPage(polaris: Polaris, context: SourceContext, _filter: string | undefined): Promise<Page> {
   try {
     const { _items, _collection } = await polaris.http({
       path: '/api/integrations/repos',
       mediaType: 'application/vnd.polaris.integrations.repos.repo-list-1+json;charset=UTF-8',
-      query: { _limit: PAGE_SIZE, _filter: filter },
+      query: { _limit: PAGE_SIZE, _filter },
       // A link is not worth keeping tickets waiting for further tries.
       repeatable: false,
       schema: pageSchema,
@@ -277,7 +277,7 @@ export function repositoryReader(polaris: Polaris): (context: SourceContext) => 
   const cached = createCache<Page>(HOUR_MS, polaris.now);
   return async (context) => {
     const { id } = context.project;
-    const read = (filter?: string): Promise<Page> => cached(filter ?? '', () => readPage(polaris, context, filter));
+    const read = (query?: string): Promise<Page> => cached(query ?? '', () => readPage(polaris, context, query));
     const first = await read();
     return (first.hasMore && !first.byProject.has(id) ? await read(`projectId=in=(${id})`) : first).byProject.get(id);
   };

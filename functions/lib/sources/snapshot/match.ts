@@ -257,11 +257,11 @@ function idMaker(seed: string, inUse: ReadonlySet<string>): (traits: Traits) => 
     const { checker, code, fingerprint, message, scope } = traits;
     // After a lost ledger, the same content must give the id that is on the finding's ticket.
     const place = lastingPlace(placeName(traits), traits.tool) ?? placeName(traits);
-    const content = JSON.stringify([checker, place, code ?? fingerprint, message, scope]);
-    for (let count = counts.get(content) ?? 0; ; count++) {
-      const id = hashOf(keyOf(seed, content, count), 32).toUpperCase();
+    const key = JSON.stringify([checker, place, code ?? fingerprint, message, scope]);
+    for (let count = counts.get(key) ?? 0; ; count++) {
+      const id = hashOf(keyOf(seed, key, count), 32).toUpperCase();
       if (inUse.has(id)) continue;
-      counts.set(content, count + 1);
+      counts.set(key, count + 1);
       return id;
     }
   };
