@@ -57,7 +57,7 @@ async function* checkDoneStatus(
   if (!close || unknown.length > 0 || (!close.status && close.transition)) return;
 
   const chosen = find(close.status) ?? chooseDoneStatus(statuses);
-  if ('ask' in chosen) yield failed(`Tickets in ${project} cannot be closed: ${chosen.ask}.`);
+  if ('ambiguity' in chosen) yield failed(`Tickets in ${project} cannot be closed: ${chosen.ambiguity}.`);
   else if (chosen.category === 'done') yield ok(`Tickets in ${project} are closed as "${chosen.name}".`);
   else
     yield failed(`"${chosen.name}" is not a done status in ${project}. Name one that is as "lifecycle.close.status".`);

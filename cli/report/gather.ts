@@ -13,7 +13,7 @@ import {
   ticketsByFinding,
   type TicketRecord,
 } from '../../functions/lib/model/ticket.ts';
-import { readHistories, type Histories } from '../../functions/lib/runtime/assess.ts';
+import { readOwnChanges, type Histories } from '../../functions/lib/runtime/assess.ts';
 import type { Job } from '../../functions/lib/runtime/job.ts';
 import { groupBy } from '../../functions/lib/util/lists.ts';
 import { tally, total, type Cell, type Holder, type ProjectFigures } from './figures.ts';
@@ -128,7 +128,7 @@ export async function readFigures(job: Job, dayEnds: number[]): Promise<ProjectF
     figures.readScanCounts(project),
     ledger.progress.get(project.id),
     projectLedger.tickets.list(),
-    readHistories(job, project, 'all'),
+    readOwnChanges(job, project, 'all'),
   ]);
   const open = counts.filter(({ isDismissed, count }) => !isDismissed && count > 0);
   const cells = await readCells(figures, project, open);

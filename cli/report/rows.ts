@@ -5,7 +5,7 @@ import { isOpen, placeOf, type FindingPerBranch } from '../../functions/lib/mode
 import { sourceIdOf } from '../../functions/lib/model/source-kind.ts';
 import { closureOf, ticketsByFinding } from '../../functions/lib/model/ticket.ts';
 import { fixByStatus } from '../../functions/lib/policy/conditions.ts';
-import { readHistories } from '../../functions/lib/runtime/assess.ts';
+import { readOwnChanges } from '../../functions/lib/runtime/assess.ts';
 import type { Job } from '../../functions/lib/runtime/job.ts';
 import { byUrgency } from '../../functions/lib/tickets/urgency.ts';
 import { codeUrl } from '../../functions/lib/model/repository.ts';
@@ -78,7 +78,7 @@ function rowOf(
 export async function readRows(job: Job): Promise<Row[]> {
   const tickets = ticketsByFinding((await job.projectLedger.tickets.list()).map(({ value }) => value));
   const found = await job.source.read(job.project, { all: true });
-  const known = { policy: job.policy, tickets, histories: await readHistories(job, job.project, 'all') };
+  const known = { policy: job.policy, tickets, histories: await readOwnChanges(job, job.project, 'all') };
   return readableIn(job, found)
     .filter(isOpen)
     .toSorted(([a], [b]) => byUrgency(a, b))

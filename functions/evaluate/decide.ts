@@ -10,7 +10,7 @@ import { intentsOf, type Assessed } from '../lib/policy/decision.ts';
 import { decideFirmly } from '../lib/policy/doubt.ts';
 import { isAddress } from '../lib/policy/people.ts';
 import { askingConditions } from '../lib/policy/questions.ts';
-import { assess, readHistories, withRisk } from '../lib/runtime/assess.ts';
+import { assess, readOwnChanges, withRisk } from '../lib/runtime/assess.ts';
 import type { Job } from '../lib/runtime/job.ts';
 import { mayConcernOneItem } from '../lib/util/errors.ts';
 import { findFixes, type Fixes } from './fixes.ts';
@@ -38,7 +38,7 @@ export async function readAndDecide(job: Job, pass: Pass, slow?: SlowRead): Prom
   const waiting = waitingById(stored.work.map(({ value }) => value));
   const newIds = newIdsIn(read);
   const assessed = await assess(job, findings, {
-    histories: await readHistories(job, job.project, isWhole ? 'all' : read.findings.keys()),
+    histories: await readOwnChanges(job, job.project, isWhole ? 'all' : read.findings.keys()),
     waiting,
     ticketed: ticketedFindings(stored.tickets.map(({ value }) => value)),
     reportedNew: newIds,
@@ -49,7 +49,7 @@ export async function readAndDecide(job: Job, pass: Pass, slow?: SlowRead): Prom
 
   // Only a read of the whole project shows that a finding is gone, and only if it holds something and no scan is suspect.
   const absenceMeansGone = isWhole && findings.length > 0 && fixes.suspects.length === 0;
-  const asWaiting = (id: string): Waiting => {
+  const waitingFor = (id: string): Waiting => {
     const before = waiting.get(id) ?? findingById(id);
     return { ...before, isNew: before.isNew || newIds.has(id) };
   };
@@ -57,12 +57,12 @@ export async function readAndDecide(job: Job, pass: Pass, slow?: SlowRead): Prom
     ...read,
     assessed: await withOwnerIds(job, assessed),
     fixes,
-    ratings: ratingsToStore(job, read, findings, absenceMeansGone, (id) => asWaiting(id).isNew),
+    ratings: ratingsToStore(job, read, findings, absenceMeansGone, (id) => waitingFor(id).isNew),
     toRecheck: missingIds(read, absenceMeansGone)
-      .map(asWaiting)
+      .map(waitingFor)
       .filter(({ isNew, isWorsened }) => isNew || isWorsened)
       .map(({ id, isNew, isWorsened }) => ({ id, isNew, isWorsened, fieldsBeingSet: [] })),
-    notReached: read.notReachedIds.map(asWaiting),
+    notReached: read.notReachedIds.map(waitingFor),
   };
 }
 

@@ -13,7 +13,7 @@ import { MINUTE_MS } from '../lib/util/time.ts';
 import { type Evaluation, readAndDecide } from './decide.ts';
 import { followMissing } from './departure.ts';
 import { confirmQuiet, hasLeftOverTriage } from './quiet.ts';
-import { resuming, type SlowRead } from './read.ts';
+import { type PassEnd, resuming, type SlowRead } from './read.ts';
 import { hasReadyWork, hasTicketWork, recordPass, recordProject } from './record.ts';
 
 export async function evaluate(message: EvaluateMessage, invocation: Invocation): Promise<'superseded' | void> {
@@ -28,28 +28,28 @@ export async function evaluate(message: EvaluateMessage, invocation: Invocation)
 
   await resuming(job, async (slow) => {
     await job.source.recordScans?.(job, message.pass);
-    const mayBeQuiet = message.pass === 'sweep' && isUnchanged && !slow.isResumed;
-    const findings = mayBeQuiet ? await confirmQuiet(job, message) : undefined;
-    if (findings === undefined) return makePass(job, message, slow);
-    emitEvaluated(job, { pass: 'sweep', scans: 0, findings });
-    return true;
+    const mayBeQuiet = message.pass === 'sweep' && isUnchanged && !slow.hasTimedOut;
+    const quiet = mayBeQuiet ? await confirmQuiet(job, message) : undefined;
+    if (!quiet) return makePass(job, message, slow);
+    emitEvaluated(job, { pass: 'sweep', scans: 0, findings: quiet.findingsRead });
+    return 'finished';
   });
   return recordVisit(runtime, message, startedAt);
 }
 
-/** Returns whether the pass reached every finding. */
-async function makePass(job: Job, message: EvaluateMessage, slow: SlowRead): Promise<boolean> {
+async function makePass(job: Job, message: EvaluateMessage, slow: SlowRead): Promise<PassEnd> {
   const evaluation = await readAndDecide(job, message.pass, slow);
   const batches = await recordPass(job, evaluation, message.scanSeenAt);
   await notifyWorkers(job, evaluation, batches);
   const { pass, scans, assessed, notReached } = evaluation;
   emitEvaluated(job, { pass, scans: scans.unhandled.length, findings: assessed.length });
-  return notReached.length === 0;
+  return notReached.length === 0 ? 'finished' : 'unfinished';
 }
 
 async function notifyWorkers(job: Job, { pass, stored, scans }: Evaluation, batches: WorkBatch[]): Promise<void> {
   if (job.policy.dryRun) return;
   const message = projectMessage(job.project.id, job.now());
+  // To the workers, a full pass is a sweep too.
   const isSweep = pass !== 'poll';
   if (hasReadyWork(batches, 'triage') || (isSweep && (await hasLeftOverTriage(job))))
     await job.queues.send('triage', [message]);

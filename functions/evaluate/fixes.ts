@@ -126,8 +126,8 @@ async function findResolvingScans(
       ticket !== undefined && scan.endedAt >= ticket.createdAt - HOUR_MS;
     if (![...candidates.values()].some(couldExplain)) continue;
     const resolved = ((await readDelta(scan.id, 'resolved')) ?? []).filter((id) => couldExplain(candidates.get(id)));
-    // The latest scan of the only branch is proof enough. Otherwise a later scan or another branch may hold the finding,
-    // and a list that lacks the finding does not rule that out, so the finding's own history is checked.
+    // "Resolved" proves a fix if the scan is the latest of the only branch. Otherwise a later scan or another branch may
+    // have the finding, so the source is asked whether the finding is still detected.
     const isProof = scans.next.latest[scan.series]?.id === scan.id && job.project.branches.length <= 1;
     const ids = isProof ? resolved : await withoutDetected(job, resolved);
     for (const id of ids) stillUnexplained.delete(id);

@@ -82,8 +82,8 @@ async function lateHash({ source, project }: Job, progress: Progress): Promise<s
   return stateHash(lists.flat());
 }
 
-/** If the sweep has nothing to do, returns how many findings were read to confirm that. Otherwise returns undefined. */
-export async function confirmQuiet(job: Job, message: EvaluateMessage): Promise<number | undefined> {
+/** Undefined unless the sweep has nothing to do. */
+export async function confirmQuiet(job: Job, message: EvaluateMessage): Promise<{ findingsRead: number } | undefined> {
   const { ledger, source, project, policy } = job;
   const overview = await readOverview(job);
   const { progress } = overview;
@@ -105,7 +105,7 @@ export async function confirmQuiet(job: Job, message: EvaluateMessage): Promise<
       dueHash([...findings.values()], now) === expected.due &&
       (!verified || stateHash(states) === verified.state) &&
       (await lateHash(job, progress)) === expected.late;
-    return isSame ? findings.size : undefined;
+    return isSame ? { findingsRead: findings.size } : undefined;
   } catch (error) {
     // The whole sweep reads around a scan or a finding that is refused, and reports it.
     if (!mayBeOneBadRow(error) && !isPermanent(error)) throw error;

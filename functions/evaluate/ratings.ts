@@ -1,6 +1,7 @@
 /**
  * Tells whether a finding has worsened, by comparing its ratings with those that it had when the policy last decided on
  * it. A finding has one rating for its severity, and one for each condition of the policy on the KEV and EPSS feeds.
+ * The ledger stores each rating as a rank, under `severities`.
  */
 import { pagesOf, ranksIn, severityKey, type Ranks, type SeverityPage } from '../lib/ledger/severities.ts';
 import { replace } from '../lib/ledger/work.ts';

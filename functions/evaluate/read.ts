@@ -1,5 +1,5 @@
 /** The first step of a pass: reads the ledger, and then the scans and findings that the pass must decide on. */
-import { findingsOf, isParked, type WorkBatch } from '../lib/ledger/work.ts';
+import { findingsIn, isParked, type WorkBatch } from '../lib/ledger/work.ts';
 import { DUE_STATUSES } from '../lib/model/finding.ts';
 import type { Pass } from '../lib/model/messages.ts';
 import type { Absence, Progress } from '../lib/model/progress.ts';
@@ -48,18 +48,19 @@ export async function readProject(job: Job, asked: Pass, slow?: SlowRead): Promi
   const startedAt = job.now();
   const stored = await readStored(job);
   const notReached = stored.work.filter(({ value }) => value.state === 'not-reached');
-  const isContinued = slow !== undefined && notReached.length > 0;
-  const pass = passToMake(job, isContinued ? 'poll' : asked, stored);
+  // The ids that an unfinished pass left are in the ledger, so reading them takes no more than a poll.
+  const hasLeftOvers = slow !== undefined && notReached.length > 0;
+  const pass = passToMake(job, hasLeftOvers ? 'poll' : asked, stored);
   const waiting = notReached.length > 0 ? notReached : stored.work.filter(({ value }) => !isParked(value, startedAt));
   const workToDecide = pass === 'full' ? stored.work : waiting;
 
   await refreshCopies(job, stored.progress, pass === 'full');
-  const read = await readSource(job, pass, stored, workToDecide, slow ?? { isResumed: false, bookmarks: {} });
+  const read = await readSource(job, pass, stored, workToDecide, slow ?? { hasTimedOut: false, bookmarks: {} });
 
   // The stored ratings grow with the project, so most passes do without them.
   const needsRatings =
     pass === 'full' ||
-    isContinued ||
+    hasLeftOvers ||
     read.newFindings.newToBranch.size > 0 ||
     read.tickets.some((ticket) => hasWorsened(ticket, read.findings));
   const storedRatings = needsRatings ? await readRatings(job) : undefined;
@@ -74,6 +75,7 @@ export interface Overview {
   work: Stored<WorkBatch>[];
   /** When a person last ran `release` for the project, or 0. */
   releasedAt: number;
+  /** When Jira was last searched for tickets that the ledger lacks, and how many were adopted. Undefined until the first search. */
   adoption: { at: number; tickets: number } | undefined;
 }
 
@@ -150,11 +152,11 @@ async function readSource(
   const onTickets = tickets
     .flatMap(membersOf)
     .filter((id) => !isFixed(absences.get(id)) || newFindings.lostByBrokenScan.has(id));
-  const waitingIds = workToDecide.flatMap(({ value }) => findingsOf(value).map(({ id }) => id));
+  const waitingIds = workToDecide.flatMap(({ value }) => findingsIn(value).map(({ id }) => id));
   const newOrWaitingIds = new Set([...waitingIds, ...newFindings.ids]);
   const required = [...onTickets, ...(await maybeNewToProject(job, newFindings, slow))];
   const found = await addByIds(job, first, { required, optional: [...newOrWaitingIds, ...first.ids] }, slow);
-  const isWhole = pass === 'full' && !slow.isResumed && found.notReachedIds.length === 0;
+  const isWhole = pass === 'full' && !slow.hasTimedOut && found.notReachedIds.length === 0;
   return { listedScans, scans, readDelta, newFindings, tickets, newOrWaitingIds, isWhole, ...found };
 }
 
@@ -163,7 +165,7 @@ async function readByQuery({ source, project }: Job, pass: Pass, slow: SlowRead)
   const nothing = { findings: new Map(), unreadable: [], ids: [] };
   if (pass === 'poll') return nothing;
   const query = pass === 'full' ? ({ all: true } as const) : { due: DUE_STATUSES };
-  if (slow.isResumed) return { ...nothing, ids: await source.listIds(project, query, slow.bookmarks) };
+  if (slow.hasTimedOut) return { ...nothing, ids: await source.listIds(project, query, slow.bookmarks) };
   return { ...(await source.read(project, query)), ids: [] };
 }
 
@@ -171,7 +173,7 @@ async function readByQuery({ source, project }: Job, pass: Pass, slow: SlowRead)
 async function maybeNewToProject(job: Job, { newToBranch }: NewFindings, slow: SlowRead): Promise<string[]> {
   const { source, project } = job;
   const [base] = project.branches;
-  if (!slow.isResumed || !base || newToBranch.size === 0) return [...newToBranch.keys()];
+  if (!slow.hasTimedOut || !base || newToBranch.size === 0) return [...newToBranch.keys()];
   const onDefault = new Set(await source.listIds({ ...project, branches: [base] }, { all: true }, slow.bookmarks));
   const isNewToDefault = (id: string): boolean | undefined =>
     newToBranch.get(id)?.some(({ branchId }) => branchId === base.id);
@@ -200,7 +202,7 @@ async function addByIds(
     const round = ids.slice(count, Math.min(limit, count + roundSize));
     count += round.length;
     // Should this invocation still run out of time, the next one takes on half as many.
-    if (slow.isResumed && count > requiredCount) slow.maxFindings = Math.ceil((count - requiredCount) / 2);
+    if (slow.hasTimedOut && count > requiredCount) slow.maxFindings = Math.ceil((count - requiredCount) / 2);
     reads.push(await job.source.read(job.project, { ids: round }));
   }
   const unreadable = new Map(reads.flatMap((read) => read.unreadable).map((row) => [row.id, row.why]));
@@ -221,22 +223,25 @@ async function addByIds(
  */
 export interface SlowRead {
   /** An earlier invocation ran out of time. */
-  isResumed: boolean;
+  hasTimedOut: boolean;
   bookmarks: Bookmarks;
   /** How many findings one invocation reads by id. It is halved when they take too long, and grows back. */
   maxFindings?: number;
 }
 
-/** Runs a pass, which returns whether it reached every finding, and stores what the next invocation needs. */
-export async function resuming(job: Job, makePass: (slow: SlowRead) => Promise<boolean>): Promise<void> {
+/** `unfinished`: there was no time for some findings. */
+export type PassEnd = 'finished' | 'unfinished';
+
+/** Runs a pass, and stores what the next invocation needs. */
+export async function resuming(job: Job, makePass: (slow: SlowRead) => Promise<PassEnd>): Promise<void> {
   const { ledger, project } = job;
   const saved = job.projectLedger.bookmarks;
   const before = (await ledger.slowReads.get(project.id))?.value;
   const bookmarks = before?.bookmarks && (await saved.get(before.bookmarks));
-  const slow = { isResumed: before !== undefined, bookmarks: bookmarks ?? {}, maxFindings: before?.maxFindings };
+  const slow = { hasTimedOut: before !== undefined, bookmarks: bookmarks ?? {}, maxFindings: before?.maxFindings };
   let isFinished: boolean;
   try {
-    isFinished = await makePass(slow);
+    isFinished = (await makePass(slow)) === 'finished';
   } catch (error) {
     if (!(error instanceof OutOfTime)) throw error;
     await ledger.slowReads.put(project.id, {

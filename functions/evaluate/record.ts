@@ -4,7 +4,7 @@ import { isSameProgress } from '../lib/ledger/progress.ts';
 import {
   countDismissals,
   findingById,
-  findingsOf,
+  findingsIn,
   idsOf,
   type PassWork,
   storePassWork,
@@ -147,7 +147,7 @@ function taskKey(kind: string, { id, isNew, isWorsened = false }: Waiting): stri
 function taskKeysIn(batch: WorkBatch): string[] {
   if (batch.kind === 'triage' && !wasSent(batch))
     return batch.tasks.flatMap(({ change, findings }) => findings.map((finding) => taskKey(change.kind, finding)));
-  return findingsOf(batch).map((finding) => taskKey(wasSent(batch) ? 'approval' : batch.kind, finding));
+  return findingsIn(batch).map((finding) => taskKey(wasSent(batch) ? 'approval' : batch.kind, finding));
 }
 
 function logWanted({ emit, name: project, policy }: Job, batch: WorkBatch): void {
@@ -198,7 +198,7 @@ async function recordLastSeen(
   const opensTickets = policy.jira !== undefined && !policy.dryRun;
   if (!before && !opensTickets) return undefined;
   const requests = opensTickets ? batches.filter(({ kind }) => kind === 'tickets') : [];
-  const wanted = new Set(requests.flatMap(findingsOf).map(({ id }) => id));
+  const wanted = new Set(requests.flatMap(findingsIn).map(({ id }) => id));
   const hasReadTickets = pass === 'full' || scans.unhandled.length > 0;
   const ticketed = ticketedFindings(hasReadTickets ? stored.tickets.map(({ value }) => value) : []);
   const seen = assessed.flatMap((finding) => {

@@ -5,13 +5,13 @@ import { errorOf } from '../lib/runtime/each-source.ts';
 import type { Runtime } from '../lib/runtime/runtime.ts';
 import { wrap, type Handler } from '../lib/runtime/wrap.ts';
 import { isNonEmpty } from '../lib/util/lists.ts';
-import { poll } from './poll.ts';
+import { startPass } from './poll.ts';
 
 const inputSchema = z.object({ pass: passSchema });
 
 export function pollHandler(getRuntime: () => Runtime): Handler<void> {
   return wrap(getRuntime, async (event, invocation) => {
-    const failures = await poll(invocation, inputSchema.parse(event).pass);
+    const failures = await startPass(invocation, inputSchema.parse(event).pass);
     if (isNonEmpty(failures)) throw errorOf(failures);
   });
 }

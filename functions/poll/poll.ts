@@ -1,3 +1,8 @@
+/**
+ * The poll function starts every pass, be it a poll, a sweep or a full pass. It queues one message for each project that
+ * the pass is to look at. `startPass`, at the end of this file, is the way in.
+ */
+
 import { type EvaluateMessage, type Pass, projectMessage, WHOLE_PORTFOLIO_ID } from '../lib/model/messages.ts';
 import type { Project } from '../lib/model/project.ts';
 import { SCAN_WINDOW, type ScanNotice, UNKNOWN_BRANCH } from '../lib/model/scan.ts';
@@ -43,7 +48,7 @@ async function knownProjects({ ledger, emit }: Runtime, isWanted: (project: Proj
 
 const MAX_KEPT_WARNINGS = 20;
 
-/** Polaris's state was stored before there were other sources. */
+/** Polaris has the key `state`, as in the ledgers from before there were other sources. */
 function stateKey({ id }: Source): string {
   return id === 'polaris' ? 'state' : id;
 }
@@ -94,15 +99,19 @@ async function pollSource(polling: Polling, source: Source): Promise<Polled> {
   const policyChanged = state?.policyHash !== policyHash;
   // Once a day the portfolio is listed without a filter, which could hide projects.
   const listsAll = pass === 'full' || policyChanged || listedAt - (state.wholeList?.at ?? 0) >= DAY_MS;
-  const scope =
-    pass === 'poll' && complete && !policyChanged ? undefined : await readScope(invocation, source, listsAll);
+  // A poll visits only the projects with a new scan, unless the list of scans was cut off or the policy has changed.
+  const visitsAll = pass !== 'poll' || !complete || policyChanged;
+  const scope = visitsAll ? await readScope(invocation, source, listsAll) : undefined;
   const branchScans = newScans.filter(({ isBranchScan }) => isBranchScan);
   const listed = scope?.projects ?? (await scannedProjects(runtime, source, branchScans));
-  const projects = listed.filter((project) => scope ?? branchScans.some((scan) => isOfWatchedBranch(project, scan)));
+  const wasScanned = (project: Project): boolean => branchScans.some((scan) => isOfWatchedBranch(project, scan));
+  const projects = visitsAll ? listed : listed.filter(wasScanned);
   const ids = new Set(projects.map(({ id }) => id));
   const isMissing = (project: Project): boolean => sourceIdOf(project) === source.id && !ids.has(project.id);
-  const missing = scope && state ? await knownProjects(runtime, isMissing) : [];
+  const missing = visitsAll && state ? await knownProjects(runtime, isMissing) : [];
 
+  // A sweep may skip a project's scans only if a pass has listed them since `scanSeenAt`. When the list of all scans is cut
+  // off (`gapAt`), any project may have had a scan.
   const gapAt = complete ? state?.gapAt : listedAt;
   await recordScansSeen(runtime, branchScans, listed, listedAt);
   const seenAt = scope && new Map((await ledger.scansSeen.list()).map(({ key, value }) => [key, value.at]));
@@ -200,10 +209,10 @@ async function queueProjects(invocation: Invocation, pass: Pass): Promise<Source
 }
 
 /**
- * Makes a pass, and returns the sources that failed. Feeds are downloaded after the projects are queued, so that no project
+ * Starts a pass, and returns the sources that failed. Feeds are downloaded after the projects are queued, so that no project
  * waits, except for a feed's very first download. If a feed has changed since the last full pass, a full pass follows.
  */
-export async function poll(invocation: Invocation, pass: Pass): Promise<SourceFailure[]> {
+export async function startPass(invocation: Invocation, pass: Pass): Promise<SourceFailure[]> {
   const { runtime, sources } = invocation;
   const before = await checkFeeds(runtime, 'untried');
   if (before.length === 0) return queueProjects(invocation, pass);

@@ -13,11 +13,11 @@ import { type TicketFindings, type TicketWithMembers, withMembers } from '../lib
 import { mayConcernOneItem } from '../lib/util/errors.ts';
 import { mapConcurrently, type NonEmpty } from '../lib/util/lists.ts';
 import { optionalSecret } from '../lib/util/secrets.ts';
-import { type JiraConnection, openContext, openJiraConnection, type TicketContext } from './context.ts';
+import { type JiraConnection, loadContext, openJiraConnection, type TicketContext } from './context.ts';
 import { requestLinks } from './moves/joining.ts';
 import { prepareMoves, wouldWrite } from './moves/moves.ts';
 import { type Assign, createAssigner, NotSynced } from './open/assign.ts';
-import { openClaims, settleClaims } from './open/claims.ts';
+import { unsettledClaims, settleClaims } from './open/claims.ts';
 import { draft, type PendingTicket } from './open/draft.ts';
 import { readRelatedIssues } from './open/open.ts';
 import { adoptOnFirstContact, findIssues, reconcile, recordIssue } from './reconcile.ts';
@@ -157,10 +157,10 @@ export async function openPreview(runtime: Runtime, syncGroups: () => Promise<vo
   return {
     async read(job, assessed) {
       if (!connection) return { tickets: await readWithoutJira(job), check: async (actions) => actions };
-      const context = await openContext(job, connection, (await ledger.progress.get(job.project.id))?.value);
+      const context = await loadContext(job, connection, (await ledger.progress.get(job.project.id))?.value);
       const tickets = await readTickets(context, assessed);
-      context.watch.throwIfAny();
-      for (const { claim } of openClaims(context))
+      context.failureTracker.throwIfAny();
+      for (const { claim } of unsettledClaims(context))
         job.warn(
           `The ticket for finding ${membersOf(claim)[0]} may have been created already. A pass opens it only if Jira's search still lacks it after jira.searchLag.`,
         );

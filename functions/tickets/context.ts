@@ -43,11 +43,11 @@ export interface TicketContext extends Job, JiraConnection, TicketStore {
   /** The last `release` in this project. */
   release: Release | undefined;
   /** Failures that hold up only their own ticket, until the rest of the work is done. */
-  watch: FailureWatch;
+  failureTracker: FailureWatch;
   /** By finding id: the `findingState` that the tickets were brought in line with. */
   findingStates: Map<string, string>;
-  /** The tickets and findings that the next sweep must look at, even if nothing changes. */
-  unverified: Set<string>;
+  /** The identities of tickets, and the ids of findings, that this sync could not finish. If any is left, no sweep is skipped. */
+  unfinished: Set<string>;
   /** The identities that Jira has been searched for already. */
   searched: Set<string>;
 }
@@ -76,7 +76,7 @@ export function contention(): RetryLater {
   return new RetryLater("Another worker is handling this project's tickets.", 5 * SECOND_MS);
 }
 
-async function openTicketStore(tickets: Collection<TicketRecord>): Promise<TicketStore> {
+async function loadTicketStore(tickets: Collection<TicketRecord>): Promise<TicketStore> {
   const records = new Map<string, TicketRecord>();
   const revisions = new Map<string, Stored<TicketRecord>['rev']>();
   function remember(items: Stored<TicketRecord>[]): void {
@@ -101,21 +101,21 @@ async function openTicketStore(tickets: Collection<TicketRecord>): Promise<Ticke
   };
 }
 
-export async function openContext(
+export async function loadContext(
   job: Job,
   connection: JiraConnection,
   progress: Progress | undefined,
 ): Promise<TicketContext> {
-  const store = await openTicketStore(job.projectLedger.tickets);
+  const store = await loadTicketStore(job.projectLedger.tickets);
   return {
     ...job,
     ...connection,
     ...store,
     release: store.records.size > 0 ? (await job.ledger.releases.get(job.project.id))?.value : undefined,
     linkCode: codeLinker(job, Object.values(progress?.latest ?? {})),
-    watch: watchFailures(),
+    failureTracker: watchFailures(),
     findingStates: new Map(),
-    unverified: new Set(),
+    unfinished: new Set(),
     searched: new Set(),
   };
 }
@@ -124,7 +124,7 @@ export async function openContext(
 export async function carryOn(context: TicketContext, step: Promise<unknown>): Promise<void> {
   await step.catch((error: unknown) => {
     if (!mayConcernOneItem(error)) throw error;
-    context.watch.retryLater(error);
+    context.failureTracker.retryLater(error);
   });
 }
 

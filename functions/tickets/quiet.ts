@@ -18,7 +18,7 @@ import { isBadRequest } from '../lib/util/errors.ts';
 import { groupBy, mapConcurrently, unique } from '../lib/util/lists.ts';
 import { DAY_MS } from '../lib/util/time.ts';
 import { type JiraConnection, LEDGER_CONCURRENCY, type TicketContext } from './context.ts';
-import { openClaims } from './open/claims.ts';
+import { unsettledClaims } from './open/claims.ts';
 
 /** The record must fit one item. A project with more findings on tickets has its tickets read at every sweep. */
 const MAX_WATCHED = 9000;
@@ -33,7 +33,7 @@ export function rememberFindingStates({ findingStates, policy, now }: TicketCont
 }
 
 /** Has the next sweep look at a project's tickets. */
-export async function markUnverified(
+export async function forgetVerified(
   { lastSyncs }: Ledger,
   projectId: string,
   last: LastSync | undefined,
@@ -59,9 +59,9 @@ export async function recordSync(
   sync: Omit<LastSync, 'verified'>,
   progress: Progress | undefined,
 ): Promise<void> {
-  const { ledger, project, findingStates, unverified } = context;
+  const { ledger, project, findingStates, unfinished } = context;
   const findingIds = watchedIds(context);
-  const isComplete = unverified.size + openClaims(context).length === 0 && !context.hasProblem();
+  const isComplete = unfinished.size + unsettledClaims(context).length === 0 && !context.hasProblem();
   const state = stateHash(findingIds.map((id) => findingStates.get(id) ?? ''));
   const verified =
     progress && isComplete && findingIds.length <= MAX_WATCHED
@@ -113,7 +113,7 @@ export async function followJiraChanges(
   }
   // In the ledger first, so that the next sweep makes up for a message that is lost.
   await mapConcurrently(await ledger.lastSyncs.getMany(projectIds), LEDGER_CONCURRENCY, ({ key, value }) =>
-    markUnverified(ledger, key, value),
+    forgetVerified(ledger, key, value),
   );
   await queues.send(
     'tickets',

@@ -125,7 +125,7 @@ async function adopt(context: TicketContext, issues: Issue[]): Promise<number> {
   await mapConcurrently(unknown, LEDGER_CONCURRENCY, ([identity, issue]) =>
     context.save(identity, adoptedTicket(issue)),
   );
-  for (const [identity] of unknown) context.unverified.add(identity);
+  for (const [identity] of unknown) context.unfinished.add(identity);
   if (unknown.length > 0) context.emit({ type: 'tickets-adopted', project: context.name, tickets: unknown.length });
   return unknown.length;
 }

@@ -19,16 +19,16 @@ import {
   ticketedFindings,
   waitOf,
 } from '../lib/model/ticket.ts';
-import { assess, readHistories } from '../lib/runtime/assess.ts';
+import { assess, readOwnChanges } from '../lib/runtime/assess.ts';
 import { dismissalsFor, wasDeclined } from '../lib/tickets/closure.ts';
 import { mayNeedMove, nextMove } from '../lib/tickets/next-move.ts';
 import type { TicketIssues } from '../lib/tickets/placement.ts';
 import {
-  allResolved,
+  allFixedOrDismissed,
   isFixed,
   lacksMembers,
   type Member,
-  openOf,
+  openMembers,
   type TicketFindings,
   type TicketWithMembers,
   withMembers,
@@ -72,11 +72,11 @@ export async function readFindings(context: TicketContext, tickets: Ticket[]): P
   const ids = tickets.flatMap((ticket) =>
     membersOf(ticket).filter((id) => !closureOf(ticket)?.resolved || !isFixed(absences.get(id))),
   );
-  const histories = await readHistories(context, project, ids);
+  const histories = await readOwnChanges(context, project, ids);
   const { findings, unreadable } = await source.read(project, { ids, withText: true });
   const assessed = await assess(context, findings.values(), { histories, waiting: waitingById(work), ticketed });
   rememberFindingStates(context, assessed);
-  for (const { id = '' } of unreadable) context.unverified.add(id);
+  for (const { id = '' } of unreadable) context.unfinished.add(id);
   return {
     project,
     progress: progress?.value,
@@ -91,13 +91,14 @@ export async function readFindings(context: TicketContext, tickets: Ticket[]): P
  * Leaves out the tickets that look finished, but have a finding on a watched branch that no pass has read yet: the
  * ledger's list of branches is as old as the last pass. It makes no call unless a ticket may be about to close.
  */
-async function withoutHeldByNewBranches(
+async function withoutOpenOnNewBranches(
   context: TicketContext,
   all: TicketWithMembers[],
 ): Promise<TicketWithMembers[]> {
   const { policy, project, source, ledger } = context;
   const closing = all.filter(
-    ({ ticket, members }) => allResolved(members) && !closureOf(ticket)?.resolved && ticket.phase.name !== 'kept-open',
+    ({ ticket, members }) =>
+      allFixedOrDismissed(members) && !closureOf(ticket)?.resolved && ticket.phase.name !== 'kept-open',
   );
   if (!policy.lifecycle.close || closing.length === 0) return all;
   const current = source.isCopied
@@ -109,7 +110,7 @@ async function withoutHeldByNewBranches(
   const { findings, unreadable } = await source.read({ ...project, branches }, { ids });
   const mayBeThere = ({ id }: Member): boolean => findings.has(id) || unreadable.some((one) => (one.id ?? id) === id);
   const held = new Set(closing.filter(({ members }) => members.some(mayBeThere)));
-  for (const { identity } of held) context.unverified.add(identity);
+  for (const { identity } of held) context.unfinished.add(identity);
   return all.filter((one) => !held.has(one));
 }
 
@@ -117,7 +118,8 @@ async function withoutHeldByNewBranches(
 export async function reportIfMissed(context: TicketContext, known: TicketWithMembers): Promise<void> {
   const { identity, ticket, members, project } = known;
   if (project.departure) return;
-  const isMissed = !closureOf(ticket) || (openOf(members).length > 0 && !wasDeclined(context.policy.lifecycle, ticket));
+  const isMissed =
+    !closureOf(ticket) || (openMembers(members).length > 0 && !wasDeclined(context.policy.lifecycle, ticket));
   if (isMissed) await holdMissing(context, known);
   else if (waitOf(ticket, 'missing'))
     await context.save(identity, advance(ticket, { type: 'wait-ended', kind: 'missing' }));
@@ -129,11 +131,11 @@ async function syncOne(
   known: TicketWithMembers,
   { issues, errors }: TicketIssues,
 ): Promise<TriageTask[]> {
-  const { policy, unverified } = context;
+  const { policy, unfinished } = context;
   const [issue, error] = [issues.get(known.identity), errors.get(known.identity)];
   if (error) throw error;
   if (!issue) {
-    unverified.delete(known.identity);
+    unfinished.delete(known.identity);
     await reportIfMissed(context, known);
     return [];
   }
@@ -142,7 +144,7 @@ async function syncOne(
   if (lacksMembers(sync)) return [];
   const dismissals = dismissalsFor(policy, sync);
   const isDone = waitOf(sync.ticket, 'blocked')?.isReleased === true || !nextMove(policy, sync, context.now());
-  if (isDone && dismissals.length === 0) unverified.delete(known.identity);
+  if (isDone && dismissals.length === 0) unfinished.delete(known.identity);
   return dismissals.map(({ finding, ...intent }) => ({
     ...intent,
     branchId: finding.branch?.id,
@@ -153,15 +155,15 @@ async function syncOne(
 /** A ticket that Jira fails on holds up no other. The queue tries it again once; after that, each sweep does. */
 export async function syncEach(context: TicketContext, tickets: TicketWithMembers[]): Promise<TriageTask[]> {
   const inJira = await findIssues(context.jira, tickets);
-  for (const { identity } of tickets) context.unverified.add(identity);
-  const watch = watchFailures(context.watch);
+  for (const { identity } of tickets) context.unfinished.add(identity);
+  const failureTracker = watchFailures(context.failureTracker);
   const ordered = tickets.toSorted((a, b) => (a.ticket.failure?.times ?? 0) - (b.ticket.failure?.times ?? 0));
   const dismissals = await mapConcurrently(ordered, context.jira.policy.concurrency, async (known) => {
     const { identity, ticket } = known;
-    if (watch.isOutage()) return [];
+    if (failureTracker.isOutage()) return [];
     try {
       const tasks = await syncOne(context, known, inJira);
-      if (context.records.get(identity) !== ticket) watch.succeeded();
+      if (context.records.get(identity) !== ticket) failureTracker.succeeded();
       return tasks;
     } catch (error) {
       const current = context.records.get(identity);
@@ -173,7 +175,7 @@ export async function syncEach(context: TicketContext, tickets: TicketWithMember
           'ticket-refused',
           `Could not update ${ticket.key}; the next sweep tries again. ${error.message}`,
         );
-      watch.failed(error, failsAlone(failure));
+      failureTracker.failed(error, failsAlone(failure));
       return [];
     }
   });
@@ -188,7 +190,7 @@ export async function syncTickets(context: TicketContext, tickets: IdentifiedTic
     tickets.map(({ ticket }) => ticket),
   );
   const worthReading = tickets.map((one) => withMembers(one, findings)).filter(mayNeedMove);
-  const tasks = await syncEach(context, await withoutHeldByNewBranches(context, worthReading));
+  const tasks = await syncEach(context, await withoutOpenOnNewBranches(context, worthReading));
   await sendToTriage(context, { tasks, decidedAt: context.now() });
 }
 

@@ -10,10 +10,10 @@ import { groupRequests } from '../lib/tickets/urgency.ts';
 import { RetryLater } from '../lib/util/errors.ts';
 import { failsAlone } from '../lib/util/failures.ts';
 import { plural } from '../lib/util/text.ts';
-import { carryOn, openContext, type JiraConnection, type TicketContext } from './context.ts';
-import { openClaims, settleClaims } from './open/claims.ts';
+import { carryOn, loadContext, type JiraConnection, type TicketContext } from './context.ts';
+import { unsettledClaims, settleClaims } from './open/claims.ts';
 import { openWanted, readWanted, type Wanted } from './open/open.ts';
-import { followJiraChanges, markUnverified, recordSync } from './quiet.ts';
+import { followJiraChanges, forgetVerified, recordSync } from './quiet.ts';
 import { adoptOnFirstContact, reconcile } from './reconcile.ts';
 import { readDeparted, syncEach, syncTickets } from './sync.ts';
 
@@ -23,7 +23,10 @@ function countOrphans({ records }: TicketContext): number {
     .flatMap(({ findingBatches }) => findingBatches.filter(({ orphaned }) => orphaned)).length;
 }
 
-/** Reads the wanted tickets first, so that one search covers them too. Returns them unless an adopted ticket may cover some. */
+/**
+ * Searches Jira for the project's tickets from an earlier ledger. The wanted tickets are read first, so that the same search
+ * covers them. They are returned for reuse, unless an adoption has outdated them.
+ */
 async function makeFirstContact(context: TicketContext): Promise<Wanted | undefined> {
   const wanted = context.records.size === 0 ? await readWanted(context) : undefined;
   const identities = groupRequests(wanted?.requests ?? []).map(([{ group }]) =>
@@ -49,17 +52,18 @@ async function openAndSync(context: TicketContext, { issueId, isSweep }: Tickets
       joiningBatches(ticket).length > 0 || (issueId ? ticket.id === issueId : older.has(identity)),
   );
   await syncTickets(context, toSync);
+  // The sync may have taken findings off a closed ticket. They get their new tickets now.
   if (countOrphans(context) > orphans) await carryOn(context, openWanted(context));
 }
 
 /** Has the message come back when Jira's search has caught up. A ticket that keeps failing waits for the next sweep instead. */
 function awaitClaims(context: TicketContext): void {
-  const waits = openClaims(context)
+  const lagsMs = unsettledClaims(context)
     .filter(({ claim }) => !failsAlone(claim.failure))
     .map(({ claim }) => claim.claimedAt + context.jira.policy.searchLag - context.now());
-  if (waits.length === 0) return;
-  const message = `${plural(waits.length, 'ticket')} may have been created without an answer. Jira's search gets jira.searchLag to catch up.`;
-  throw new RetryLater(message, Math.max(0, Math.min(...waits)));
+  if (lagsMs.length === 0) return;
+  const message = `${plural(lagsMs.length, 'ticket')} may have been created without an answer. Jira's search gets jira.searchLag to catch up.`;
+  throw new RetryLater(message, Math.max(0, Math.min(...lagsMs)));
 }
 
 /** Whether a sync that began after the message was sent has done all that the message asks for. */
@@ -88,14 +92,14 @@ export async function tickets(
   if (!issueId && isSuperseded(message, last?.value)) return 'superseded';
   const job = jobFor(invocation, project);
   job.checkTime();
-  await markUnverified(ledger, projectId, last?.value);
+  await forgetVerified(ledger, projectId, last?.value);
 
-  const context = await openContext(job, connection, progress?.value);
+  const context = await loadContext(job, connection, progress?.value);
   if (project.departure) {
     await settleClaims(context);
     await syncEach(context, (await readDeparted(context)).tickets);
   } else await openAndSync(context, message);
-  context.watch.throwIfAny();
+  context.failureTracker.throwIfAny();
   awaitClaims(context);
   if (!issueId)
     await recordSync(context, { startedAt, wasSweep: isSweep }, project.departure ? undefined : progress?.value);

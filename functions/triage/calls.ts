@@ -17,7 +17,7 @@ import type { Event } from '../lib/model/events.ts';
 import type { Reached, TriageCall } from '../lib/model/source.ts';
 import type { Stored } from '../lib/model/store.ts';
 import { historyAfter } from '../lib/policy/effect.ts';
-import { readHistories } from '../lib/runtime/assess.ts';
+import { readOwnChanges } from '../lib/runtime/assess.ts';
 import type { Job } from '../lib/runtime/job.ts';
 import {
   afterFailure,
@@ -46,7 +46,7 @@ export interface TriageJob extends Job {
   hasStoredFailures: boolean;
   /** Findings whose changes wait for the next try, because a call was not made or its outcome is unknown. */
   postponed: Set<string>;
-  watch: FailureWatch;
+  failureTracker: FailureWatch;
   halve: Halver;
 }
 
@@ -60,7 +60,7 @@ export function triageJob(job: Job, records: Stored<CallRecord>[]): TriageJob {
     failures: new Map(earlierFailures),
     hasStoredFailures: stored !== undefined,
     postponed: new Set(),
-    watch: watchFailures(),
+    failureTracker: watchFailures(),
     halve: createHalver((error) => error.permanent, MAX_REFUSALS_IN_A_ROW),
   };
 }
@@ -103,7 +103,7 @@ export function callsFor(tasks: TriageTask[], failures: ReadonlyMap<string, Fail
 type Histories = Map<string, AppliedChange[]>;
 
 export async function historiesFor(job: Job, tasks: TriageTask[]): Promise<Histories> {
-  return new Map(await readHistories(job, job.project, idsOf(tasks)));
+  return new Map(await readOwnChanges(job, job.project, idsOf(tasks)));
 }
 
 export function notYetApplied(tasks: TriageTask[], histories: Histories): TriageTask[] {

@@ -73,7 +73,7 @@ export async function perform(
 
 /**
  * Each call carries a guard on the finding's current value, but a guard cannot see that a person has set a value and then
- * set it back. A person needs longer than this to do so.
+ * set it back. Nobody does both within 30 seconds, so only an older decision is checked against a fresh read.
  */
 const JUST_DECIDED_MS = 30 * SECOND_MS;
 
@@ -114,17 +114,17 @@ async function makeCall(
   job.checkTime();
   const reached: Reached = new Map();
   results.set(call, reached);
-  const notReached = (ids: string[]): string[] => ids.filter((id) => !reached.has(id));
-  const postpone = (): void => notReached(call.ids).forEach((id) => job.postponed.add(id));
-  if (job.watch.isOutage()) return postpone();
+  const unchanged = (ids: string[]): string[] => ids.filter((id) => !reached.has(id));
+  const postpone = (): void => unchanged(call.ids).forEach((id) => job.postponed.add(id));
+  if (job.failureTracker.isOutage()) return postpone();
   try {
     const refused = await job.halve(call.ids, (ids) => {
       job.checkTime();
       return job.source.applyChange(job, { ...call, ids }, reached);
     });
     for (const [why, alike] of groupBy(refused, ({ error }) => error.message))
-      reportRefusal(job, call, notReached(alike.flatMap(({ items }) => items)), why);
-    return job.watch.succeeded();
+      reportRefusal(job, call, unchanged(alike.flatMap(({ items }) => items)), why);
+    return job.failureTracker.succeeded();
   } catch (error) {
     const cause = error instanceof UnknownOutcome ? error.cause : error;
     // Even a failed read leaves the outcome unknown: it can follow a write that the source holds for approval.
@@ -133,7 +133,7 @@ async function makeCall(
     const isKnownToFail = call.ids.every((id) => failsAlone(job.failures.get(id)));
     if (!mayCarryOn(cause, isKnownToFail)) throw cause;
     if (isKnownToFail) reportRefusal(job, call, call.ids, `${cause.message} The next sweep tries again.`);
-    job.watch.failed(cause, isKnownToFail);
+    job.failureTracker.failed(cause, isKnownToFail);
     return postpone();
   }
 }

@@ -64,7 +64,7 @@ async function recoverOrWait(job: TriageJob, call: Call, sentAt: number): Promis
     return await recoverCall(job, call, sentAt);
   } catch (error) {
     if (!(error instanceof RetryLater) && !mayConcernOneItem(error)) throw error;
-    if (!call.ids.every((id) => failsAlone(job.earlierFailures.get(id)))) job.watch.retryLater(error);
+    if (!call.ids.every((id) => failsAlone(job.earlierFailures.get(id)))) job.failureTracker.retryLater(error);
     else
       job.problem(
         'triage-refused',

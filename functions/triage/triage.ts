@@ -43,7 +43,7 @@ export async function triage({ projectId }: ProjectMessage, invocation: Invocati
   } finally {
     await saveFailures(job);
   }
-  job.watch.throwIfAny();
+  job.failureTracker.throwIfAny();
   return work.some(({ value }) => value.state === 'to-decide-again') ? 'partial' : undefined;
 }
 

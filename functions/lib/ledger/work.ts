@@ -1,6 +1,8 @@
 /**
  * The work that waits in the ledger: what `evaluate` wants done, until `triage` and `tickets` have done it. Work is stored
  * in batches. Each batch is in one state, and only the functions of this file choose a state.
+ *
+ * A `Change` with its rule is an `Intent`, an intent with its findings is a `Task`, and tasks are stored in a `WorkBatch`.
  */
 import * as z from 'zod';
 import { randomUUID } from 'node:crypto';
@@ -54,7 +56,7 @@ export type WorkBatch = Work & WorkState & { policyHash: string };
 export type TriageBatch = WorkBatch & { kind: 'triage' };
 export type TicketBatch = WorkBatch & { kind: 'tickets' };
 
-/** Triage that follows from Jira or from `undo`, and not from a rule. */
+/** Changes for `triage` to make. Those that follow from Jira or from `undo`, and not from a rule, are stored in this form. */
 export interface TriageRequest {
   /** Absent if the request may be of any age, so that `triage` must check it against the source first. */
   decidedAt?: number;
@@ -80,7 +82,7 @@ const BATCH_BYTES = 100_000;
 export function packTasks<T extends Task>(tasks: readonly T[]): T[][] {
   const alike = groupBy(tasks, (task) => JSON.stringify({ ...task, findings: undefined }));
   const merged = [...alike.values()].flatMap((group) =>
-    chunk(findingsOf({ tasks: group }), FINDINGS_PER_TASK).map((findings) => ({ ...group[0], findings })),
+    chunk(findingsIn({ tasks: group }), FINDINGS_PER_TASK).map((findings) => ({ ...group[0], findings })),
   );
   return pack(merged, TASKS_PER_BATCH, BATCH_BYTES);
 }
@@ -97,18 +99,18 @@ export function findingById(id: string): Waiting {
   return { id, isNew: false, fieldsBeingSet: [] };
 }
 
-export function findingsOf({ tasks }: { tasks: readonly Task[] }): Waiting[] {
+export function findingsIn({ tasks }: { tasks: readonly Task[] }): Waiting[] {
   return tasks.flatMap((task) => task.findings);
 }
 
 export function idsOf(tasks: readonly Task[]): string[] {
-  return findingsOf({ tasks }).map(({ id }) => id);
+  return findingsIn({ tasks }).map(({ id }) => id);
 }
 
 /** One entry for each finding, however many batches it waits in. */
 export function waitingById(batches: readonly WorkBatch[]): Map<string, Waiting> {
   const merged = new Map<string, Waiting>();
-  for (const [id, entries] of groupBy(batches.flatMap(findingsOf), (entry) => entry.id)) {
+  for (const [id, entries] of groupBy(batches.flatMap(findingsIn), (entry) => entry.id)) {
     merged.set(id, {
       id,
       isNew: entries.some(({ isNew }) => isNew),
@@ -295,7 +297,7 @@ interface TicketOutcome {
   limitResetsAt: number;
 }
 
-/** Replaces ticket batches with what is left of them. A finding that got no ticket waits for `evaluate` to decide again. */
+/** Replaces ticket batches with what is left of them. A finding that got no ticket stays ready for the next try. */
 export function putBackTicketWork(
   { projectLedger, policyHash, now }: WorkContext,
   stored: Stored<TicketBatch>[],

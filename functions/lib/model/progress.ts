@@ -32,7 +32,7 @@ export interface Progress {
   /** When the pass that saved this started. Every scan that a poll had seen by then has been listed. */
   savedAt: number;
   lastFullAt: number;
-  /** An earlier release did not store all that a pass now needs. */
+  /** An earlier version did not store all that a pass now needs. */
   needsFullPass?: true;
   /**
    * The last pass by a version that did not keep tickets up to date as this one does, or 0. An upgrade must write nothing

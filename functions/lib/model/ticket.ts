@@ -177,7 +177,10 @@ export interface Claim extends Contents {
   claimedAt: number;
 }
 
-/** Stored under the ticket's identity. `void` is a claim that is known to have created nothing. */
+/**
+ * Stored under the ticket's identity. `state` says whether an issue exists, and only a created ticket has a `phase`. `void` is
+ * a claim that is known to have created nothing.
+ */
 export type TicketRecord = Claim | Ticket | { state: 'void'; failure?: Failure };
 
 /** A project's records by identity. */

@@ -44,6 +44,7 @@ export function decide(policy: Policy, input: PolicyInput, now: number, observe?
 }
 
 function matchingBranches(rule: Rule, { input, triage, fieldsReadAsUnset, isNew, now }: RuleState): Finding[] {
+  // A rule matches if it does under either view of the triage. See `fieldsReadAsUnset`.
   const views = [triage];
   if (fieldsReadAsUnset.size > 0 && !rule.triage?.dismiss) {
     const status = fieldsReadAsUnset.has('status') ? 'not-triaged' : triage.status;
@@ -143,7 +144,10 @@ interface RuleState {
   isNew: boolean;
   /** The triage as later rules see it. */
   triage: Triage;
-  /** Fields that the policy itself is setting. The rules down to the one that sets a field may still match as if it were unset. */
+  /**
+   * Fields that an earlier decision is setting. That write must not stop its own rule, or a rule above it, from matching
+   * again, so these rules also see the field as unset.
+   */
   fieldsReadAsUnset: Set<ConditionField>;
   /** A worsened finding's deadline, if the policy set it. The first rule that gives a deadline may bring it forward. */
   movableDeadline: number | undefined;

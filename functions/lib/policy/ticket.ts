@@ -32,7 +32,7 @@ export function isAlone({ group, finding }: TicketRequest): boolean {
   return group === groupOf('finding', finding);
 }
 
-/** The rule with a name from the ledger or, if the policy no longer has that rule, a stand-in with no ticket settings. */
+/** The rule with a name from the ledger or, if the policy no longer has that rule, a placeholder with no ticket settings. */
 export function ruleNamed({ rules }: Policy, name: string): Rule {
   return rules.find((rule) => rule.name === name) ?? { name, enabled: false, when: {}, stop: false };
 }

@@ -1,3 +1,5 @@
+/** How every function asks the policy: gathers what `decide` needs to know of each finding, with as few reads as it can. */
+
 import { lookUp } from '../ledger/feeds.ts';
 import type { Waiting } from '../ledger/work.ts';
 import type { AppliedChange } from '../model/change.ts';
@@ -34,8 +36,8 @@ export interface KnownFacts extends AskingOptions {
   worsened?: ReadonlySet<string>;
 }
 
-/** Of some findings or, at a fraction of the cost for each, of all. */
-export async function readHistories(
+/** The changes that we have made to some findings, or to all, from the ledger. One list of all costs less for each finding. */
+export async function readOwnChanges(
   { ledger }: Runtime,
   project: Project,
   ids: Iterable<string> | 'all',
@@ -89,24 +91,24 @@ function policyInputOf({ policy }: Runtime, perBranch: FindingPerBranch, known: 
 export async function assess(job: Job, findings: Iterable<FindingPerBranch>, known: KnownFacts): Promise<Assessed[]> {
   const { policy, source } = job;
   const now = job.now();
-  const asking = askingConditions(policy);
+  const sourceConditions = askingConditions(policy);
   const thresholds = epssThresholds(policy);
   const judged = (input: PolicyInput): Assessed => ({
     input,
-    decision: decideWithoutFeeds(input, thresholds, (reading) => decideFirmly(policy, asking, reading, now)),
+    decision: decideWithoutFeeds(input, thresholds, (reading) => decideFirmly(policy, sourceConditions, reading, now)),
   });
   const assessed = (await withCodeOwners(job, await withRisk(job, findings))).map((perBranch) =>
     judged(policyInputOf(job, perBranch, known, now)),
   );
 
   const asked = new Set<Assessed>();
-  const asksAboutAll = known.isWhole === true || asking.flatMap(questionsIn).every(isAboutProject);
+  const asksAboutAll = known.isWhole === true || sourceConditions.flatMap(questionsIn).every(isAboutProject);
   /** Short of a full read, Polaris is asked only about findings for which its answer makes a difference. */
   async function ask(): Promise<void> {
     const entries = assessed.filter((entry) => !asked.has(entry) && (asksAboutAll || entry.decision.inDoubt));
     const { withAnswers, failures } = await askSource(
       job,
-      asking.flatMap((when) => questionsIn(when)),
+      sourceConditions.flatMap((when) => questionsIn(when)),
       entries.flatMap(({ input }) => input.perBranch),
       known,
     );
@@ -118,7 +120,7 @@ export async function assess(job: Job, findings: Iterable<FindingPerBranch>, kno
       job.problem('held', `${failure} Findings that need this answer wait for the next pass.`);
   }
 
-  if (asking.length > 0) await ask();
+  if (sourceConditions.length > 0) await ask();
   await mapConcurrently(
     assessed.filter(({ input, decision }) => needsTriageHistory(input, decision, now)),
     source.concurrency,
@@ -140,7 +142,7 @@ export async function assess(job: Job, findings: Iterable<FindingPerBranch>, kno
     },
   );
   // A triage history can rule out a dismissal, and so lead to rules that were not reached before.
-  if (asking.length > 0) await ask();
+  if (sourceConditions.length > 0) await ask();
   return assessed;
 }
 

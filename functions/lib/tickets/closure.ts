@@ -11,7 +11,7 @@ import { DEFAULT_DONE_RESOLUTIONS, type Lifecycle } from '../policy/lifecycle.ts
 import { awaitsApproval, statusIsFree } from '../policy/ownership.ts';
 import type { Policy } from '../policy/schema.ts';
 import { dayOf } from '../util/time.ts';
-import { allResolved, type Member, type OpenMember, openOf, type Situation } from './situation.ts';
+import { allFixedOrDismissed, type Member, type OpenMember, openMembers, type Situation } from './situation.ts';
 import { closingNamesOf, resolutionStamp } from './state.ts';
 import { DELIVERED, soundsDeclined, soundsDuplicate, soundsFinished } from './wording.ts';
 
@@ -138,7 +138,7 @@ function whoClosed(lifecycle: Lifecycle, { ticket, issue, members }: Situation):
   }
   // An adopted ticket that is closed with its findings dismissed is what this policy would have left.
   const isJustAdopted = !closureOf(ticket) && !ticket.written;
-  const looksOurs = isJustAdopted && allResolved(members) && members.some(({ state }) => state === 'dismissed');
+  const looksOurs = isJustAdopted && allFixedOrDismissed(members) && members.some(({ state }) => state === 'dismissed');
   return looksOurs ? 'policy' : 'person';
 }
 
@@ -153,7 +153,7 @@ export function newClosure(
   const doubts = by === 'person' ? doubtsOf(situation) : undefined;
   const dismissed = members.filter(({ state }) => state === 'dismissed').map(({ id }) => id);
   const at = movedAt(issue) ?? issue.resolvedAt ?? now;
-  return { by, at, ...closingNamesOf(issue), doubts, dismissed, resolved: allResolved(members) };
+  return { by, at, ...closingNamesOf(issue), doubts, dismissed, resolved: allFixedOrDismissed(members) };
 }
 
 /** Whether the issue has been reopened and closed again since this closing. */
@@ -220,7 +220,7 @@ export function closureId(ticket: Ticket): string | undefined {
 
 /** The open findings that a closing may act on. */
 function affectedBy({ notBefore }: Closure, members: Member[]): OpenMember[] {
-  return openOf(members).filter(({ scannedAt = 0 }) => notBefore === undefined || scannedAt > notBefore);
+  return openMembers(members).filter(({ scannedAt = 0 }) => notBefore === undefined || scannedAt > notBefore);
 }
 
 /** The dismissal that the ticket's current closing has made of a finding. */
@@ -231,7 +231,7 @@ function dismissalBy(ticket: Ticket, { input }: OpenMember): AppliedChange | und
 
 /**
  * Triage may have marked the finding to-be-fixed a moment ago, and not recorded that yet. The dismissal is then requested
- * for an untriaged finding, and is made only if triage finds the mark to be its own.
+ * for an untriaged finding, and is made only if triage finds that the status is its own.
  */
 function isBeingMarked({ finding, input }: OpenMember): boolean {
   const isUnrecorded = finding.triage.status === 'to-be-fixed' && !lastApplied(input.history, 'status');

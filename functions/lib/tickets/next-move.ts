@@ -21,9 +21,9 @@ import { standingWait } from './concerns.ts';
 import { describedOf, differencesFrom, membersHash, undescribed, withEntries } from './described.ts';
 import {
   allKnown,
-  allResolved,
+  allFixedOrDismissed,
   isWaitReleased,
-  openOf,
+  openMembers,
   whyUnfollowed,
   type Member,
   type OpenMember,
@@ -60,12 +60,12 @@ export function stableName(kind: Move['kind']): StableName<Move['kind']> {
   return kind === 'unfollow' ? 'strand' : kind;
 }
 
-function record(event: TicketEvent): Move {
+function ledgerMove(event: TicketEvent): Move {
   return { kind: 'record', event };
 }
 
-function recordContents(changes: Partial<Contents>): Move {
-  return record({ type: 'contents-changed', changes });
+function contentsMove(changes: Partial<Contents>): Move {
+  return ledgerMove({ type: 'contents-changed', changes });
 }
 
 /** For an open ticket with an open finding. */
@@ -82,7 +82,7 @@ function keepCurrent(
     // An adopted ticket's text and due date count as a person's, unless the date is the one that we would write. Its text
     // may not say that a finding is exploited, so the feeds are left out.
     const described = describedOf(findings.map((finding) => ({ ...finding, risk: undefined })));
-    return recordContents({ written: { ...current, dueDate: issue.dueDate && current.dueDate, described } });
+    return contentsMove({ written: { ...current, dueDate: issue.dueDate && current.dueDate, described } });
   }
 
   const isTextStale =
@@ -94,14 +94,14 @@ function keepCurrent(
   if (isTextStale) return { kind: 'refresh', open, ...current, dueDate: earliest };
   const added = undescribed(written.described, findings);
   if (added.length > 0)
-    return recordContents({ written: { ...written, described: { ...written.described, ...describedOf(added) } } });
+    return contentsMove({ written: { ...written, described: { ...written.described, ...describedOf(added) } } });
 
   const overdue = findings.filter(({ triage }) => (triage.fixBy ?? Infinity) < now);
   if (isNonEmpty(overdue))
     return ticket.escalated
       ? undefined
       : { kind: 'escalate', findings: overdue, dueDate: dueDateOf(overdue, timeZone) ?? '' };
-  return ticket.escalated && allKnown(members) ? recordContents({ escalated: undefined }) : undefined;
+  return ticket.escalated && allKnown(members) ? contentsMove({ escalated: undefined }) : undefined;
 }
 
 /**
@@ -132,30 +132,31 @@ function whileUnfollowed(situation: Situation, now: number): Move | undefined {
   const why = whyUnfollowed(situation);
   if (why && why !== wait?.why)
     return why === 'absent'
-      ? record({ type: 'wait-begun', wait: { kind: 'unfollowed', why, since: now, isCommented: false } })
+      ? ledgerMove({ type: 'wait-begun', wait: { kind: 'unfollowed', why, since: now, isCommented: false } })
       : { kind: 'unfollow', why };
   if (!wait || wait.isReleased) return undefined;
-  if (isWaitReleased(situation, wait)) return record({ type: 'wait-begun', wait: { ...wait, isReleased: true } });
+  if (isWaitReleased(situation, wait)) return ledgerMove({ type: 'wait-begun', wait: { ...wait, isReleased: true } });
   return why && !wait.isCommented && wentWithBranch(situation) ? { kind: 'unfollow', why } : undefined;
 }
 
 function whenOpenInJira(policy: Policy, situation: Situation, now: number): Move | undefined {
   const { ticket, members } = situation;
   const phase = ticket.phase.name;
-  const open = openOf(members).toSorted((a, b) => byUrgency(a.finding, b.finding));
+  const open = openMembers(members).toSorted((a, b) => byUrgency(a.finding, b.finding));
   // Finishes a reopening, or takes back a close that was announced and not made.
   if (underwayOf(ticket) && isNonEmpty(open)) return { kind: 'reopen', members: open };
-  if (phase === 'closed' || phase === 'reopening') return record({ type: 'seen-open' });
-  if (phase === 'kept-open' && open.length > 0) return record({ type: 'finding-open' });
+  if (phase === 'closed' || phase === 'reopening') return ledgerMove({ type: 'seen-open' });
+  if (phase === 'kept-open' && open.length > 0) return ledgerMove({ type: 'finding-open' });
 
   // Findings that cannot be read just now are introduced when they can be.
   const unknown = new Set(members.filter(({ state }) => state === 'unknown').map(({ id }) => id));
   const findingBatches = joiningBatches(ticket).filter(({ ids }) => ids.some((id) => !unknown.has(id)));
   if (findingBatches.length > 0) return { kind: 'announce', findingBatches };
 
-  if (open.length === 0 && !allResolved(members)) return whileUnfollowed(situation, now);
-  if (waitOf(ticket, 'unfollowed')) return record({ type: 'wait-ended', kind: 'unfollowed' });
+  if (open.length === 0 && !allFixedOrDismissed(members)) return whileUnfollowed(situation, now);
+  if (waitOf(ticket, 'unfollowed')) return ledgerMove({ type: 'wait-ended', kind: 'unfollowed' });
   if (isNonEmpty(open)) return keepCurrent(policy, situation, open, now);
+  // Every finding is fixed or dismissed.
   return policy.lifecycle.close && phase !== 'kept-open' ? { kind: 'close' } : undefined;
 }
 
@@ -174,39 +175,39 @@ function whenDoneInJira({ lifecycle }: Policy, situation: Situation, now: number
   const { ticket, members, project } = situation;
   if (joiningBatches(ticket).length > 0 && !project.departure) return { kind: 'detach' };
   const closure = currentClosure(lifecycle, situation, now);
-  if (closure !== closureOf(ticket)) return record({ type: 'seen-closed', closure });
-  if (!closure.resolved && allResolved(members)) return record({ type: 'findings-resolved' });
+  if (closure !== closureOf(ticket)) return ledgerMove({ type: 'seen-closed', closure });
+  if (!closure.resolved && allFixedOrDismissed(members)) return ledgerMove({ type: 'findings-resolved' });
 
   const causes = lifecycle.reopen ? toReopenFor(lifecycle, ticket, members, now) : [];
   const wait = waitOf(ticket, 'unclear-closure');
   if (causes.length > 0 && needsPerson(lifecycle, ticket, closure)) {
-    if (!wait) return record({ type: 'wait-begun', wait: { kind: 'unclear-closure', since: now } });
-    return isWaitReleased(situation, wait) ? record({ type: 'decline-confirmed' }) : undefined;
+    if (!wait) return ledgerMove({ type: 'wait-begun', wait: { kind: 'unclear-closure', since: now } });
+    return isWaitReleased(situation, wait) ? ledgerMove({ type: 'decline-confirmed' }) : undefined;
   }
-  if (wait) return record({ type: 'wait-ended', kind: 'unclear-closure' });
+  if (wait) return ledgerMove({ type: 'wait-ended', kind: 'unclear-closure' });
   if (isNonEmpty(causes)) return { kind: 'reopen', members: causes };
-  return underwayOf(ticket) && record({ type: 'reopening-dropped' });
+  return underwayOf(ticket) && ledgerMove({ type: 'reopening-dropped' });
 }
 
 /** Keeps the ledger's list of the ticket's findings current, so that a fixed finding can still be named. */
-function recordEntries({ ticket, members }: Situation): Move | undefined {
+function entriesMove({ ticket, members }: Situation): Move | undefined {
   const entries = withEntries(
     ticket,
     members.flatMap((member) => ('finding' in member ? [member.finding] : [])),
   );
-  return JSON.stringify(entries) === JSON.stringify(ticket.entries ?? []) ? undefined : recordContents({ entries });
+  return JSON.stringify(entries) === JSON.stringify(ticket.entries ?? []) ? undefined : contentsMove({ entries });
 }
 
 /** Undefined when the ticket is in line with its findings. */
 export function nextMove(policy: Policy, situation: Situation, now: number): Move | undefined {
   const upgrade = upgradeOf(policy, situation, now);
-  if (upgrade) return record(upgrade);
+  if (upgrade) return ledgerMove(upgrade);
   const move = (situation.issue.done ? whenDoneInJira : whenOpenInJira)(policy, situation, now);
-  return move ?? recordEntries(situation);
+  return move ?? entriesMove(situation);
 }
 
 /** Whether a ticket's issue is worth reading. A ticket that was closed with its findings resolved is left alone until one is open again. */
 export function mayNeedMove({ ticket, members }: TicketWithMembers): boolean {
-  const isOver = ticket.phase.name === 'closed' && ticket.phase.closure.resolved && openOf(members).length === 0;
+  const isOver = ticket.phase.name === 'closed' && ticket.phase.closure.resolved && openMembers(members).length === 0;
   return !isOver || standingWait(ticket) !== undefined;
 }

@@ -44,7 +44,7 @@ export interface TicketsRead {
   };
 }
 
-export interface ProjectRead {
+export interface PlanInput {
   project: Project;
   /** Every finding, with what the policy wants for it. */
   assessed: Assessed[];
@@ -65,7 +65,7 @@ export function dismissalsIn(actions: Action[]): FindingAction[] {
 }
 
 /** Holds all of some actions' dismissals if they exceed a limit. `earlier` are the actions that come before them. */
-function withinLimits(read: ProjectRead, actions: FindingAction[], earlier: Action[]): FindingAction[] {
+function withinLimits(read: PlanInput, actions: FindingAction[], earlier: Action[]): FindingAction[] {
   const dismissals = new Set(dismissalsIn(actions));
   const usedToday = read.dismissals.usedToday + dismissalsIn(earlier).length;
   const verdict = dismissalVerdict({ ...read.dismissals, usedToday, count: dismissals.size });
@@ -73,7 +73,7 @@ function withinLimits(read: ProjectRead, actions: FindingAction[], earlier: Acti
   return actions.map((action) => (dismissals.has(action) ? { ...action, heldBy: verdict.limit } : action));
 }
 
-function actionsOfRules({ assessed }: ProjectRead): FindingAction[] {
+function actionsOfRules({ assessed }: PlanInput): FindingAction[] {
   return assessed.flatMap(({ input, decision }) =>
     decision.actions.flatMap((action) =>
       action.kind === 'ticket' ? [] : [{ ...action, finding: input.perBranch[0] }],
@@ -169,7 +169,7 @@ function besidesJoins(move: TicketAction, before: TicketRecords): TicketAction[]
 /** `dismissed` are the findings that the pass dismisses before it looks at their tickets. */
 function planTickets(
   policy: Policy,
-  read: ProjectRead,
+  read: PlanInput,
   tickets: TicketsRead,
   dismissed: Set<string>,
   now: number,
@@ -210,7 +210,7 @@ function planTickets(
 }
 
 /** What a full pass does in a project, if nothing fails. `ticketsOverLimit` says which of its new tickets wait for another day. */
-export function planProject(policy: Policy, read: ProjectRead, now: number): Action[] {
+export function planProject(policy: Policy, read: PlanInput, now: number): Action[] {
   const leftAlone = new Set(read.leftAlone.map(({ finding, change }) => changeKey(finding.id, change)));
   const isWritten = ({ finding, change }: FindingAction): boolean => !leftAlone.has(changeKey(finding.id, change));
   const ofRules = withinLimits(read, actionsOfRules(read), []).filter(isWritten);

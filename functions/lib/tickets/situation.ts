@@ -124,7 +124,7 @@ export function lacksMembers({ ticket, members }: TicketWithMembers): boolean {
   return membersOf(ticket).some((id) => !read.has(id));
 }
 
-export function allResolved(members: Member[]): boolean {
+export function allFixedOrDismissed(members: Member[]): boolean {
   return members.length > 0 && members.every(({ state }) => state === 'fixed' || state === 'dismissed');
 }
 
@@ -132,7 +132,7 @@ export function allKnown(members: Member[]): boolean {
   return members.every(({ state }) => state !== 'unknown');
 }
 
-export function openOf(members: Member[]): OpenMember[] {
+export function openMembers(members: Member[]): OpenMember[] {
   return members.filter((member) => member.state === 'open');
 }
 
@@ -144,7 +144,7 @@ export function isWaitReleased({ identity, release }: TicketWithMembers, { since
 /** Why an open ticket can be neither closed nor followed. Undefined if it can, or while the cause may pass by itself. */
 export function whyUnfollowed({ members, project }: TicketWithMembers): WaitOf<'unfollowed'>['why'] | undefined {
   if (project.departure) return project.departure.why === 'gone' ? 'project-gone' : undefined;
-  if (openOf(members).length > 0) return undefined;
+  if (openMembers(members).length > 0) return undefined;
   const unknown = members.filter((member) => member.state === 'unknown');
   if (unknown.length > 0) return unknown.every(({ isAbsent }) => isAbsent) ? 'absent' : undefined;
   return members.some(({ state }) => state === 'excluded') ? 'excluded' : undefined;

@@ -15,7 +15,7 @@ import { capitalize, sameText } from '../util/text.ts';
 import { SECOND_MS } from '../util/time.ts';
 import { meaningOf, newClosure } from './closure.ts';
 import { describedAsOutdated, describedOf, membersHash } from './described.ts';
-import { openOf, whyUnfollowed, type Situation } from './situation.ts';
+import { openMembers, whyUnfollowed, type Situation } from './situation.ts';
 import { closingNamesOf, unfollowed, type TicketEvent } from './state.ts';
 import { summaryOf } from './text/summary.ts';
 import { byDeadline, byScore } from './urgency.ts';
@@ -40,7 +40,7 @@ function writtenSeverity({ jira, rules }: Policy, { issue }: Situation, written:
 function withDescribed(policy: Policy, situation: Situation, written: Written): Written {
   const { findingBatches, summaryTemplate } = situation.ticket;
   // The first version knew no feeds, and ordered findings without regard to their weaknesses.
-  const findings = openOf(situation.members)
+  const findings = openMembers(situation.members)
     .map(({ finding }) => ({ ...finding, risk: undefined }))
     .toSorted((a, b) => bySeverity(a, b) || byScore(a, b) || byDeadline(a, b));
   const described = describedOf(findings);
@@ -88,7 +88,7 @@ export function upgradeOf(policy: Policy, situation: Situation, now: number): Ti
   if (written?.awaitsScan && isScannedSince)
     return { type: 'contents-changed', changes: { written: { ...written, awaitsScan: undefined } } };
   if (written?.described) return undefined;
-  if (written && openOf(members).length > 0)
+  if (written && openMembers(members).length > 0)
     return { type: 'contents-changed', changes: { written: withDescribed(policy, situation, written) } };
   // A ticket that could not be followed before the upgrade is named by `status`, and gets no comment.
   const why = isScannedSince ? undefined : whyUnfollowed(situation);

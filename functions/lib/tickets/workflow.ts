@@ -61,7 +61,7 @@ export interface Option extends Named {
 
 /** What the policy must name before a ticket can go on. */
 export interface Ambiguity {
-  ask: string;
+  ambiguity: string;
 }
 
 function quoted(things: Named[]): string {
@@ -86,9 +86,9 @@ export function chooseDoneStatus(statuses: Status[]): Status | Ambiguity {
     (second || soundsDeclined(first?.name) ? undefined : first);
   if (chosen) return chosen;
   return done.length === 0
-    ? { ask: 'its workflow has no done status' }
+    ? { ambiguity: 'its workflow has no done status' }
     : {
-        ask: `it is not clear which done status is for finished work. Name one of ${quoted(done)} as "lifecycle.close.status"`,
+        ambiguity: `it is not clear which done status is for finished work. Name one of ${quoted(done)} as "lifecycle.close.status"`,
       };
 }
 
@@ -138,7 +138,7 @@ function chooseArrival<T extends Option>(goal: Goal, options: T[]): T | Ambiguit
   return equals.every(({ name }) => name === best.name)
     ? best
     : {
-        ask: `several transitions lead to "${best.to.name}". Name one of ${quoted(equals)} as "lifecycle.close.transition"`,
+        ambiguity: `several transitions lead to "${best.to.name}". Name one of ${quoted(equals)} as "lifecycle.close.transition"`,
       };
 }
 

@@ -5,13 +5,13 @@ import { getIssue } from '../../lib/jira/issues.ts';
 import { joiningBatches, waitOf, type Wait, type WaitOf } from '../../lib/model/ticket.ts';
 import { concernAbout } from '../../lib/tickets/concerns.ts';
 import { stableName, type Move } from '../../lib/tickets/next-move.ts';
-import { isWaitReleased, openOf } from '../../lib/tickets/situation.ts';
+import { isWaitReleased, openMembers } from '../../lib/tickets/situation.ts';
 import { byUrgency } from '../../lib/tickets/urgency.ts';
 import { isServerError, ServiceError } from '../../lib/util/errors.ts';
 import { afterFailure, failsAlone } from '../../lib/util/failures.ts';
 import { truncate } from '../../lib/util/text.ts';
 import { detach } from './joining.ts';
-import { emitChange, record, type TicketSync } from './ticket-sync.ts';
+import { emitChange, saveEvent, type TicketSync } from './ticket-sync.ts';
 
 const MAX_WHY_LENGTH = 600;
 
@@ -36,7 +36,7 @@ export async function block(
   const same = earlier?.move === move && earlier.purpose === purpose ? earlier : undefined;
   const isReleased = same !== undefined && (same.isReleased === true || isJustReleased(sync));
   if (isReleased && move === 'reopen') {
-    await record(sync, { type: 'retired', isReplaced: true });
+    await saveEvent(sync, { type: 'retired', isReplaced: true });
     return emitChange(sync, 'deleted', 'cannot be reopened, and is replaced');
   }
   // The first reason is kept: later tries skip the transitions that Jira refused, so they have less to report.
@@ -50,7 +50,7 @@ export async function block(
     ...(purpose && { purpose }),
     ...(isReleased && { isReleased }),
   };
-  if (!isDeepStrictEqual(wait, earlier)) await record(sync, { type: 'wait-begun', wait });
+  if (!isDeepStrictEqual(wait, earlier)) await saveEvent(sync, { type: 'wait-begun', wait });
   if (isReleased && joiningBatches(ticket).length > 0) await detach(sync);
   // A finding without an open ticket is named at every pass. A ticket that only stays open is left to `status`.
   if (!isReleased && !(isKnown && move === 'close'))
@@ -67,7 +67,7 @@ export async function blockIfLasting(sync: TicketSync, move: Move, error: Servic
     if (move.kind === 'reopen') sync.issue = (await getIssue(context.jira, ticket.id)) ?? sync.issue;
   }
   if (move.kind === 'reopen' && sync.issue.done) return block(sync, 'reopen', error.message);
-  const [worst] = openOf(members)
+  const [worst] = openMembers(members)
     .map(({ finding }) => finding)
     .toSorted(byUrgency);
   const joining = move.kind === 'announce' ? move.findingBatches[0]?.announcement?.mark : undefined;

@@ -12,7 +12,7 @@ import { soundsFinished } from '../../lib/tickets/wording.ts';
 import { closingGoal, reopeningGoal, type Goal } from '../../lib/tickets/workflow.ts';
 import type { NonEmpty } from '../../lib/util/lists.ts';
 import { block, isJustReleased } from './blocked.ts';
-import { commentOnce, emitChange, hasComment, record, type TicketSync } from './ticket-sync.ts';
+import { commentOnce, emitChange, hasComment, saveEvent, type TicketSync } from './ticket-sync.ts';
 import { walk, type Obstacle, type WalkOptions } from './walk.ts';
 
 type Direction = 'close' | 'reopen';
@@ -40,7 +40,7 @@ async function begin(sync: TicketSync, direction: Direction): Promise<{ mark: st
     return { mark: phase.mark, isFresh: false };
   const forgotten = await forgottenMark(sync, direction);
   const mark = forgotten ?? `${direction}-${randomUUID()}`;
-  await record(sync, { type: `${direction}-begun`, mark });
+  await saveEvent(sync, { type: `${direction}-begun`, mark });
   return { mark, isFresh: forgotten === undefined };
 }
 
@@ -57,7 +57,7 @@ async function walkTicket(
     goal,
     fields,
     refusedBefore,
-    beforeClosing: (resolution) => record(sync, { type: 'last-transition-sent', resolution }),
+    beforeClosing: (resolution) => saveEvent(sync, { type: 'last-transition-sent', resolution }),
   });
   sync.issue = issue;
   if (!obstacle || issue.done === goal.done) return obstacle;
@@ -65,7 +65,7 @@ async function walkTicket(
   await block(sync, goal.done ? 'close' : 'reopen', why, {
     isKnown: refusedBefore !== undefined && refused !== undefined,
   });
-  await record(sync, { type: 'walk-stopped', deadEnd: refused && { policyHash, refused } });
+  await saveEvent(sync, { type: 'walk-stopped', deadEnd: refused && { policyHash, refused } });
   return obstacle;
 }
 
@@ -95,7 +95,7 @@ export async function close(sync: TicketSync): Promise<boolean> {
   if (!done) return false;
   if (obstacle) context.warnOnce(`Some tickets stop at "${status.name}": ${obstacle.why}.`);
   warnOfWrongResolution(sync, goal);
-  await record(sync, { type: 'closed', closure: newClosure(lifecycle, sync, context.now(), 'policy') });
+  await saveEvent(sync, { type: 'closed', closure: newClosure(lifecycle, sync, context.now(), 'policy') });
   emitChange(sync, 'closed', `closed${resolution?.name ? ` as ${resolution.name}` : ''}: ${tally(members)}`);
   return true;
 }
@@ -124,7 +124,7 @@ export async function reopen(sync: TicketSync, causes: NonEmpty<OpenMember>): Pr
   const why = whyReopened(lifecycle, sync, causes[0], timeZone);
   const findings = causes.map(({ finding }) => finding);
   await commentOnce(sync, mark, reopenedComment(why, findings, remark), { isFresh });
-  await record(sync, { type: 'reopened', afterUnclear: unclear });
+  await saveEvent(sync, { type: 'reopened', afterUnclear: unclear });
   if (unclear && !doubt)
     context.warnOnce(
       `Tickets that people close as "${unclear}" are reopened while a scan finds the problem. If that declines the work, list it under "lifecycle.declinedResolutions".`,

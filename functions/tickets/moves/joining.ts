@@ -6,7 +6,7 @@ import { type FindingBatch, joiningBatches, membersOf, type Ticket } from '../..
 import { describe } from '../../lib/policy/conditions.ts';
 import { ruleNamed } from '../../lib/policy/ticket.ts';
 import type { JiraMove } from '../../lib/tickets/next-move.ts';
-import { openOf } from '../../lib/tickets/situation.ts';
+import { openMembers } from '../../lib/tickets/situation.ts';
 import { advance, announced, detached } from '../../lib/tickets/state.ts';
 import { joinedComment } from '../../lib/tickets/text/description.ts';
 import { byUrgency } from '../../lib/tickets/urgency.ts';
@@ -19,8 +19,8 @@ import {
   edit,
   emitChange,
   readTextInput,
-  record,
-  recordContents,
+  saveEvent,
+  saveContents,
   type TicketSync,
   withExtrasIfAccepted,
 } from './ticket-sync.ts';
@@ -41,7 +41,7 @@ export async function announce(sync: TicketSync, joining: FindingBatch[]): Promi
   const { context, ticket, members } = sync;
   const { policy } = context;
   for (const { ids, rule, announcement } of joining) {
-    const open = openOf(members)
+    const open = openMembers(members)
       .filter(({ id }) => ids.includes(id))
       .toSorted((a, b) => byUrgency(a.finding, b.finding));
     if (!announcement || !isNonEmpty(open)) continue;
@@ -55,12 +55,12 @@ export async function announce(sync: TicketSync, joining: FindingBatch[]): Promi
     await withExtrasIfAccepted(sync, 'comment', text, (some) =>
       commentOnce(sync, mark, joinedComment(some, background, policy.timeZone)),
     );
-    if (isRaised && ticket.written) await recordContents(sync, { written: { ...ticket.written, priority } });
+    if (isRaised && ticket.written) await saveContents(sync, { written: { ...ticket.written, priority } });
     emitChange(sync, 'joined', `gained ${plural(open.length, 'finding')}`);
   }
   await writeFindingList(sync, ticket);
   await linkBack(context, [{ ...ticket, findingBatches: joining }]);
-  await record(sync, announced(ticket, joining));
+  await saveEvent(sync, announced(ticket, joining));
 }
 
 function introduced(ticket: Ticket, marks: ReadonlySet<string>): FindingBatch[] {
@@ -89,5 +89,5 @@ export async function detach(sync: TicketSync): Promise<void> {
       context.warnOnce(`${ticket.key} is read-only, so only the ledger knows of its latest findings.`);
     });
   }
-  await record(sync, event);
+  await saveEvent(sync, event);
 }

@@ -16,11 +16,11 @@ import { blockIfLasting } from './blocked.ts';
 import { close, reopen, wouldReopen } from './close-reopen.ts';
 import { announce, detach } from './joining.ts';
 import { refreshTicket, wouldRefresh } from './refresh.ts';
-import { commentOnce, edit, emitChange, hasComment, record, recordContents, type TicketSync } from './ticket-sync.ts';
+import { commentOnce, edit, emitChange, hasComment, saveEvent, saveContents, type TicketSync } from './ticket-sync.ts';
 
 type MoveOf<Kind extends Move['kind']> = Extract<Move, { kind: Kind }>;
 
-/** These marks depend only on the event, so a new ledger makes the same marks. */
+/** These marks depend only on the event, so a new ledger makes the same marks. `stranded` is the stored word for unfollowed. */
 function markOf(move: MoveOf<'escalate' | 'unfollow'>): string {
   return move.kind === 'escalate' ? `overdue-${move.dueDate}` : `stranded-${move.why}`;
 }
@@ -36,7 +36,7 @@ async function escalate(sync: TicketSync, move: MoveOf<'escalate'>): Promise<voi
     await commentOnce(sync, markOf(move), overdueComment(dueDate, findings, context.project), { isFresh: true });
     emitChange(sync, 'escalated', `escalated: overdue since ${dueDate}`);
   }
-  await recordContents(sync, { escalated: true });
+  await saveContents(sync, { escalated: true });
 }
 
 async function unfollow(sync: TicketSync, move: MoveOf<'unfollow'>): Promise<void> {
@@ -46,15 +46,15 @@ async function unfollow(sync: TicketSync, move: MoveOf<'unfollow'>): Promise<voi
     markOf(move),
     unfollowedComment(move.why, sync.members, project, policy.timeZone),
   );
-  await record(sync, unfollowed(sync.ticket, move.why, now()));
+  await saveEvent(sync, unfollowed(sync.ticket, move.why, now()));
   if (isPosted) emitChange(sync, 'stranded', `can no longer be followed: ${UNFOLLOWED_BECAUSE[move.why]}`);
 }
 
 /** Records what was seen, and reports it if that is a person's decline. */
-async function recordSeen(sync: TicketSync, event: TicketEvent): Promise<void> {
+async function saveSeen(sync: TicketSync, event: TicketEvent): Promise<void> {
   const { lifecycle } = sync.context.policy;
   const wasDeclinedBefore = wasDeclined(lifecycle, sync.ticket);
-  await record(sync, event);
+  await saveEvent(sync, event);
   const closure = closureOf(sync.ticket);
   if (closure && !wasDeclinedBefore && wasDeclined(lifecycle, sync.ticket))
     emitChange(sync, 'declined', `was closed by a person as ${nameOf(closure)}, and stays closed`);
@@ -64,7 +64,7 @@ async function recordSeen(sync: TicketSync, event: TicketEvent): Promise<void> {
 function perform(sync: TicketSync, move: Move): Promise<boolean | void> {
   switch (move.kind) {
     case 'record':
-      return recordSeen(sync, move.event);
+      return saveSeen(sync, move.event);
     case 'close':
       return close(sync);
     case 'reopen':
@@ -119,7 +119,7 @@ export async function prepareMoves(sync: TicketSync): Promise<boolean> {
   if (!issue) return false;
   sync.issue = issue;
   const { findingBatches } = withCoverage(sync.ticket, issue);
-  if (findingBatches !== sync.ticket.findingBatches) await recordContents(sync, { findingBatches });
+  if (findingBatches !== sync.ticket.findingBatches) await saveContents(sync, { findingBatches });
   return !lacksMembers(sync);
 }
 
@@ -145,8 +145,8 @@ async function performAll(sync: TicketSync): Promise<boolean> {
 export async function makeMoves(sync: TicketSync): Promise<void> {
   const { context } = sync;
   const isDone = (await prepareMoves(sync)) && (await performAll(sync));
-  if (isDone && waitOf(sync.ticket, 'blocked')) await record(sync, { type: 'unblocked' });
-  if (sync.ticket.failure) await recordContents(sync, { failure: undefined });
+  if (isDone && waitOf(sync.ticket, 'blocked')) await saveEvent(sync, { type: 'unblocked' });
+  if (sync.ticket.failure) await saveContents(sync, { failure: undefined });
   const unclear = waitOf(sync.ticket, 'unclear-closure');
   if (unclear) context.problem('held', concernAbout(sync.ticket, context.project, unclear).message);
 }

@@ -30,7 +30,7 @@ import {
   edit,
   emitChange,
   readTextInput,
-  recordContents,
+  saveContents,
   rulesOf,
   type TextInput,
   type TicketSync,
@@ -113,7 +113,7 @@ async function writeFields(
   // If the response is lost and the findings change again, these values must not be taken for a person's.
   const sending = Object.entries(set).map(([field, value]) => (field === 'duedate' ? dueDate : fingerprint(value)));
   const unconfirmed = unique([...(written?.unconfirmed ?? []), ...sending]).slice(-MAX_UNCONFIRMED);
-  if (written && sending.length > 0) await recordContents(sync, { written: { ...written, unconfirmed } });
+  if (written && sending.length > 0) await saveContents(sync, { written: { ...written, unconfirmed } });
   const changed = await edit({ ...sync, issue }, { set, raisePriority }).catch(async (error: unknown) => {
     // A firewall can refuse even a description without extras, which is not worth the other fields.
     const { description, ...others } = set;
@@ -193,7 +193,7 @@ export async function refreshTicket(sync: TicketSync, move: RefreshMove): Promis
 
   const isRaised = raise && (changed.includes('priority') || isNamed(issue.priority ?? {}, raise.to));
   const priority = isRaised ? raise.to : before?.priority;
-  await recordContents(sync, { written: { ...refreshed(before, move, text.findings), ...current, priority } });
+  await saveContents(sync, { written: { ...refreshed(before, move, text.findings), ...current, priority } });
   if (changed.includes('priority')) sync.issue = { ...sync.issue, priority: { name: priority } };
 
   const details = [

@@ -23,14 +23,14 @@ export interface TicketSync extends Situation {
 }
 
 /** Applies an event to the ticket, in the ledger and in `sync`. */
-export async function record(sync: TicketSync, event: TicketEvent): Promise<void> {
+export async function saveEvent(sync: TicketSync, event: TicketEvent): Promise<void> {
   const { ticket, members } = situationAfter(sync, event);
   await sync.context.save(sync.identity, ticket);
   Object.assign(sync, { ticket, members });
 }
 
-export function recordContents(sync: TicketSync, changes: Partial<Contents>): Promise<void> {
-  return record(sync, { type: 'contents-changed', changes });
+export function saveContents(sync: TicketSync, changes: Partial<Contents>): Promise<void> {
+  return saveEvent(sync, { type: 'contents-changed', changes });
 }
 
 export async function hasComment({ context, ticket }: TicketSync, mark: string): Promise<boolean> {

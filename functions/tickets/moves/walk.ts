@@ -1,3 +1,5 @@
+/** Takes an issue through Jira's workflow, one transition at a time. `lib/tickets/workflow.ts` picks each transition. */
+
 import type { Jira } from '../../lib/jira/api.ts';
 import { hasNames } from '../../lib/jira/screens.ts';
 import { getIssue } from '../../lib/jira/issues.ts';
@@ -64,7 +66,7 @@ async function settledGoal(jira: Jira, issue: Issue, goal: Goal, options: Option
   const status =
     deliveredAmong(offered) ??
     chooseDoneStatus((await listStatuses(jira, projectKeyOf(issue), issue.typeId)) ?? offered);
-  return 'ask' in status ? status : { ...goal, status: status.name };
+  return 'ambiguity' in status ? status : { ...goal, status: status.name };
 }
 
 /** Moves an issue through its workflow to the goal, or says why it cannot. Returns the issue as it is then. */
@@ -73,27 +75,30 @@ export async function walk(jira: Jira, start: Issue, how: WalkOptions): Promise<
   const offered = new Set<string>();
   const refused = new Set(how.refusedBefore);
   const reasons: string[] = [];
-  let [issue, goal, isBarred] = [start, how.goal, false];
+  let [issue, goal, isGoalRefused] = [start, how.goal, false];
 
   for (let sent = 0; sent < MAX_TRANSITIONS; sent++) {
     const options = (await listTransitions(jira, issue.id, (listed) => hasPolicyNames(listed, how)))
       .filter(({ id }) => !refused.has(id))
       .map((one) => ({ ...one, setsResolution: resolutionFor(one, how.goal.resolutions) !== undefined }));
-    const settled = isBarred ? goal : await settledGoal(jira, issue, goal, options);
-    if (!('ask' in settled)) goal = settled;
+    const settled = isGoalRefused ? goal : await settledGoal(jira, issue, goal, options);
+    if (!('ambiguity' in settled)) goal = settled;
     for (const { to } of options) if (isPassable(goal, to)) offered.add(to.name);
-    // Wandering makes noise. Once the way in is found barred, the ticket only goes back, and on later passes only straight in.
+    // Each transition notifies the ticket's watchers. So once Jira has refused the goal, the ticket only goes back the way
+    // it came, and later passes try only a direct transition.
     const allowed = options.filter(
-      (option) => arrives(goal, option) || (!how.refusedBefore && (!isBarred || visited.includes(option.to.name))),
+      (option) => arrives(goal, option) || (!how.refusedBefore && (!isGoalRefused || visited.includes(option.to.name))),
     );
     const next =
-      'ask' in settled ? settled : chooseStep(goal, allowed, { visited, offered: isBarred ? new Set() : offered });
+      'ambiguity' in settled
+        ? settled
+        : chooseStep(goal, allowed, { visited, offered: isGoalRefused ? new Set() : offered });
     if (!next) break;
-    if ('ask' in next) {
-      reasons.push(next.ask);
+    if ('ambiguity' in next) {
+      reasons.push(next.ambiguity);
       if (visited.length === 1) break;
       for (const option of options) if (option.to.category === 'done') refused.add(option.id);
-      isBarred = true;
+      isGoalRefused = true;
       continue;
     }
 
@@ -111,7 +116,7 @@ export async function walk(jira: Jira, start: Issue, how: WalkOptions): Promise<
       if (!isPermanent(error)) throw error;
       refused.add(next.id);
       reasons.push(`the move to "${next.to.name}" was refused. ${error.message.replace(/\.$/, '')}`);
-      isBarred ||= arrives(goal, next);
+      isGoalRefused ||= arrives(goal, next);
       continue;
     }
     // Workflows set fields of their own, and a transition can be accepted and then not happen.

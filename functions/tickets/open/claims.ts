@@ -39,7 +39,7 @@ interface Opened extends Claimed {
   summary: string;
 }
 
-export function openClaims({ records }: TicketContext): Claimed[] {
+export function unsettledClaims({ records }: TicketContext): Claimed[] {
   return [...records].flatMap(([identity, claim]) => (claim.state === 'claimed' ? [{ identity, claim }] : []));
 }
 
@@ -85,7 +85,7 @@ function asOpened(claim: Claim, { coverage }: Issue): Claim {
 
 /** Looks for the tickets of creates whose outcome is unknown. Not finding one means something only after the search lag. */
 export async function settleClaims(context: TicketContext): Promise<void> {
-  const claims = openClaims(context);
+  const claims = unsettledClaims(context);
   if (claims.length === 0) return;
   const searchedAt = context.now();
   const found = byIdentity(
@@ -107,7 +107,7 @@ export async function settleClaims(context: TicketContext): Promise<void> {
   const lapsed = claims.filter(
     ({ identity, claim }) => !found.has(identity) && searchedAt >= claim.claimedAt + context.jira.policy.searchLag,
   );
-  for (const { claim } of openClaims(context).filter(
+  for (const { claim } of unsettledClaims(context).filter(
     (open) => !lapsed.some(({ identity }) => identity === open.identity),
   ))
     if (failsAlone(claim.failure))
@@ -125,7 +125,7 @@ export interface Opening {
   context: TicketContext;
   assign: Assign;
   halve: Halver;
-  watch: FailureWatch;
+  failureTracker: FailureWatch;
   refuse: (summary: string | undefined, why: string) => void;
 }
 
@@ -159,7 +159,7 @@ async function recordFailed(
   opening: Opening,
   failed: (Draft & Claimed & { error: unknown; callSize: number })[],
 ): Promise<void> {
-  const { context, watch } = opening;
+  const { context, failureTracker } = opening;
   const counted = failed.map(({ claim, ...one }) => {
     const failure = countsAsFailure(one.error) ? afterFailure(claim.failure, one.callSize) : claim.failure;
     return { ...one, claim: { ...claim, failure } };
@@ -177,7 +177,7 @@ async function recordFailed(
   for (const [error, [{ summary, claim }]] of groupBy(counted, (one) => one.error)) {
     if (!mayCarryOn(error, failsAlone(claim.failure))) throw error;
     if (failsAlone(claim.failure)) opening.refuse(summary, error.message);
-    watch.failed(error, failsAlone(claim.failure));
+    failureTracker.failed(error, failsAlone(claim.failure));
   }
 }
 
@@ -190,7 +190,7 @@ export async function claimAndCreate(opening: Opening, drafts: Draft[]): Promise
   const refused = results.filter((result) => result.outcome === 'refused');
   await recordOpened(context, created);
   await voidClaims(context, [...refused, ...results.filter((result) => result.outcome === 'not-sent')]);
-  if (created.length > 0) opening.watch.succeeded();
+  if (created.length > 0) opening.failureTracker.succeeded();
 
   const again = refused.flatMap((one) => {
     const next = plainer(one, one.error, one.isAlone);

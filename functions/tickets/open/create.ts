@@ -12,7 +12,7 @@ import type { TicketContext } from '../context.ts';
 import { adoptByIdentity } from '../reconcile.ts';
 import { createAssigner, NotSynced } from './assign.ts';
 import { declareDemand, refundTickets, reserveTickets } from './budget.ts';
-import { claimAndCreate, failureOf, openClaims, type Opening } from './claims.ts';
+import { claimAndCreate, failureOf, unsettledClaims, type Opening } from './claims.ts';
 import { bare, completeDrafts, draft, type Draft, type PendingTicket } from './draft.ts';
 
 /** The tickets of one label search. */
@@ -34,7 +34,7 @@ async function assignAll({ context, assign, refuse }: Opening, round: PendingTic
       else assigned.push(result);
     } catch (error) {
       if (!(error instanceof NotSynced) && !mayConcernOneItem(error)) throw error;
-      context.watch.retryLater(error);
+      context.failureTracker.retryLater(error);
     }
   }
   return assigned;
@@ -55,13 +55,16 @@ async function draftAll({ context, refuse }: Opening, round: PendingTicket[]): P
     } catch (error) {
       if (!mayConcernOneItem(error)) throw error;
       unreadable.add(`${project} ${issueType}`);
-      context.watch.retryLater(error);
+      context.failureTracker.retryLater(error);
     }
   }
   return drafts;
 }
 
-/** Gives up a call during an outage. Tickets that have failed once in a shared call count as failing again, so they go last. */
+/**
+ * Skips a call during an outage. The outage may be one bad ticket's doing, so tickets that have failed once in a shared call
+ * count as failing again. They then go last and in smaller calls, behind the tickets that have never failed.
+ */
 async function skipCall({ context }: Opening, drafts: Draft[]): Promise<PendingTicket[]> {
   await refundTickets(context, drafts.length, context.now());
   for (const one of drafts) {
@@ -95,11 +98,11 @@ async function readyToCreate(context: TicketContext, reserved: Draft[]): Promise
 }
 
 async function createInRounds(opening: Opening, wanted: PendingTicket[]): Promise<PendingTicket[]> {
-  const { context, watch } = opening;
+  const { context, failureTracker } = opening;
   // Tickets that keep failing must not use up the day's limit before the others.
   const isLast = (pending: PendingTicket): number => Number(failsAlone(failureOf(context, pending)));
   const queue = wanted.toSorted((a, b) => isLast(a) - isLast(b));
-  while (queue.length > 0 && !watch.isOutage()) {
+  while (queue.length > 0 && !failureTracker.isOutage()) {
     context.checkTime(
       queue.some(({ requests }) => requests.some(({ settings }) => settings.include?.length)) ? EXTRAS_MS : 0,
     );
@@ -109,14 +112,14 @@ async function createInRounds(opening: Opening, wanted: PendingTicket[]): Promis
     queue.unshift(...round.slice(count));
     if (count === 0) {
       await declareDemand(context, isPortfolioFull ? queue.map(leadOf) : []);
-      // Claims that turn out to have created nothing give their part of the limit back, so the rest is not put off yet.
-      return openClaims(context).some(({ claim }) => claim.failure) ? [] : queue;
+      // A failed claim may give its room back, so while there is one, the other tickets stay ready instead of waiting a day.
+      return unsettledClaims(context).some(({ claim }) => claim.failure) ? [] : queue;
     }
     const calls = splitIntoCalls(await readyToCreate(context, round.slice(0, count)), BULK_SIZE, (one) =>
       failureOf(context, one),
     );
     const again = await mapConcurrently(calls, 2, (some) =>
-      (watch.isOutage() ? skipCall : claimAndCreate)(opening, some),
+      (failureTracker.isOutage() ? skipCall : claimAndCreate)(opening, some),
     );
     queue.unshift(...again.flat());
   }
@@ -132,7 +135,7 @@ export async function createTickets(context: TicketContext, wanted: PendingTicke
     context,
     assign: createAssigner(context),
     halve: createHalver((error) => error.permanent, MAX_REFUSALS_IN_A_ROW),
-    watch: watchFailures(context.watch),
+    failureTracker: watchFailures(context.failureTracker),
     refuse: (summary, why) => void refusals.push({ summary, why }),
   };
   try {

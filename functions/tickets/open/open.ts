@@ -5,7 +5,7 @@ import type { Stored } from '../../lib/model/store.ts';
 import { closureOf, liveTickets, orphanedFindings, ticketedFindings } from '../../lib/model/ticket.ts';
 import { ticketOf } from '../../lib/policy/decision.ts';
 import { isAlone, type TicketRequest } from '../../lib/policy/ticket.ts';
-import { assess, readHistories } from '../../lib/runtime/assess.ts';
+import { assess, readOwnChanges } from '../../lib/runtime/assess.ts';
 import { isClosureCurrent } from '../../lib/tickets/closure.ts';
 import {
   coveredFindings,
@@ -43,7 +43,7 @@ export async function readWanted(context: TicketContext): Promise<Wanted> {
   const covered = coveredFindings(records);
   const ids = [...waiting.keys(), ...orphaned.keys()].filter((id) => !covered.has(id));
   // The ledger is read before the source. A deadline that triage sets in between is then still wanted, or already visible.
-  const histories = await readHistories(context, project, ids);
+  const histories = await readOwnChanges(context, project, ids);
   const { findings } = await source.read(project, { ids, withText: true });
   const ticketed = ticketedFindings(records.values());
   const assessed = await assess(context, findings.values(), { histories, waiting, ticketed, orphaned });
@@ -94,7 +94,7 @@ function syncOtherVersions(context: TicketContext, newTickets: NewTicket[], { is
   return syncTickets(context, outdated);
 }
 
-/** A finding that gets no ticket keeps waiting, and evaluate decides on it again. */
+/** A finding that gets no ticket keeps waiting. */
 export async function openWanted(context: TicketContext, wanted?: Wanted): Promise<void> {
   const { records, project, policy } = context;
   const { stored, requests } = wanted ?? (await readWanted(context));
