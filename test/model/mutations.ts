@@ -45,7 +45,7 @@ export function removeSafeguard(name) {
   registerHooks({
     load(url, context, nextLoad) {
       const loaded = nextLoad(url, context);
-      return url.endsWith('.ts') ? { ...loaded, source: mutate(url, String(loaded.source)) } : loaded;
+      return url.endsWith('.ts') ? { ...loaded, source: mutate(url, Buffer.from(loaded.source).toString()) } : loaded;
     },
   });
 }

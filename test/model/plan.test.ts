@@ -28,7 +28,7 @@ async function scannedProject(approval = 'none') {
     machine,
     scan,
     step: (kind, more) => ({ project: 'shop/api', kind, action: kind, findings: [{ id }], ...more }),
-    async pass() {
+    pass: async () => {
       const compareWith = watchPass(machine);
       await machine.pass('full');
       return compareWith;

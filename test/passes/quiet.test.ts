@@ -35,7 +35,7 @@ function watched(store, used) {
 
 /** Queues that lose every message that `isLost` picks. */
 const losing = (isLost) => async () => {
-  const sqs = await memoryQueues();
+  const sqs = memoryQueues();
   const send = (command) => {
     const { QueueUrl, Entries } = command.input;
     if (Entries) command.input.Entries = Entries.filter((entry) => !isLost(QueueUrl, entry.MessageGroupId));

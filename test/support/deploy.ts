@@ -277,7 +277,7 @@ export async function deploy({ template, outdir, ofType }, { policy, tables = {}
         crashed: (error) => errors.push(error.message),
       });
       if (!isDone())
-        throw new Error(`The queues drained, and this never held: ${isDone}. Errors: ${errors.join('; ')}`);
+        throw new Error(`The queues drained, and this never held: ${isDone.toString()}. Errors: ${errors.join('; ')}`);
       return errors;
     },
     /** Sends a request through the template's HTTP API: its route, its integration and the permission to invoke. */

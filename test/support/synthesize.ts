@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { mkdtempSync, readFileSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
@@ -22,7 +23,6 @@ export function cdkApp(source, moreContext = {}) {
 
 /** The app takes its settings from `process.env`, which two runs cannot share. */
 const oneAtATime = pLimit(1);
-let runs = 0;
 
 /**
  * Runs the built app on a policy, with CDK's validation and cdk-nag. The app runs in this process, because loading the
@@ -34,7 +34,7 @@ export function synthesize(source, moreContext) {
     Object.assign(process.env, env);
     try {
       // Node runs a module once for each address.
-      await import(`${file}?run=${++runs}`);
+      await import(`${file}?run=${randomUUID()}`);
     } finally {
       for (const name of Object.keys(env)) delete process.env[name];
     }

@@ -206,9 +206,9 @@ const KINDS: Record<string, string> = {
 const SIZE_UNITS: Record<string, string> = { string: ' characters long', array: ' entries long' };
 
 /** For a secret that was written into the policy. Names the right variable where the section tells which. */
-function secretsHint([section]: PropertyKey[]): string {
-  const source = SOURCE_IDS.find((id) => id === section);
-  const token = section === 'directory' ? 'LDAP_PASSWORD' : source && tokenOf(source);
+function secretsHint([topKey]: PropertyKey[]): string {
+  const source = SOURCE_IDS.find((id) => id === topKey);
+  const token = topKey === 'directory' ? 'LDAP_PASSWORD' : source && tokenOf(source);
   const variables = token
     ? `the variable ${token}`
     : 'variables such as POLARIS_API_TOKEN, JIRA_EMAIL and JIRA_API_TOKEN';
