@@ -8,12 +8,13 @@ import { ledgerStore, startDynamo } from '../cli/local/ledger.ts';
 import { newAccessKey } from '../cli/local/loopback.ts';
 import { pump, type Mapping } from '../cli/local/pump.ts';
 import { createWorkerQueue, startSqs } from '../cli/local/sqs.ts';
-import { POLICY_ASSET, QUEUE_VARIABLES } from '../functions/lib/runtime/aws/environment.ts';
 import {
   FUNCTION_NAMES,
-  WORKER_NAMES,
   type FunctionName,
+  POLICY_ASSET,
+  QUEUE_VARIABLES,
   TIMEOUT_SECONDS,
+  WORKER_NAMES,
   WORKER_QUEUES,
 } from '../functions/lib/runtime/aws/topology.ts';
 import type { Sandbox } from '../sandbox/sandbox.ts';

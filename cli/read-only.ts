@@ -134,9 +134,9 @@ export function isNarrowed(only: Selection = {}): boolean {
 async function missingFrom({ results, failures }: FromSources<Project>, { ledger }: Runtime): Promise<Project[]> {
   const listed = new Set(results.map(({ id }) => id));
   const wasAsked = (project: Project): boolean => failures.every(({ source }) => source !== sourceIdOf(project));
-  return (await ledger.projects.list())
-    .map(({ value }) => value)
-    .filter((project) => !listed.has(project.id) && !project.departure?.isSettled && wasAsked(project));
+  return (await ledger.projects.values()).filter(
+    (project) => !listed.has(project.id) && !project.departure?.isSettled && wasAsked(project),
+  );
 }
 
 export interface ProjectResults<T> {
@@ -177,10 +177,8 @@ export async function forEachProject<T>(
     const job = jobFor(invocation, project);
     try {
       if (departed.includes(project)) {
-        const known = await previewDeparture(
-          job,
-          projects.some(({ source }) => source === project.source),
-        );
+        const othersAreListed = projects.some(({ source }) => source === project.source);
+        const known = await previewDeparture(job, othersAreListed);
         return known ? [await look(jobFor(invocation, known))] : [];
       }
       await job.source.recordScans?.(job, 'full');

@@ -4,8 +4,7 @@ import { looksUpAssignees, ownerAddresses } from '../functions/lib/policy/people
 import { feedsOf, projectQuestions } from '../functions/lib/policy/questions.ts';
 import type { Policy } from '../functions/lib/policy/schema.ts';
 import { hasSource } from '../functions/lib/policy/scope.ts';
-import type { SecretGroup } from '../functions/lib/runtime/aws/environment.ts';
-import { FUNCTION_NAMES, type FunctionName } from '../functions/lib/runtime/aws/topology.ts';
+import { FUNCTION_NAMES, type FunctionName, type SecretGroup } from '../functions/lib/runtime/aws/topology.ts';
 import { usesCodeOwners } from '../functions/lib/runtime/code-owners.ts';
 
 export interface Access {
@@ -101,62 +100,44 @@ interface Feature {
   access: Partial<Record<FunctionName, Partial<Access>>>;
 }
 
-const IMPORTS: CollectionName[] = ['importedProjects', 'importedScans', 'series', 'snapshots', 'scanChanges'];
-const READS_IMPORTS: Partial<Access> = { reads: [...IMPORTS, 'keptTriage'] };
 const SNAPSHOTS: CollectionName[] = ['series', 'snapshots', 'scanChanges'];
-const READS_SNAPSHOTS: Partial<Access> = { reads: [...SNAPSHOTS, 'keptTriage'] };
+const READS_SNAPSHOTS: CollectionName[] = [...SNAPSHOTS, 'keptTriage'];
+const IMPORTS: CollectionName[] = ['importedProjects', 'importedScans', ...SNAPSHOTS];
+const READS_IMPORTS: CollectionName[] = [...IMPORTS, 'keptTriage'];
 const CODE_OWNERS: CollectionName[] = ['codeOwners', 'codeOwnerFiles'];
+const ANSWERS: CollectionName[] = ['portfolioAnswers'];
 const FEEDS: CollectionName[] = ['feeds', 'feedParts'];
+
+/** For what the functions that ask the policy need to read. */
+function decidersRead(reads: CollectionName[]): Feature['access'] {
+  return { evaluate: { reads }, tickets: { reads }, digest: { reads } };
+}
 
 const FEATURES: Feature[] = [
   {
     isUsed: ({ imports }) => Boolean(imports),
     access: {
+      ...decidersRead(READS_IMPORTS),
       webhook: { writes: IMPORTS },
-      poll: READS_IMPORTS,
-      evaluate: READS_IMPORTS,
-      triage: { ...READS_IMPORTS, writes: ['keptTriage'] },
-      tickets: READS_IMPORTS,
-      digest: READS_IMPORTS,
+      poll: { reads: READS_IMPORTS },
+      triage: { reads: READS_IMPORTS, writes: ['keptTriage'] },
     },
   },
   {
     isUsed: ({ polaris, coverity, squore }) => Boolean(polaris?.licenses ?? coverity ?? squore),
     access: {
-      evaluate: { ...READS_SNAPSHOTS, writes: SNAPSHOTS },
-      triage: { ...READS_SNAPSHOTS, writes: ['keptTriage'] },
-      tickets: READS_SNAPSHOTS,
-      digest: READS_SNAPSHOTS,
+      ...decidersRead(READS_SNAPSHOTS),
+      evaluate: { reads: READS_SNAPSHOTS, writes: SNAPSHOTS },
+      triage: { reads: READS_SNAPSHOTS, writes: ['keptTriage'] },
     },
   },
   { isUsed: ({ squore }) => Boolean(squore), access: { evaluate: { writes: ['squoreReads'] } } },
   {
     isUsed: (policy) => Boolean(policy.polaris) && projectQuestions(policy).length > 0,
-    access: {
-      poll: { writes: ['portfolioAnswers'] },
-      evaluate: { writes: ['portfolioAnswers'] },
-      tickets: { reads: ['portfolioAnswers'] },
-      digest: { reads: ['portfolioAnswers'] },
-    },
+    access: { ...decidersRead(ANSWERS), poll: { writes: ANSWERS }, evaluate: { writes: ANSWERS } },
   },
-  {
-    isUsed: usesCodeOwners,
-    access: {
-      webhook: { writes: CODE_OWNERS },
-      evaluate: { reads: CODE_OWNERS },
-      tickets: { reads: CODE_OWNERS },
-      digest: { reads: CODE_OWNERS },
-    },
-  },
-  {
-    isUsed: (policy) => feedsOf(policy).length > 0,
-    access: {
-      poll: { writes: FEEDS },
-      evaluate: { reads: FEEDS },
-      tickets: { reads: FEEDS },
-      digest: { reads: FEEDS },
-    },
-  },
+  { isUsed: usesCodeOwners, access: { ...decidersRead(CODE_OWNERS), webhook: { writes: CODE_OWNERS } } },
+  { isUsed: (policy) => feedsOf(policy).length > 0, access: { ...decidersRead(FEEDS), poll: { writes: FEEDS } } },
   { isUsed: (policy) => ownerAddresses(policy).length > 0, access: { evaluate: { writes: ['owners'] } } },
   { isUsed: looksUpAssignees, access: { tickets: { reads: ['groups'], writes: ['assignees'] } } },
 ];

@@ -16,13 +16,11 @@ import { type CollectionName, partitionPattern } from '../functions/lib/ledger/l
 import type { QueueName } from '../functions/lib/model/messages.ts';
 import type { Policy } from '../functions/lib/policy/schema.ts';
 import {
+  type FunctionName,
   POLICY_ASSET,
   QUEUE_VARIABLES,
   SECRET_VARIABLES,
   type SecretGroup,
-} from '../functions/lib/runtime/aws/environment.ts';
-import {
-  type FunctionName,
   TIMEOUT_SECONDS,
   WORKER_QUEUES,
   type WorkerName,

@@ -3,7 +3,7 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { localRuntime } from '../cli/local/host.ts';
 import { contextFor } from '../cli/local/pump.ts';
 import { dynamoStore } from '../functions/lib/ledger/dynamo.ts';
-import { readEnvironment } from '../functions/lib/runtime/aws/environment.ts';
+import { readEnvironment } from '../functions/lib/runtime/aws/topology.ts';
 import { sqsQueues } from '../functions/lib/runtime/aws/sqs.ts';
 import { projectMessage, projectMessageSchema } from '../functions/lib/model/messages.ts';
 import { jobFor } from '../functions/lib/runtime/job.ts';

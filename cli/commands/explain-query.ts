@@ -71,17 +71,14 @@ function isInFile({ file }: Query, { path }: Finding): boolean {
 /** The findings on the ticket, or those whose id starts as given and that have a ticket, a history or waiting work. */
 export async function idsInLedger({ projectLedger }: Job, query: Query): Promise<string[]> {
   if (query.id === undefined || query.isWholeId) return [];
-  const tickets = (await projectLedger.tickets.list()).map(({ value }) => value).filter(isTicket);
+  const tickets = (await projectLedger.tickets.values()).filter(isTicket);
   if (query.ticketKey)
     return tickets
       .filter(({ key }) => key.toUpperCase() === query.ticketKey)
       .flatMap(({ findingBatches }) => findingBatches.flatMap(({ ids }) => ids));
-  const [histories, work] = await Promise.all([projectLedger.history.list(), projectLedger.work.list()]);
-  return unique([
-    ...tickets.flatMap(membersOf),
-    ...histories.map(({ key }) => key),
-    ...waitingById(work.map(({ value }) => value)).keys(),
-  ]).filter((id) => hasId(query, id));
+  const [histories, work] = await Promise.all([projectLedger.history.byKey(), projectLedger.work.values()]);
+  const known = unique([...tickets.flatMap(membersOf), ...histories.keys(), ...waitingById(work).keys()]);
+  return known.filter((id) => hasId(query, id));
 }
 
 /** Coverity's lists have no line numbers. A line is read the same way as for a ticket, so it is the line that the ticket names. */

@@ -140,13 +140,13 @@ async function explainIn(job: Job, ids: string[], preview: Preview): Promise<Exp
   if (ids.length === 0) return [];
   const { projectLedger, source, project } = job;
   const [histories, records, { findings, unreadable }] = await Promise.all([
-    projectLedger.history.getMany(ids),
-    projectLedger.tickets.list(),
+    projectLedger.history.byKey(ids),
+    projectLedger.tickets.values(),
     source.read(project, { ids, withText: true }),
   ]);
   const assessed = findings.size > 0 ? await previewEvaluation(job) : [];
   const entries = new Map(assessed.map((entry) => [entry.input.perBranch[0].id, entry]));
-  const allTickets = records.map(({ value }) => value).filter(isTicket);
+  const allTickets = records.filter(isTicket);
   // Of the findings that share a ticket, the most urgent decides on its assignee.
   const assignees = new Map<string, string | undefined>();
   for (const requests of groupRequests(assessed.flatMap(({ decision }) => ticketOf(decision) ?? []))) {
@@ -155,7 +155,7 @@ async function explainIn(job: Job, ids: string[], preview: Preview): Promise<Exp
     for (const { finding } of asked) assignees.set(finding.id, assignee?.words);
   }
   return ids.flatMap((id) => {
-    const history = histories.find(({ key }) => key === id)?.value ?? [];
+    const history = histories.get(id) ?? [];
     const tickets = allTickets.filter((ticket) => membersOf(ticket).includes(id));
     const why = unreadable.find((one) => one.id === id)?.why;
     const entry = entries.get(id);

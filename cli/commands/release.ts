@@ -79,7 +79,7 @@ export async function releaseProject(
   now: number,
   source?: SourceId,
 ): Promise<{ project: string; released: string[] }> {
-  const known = (await ledger.projects.list()).map(({ value }) => value);
+  const known = await ledger.projects.values();
   const ofSource = known.filter((project) => source === undefined || sourceIdOf(project) === source);
   const projects = pickProjects(ofSource, wanted);
   const all = await Promise.all(projects.map((project) => readHolds(ledger, project, now)));

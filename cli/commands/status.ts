@@ -41,7 +41,7 @@ function describeFailedPass({ source, pass, at, message }: FailedPass): string {
 
 async function readFeedProblems({ feeds }: Ledger, lastPass: LastPass | undefined): Promise<string[]> {
   if (!lastPass?.feeds) return [];
-  const states = new Map((await feeds.getMany(lastPass.feeds)).map(({ key, value }) => [key, value]));
+  const states = await feeds.byKey(lastPass.feeds);
   return lastPass.feeds.flatMap(
     (feed) => feedProblem(feed, states.get(feed) ?? { url: '', triedAt: 0 }, lastPass.at) ?? [],
   );
@@ -71,34 +71,31 @@ export async function readStatus(ledger: Ledger, queues: Depth[] | undefined): P
   const [passes, known, lastErrors, releases, polls, failedPasses] = await Promise.all([
     ledger.passes.list(),
     ledger.projects.list(),
-    ledger.lastErrors.list(),
-    ledger.releases.list(),
-    ledger.poll.list(),
-    ledger.failedPasses.list(),
+    ledger.lastErrors.values(),
+    ledger.releases.byKey(),
+    ledger.poll.values(),
+    ledger.failedPasses.values(),
   ]);
   const isMarked = needMarks(known.map(({ value }) => sourceIdOf(value)));
   const names = new Map(known.map(({ key, value }) => [key, shownName(value, isMarked)]));
   const departed = new Set(known.filter(({ value }) => value.departure).map(({ key }) => key));
   const projects = await mapConcurrently(known, 8, async ({ key, value: project }) => {
     const records = await ledger.of(key).tickets.list();
-    const concerns = ticketConcerns(project, records, releases.find((release) => release.key === key)?.value);
+    const concerns = ticketConcerns(project, records, releases.get(key));
     return { records, concerns: concerns.map(({ message }) => about({ project: names.get(key), message })) };
   });
-  const tickets = projects
-    .flatMap(({ records }) => records)
-    .map(({ value }) => value)
-    .filter(isLive);
+  const tickets = projects.flatMap(({ records }) => records.map(({ value }) => value)).filter(isLive);
   const closures = tickets.flatMap((ticket) => closureOf(ticket) ?? []);
   // The ledger reads a pass that is dated in the future as made at 0.
   const misdated = passes.filter(({ value }) => value.at === 0);
   const dated = passes.filter(({ value }) => value.at > 0);
   const lastPass = passes.map(({ value }) => value).toSorted((a, b) => b.at - a.at)[0];
   const lastPassAt = lastPass?.at ?? 0;
-  const policyHashes = polls.map(({ value }) => value.policyHash);
+  const policyHashes = polls.map(({ policyHash }) => policyHash);
   const groups = await groupNotices(ledger, policyHashes, lastPassAt);
-  const standing = lastErrors
-    .map(({ value }) => value)
-    .filter(({ at, projectId }) => lastPassAt - at < ERRORS_LAST_MS && !departed.has(projectId));
+  const standing = lastErrors.filter(
+    ({ at, projectId }) => lastPassAt - at < ERRORS_LAST_MS && !departed.has(projectId),
+  );
   const followed = [...names.keys()].filter((id) => !departed.has(id));
   const deadLetters = (queues ?? []).filter((depth) => depth.deadLetters > 0);
   return {
@@ -112,7 +109,7 @@ export async function readStatus(ledger: Ledger, queues: Depth[] | undefined): P
     waiting: await readWaiting(ledger, followed),
     queues,
     warnings: [
-      ...polls.flatMap(({ value }) => value.wholeList?.warnings ?? []),
+      ...polls.flatMap(({ wholeList }) => wholeList?.warnings ?? []),
       ...groups.warnings,
       ...misdated.map(
         ({ key }) =>
@@ -120,7 +117,7 @@ export async function readStatus(ledger: Ledger, queues: Depth[] | undefined): P
       ),
     ],
     problems: [
-      ...failedPasses.flatMap(({ value }) => (isStillFailing(value, passes) ? [describeFailedPass(value)] : [])),
+      ...failedPasses.filter((failed) => isStillFailing(failed, passes)).map(describeFailedPass),
       ...unique([
         ...standing.flatMap(({ projectId, messages }) =>
           messages.map((message) => about({ project: names.get(projectId) ?? projectId, message })),

@@ -1,8 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
 import { readAndDecide } from '../../functions/evaluate/commands.ts';
 import { type Ledger, openLedger } from '../../functions/lib/ledger/ledger.ts';
-import { packTasks, replace, type TriageTask } from '../../functions/lib/ledger/work.ts';
-import { type AppliedChange, describeChange, lastApplied } from '../../functions/lib/model/change.ts';
+import { requestTriage, taskFor, type TriageTask } from '../../functions/lib/ledger/work.ts';
+import { type AppliedChange, type Change, describeChange, lastApplied } from '../../functions/lib/model/change.ts';
 import { projectMessage, type Queues } from '../../functions/lib/model/messages.ts';
 import { sourceTitle } from '../../functions/lib/model/source-kind.ts';
 import { decide } from '../../functions/lib/policy/decide.ts';
@@ -47,18 +47,10 @@ function wouldRemake({ policy, now }: Job, input: PolicyInput, applied: AppliedC
     return Object.values(policy.lifecycle.resolutions).includes(applied.change.reason);
   const triage = triageAfter(undo, input.perBranch[0].triage);
   const history = historyAfter(input.history, { ...applied, change: undo, at: now() });
-  const undone: PolicyInput = {
-    ...input,
-    history,
-    perBranch: mapNonEmpty(input.perBranch, (finding) => ({ ...finding, triage })),
-  };
-  const essence = (change: AppliedChange['change']): unknown => ({
-    ...change,
-    comment: undefined,
-    expiresAfterMs: undefined,
-  });
-  const intentAt = (at: number): AppliedChange['change'] | undefined =>
-    intentsOf(decide(policy, undone, at)).find(
+  const perBranch = mapNonEmpty(input.perBranch, (finding) => ({ ...finding, triage }));
+  const essence = (change: Change): unknown => ({ ...change, comment: undefined, expiresAfterMs: undefined });
+  const intentAt = (at: number): Change | undefined =>
+    intentsOf(decide(policy, { ...input, history, perBranch }, at)).find(
       ({ rule, change }) => rule === applied.rule && change.kind === applied.change.kind,
     )?.change;
   const again = intentAt(now());
@@ -92,8 +84,7 @@ async function allOwnerIds(job: Job): Promise<Map<string, string | undefined>> {
 
 async function lookAt(job: Job, rule: string): Promise<Omit<UndoPreview, 'problems'>> {
   const preview: Omit<UndoPreview, 'problems'> = { changes: [], changedSince: 0, stillWanted: 0 };
-  if (!(await job.projectLedger.history.list()).some(({ value }) => value.some((applied) => applied.rule === rule)))
-    return preview;
+  if (!(await job.projectLedger.history.values()).flat().some((applied) => applied.rule === rule)) return preview;
   await job.source.recordScans?.(job, 'full');
   const { assessed } = await readAndDecide(job, 'full');
   if (askingConditions(job.policy).some((when) => assessed.some(({ input }) => isUnanswered(when, input.perBranch))))
@@ -117,19 +108,12 @@ async function lookAt(job: Job, rule: string): Promise<Omit<UndoPreview, 'proble
     if (!(await isUntouched(job, input, applied, undo))) preview.changedSince++;
     else if (wouldRemake(job, { ...input, ownerIds }, applied, undo)) preview.stillWanted++;
     else {
-      const task = {
-        change: undo,
-        rule,
-        reason: 'undone by command',
-        branchId: finding.branch?.id,
-        findings: [{ id: finding.id, isNew: false, fieldsBeingSet: [] }],
-      };
       preview.changes.push({
         projectId: job.project.id,
         project: job.name,
         action: describeChange(applied.change, job.policy.timeZone),
         finding: inWords(finding),
-        task,
+        task: taskFor(finding, { change: undo, rule, reason: 'undone by command' }),
       });
     }
   });
@@ -155,10 +139,7 @@ export async function previewUndo(options: HostOptions, rule: string): Promise<U
 /** Hands the changes to the triage function, which alone writes triage. It reads each finding once more first. */
 export async function queueUndo({ changes }: UndoPreview, ledger: Ledger, queues: Queues): Promise<void> {
   const byProject = groupBy(changes, ({ projectId }) => projectId);
-  for (const [id, own] of byProject) {
-    const requests = packTasks(own.map(({ task }) => task)).map((tasks) => ({ decidedAt: 0, tasks }));
-    await replace(ledger.of(id).triageRequests, [], requests);
-  }
+  for (const [id, own] of byProject) await requestTriage(ledger.of(id), { tasks: own.map(({ task }) => task) });
   const messages = [...byProject.keys()].map((id) => projectMessage(id, Date.now()));
   await queues.send('triage', messages);
 }
@@ -183,7 +164,7 @@ export async function undoRule(options: CommonOptions & { rule: string; yes?: bo
   return withExistingLedger(options, async ({ store, stack, serve }) => {
     const host = { policy, secrets, store, emit(): void {} };
     const ledger = openLedger(store);
-    if (stack && !(await ledger.poll.list()).some(({ value }) => value.policyHash === hashPolicy(policy))) {
+    if (stack && !(await ledger.poll.values()).some(({ policyHash }) => policyHash === hashPolicy(policy))) {
       throw new SetupError(
         `The stack last ran another policy than ${options.config}. Deploy this one and let a pass run, or its rule would redo the changes.`,
       );

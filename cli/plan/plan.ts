@@ -101,10 +101,8 @@ async function previewProject(
   const { tickets, check } = await preview.read(job, assessed);
   const read = { project, assessed, tickets, dismissals: { ...(await readDismissalFacts(job, 0)), usedToday } };
   const wanted = planProject(policy, { ...read, leftAlone: [] }, now());
-  const dropped = await leftAlone(
-    job,
-    wanted.filter((action) => action.kind === 'triage'),
-  );
+  const triage = wanted.filter((action) => action.kind === 'triage');
+  const dropped = await leftAlone(job, triage);
   const actions = await check(
     dropped.length > 0 ? planProject(policy, { ...read, leftAlone: dropped }, now()) : wanted,
   );

@@ -67,10 +67,8 @@ function totalLines(title: string, totals: Plan['byRule']): string[] {
 
 /** The tickets that wait for a limit, by Jira project. A backlog can have thousands. */
 function laterLines({ steps }: Plan): string[] {
-  const later = groupBy(
-    steps.filter(({ fitsToday }) => fitsToday === false),
-    ({ jiraProject = '' }) => jiraProject,
-  );
+  const overLimit = steps.filter(({ fitsToday }) => fitsToday === false);
+  const later = groupBy(overLimit, ({ jiraProject = '' }) => jiraProject);
   const rows = [...later].map(([name, own]) =>
     [name, own.length, sum(own, ({ findings }) => findings.length)].map(String),
   );

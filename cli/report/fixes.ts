@@ -3,7 +3,6 @@ import { median } from 'simple-statistics';
 import { lastApplied, type AppliedChange } from '../../functions/lib/model/change.ts';
 import type { Severity } from '../../functions/lib/model/finding.ts';
 import type { Absence, LastSeen } from '../../functions/lib/model/progress.ts';
-import type { Stored } from '../../functions/lib/model/store.ts';
 import { closureOf, type Ticket } from '../../functions/lib/model/ticket.ts';
 import type { Histories } from '../../functions/lib/runtime/assess.ts';
 import { isFixed } from '../../functions/lib/tickets/situation.ts';
@@ -33,8 +32,8 @@ interface Records {
   since: number;
   tickets: Ticket[];
   histories: Histories;
-  absences: Stored<Absence>[];
-  lastSeen: Stored<LastSeen>[];
+  absences: Map<string, Absence>;
+  seen: Map<string, LastSeen>;
 }
 
 /** The policy dismisses a finding after the pass that stored `seen`, so the finding's history is checked too. */
@@ -44,14 +43,13 @@ function wasDismissed(seen: LastSeen | undefined, history: AppliedChange[]): boo
 }
 
 /** A finding that has come back has no absence, and so no fix. */
-export function fixHistoryOf({ since, tickets, histories, absences, lastSeen }: Records): FixHistory {
-  const seen = new Map(lastSeen.map(({ key, value }) => [key, value]));
+export function fixHistoryOf({ since, tickets, histories, absences, seen }: Records): FixHistory {
   const opened = new Map<string, number>();
   for (const { createdAt, findingBatches } of tickets)
     for (const id of findingBatches.flatMap(({ ids }) => ids))
       opened.set(id, Math.min(opened.get(id) ?? Infinity, Math.max(createdAt, seen.get(id)?.wantedAt ?? 0)));
   const dismissedAtClosing = new Set(tickets.flatMap((ticket) => closureOf(ticket)?.dismissed ?? []));
-  const fixes = absences.flatMap(({ key: id, value: absence }): Fix[] => {
+  const fixes = [...absences].flatMap(([id, absence]): Fix[] => {
     const at = absence.fixedBy?.endedAt;
     if (!isFixed(absence) || at === undefined || at < since) return [];
     if (dismissedAtClosing.has(id) || wasDismissed(seen.get(id), histories.get(id) ?? [])) return [];

@@ -82,9 +82,9 @@ async function readFixHistory(
   const since = progress?.lastSeen?.since;
   if (since === undefined) return undefined;
   const tickets = records.filter(isTicket);
-  const [absences, lastSeen] =
-    tickets.length > 0 ? await Promise.all([projectLedger.absences.list(), projectLedger.lastSeen.list()]) : [[], []];
-  return fixHistoryOf({ since, tickets, histories, absences, lastSeen });
+  if (tickets.length === 0) return { since, openedAt: [], fixes: [] };
+  const [absences, seen] = await Promise.all([projectLedger.absences.byKey(), projectLedger.lastSeen.byKey()]);
+  return fixHistoryOf({ since, tickets, histories, absences, seen });
 }
 
 /** As the source counts open findings: on the default branch and not dismissed, in an excluded file or not. */
@@ -123,11 +123,11 @@ export async function readFigures(job: Job, dayEnds: number[]): Promise<ProjectF
   const { figures } = source;
   // Counts of several branches cannot be added up, since they share findings.
   const project = onDefaultBranch(job.project);
-  const [counts, scanCounts, progress, stored, histories] = await Promise.all([
+  const [counts, scanCounts, progress, records, histories] = await Promise.all([
     figures.readCounts(project),
     figures.readScanCounts(project),
     ledger.progress.get(project.id),
-    projectLedger.tickets.list(),
+    projectLedger.tickets.values(),
     readOwnChanges(job, project, 'all'),
   ]);
   const open = counts.filter(({ isDismissed, count }) => !isDismissed && count > 0);
@@ -139,7 +139,6 @@ export async function readFigures(job: Job, dayEnds: number[]): Promise<ProjectF
   const mayBeLate = job.project.branches.length > 1 || cells.some(({ status }) => status === 'overdue');
   const overdue = mayBeLate ? await source.read(job.project, { due: ['overdue'] }) : NONE;
 
-  const records = stored.map(({ value }) => value);
   const known = { policy: job.policy, tickets: ticketsByFinding(records), histories };
   const allReported = (findings: FindingPerBranch[]): ReportedFinding[] =>
     findings.map((perBranch) => reportedOf(known, perBranch));

@@ -76,7 +76,7 @@ function rowOf(
 
 /** One row for each open finding of a project, however many watched branches hold it. */
 export async function readRows(job: Job): Promise<Row[]> {
-  const tickets = ticketsByFinding((await job.projectLedger.tickets.list()).map(({ value }) => value));
+  const tickets = ticketsByFinding(await job.projectLedger.tickets.values());
   const found = await job.source.read(job.project, { all: true });
   const known = { policy: job.policy, tickets, histories: await readOwnChanges(job, job.project, 'all') };
   return readableIn(job, found)

@@ -235,7 +235,7 @@ async function read(job: Job, audiences: Audience[]): Promise<ProjectTallies> {
   // Without the answers, a finding could be shown to the wrong team.
   if (failures.length > 0) return { project, gap: { why: failures.join(' '), isTemporary: true } };
   const open = await withCodeOwners(job, await withRisk(job, found.map(withAnswers)));
-  const tickets = ticketsByFinding((await job.projectLedger.tickets.list()).map(({ value }) => value));
+  const tickets = ticketsByFinding(await job.projectLedger.tickets.values());
   const tallyFor = ({ channel, span, period }: Audience): Tally => {
     const own = open.filter((perBranch) =>
       hearsOf(channel, policy, perBranch, { isNew: isNewIn(period, perBranch), now: period.until }),

@@ -66,7 +66,7 @@ export async function syncDirectory(syncing: Syncing): Promise<Failure[]> {
   const settings = directorySettings(policy);
   if (!settings) return [];
   const triedAt = now();
-  const stored = new Map((await ledger.groups.list()).map(({ key, value }) => [key, value]));
+  const stored = await ledger.groups.byKey();
   await ledger.groups.delete([...stored.keys()].filter((name) => !settings.groups.includes(name)));
   const due = settings.groups.filter((name) => {
     const group = stored.get(name);

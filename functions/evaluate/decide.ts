@@ -40,7 +40,7 @@ export async function readAndDecide(job: Job, pass: Pass, slow?: SlowRead): Prom
   const assessed = await assess(job, findings, {
     histories: await readOwnChanges(job, job.project, isWhole ? 'all' : read.findings.keys()),
     waiting,
-    ticketed: ticketedFindings(stored.tickets.map(({ value }) => value)),
+    ticketed: ticketedFindings(stored.tickets),
     reportedNew: newIds,
     worsened: storedRatings && worsenedIds(job.policy, findings, storedRatings),
     isWhole,

@@ -80,7 +80,7 @@ export interface Overview {
 }
 
 export interface StoredState extends Overview {
-  tickets: Stored<TicketRecord>[];
+  tickets: TicketRecord[];
   absences: Map<string, Absence>;
 }
 
@@ -95,9 +95,13 @@ export async function readOverview({ ledger, projectLedger, project }: Job): Pro
 }
 
 async function readStored(job: Job): Promise<StoredState> {
-  const { tickets, absences } = job.projectLedger;
-  const [overview, records, absent] = await Promise.all([readOverview(job), tickets.list(), absences.list()]);
-  return { ...overview, tickets: records, absences: new Map(absent.map(({ key, value }) => [key, value])) };
+  const ledger = job.projectLedger;
+  const [overview, tickets, absences] = await Promise.all([
+    readOverview(job),
+    ledger.tickets.values(),
+    ledger.absences.byKey(),
+  ]);
+  return { ...overview, tickets, absences };
 }
 
 /** The pass that was asked for, or a full pass if the last one is out of date. */
@@ -144,7 +148,7 @@ async function readSource(
     job.warn('Some scans could not be listed. Findings that first appeared in them do not count as new.');
   const scans = planScans(project, listedScans, progress);
   const readDelta = deltaReader(job, slow.bookmarks);
-  const allTickets = records.map(({ value }) => value).filter(isTicket);
+  const allTickets = records.filter(isTicket);
   const newFindings = await readNewFindings(job, readDelta, scans, progress ?? {}, allTickets);
 
   // Only a scan can fix a finding, and a fixed finding can come back only in a scan's list of new findings.
@@ -244,10 +248,8 @@ export async function resuming(job: Job, makePass: (slow: SlowRead) => Promise<P
     isFinished = (await makePass(slow)) === 'finished';
   } catch (error) {
     if (!(error instanceof OutOfTime)) throw error;
-    await ledger.slowReads.put(project.id, {
-      bookmarks: await saved.put(slow.bookmarks),
-      maxFindings: slow.maxFindings,
-    });
+    const { maxFindings } = slow;
+    await ledger.slowReads.put(project.id, { bookmarks: await saved.put(slow.bookmarks), maxFindings });
     await saved.delete([before?.bookmarks]);
     throw error;
   }

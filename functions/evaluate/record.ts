@@ -8,6 +8,7 @@ import {
   idsOf,
   type PassWork,
   storePassWork,
+  taskFor,
   type TriageTask,
   type Waiting,
   wasSent,
@@ -57,7 +58,7 @@ export function hasReadyWork(batches: WorkBatch[], kind: WorkBatch['kind']): boo
 /** Whether the tickets function has anything to do in the project, now or at a later sweep. */
 export function hasTicketWork({ policy }: Job, { adoption, tickets }: StoredState, batches: WorkBatch[]): boolean {
   if (!policy.jira || policy.dryRun) return false;
-  return hasReadyWork(batches, 'tickets') || !adoption || tickets.some(({ value }) => value.state !== 'void');
+  return hasReadyWork(batches, 'tickets') || !adoption || tickets.some(({ state }) => state !== 'void');
 }
 
 // Work
@@ -95,19 +96,13 @@ function workFor(
     const [finding] = input.perBranch;
     const waiting = asWaiting({ input, decision });
     for (const action of decision.actions) {
-      const task = { rule: action.rule, reason: action.reason, findings: [waiting] };
+      const { rule, reason } = action;
       switch (action.kind) {
         case 'triage':
-          if (!isWaiting(action.change.kind, waiting))
-            work.triage.push({
-              change: action.change,
-              silences: action.silences,
-              branchId: finding.branch?.id,
-              ...task,
-            });
+          if (!isWaiting(action.change.kind, waiting)) work.triage.push(taskFor(finding, action, waiting));
           break;
         case 'ticket':
-          if (!isWaiting('tickets', waiting)) work.tickets.push(task);
+          if (!isWaiting('tickets', waiting)) work.tickets.push({ rule, reason, findings: [waiting] });
           break;
         default:
           action satisfies never;
@@ -200,7 +195,7 @@ async function recordLastSeen(
   const requests = opensTickets ? batches.filter(({ kind }) => kind === 'tickets') : [];
   const wanted = new Set(requests.flatMap(findingsIn).map(({ id }) => id));
   const hasReadTickets = pass === 'full' || scans.unhandled.length > 0;
-  const ticketed = ticketedFindings(hasReadTickets ? stored.tickets.map(({ value }) => value) : []);
+  const ticketed = ticketedFindings(hasReadTickets ? stored.tickets : []);
   const seen = assessed.flatMap((finding) => {
     const [{ id }] = finding.input.perBranch;
     return wanted.has(id) || ticketed.has(id) ? [{ id, facts: reportFactsOf(finding) }] : [];
@@ -210,8 +205,7 @@ async function recordLastSeen(
   const hash = stateHash(seen.map(({ id, facts }) => textOf(id, facts)));
   if (hash === before?.hash) return before;
 
-  const items = await projectLedger.lastSeen.getMany(seen.map(({ id }) => id));
-  const known = new Map(items.map(({ key, value }) => [key, value]));
+  const known = await projectLedger.lastSeen.byKey(seen.map(({ id }) => id));
   await projectLedger.lastSeen.putMany(
     seen.flatMap(({ id, facts }): [string, LastSeen][] => {
       const old = known.get(id);

@@ -62,24 +62,15 @@ export function planScans(project: Project, listed: Scan[], progress: Progress |
   );
   const lastHandled = Object.values(latest).map(({ id }) => id);
 
-  const unhandled = [
-    ...groupBy(
-      listed.filter(({ isBranchScan }) => isBranchScan),
-      ({ series }) => series,
-    ),
-  ].flatMap(([series, scans]) => {
+  const branchScans = listed.filter(({ isBranchScan }) => isBranchScan);
+  const unhandled = [...groupBy(branchScans, ({ series }) => series)].flatMap(([series, scans]) => {
     const fresh = inOrder(
       scans.filter((scan) => !handled.has(scan.id) && scan.endedAt >= (progress?.handledBefore ?? 0)),
     );
     const last = fresh.at(-1);
     if (!last) return [];
-    latest[series] = {
-      id: last.id,
-      branchId: last.branchId,
-      tool: last.tool,
-      scanMode: last.scanMode,
-      startedAt: last.startedAt,
-    };
+    const { id, branchId, tool, scanMode, startedAt } = last;
+    latest[series] = { id, branchId, tool, scanMode, startedAt };
     const wasWatched = progress && (branchIds.length === 0 || progress.branchIds.includes(last.branchId ?? ''));
     // In a project or branch that is newly watched, the findings of scans before the latest do not count as new.
     return wasWatched || !sourceKindOf(project).hasPastScans

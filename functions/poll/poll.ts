@@ -35,9 +35,7 @@ async function scannedProjects({ emit }: Runtime, source: Source, scans: ScanNot
 /** The wanted projects in the ledger, except those whose departure has been fully handled. */
 async function knownProjects({ ledger, emit }: Runtime, isWanted: (project: Project) => boolean): Promise<Project[]> {
   try {
-    return (await ledger.projects.list())
-      .map(({ value }) => value)
-      .filter((project) => isWanted(project) && !project.departure?.isSettled);
+    return (await ledger.projects.values()).filter((project) => isWanted(project) && !project.departure?.isSettled);
   } catch (error) {
     // One project's damaged item must not keep the others from being queued.
     if (!(error instanceof SetupError)) throw error;

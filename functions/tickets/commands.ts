@@ -63,10 +63,7 @@ async function readTickets(context: TicketContext, assessed: Assessed[]): Promis
   await reconcile(context, { isSweep: true, isFirstContact });
   const related = await readRelatedIssues(context, ticketRequests(policy, assessed, records, context.now()));
   const live = liveTickets(records);
-  const findings = await readFindings(
-    context,
-    live.map(({ ticket }) => ticket),
-  );
+  const findings = await readFindings(context, live);
   const worthReading = live
     .map((one) => withMembers(one, findings))
     .filter((one) => mayNeedMove(one) || related.issues.has(one.identity));
@@ -151,7 +148,7 @@ export async function openPreview(runtime: Runtime, syncGroups: () => Promise<vo
       type: 'warning',
       message: 'JIRA_API_TOKEN is not set, so existing tickets and create screens were not looked at.',
     });
-    return { records: new Map((await job.projectLedger.tickets.list()).map(({ key, value }) => [key, value])) };
+    return { records: await job.projectLedger.tickets.byKey() };
   }
 
   return {

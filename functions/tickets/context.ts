@@ -129,8 +129,8 @@ export async function carryOn(context: TicketContext, step: Promise<unknown>): P
 }
 
 /** Lets the webhook tell our tickets from other people's without asking Jira. */
-export async function indexIssues({ ledger, project }: TicketContext, ids: string[]): Promise<void> {
-  await ledger.issues.putMany(ids.map((id) => [id, { projectId: project.id }]));
+export async function indexIssues({ ledger, project }: TicketContext, issues: { id: string }[]): Promise<void> {
+  await ledger.issues.putMany(issues.map(({ id }) => [id, { projectId: project.id }]));
 }
 
 /** A function that gives a finding the extras that its ticket wants. A source may have none. */

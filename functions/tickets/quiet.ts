@@ -71,23 +71,17 @@ export async function recordSync(
 }
 
 async function projectsWithMovedTickets(ledger: Ledger, issues: Issue[]): Promise<string[]> {
-  const owners = new Map(
-    (await ledger.issues.getMany(issues.map(({ id }) => id))).map(({ key, value }) => [key, value.projectId]),
-  );
-  const changed = await mapConcurrently(
-    [...groupBy(issues, ({ id }) => owners.get(id))],
-    LEDGER_CONCURRENCY,
-    async ([projectId, own]) => {
-      if (projectId === undefined) return [];
-      const stored = await ledger.of(projectId).tickets.getMany(own.flatMap(({ identity }) => identity ?? []));
-      const records = new Map(stored.map(({ key, value }) => [key, value]));
-      const wasMoved = (issue: Issue): boolean => {
-        const ticket = records.get(issue.identity ?? '');
-        return isLive(ticket) && !closureOf(ticket)?.resolved && !isClosureCurrent(ticket, issue);
-      };
-      return own.some(wasMoved) ? [projectId] : [];
-    },
-  );
+  const owners = await ledger.issues.byKey(issues.map(({ id }) => id));
+  const byProject = groupBy(issues, ({ id }) => owners.get(id)?.projectId);
+  const changed = await mapConcurrently([...byProject], LEDGER_CONCURRENCY, async ([projectId, own]) => {
+    if (projectId === undefined) return [];
+    const records = await ledger.of(projectId).tickets.byKey(own.flatMap(({ identity }) => identity ?? []));
+    const wasMoved = (issue: Issue): boolean => {
+      const ticket = records.get(issue.identity ?? '');
+      return isLive(ticket) && !closureOf(ticket)?.resolved && !isClosureCurrent(ticket, issue);
+    };
+    return own.some(wasMoved) ? [projectId] : [];
+  });
   return changed.flat();
 }
 
@@ -115,9 +109,7 @@ export async function followJiraChanges(
   await mapConcurrently(await ledger.lastSyncs.getMany(projectIds), LEDGER_CONCURRENCY, ({ key, value }) =>
     forgetVerified(ledger, key, value),
   );
-  await queues.send(
-    'tickets',
-    projectIds.map((id) => projectMessage(id, now())),
-  );
+  const messages = projectIds.map((id) => projectMessage(id, now()));
+  await queues.send('tickets', messages);
   return ledger.jiraSearches.put(jira.policy.url, { at: startedAt });
 }

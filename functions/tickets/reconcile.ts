@@ -26,6 +26,7 @@ import { mapConcurrently } from '../lib/util/lists.ts';
 import { MINUTE_MS } from '../lib/util/time.ts';
 import { carryOn, indexIssues, LEDGER_CONCURRENCY, type TicketContext } from './context.ts';
 import { closeAndReopenMarks } from './moves/close-reopen.ts';
+import { emitChange } from './moves/ticket-sync.ts';
 import { settleClaims } from './open/claims.ts';
 
 /** The ledger has the time of the claim, which is a little before Jira's own time of creation. */
@@ -40,10 +41,8 @@ function isMigrated({ identity, ticket }: IdentifiedTicket, issue: Issue): boole
 
 /** Reads the issues of some tickets by id, and looks for those that are missing by their label. */
 export async function findIssues(jira: Jira, tickets: IdentifiedTicket[]): Promise<TicketIssues> {
-  const fetched = await fetchIssues(
-    jira,
-    tickets.map(({ ticket }) => ticket.id),
-  );
+  const ids = tickets.map(({ ticket }) => ticket.id);
+  const fetched = await fetchIssues(jira, ids);
   const found: TicketIssues = { issues: new Map(), errors: new Map() };
   const missing: IdentifiedTicket[] = [];
   for (const { identity, ticket } of tickets) {
@@ -53,10 +52,8 @@ export async function findIssues(jira: Jira, tickets: IdentifiedTicket[]): Promi
     else if (error) found.errors.set(identity, error);
     else missing.push({ identity, ticket });
   }
-  const labelled = await findByLabels(
-    jira,
-    missing.map(({ identity }) => identityLabel(identity)),
-  );
+  const labels = missing.map(({ identity }) => identityLabel(identity));
+  const labelled = await findByLabels(jira, labels);
   for (const one of missing) {
     const issue = labelled.find((other) => isMigrated(one, other));
     if (issue) found.issues.set(one.identity, issue);
@@ -72,7 +69,7 @@ export async function recordIssue(
 ): Promise<Ticket> {
   const after = withIssue(ticket, issue);
   if (after === ticket) return ticket;
-  if (after.id !== ticket.id) await indexIssues(context, [after.id]);
+  if (after.id !== ticket.id) await indexIssues(context, [after]);
   await context.save(identity, after);
   if (after.id !== ticket.id) context.emit({ type: 'tickets-adopted', project: context.name, tickets: 1 });
   return after;
@@ -101,13 +98,7 @@ async function retireDeleted(context: TicketContext): Promise<void> {
     await proveSignedIn(context.jira);
     const isReplaced = !wasDeclined(context.policy.lifecycle, ticket);
     await context.save(identity, advance(ticket, { type: 'retired', isReplaced }));
-    context.emit({
-      type: 'ticket-changed',
-      project: context.name,
-      key: ticket.key,
-      change: 'deleted',
-      detail: 'was deleted',
-    });
+    emitChange({ context, ticket }, 'deleted', 'was deleted');
   }
 }
 
@@ -118,10 +109,8 @@ function isKnown({ records }: TicketContext, identity: string): boolean {
 /** Adds to the ledger those of some issues that it does not know, and returns how many they are. */
 async function adopt(context: TicketContext, issues: Issue[]): Promise<number> {
   const unknown = [...byIdentity(issues)].filter(([identity]) => !isKnown(context, identity));
-  await indexIssues(
-    context,
-    unknown.map(([, issue]) => issue.id),
-  );
+  const adopted = unknown.map(([, issue]) => issue);
+  await indexIssues(context, adopted);
   await mapConcurrently(unknown, LEDGER_CONCURRENCY, ([identity, issue]) =>
     context.save(identity, adoptedTicket(issue)),
   );
@@ -143,10 +132,8 @@ export async function adoptByIdentity(context: TicketContext, identities: string
 export async function adoptOnFirstContact(context: TicketContext, toOpen: string[]): Promise<number> {
   const { ledger, project, jira } = context;
   const identities = toOpen.slice(0, LABELS_PER_SEARCH - 1);
-  const tickets = await adopt(
-    context,
-    await findByLabels(jira, [projectLabel(project.id), ...identities.map(identityLabel)]),
-  );
+  const labels = [projectLabel(project.id), ...identities.map(identityLabel)];
+  const tickets = await adopt(context, await findByLabels(jira, labels));
   await proveSignedIn(jira);
   for (const identity of identities) context.searched.add(identity);
   await ledger.adopted.put(project.id, { at: context.now(), tickets });

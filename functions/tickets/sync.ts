@@ -1,9 +1,9 @@
 /** The sync of existing tickets: reads their findings and their issues, and has each ticket's moves made. */
 
 import {
-  findingById,
   idsOf,
   isDismissal,
+  taskFor,
   type TriageTask,
   upcomingTriage,
   waitingById,
@@ -15,7 +15,6 @@ import {
   isLive,
   liveTickets,
   membersOf,
-  type Ticket,
   ticketedFindings,
   waitOf,
 } from '../lib/model/ticket.ts';
@@ -53,7 +52,7 @@ async function workAfterDismissals(
   ticketed: ReadonlyMap<string, string>,
 ): Promise<WorkBatch[]> {
   for (let attempt = 1; ; attempt++) {
-    const batches = (await context.projectLedger.work.list()).map(({ value }) => value);
+    const batches = await context.projectLedger.work.values();
     const isBusy = idsOf(upcomingTriage(batches, context).filter(isDismissal)).some((id) => ticketed.has(id));
     if (!isBusy || attempt === TRIAGE_WAIT.attempts) return batches;
     await context.sleep(TRIAGE_WAIT.intervalMs);
@@ -61,13 +60,13 @@ async function workAfterDismissals(
 }
 
 /** Reads where the findings of some tickets stand now. */
-export async function readFindings(context: TicketContext, tickets: Ticket[]): Promise<TicketFindings> {
+export async function readFindings(context: TicketContext, identified: IdentifiedTicket[]): Promise<TicketFindings> {
+  const tickets = identified.map(({ ticket }) => ticket);
   const { ledger, projectLedger, source, project, release } = context;
   // The ledger is read before the source, so that what the source shows is never older than what the ledger knows.
   const ticketed = ticketedFindings(tickets);
   const work = await workAfterDismissals(context, ticketed);
-  const [progress, stored] = await Promise.all([ledger.progress.get(project.id), projectLedger.absences.list()]);
-  const absences = new Map(stored.map(({ key, value }) => [key, value]));
+  const [progress, absences] = await Promise.all([ledger.progress.get(project.id), projectLedger.absences.byKey()]);
   // A fix is checked once more before it closes a ticket. After that, evaluate notices if the finding comes back.
   const ids = tickets.flatMap((ticket) =>
     membersOf(ticket).filter((id) => !closureOf(ticket)?.resolved || !isFixed(absences.get(id))),
@@ -145,11 +144,7 @@ async function syncOne(
   const dismissals = dismissalsFor(policy, sync);
   const isDone = waitOf(sync.ticket, 'blocked')?.isReleased === true || !nextMove(policy, sync, context.now());
   if (isDone && dismissals.length === 0) unfinished.delete(known.identity);
-  return dismissals.map(({ finding, ...intent }) => ({
-    ...intent,
-    branchId: finding.branch?.id,
-    findings: [findingById(finding.id)],
-  }));
+  return dismissals.map((dismissal) => taskFor(dismissal.finding, dismissal));
 }
 
 /** A ticket that Jira fails on holds up no other. The queue tries it again once; after that, each sweep does. */
@@ -185,10 +180,7 @@ export async function syncEach(context: TicketContext, tickets: TicketWithMember
 /** Brings some tickets in line with their findings, and the findings in line with how the tickets were closed. */
 export async function syncTickets(context: TicketContext, tickets: IdentifiedTicket[]): Promise<void> {
   if (tickets.length === 0) return;
-  const findings = await readFindings(
-    context,
-    tickets.map(({ ticket }) => ticket),
-  );
+  const findings = await readFindings(context, tickets);
   const worthReading = tickets.map((one) => withMembers(one, findings)).filter(mayNeedMove);
   const tasks = await syncEach(context, await withoutOpenOnNewBranches(context, worthReading));
   await sendToTriage(context, { tasks, decidedAt: context.now() });
@@ -200,16 +192,8 @@ export async function readDeparted(
 ): Promise<{ findings: TicketFindings; tickets: TicketWithMembers[] }> {
   const { records, release, project, ledger } = context;
   const progress = (await ledger.progress.get(project.id))?.value;
-  const findings = {
-    project,
-    progress,
-    release,
-    assessed: new Map(),
-    unreadable: new Set<string>(),
-    absences: new Map(),
-  };
-  return {
-    findings,
-    tickets: liveTickets(records).flatMap((one) => (closureOf(one.ticket) ? [] : [withMembers(one, findings)])),
-  };
+  const nothing = { assessed: new Map(), unreadable: new Set<string>(), absences: new Map() };
+  const findings = { project, progress, release, ...nothing };
+  const open = liveTickets(records).filter(({ ticket }) => !closureOf(ticket));
+  return { findings, tickets: open.map((one) => withMembers(one, findings)) };
 }

@@ -1,6 +1,6 @@
 /** What `plan` uses of the triage function: its reads before a write. The job's ledger must write to memory. */
 
-import { findingById, idsOf } from '../lib/ledger/work.ts';
+import { idsOf, taskFor } from '../lib/ledger/work.ts';
 import { changeKey } from '../lib/model/change.ts';
 import type { Assessed } from '../lib/policy/decision.ts';
 import type { Job } from '../lib/runtime/job.ts';
@@ -18,11 +18,7 @@ export async function previewRecovery(job: Job): Promise<void> {
 
 /** The actions that turn out to be made already, or that the source would leave out on a last look at their findings. */
 export async function leftAlone(job: Job, actions: FindingAction[]): Promise<FindingAction[]> {
-  const wanted = actions.map(({ finding, ...intent }) => ({
-    ...intent,
-    branchId: finding.branch?.id,
-    findings: [findingById(finding.id)],
-  }));
+  const wanted = actions.map((action) => taskFor(action.finding, action));
   const tasks = notYetApplied(wanted, await historiesFor(job, wanted));
   // A source cannot judge a change that is to follow a withdrawal, until the withdrawal is made.
   const withdrawn = new Set(idsOf(tasks.filter(({ change }) => change.kind === 'withdraw')));
@@ -39,8 +35,8 @@ export async function requestedActions(plainJob: Job, assessed: Assessed[]): Pro
   const job = triageJob(plainJob, []);
   const findings = new Map(assessed.map(({ input }) => [input.perBranch[0].id, input.perBranch[0]]));
   const due = new Map<string, FindingAction>();
-  for (const { value } of await job.projectLedger.triageRequests.list())
-    for (const task of (await dueChanges(job, await besidesDismissals(job, value))).tasks)
+  for (const request of await job.projectLedger.triageRequests.values())
+    for (const task of (await dueChanges(job, await besidesDismissals(job, request))).tasks)
       for (const finding of task.findings.flatMap(({ id }) => findings.get(id) ?? []))
         due.set(changeKey(finding.id, task.change), { kind: 'triage', ...task, finding });
   const dropped = new Set(await leftAlone(job, [...due.values()]));

@@ -66,10 +66,7 @@ async function performWork(job: TriageJob, work: Stored<WorkBatch>[]): Promise<v
 /** Makes the changes that follow from Jira or from `undo`: dismissals for closed tickets, links to tickets, and undoing. */
 async function performRequests(job: TriageJob): Promise<void> {
   const requests = await job.projectLedger.triageRequests.list();
-  await dismissForClosedTickets(
-    job,
-    requests.map(({ value }) => value),
-  );
+  await dismissForClosedTickets(job, requests);
   for (const request of requests) {
     const { decidedAt } = request.value;
     const left = await perform(job, await besidesDismissals(job, request.value));
@@ -86,8 +83,8 @@ async function performRequests(job: TriageJob): Promise<void> {
  * The dismissals of all requests are made together, since the limits count them together. One that is old or refused is
  * dropped: each sweep asks for it again while its ticket is closed.
  */
-async function dismissForClosedTickets(job: TriageJob, requests: TriageRequest[]): Promise<void> {
-  const fresh = requests.flatMap(({ decidedAt, tasks }) =>
+async function dismissForClosedTickets(job: TriageJob, requests: Stored<TriageRequest>[]): Promise<void> {
+  const fresh = requests.flatMap(({ value: { decidedAt, tasks } }) =>
     decidedAt !== undefined && isFresh(decidedAt, job.now()) ? [{ decidedAt, tasks }] : [],
   );
   const decidedAt = Math.min(...fresh.map((request) => request.decidedAt));
@@ -102,7 +99,7 @@ async function dismissForClosedTickets(job: TriageJob, requests: TriageRequest[]
 /** A ticket may have been reopened while the dismissal that its close asked for was waiting. */
 async function withoutReopenedTickets({ projectLedger }: Job, dismissals: TriageTask[]): Promise<TriageTask[]> {
   if (dismissals.length === 0) return [];
-  const tickets = (await projectLedger.tickets.list()).map(({ value }) => value).filter(isTicket);
+  const tickets = (await projectLedger.tickets.values()).filter(isTicket);
   const closures = new Set(tickets.flatMap((ticket) => closureId(ticket) ?? []));
   return dismissals.filter(({ change }) => change.kind === 'dismiss' && closures.has(change.closure ?? ''));
 }

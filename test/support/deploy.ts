@@ -18,7 +18,7 @@ import { startDynamo, untilActive } from '../../cli/local/ledger.ts';
 import { listen } from '../../cli/local/loopback.ts';
 import { pump } from '../../cli/local/pump.ts';
 import { createFifoQueue, startSqs } from '../../cli/local/sqs.ts';
-import { POLICY_ASSET } from '../../functions/lib/runtime/aws/environment.ts';
+import { POLICY_ASSET } from '../../functions/lib/runtime/aws/topology.ts';
 import { createCloudWatch } from './cloudwatch.ts';
 import { allows, needsOf } from './iam.ts';
 import { scratch } from './synthesize.ts';

@@ -1,6 +1,4 @@
-/**
- * The part of the Atlassian Document Format that tickets use. The builders cannot make a node that its schema refuses.
- */
+/** The part of the Atlassian Document Format that tickets use. The builders cannot make a node that its schema refuses. */
 
 import * as z from 'zod';
 import { printable, shortHash, truncate } from '../util/text.ts';

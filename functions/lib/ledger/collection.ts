@@ -64,14 +64,19 @@ export function collection<T>({ store, pk, codec, correctTimes }: Partition<T>):
     return { pk, sk, format: LEDGER_FORMAT, rev: randomUUID(), data: JSON.stringify(toStored(codec, value)) };
   }
 
+  /** All items, or those that have these keys. */
+  async function read(keys?: readonly string[]): Promise<Stored<T>[]> {
+    const wanted = new Set(keys);
+    const items = keys && wanted.size < LIST_INSTEAD_FROM ? await store.get(pk, keys) : await store.list(pk);
+    return decodeAll(keys ? items.filter(({ sk }) => wanted.has(sk)) : items);
+  }
+
   return {
-    get: async (key) => (await decodeAll(await store.get(pk, [key])))[0],
-    async getMany(keys) {
-      const wanted = new Set(keys);
-      const items = wanted.size < LIST_INSTEAD_FROM ? await store.get(pk, keys) : await store.list(pk);
-      return decodeAll(items.filter(({ sk }) => wanted.has(sk)));
-    },
-    list: async () => decodeAll(await store.list(pk)),
+    get: async (key) => (await read([key]))[0],
+    getMany: read,
+    list: () => read(),
+    values: async () => (await read()).map(({ value }) => value),
+    byKey: async (keys) => new Map((await read(keys)).map(({ key, value }) => [key, value])),
     put: (key, value) => store.put([encode(key, value)]),
     async putMany(entries) {
       const written = entries.map(([key, value]) => ({ item: encode(key, value), value }));
@@ -115,7 +120,7 @@ export function blobs<T>({ store, pk, codec, correctTimes }: Partition<T>): Blob
     },
     async get(ref) {
       const keys = keysOf(ref);
-      const stored = new Map((await items.getMany(keys)).map(({ key, value }) => [key, value]));
+      const stored = await items.byKey(keys);
       if (stored.size < keys.length) return undefined;
       const json = unzipped(keys.map((key) => stored.get(key)).join(''));
       // A blob is never changed. The next blob that is made from this one has the corrected times.

@@ -95,10 +95,7 @@ const fixingScan = z.codec(
 export const absenceCodec = z.codec(
   z.object({ fixedBy: fixingScan.optional(), held: z.boolean().optional() }),
   z.custom<Absence>(),
-  {
-    decode: (absence) => absence,
-    encode: (absence) => absence,
-  },
+  { decode: (absence) => absence, encode: (absence) => absence },
 );
 
 export const lastSyncCodec = z.codec(

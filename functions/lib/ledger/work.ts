@@ -7,6 +7,7 @@
 import * as z from 'zod';
 import { randomUUID } from 'node:crypto';
 import { intentSchema, type Intent } from '../model/change.ts';
+import { type Finding } from '../model/finding.ts';
 import type { Collection, Stored } from '../model/store.ts';
 import { failureSchema, type Failure } from '../util/failures.ts';
 import { chunk, groupBy, pack, unique } from '../util/lists.ts';
@@ -97,6 +98,12 @@ export function narrowTasks<T extends Task>(tasks: readonly T[], isWanted: (id: 
 /** A finding in a task that no later decision depends on. */
 export function findingById(id: string): Waiting {
   return { id, isNew: false, fieldsBeingSet: [] };
+}
+
+/** A task for one finding, aimed at the branch that the finding was read on. */
+export function taskFor(finding: Finding, intent: Intent, waiting = findingById(finding.id)): TriageTask {
+  const { change, rule, reason, silences } = intent;
+  return { change, silences, branchId: finding.branch?.id, rule, reason, findings: [waiting] };
 }
 
 export function findingsIn({ tasks }: { tasks: readonly Task[] }): Waiting[] {
@@ -263,11 +270,8 @@ export function storeAwaitingApproval(
   tasks: TriageTask[],
   sentAt: number,
 ): Promise<void> {
-  return replace(
-    projectLedger.work,
-    [],
-    batchesOf('triage', tasks, policyHash, { state: 'awaiting-approval', until: sentAt + PARKED_MS }),
-  );
+  const batches = batchesOf('triage', tasks, policyHash, { state: 'awaiting-approval', until: sentAt + PARKED_MS });
+  return replace(projectLedger.work, [], batches);
 }
 
 /** Replaces a triage batch with the tasks that are `left` of it. Postponed findings stay ready; the others are decided again. */
@@ -282,11 +286,8 @@ export function putBackTriageWork(
     { ...stored.value, tasks: narrowTasks(left, (id) => postponed.has(id)) },
     { kind, policyHash, state: 'to-decide-again', tasks: narrowTasks(left, (id) => !postponed.has(id)) },
   ];
-  return replace(
-    projectLedger.work,
-    [stored],
-    batches.filter(({ tasks }) => tasks.length > 0),
-  );
+  const withTasks = batches.filter(({ tasks }) => tasks.length > 0);
+  return replace(projectLedger.work, [stored], withTasks);
 }
 
 interface TicketOutcome {
@@ -301,19 +302,14 @@ interface TicketOutcome {
 export function putBackTicketWork(
   { projectLedger, policyHash, now }: WorkContext,
   stored: Stored<TicketBatch>[],
-  { ticketed, overLimit, limitResetsAt }: TicketOutcome,
+  { ticketed, overLimit, limitResetsAt: until }: TicketOutcome,
 ): Promise<void> {
   const tasks = stored.flatMap(({ value }) => value.tasks);
   const held = narrowTasks(tasks, (id) => overLimit.has(id));
   const others = narrowTasks(tasks, (id) => !overLimit.has(id) && !ticketed.has(id));
   const decidedAt = now();
   return replace(projectLedger.work, stored, [
-    ...batchesOf('tickets', held, policyHash, {
-      state: 'parked',
-      why: 'ticket-limit',
-      until: limitResetsAt,
-      decidedAt,
-    }),
+    ...batchesOf('tickets', held, policyHash, { state: 'parked', why: 'ticket-limit', until, decidedAt }),
     ...batchesOf('tickets', others, policyHash, { state: 'ready', decidedAt }),
   ]);
 }
@@ -324,11 +320,8 @@ export function requestTriage(
   { tasks, decidedAt }: TriageRequest,
   replaces: Stored<TriageRequest>[] = [],
 ): Promise<void> {
-  return replace(
-    triageRequests,
-    replaces,
-    packTasks(tasks).map((some) => ({ decidedAt, tasks: some })),
-  );
+  const requests = packTasks(tasks).map((some) => ({ decidedAt, tasks: some }));
+  return replace(triageRequests, replaces, requests);
 }
 
 // The stored form

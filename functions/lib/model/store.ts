@@ -31,6 +31,9 @@ export interface Collection<T> {
   get(key: string): Promise<Stored<T> | undefined>;
   getMany(keys: readonly string[]): Promise<Stored<T>[]>;
   list(): Promise<Stored<T>[]>;
+  values(): Promise<T[]>;
+  /** The values of all items, or of those that have these keys. */
+  byKey(keys?: readonly string[]): Promise<Map<string, T>>;
   put(key: string, value: T): Promise<void>;
   putMany(entries: readonly (readonly [string, T])[]): Promise<Stored<T>[]>;
   /** The new state, or undefined if someone else has written since `rev` was read. */

@@ -60,12 +60,8 @@ function matchingBranches(rule: Rule, { input, triage, fieldsReadAsUnset, isNew,
 }
 
 function stateBeforeRules(policy: Policy, input: PolicyInput, now: number): RuleState {
-  const {
-    perBranch: [{ triage }],
-    expired,
-    history,
-    isWorsened,
-  } = input;
+  const { expired, history, isWorsened } = input;
+  const [{ triage }] = input.perBranch;
   const dismissal = lastApplied(history, 'dismiss');
   // A new finding stays new if its dismissal was held for approval, since that dismissal may never take effect.
   const isStillNew = dismissal?.pending === true && dismissal.wasNew && !expired && !lastApplied(history, 'withdraw');

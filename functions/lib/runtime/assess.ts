@@ -43,8 +43,7 @@ export async function readOwnChanges(
   ids: Iterable<string> | 'all',
 ): Promise<Histories> {
   const { history } = ledger.of(project.id);
-  const stored = await (ids === 'all' ? history.list() : history.getMany([...ids]));
-  return new Map(stored.map(({ key, value }) => [key, value]));
+  return ids === 'all' ? history.byKey() : history.byKey([...ids]);
 }
 
 /** Has the source judge the conditions that a finding does not settle by itself. */

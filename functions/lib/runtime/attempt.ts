@@ -99,13 +99,8 @@ async function openLastErrors(
       .slice(0, MAX_MESSAGES)
       .map((message) => truncate(message, 1000));
     if (messages.length === 0 && !hasDeadLetter) return ledger.lastErrors.delete(stored ? [key] : []);
-    const item = {
-      projectId,
-      at: now(),
-      messages,
-      ...(hasDeadLetter && { hasDeadLetter }),
-      ...(isOfSweep && { isOfSweep }),
-    };
+    const flags = { ...(hasDeadLetter && { hasDeadLetter }), ...(isOfSweep && { isOfSweep }) };
+    const item = { projectId, at: now(), messages, ...flags };
     const isCurrent = stored && isDeepStrictEqual({ ...item, at: stored.at }, stored) && item.at - stored.at <= HOUR_MS;
     return isCurrent ? undefined : ledger.lastErrors.put(key, item);
   }

@@ -28,10 +28,6 @@ interface Outcome {
   error?: unknown;
 }
 
-function receivesOf({ attributes }: SQSRecord): number {
-  return Number(attributes.ApproximateReceiveCount);
-}
-
 function unreadable(record: SQSRecord, { issues }: z.ZodError): Setback {
   const at = issues[0]?.path.join('.') || 'its body';
   const error = new Error(
@@ -54,12 +50,8 @@ async function defer<Q extends QueueName>(
   const warn = (what: string, cause: unknown): void =>
     emit({ type: 'warning', message: `Message ${messageId} ${what}: ${messageOf(cause)}` });
   if (how === 'renew' && message) {
-    const renewed = {
-      times: (message.renewed?.times ?? 0) + 1,
-      notBefore: now() + waitMs,
-      waitMs,
-      why: truncate(why, 1000),
-    };
+    const times = (message.renewed?.times ?? 0) + 1;
+    const renewed = { times, notBefore: now() + waitMs, waitMs, why: truncate(why, 1000) };
     try {
       await queues.send(queue, [{ ...message, renewed }]);
       return false;
@@ -67,13 +59,9 @@ async function defer<Q extends QueueName>(
       warn('could not be renewed', cause);
     }
   }
-  const deferred = {
-    type: 'deferred',
-    messageId,
-    projectId: attributes.MessageGroupId ?? '',
-    failed: isFailure,
-  } as const;
-  emit({ ...deferred, waitMs: how === 'drop' ? policy.schedule.sweep : waitMs, message: why });
+  const projectId = attributes.MessageGroupId ?? '';
+  const untilNextTryMs = how === 'drop' ? policy.schedule.sweep : waitMs;
+  emit({ type: 'deferred', messageId, projectId, failed: isFailure, waitMs: untilNextTryMs, message: why });
   if (how === 'drop') return false;
   await queues
     .delay(queue, receiptHandle, waitMs)
@@ -91,7 +79,7 @@ async function handleGroup<Q extends QueueName>(
   let blocking: Setback | undefined;
   for (const record of records) {
     const { data: message, error } = worker.schema.safeParse(jsonOf(record.body));
-    const receives = receivesOf(record);
+    const receives = Number(record.attributes.ApproximateReceiveCount);
     let setback: Setback | undefined;
     if (blocking) {
       const how = message ? afterWait({ receives, renewals: message.renewed?.times ?? 0 }) : 'hand-back';

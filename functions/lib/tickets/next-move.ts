@@ -191,10 +191,8 @@ function whenDoneInJira({ lifecycle }: Policy, situation: Situation, now: number
 
 /** Keeps the ledger's list of the ticket's findings current, so that a fixed finding can still be named. */
 function entriesMove({ ticket, members }: Situation): Move | undefined {
-  const entries = withEntries(
-    ticket,
-    members.flatMap((member) => ('finding' in member ? [member.finding] : [])),
-  );
+  const findings = members.flatMap((member) => ('finding' in member ? [member.finding] : []));
+  const entries = withEntries(ticket, findings);
   return JSON.stringify(entries) === JSON.stringify(ticket.entries ?? []) ? undefined : contentsMove({ entries });
 }
 

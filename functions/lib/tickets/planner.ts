@@ -123,14 +123,10 @@ function afterMove(
       return situationAfter(situation, announced(ticket, move.findingBatches));
     case 'detach':
       return situationAfter(situation, detached(ticket, marks));
-    case 'refresh':
-      return withContents({
-        written: refreshed(
-          ticket.written,
-          move,
-          move.open.map(({ finding }) => finding),
-        ),
-      });
+    case 'refresh': {
+      const findings = move.open.map(({ finding }) => finding);
+      return withContents({ written: refreshed(ticket.written, move, findings) });
+    }
     case 'escalate':
       return withContents({ escalated: true });
     case 'unfollow':

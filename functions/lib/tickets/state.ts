@@ -105,11 +105,8 @@ export function advance(ticket: Ticket, event: TicketEvent): Ticket {
       const { closure } = event;
       // Our reopening goes on if somebody has only edited the closing that it is to undo.
       const goesOn = phase.name === 'reopening' && phase.closure?.at === closure.at;
-      return closedAs(
-        without(ticket, 'unfollowed', 'unclear-closure'),
-        closure,
-        goesOn ? { ...phase, closure } : undefined,
-      );
+      const settled = without(ticket, 'unfollowed', 'unclear-closure');
+      return closedAs(settled, closure, goesOn ? { ...phase, closure } : undefined);
     }
     case 'seen-open': {
       const isKeptOpen = phase.name === 'closed' && phase.closure.resolved;
@@ -167,17 +164,8 @@ export function unfollowed(ticket: Ticket, why: WaitOf<'unfollowed'>['why'], now
 
 /** The ticket that a claim has become. */
 export function createdTicket({ claimedAt, ...contents }: Claim, { id, key }: Pick<Issue, 'id' | 'key'>): Ticket {
-  return {
-    ...contents,
-    failure: undefined,
-    state: 'created',
-    id,
-    key,
-    createdAt: claimedAt,
-    phase: OPEN,
-    waits: [],
-    past: {},
-  };
+  const fresh = { phase: OPEN, waits: [], past: {}, failure: undefined };
+  return { ...contents, ...fresh, state: 'created', id, key, createdAt: claimedAt };
 }
 
 /** The record of a ticket of ours that is known only from Jira. */

@@ -41,12 +41,10 @@ export function byDeadline(a: Finding, b: Finding): number {
 
 /** The requests that share a ticket. Groups come in their turn, and the requests in each most urgent first. */
 export function groupRequests(requests: TicketRequest[]): NonEmpty<TicketRequest>[] {
-  return [
-    ...groupBy(
-      requests.toSorted((a, b) => byUrgency(a.finding, b.finding)),
-      ({ group }) => group,
-    ).values(),
-  ].toSorted((a, b) => byTurn(firstInTurn(a), firstInTurn(b)));
+  const mostUrgentFirst = requests.toSorted((a, b) => byUrgency(a.finding, b.finding));
+  return [...groupBy(mostUrgentFirst, ({ group }) => group).values()].toSorted((a, b) =>
+    byTurn(firstInTurn(a), firstInTurn(b)),
+  );
 }
 
 export function findingsOf(requests: NonEmpty<TicketRequest>): NonEmpty<Finding> {

@@ -42,14 +42,8 @@ export async function block(
   // The first reason is kept: later tries skip the transitions that Jira refused, so they have less to report.
   const why = isKnown && earlier ? earlier.why : truncate(reason.replace(/\.$/, ''), MAX_WHY_LENGTH);
   const since = same?.since ?? context.now();
-  const wait: Wait = {
-    kind: 'blocked',
-    move,
-    why,
-    since,
-    ...(purpose && { purpose }),
-    ...(isReleased && { isReleased }),
-  };
+  const wait: Wait = { kind: 'blocked', move, why, since, ...(purpose && { purpose }) };
+  if (isReleased) wait.isReleased = true;
   if (!isDeepStrictEqual(wait, earlier)) await saveEvent(sync, { type: 'wait-begun', wait });
   if (isReleased && joiningBatches(ticket).length > 0) await detach(sync);
   // A finding without an open ticket is named at every pass. A ticket that only stays open is left to `status`.
@@ -71,7 +65,6 @@ export async function blockIfLasting(sync: TicketSync, move: Move, error: Servic
     .map(({ finding }) => finding)
     .toSorted(byUrgency);
   const joining = move.kind === 'announce' ? move.findingBatches[0]?.announcement?.mark : undefined;
-  return block(sync, 'update', error.message, {
-    purpose: [stableName(move.kind), joining ?? worst?.severity].join(' '),
-  });
+  const purpose = [stableName(move.kind), joining ?? worst?.severity].join(' ');
+  return block(sync, 'update', error.message, { purpose });
 }

@@ -62,9 +62,8 @@ async function walkTicket(
   sync.issue = issue;
   if (!obstacle || issue.done === goal.done) return obstacle;
   const { why, refused } = obstacle;
-  await block(sync, goal.done ? 'close' : 'reopen', why, {
-    isKnown: refusedBefore !== undefined && refused !== undefined,
-  });
+  const isKnown = refusedBefore !== undefined && refused !== undefined;
+  await block(sync, goal.done ? 'close' : 'reopen', why, { isKnown });
   await saveEvent(sync, { type: 'walk-stopped', deadEnd: refused && { policyHash, refused } });
   return obstacle;
 }

@@ -28,12 +28,8 @@ import {
 /** Writes the ticket's list of findings to its issue, from which a lost ledger can be rebuilt. */
 function writeFindingList({ context, identity }: TicketSync, ticket: Ticket): Promise<void> {
   const rule = ticket.findingBatches[0]?.rule ?? '';
-  return writeCoverage(context.jira, ticket.id, {
-    identity,
-    projectId: context.project.id,
-    rule,
-    findings: membersOf(ticket),
-  });
+  const coverage = { identity, projectId: context.project.id, rule, findings: membersOf(ticket) };
+  return writeCoverage(context.jira, ticket.id, coverage);
 }
 
 /** Introduces the findings in a comment, and links them to the ticket. */
@@ -70,10 +66,9 @@ function introduced(ticket: Ticket, marks: ReadonlySet<string>): FindingBatch[] 
 /** For `plan`: requests the links that a move would request. */
 export async function requestLinks({ context, ticket }: TicketSync, move: JiraMove): Promise<void> {
   if (move.kind === 'announce') await linkBack(context, [{ ...ticket, findingBatches: move.findingBatches }]);
-  if (move.kind === 'detach')
-    await linkBack(context, [
-      { ...ticket, findingBatches: introduced(ticket, await commentMarks(context.jira, ticket.id)) },
-    ]);
+  if (move.kind !== 'detach') return;
+  const marks = await commentMarks(context.jira, ticket.id);
+  await linkBack(context, [{ ...ticket, findingBatches: introduced(ticket, marks) }]);
 }
 
 /** Whoever closed the ticket decided only on the findings that they could see. The findings without a comment get another ticket. */

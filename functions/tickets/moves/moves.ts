@@ -41,11 +41,8 @@ async function escalate(sync: TicketSync, move: MoveOf<'escalate'>): Promise<voi
 
 async function unfollow(sync: TicketSync, move: MoveOf<'unfollow'>): Promise<void> {
   const { project, policy, now } = sync.context;
-  const isPosted = await commentOnce(
-    sync,
-    markOf(move),
-    unfollowedComment(move.why, sync.members, project, policy.timeZone),
-  );
+  const comment = unfollowedComment(move.why, sync.members, project, policy.timeZone);
+  const isPosted = await commentOnce(sync, markOf(move), comment);
   await saveEvent(sync, unfollowed(sync.ticket, move.why, now()));
   if (isPosted) emitChange(sync, 'stranded', `can no longer be followed: ${UNFOLLOWED_BECAUSE[move.why]}`);
 }

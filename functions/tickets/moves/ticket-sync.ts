@@ -56,7 +56,11 @@ export async function edit({ context, issue }: TicketSync, changes: Edit): Promi
   return written;
 }
 
-export function emitChange({ context, ticket }: TicketSync, change: TicketChange, detail: string): void {
+export function emitChange(
+  { context, ticket }: Pick<TicketSync, 'context' | 'ticket'>,
+  change: TicketChange,
+  detail: string,
+): void {
   context.emit({ type: 'ticket-changed', project: context.name, key: ticket.key, change, detail });
 }
 

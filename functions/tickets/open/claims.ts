@@ -50,19 +50,12 @@ async function recordOpened(context: TicketContext, opened: Opened[]): Promise<v
     opened.map(({ id, key, claim }) => ({ id, key, findingBatches: claim.findingBatches })),
     Math.min(...opened.map(({ claim }) => claim.claimedAt)),
   );
-  await indexIssues(
-    context,
-    opened.map(({ id }) => id),
-  );
+  await indexIssues(context, opened);
   await context.saveClaimed(opened.map((one) => [one.identity, createdTicket(one.claim, one)]));
   for (const { claim, key, summary } of opened) {
-    const caused = {
-      project: context.name,
-      rule: claim.findingBatches[0]?.rule ?? '',
-      reason: claim.reason,
-      findings: membersOf(claim),
-    };
-    context.emit({ type: 'ticket-opened', key, url: browseUrl(context.jira, key), summary, ...caused });
+    const url = browseUrl(context.jira, key);
+    const caused = { rule: claim.findingBatches[0]?.rule ?? '', reason: claim.reason, findings: membersOf(claim) };
+    context.emit({ type: 'ticket-opened', key, url, summary, project: context.name, ...caused });
   }
 }
 
@@ -88,29 +81,18 @@ export async function settleClaims(context: TicketContext): Promise<void> {
   const claims = unsettledClaims(context);
   if (claims.length === 0) return;
   const searchedAt = context.now();
-  const found = byIdentity(
-    await findByLabels(
-      context.jira,
-      claims.map(({ identity }) => identityLabel(identity)),
-    ),
-  );
-  await recordOpened(
-    context,
-    claims.flatMap((claimed) => {
-      const issue = found.get(claimed.identity);
-      if (!issue) return [];
-      return [
-        { ...claimed, claim: asOpened(claimed.claim, issue), id: issue.id, key: issue.key, summary: issue.summary },
-      ];
-    }),
-  );
+  const labels = claims.map(({ identity }) => identityLabel(identity));
+  const found = byIdentity(await findByLabels(context.jira, labels));
+  const opened = claims.flatMap(({ identity, claim }) => {
+    const issue = found.get(identity);
+    return issue ? [{ ...issue, identity, claim: asOpened(claim, issue) }] : [];
+  });
+  await recordOpened(context, opened);
   const lapsed = claims.filter(
     ({ identity, claim }) => !found.has(identity) && searchedAt >= claim.claimedAt + context.jira.policy.searchLag,
   );
-  for (const { claim } of unsettledClaims(context).filter(
-    (open) => !lapsed.some(({ identity }) => identity === open.identity),
-  ))
-    if (failsAlone(claim.failure))
+  for (const { identity, claim } of unsettledClaims(context))
+    if (failsAlone(claim.failure) && !lapsed.some((one) => one.identity === identity))
       context.problem(
         'ticket-refused',
         `Jira keeps failing to open the ticket of finding ${membersOf(claim)[0]}; the next sweep tries again.`,
@@ -164,15 +146,12 @@ async function recordFailed(
     const failure = countsAsFailure(one.error) ? afterFailure(claim.failure, one.callSize) : claim.failure;
     return { ...one, claim: { ...claim, failure } };
   });
-  await voidClaims(
-    context,
-    counted.filter(({ error }) => wasRefused(error)),
-  );
+  const refused = counted.filter(({ error }) => wasRefused(error));
+  const unanswered = counted.filter(({ error }) => !wasRefused(error));
+  await voidClaims(context, refused);
   // The search lag runs from the last moment at which Jira may have acted.
-  await mapConcurrently(
-    counted.filter(({ error }) => !wasRefused(error)),
-    LEDGER_CONCURRENCY,
-    ({ identity, claim }) => context.save(identity, { ...claim, claimedAt: context.now() }),
+  await mapConcurrently(unanswered, LEDGER_CONCURRENCY, ({ identity, claim }) =>
+    context.save(identity, { ...claim, claimedAt: context.now() }),
   );
   for (const [error, [{ summary, claim }]] of groupBy(counted, (one) => one.error)) {
     if (!mayCarryOn(error, failsAlone(claim.failure))) throw error;
@@ -188,6 +167,7 @@ export async function claimAndCreate(opening: Opening, drafts: Draft[]): Promise
   const results = ours.length > 0 ? await createIssues(context.jira, ours, opening.halve) : [];
   const created = results.filter((result) => result.outcome === 'created');
   const refused = results.filter((result) => result.outcome === 'refused');
+  const failed = results.filter((result) => result.outcome === 'failed');
   await recordOpened(context, created);
   await voidClaims(context, [...refused, ...results.filter((result) => result.outcome === 'not-sent')]);
   if (created.length > 0) opening.failureTracker.succeeded();
@@ -198,10 +178,7 @@ export async function claimAndCreate(opening: Opening, drafts: Draft[]): Promise
     if (next?.warning) context.warnOnce(next.warning);
     return next?.pending ?? [];
   });
-  await recordFailed(
-    opening,
-    results.filter((result) => result.outcome === 'failed'),
-  );
+  await recordFailed(opening, failed);
   await mapConcurrently(created, context.jira.policy.concurrency, (one) => fillIn(context, one));
   if (ours.length < drafts.length) throw contention();
   return again;

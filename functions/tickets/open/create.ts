@@ -83,14 +83,10 @@ function leadOf({ requests }: PendingTicket): Finding {
 async function readyToCreate(context: TicketContext, reserved: Draft[]): Promise<Draft[]> {
   let free: Draft[] = [];
   try {
-    await adoptByIdentity(
-      context,
-      reserved.map(({ identity }) => identity),
-    );
-    free = await completeDrafts(
-      context,
-      reserved.filter(({ identity }) => context.records.get(identity)?.state !== 'created'),
-    );
+    const identities = reserved.map(({ identity }) => identity);
+    await adoptByIdentity(context, identities);
+    const notInJira = reserved.filter(({ identity }) => context.records.get(identity)?.state !== 'created');
+    free = await completeDrafts(context, notInJira);
     return free;
   } finally {
     await refundTickets(context, reserved.length - free.length, context.now());
@@ -103,9 +99,8 @@ async function createInRounds(opening: Opening, wanted: PendingTicket[]): Promis
   const isLast = (pending: PendingTicket): number => Number(failsAlone(failureOf(context, pending)));
   const queue = wanted.toSorted((a, b) => isLast(a) - isLast(b));
   while (queue.length > 0 && !failureTracker.isOutage()) {
-    context.checkTime(
-      queue.some(({ requests }) => requests.some(({ settings }) => settings.include?.length)) ? EXTRAS_MS : 0,
-    );
+    const wantsExtras = queue.some(({ requests }) => requests.some(({ settings }) => settings.include?.length));
+    context.checkTime(wantsExtras ? EXTRAS_MS : 0);
     const round = await draftAll(opening, await assignAll(opening, queue.splice(0, ROUND_SIZE)));
     if (round.length === 0) continue;
     const { count, isPortfolioFull } = await reserveTickets(context, round.map(leadOf));
@@ -115,9 +110,8 @@ async function createInRounds(opening: Opening, wanted: PendingTicket[]): Promis
       // A failed claim may give its room back, so while there is one, the other tickets stay ready instead of waiting a day.
       return unsettledClaims(context).some(({ claim }) => claim.failure) ? [] : queue;
     }
-    const calls = splitIntoCalls(await readyToCreate(context, round.slice(0, count)), BULK_SIZE, (one) =>
-      failureOf(context, one),
-    );
+    const ready = await readyToCreate(context, round.slice(0, count));
+    const calls = splitIntoCalls(ready, BULK_SIZE, (one) => failureOf(context, one));
     const again = await mapConcurrently(calls, 2, (some) =>
       (failureTracker.isOutage() ? skipCall : claimAndCreate)(opening, some),
     );

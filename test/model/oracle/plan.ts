@@ -127,7 +127,9 @@ function compareTicket(ticket, before, requests, steps) {
       .map(({ what }) => `made, not listed: ${what}`),
     ...beyond(idsOf('join'), coveredBy(ticket)).map((id) => `listed, not made: join of ${id}`),
     ...beyond(gained, idsOf('join', 'announce', 'disown')).map((id) => `made, not listed: join of ${id}`),
-    ...(plannedMoves.join() === moves.join() ? [] : [`transitions listed: [${plannedMoves.join()}], made: [${moves.join()}]`]),
+    ...(plannedMoves.join() === moves.join()
+      ? []
+      : [`transitions listed: [${plannedMoves.join()}], made: [${moves.join()}]`]),
   ].map((difference) => `${ticket.key}: ${difference}`);
 }
 

@@ -26,7 +26,7 @@ import {
   readEnvironment,
   SECRET_VARIABLES,
   type SecretGroup,
-} from './environment.ts';
+} from './topology.ts';
 import { METRIC_NAMESPACE, metricsOf } from './metrics.ts';
 import { sqsQueues } from './sqs.ts';
 

@@ -12,7 +12,7 @@ import { messageOf, ServiceError } from '../../util/errors.ts';
 import { groupBy, mapConcurrently, mapNonEmpty, type NonEmpty } from '../../util/lists.ts';
 import { plural } from '../../util/text.ts';
 import { SECOND_MS } from '../../util/time.ts';
-import { eventFor, readKept, triageFrom } from '../shared/kept-triage.ts';
+import { eventFor, triageFrom } from '../shared/kept-triage.ts';
 import type { Coverity, CoverityContext } from './api.ts';
 import { readHistory, withDeadlines } from './history.ts';
 import { hasComment, type Target, targetsOf, untouchedTargets, withHistories } from './targets.ts';
@@ -188,10 +188,8 @@ async function applyUnguarded(context: CoverityContext, call: TriageCall, reache
   const { targets, owed } = await unguardedTargets(context, call);
   const sent = owed.length > 0 ? await sendTriage(context, owed, event) : undefined;
   if (sent && sent.succeeded < owed.length) throw shortfall(context.coverity, call.change, owed, sent);
-  await keep(
-    context,
-    targets.map(({ id, kept }) => [id, [...kept, event]]),
-  );
+  const withEvent = targets.map(({ id, kept }): [string, KeptTriage] => [id, [...kept, event]]);
+  await keep(context, withEvent);
   for (const { id } of targets) reached.set(id, {});
 }
 
@@ -251,7 +249,7 @@ export async function keepRecovered(
   const field = fieldOf(change);
   if (!field || ours.length === 0) return;
   const ids = ours.map(([id]) => id);
-  const keptById = await readKept(context.coverity.storeOf(context.project.id).keptTriage, ids);
+  const keptById = await context.coverity.storeOf(context.project.id).keptTriage.byKey(ids);
   const event = eventFor(change, sentAt);
   const isKept = (kept: KeptTriage): boolean => {
     const last = writing(field, kept).at(-1);

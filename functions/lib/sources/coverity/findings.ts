@@ -7,7 +7,6 @@ import type { Found, WantedExtras } from '../../model/source.ts';
 import { fallbackIf, isBadRequest, ServiceError } from '../../util/errors.ts';
 import { groupBy, mapConcurrently, unique } from '../../util/lists.ts';
 import { asMarkdown, sameText } from '../../util/text.ts';
-import { readKept } from '../shared/kept-triage.ts';
 import { optionalReads } from '../shared/optional-reads.ts';
 import type { CurrentSnapshot } from '../snapshot/store.ts';
 import { type Coverity, type CoverityContext, get, pageOf, readPages, readRows, toOne } from './api.ts';
@@ -133,7 +132,7 @@ export async function readFindings(coverity: Coverity, project: Project, reading
   const store = coverity.storeOf(project.id);
   const [snapshots, keptById] = await Promise.all([
     coverity.readSnapshots(store, project),
-    readKept(store.keptTriage, named),
+    store.keptTriage.byKey(named),
   ]);
   const ids = named ?? snapshots.flatMap(({ entries }) => [...entries.keys()]);
   const wanted = new Map(ids.map((id) => [id, expectedList(keptById.get(id))]));

@@ -6,7 +6,6 @@ import { stillOpenTo } from '../../policy/effect.ts';
 import { isPresent, mapConcurrently } from '../../util/lists.ts';
 import { plural } from '../../util/text.ts';
 import { MINUTE_MS } from '../../util/time.ts';
-import { readKept } from '../shared/kept-triage.ts';
 import type { CurrentSnapshot } from '../snapshot/store.ts';
 import type { CoverityContext } from './api.ts';
 import { readOwners } from './findings.ts';
@@ -35,7 +34,7 @@ export async function targetsOf({ coverity, project }: CoverityContext, ids: str
   const store = coverity.storeOf(project.id);
   const [snapshots, keptById] = await Promise.all([
     coverity.readSnapshots(store, project),
-    readKept(store.keptTriage, ids),
+    store.keptTriage.byKey(ids),
   ]);
   return ids.flatMap((id) => {
     const issueKey = issueKeyOf(snapshots, id);

@@ -168,11 +168,11 @@ export async function askPortfolio(
 export async function refreshAnswers(polaris: Polaris, projects: Project[], isForced: boolean): Promise<Set<string>> {
   const { projectQuestions, portfolioAnswers } = polaris;
   if (projectQuestions.length === 0 || projects.length === 0) return new Set();
-  const items = await portfolioAnswers.getMany(projects.map(({ id }) => id));
-  const stored = new Map(items.map(({ key, value }) => [key, value]));
+  const stored = await portfolioAnswers.byKey(projects.map(({ id }) => id));
   const at = polaris.now();
   const isOld = isForced || projects.some(({ id }) => at - (stored.get(id)?.at ?? -Infinity) >= TRUSTED_MS / 2);
-  const due = projectQuestions.filter((one) => isOld || items.some(({ value }) => !(answerKey(one) in value.answers)));
+  const known = [...stored.values()];
+  const due = projectQuestions.filter((one) => isOld || known.some(({ answers }) => !(answerKey(one) in answers)));
   if (due.length === 0) return new Set();
 
   const answersFor = await askPortfolio(polaris, due, projects);

@@ -35,11 +35,6 @@ export function triageFrom(kept: KeptTriage = []): Triage {
   };
 }
 
-/** By finding id: of some findings, or of all. */
-export async function readKept(collection: Collection<KeptTriage>, ids?: string[]): Promise<Map<string, KeptTriage>> {
-  return new Map((await (ids ? collection.getMany(ids) : collection.list())).map(({ key, value }) => [key, value]));
-}
-
 /** Makes a change to those of some findings, as they are now, that are still open to it. Returns their ids. */
 export async function keepChange(
   collection: Collection<KeptTriage>,
@@ -48,7 +43,7 @@ export async function keepChange(
   at: number,
 ): Promise<string[]> {
   const ids = findings.filter(({ triage }) => stillOpenTo(change, triage)).map(({ id }) => id);
-  const keptById = await readKept(collection, ids);
+  const keptById = await collection.byKey(ids);
   await collection.putMany(ids.map((id) => [id, [...(keptById.get(id) ?? []), eventFor(change, at)]]));
   return ids;
 }

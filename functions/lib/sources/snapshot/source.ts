@@ -17,7 +17,7 @@ import type { Collection } from '../../model/store.ts';
 import { fixByStatus } from '../../policy/conditions.ts';
 import { groupBy, sum, unique } from '../../util/lists.ts';
 import { DAY_MS } from '../../util/time.ts';
-import { keepChange, readKept, triageFrom } from '../shared/kept-triage.ts';
+import { keepChange, triageFrom } from '../shared/kept-triage.ts';
 import { MAX_SCANS } from './series.ts';
 import { scansOf, snapshotReader, watchedSeries, type CurrentSnapshot, type SnapshotStore } from './store.ts';
 
@@ -95,7 +95,7 @@ export function snapshotSource(
   async function readSnapshots(project: Project, ids?: string[], withText = false): Promise<Found> {
     if (ids?.length === 0) return { findings: new Map(), unreadable: [] };
     const store = storeOf(project.id);
-    const [current, keptById] = await Promise.all([readCurrent(store, project), readKept(store.keptTriage, ids)]);
+    const [current, keptById] = await Promise.all([readCurrent(store, project), store.keptTriage.byKey(ids)]);
     const findings = current.flatMap((one) =>
       (ids?.flatMap((id) => one.entries.get(id) ?? []) ?? [...one.entries.values()])
         .filter(({ result }) => !result.isUnlisted)

@@ -60,7 +60,7 @@ export function scansOf(projectId: string, series: Series): Scan[] {
 }
 
 export async function watchedSeries(store: SnapshotStore, { branches }: Project): Promise<Series[]> {
-  const all = (await store.series.list()).map(({ value }) => value);
+  const all = await store.series.values();
   return branches.flatMap(({ id }) => all.filter(({ branchId }) => branchId === id));
 }
 

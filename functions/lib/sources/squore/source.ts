@@ -76,7 +76,7 @@ async function recordTools(
   const store = storeOf(context.project.id);
   const { byTool, rules, warnings } = resultsOf(rows, policy.severities);
   for (const message of warnings) context.warn(message);
-  const stored = (await store.series.list()).map(({ value }) => value).filter(({ branchId }) => branchId === branch.id);
+  const stored = (await store.series.values()).filter(({ branchId }) => branchId === branch.id);
   for (const scanner of unique([...byTool.keys(), ...stored.map((series) => series.scanner)])) {
     const results = byTool.get(scanner) ?? new Map<string, Result>();
     const series = stored.find((one) => one.scanner === scanner);

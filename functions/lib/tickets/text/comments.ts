@@ -75,17 +75,13 @@ function outcomeOf(member: Member, timeZone: string): string {
 /** What is open comes first, and what is known only by its id last. */
 function listMembers(members: Member[], remarkOn?: (member: Member) => string): Block[] {
   const rank = (member: Member): number => (member.state === 'open' ? 0 : nameOf(member) ? 1 : 2);
-  return listOf(
-    outcomesOf(members).toSorted((a, b) => rank(a) - rank(b) || byPlace(nameOf(a), nameOf(b))),
-    (member) => {
-      const name = nameOf(member);
-      const finding = 'finding' in member ? member.finding : undefined;
-      return inlines(
-        name ? entryLine(name, finding) : inlines('Finding ', code(member.id)),
-        remarkOn && `: ${remarkOn(member)}`,
-      );
-    },
-  );
+  const sorted = outcomesOf(members).toSorted((a, b) => rank(a) - rank(b) || byPlace(nameOf(a), nameOf(b)));
+  return listOf(sorted, (member) => {
+    const name = nameOf(member);
+    const finding = 'finding' in member ? member.finding : undefined;
+    const line = name ? entryLine(name, finding) : inlines('Finding ', code(member.id));
+    return inlines(line, remarkOn && `: ${remarkOn(member)}`);
+  });
 }
 
 function listOutcomes(members: Member[], timeZone: string): Block[] {
@@ -123,15 +119,10 @@ export function reopenedComment(why: string, findings: Finding[], remark?: strin
 
 export function overdueComment(dueDate: string, findings: Finding[], project: Project): Document {
   const { name, hasPages } = sourceKindOf(project);
-  const later =
-    hasPages && !findings.some(({ id }) => isLicenceId(id))
-      ? ` To agree on a later date, change the fix-by date in ${name}.`
-      : '';
-  return comment(
-    'overdue',
-    `${countEntries(findings)} should have been fixed by ${dueDate}.${later}`,
-    listEntries(findings),
-  );
+  const isMovable = hasPages && !findings.some(({ id }) => isLicenceId(id));
+  const later = isMovable ? ` To agree on a later date, change the fix-by date in ${name}.` : '';
+  const explanation = `${countEntries(findings)} should have been fixed by ${dueDate}.${later}`;
+  return comment('overdue', explanation, listEntries(findings));
 }
 
 export function worsenedComment(before: Severity | undefined, findings: NonEmpty<Finding>): Document {

@@ -1,5 +1,7 @@
 import pLimit from 'p-limit';
 import pThrottle from 'p-throttle';
+import { RequestTimeout, ServiceError } from '../errors.ts';
+import { MINUTE_MS } from '../time.ts';
 
 /** Bounds the requests that one process has under way to one service and, if need be, their rate. */
 export interface Gate {
@@ -30,9 +32,6 @@ export function createGate(maxConcurrency: number, perSecond?: number): Gate {
     },
   };
 }
-
-import { RequestTimeout, ServiceError } from '../errors.ts';
-import { MINUTE_MS } from '../time.ts';
 
 const TIMEOUTS_IN_A_ROW = 6;
 const PAUSE_MS = MINUTE_MS;
