@@ -93,10 +93,8 @@ export async function releaseProject(
   // The plain name stands for the projects of several sources.
   const isMarked =
     needMarks(known.map(sourceIdOf)) && (held.length > 0 ? sources : unique(projects.map(sourceIdOf))).length === 1;
-  return {
-    project: shownName(held[0]?.project ?? projects[0], isMarked),
-    released: held.flatMap(({ effects }) => effects),
-  };
+  const released = held.flatMap(({ effects }) => effects);
+  return { project: shownName(held[0]?.project ?? projects[0], isMarked), released };
 }
 
 export async function release(

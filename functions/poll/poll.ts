@@ -67,8 +67,8 @@ interface Polling extends Pick<EvaluateMessage, 'pass' | 'sentAt'> {
   invocation: Invocation;
 }
 
-function messageFor({ pass, sentAt }: Polling, project: Project): EvaluateMessage {
-  return { ...projectMessage(project.id, sentAt), pass, project };
+function messageFor({ pass, sentAt }: Polling, project: Project, more: Partial<EvaluateMessage>): EvaluateMessage {
+  return { ...projectMessage(project.id, sentAt), pass, project, ...more };
 }
 
 interface Polled {
@@ -112,21 +112,14 @@ async function pollSource(polling: Polling, source: Source): Promise<Polled> {
   // off (`gapAt`), any project may have had a scan.
   const gapAt = complete ? state?.gapAt : listedAt;
   await recordScansSeen(runtime, branchScans, listed, listedAt);
-  const seenAt = scope && new Map((await ledger.scansSeen.list()).map(({ key, value }) => [key, value.at]));
-  const scanSeenAt = ({ id }: Project): number => (seenAt ? Math.max(seenAt.get(id) ?? 0, gapAt ?? 0) : listedAt);
+  const seenAt = scope && (await ledger.scansSeen.byKey());
+  const scanSeenAt = ({ id }: Project): number => (seenAt ? Math.max(seenAt.get(id)?.at ?? 0, gapAt ?? 0) : listedAt);
   // A label or risk factor that has changed can change the decision on any finding.
   const relabelled = await source.refreshAnswers?.(projects, pass === 'full');
   const passFor = ({ id }: Project): Pass => (relabelled?.has(id) ? 'full' : pass);
   await queues.send('projects', [
-    ...projects.map((project) => ({
-      ...messageFor(polling, project),
-      pass: passFor(project),
-      scanSeenAt: scanSeenAt(project),
-    })),
-    ...missing.map((project) => ({
-      ...messageFor(polling, project),
-      missing: { othersAreListed: projects.length > 0 },
-    })),
+    ...projects.map((one) => messageFor(polling, one, { pass: passFor(one), scanSeenAt: scanSeenAt(one) })),
+    ...missing.map((one) => messageFor(polling, one, { missing: { othersAreListed: projects.length > 0 } })),
   ]);
 
   const wholeList =
@@ -149,10 +142,8 @@ async function queueWithoutSource(polling: Polling): Promise<void> {
   const lost = states.filter(({ key }) => !sources.all.some((source) => stateKey(source) === key));
   if (lost.length === 0) return;
   const projects = await knownProjects(runtime, (project) => !hasSource(runtime.policy, sourceIdOf(project)));
-  await runtime.queues.send(
-    'projects',
-    projects.map((project) => ({ ...messageFor(polling, project), missing: { othersAreListed: false } })),
-  );
+  const messages = projects.map((project) => messageFor(polling, project, { missing: { othersAreListed: false } }));
+  await runtime.queues.send('projects', messages);
   if (projects.length === 0) await runtime.ledger.poll.delete(lost.map(({ key }) => key));
 }
 

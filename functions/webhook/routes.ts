@@ -16,6 +16,15 @@ import { isNonEmpty, isPresent, type NonEmpty, unique } from '../lib/util/lists.
 import { capitalize, orList, sameText } from '../lib/util/text.ts';
 import { MIB, problem, readBody, type Request, success, uploadOptionsSchema, type WebhookResponse } from './request.ts';
 
+function queuePolls({ queues, now }: Runtime, projects: Project[]): Promise<void> {
+  const messages = projects.map((project) => ({
+    ...projectMessage(project.id, now()),
+    pass: 'poll' as const,
+    project,
+  }));
+  return queues.send('projects', messages);
+}
+
 // CI says that a project has been scanned.
 
 const name = z.string().trim().min(1).max(255);
@@ -73,10 +82,7 @@ async function queueEach(
         `${capitalize(sourceTitle(failure.source))} could not be asked for this project. A scheduled pass will catch up.`,
     ),
   ];
-  await runtime.queues.send(
-    'projects',
-    projects.map((project) => ({ ...projectMessage(project.id, runtime.now()), pass: 'poll', project })),
-  );
+  await queuePolls(runtime, projects);
   return success(202, {
     queued: projectName(projects[0]),
     ...(sources.all.length > 1 && { sources: projects.map(sourceIdOf) }),
@@ -155,8 +161,7 @@ export async function sarifUploaded({ query, bytes }: Request, { runtime }: Invo
   }
   const { imported, project } = await importUpload(runtime, upload, options);
   for (const message of imported.warnings) runtime.emit({ type: 'warning', project: imported.project, message });
-  if (project)
-    await runtime.queues.send('projects', [{ ...projectMessage(project.id, runtime.now()), pass: 'poll', project }]);
+  if (project) await queuePolls(runtime, [project]);
   return success(202, imported);
 }
 

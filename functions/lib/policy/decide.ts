@@ -233,11 +233,8 @@ function reasonFor(change: Change, { when }: Rule, finding: Finding): string {
 
 function intentsOfRule(rule: Rule, state: RuleState): Intent[] {
   const changes = addComment(rule, takeChanges(rule, state), state);
-  return changes.map((change) => ({
-    change,
-    rule: rule.name,
-    reason: reasonFor(change, rule, state.input.perBranch[0]),
-  }));
+  const [finding] = state.input.perBranch;
+  return changes.map((change) => ({ change, rule: rule.name, reason: reasonFor(change, rule, finding) }));
 }
 
 /** A rule's deadline counts from first detection on any watched branch, but is never sooner than the grace period allows. */

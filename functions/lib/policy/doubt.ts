@@ -86,12 +86,10 @@ export function decideWithoutFeeds(
   read: (input: PolicyInput) => FirmDecision,
 ): FirmDecision {
   const decision = read(input);
-  const others = possibleRisks(input, epssThresholds).map((risk) =>
-    read({
-      ...input,
-      perBranch: mapNonEmpty(input.perBranch, (finding) => ({ ...finding, risk: { ...finding.risk, ...risk } })),
-    }),
-  );
+  const others = possibleRisks(input, epssThresholds).map((risk) => {
+    const perBranch = mapNonEmpty(input.perBranch, (finding) => ({ ...finding, risk: { ...finding.risk, ...risk } }));
+    return read({ ...input, perBranch });
+  });
   if (others.length === 0) return decision;
   const agreed = agreedPart(decision, others, input, 'feed');
   return { ...agreed, inDoubt: [agreed, decision, ...others].some(({ inDoubt }) => inDoubt) };

@@ -108,8 +108,5 @@ function turnedOff(id: SourceId): Source {
 
 export function connectSources(runtime: Runtime): Sources {
   const all = sourcesOf(runtime.policy).map((id) => CONNECT[id](runtime));
-  return {
-    all,
-    of: (project) => all.find(({ id }) => id === sourceIdOf(project)) ?? turnedOff(sourceIdOf(project)),
-  };
+  return { all, of: (project) => all.find(({ id }) => id === sourceIdOf(project)) ?? turnedOff(sourceIdOf(project)) };
 }

@@ -66,12 +66,10 @@ function fieldsToWrite(
   const isOurs = (field: keyof Fingerprints | 'dueDate', shown: string | undefined): boolean =>
     shown === written?.[field] || written?.unconfirmed?.includes(shown ?? '') === true;
   const rule = ticket.findingBatches[0]?.rule ?? '';
+  const description = descriptionOf(findings, { ...text, rule, reason, replaces }, context.policy.timeZone);
   const texts = {
     summary: summaryOf(findings, rule, summaryTemplate),
-    description: richText(
-      context.jira,
-      descriptionOf(findings, { ...text, rule, reason, replaces }, context.policy.timeZone),
-    ),
+    description: richText(context.jira, description),
   };
   const isDateStale = isOurs('dueDate', issue.dueDate) && issue.dueDate !== dueDate;
   const set: Record<string, unknown> = isDateStale ? { duedate: dueDate ?? null } : {};
@@ -85,11 +83,8 @@ function fieldsToWrite(
 }
 
 /** The priority that the policy gives a worsened finding's ticket, unless a person has chosen another since. */
-function priorityToRaise({
-  sync,
-  open,
-  differences: { worsened, exploited, rankBefore },
-}: Refresh): Edit['raisePriority'] {
+function priorityToRaise({ sync, open, differences }: Refresh): Edit['raisePriority'] {
+  const { worsened, exploited, rankBefore } = differences;
   const { context, ticket } = sync;
   const { policy } = context;
   const worst = open.find(({ id }) => id === (worsened[0] ?? exploited[0])?.id);
@@ -133,6 +128,7 @@ function commentsFor(
   isDescriptionCurrent: boolean,
 ): Map<string, Document> {
   const { written } = sync.ticket;
+  const { timeZone } = sync.context.policy;
   const { worsened, exploited, rankBefore } = differences;
   const upgraded = isDescriptionCurrent
     ? []
@@ -151,10 +147,7 @@ function commentsFor(
     comments.set(`exploited-${shortHash(exploitedCves(exploited), 12)}`, exploitedComment(exploited));
   const hasProgress = allKnown(sync.members) && open.length < sync.members.length && members !== written?.members;
   if (hasProgress && !isDescriptionCurrent)
-    comments.set(
-      `progress-${written?.members}-${members}`,
-      progressComment(sync.members, sync.context.policy.timeZone),
-    );
+    comments.set(`progress-${written?.members}-${members}`, progressComment(sync.members, timeZone));
   return comments;
 }
 

@@ -103,15 +103,10 @@ export async function walk(jira: Jira, start: Issue, how: WalkOptions): Promise<
     }
 
     if (next.to.category === 'done') await how.beforeClosing?.(resolutionFor(next, goal.resolutions)?.name);
+    const values = { resolutions: goal.resolutions, fields: how.fields };
     try {
       // A required field may already have a value, so Jira is left to say what is missing.
-      await makeTransition(
-        jira,
-        issue,
-        next,
-        { resolutions: goal.resolutions, fields: how.fields },
-        TRANSITION_COMMENT,
-      );
+      await makeTransition(jira, issue, next, values, TRANSITION_COMMENT);
     } catch (error) {
       if (!isPermanent(error)) throw error;
       refused.add(next.id);

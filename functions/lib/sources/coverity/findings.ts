@@ -150,11 +150,8 @@ export async function readFindings(coverity: Coverity, project: Project, reading
       // A dismissed issue may be closed, and the owners of those are not read.
       const owner = owners && !DISMISSED.includes(one.status) ? (owners.get(id) ?? null) : undefined;
       const triage = triageOf({ status: one.status, owner }, keptById.get(id) ?? [], coverity.now());
-      return {
-        ...factsOf(coverity, place, one.issue, recorded),
-        triage,
-        text: reading.withText ? one.issue.text : undefined,
-      };
+      const text = reading.withText ? one.issue.text : undefined;
+      return { ...factsOf(coverity, place, one.issue, recorded), triage, text };
     });
     return { findings, lost };
   });

@@ -147,11 +147,8 @@ export async function recordUpload(
   const scans: ImportedScan[] = [];
   for (const { scanner, seriesName, category, incomplete, ...scan } of upload.scans) {
     const where = { branchId: branchIdOf(branch), scanMode: shortHash([seriesName, category], 12), scanner };
-    const origin = {
-      repository: to.repository ?? (scan.repository && repositoryUrl(scan.repository)),
-      commit: to.commit ?? scan.commit,
-    };
-    const located = { ...scan, ...where, ...origin, isComplete: !incomplete };
+    const repository = to.repository ?? (scan.repository && repositoryUrl(scan.repository));
+    const located = { ...scan, ...where, repository, commit: to.commit ?? scan.commit, isComplete: !incomplete };
     const { skipped, counts, series } = await recordScan(storeOf(id), id, located, now);
     if (series) await announce(settings, id, series);
     scans.push({ scanner, category, ...counts, skipped, incomplete });

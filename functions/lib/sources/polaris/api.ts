@@ -99,11 +99,8 @@ interface Listing<T> {
 
 /** A list under `/api/findings`. Its path is that of its resource, unless another is given. */
 export function findingsList(resource: string, path = resource): Pick<Listing<never>, 'path' | 'mediaType' | 'paging'> {
-  return {
-    path: `/api/findings/${path}`,
-    mediaType: `application/vnd.polaris.findings.${resource}-1+json`,
-    paging: 'cursor',
-  };
+  const mediaType = `application/vnd.polaris.findings.${resource}-1+json`;
+  return { path: `/api/findings/${path}`, mediaType, paging: 'cursor' };
 }
 
 const PAGE_SIZES = { cursor: 500, offset: 100 };

@@ -88,12 +88,7 @@ export async function listProjectScans(
   const byBranch = branchIds.length > 0 && branchIds.length <= MAX_BRANCH_IDS;
   const scope = byBranch ? isIn('branchId', branchIds) : is('projectId', project.id);
   const { scans, complete } = await listScans(polaris, known, scope);
-  const isWatched = (scan: Scan): boolean => branchIds.length === 0 || branchIds.includes(scan.branchId ?? '');
-  return {
-    scans: scans.map((scan) => ({
-      ...scan,
-      isBranchScan: scan.isBranchScan && scan.projectId === project.id && isWatched(scan),
-    })),
-    complete,
-  };
+  const isWatched = ({ projectId, branchId = '' }: Scan): boolean =>
+    projectId === project.id && (branchIds.length === 0 || branchIds.includes(branchId));
+  return { scans: scans.map((scan) => ({ ...scan, isBranchScan: scan.isBranchScan && isWatched(scan) })), complete };
 }

@@ -70,10 +70,8 @@ function additionTo(change: Change): { property: Property; lesson: keyof Lessons
     return { property: { key: 'status', value: 'dismissed' }, lesson: 'dismissalNeedsStatus' };
   if (change.comment !== undefined || (change.kind !== 'status' && change.kind !== 'fixBy')) return undefined;
   const what = change.kind === 'fixBy' ? `fix by ${new Date(change.fixBy).toISOString()}` : 'to be fixed';
-  return {
-    property: { key: 'comment', value: `Requested by the polaris-triage policy: ${what}.` },
-    lesson: 'triageNeedsComment',
-  };
+  const value = `Requested by the polaris-triage policy: ${what}.`;
+  return { property: { key: 'comment', value }, lesson: 'triageNeedsComment' };
 }
 
 /** Returns Polaris's count, which under the occurrence selector may be of occurrences. */
@@ -84,15 +82,13 @@ async function post(
 ): Promise<number> {
   const selected = selector === 'issue' ? ids : await listOccurrenceIds(polaris, scope, ids);
   if (selected.length === 0) return 0;
+  const key = selector === 'issue' ? ISSUE_ID : 'occurrence:occurrence-id';
   const { count } = await polaris.http({
     method: 'POST',
     path: `${ISSUES.path}/_actions/triage`,
     mediaType: ISSUES.mediaType,
     query: scope,
-    body: {
-      filter: filter(isIn(selector === 'issue' ? ISSUE_ID : 'occurrence:occurrence-id', selected), guard),
-      triageProperties: properties,
-    },
+    body: { filter: filter(isIn(key, selected), guard), triageProperties: properties },
     schema: z.object({ count: z.int() }),
   });
   return count;

@@ -115,12 +115,8 @@ async function tryToRecord(
   if (stored && !before) return undefined;
   const skipped = reasonToSkip(scan, stored?.value.scans ?? []);
   const saysNothing = !scan.isComplete && !scan.identified && scan.results.length === 0;
-  if (skipped || saysNothing)
-    return {
-      skipped,
-      series: stored?.value,
-      counts: countsOf({ snapshot: before ?? NO_SNAPSHOT, changes: { new: [], resolved: [] } }, before),
-    };
+  const unchanged = { snapshot: before ?? NO_SNAPSHOT, changes: { new: [], resolved: [] } };
+  if (skipped || saysNothing) return { skipped, series: stored?.value, counts: countsOf(unchanged, before) };
 
   const others = onAllBranches.filter((one) => one !== stored);
   const elsewhere = await mapConcurrently(others, 1, ({ value }) => store.snapshots.get(value.snapshot));
