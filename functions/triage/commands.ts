@@ -4,7 +4,7 @@ import { idsOf, taskFor } from '../lib/ledger/work.ts';
 import { changeKey } from '../lib/model/change.ts';
 import type { Assessed } from '../lib/policy/decision.ts';
 import type { Job } from '../lib/runtime/job.ts';
-import type { FindingAction } from '../lib/tickets/planner.ts';
+import type { TriageAction } from '../lib/tickets/planner.ts';
 import { callsFor, historiesFor, notYetApplied, triageJob } from './calls.ts';
 import { dueChanges } from './perform.ts';
 import { recoverAttempts } from './recover.ts';
@@ -17,7 +17,7 @@ export async function previewRecovery(job: Job): Promise<void> {
 }
 
 /** The actions that turn out to be made already, or that the source would leave out on a last look at their findings. */
-export async function leftAlone(job: Job, actions: FindingAction[]): Promise<FindingAction[]> {
+export async function leftAlone(job: Job, actions: TriageAction[]): Promise<TriageAction[]> {
   const wanted = actions.map((action) => taskFor(action.finding, action));
   const tasks = notYetApplied(wanted, await historiesFor(job, wanted));
   // A source cannot judge a change that is to follow a withdrawal, until the withdrawal is made.
@@ -31,10 +31,10 @@ export async function leftAlone(job: Job, actions: FindingAction[]): Promise<Fin
 }
 
 /** The requested links and undoings that are still to be made. Each sweep requests a closing's dismissal anew. */
-export async function requestedActions(plainJob: Job, assessed: Assessed[]): Promise<FindingAction[]> {
+export async function requestedActions(plainJob: Job, assessed: Assessed[]): Promise<TriageAction[]> {
   const job = triageJob(plainJob, []);
   const findings = new Map(assessed.map(({ input }) => [input.perBranch[0].id, input.perBranch[0]]));
-  const due = new Map<string, FindingAction>();
+  const due = new Map<string, TriageAction>();
   for (const request of await job.projectLedger.triageRequests.values())
     for (const task of (await dueChanges(job, await besidesDismissals(job, request))).tasks)
       for (const finding of task.findings.flatMap(({ id }) => findings.get(id) ?? []))

@@ -25,6 +25,8 @@ import { advance, announced, detached, unfollowed } from './state.ts';
 /** What a rule, or the closing of a ticket, wants done to one finding. `heldBy` is the limit that keeps it back. */
 export type FindingAction = Exclude<RuleAction, { kind: 'ticket' }> & { finding: Finding; heldBy?: DismissalLimit };
 
+export type TriageAction = Extract<FindingAction, { kind: 'triage' }>;
+
 /** A move, and the situation that it is made in. */
 export type TicketAction = JiraMove & { situation: Situation };
 
@@ -49,7 +51,7 @@ export interface PlanInput {
   /** Every finding, with what the policy wants for it. */
   assessed: Assessed[];
   /** The changes that triage has found it would not write. */
-  leftAlone: FindingAction[];
+  leftAlone: TriageAction[];
   dismissals: Omit<DismissalFacts, 'count'> & { usedToday: number };
   tickets?: TicketsRead;
 }
@@ -58,7 +60,7 @@ export interface PlanInput {
 export const MAX_MOVES = 14;
 
 /** The dismissals among some actions that are not held. */
-export function dismissalsIn(actions: Action[]): FindingAction[] {
+export function dismissalsIn(actions: Action[]): TriageAction[] {
   return actions
     .filter((action) => action.kind === 'triage')
     .filter(({ change, heldBy }) => change.kind === 'dismiss' && !heldBy);
@@ -66,7 +68,7 @@ export function dismissalsIn(actions: Action[]): FindingAction[] {
 
 /** Holds all of some actions' dismissals if they exceed a limit. `earlier` are the actions that come before them. */
 function withinLimits(read: PlanInput, actions: FindingAction[], earlier: Action[]): FindingAction[] {
-  const dismissals = new Set(dismissalsIn(actions));
+  const dismissals = new Set<Action>(dismissalsIn(actions));
   const usedToday = read.dismissals.usedToday + dismissalsIn(earlier).length;
   const verdict = dismissalVerdict({ ...read.dismissals, usedToday, count: dismissals.size });
   if (verdict.outcome !== 'held') return actions;
@@ -208,7 +210,8 @@ function planTickets(
 /** What a full pass does in a project, if nothing fails. `ticketsOverLimit` says which of its new tickets wait for another day. */
 export function planProject(policy: Policy, read: PlanInput, now: number): Action[] {
   const leftAlone = new Set(read.leftAlone.map(({ finding, change }) => changeKey(finding.id, change)));
-  const isWritten = ({ finding, change }: FindingAction): boolean => !leftAlone.has(changeKey(finding.id, change));
+  const isWritten = (action: FindingAction): boolean =>
+    action.kind !== 'triage' || !leftAlone.has(changeKey(action.finding.id, action.change));
   const ofRules = withinLimits(read, actionsOfRules(read), []).filter(isWritten);
   const dismissed = new Set(dismissalsIn(ofRules).map(({ finding }) => finding.id));
   const ofTickets = read.tickets ? planTickets(policy, read, read.tickets, dismissed, now) : [];
