@@ -10,12 +10,14 @@ import {
   packTasks,
   putBackTriageWork,
   requestTriage,
+  taskFor,
   type TriageRequest,
   type TriageTask,
   type WorkBatch,
 } from '../lib/ledger/work.ts';
 import type { Finding } from '../lib/model/finding.ts';
 import type { ProjectMessage } from '../lib/model/messages.ts';
+import type { Found } from '../lib/model/source.ts';
 import type { Stored } from '../lib/model/store.ts';
 import { isTicket } from '../lib/model/ticket.ts';
 import { lastStatusChange } from '../lib/policy/ownership.ts';
@@ -71,8 +73,9 @@ async function performRequests(job: TriageJob): Promise<void> {
     const { decidedAt } = request.value;
     const left = await perform(job, await besidesDismissals(job, request.value));
     // A link waits for as long as the source refuses it. Any other refused change is dropped.
+    const links = left.filter(isLink);
     const tasks = [
-      ...(await withoutGoneFindings(job, left.filter(isLink))),
+      ...withoutGoneFindings(links, await job.source.read(job.project, { ids: idsOf(links) })),
       ...narrowTasks(left, (id, task) => !isLink(task) && job.postponed.has(id)),
     ];
     await requestTriage(job.projectLedger, { decidedAt, tasks }, [request]);
@@ -119,13 +122,12 @@ async function fromCurrentStatus(job: TriageJob, dismissals: TriageTask[]): Prom
   );
 }
 
-/** Also aims each task at a branch that holds its finding now. */
-async function withoutGoneFindings({ source, project }: Job, tasks: TriageTask[]): Promise<TriageTask[]> {
-  const { findings, unreadable } = await source.read(project, { ids: idsOf(tasks) });
+/** One task for each finding that a watched branch may still hold. It is aimed at such a branch: its own may be deleted. */
+function withoutGoneFindings(tasks: TriageTask[], { findings, unreadable }: Found): TriageTask[] {
   return tasks.flatMap((task) =>
     task.findings.flatMap((waiting) => {
       const finding = findings.get(waiting.id)?.[0];
-      if (finding) return [{ ...task, branchId: finding.branch?.id, findings: [waiting] }];
+      if (finding) return [taskFor(finding, task, waiting)];
       return unreadable.some(({ id }) => id === waiting.id) ? [{ ...task, findings: [waiting] }] : [];
     }),
   );
@@ -140,18 +142,13 @@ async function withoutPostedLinks(
   const links = tasks.filter(isLink);
   if (links.length === 0 || isJustDecided(decidedAt, job.now())) return tasks;
   const due = notYetApplied(links, await historiesFor(job, links));
-  const { findings, unreadable } = await job.source.read(job.project, { ids: idsOf(due) });
-  for (const { id } of unreadable) if (id !== undefined) job.postponed.add(id);
-  const unposted = await mapConcurrently(due, job.source.concurrency, async (task) => {
-    const owed = new Set<string>();
-    for (const { id } of task.findings) {
-      const finding = findings.get(id)?.[0];
-      // A finding that has left the watched branches is owed no link, even if the task's branch still holds it.
-      if (finding ? !(await hasComment(job, finding, task.change.comment)) : job.postponed.has(id)) owed.add(id);
-    }
-    return narrowTasks([task], (id) => owed.has(id));
+  const found = await job.source.read(job.project, { ids: idsOf(due) });
+  for (const { id } of found.unreadable) if (id !== undefined) job.postponed.add(id);
+  const unposted = await mapConcurrently(withoutGoneFindings(due, found), job.source.concurrency, async (task) => {
+    const finding = found.findings.get(task.findings[0]?.id ?? '')?.[0];
+    return finding && (await hasComment(job, finding, task.change.comment)) ? [] : [task];
   });
-  return [...tasks.filter((task) => !isLink(task)), ...unposted.flat()];
+  return [...tasks.filter((task) => !isLink(task)), ...packTasks(unposted.flat()).flat()];
 }
 
 /** Postpones a finding whose triage history cannot be read. */

@@ -108,6 +108,22 @@ test('a restored ledger does not link a finding again on a branch that is no lon
   expect(await world.ledger.of(world.project.id).triageRequests.list()).toEqual([]);
 });
 
+test('a link that has waited is posted on the branch that holds its finding now', async () => {
+  const [issue] = many(1);
+  const world = await createWorld({ rules: [TICKET_NEW] });
+  world.project.scan('SAST', [issue]);
+  world.polaris.faults.push({ match: /^POST .*triage/, answer: { status: 403 } });
+  await world.attempt('full');
+  world.project.makeDefault('trunk');
+  world.project.scan('SAST', [issue]);
+  world.project.deleteBranch('main');
+
+  world.clock.advance(10 * MINUTE);
+  await world.run('full');
+  const links = world.project.triage.history(issue.id).filter(({ values }) => values.comment?.includes('SEC-1'));
+  expect(links).toHaveLength(1);
+});
+
 describe('a restored ledger does not repeat the comment', () => {
   const issues = many(1);
   const countOf = (world, text) => world.tickets[0].comments.filter((one) => JSON.stringify(one).includes(text)).length;
