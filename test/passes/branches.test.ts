@@ -1,5 +1,7 @@
 import { expect, test } from 'vitest';
+import { importWorld, scanFile } from '../support/imports.ts';
 import { driveQueues } from '../support/queue-driver.ts';
+import { sarifResult } from '../support/sarif.ts';
 import { coveredBy, createWorld, many, TICKET_NEW } from '../support/world.ts';
 
 test('a finding that comes with two new branches at once is new, and the backlog that they carry is not', async () => {
