@@ -3,9 +3,9 @@ import { expect, test } from 'vitest';
 import { run } from './run.ts';
 import { drawHistories, SOURCES } from './suite.ts';
 
-const RUNS = 8;
+/** Enough to show that the fault test runs. `.ci/run` goes on to 100. */
+const RUNS = 2;
 
-// In a process of its own, because Vitest's wrappers around each module slow the product down.
 test(`${RUNS} random histories of each source break no promise`, { timeout: 600_000 }, async () => {
   const env = { ...process.env, MODEL_RUNS: String(RUNS), MODEL_THREADS: '1' };
   const output = await new Promise((resolve) => {

@@ -10,10 +10,13 @@ import { createWorld, START } from './world.ts';
 const CLI = resolve('dist/cli.js');
 /** Saves each start from compiling the bundle again. */
 const NODE_COMPILE_CACHE = resolve('node_modules/.cache/command');
+/** A command that lives for a second gains nothing from V8's optimizing compilers, which take a quarter of its time. */
+const SHORT_LIVED = ['--max-opt=1', '--liftoff-only', '--min-semi-space-size=32'];
 
 /** Starts the built command with no other environment than `env`. */
 export function start(args, { cwd = scratch(), env = {}, node = process.execPath } = {}) {
-  const child = spawn(node, [CLI, ...args], { cwd, env: { NODE_COMPILE_CACHE, ...env } });
+  const flags = node === process.execPath ? SHORT_LIVED : [];
+  const child = spawn(node, [...flags, CLI, ...args], { cwd, env: { NODE_COMPILE_CACHE, ...env } });
   const running = { child, stdout: '', stderr: '' };
   for (const stream of ['stdout', 'stderr']) child[stream].on('data', (data) => (running[stream] += data));
   onTestFinished(() => void child.kill('SIGKILL'));

@@ -153,18 +153,18 @@ export async function deploy({ template, outdir, ofType }, { policy, tables = {}
     };
     const usedUpMs = new Int32Array(new SharedArrayBuffer(4));
     stack.useUpTime[name] = (ms) => Atomics.add(usedUpMs, 0, ms);
-    const thread = new Worker('./test/support/lambda-thread.mjs', {
-      env,
-      stdout: true,
-      stderr: true,
-      workerData: { handler: Handler, timeoutSeconds: Timeout, usedUpMs },
-    });
-    for (const input of [thread.stdout, thread.stderr])
-      createInterface({ input }).on('line', (line) => {
-        if (line) stack.logs.push(line);
-        if (line.startsWith('{')) cloudWatch.readLine(JSON.parse(line));
-      });
+    let thread;
+    function coldStart() {
+      const workerData = { handler: Handler, timeoutSeconds: Timeout, usedUpMs };
+      thread = new Worker('./test/support/lambda-thread.mjs', { env, stdout: true, stderr: true, workerData });
+      for (const input of [thread.stdout, thread.stderr])
+        createInterface({ input }).on('line', (line) => {
+          if (line) stack.logs.push(line);
+          if (line.startsWith('{')) cloudWatch.readLine(JSON.parse(line));
+        });
+    }
     const invoke = async (event) => {
+      if (!thread) coldStart();
       const { port1, port2 } = new MessageChannel();
       thread.postMessage({ event, port: port2, clockAheadMs, awsRequestId: randomUUID() }, [port2]);
       const [{ result, error }] = await once(port1, 'message');
@@ -173,7 +173,7 @@ export async function deploy({ template, outdir, ofType }, { policy, tables = {}
       if (error) throw new Error(error);
       return result;
     };
-    functions.set(arnOf(id), { thread, invoke, roleId, timeoutSeconds: Timeout });
+    functions.set(arnOf(id), { stop: () => thread?.terminate(), invoke, roleId, timeoutSeconds: Timeout });
   }
 
   const mappings = ofType('AWS::Lambda::EventSourceMapping').map(
@@ -222,7 +222,7 @@ export async function deploy({ template, outdir, ofType }, { policy, tables = {}
   }
 
   onTestFinished(async () => {
-    await Promise.all([...functions.values()].map(({ thread }) => thread.terminate()));
+    await Promise.all([...functions.values()].map(({ stop }) => stop()));
     gateway.close().closeAllConnections();
     await Promise.all([sqs.close(), dynamo.close()]);
   });
