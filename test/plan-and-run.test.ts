@@ -133,3 +133,18 @@ test('a status that a person has set and taken back in Coverity is in neither th
   await world.run();
   expect([touched, untouched].map(world.statusOf)).toEqual(['not-triaged', 'dismissed-intentional']);
 });
+
+test("a closing's dismissal that Coverity's history rules out is not listed in place of a rule's", async () => {
+  const lifecycle = { resolutions: { 'False Positive': 'false-positive' } };
+  const world = await coverityWorld({ rules: [TICKET_NEW], lifecycle });
+  const touched = issue('src/test/A.java');
+  world.project.scan([touched]);
+  await world.run();
+  for (const DISMISS of ['TO_BE_FIXED', 'NOT_DISMISSED']) world.project.triage.set(touched.key, { DISMISS });
+  world.site.setStatus(world.tickets[0], 'Done', 'False Positive');
+  world.settings.rules = [DISMISS_TESTS];
+  await world.loseLedger();
+  expect(await planned(world)).toEqual([]);
+  await world.run();
+  expect(world.statusOf(touched)).toBe('not-triaged');
+});

@@ -4,7 +4,7 @@ import { idsOf, taskFor } from '../lib/ledger/work.ts';
 import { changeKey } from '../lib/model/change.ts';
 import type { Assessed } from '../lib/policy/decision.ts';
 import type { Job } from '../lib/runtime/job.ts';
-import type { TriageAction } from '../lib/tickets/planner.ts';
+import type { Action, TriageAction } from '../lib/tickets/planner.ts';
 import { callsFor, historiesFor, notYetApplied, triageJob } from './calls.ts';
 import { dueChanges } from './perform.ts';
 import { recoverAttempts } from './recover.ts';
@@ -17,7 +17,7 @@ export async function previewRecovery(job: Job): Promise<void> {
 }
 
 /** The actions that turn out to be made already, or that the source would leave out on a last look at their findings. */
-export async function leftAlone(job: Job, actions: TriageAction[]): Promise<TriageAction[]> {
+async function leftAlone(job: Job, actions: TriageAction[]): Promise<TriageAction[]> {
   const wanted = actions.map((action) => taskFor(action.finding, action));
   const tasks = notYetApplied(wanted, await historiesFor(job, wanted));
   // A source cannot judge a change that is to follow a withdrawal, until the withdrawal is made.
@@ -28,6 +28,20 @@ export async function leftAlone(job: Job, actions: TriageAction[]): Promise<Tria
     for (const id of [...ids, ...call.ids.filter((one) => withdrawn.has(one))]) written.add(changeKey(id, call.change));
   }
   return actions.filter(({ finding, change }) => !written.has(changeKey(finding.id, change)));
+}
+
+/** Plans again until triage would write every change. A change that is left alone can make way for another. */
+export async function onlyWritten(job: Job, plan: (dropped: TriageAction[]) => Action[]): Promise<Action[]> {
+  const keyOf = ({ finding, change }: TriageAction): string => changeKey(finding.id, change);
+  const asked = new Set<string>();
+  for (const dropped: TriageAction[] = []; ;) {
+    const actions = plan(dropped);
+    const toAsk = actions.filter((action) => action.kind === 'triage').filter((action) => !asked.has(keyOf(action)));
+    const more = await leftAlone(job, toAsk);
+    if (more.length === 0) return actions;
+    for (const action of toAsk) asked.add(keyOf(action));
+    for (const action of more) dropped.push(action);
+  }
 }
 
 /** The requested links and undoings that are still to be made. Each sweep requests a closing's dismissal anew. */

@@ -64,6 +64,8 @@ async function emptyQueues(machine, { losesMessages = true }) {
 async function checkPlan(machine, { after }, count) {
   // What an unanswered call did cannot be known until the service has had time to catch up. A plan only warns of such a call.
   if (machine.dynamo.hasClaims() || machine.dynamo.unansweredTriage().length > 0) machine.clock.advance(5 * MINUTE);
+  // The clock stands still during a plan, which would time a Squore analysis at the very moment of the last change.
+  machine.clock.advance(1);
   // Deadlines and daily limits go by the date, so the plan and the pass must fall on the same day.
   const untilMidnightMs = DAY - (machine.clock.now() % DAY);
   if (untilMidnightMs < LONGEST_PASS_MS) machine.clock.advance(untilMidnightMs);
