@@ -5,7 +5,7 @@ import type { Assessed } from '../lib/policy/decision.ts';
 import type { Job } from '../lib/runtime/job.ts';
 import { readAndDecide } from './decide.ts';
 import { followMissing } from './departure.ts';
-import { recordPass, recordProject } from './record.ts';
+import { recordPass } from './record.ts';
 
 export { readAndDecide };
 export { refreshCopies } from './read.ts';
@@ -17,7 +17,7 @@ export { planScans } from './scans.ts';
  */
 export async function previewEvaluation(liveJob: Job): Promise<Assessed[]> {
   const job = { ...liveJob, policy: { ...liveJob.policy, dryRun: true } };
-  await recordProject(job);
+  await job.ledger.projects.put(job.project.id, job.project);
   const evaluation = await readAndDecide(job, 'full');
   await recordPass(job, evaluation);
   return evaluation.assessed;

@@ -2,6 +2,7 @@
  * The evaluate function. It makes one pass over one project: read (`read.ts`), decide (`decide.ts`), and record what is
  * wanted (`record.ts`). It then tells the triage and tickets functions, which do the work.
  */
+import { isDeepStrictEqual } from 'node:util';
 import type { WorkBatch } from '../lib/ledger/work.ts';
 import { type EvaluateMessage, type Pass, projectMessage } from '../lib/model/messages.ts';
 import type { Project } from '../lib/model/project.ts';
@@ -14,17 +15,19 @@ import { type Evaluation, readAndDecide } from './decide.ts';
 import { followMissing } from './departure.ts';
 import { confirmQuiet, hasLeftOverTriage } from './quiet.ts';
 import { type PassEnd, resuming, type SlowRead } from './read.ts';
-import { hasReadyWork, hasTicketWork, recordPass, recordProject } from './record.ts';
+import { hasReadyWork, hasTicketWork, recordPass } from './record.ts';
 
 export async function evaluate(message: EvaluateMessage, invocation: Invocation): Promise<'superseded' | void> {
   const { runtime } = invocation;
   const startedAt = runtime.now();
   if (await isSuperseded(runtime, message)) return 'superseded';
-  const project = await currentProject(invocation, message);
+  const known = (await runtime.ledger.projects.get(message.projectId))?.value;
+  const project = await currentProject(invocation, message, known);
   if (!project) return undefined;
   const job = jobFor(invocation, project);
   job.checkTime();
-  const isUnchanged = await recordProject(job);
+  const isUnchanged = isDeepStrictEqual(known, project);
+  if (!isUnchanged) await runtime.ledger.projects.put(project.id, project);
 
   await resuming(job, async (slow) => {
     await job.source.recordScans?.(job, message.pass);
@@ -69,12 +72,18 @@ function emitEvaluated(job: Job, counts: { pass: Pass; scans: number; findings: 
 const MESSAGE_FRESH_MS = 15 * MINUTE_MS;
 
 /** The message's project as it is now, or undefined if the project is no longer in scope. */
-async function currentProject(invocation: Invocation, message: EvaluateMessage): Promise<Project | undefined> {
+async function currentProject(
+  invocation: Invocation,
+  message: EvaluateMessage,
+  known: Project | undefined,
+): Promise<Project | undefined> {
   const { runtime, sources } = invocation;
   if (message.missing) return followMissing(jobFor(invocation, message.project), message.missing.othersAreListed);
   if (!hasSource(runtime.policy, sourceIdOf(message.project))) return undefined;
   const source = sources.of(message.project);
-  if (!source.hasFreeLookUps && runtime.now() - message.sentAt <= MESSAGE_FRESH_MS)
+  // A later message can overtake this one. Without the branch that it brought, this pass would drop that branch's work.
+  const lacksBranch = known?.branches.some(({ id }) => !message.project.branches.some((branch) => branch.id === id));
+  if (!source.hasFreeLookUps && !lacksBranch && runtime.now() - message.sentAt <= MESSAGE_FRESH_MS)
     return inScope(runtime.policy, message.project) ? message.project : undefined;
   return (await source.lookUpProjects([message.projectId])).projects[0];
 }

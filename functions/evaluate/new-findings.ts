@@ -135,6 +135,6 @@ export function isNewToProject(
       other.branch?.id !== scan.branchId && (!isOnDefault || wasWatched(other.branch?.id)) && !cameSinceLastPass(other),
   );
   // A branch that has become the default branch can carry the dates of the previous one.
-  const isOlderThanScan = isOnDefault && firstDetectedAt < scan.startedAt - DAY_MS;
+  const isOlderThanScan = isOnDefault && firstDetectedAt < scan.startedAt - DAY_MS && !cameSinceLastPass(perBranch[0]);
   return !wasOnOtherBranch && !isOlderThanScan && !storedRanks.has(severityKey(id));
 }

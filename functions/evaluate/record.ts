@@ -30,13 +30,6 @@ import { recordRatings } from './ratings.ts';
 import type { StoredState } from './read.ts';
 import { hasSameBranches } from './scans.ts';
 
-/** Stores the project's names and branches, and returns whether the ledger had them already. */
-export async function recordProject({ ledger, project }: Job): Promise<boolean> {
-  const isUnchanged = isDeepStrictEqual((await ledger.projects.get(project.id))?.value, project);
-  if (!isUnchanged) await ledger.projects.put(project.id, project);
-  return isUnchanged;
-}
-
 /** Returns the new work. The progress is stored last, so that no scan counts as handled before its work is stored. */
 export async function recordPass(job: Job, evaluation: Evaluation, scanSeenAt = 0): Promise<WorkBatch[]> {
   const { batches, dismissals } = await recordWork(job, evaluation);

@@ -1,8 +1,10 @@
 import { expect, test } from 'vitest';
+import { issue } from '../../sandbox/coverity/issues.ts';
+import { coverityWorld, idOf } from '../support/coverity.ts';
 import { importWorld, scanFile } from '../support/imports.ts';
 import { driveQueues } from '../support/queue-driver.ts';
 import { sarifResult } from '../support/sarif.ts';
-import { coveredBy, createWorld, many, TICKET_NEW } from '../support/world.ts';
+import { coveredBy, createWorld, DAY, many, TICKET_NEW } from '../support/world.ts';
 
 test('a finding that comes with two new branches at once is new, and the backlog that they carry is not', async () => {
   const [backlog, fresh] = many(2);
@@ -51,4 +53,38 @@ test('a branch that appears after a pass has listed the branches keeps open the 
   world.project.scan('SAST', [other], { branch: 'release/1' });
   await world.run('poll');
   expect(areClosed()).toEqual([true, true]);
+});
+
+test('a message from before a branch was made does not undo the work that a later pass decided on it', async () => {
+  const [backlog, fresh] = many(2);
+  const world = await createWorld({ rules: [TICKET_NEW], scope: { branches: ['release/*'] } });
+  world.project.scan('SAST', [backlog]);
+  world.project.scan('SAST', [backlog]);
+  await world.run();
+
+  const queues = driveQueues(world);
+  await queues.start('full');
+  world.project.scan('SAST', [backlog, fresh], { branch: 'release/1' });
+  world.jira.faults.push({ match: /POST .*issue\/bulk\b/, answer: { status: 429, headers: { 'retry-after': '60' } } });
+  await world.attempt('poll');
+  expect(world.tickets).toEqual([]);
+  await queues.work();
+  await world.run();
+  expect(world.tickets.map(coveredBy)).toEqual([[fresh.id]]);
+});
+
+test('a finding that came with a new default branch is new, though the next pass is days later', async () => {
+  const [backlog, fresh] = [issue('src/A.java'), issue('src/B.java')];
+  const world = await coverityWorld({ rules: [TICKET_NEW] });
+  world.project.scan([backlog]);
+  world.project.scan([backlog]);
+  await world.run();
+
+  for (const days of [1, 3]) {
+    world.clock.advance(days * DAY);
+    world.project.scan([backlog, fresh], { branch: 'trunk' });
+  }
+  world.project.mainBranch = world.project.branch('trunk');
+  await world.run();
+  expect(world.tickets.map(coveredBy)).toEqual([[idOf(fresh)]]);
 });
