@@ -11,6 +11,7 @@ import {
 } from '../lib/ledger/work.ts';
 import {
   closureOf,
+  isResolved,
   type IdentifiedTicket,
   isLive,
   liveTickets,
@@ -69,7 +70,7 @@ export async function readFindings(context: TicketContext, identified: Identifie
   const [progress, absences] = await Promise.all([ledger.progress.get(project.id), projectLedger.absences.byKey()]);
   // A fix is checked once more before it closes a ticket. After that, evaluate notices if the finding comes back.
   const ids = tickets.flatMap((ticket) =>
-    membersOf(ticket).filter((id) => !closureOf(ticket)?.resolved || !isFixed(absences.get(id))),
+    membersOf(ticket).filter((id) => !isResolved(ticket) || !isFixed(absences.get(id))),
   );
   const histories = await readOwnChanges(context, project, ids);
   const { findings, unreadable } = await source.read(project, { ids, withText: true });
@@ -96,8 +97,7 @@ async function withoutOpenOnNewBranches(
 ): Promise<TicketWithMembers[]> {
   const { policy, project, source, ledger } = context;
   const closing = all.filter(
-    ({ ticket, members }) =>
-      allFixedOrDismissed(members) && !closureOf(ticket)?.resolved && ticket.phase.name !== 'kept-open',
+    ({ ticket, members }) => allFixedOrDismissed(members) && !isResolved(ticket) && ticket.phase.name !== 'kept-open',
   );
   if (!policy.lifecycle.close || closing.length === 0) return all;
   const current = source.isCopied

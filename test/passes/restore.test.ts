@@ -1,7 +1,15 @@
 import { describe, expect, test } from 'vitest';
 import { sca } from '../../sandbox/polaris/issues.ts';
 import { memoryStore } from '../../bench/memory-store.ts';
+import { projectMessage } from '../../functions/lib/model/messages.ts';
+import { driveQueues } from '../support/queue-driver.ts';
 import { createWorld, DAY, many, MINUTE, TICKET_NEW } from '../support/world.ts';
+
+async function scanned(world, issues) {
+  world.clock.advance(10 * MINUTE);
+  world.project.scan('SAST', issues);
+  await world.run('poll');
+}
 
 /** A store that copies its writes to a backup, up to the first that matches. */
 function backedUp(store, backup, isLast) {
@@ -192,16 +200,11 @@ test.each([
 ])('a fixed ticket that %s reopened after the backup ends as %s', async (who, status) => {
   const [issue, other] = many(2);
   const world = await createWorld({ rules: [TICKET_NEW] });
-  async function scanned(issues) {
-    world.clock.advance(10 * MINUTE);
-    world.project.scan('SAST', issues);
-    await world.run('poll');
-  }
-  await scanned([issue, other]);
-  await scanned([other]);
+  await scanned(world, [issue, other]);
+  await scanned(world, [other]);
   const [ticket] = world.ticketsOf(issue);
   const backup = await world.copyLedger();
-  if (who.startsWith('we')) await scanned([issue, other]);
+  if (who.startsWith('we')) await scanned(world, [issue, other]);
   else world.site.setStatus(ticket, 'In Progress');
   if (who.includes('began')) {
     world.jira.faults.push({ match: /POST .*transitions/, times: Infinity, answer: { status: 500 } });
@@ -211,7 +214,7 @@ test.each([
   }
   expect(ticket.status).not.toBe('Done');
   world.store = backup;
-  await scanned([other]);
+  await scanned(world, [other]);
   await world.run();
   expect(ticket.status).toBe(status);
 });
@@ -219,20 +222,34 @@ test.each([
 test('a ticket that a person closed, and that we reopened after the backup, is closed once it is fixed', async () => {
   const [issue, other] = many(2);
   const world = await createWorld({ rules: [TICKET_NEW] });
-  async function scanned(issues) {
-    world.clock.advance(10 * MINUTE);
-    world.project.scan('SAST', issues);
-    await world.run('poll');
-  }
-  await scanned([issue, other]);
+  await scanned(world, [issue, other]);
   const [ticket] = world.ticketsOf(issue);
   world.site.setStatus(ticket, 'Done');
-  await scanned([other]);
+  await scanned(world, [other]);
   const backup = await world.copyLedger();
-  await scanned([issue, other]);
+  await scanned(world, [issue, other]);
   expect(ticket.status).toBe('To Do');
   world.store = backup;
-  await scanned([other]);
+  await scanned(world, [other]);
   await world.run();
   expect(ticket.status).toBe('Done');
+});
+
+test('a ticket that we reopened after the backup is not closed on the fix that the backup remembers', async () => {
+  const [issue, other] = many(2);
+  const world = await createWorld({ rules: [TICKET_NEW] });
+  await scanned(world, [issue, other]);
+  await scanned(world, [other]);
+  const backup = await world.copyLedger();
+  await scanned(world, [issue, other]);
+  const [ticket] = world.ticketsOf(issue);
+  const trail = [...ticket.trail];
+  world.store = backup;
+
+  // A message from before the restore reaches the tickets function ahead of any pass.
+  const queues = driveQueues(world);
+  await queues.send('tickets', [{ ...projectMessage(world.project.id, world.clock.now()), isSweep: true }]);
+  await queues.work();
+  await world.run();
+  expect([ticket.status, ticket.trail]).toEqual(['To Do', trail]);
 });

@@ -93,6 +93,16 @@ describe.each(DEPLOYMENTS)('on Jira %s', (deployment) => {
   }
   const withdraw = ({ project }) => project.triage.set(a.id, { status: 'to-be-fixed', 'dismissal-reason': null });
 
+  test("a person's decline of a ticket that we had closed stands, though Jira is migrated before the next pass", async () => {
+    const world = await ticketed(deployment, [a]);
+    await world.scanned([]);
+    expect(world.ticket.status).toBe('Done');
+    move(world, 'In Progress');
+    move(world, 'Done', "Won't Do");
+    world.site.migrate();
+    expect(await statusAfterScan(world)).toBe('Done');
+  });
+
   test("our Won't Do is no person's when a workflow keeps it through a reopening", async () => {
     const world = await closedByUs({ resolutions: 'never-cleared' });
     withdraw(world);

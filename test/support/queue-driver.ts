@@ -49,6 +49,7 @@ export function driveQueues(world, contextFor = () => ({ getRemainingTimeInMilli
 
   return Object.assign(sqs, {
     batches,
+    send: (queue, messages) => created.then(() => runtime.queues.send(queue, messages)),
     start: (pass) => created.then(() => pollHandler(() => runtime)({ pass }, contextFor('poll'))),
     /** Delivers messages as they come due, until none is left or `forMs` have passed. */
     async work(forMs = Infinity) {

@@ -211,6 +211,11 @@ export function closureOf({ phase }: Ticket): Closure | undefined {
   return 'closure' in phase ? phase.closure : undefined;
 }
 
+/** Whether the ticket is closed, all its findings were fixed or dismissed, and no reopening has begun. */
+export function isResolved({ phase }: Ticket): boolean {
+  return phase.name === 'closed' && phase.closure.resolved;
+}
+
 export function underwayOf({ phase }: Ticket): Underway | undefined {
   return 'mark' in phase ? phase : undefined;
 }

@@ -4,6 +4,7 @@ import type { Finding } from '../model/finding.ts';
 import { ANY_TOOL } from '../model/scan.ts';
 import {
   closureOf,
+  isResolved,
   joiningBatches,
   underwayOf,
   waitOf,
@@ -206,6 +207,6 @@ export function nextMove(policy: Policy, situation: Situation, now: number): Mov
 
 /** Whether a ticket's issue is worth reading. A ticket that was closed with its findings resolved is left alone until one is open again. */
 export function mayNeedMove({ ticket, members }: TicketWithMembers): boolean {
-  const isOver = ticket.phase.name === 'closed' && ticket.phase.closure.resolved && openMembers(members).length === 0;
+  const isOver = isResolved(ticket) && openMembers(members).length === 0;
   return !isOver || standingWait(ticket) !== undefined;
 }

@@ -3,6 +3,7 @@
 import { movedAt, type Issue } from '../model/issue.ts';
 import {
   closureOf,
+  isResolved,
   waitOf,
   type Claim,
   type Closure,
@@ -109,7 +110,7 @@ export function advance(ticket: Ticket, event: TicketEvent): Ticket {
       return closedAs(settled, closure, goesOn ? { ...phase, closure } : undefined);
     }
     case 'seen-open': {
-      const isKeptOpen = phase.name === 'closed' && phase.closure.resolved;
+      const isKeptOpen = isResolved(ticket);
       return { ...without(ticket, 'unclear-closure'), phase: isKeptOpen ? { name: 'kept-open' } : OPEN };
     }
     case 'finding-open':
@@ -194,10 +195,11 @@ export function withIssue(before: Ticket, issue: Issue): Ticket {
     return ticket;
   const found = { ...without(ticket, 'missing'), id, key, assignee };
   if (id === ticket.id) return found;
-  // Jira was migrated, and the new site has other ids and times for the same closing.
+  // Jira was migrated. The new site has other ids and times for the same closing, so only names can show another closing.
   const migrated = { ...found, firstId: ticket.firstId ?? ticket.id };
-  if (!issue.done || !closureOf(ticket)) return migrated;
-  const names = closingNamesOf(issue);
+  const [closure, names] = [closureOf(ticket), closingNamesOf(issue)];
+  if (!issue.done || !closure || closure.status !== names.status || closure.resolution !== names.resolution)
+    return migrated;
   return {
     ...withClosure(migrated, { shown: names.shown }),
     past: { ...ticket.past, lastResolution: resolutionStamp(names) },
