@@ -145,9 +145,18 @@ describe('over several scans', () => {
     const main = history({ seed: 'a' }).scan(build([code, other]));
     const edited = main.entries.map(({ id, result }) => ({ id, result: { ...result, line: 70 } }));
     const results = build([{ ...code, line: 12 }, other, { ...code, line: 40 }]);
-    const ids = idsOf(history({ seed: 'b' }).scan(results, { elsewhere: [...main.entries, ...edited] }));
+    const ids = idsOf(history({ seed: 'b' }).scan(results, { elsewhere: [main.entries, edited] }));
     expect(ids.slice(0, 2)).toEqual(idsOf(main));
     expect(new Set(ids).size).toBe(3);
+  });
+
+  it('follows a finding of one branch through a rename that another branch has had already', () => {
+    const [oldName, newName] = [{ uri: 'old/a.js' }, { uri: 'new/a.js' }];
+    const main = history().scan(build([{ ...code, ...newName }]));
+    const release = history().scan(build([{ ...other, ...oldName }]));
+    const results = build([code, other].map((spec) => ({ ...spec, ...newName })));
+    const match = history().scan(results, { elsewhere: [main.entries, release.entries] });
+    expect(idsOf(match)).toEqual([...idsOf(main), ...idsOf(release)]);
   });
 
   it('derives a new id from the seed and the content, and not the line', () => {
@@ -202,7 +211,7 @@ describe('for any findings', () => {
       const gone = first
         .filter(({ id }) => goneIds.includes(id))
         .map((entry) => goneFindingSchema.parse(goneFindingOf(entry)));
-      const more = { gone, elsewhere: match(previous, branch).entries };
+      const more = { gone, elsewhere: [match(previous, branch).entries] };
       const found = match(previous, now, more);
       expect(new Set(idsOf(found)).size).toBe(now.length);
       expect(previous.length - found.goneIds.length + found.newIds.length).toBe(now.length);

@@ -2,7 +2,7 @@
 
 import type { GoneFinding } from '../../ledger/sources.ts';
 import { hashOf, type IdentifiedResult, isAbsolute, type Result } from '../../model/result.ts';
-import { groupBy, type NonEmpty, sum } from '../../util/lists.ts';
+import { groupBy, isNonEmpty, type NonEmpty, sum } from '../../util/lists.ts';
 import { byPosition, compareText, goneFindingOf, keyOf, placeName, type Traits, traitsOf } from './traits.ts';
 import { type Assigned, FileMatcher, STEPS, STRICT_STEPS } from './within-file.ts';
 
@@ -183,8 +183,8 @@ export interface MatchInput {
   previous: readonly IdentifiedResult[];
   /** What earlier scans lost, as `goneFindingOf` made it. */
   gone: readonly GoneFinding[];
-  /** The current entries of this series on other branches, one branch after the other. */
-  elsewhere: readonly IdentifiedResult[];
+  /** The current entries of this series on each other branch. */
+  elsewhere: readonly IdentifiedResult[][];
   results: readonly Result[];
   isComplete: boolean;
   /** Names the project and the series, and not the branch. */
@@ -276,13 +276,17 @@ export function matchResults({ previous, gone, elsewhere, results, isComplete, s
 
   const assigned: Assigned = { ids: new Map(), taken: new Set() };
   const hasUnknown = (): boolean => assigned.ids.size < found.length;
-  recognise(byResult(previous).flat().map(goneFindingOf), news, assigned, false);
-  for (const layer of hasUnknown() ? layersOf(byResult(elsewhere).flat().map(goneFindingOf)) : []) {
+  const knownIn = (entries: readonly IdentifiedResult[]): GoneFinding[] => byResult(entries).flat().map(goneFindingOf);
+  recognise(knownIn(previous), news, assigned, false);
+  for (const layer of hasUnknown() ? layersOf(knownIn(elsewhere.flat())) : [])
     if (hasUnknown()) recognise(layer, news, assigned, false);
-  }
+  // A file does not look renamed while some branch has it under its new name, so each branch is also tried alone.
+  const branches = elsewhere.filter(isNonEmpty);
+  for (const branch of branches.length > 1 ? branches : [])
+    if (hasUnknown()) recognise(knownIn(branch), news, assigned, false);
   for (const layer of hasUnknown() ? layersOf(gone) : []) recognise(layer, news, assigned, true);
 
-  const newId = idMaker(seed, new Set([...previous, ...gone, ...elsewhere].map(({ id }) => id)));
+  const newId = idMaker(seed, new Set([...previous, ...gone, ...elsewhere.flat()].map(({ id }) => id)));
   const idOf = (traits: Traits): string => assigned.ids.get(traits) ?? newId(traits);
   // Findings with equal content are counted from the top of their file, whatever the order of the results.
   for (const traits of [...news.values()].flat()) assigned.ids.set(traits, idOf(traits));

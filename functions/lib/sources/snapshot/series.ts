@@ -58,7 +58,7 @@ function matchWithHidden(input: MatchInput, isReread: boolean): Match {
   const match = matchResults({
     ...input,
     previous: previous.filter((entry) => !isHidden(entry)),
-    elsewhere: [...previous.filter(isHidden), ...elsewhere],
+    elsewhere: [previous.filter(isHidden), ...elsewhere],
   });
   const listed = new Set(match.entries.map(({ id }) => id));
   const hidden = previous
@@ -130,14 +130,17 @@ export function compare(
   now: number,
 ): Comparison {
   const { entries: previous = [], gone = [], rules: earlierRules } = before ?? {};
-  const onOtherBranches = elsewhere.flatMap(({ entries }) => entries);
+  const onOtherBranches = elsewhere.map(({ entries }) => entries);
   const goneAnywhere = [...gone, ...elsewhere.flatMap((other) => other.gone)];
   const known = { gone: goneAnywhere, elsewhere: onOtherBranches, results, isComplete, seed };
   const match = identified
     ? matchByIds(previous, identified)
     : matchWithHidden({ ...known, previous: withCarriedMoved(previous, results) }, isReread);
   const dates = new Map(
-    [...goneAnywhere, ...onOtherBranches, ...gone, ...previous].map(({ id, firstDetectedAt }) => [id, firstDetectedAt]),
+    [...goneAnywhere, ...onOtherBranches.flat(), ...gone, ...previous].map(({ id, firstDetectedAt }) => [
+      id,
+      firstDetectedAt,
+    ]),
   );
   const current = isComplete ? match.entries : withRenames(match.entries, previous);
   const seen = new Set(results);
