@@ -3,7 +3,8 @@
  * policy's own `decide` is pure. This step gathers its inputs, some of which take further reads, and writes nothing.
  */
 import { findingById, waitingById, type Waiting } from '../lib/ledger/work.ts';
-import type { FindingPerBranch } from '../lib/model/finding.ts';
+import { severityKey } from '../lib/ledger/severities.ts';
+import { type FindingPerBranch, SUPPRESSED } from '../lib/model/finding.ts';
 import type { Pass } from '../lib/model/messages.ts';
 import { membersOf, ticketedFindings } from '../lib/model/ticket.ts';
 import { intentsOf, type Assessed } from '../lib/policy/decision.ts';
@@ -92,7 +93,11 @@ function ratingsToStore(
   isNew: (id: string) => boolean,
 ): RatingsUpdate {
   // Without the stored ratings, only new findings are rated: a fresh rating for an old finding could hide a rise.
-  const toRate = storedRatings ? findings : findings.filter(([{ id }]) => isNew(id));
+  const mayRate = storedRatings ? findings : findings.filter(([{ id }]) => isNew(id));
+  // A rating shows that the rules have seen the finding, which they have not while it has always been suppressed.
+  const toRate = mayRate.filter(
+    ([{ id, triage }]) => triage.dismissalReason !== SUPPRESSED || storedRatings?.ranks.has(severityKey(id)),
+  );
   const mayForget = absenceMeansGone && hasSteadyBranches(project, stored.progress, startedAt);
   const absentIdsToKeep = mayForget ? [...unreadable, ...tickets.flatMap(membersOf)] : undefined;
   return updateRatings(policy, toRate, storedRatings, absentIdsToKeep);

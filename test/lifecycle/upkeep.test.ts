@@ -122,6 +122,20 @@ describe.each(DEPLOYMENTS)('on Jira %s', (deployment) => {
       await world.expectQuiet();
     });
 
+    test('takes the priority of a member that was fixed before it was introduced, once it is back', async () => {
+      const [first, critical] = [cve(1), cve(2, { severity: 'critical' })];
+      const world = await ticketed(deployment, [first], { tool: 'SCA' });
+      const outage = { match: /^(PUT|POST) .*issue\/\d+|editmeta/, times: Infinity, answer: { status: 503 } };
+      world.jira.faults.push(outage);
+      world.project.scan('SCA', [first, critical]);
+      await world.attempt('poll');
+      outage.times = 0;
+      await world.scanned([first]);
+      expect([coveredBy(world.ticket).length, world.ticket.fields.priority]).toEqual([2, 'High']);
+      await world.scanned([first, critical]);
+      expect(world.ticket.fields.priority).toBe('Highest');
+    });
+
     test('introduces a new member that could not be read at first', async () => {
       const world = await ticketed(deployment, [mild], { tool: 'SCA' });
       world.project.scan('SCA', [mild, cve(2)]);

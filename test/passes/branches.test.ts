@@ -32,6 +32,14 @@ test.each(['release/1', 'release/2'])(
   },
 );
 
+test('a finding that has always been suppressed is new on a new branch that does not suppress it', async () => {
+  const world = await importWorld({ scope: { branches: ['release/*'] } });
+  await world.imported([sarifResult({ suppressions: [{ kind: 'inSource' }] })]);
+  expect(world.tickets).toEqual([]);
+  await world.imported([sarifResult()], { branch: 'release/1' });
+  expect(world.tickets).toHaveLength(1);
+});
+
 test('a branch that appears after a pass has listed the branches keeps open the tickets of its findings', async () => {
   const [kept, fixed, other] = many(3);
   const world = await createWorld({ rules: [TICKET_NEW], scope: { branches: ['release/*'] } });

@@ -133,6 +133,12 @@ describe('over several scans', () => {
     expect(trace([before], [], [after])).toEqual([expected]),
   );
 
+  it('knows findings that went at different versions of a package and come back together', () => {
+    const inJar = (version, ...cves) => cves.map((cve) => ({ cve, version, uri: `libs/lib-${version}.jar` }));
+    const [a, b] = ['CVE-2099-1001', 'CVE-2099-1002'];
+    expect(trace(inJar('1.1.0', a, b), inJar('1.2.0', b), [], inJar('1.3.0', a, b))).toEqual([0, 1]);
+  });
+
   it('loses nothing to an incomplete scan', () => {
     const branch = history();
     const [kept, missing] = branch.scan(build([code, other])).entries;

@@ -10,7 +10,7 @@ import { isNamed, type Issue } from '../../lib/model/issue.ts';
 import { exploitedCves } from '../../lib/model/risk.ts';
 import type { Written } from '../../lib/model/ticket.ts';
 import { priorityFor } from '../../lib/policy/ticket.ts';
-import { type Differences, differencesFrom, refreshed } from '../../lib/tickets/described.ts';
+import { type Differences, differencesFrom, undescribed, refreshed } from '../../lib/tickets/described.ts';
 import type { JiraMove } from '../../lib/tickets/next-move.ts';
 import { allKnown } from '../../lib/tickets/situation.ts';
 import {
@@ -87,11 +87,16 @@ function priorityToRaise({ sync, open, differences }: Refresh): Edit['raisePrior
   const { worsened, exploited, rankBefore } = differences;
   const { context, ticket } = sync;
   const { policy } = context;
-  const worst = open.find(({ id }) => id === (worsened[0] ?? exploited[0])?.id);
-  const to = worst && priorityFor(policy, rulesOf(sync, worst), { ...conditionInputOf(sync, worst), isWorsened: true });
+  const risen = open.find(({ id }) => id === (worsened[0] ?? exploited[0])?.id);
+  // A finding that was fixed before its joining could be announced raised nothing then.
+  const { described, priority } = ticket.written ?? {};
+  const worst =
+    risen ?? open.find(({ finding }) => priority && described && undescribed(described, [finding]).length > 0);
+  const input = worst && { ...conditionInputOf(sync, worst), ...(risen && { isWorsened: true }) };
+  const to = input && priorityFor(policy, rulesOf(sync, worst), input);
   if (to === undefined) return undefined;
   const before = SEVERITIES[rankBefore];
-  const ours = ticket.written?.priority ?? (before && context.jira.policy.priorities[before]);
+  const ours = priority ?? (before && context.jira.policy.priorities[before]);
   const escalated = ticket.escalated ? policy.lifecycle.onOverdue.priority : undefined;
   return { to, onlyFrom: ours === undefined ? undefined : [ours, escalated].filter(isPresent) };
 }

@@ -171,6 +171,12 @@ function findOtherSpellings(olds: Places, news: Places): Map<string, string> {
   while (length < first.length && first[length] === last[length]) length++;
   const root = folderOf(first.slice(0, length));
   const [oldRest, newRest] = renames.rest(all);
+  // Findings that went at different versions of a package come back in one place.
+  const current = groupBy(onlyIn(news, new Map()), lastingName);
+  for (const old of oldRest) {
+    const [now, ...others] = (lastingName(old) && current.get(lastingName(old))) || [];
+    if (now && others.length === 0) renames.found.set(old.name, now.name);
+  }
   const outside = oldRest.filter(({ name }) => isAbsolute(name) && !(root && name.startsWith(root)));
   renames.byEnding([outside, newRest.filter(hasFiles)], 1);
   return renames.found;

@@ -136,12 +136,8 @@ export function compare(
   const match = identified
     ? matchByIds(previous, identified)
     : matchWithHidden({ ...known, previous: withCarriedMoved(previous, results) }, isReread);
-  const dates = new Map(
-    [...goneAnywhere, ...onOtherBranches.flat(), ...gone, ...previous].map(({ id, firstDetectedAt }) => [
-      id,
-      firstDetectedAt,
-    ]),
-  );
+  const dated = [...goneAnywhere, ...onOtherBranches.flat(), ...gone, ...previous];
+  const dates = new Map(dated.map(({ id, firstDetectedAt }) => [id, firstDetectedAt]));
   const current = isComplete ? match.entries : withRenames(match.entries, previous);
   const seen = new Set(results);
   const carried = new Set(
