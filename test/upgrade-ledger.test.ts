@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test } from 'vitest';
-import { allPartitions } from '../functions/lib/ledger/ledger.ts';
+import { allPartitions } from './support/store.ts';
 import { uploadToken } from '../functions/webhook/request.ts';
 import { startChat } from '../sandbox/chat.ts';
 import { issue } from '../sandbox/coverity/issues.ts';

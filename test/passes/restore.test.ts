@@ -2,6 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { sca } from '../../sandbox/polaris/issues.ts';
 import { memoryStore } from '../../bench/memory-store.ts';
 import { projectMessage } from '../../functions/lib/model/messages.ts';
+import { commentsOn } from '../support/lifecycle.ts';
 import { driveQueues } from '../support/queue-driver.ts';
 import { createWorld, DAY, many, MINUTE, TICKET_NEW } from '../support/world.ts';
 
@@ -252,4 +253,17 @@ test('a ticket that we reopened after the backup is not closed on the fix that t
   await queues.work();
   await world.run();
   expect([ticket.status, ticket.trail]).toEqual(['To Do', trail]);
+});
+
+test('a rise in severity gets one comment, though the backup remembers the finding on another line', async () => {
+  const [issue] = many(1);
+  const world = await createWorld({ rules: [TICKET_NEW] });
+  await scanned(world, [issue]);
+  const backup = await world.copyLedger();
+  const [moved] = many(1, { line: 99 });
+  const [risen] = many(1, { line: 99, severity: 'critical' });
+  for (const one of [moved, risen]) await scanned(world, [{ ...one, id: issue.id }]);
+  world.store = backup;
+  await world.run();
+  expect(commentsOn(world.tickets[0])).toEqual([expect.stringContaining('More severe')]);
 });

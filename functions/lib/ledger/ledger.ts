@@ -238,13 +238,6 @@ export function partitionPattern(name: CollectionName): string {
   return partitionOf(name, KINDS[name], '*');
 }
 
-/** Every partition that a ledger with these projects can have. For `codeOwnerFiles`, the keys of `codeOwners` are the ids. */
-export function allPartitions(projectIds: readonly string[]): string[] {
-  return ALL_KINDS.flatMap(([name, kind]) =>
-    (kind.layout === 'shared' ? [''] : projectIds).map((id) => partitionOf(name, kind, id)),
-  );
-}
-
 export interface LedgerOptions {
   /** Without a clock, times are read as they are stored. */
   clock?: Clock;

@@ -138,15 +138,16 @@ function commentsFor(
   const upgraded = isDescriptionCurrent
     ? []
     : differences.upgraded.filter(({ component }) => component?.nearestUpgrade);
-  // A mark depends only on what its comment says, so a retry makes the same mark even if a line number has moved.
-  const markOf = (kind: string, said: unknown): string =>
-    `${kind}-${shortHash([JSON.stringify([written?.described, said])], 12)}`;
+  // A mark has the kind, the earlier state and, last, what the comment says. A moved line number changes none of them.
+  const hash = (...values: unknown[]): string => shortHash([JSON.stringify(values)], 12);
+  const markOf = (kind: string, said: unknown, [{ id }]: NonEmpty<Finding>): string =>
+    `${kind}-${hash(written?.described, said)}-${hash(id, said)}`;
   const comments = new Map<string, Document>();
   if (isNonEmpty(worsened))
-    comments.set(markOf('worsened', worsened[0].severity), worsenedComment(SEVERITIES[rankBefore], worsened));
+    comments.set(markOf('worsened', worsened[0].severity, worsened), worsenedComment(SEVERITIES[rankBefore], worsened));
   else if (isNonEmpty(upgraded)) {
     const versions = upgraded.map(({ component }) => component?.nearestUpgrade);
-    comments.set(markOf('upgrade', versions), upgradeComment(upgraded));
+    comments.set(markOf('upgrade', versions, upgraded), upgradeComment(upgraded));
   }
   if (exploited.length > 0)
     comments.set(`exploited-${shortHash(exploitedCves(exploited), 12)}`, exploitedComment(exploited));
@@ -156,16 +157,15 @@ function commentsFor(
   return comments;
 }
 
-async function notYetPosted(
-  { sync, members }: Refresh,
-  comments: Map<string, Document>,
-): Promise<[string, Document][]> {
+async function notYetPosted({ sync }: Refresh, comments: Map<string, Document>): Promise<[string, Document][]> {
   if (comments.size === 0) return [];
   const marks = [...(await commentMarks(sync.context.jira, sync.ticket.id))];
-  // A restored ledger may remember another earlier state, and so make another mark for the same progress.
-  const isProgress = (mark: string): boolean => mark.startsWith('progress-');
-  const isProgressPosted = marks.findLast(isProgress)?.endsWith(`-${members}`);
-  return [...comments].filter(([mark]) => !marks.includes(mark) && !(isProgress(mark) && isProgressPosted));
+  return [...comments].filter(([mark]) => {
+    const [kind, state, said] = mark.split('-');
+    // A restored ledger may remember another earlier state. Earlier releases ended some marks after the state.
+    const isLastSaid = marks.findLast((one) => one.startsWith(`${kind}-`))?.endsWith(`-${said}`);
+    return !isLastSaid && !marks.includes(mark) && !marks.includes(`${kind}-${state}`);
+  });
 }
 
 /** False if the refresh would change only the ledger, as when a person has taken over the ticket's text. */
