@@ -2,10 +2,20 @@
 import { describe, expect, test } from 'vitest';
 import { makePlan } from '../cli/plan/plan.ts';
 import { planLines } from '../cli/plan/table.ts';
+import { findingById, requestTriage } from '../functions/lib/ledger/work.ts';
 import { issue } from '../sandbox/coverity/issues.ts';
 import { sast, sca } from '../sandbox/polaris/issues.ts';
 import { coverityWorld, idOf } from './support/coverity.ts';
-import { commentsOn, cve, DEPLOYMENTS, problemsOf, readable, RULES, ticketed } from './support/lifecycle.ts';
+import {
+  commentsOn,
+  cve,
+  DEPLOYMENTS,
+  polarisComments,
+  problemsOf,
+  readable,
+  RULES,
+  ticketed,
+} from './support/lifecycle.ts';
 import { coveredBy, createWorld, DAY, DISMISS_TESTS, many, TICKET_NEW } from './support/world.ts';
 
 /** The plan's actions, other than deadlines and statuses. Making the plan must write nothing. */
@@ -147,4 +157,23 @@ test("a closing's dismissal that Coverity's history rules out is not listed in p
   expect(await planned(world)).toEqual([]);
   await world.run();
   expect(world.statusOf(touched)).toBe('not-triaged');
+});
+
+test('a link that was requested before and after a migration of Jira is listed once', async () => {
+  const [a] = many(1);
+  const world = await ticketed('cloud', [a], { jira: { linkBack: false } });
+  const comment = 'Tracked in Jira as SEC-1';
+  for (const ticketId of ['10000', '20000']) {
+    const task = {
+      change: { kind: 'link', ticketId, comment },
+      rule: 'new',
+      reason: '',
+      findings: [findingById(a.id)],
+    };
+    await requestTriage(world.ledger.of(world.project.id), { tasks: [task] });
+  }
+  const { steps } = await makePlan(world.options());
+  expect(steps.map(({ kind, findings }) => [kind, findings.length])).toEqual([['link', 1]]);
+  await world.run();
+  expect(polarisComments(world, a).filter((text) => text === comment)).toHaveLength(1);
 });

@@ -100,9 +100,8 @@ async function previewProject(
   if (!project.departure) await previewRecovery(job);
   const { tickets, check } = await preview.read(job, assessed);
   const read = { project, assessed, tickets, dismissals: { ...(await readDismissalFacts(job, 0)), usedToday } };
-  const actions = await check(
-    await onlyWritten(job, (leftAlone) => planProject(policy, { ...read, leftAlone }, now())),
-  );
+  const planned = await onlyWritten(job, (leftAlone) => planProject(policy, { ...read, leftAlone }, now()));
+  const actions = await check(planned);
   return { assessed, actions: [...actions, ...(project.departure ? [] : await requestedActions(job, assessed))] };
 }
 

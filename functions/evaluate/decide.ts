@@ -93,10 +93,9 @@ function ratingsToStore(
   isNew: (id: string) => boolean,
 ): RatingsUpdate {
   // Without the stored ratings, only new findings are rated: a fresh rating for an old finding could hide a rise.
-  const mayRate = storedRatings ? findings : findings.filter(([{ id }]) => isNew(id));
-  // A rating shows that the rules have seen the finding, which they have not while it has always been suppressed.
-  const toRate = mayRate.filter(
-    ([{ id, triage }]) => triage.dismissalReason !== SUPPRESSED || storedRatings?.ranks.has(severityKey(id)),
+  // A finding that has always been suppressed is not rated either, so that it is new on a branch which reports it as open.
+  const toRate = findings.filter(([{ id, triage }]) =>
+    triage.dismissalReason === SUPPRESSED ? storedRatings?.ranks.has(severityKey(id)) : storedRatings || isNew(id),
   );
   const mayForget = absenceMeansGone && hasSteadyBranches(project, stored.progress, startedAt);
   const absentIdsToKeep = mayForget ? [...unreadable, ...tickets.flatMap(membersOf)] : undefined;

@@ -34,13 +34,13 @@ async function leftAlone(job: Job, actions: TriageAction[]): Promise<TriageActio
 export async function onlyWritten(job: Job, plan: (dropped: TriageAction[]) => Action[]): Promise<Action[]> {
   const keyOf = ({ finding, change }: TriageAction): string => changeKey(finding.id, change);
   const asked = new Set<string>();
-  for (const dropped: TriageAction[] = []; ;) {
+  for (let dropped: TriageAction[] = []; ;) {
     const actions = plan(dropped);
     const toAsk = actions.filter((action) => action.kind === 'triage').filter((action) => !asked.has(keyOf(action)));
     const more = await leftAlone(job, toAsk);
     if (more.length === 0) return actions;
     for (const action of toAsk) asked.add(keyOf(action));
-    for (const action of more) dropped.push(action);
+    dropped = [...dropped, ...more];
   }
 }
 

@@ -123,7 +123,7 @@ export function withdrawalOf({ rule, byRiseIn }: Ended): Intent {
   return { change: { kind: 'withdraw', comment: text }, rule, reason: `its dismissal ${end}` };
 }
 
-/** Names one change to one finding. */
+/** Names one change to one finding. A link goes by its text, since a migration of Jira gives its ticket another id. */
 export function changeKey(findingId: string, change: Change): string {
-  return JSON.stringify([findingId, change]);
+  return JSON.stringify([findingId, change.kind === 'link' ? change.comment : change]);
 }

@@ -207,6 +207,5 @@ export function nextMove(policy: Policy, situation: Situation, now: number): Mov
 
 /** Whether a ticket's issue is worth reading. A ticket that was closed with its findings resolved is left alone until one is open again. */
 export function mayNeedMove({ ticket, members }: TicketWithMembers): boolean {
-  const isOver = isResolved(ticket) && openMembers(members).length === 0;
-  return !isOver || standingWait(ticket) !== undefined;
+  return !isResolved(ticket) || openMembers(members).length > 0 || standingWait(ticket) !== undefined;
 }

@@ -109,10 +109,8 @@ export function advance(ticket: Ticket, event: TicketEvent): Ticket {
       const settled = without(ticket, 'unfollowed', 'unclear-closure');
       return closedAs(settled, closure, goesOn ? { ...phase, closure } : undefined);
     }
-    case 'seen-open': {
-      const isKeptOpen = isResolved(ticket);
-      return { ...without(ticket, 'unclear-closure'), phase: isKeptOpen ? { name: 'kept-open' } : OPEN };
-    }
+    case 'seen-open':
+      return { ...without(ticket, 'unclear-closure'), phase: isResolved(ticket) ? { name: 'kept-open' } : OPEN };
     case 'finding-open':
       return { ...ticket, phase: OPEN };
     case 'findings-resolved':

@@ -157,7 +157,7 @@ function commentsFor(
   return comments;
 }
 
-async function notYetPosted({ sync }: Refresh, comments: Map<string, Document>): Promise<[string, Document][]> {
+async function notYetPosted(sync: TicketSync, comments: Map<string, Document>): Promise<[string, Document][]> {
   if (comments.size === 0) return [];
   const marks = [...(await commentMarks(sync.context.jira, sync.ticket.id))];
   return [...comments].filter(([mark]) => {
@@ -173,7 +173,7 @@ export async function wouldRefresh(sync: TicketSync, move: RefreshMove): Promise
   const refresh = await readRefresh(sync, move);
   const { set, current } = fieldsToWrite(refresh, refresh.text.withExtras);
   if (Object.keys(set).length > 0) return true;
-  return (await notYetPosted(refresh, commentsFor(refresh, current.description !== undefined))).length > 0;
+  return (await notYetPosted(sync, commentsFor(refresh, current.description !== undefined))).length > 0;
 }
 
 export async function refreshTicket(sync: TicketSync, move: RefreshMove): Promise<void> {
@@ -186,7 +186,7 @@ export async function refreshTicket(sync: TicketSync, move: RefreshMove): Promis
     writeFields(refresh, findings, raise),
   );
   const comments = commentsFor(refresh, current.description !== undefined);
-  for (const [mark, body] of await notYetPosted(refresh, comments))
+  for (const [mark, body] of await notYetPosted(sync, comments))
     await addComment(sync.context.jira, issue.id, body, mark);
 
   const isRaised = raise && (changed.includes('priority') || isNamed(issue.priority ?? {}, raise.to));
