@@ -18,7 +18,8 @@ export default defineConfig({
     // Node.js loads the modules itself, because Vite's wrappers slow every call between them. A mutation needs Vite.
     experimental: { viteModuleRunner: Boolean(MODEL_MUTATION), nodeLoader: false },
     // Most objects live for one request, so a larger young generation saves garbage collections.
-    execArgv: ['--max-semi-space-size=64'],
+    // The workers keep every core busy, so the collector gains nothing from threads, and code is not compiled twice.
+    execArgv: ['--max-semi-space-size=64', '--single-threaded-gc', '--no-flush-bytecode'],
     env: {
       AWS_ACCESS_KEY_ID: 'test',
       AWS_SECRET_ACCESS_KEY: 'test',

@@ -11,7 +11,7 @@ const CLI = resolve('dist/cli.js');
 /** Saves each start from compiling the bundle again. */
 const NODE_COMPILE_CACHE = resolve('node_modules/.cache/command');
 /** A command that lives for a second gains nothing from V8's optimizing compilers, which take a quarter of its time. */
-const SHORT_LIVED = ['--max-opt=1', '--liftoff-only', '--min-semi-space-size=32'];
+const SHORT_LIVED = ['--max-opt=1', '--liftoff-only', '--min-semi-space-size=32', '--single-threaded-gc'];
 
 /** Starts the built command with no other environment than `env`. */
 export function start(args, { cwd = scratch(), env = {}, node = process.execPath } = {}) {

@@ -4,8 +4,9 @@ import { openLedger, partitionPattern } from '../../functions/lib/ledger/ledger.
 
 /** Every partition that a ledger with these projects can have. For `codeOwnerFiles`, the keys of `codeOwners` are the ids. */
 export function allPartitions(projectIds) {
-  const { of, ...shared } = openLedger();
-  const patterns = Object.keys({ ...shared, ...of('') }).map(partitionPattern);
+  const ledger = openLedger();
+  const names = Object.keys({ ...ledger, ...ledger.of('') }).filter((name) => name !== 'of');
+  const patterns = names.map(partitionPattern);
   return patterns.flatMap((one) => (one.endsWith('*') ? projectIds.map((id) => one.replace('*', id)) : [one]));
 }
 
