@@ -7,6 +7,7 @@ import { policySchema } from '../../functions/lib/policy/schema.ts';
 import { createClock } from '../../sandbox/clock.ts';
 import { sast } from '../../sandbox/polaris/issues.ts';
 import { startSandbox } from '../../sandbox/sandbox.ts';
+import { fetchWithoutSockets } from './direct-fetch.ts';
 import { expectFaultsToStrike } from './faults.ts';
 import { memoryQueues } from './queues.ts';
 import { memoryStore } from '../../bench/memory-store.ts';
@@ -75,6 +76,7 @@ export async function createWorld(settings = {}) {
   const sandbox = await startSandbox({ clock: createClock(START), deployment: settings.jira?.deployment });
   onTestFinished(() => sandbox.close());
   expectFaultsToStrike(sandbox.polaris, sandbox.jira);
+  if (!IS_EMBEDDED) fetchWithoutSockets(sandbox.polaris, sandbox.jira);
   Object.assign(sandbox.secrets, WEBHOOK_SECRETS);
   const world = {
     ...sandbox,
