@@ -191,6 +191,8 @@ export interface MatchInput {
   gone: readonly GoneFinding[];
   /** The current entries of this series on each other branch. */
   elsewhere: readonly IdentifiedResult[][];
+  /** What other branches lost in scans that ran after this one, and so still had when it ran. */
+  lostSince?: readonly GoneFinding[];
   results: readonly Result[];
   isComplete: boolean;
   /** Names the project and the series, and not the branch. */
@@ -274,7 +276,8 @@ function idMaker(seed: string, inUse: ReadonlySet<string>): (traits: Traits) => 
 }
 
 /** Gives each result of a scan the id of its finding. The order of the results makes no difference to their ids. */
-export function matchResults({ previous, gone, elsewhere, results, isComplete, seed }: MatchInput): Match {
+export function matchResults(input: MatchInput): Match {
+  const { previous, gone, elsewhere, lostSince = [], results, isComplete, seed } = input;
   const all = results.map((result) => ({ result, traits: traitsOf(result) }));
   const distinct = new Set(byResult(all).map(([{ traits }]) => traits));
   const found = all.filter(({ traits }) => distinct.has(traits));
@@ -290,6 +293,7 @@ export function matchResults({ previous, gone, elsewhere, results, isComplete, s
   const branches = elsewhere.filter(isNonEmpty);
   for (const branch of branches.length > 1 ? branches : [])
     if (hasUnknown()) recognise(knownIn(branch), news, assigned, false);
+  for (const layer of hasUnknown() ? layersOf(lostSince) : []) recognise(layer, news, assigned, false);
   for (const layer of hasUnknown() ? layersOf(gone) : []) recognise(layer, news, assigned, true);
 
   const newId = idMaker(seed, new Set([...previous, ...gone, ...elsewhere.flat()].map(({ id }) => id)));

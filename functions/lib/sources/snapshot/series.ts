@@ -122,17 +122,19 @@ export interface Comparison {
   changes: ScanChanges;
 }
 
-/** `elsewhere` are the snapshots of the same series on other branches. */
+/** `elsewhere` are the snapshots of the same series on other branches, and `later` the changes of their later scans. */
 export function compare(
   { results, rules, isComplete, isReread = false, identified }: Incoming,
-  { before, elsewhere }: { before: Snapshot | undefined; elsewhere: Snapshot[] },
+  { before, elsewhere, later }: { before: Snapshot | undefined; elsewhere: Snapshot[]; later: ScanChanges[] },
   seed: string,
   now: number,
 ): Comparison {
   const { entries: previous = [], gone = [], rules: earlierRules } = before ?? {};
   const onOtherBranches = elsewhere.map(({ entries }) => entries);
   const goneAnywhere = [...gone, ...elsewhere.flatMap((other) => other.gone)];
-  const known = { gone: goneAnywhere, elsewhere: onOtherBranches, results, isComplete, seed };
+  const lostIds = new Set(later.flatMap(({ resolved }) => resolved));
+  const lostSince = goneAnywhere.filter(({ id }) => lostIds.has(id));
+  const known = { gone: goneAnywhere, elsewhere: onOtherBranches, lostSince, results, isComplete, seed };
   const match = identified
     ? matchByIds(previous, identified)
     : matchWithHidden({ ...known, previous: withCarriedMoved(previous, results) }, isReread);

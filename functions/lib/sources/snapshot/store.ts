@@ -121,7 +121,12 @@ async function tryToRecord(
   const others = onAllBranches.filter((one) => one !== stored);
   const elsewhere = await mapConcurrently(others, 1, ({ value }) => store.snapshots.get(value.snapshot));
   if (!elsewhere.every(isPresent)) return undefined;
-  const comparison = compare(scan, { before, elsewhere }, `${projectId} ${scanMode}`, now);
+  const overtaking = others
+    .flatMap(({ value }) => value.scans)
+    .filter(({ ranAt = 0 }) => ranAt > (scan.ranAt ?? Infinity));
+  const blobs = scan.identified ? [] : overtaking.flatMap(({ changes }) => changes ?? []);
+  const later = (await mapConcurrently(blobs, 1, (blob) => store.scanChanges.get(blob))).filter(isPresent);
+  const comparison = compare(scan, { before, elsewhere, later }, `${projectId} ${scanMode}`, now);
   const hasChanges = comparison.changes.new.length + comparison.changes.resolved.length > 0;
   const changes = hasChanges ? await store.scanChanges.put(comparison.changes) : undefined;
   const snapshot = await store.snapshots.put(comparison.snapshot);
