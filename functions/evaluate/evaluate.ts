@@ -4,13 +4,12 @@
  */
 import { isDeepStrictEqual } from 'node:util';
 import type { WorkBatch } from '../lib/ledger/work.ts';
-import { type EvaluateMessage, type Pass, projectMessage } from '../lib/model/messages.ts';
+import { type EvaluateMessage, MESSAGE_FRESH_MS, type Pass, projectMessage } from '../lib/model/messages.ts';
 import type { Project } from '../lib/model/project.ts';
 import { sourceIdOf } from '../lib/model/source-kind.ts';
 import { hasSource, inScope } from '../lib/policy/scope.ts';
 import { type Invocation, type Job, jobFor } from '../lib/runtime/job.ts';
 import type { Runtime } from '../lib/runtime/runtime.ts';
-import { MINUTE_MS } from '../lib/util/time.ts';
 import { type Evaluation, readAndDecide } from './decide.ts';
 import { followMissing } from './departure.ts';
 import { confirmQuiet, hasLeftOverTriage } from './quiet.ts';
@@ -67,9 +66,6 @@ async function notifyWorkers(job: Job, { pass, stored, scans }: Evaluation, batc
 function emitEvaluated(job: Job, counts: { pass: Pass; scans: number; findings: number }): void {
   job.emit({ type: 'evaluated', project: job.name, projectId: job.project.id, ...counts });
 }
-
-/** A message carries its project's names and branches. When the message is older than this, they are looked up again. */
-const MESSAGE_FRESH_MS = 15 * MINUTE_MS;
 
 /** The message's project as it is now, or undefined if the project is no longer in scope. */
 async function currentProject(

@@ -4,7 +4,7 @@ import { coverityWorld, idOf } from '../support/coverity.ts';
 import { importWorld, scanFile } from '../support/imports.ts';
 import { driveQueues } from '../support/queue-driver.ts';
 import { sarifResult } from '../support/sarif.ts';
-import { coveredBy, createWorld, DAY, many, TICKET_NEW } from '../support/world.ts';
+import { coveredBy, createWorld, DAY, many, MINUTE, TICKET_NEW } from '../support/world.ts';
 
 test('a finding that comes with two new branches at once is new, and the backlog that they carry is not', async () => {
   const [backlog, fresh] = many(2);
@@ -38,6 +38,18 @@ test('a finding that has always been suppressed is new on a new branch that does
   expect(world.tickets).toEqual([]);
   await world.imported([sarifResult()], { branch: 'release/1' });
   expect(world.tickets).toHaveLength(1);
+});
+
+test('a moved finding keeps its ticket when a later scan of another branch, which lacks it, is uploaded first', async () => {
+  const world = await importWorld({ scope: { branches: ['release/*'] } });
+  const [before, moved] = ['old', 'new'].map((folder) => sarifResult({ uri: `${folder}/a.js`, snippet: 'eval(a)' }));
+  const ranAt = (minute) => ({
+    invocations: [{ executionSuccessful: true, startTimeUtc: `2026-03-02T08:0${minute}:00Z` }],
+  });
+  await world.imported([before], { run: ranAt(1) });
+  await world.record(scanFile([], ranAt(3)));
+  await world.imported([moved], { run: ranAt(2), branch: 'release/1' });
+  expect(world.statuses()).toEqual(['To Do']);
 });
 
 test('a branch that appears after a pass has listed the branches keeps open the tickets of its findings', async () => {
@@ -79,6 +91,24 @@ test('a message from before a branch was made does not undo the work that a late
   await queues.work();
   await world.run();
   expect(world.tickets.map(coveredBy)).toEqual([[fresh.id]]);
+});
+
+test('a finding of a new branch is new, though a pass that did not know the branch came after its run', async () => {
+  const [backlog, fresh] = [issue('src/A.java'), issue('src/B.java')];
+  const world = await coverityWorld({ rules: [TICKET_NEW], scope: { branches: ['release/*'] } });
+  world.project.scan([backlog]);
+  world.project.scan([backlog]);
+  await world.run();
+
+  const queues = driveQueues(world);
+  await queues.start('full');
+  for (let runs = 0; runs < 2; runs++) {
+    world.clock.advance(MINUTE);
+    world.project.scan([backlog, fresh], { branch: 'release/1' });
+  }
+  await queues.work();
+  await world.run();
+  expect(world.tickets.map(coveredBy)).toEqual([[idOf(fresh)]]);
 });
 
 test('a finding that came with a new default branch is new, though the next pass is days later', async () => {

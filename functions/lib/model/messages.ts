@@ -1,4 +1,5 @@
 import * as z from 'zod';
+import { MINUTE_MS } from '../util/time.ts';
 import { projectSchema } from './project.ts';
 
 export const QUEUE_NAMES = ['projects', 'triage', 'tickets'] as const;
@@ -62,3 +63,6 @@ export interface Queues {
 export function projectMessage(projectId: string, sentAt: number): ProjectMessage & { sentAt: number } {
   return { format: 1, projectId, sentAt };
 }
+
+/** A message carries its project's names and branches. When the message is older than this, they are looked up again. */
+export const MESSAGE_FRESH_MS = 15 * MINUTE_MS;

@@ -5,6 +5,7 @@
 
 import * as z from 'zod';
 import type { Runs, Series } from '../../ledger/sources.ts';
+import { MESSAGE_FRESH_MS } from '../../model/messages.ts';
 import type { Branch } from '../../model/project.ts';
 import type { IdentifiedResult } from '../../model/result.ts';
 import { MASS_CLOSE_TICKETS, SCAN_WINDOW, UNKNOWN_BRANCH, type ScanList, type ScanNotice } from '../../model/scan.ts';
@@ -192,11 +193,11 @@ async function readRun(
   }
 }
 
-/** With no snapshot to compare, an issue is new if the latest runs opened it, or a run since our last pass did. */
+/** With no snapshot to compare, an issue is new if the latest runs opened it, or a run since our last pass listed the branches. */
 function backlogOf({ issues, runIds }: Present, lastPassAt = Infinity): (id: string) => boolean {
   return (id) => {
     const opened = issues.get(id)?.opened;
-    return !runIds.has(opened?.runId ?? '') && (opened?.at ?? 0) <= lastPassAt;
+    return !runIds.has(opened?.runId ?? '') && (opened?.at ?? 0) <= lastPassAt - MESSAGE_FRESH_MS;
   };
 }
 
