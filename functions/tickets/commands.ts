@@ -86,7 +86,7 @@ async function readIssues(
     if (!issue) return reportIfMissed(context, known);
     const sync = { ...known, ticket: await recordIssue(context, known, issue), context, issue };
     if (!(await prepareMoves(sync))) unready.add(identity);
-    if (sync.issue.done && joiningBatches(ticket).length > 0) marks.set(identity, await commentMarks(jira, issue.id));
+    if (joiningBatches(ticket).length > 0) marks.set(identity, await commentMarks(jira, issue.id));
     return void issues.set(identity, sync.issue);
   });
   return { records, inJira: { issues, errors, findings, unready, commentMarks: marks } };

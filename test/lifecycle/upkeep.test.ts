@@ -122,7 +122,7 @@ describe.each(DEPLOYMENTS)('on Jira %s', (deployment) => {
       await world.expectQuiet();
     });
 
-    test('takes the priority of a member that was fixed before it was introduced, once it is back', async () => {
+    test('takes in a finding that was fixed while it joined only once it is back', async () => {
       const [first, critical] = [cve(1), cve(2, { severity: 'critical' })];
       const world = await ticketed(deployment, [first], { tool: 'SCA' });
       const outage = { match: /^(PUT|POST) .*issue\/\d+|editmeta/, times: Infinity, answer: { status: 503 } };
@@ -131,8 +131,22 @@ describe.each(DEPLOYMENTS)('on Jira %s', (deployment) => {
       await world.attempt('poll');
       outage.times = 0;
       await world.scanned([first]);
-      expect([coveredBy(world.ticket).length, world.ticket.fields.priority]).toEqual([2, 'High']);
+      expect([coveredBy(world.ticket).length, world.ticket.fields.priority]).toEqual([1, 'High']);
       await world.scanned([first, critical]);
+      expect([coveredBy(world.ticket).length, world.ticket.fields.priority]).toEqual([2, 'Highest']);
+      expect(commentsOn(world.ticket)).toEqual([expect.stringContaining('CVE-2099-2')]);
+    });
+
+    test('takes the priority of a member that was fixed as others joined with it, once it is back', async () => {
+      const [first, second, critical] = [cve(1), cve(2), cve(3, { severity: 'critical' })];
+      const world = await ticketed(deployment, [first], { tool: 'SCA' });
+      const outage = { match: /^(PUT|POST) .*issue\/\d+|editmeta/, times: Infinity, answer: { status: 503 } };
+      world.jira.faults.push(outage);
+      world.project.scan('SCA', [first, second, critical]);
+      await world.attempt('poll');
+      outage.times = 0;
+      await world.scanned([first, second]);
+      await world.scanned([first, second, critical]);
       expect(world.ticket.fields.priority).toBe('Highest');
     });
 

@@ -31,7 +31,7 @@ import {
   type Situation,
   type TicketWithMembers,
 } from './situation.ts';
-import type { TicketEvent } from './state.ts';
+import type { Detaching, TicketEvent } from './state.ts';
 import { upgradeOf } from './upgrade.ts';
 import { byUrgency, dueDateOf } from './urgency.ts';
 
@@ -41,8 +41,8 @@ export type JiraMove =
   | { kind: 'reopen'; members: NonEmpty<OpenMember> }
   /** Introduces the findings that have joined the ticket. */
   | { kind: 'announce'; findingBatches: FindingBatch[] }
-  /** Takes findings off a ticket that was closed while they joined, so that they get another. */
-  | { kind: 'detach' }
+  /** Takes findings off a ticket if it was closed while they joined, so that they get another, or if they were fixed. */
+  | ({ kind: 'detach' } & Detaching)
   /** Brings the text, the due date and the priority up to date. `members` is the hash of `open`, which is most urgent first. */
   | { kind: 'refresh'; open: NonEmpty<OpenMember>; dueDate: string | undefined; members: string }
   | { kind: 'escalate'; findings: NonEmpty<Finding>; dueDate: string }
@@ -149,6 +149,10 @@ function whenOpenInJira(policy: Policy, situation: Situation, now: number): Move
   if (phase === 'closed' || phase === 'reopening') return ledgerMove({ type: 'seen-open' });
   if (phase === 'kept-open' && open.length > 0) return ledgerMove({ type: 'finding-open' });
 
+  // A ticket must not answer for findings that it has never shown, in case they come back.
+  const fixed = new Set(members.filter(({ state }) => state === 'fixed').map(({ id }) => id));
+  const unshown = joiningBatches(ticket).filter(({ ids }) => ids.every((id) => fixed.has(id)));
+  if (unshown.length > 0) return { kind: 'detach', findingBatches: unshown, areFixed: true };
   // Findings that cannot be read just now are introduced when they can be.
   const unknown = new Set(members.filter(({ state }) => state === 'unknown').map(({ id }) => id));
   const findingBatches = joiningBatches(ticket).filter(({ ids }) => ids.some((id) => !unknown.has(id)));
@@ -174,7 +178,8 @@ function needsPerson(lifecycle: Lifecycle, { past }: Ticket, closure: Closure): 
 
 function whenDoneInJira({ lifecycle }: Policy, situation: Situation, now: number): Move | undefined {
   const { ticket, members, project } = situation;
-  if (joiningBatches(ticket).length > 0 && !project.departure) return { kind: 'detach' };
+  if (joiningBatches(ticket).length > 0 && !project.departure)
+    return { kind: 'detach', findingBatches: joiningBatches(ticket) };
   const closure = currentClosure(lifecycle, situation, now);
   if (closure !== closureOf(ticket)) return ledgerMove({ type: 'seen-closed', closure });
   if (!closure.resolved && allFixedOrDismissed(members)) return ledgerMove({ type: 'findings-resolved' });

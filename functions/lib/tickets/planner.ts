@@ -41,7 +41,7 @@ export interface TicketsRead {
     findings: TicketFindings;
     /** The identities of the tickets that get no move now, because something that a move depends on was not read. */
     unready: ReadonlySet<string>;
-    /** By identity, for closed tickets that findings were joining. */
+    /** By identity, for tickets that findings were joining. */
     commentMarks: ReadonlyMap<string, ReadonlySet<string>>;
   };
 }
@@ -124,7 +124,7 @@ function afterMove(
     case 'announce':
       return situationAfter(situation, announced(ticket, move.findingBatches));
     case 'detach':
-      return situationAfter(situation, detached(ticket, marks));
+      return situationAfter(situation, detached(ticket, move, marks));
     case 'refresh': {
       const findings = move.open.map(({ finding }) => finding);
       return withContents({ written: refreshed(ticket.written, move, findings) });

@@ -146,11 +146,19 @@ export function announced({ findingBatches }: Ticket, joined: FindingBatch[]): T
   return { type: 'contents-changed', changes: { findingBatches: after } };
 }
 
-/** The event for findings that were joining a ticket as it was closed. Those whose comment the ticket lacks are owed another. */
-export function detached({ findingBatches }: Ticket, commentMarks: ReadonlySet<string>): TicketEvent {
-  const after = findingBatches.map(({ announcement, ...batch }) =>
-    announcement ? { ...batch, orphaned: !commentMarks.has(announcement.mark) } : batch,
-  );
+export function isIntroduced({ announcement }: FindingBatch, marks: ReadonlySet<string>): boolean {
+  return marks.has(announcement?.mark ?? '');
+}
+
+export type Detaching = { findingBatches: FindingBatch[]; areFixed?: true };
+
+/** The event for findings whose joining is given up. Those whose comment the ticket lacks leave it, and are owed another. */
+export function detached(ticket: Ticket, leaving: Detaching, marks: ReadonlySet<string>): TicketEvent {
+  const after = ticket.findingBatches.flatMap((batch) => {
+    if (!leaving.findingBatches.includes(batch)) return [batch];
+    const orphaned = !isIntroduced(batch, marks);
+    return orphaned && leaving.areFixed ? [] : [{ ...batch, announcement: undefined, orphaned }];
+  });
   return { type: 'contents-changed', changes: { findingBatches: after } };
 }
 

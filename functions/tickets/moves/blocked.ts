@@ -45,7 +45,8 @@ export async function block(
   const wait: Wait = { kind: 'blocked', move, why, since, ...(purpose && { purpose }) };
   if (isReleased) wait.isReleased = true;
   if (!isDeepStrictEqual(wait, earlier)) await saveEvent(sync, { type: 'wait-begun', wait });
-  if (isReleased && joiningBatches(ticket).length > 0) await detach(sync);
+  if (isReleased && joiningBatches(ticket).length > 0)
+    await detach(sync, { findingBatches: joiningBatches(sync.ticket) });
   // A finding without an open ticket is named at every pass. A ticket that only stays open is left to `status`.
   if (!isReleased && !(isKnown && move === 'close'))
     context.problem(move === 'reopen' ? 'held' : 'ticket-refused', concernAbout(ticket, context.project, wait).message);

@@ -2,12 +2,12 @@
 
 import { commentMarks } from '../../lib/jira/comments.ts';
 import { writeCoverage } from '../../lib/jira/issues.ts';
-import { type FindingBatch, joiningBatches, membersOf, type Ticket } from '../../lib/model/ticket.ts';
+import { type FindingBatch, membersOf, type Ticket } from '../../lib/model/ticket.ts';
 import { describe } from '../../lib/policy/conditions.ts';
 import { ruleNamed } from '../../lib/policy/ticket.ts';
 import type { JiraMove } from '../../lib/tickets/next-move.ts';
 import { openMembers } from '../../lib/tickets/situation.ts';
-import { advance, announced, detached } from '../../lib/tickets/state.ts';
+import { advance, announced, detached, type Detaching, isIntroduced } from '../../lib/tickets/state.ts';
 import { joinedComment } from '../../lib/tickets/text/description.ts';
 import { byUrgency } from '../../lib/tickets/urgency.ts';
 import { isPermanent } from '../../lib/util/errors.ts';
@@ -59,24 +59,22 @@ export async function announce(sync: TicketSync, joining: FindingBatch[]): Promi
   await saveEvent(sync, announced(ticket, joining));
 }
 
-function introduced(ticket: Ticket, marks: ReadonlySet<string>): FindingBatch[] {
-  return joiningBatches(ticket).filter(({ announcement }) => marks.has(announcement?.mark ?? ''));
-}
-
 /** For `plan`: requests the links that a move would request. */
 export async function requestLinks({ context, ticket }: TicketSync, move: JiraMove): Promise<void> {
   if (move.kind === 'announce') await linkBack(context, [{ ...ticket, findingBatches: move.findingBatches }]);
   if (move.kind !== 'detach') return;
   const marks = await commentMarks(context.jira, ticket.id);
-  await linkBack(context, [{ ...ticket, findingBatches: introduced(ticket, marks) }]);
+  await linkBack(context, [
+    { ...ticket, findingBatches: move.findingBatches.filter((one) => isIntroduced(one, marks)) },
+  ]);
 }
 
 /** Whoever closed the ticket decided only on the findings that they could see. The findings without a comment get another ticket. */
-export async function detach(sync: TicketSync): Promise<void> {
+export async function detach(sync: TicketSync, leaving: Detaching): Promise<void> {
   const { context, ticket } = sync;
   const marks = await commentMarks(context.jira, ticket.id);
-  const event = detached(ticket, marks);
-  const staying = introduced(ticket, marks);
+  const event = detached(ticket, leaving, marks);
+  const staying = leaving.findingBatches.filter((batch) => isIntroduced(batch, marks));
   if (staying.length > 0) {
     await linkBack(context, [{ ...ticket, findingBatches: staying }]);
     await writeFindingList(sync, advance(ticket, event)).catch((error: unknown) => {

@@ -69,7 +69,7 @@ function perform(sync: TicketSync, move: Move): Promise<boolean | void> {
     case 'announce':
       return announce(sync, move.findingBatches);
     case 'detach':
-      return detach(sync);
+      return detach(sync, move);
     case 'refresh':
       return refreshTicket(sync, move);
     case 'escalate':
