@@ -9,13 +9,8 @@ import { sourceIdOf } from '../functions/lib/model/source-kind.ts';
 import type { Item, Store } from '../functions/lib/model/store.ts';
 import { directorySettings } from '../functions/lib/policy/directory.ts';
 import { hasSource } from '../functions/lib/policy/scope.ts';
-import {
-  describeFailure,
-  errorOf,
-  type FromSources,
-  mapBySource,
-  wholeScope,
-} from '../functions/lib/runtime/each-source.ts';
+import type { FromSources } from '../functions/lib/runtime/each-source.ts';
+import { describeFailure, errorOf, mapBySource, wholeScope } from '../functions/lib/runtime/each-source.ts';
 import { checkFeeds, reportFeeds } from '../functions/lib/runtime/feeds.ts';
 import { type Invocation, type Job, jobFor } from '../functions/lib/runtime/job.ts';
 import type { Runtime } from '../functions/lib/runtime/runtime.ts';

@@ -1,12 +1,7 @@
 /** Checks that tickets can be opened where the rules and routes send them, and can then be found, read and closed. */
 
-import {
-  inOwnLanguage,
-  type Jira,
-  listResolutions,
-  missingPermissions,
-  proveSignedIn,
-} from '../../functions/lib/jira/api.ts';
+import type { Jira } from '../../functions/lib/jira/api.ts';
+import { inOwnLanguage, listResolutions, missingPermissions, proveSignedIn } from '../../functions/lib/jira/api.ts';
 import { commentMarks } from '../../functions/lib/jira/comments.ts';
 import { epicLinkOf, fillScreen, screenFor } from '../../functions/lib/jira/create.ts';
 import { readEditScreen } from '../../functions/lib/jira/edit.ts';

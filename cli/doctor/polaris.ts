@@ -2,15 +2,8 @@
 
 import { closest } from 'fastest-levenshtein';
 import { planScans } from '../../functions/evaluate/commands.ts';
-import {
-  answerKey,
-  DUE_STATUSES,
-  EXTRAS,
-  type Finding,
-  type FindingPerBranch,
-  FIX_BY_STATUSES,
-  isAboutProject,
-} from '../../functions/lib/model/finding.ts';
+import type { Finding, FindingPerBranch } from '../../functions/lib/model/finding.ts';
+import { answerKey, DUE_STATUSES, EXTRAS, FIX_BY_STATUSES, isAboutProject } from '../../functions/lib/model/finding.ts';
 import { licencesIn } from '../../functions/lib/model/licence.ts';
 import { type Project, projectName } from '../../functions/lib/model/project.ts';
 import type { Scan } from '../../functions/lib/model/scan.ts';

@@ -3,16 +3,8 @@ import { FIX_BY_STATUSES, type FixByStatus } from '../../functions/lib/model/fin
 import { normalName } from '../../functions/lib/model/project.ts';
 import { groupBy } from '../../functions/lib/util/lists.ts';
 import { plural } from '../../functions/lib/util/text.ts';
-import {
-  bySeverities,
-  countIn,
-  type ListUrl,
-  type PageData,
-  type ProjectFigures,
-  seriousIn,
-  type Slice,
-  titleOf,
-} from './figures.ts';
+import type { ListUrl, PageData, ProjectFigures, Slice } from './figures.ts';
+import { bySeverities, countIn, seriousIn, titleOf } from './figures.ts';
 import { bar, folded, type Html, link, markup, name, severityLabel, table, type Value } from './html.ts';
 
 interface Part {

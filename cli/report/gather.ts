@@ -5,14 +5,8 @@ import type { Progress } from '../../functions/lib/model/progress.ts';
 import { onDefaultBranch, type Project } from '../../functions/lib/model/project.ts';
 import { ANY_TOOL } from '../../functions/lib/model/scan.ts';
 import type { Count, Figures, Found } from '../../functions/lib/model/source.ts';
-import {
-  closureOf,
-  isLive,
-  isTicket,
-  membersOf,
-  ticketsByFinding,
-  type TicketRecord,
-} from '../../functions/lib/model/ticket.ts';
+import type { TicketRecord } from '../../functions/lib/model/ticket.ts';
+import { closureOf, isLive, isTicket, membersOf, ticketsByFinding } from '../../functions/lib/model/ticket.ts';
 import { readOwnChanges, type Histories } from '../../functions/lib/runtime/assess.ts';
 import type { Job } from '../../functions/lib/runtime/job.ts';
 import { groupBy } from '../../functions/lib/util/lists.ts';

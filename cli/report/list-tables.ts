@@ -9,15 +9,8 @@ import { groupBy, type NonEmpty, sum, unique } from '../../functions/lib/util/li
 import { capitalize, formatCount, plural } from '../../functions/lib/util/text.ts';
 import { dayOf } from '../../functions/lib/util/time.ts';
 import { PHRASES } from '../outcome.ts';
-import {
-  bySeverities,
-  type Holder,
-  type PageData,
-  type ProjectFigures,
-  type Tally,
-  titleOf,
-  total,
-} from './figures.ts';
+import type { Holder, PageData, ProjectFigures, Tally } from './figures.ts';
+import { bySeverities, titleOf, total } from './figures.ts';
 import { daysOverdue, type Decider, type ReportedFinding, type Shortlist } from './findings.ts';
 import { bar, caption, folded, type Html, link, markup, name, severityLabel, table } from './html.ts';
 

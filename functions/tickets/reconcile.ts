@@ -9,15 +9,8 @@ import { identityLabel, identityOf, projectLabel } from '../lib/jira/marks.ts';
 import type { Issue } from '../lib/model/issue.ts';
 import type { TicketsMessage } from '../lib/model/messages.ts';
 import { isReleased } from '../lib/model/project.ts';
-import {
-  closureOf,
-  isLive,
-  isTicket,
-  liveTickets,
-  waitOf,
-  type IdentifiedTicket,
-  type Ticket,
-} from '../lib/model/ticket.ts';
+import type { IdentifiedTicket, Ticket } from '../lib/model/ticket.ts';
+import { closureOf, isLive, isTicket, liveTickets, waitOf } from '../lib/model/ticket.ts';
 import { wasDeclined } from '../lib/tickets/closure.ts';
 import { concernAbout } from '../lib/tickets/concerns.ts';
 import { newestOf, type TicketIssues } from '../lib/tickets/placement.ts';

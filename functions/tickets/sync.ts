@@ -1,14 +1,7 @@
 /** The sync of existing tickets: reads their findings and their issues, and has each ticket's moves made. */
 
-import {
-  idsOf,
-  isDismissal,
-  taskFor,
-  type TriageTask,
-  upcomingTriage,
-  waitingById,
-  type WorkBatch,
-} from '../lib/ledger/work.ts';
+import type { TriageTask, WorkBatch } from '../lib/ledger/work.ts';
+import { idsOf, isDismissal, taskFor, upcomingTriage, waitingById } from '../lib/ledger/work.ts';
 import {
   closureOf,
   isResolved,
@@ -23,16 +16,8 @@ import { assess, readOwnChanges } from '../lib/runtime/assess.ts';
 import { dismissalsFor, wasDeclined } from '../lib/tickets/closure.ts';
 import { mayNeedMove, nextMove } from '../lib/tickets/next-move.ts';
 import type { TicketIssues } from '../lib/tickets/placement.ts';
-import {
-  allFixedOrDismissed,
-  isFixed,
-  lacksMembers,
-  type Member,
-  openMembers,
-  type TicketFindings,
-  type TicketWithMembers,
-  withMembers,
-} from '../lib/tickets/situation.ts';
+import type { Member, TicketFindings, TicketWithMembers } from '../lib/tickets/situation.ts';
+import { allFixedOrDismissed, isFixed, lacksMembers, openMembers, withMembers } from '../lib/tickets/situation.ts';
 import { advance } from '../lib/tickets/state.ts';
 import { afterFailure, countsAsFailure, failsAlone, mayCarryOn, watchFailures } from '../lib/util/failures.ts';
 import { isPresent, mapConcurrently } from '../lib/util/lists.ts';

@@ -3,15 +3,8 @@
  * finding can fail 499 others. Failures are therefore stored by finding, and the next try uses smaller calls.
  */
 import { isDeepStrictEqual } from 'node:util';
-import {
-  findingById,
-  FINDINGS_PER_TASK,
-  idsOf,
-  narrowTasks,
-  storeAwaitingApproval,
-  type CallRecord,
-  type TriageTask,
-} from '../lib/ledger/work.ts';
+import type { CallRecord, TriageTask } from '../lib/ledger/work.ts';
+import { findingById, FINDINGS_PER_TASK, idsOf, narrowTasks, storeAwaitingApproval } from '../lib/ledger/work.ts';
 import { isAlreadyApplied, type AppliedChange } from '../lib/model/change.ts';
 import type { Event } from '../lib/model/events.ts';
 import type { Reached, TriageCall } from '../lib/model/source.ts';
@@ -19,15 +12,8 @@ import type { Stored } from '../lib/model/store.ts';
 import { historyAfter } from '../lib/policy/effect.ts';
 import { readOwnChanges } from '../lib/runtime/assess.ts';
 import type { Job } from '../lib/runtime/job.ts';
-import {
-  afterFailure,
-  createHalver,
-  splitIntoCalls,
-  watchFailures,
-  type Failure,
-  type FailureWatch,
-  type Halver,
-} from '../lib/util/failures.ts';
+import type { Failure, FailureWatch, Halver } from '../lib/util/failures.ts';
+import { afterFailure, createHalver, splitIntoCalls, watchFailures } from '../lib/util/failures.ts';
 import { groupBy, unique } from '../lib/util/lists.ts';
 import { DAY_MS } from '../lib/util/time.ts';
 

@@ -11,16 +11,8 @@ import { countsAsFailure, failsAlone, mayCarryOn } from '../lib/util/failures.ts
 import { groupBy, mapConcurrently } from '../lib/util/lists.ts';
 import { plural } from '../lib/util/text.ts';
 import { SECOND_MS } from '../lib/util/time.ts';
-import {
-  addFailure,
-  type Call,
-  type CallResults,
-  callsFor,
-  historiesFor,
-  notYetApplied,
-  recordResults,
-  type TriageJob,
-} from './calls.ts';
+import type { Call, CallResults, TriageJob } from './calls.ts';
+import { addFailure, callsFor, historiesFor, notYetApplied, recordResults } from './calls.ts';
 
 /** Those of the wanted changes that can be made now, and the histories of their findings. */
 export async function dueChanges(

@@ -10,16 +10,8 @@ import type { Runtime } from '../lib/runtime/runtime.ts';
 import { type Handler, wrap } from '../lib/runtime/wrap.ts';
 import { messageOf } from '../lib/util/errors.ts';
 import { equalInConstantTime, optionalSecret, type SecretName } from '../lib/util/secrets.ts';
-import {
-  MAX_BODY_BYTES,
-  MIB,
-  problem,
-  readBody,
-  type Request,
-  requestSchema,
-  uploadToken,
-  type WebhookResponse,
-} from './request.ts';
+import type { Request, WebhookResponse } from './request.ts';
+import { MAX_BODY_BYTES, MIB, problem, readBody, requestSchema, uploadToken } from './request.ts';
 import { issueChanged, sarifUploaded, scanEnded, scanEndedWithToken } from './routes.ts';
 
 function hasBearer({ headers }: Request, secret: string): boolean {

@@ -9,18 +9,8 @@ import { oneLine } from '../util/text.ts';
 import { errorCollectionSchema, explainErrors, inlineProperty, type Jira, richText } from './api.ts';
 import { coverageProperties } from './marks.ts';
 import type { Document } from './markup.ts';
-import {
-  type Field,
-  fieldValue,
-  findField,
-  hasNames,
-  isHigher,
-  misfit,
-  type Refusal,
-  type Screen,
-  type Screens,
-  unsetRequired,
-} from './screens.ts';
+import type { Field, Refusal, Screen, Screens } from './screens.ts';
+import { fieldValue, findField, hasNames, isHigher, misfit, unsetRequired } from './screens.ts';
 
 type Settings = TicketRequest['settings'];
 

@@ -3,15 +3,8 @@ import { isNamed, type Issue } from '../model/issue.ts';
 import { isBadRequest } from '../util/errors.ts';
 import { isPresent } from '../util/lists.ts';
 import { inOwnLanguage, issuePath, type Jira } from './api.ts';
-import {
-  allowedValue,
-  type Field,
-  fieldMapSchema,
-  fieldsWithOwnNames,
-  findField,
-  hasNames,
-  isHigher,
-} from './screens.ts';
+import type { Field } from './screens.ts';
+import { allowedValue, fieldMapSchema, fieldsWithOwnNames, findField, hasNames, isHigher } from './screens.ts';
 
 /** Set only where it is higher than the issue's priority and than `above`, and the issue has one of `onlyFrom`. */
 interface Raise {

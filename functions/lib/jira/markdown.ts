@@ -1,17 +1,7 @@
 import { Lexer, type MarkedToken, type Token, type Tokens } from 'marked';
 import { truncate } from '../util/text.ts';
-import {
-  type Block,
-  codeBlock,
-  type Inline,
-  joined,
-  linkMarks,
-  type ListItem,
-  listItem,
-  type Mark,
-  paragraph,
-  text,
-} from './markup.ts';
+import type { Block, Inline, ListItem, Mark } from './markup.ts';
+import { codeBlock, joined, linkMarks, listItem, paragraph, text } from './markup.ts';
 
 /** More would not fit a ticket, and the lexer's time grows faster than its input. */
 const MAX_SOURCE_LENGTH = 12_000;

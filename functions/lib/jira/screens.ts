@@ -7,15 +7,8 @@ import type { JiraPolicy } from '../policy/schema.ts';
 import { createCache } from '../util/cache.ts';
 import { isPermanent } from '../util/errors.ts';
 import { MINUTE_MS } from '../util/time.ts';
-import {
-  type Dialect,
-  inOwnLanguage,
-  type Jira,
-  proveSignedIn,
-  readOffsetPages,
-  richText,
-  userReference,
-} from './api.ts';
+import type { Dialect, Jira } from './api.ts';
+import { inOwnLanguage, proveSignedIn, readOffsetPages, richText, userReference } from './api.ts';
 import { document, paragraph } from './markup.ts';
 
 const fieldSchema = z.object({

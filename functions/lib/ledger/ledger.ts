@@ -10,18 +10,8 @@ import { blobRefSchema, type Blobs, type Collection, type Store } from '../model
 import { codeOwnersSchema } from '../policy/code-owners.ts';
 import { DAY_MS } from '../util/time.ts';
 import { blobs, collection, type Partition } from './collection.ts';
-import {
-  A_DAY_AGO,
-  BEFORE_NOW,
-  correctTimes,
-  NEVER,
-  NOW,
-  nowIfBeyond,
-  SERVICE_NOW,
-  TODAY,
-  type Clock,
-  type StoredTimes,
-} from './future-times.ts';
+import type { Clock, StoredTimes } from './future-times.ts';
+import { A_DAY_AGO, BEFORE_NOW, correctTimes, NEVER, NOW, nowIfBeyond, SERVICE_NOW, TODAY } from './future-times.ts';
 import { learnedSchema } from './learned.ts';
 import { failedPassSchema, lastPassSchema } from './passes.ts';
 import { groupSchema, lookUpSchema } from './people.ts';

@@ -1,18 +1,8 @@
 /** The stored form of a ticket. It has a member for each phase and each wait, where the code has unions. */
 
 import * as z from 'zod';
-import {
-  closureOf,
-  closureSchema,
-  contentsSchema,
-  findingBatchSchema,
-  underwayOf,
-  waitOf,
-  type Phase,
-  type Ticket,
-  type TicketRecord,
-  type Wait,
-} from '../model/ticket.ts';
+import type { Phase, Ticket, TicketRecord, Wait } from '../model/ticket.ts';
+import { closureOf, closureSchema, contentsSchema, findingBatchSchema, underwayOf, waitOf } from '../model/ticket.ts';
 import { failureSchema } from '../util/failures.ts';
 
 const contents = contentsSchema.omit({ findingBatches: true }).extend({ cohorts: z.array(findingBatchSchema) });

@@ -1,26 +1,12 @@
 /** What a ticket waits for a person about, as `run`, `status` and `release` word it. */
 
 import { isLicenceId } from '../model/licence.ts';
-import {
-  isReleased,
-  projectName,
-  type Departure,
-  type KnownProject,
-  type Project,
-  type Release,
-} from '../model/project.ts';
+import type { Departure, KnownProject, Project, Release } from '../model/project.ts';
+import { isReleased, projectName } from '../model/project.ts';
 import { sourceKindOf } from '../model/source-kind.ts';
 import type { Stored } from '../model/store.ts';
-import {
-  closureOf,
-  isLive,
-  membersOf,
-  waitOf,
-  type Ticket,
-  type TicketRecord,
-  type Wait,
-  type WaitOf,
-} from '../model/ticket.ts';
+import type { Ticket, TicketRecord, Wait, WaitOf } from '../model/ticket.ts';
+import { closureOf, isLive, membersOf, waitOf } from '../model/ticket.ts';
 import { doubtIn, nameOf } from './closure.ts';
 
 export interface Concern {

@@ -2,35 +2,16 @@
 
 import type { Finding } from '../model/finding.ts';
 import { ANY_TOOL } from '../model/scan.ts';
-import {
-  closureOf,
-  isResolved,
-  joiningBatches,
-  underwayOf,
-  waitOf,
-  type Closure,
-  type Contents,
-  type FindingBatch,
-  type Ticket,
-  type WaitOf,
-} from '../model/ticket.ts';
+import type { Closure, Contents, FindingBatch, Ticket, WaitOf } from '../model/ticket.ts';
+import { closureOf, isResolved, joiningBatches, underwayOf, waitOf } from '../model/ticket.ts';
 import type { Lifecycle } from '../policy/lifecycle.ts';
 import type { Policy } from '../policy/schema.ts';
 import { isNonEmpty, isPresent, type NonEmpty } from '../util/lists.ts';
 import { currentClosure, isUnclear, nameOf, toReopenFor } from './closure.ts';
 import { standingWait } from './concerns.ts';
 import { describedOf, differencesFrom, membersHash, undescribed, withEntries } from './described.ts';
-import {
-  allKnown,
-  allFixedOrDismissed,
-  isWaitReleased,
-  openMembers,
-  whyUnfollowed,
-  type Member,
-  type OpenMember,
-  type Situation,
-  type TicketWithMembers,
-} from './situation.ts';
+import type { Member, OpenMember, Situation, TicketWithMembers } from './situation.ts';
+import { allKnown, allFixedOrDismissed, isWaitReleased, openMembers, whyUnfollowed } from './situation.ts';
 import type { Detaching, TicketEvent } from './state.ts';
 import { upgradeOf } from './upgrade.ts';
 import { byUrgency, dueDateOf } from './urgency.ts';

@@ -1,20 +1,8 @@
 /** How a ticket's record begins and changes. Nothing else sets a ticket's phase or what it waits for. */
 
 import { movedAt, type Issue } from '../model/issue.ts';
-import {
-  closureOf,
-  isResolved,
-  waitOf,
-  type Claim,
-  type Closure,
-  type Contents,
-  type FindingBatch,
-  type Phase,
-  type Ticket,
-  type Underway,
-  type Wait,
-  type WaitOf,
-} from '../model/ticket.ts';
+import type { Claim, Closure, Contents, FindingBatch, Phase, Ticket, Underway, Wait, WaitOf } from '../model/ticket.ts';
+import { closureOf, isResolved, waitOf } from '../model/ticket.ts';
 import { DAY_MS } from '../util/time.ts';
 
 /** Something that has happened to a ticket. */

@@ -12,15 +12,8 @@ import type { Issue } from '../../lib/model/issue.ts';
 import { type Claim, membersOf } from '../../lib/model/ticket.ts';
 import { createdTicket } from '../../lib/tickets/state.ts';
 import { ServiceError, wasRefused } from '../../lib/util/errors.ts';
-import {
-  afterFailure,
-  countsAsFailure,
-  failsAlone,
-  type Failure,
-  type FailureWatch,
-  type Halver,
-  mayCarryOn,
-} from '../../lib/util/failures.ts';
+import type { Failure, FailureWatch, Halver } from '../../lib/util/failures.ts';
+import { afterFailure, countsAsFailure, failsAlone, mayCarryOn } from '../../lib/util/failures.ts';
 import { groupBy, mapConcurrently } from '../../lib/util/lists.ts';
 import { contention, indexIssues, LEDGER_CONCURRENCY, type TicketContext } from '../context.ts';
 import { linkBack } from '../link-back.ts';

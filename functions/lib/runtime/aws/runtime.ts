@@ -19,14 +19,8 @@ import { jsonOf, proxySetting } from '../../util/http/exchange.ts';
 import { type DigestSecretName, isDigestSecret, type SecretName, type Secrets } from '../../util/secrets.ts';
 import { MINUTE_MS, SECOND_MS } from '../../util/time.ts';
 import { createGates, type Runtime } from '../runtime.ts';
-import {
-  type Environment,
-  POLICY_ASSET,
-  QUEUE_VARIABLES,
-  readEnvironment,
-  SECRET_VARIABLES,
-  type SecretGroup,
-} from './topology.ts';
+import type { Environment, SecretGroup } from './topology.ts';
+import { POLICY_ASSET, QUEUE_VARIABLES, readEnvironment, SECRET_VARIABLES } from './topology.ts';
 import { METRIC_NAMESPACE, metricsOf } from './metrics.ts';
 import { sqsQueues } from './sqs.ts';
 

@@ -10,15 +10,8 @@ import { asMarkdown, sameText } from '../../util/text.ts';
 import { optionalReads } from '../shared/optional-reads.ts';
 import type { CurrentSnapshot } from '../snapshot/store.ts';
 import { type Coverity, type CoverityContext, get, pageOf, readPages, readRows, toOne } from './api.ts';
-import {
-  checkComplete,
-  type CoverityIssue,
-  DISMISSED,
-  listIssues,
-  locateIssues,
-  type ProjectBranch,
-  queryFor,
-} from './issues.ts';
+import type { CoverityIssue, ProjectBranch } from './issues.ts';
+import { checkComplete, DISMISSED, listIssues, locateIssues, queryFor } from './issues.ts';
 import { coverityProjectId } from './projects.ts';
 import { expectedList, triageOf } from './triage.ts';
 

@@ -15,16 +15,8 @@ import { shortHash } from '../../util/text.ts';
 import { DAY_MS, SECOND_MS, timeOf } from '../../util/time.ts';
 import { recordScan, type NewScan } from '../snapshot/store.ts';
 import { get, isWhole, pageOf, readRows, toOne, type Coverity, type CoverityContext } from './api.ts';
-import {
-  DISMISSED,
-  hasUnknownRun,
-  probe,
-  searchIssues,
-  type CoverityIssue,
-  type IssueFilter,
-  type Listed,
-  type ProjectBranch,
-} from './issues.ts';
+import type { CoverityIssue, IssueFilter, Listed, ProjectBranch } from './issues.ts';
+import { DISMISSED, hasUnknownRun, probe, searchIssues } from './issues.ts';
 import { ourProjectId } from './projects.ts';
 
 const RUNS = '/api/common/v0/runs';

@@ -6,14 +6,8 @@
 import { type ComparisonNode, type ExpressionNode, isComparisonNode } from '@rsql/ast';
 import rsql from '@rsql/builder';
 import { parse } from '@rsql/parser';
-import {
-  type Answer,
-  answerKey,
-  type Finding,
-  FIX_BY_STATUSES,
-  isAboutProject,
-  type Question,
-} from '../../model/finding.ts';
+import type { Answer, Finding, Question } from '../../model/finding.ts';
+import { answerKey, FIX_BY_STATUSES, isAboutProject } from '../../model/finding.ts';
 import { isLicenceId } from '../../model/licence.ts';
 import type { HandledScan } from '../../model/progress.ts';
 import type { Branch, Project } from '../../model/project.ts';

@@ -13,15 +13,8 @@ import { filter, is, isNull } from '../../util/rsql.ts';
 import { plural } from '../../util/text.ts';
 import type { PolarisContext } from './api.ts';
 import { listIds, readByQuery } from './findings.ts';
-import {
-  approvalName,
-  type Guard,
-  isReachable,
-  mayNeedApproval,
-  refusesFilter,
-  sendTriage,
-  type Target,
-} from './triage.ts';
+import type { Guard, Target } from './triage.ts';
+import { approvalName, isReachable, mayNeedApproval, refusesFilter, sendTriage } from './triage.ts';
 
 /** Whether an untriaged finding has a status at all is not documented, and the spec spells it in two ways. */
 export const UNTRIAGED = [

@@ -1,15 +1,6 @@
 import * as z from 'zod';
-import {
-  FINDING_ID,
-  severityOf,
-  type Component,
-  type Evidence,
-  type Finding,
-  type FindingText,
-  type Kind,
-  type Triage,
-  type TriageField,
-} from '../../model/finding.ts';
+import type { Component, Evidence, Finding, FindingText, Kind, Triage, TriageField } from '../../model/finding.ts';
+import { FINDING_ID, severityOf } from '../../model/finding.ts';
 import type { Branch, Project } from '../../model/project.ts';
 import type { Unreadable } from '../../model/source.ts';
 import { isPresent, unique } from '../../util/lists.ts';

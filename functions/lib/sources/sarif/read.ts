@@ -1,15 +1,7 @@
 /** Reads the runs of an upload, and merges them into one scan for each series. */
 
-import {
-  hashOf,
-  isAbsolute,
-  MAX_LENGTH,
-  type Provenance,
-  type Result,
-  type Rules,
-  type Upload,
-  type UploadedScan,
-} from '../../model/result.ts';
+import type { Provenance, Result, Rules, Upload, UploadedScan } from '../../model/result.ts';
+import { hashOf, isAbsolute, MAX_LENGTH } from '../../model/result.ts';
 import { groupBy, isPresent, mapNonEmpty, type NonEmpty, unique } from '../../util/lists.ts';
 import { formatCount, plural } from '../../util/text.ts';
 import { isObject, type Json, label, list, object, objects, positive, string } from './json.ts';

@@ -5,14 +5,8 @@ import { SUPPRESSED, type Finding, type FindingText, type FixByStatus, type Tria
 import { onDefaultBranch, type Project } from '../../model/project.ts';
 import type { Result, Rules } from '../../model/result.ts';
 import { ANY_TOOL, SCAN_WINDOW } from '../../model/scan.ts';
-import {
-  readAgain,
-  type Count,
-  type FindingQuery,
-  type Found,
-  type Source,
-  type ProjectLister,
-} from '../../model/source.ts';
+import type { Count, FindingQuery, Found, Source, ProjectLister } from '../../model/source.ts';
+import { readAgain } from '../../model/source.ts';
 import type { Collection } from '../../model/store.ts';
 import { fixByStatus } from '../../policy/conditions.ts';
 import { groupBy, sum, unique } from '../../util/lists.ts';

@@ -3,17 +3,8 @@
 import * as z from 'zod';
 import { isPermanent, RetryLater, ServiceError } from '../../util/errors.ts';
 import { MINUTE_MS } from '../../util/time.ts';
-import {
-  idSchema,
-  lenientText,
-  readList,
-  readPage,
-  unexpected,
-  unlessRefused,
-  type Get,
-  type List,
-  type Rows,
-} from './api.ts';
+import type { Get, List, Rows } from './api.ts';
+import { idSchema, lenientText, readList, readPage, unexpected, unlessRefused } from './api.ts';
 import { isUnfinished, lookUpRows, markerKey, markerOf, projectIdOf, type ProjectRow } from './projects.ts';
 
 /** How many artefacts are asked for their own findings, when the root lists none of theirs. */

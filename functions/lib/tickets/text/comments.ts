@@ -1,14 +1,5 @@
-import {
-  type Block,
-  code,
-  document,
-  type Document,
-  fit,
-  inlines,
-  MAX_DOCUMENT_SIZE,
-  paragraph,
-  strong,
-} from '../../jira/markup.ts';
+import type { Block, Document } from '../../jira/markup.ts';
+import { code, document, fit, inlines, MAX_DOCUMENT_SIZE, paragraph, strong } from '../../jira/markup.ts';
 import { LINK_PREFIX } from '../../model/change.ts';
 import { type Finding, type Severity, SUPPRESSED } from '../../model/finding.ts';
 import { isLicenceId } from '../../model/licence.ts';
@@ -20,17 +11,8 @@ import { capitalize } from '../../util/text.ts';
 import { dayOf } from '../../util/time.ts';
 import type { Member } from '../situation.ts';
 import { shared } from '../urgency.ts';
-import {
-  brief,
-  byPlace,
-  countEntries,
-  entryKey,
-  entryLine,
-  type EntryName,
-  listEntries,
-  listOf,
-  nameOfEntry,
-} from './entries.ts';
+import type { EntryName } from './entries.ts';
+import { brief, byPlace, countEntries, entryKey, entryLine, listEntries, listOf, nameOfEntry } from './entries.ts';
 import { upgradeAdvice } from './explanation.ts';
 import { exploitedNote, scannerOf } from './facts.ts';
 

@@ -4,17 +4,8 @@ import { type SourceId, sourceKindOf } from '../../model/source-kind.ts';
 import type { StoredEntry } from '../../model/ticket.ts';
 import { groupBy, mapNonEmpty, type NonEmpty } from '../../util/lists.ts';
 import { capitalize, formatCount, oneLine, plural, truncate } from '../../util/text.ts';
-import {
-  type Block,
-  bullets,
-  code,
-  type Inline,
-  inlines,
-  link,
-  linkMarks,
-  paragraph,
-  text,
-} from '../../jira/markup.ts';
+import type { Block, Inline } from '../../jira/markup.ts';
+import { bullets, code, inlines, link, linkMarks, paragraph, text } from '../../jira/markup.ts';
 import { codeUrl } from '../../model/repository.ts';
 
 export type TicketEntry = NonEmpty<Finding>;

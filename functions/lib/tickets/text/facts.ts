@@ -1,17 +1,6 @@
 /** The top of a description: what a developer needs at a glance. */
-import {
-  bullets,
-  code,
-  heading,
-  inlines,
-  joined,
-  link,
-  paragraph,
-  strong,
-  type Block,
-  type Inline,
-  type Part,
-} from '../../jira/markup.ts';
+import type { Block, Inline, Part } from '../../jira/markup.ts';
+import { bullets, code, heading, inlines, joined, link, paragraph, strong } from '../../jira/markup.ts';
 import { isAboutSecret, placeOf, type Finding } from '../../model/finding.ts';
 import { isLicenceId } from '../../model/licence.ts';
 import { projectName } from '../../model/project.ts';
@@ -21,16 +10,8 @@ import { groupBy, isPresent, unique, type NonEmpty } from '../../util/lists.ts';
 import { capitalize } from '../../util/text.ts';
 import { compareVersions } from '../../util/versions.ts';
 import { dueDateOf, shared } from '../urgency.ts';
-import {
-  brief,
-  codeLink,
-  countEntries,
-  entriesOf,
-  listOf,
-  nameOfEntry,
-  vulnerabilityLink,
-  type TicketEntry,
-} from './entries.ts';
+import type { TicketEntry } from './entries.ts';
+import { brief, codeLink, countEntries, entriesOf, listOf, nameOfEntry, vulnerabilityLink } from './entries.ts';
 
 type Fact = [name: string, value: Part];
 
