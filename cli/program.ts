@@ -107,7 +107,7 @@ export function createProgram(): Command {
     .action(lazily(async () => (await import('./commands/import.ts')).importFiles));
   command('token', "print a project's upload token, derived from UPLOAD_SECRET", 'token payments/checkout-api')
     .argument('<application/project>')
-    .action(lazily(async () => (await import('./commands/import.ts')).token));
+    .action(lazily(async () => (await import('./commands/token.ts')).token));
   selectionCommand('plan', 'show what a pass would do and why, without writing', 'plan --all')
     .option('--all', 'list every finding, with its whole id and path')
     .action(lazily(async () => (await import('./commands/plan.ts')).plan));

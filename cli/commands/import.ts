@@ -10,13 +10,12 @@ import { importUpload } from '../../functions/lib/runtime/sources.ts';
 import { LIMITS, type SarifFile, tooLarge } from '../../functions/lib/sources/sarif/parse.ts';
 import { readSarif } from '../../functions/lib/sources/sarif/read.ts';
 import { messageOf } from '../../functions/lib/util/errors.ts';
-import { requiredSecret } from '../../functions/lib/util/secrets.ts';
 import { decodeText, formatCount, oneLine } from '../../functions/lib/util/text.ts';
-import { MIB, type UploadOptions, uploadOptionsSchema, uploadToken } from '../../functions/webhook/request.ts';
+import { MIB, type UploadOptions, uploadOptionsSchema } from '../../functions/webhook/request.ts';
 import { noticeLines } from '../outcome.ts';
 import { printNotice, printResult } from '../terminal.ts';
 import { withLedgerOrNew } from './ledger.ts';
-import { type CommonOptions, environmentSecrets, type ExitCode, projectNamesIn, UsageError } from './options.ts';
+import { type CommonOptions, type ExitCode, projectNamesIn, UsageError } from './options.ts';
 
 export function readScanFile(name: string): SarifFile {
   try {
@@ -90,13 +89,5 @@ export async function importFiles(options: ImportOptions, files: string[]): Prom
     ...(project ? [oneLine(next)] : []),
     ...noticeLines({ warnings: imported.warnings, problems: [] }),
   ]);
-  return 0;
-}
-
-/** `token`: what CI needs in order to upload a project's scans. */
-export async function token(options: CommonOptions, [given = '']: string[]): Promise<ExitCode> {
-  const names = projectNamesIn(given);
-  const value = uploadToken(await requiredSecret(environmentSecrets(process.env), 'UPLOAD_SECRET'), names);
-  printResult(options, { token: value }, [value]);
   return 0;
 }
