@@ -16,7 +16,7 @@ import { groupBy, sum, unique } from '../../functions/lib/util/lists.ts';
 import { plural } from '../../functions/lib/util/text.ts';
 import { dayOf } from '../../functions/lib/util/time.ts';
 import type { Preview, PreviewedAction } from '../../functions/tickets/commands.ts';
-import { onlyWritten, previewRecovery, requestedActions } from '../../functions/triage/commands.ts';
+import { planWithoutDropped, previewRecovery, requestedActions } from '../../functions/triage/commands.ts';
 import { policyWarnings } from '../commands/validate.ts';
 import { about } from '../outcome.ts';
 import { forEachProject, isNarrowed, type LookOptions, previewFor } from '../read-only.ts';
@@ -100,7 +100,7 @@ async function previewProject(
   if (!project.departure) await previewRecovery(job);
   const { tickets, check } = await preview.read(job, assessed);
   const read = { project, assessed, tickets, dismissals: { ...(await readDismissalFacts(job, 0)), usedToday } };
-  const planned = await onlyWritten(job, (leftAlone) => planProject(policy, { ...read, leftAlone }, now()));
+  const planned = await planWithoutDropped(job, (leftAlone) => planProject(policy, { ...read, leftAlone }, now()));
   const actions = await check(planned);
   return { assessed, actions: [...actions, ...(project.departure ? [] : await requestedActions(job, assessed))] };
 }

@@ -92,11 +92,12 @@ function ratingsToStore(
   absenceMeansGone: boolean,
   isNew: (id: string) => boolean,
 ): RatingsUpdate {
-  // Without the stored ratings, only new findings are rated: a fresh rating for an old finding could hide a rise.
-  // A finding that has always been suppressed is not rated either, so that it is new on a branch which reports it as open.
-  const toRate = findings.filter(([{ id, triage }]) =>
-    triage.dismissalReason === SUPPRESSED ? storedRatings?.ranks.has(severityKey(id)) : storedRatings || isNew(id),
-  );
+  const toRate = findings.filter(([{ id, triage }]) => {
+    // A suppressed finding gets no first rating, so that it is new on the first branch that reports it as open.
+    if (triage.dismissalReason === SUPPRESSED) return storedRatings?.ranks.has(severityKey(id));
+    // Without the stored ratings, only new findings are rated: a fresh rating for an old finding could hide a rise.
+    return storedRatings !== undefined || isNew(id);
+  });
   const mayForget = absenceMeansGone && hasSteadyBranches(project, stored.progress, startedAt);
   const absentIdsToKeep = mayForget ? [...unreadable, ...tickets.flatMap(membersOf)] : undefined;
   return updateRatings(policy, toRate, storedRatings, absentIdsToKeep);

@@ -77,7 +77,7 @@ async function currentProject(
   if (message.missing) return followMissing(jobFor(invocation, message.project), message.missing.othersAreListed);
   if (!hasSource(runtime.policy, sourceIdOf(message.project))) return undefined;
   const source = sources.of(message.project);
-  // A later message can overtake this one. Without the branch that it brought, this pass would drop that branch's work.
+  // A newer message may have been handled first. A pass that lacked its new branch would drop that branch's work.
   const lacksBranch = known?.branches.some(({ id }) => !message.project.branches.some((branch) => branch.id === id));
   if (!source.hasFreeLookUps && !lacksBranch && runtime.now() - message.sentAt <= MESSAGE_FRESH_MS)
     return inScope(runtime.policy, message.project) ? message.project : undefined;

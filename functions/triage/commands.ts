@@ -30,8 +30,8 @@ async function leftAlone(job: Job, actions: TriageAction[]): Promise<TriageActio
   return actions.filter(({ finding, change }) => !written.has(changeKey(finding.id, change)));
 }
 
-/** Plans again until triage would write every change. A change that is left alone can make way for another. */
-export async function onlyWritten(job: Job, plan: (dropped: TriageAction[]) => Action[]): Promise<Action[]> {
+/** Plans without the changes that triage would drop. Dropping one can bring another into the plan, so this repeats. */
+export async function planWithoutDropped(job: Job, plan: (dropped: TriageAction[]) => Action[]): Promise<Action[]> {
   const keyOf = ({ finding, change }: TriageAction): string => changeKey(finding.id, change);
   const asked = new Set<string>();
   for (let dropped: TriageAction[] = []; ;) {

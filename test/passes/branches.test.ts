@@ -6,12 +6,18 @@ import { driveQueues } from '../support/queue-driver.ts';
 import { sarifResult } from '../support/sarif.ts';
 import { coveredBy, createWorld, DAY, many, MINUTE, TICKET_NEW } from '../support/world.ts';
 
-test('a finding that comes with two new branches at once is new, and the backlog that they carry is not', async () => {
-  const [backlog, fresh] = many(2);
+/** A world that watches release branches, and has had a pass over a finding that is not new. */
+async function withBacklog(backlog) {
   const world = await createWorld({ rules: [TICKET_NEW], scope: { branches: ['release/*'] } });
   world.project.scan('SAST', [backlog]);
   world.project.scan('SAST', [backlog]);
   await world.run();
+  return world;
+}
+
+test('a finding that comes with two new branches at once is new, and the backlog that they carry is not', async () => {
+  const [backlog, fresh] = many(2);
+  const world = await withBacklog(backlog);
 
   for (const branch of ['release/1', 'release/2']) world.project.scan('SAST', [backlog, fresh], { branch });
   await world.run('poll');
@@ -77,10 +83,7 @@ test('a branch that appears after a pass has listed the branches keeps open the 
 
 test('a message from before a branch was made does not undo the work that a later pass decided on it', async () => {
   const [backlog, fresh] = many(2);
-  const world = await createWorld({ rules: [TICKET_NEW], scope: { branches: ['release/*'] } });
-  world.project.scan('SAST', [backlog]);
-  world.project.scan('SAST', [backlog]);
-  await world.run();
+  const world = await withBacklog(backlog);
 
   const queues = driveQueues(world);
   await queues.start('full');

@@ -22,7 +22,7 @@ export type JiraMove =
   | { kind: 'reopen'; members: NonEmpty<OpenMember> }
   /** Introduces the findings that have joined the ticket. */
   | { kind: 'announce'; findingBatches: FindingBatch[] }
-  /** Takes findings off a ticket if it was closed while they joined, so that they get another, or if they were fixed. */
+  /** Takes joining findings off a ticket, because the ticket was closed or they were fixed in the meantime. */
   | ({ kind: 'detach' } & Detaching)
   /** Brings the text, the due date and the priority up to date. `members` is the hash of `open`, which is most urgent first. */
   | { kind: 'refresh'; open: NonEmpty<OpenMember>; dueDate: string | undefined; members: string }
@@ -130,7 +130,7 @@ function whenOpenInJira(policy: Policy, situation: Situation, now: number): Move
   if (phase === 'closed' || phase === 'reopening') return ledgerMove({ type: 'seen-open' });
   if (phase === 'kept-open' && open.length > 0) return ledgerMove({ type: 'finding-open' });
 
-  // A ticket must not answer for findings that it has never shown, in case they come back.
+  // Findings that were fixed while they joined leave the ticket. Otherwise a later decline would cover them unseen.
   const fixed = new Set(members.filter(({ state }) => state === 'fixed').map(({ id }) => id));
   const unshown = joiningBatches(ticket).filter(({ ids }) => ids.every((id) => fixed.has(id)));
   if (unshown.length > 0) return { kind: 'detach', findingBatches: unshown, areFixed: true };

@@ -138,9 +138,10 @@ export function isIntroduced({ announcement }: FindingBatch, marks: ReadonlySet<
   return marks.has(announcement?.mark ?? '');
 }
 
+/** Joining findings that are to leave a ticket. Those that are not fixed are owed another ticket. */
 export type Detaching = { findingBatches: FindingBatch[]; areFixed?: true };
 
-/** The event for findings whose joining is given up. Those whose comment the ticket lacks leave it, and are owed another. */
+/** The event that takes joining findings off a ticket. Those that a comment has introduced already stay on it. */
 export function detached(ticket: Ticket, leaving: Detaching, marks: ReadonlySet<string>): TicketEvent {
   const after = ticket.findingBatches.flatMap((batch) => {
     if (!leaving.findingBatches.includes(batch)) return [batch];

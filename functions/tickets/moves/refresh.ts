@@ -82,16 +82,17 @@ function fieldsToWrite(
   return { set, current };
 }
 
-/** The priority that the policy gives a worsened finding's ticket, unless a person has chosen another since. */
+/** The priority that the policy gives the ticket for a worsened or returned finding, unless a person has chosen another since. */
 function priorityToRaise({ sync, open, differences }: Refresh): Edit['raisePriority'] {
   const { worsened, exploited, rankBefore } = differences;
   const { context, ticket } = sync;
   const { policy } = context;
   const risen = open.find(({ id }) => id === (worsened[0] ?? exploited[0])?.id);
-  // A finding that was fixed before its joining could be announced raised nothing then.
   const { described, priority } = ticket.written ?? {};
-  const worst =
-    risen ?? open.find(({ finding }) => priority && described && undescribed(described, [finding]).length > 0);
+  // A finding that was fixed when its batch was announced raised no priority then, and the text has never described it.
+  const isNewToText = (finding: Finding): boolean =>
+    described !== undefined && undescribed(described, [finding]).length > 0;
+  const worst = risen ?? (priority ? open.find(({ finding }) => isNewToText(finding)) : undefined);
   const input = worst && { ...conditionInputOf(sync, worst), ...(risen && { isWorsened: true }) };
   const to = input && priorityFor(policy, rulesOf(sync, worst), input);
   if (to === undefined) return undefined;

@@ -185,7 +185,10 @@ async function readRun(
   }
 }
 
-/** With no snapshot to compare, an issue is new if the latest runs opened it, or a run since our last pass listed the branches. */
+/**
+ * With no snapshot to compare, an issue is new if the latest runs opened it, or a run since our last pass did. That pass
+ * may have taken its branches from a message, so the time is counted from the oldest message that it would have trusted.
+ */
 function backlogOf({ issues, runIds }: Present, lastPassAt = Infinity): (id: string) => boolean {
   return (id) => {
     const opened = issues.get(id)?.opened;

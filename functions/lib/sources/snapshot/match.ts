@@ -171,12 +171,10 @@ function findOtherSpellings(olds: Places, news: Places): Map<string, string> {
   while (length < first.length && first[length] === last[length]) length++;
   const root = folderOf(first.slice(0, length));
   const [oldRest, newRest] = renames.rest(all);
-  // Findings that went at different versions of a package come back in one place.
-  const current = groupBy(onlyIn(news, new Map()), lastingName);
-  for (const old of oldRest) {
-    const [now, ...others] = (lastingName(old) && current.get(lastingName(old))) || [];
-    if (now && others.length === 0) renames.found.set(old.name, now.name);
-  }
+  // Several old places can be one place now, as when a package's findings were fixed at different versions.
+  const allNew = onlyIn(news, new Map());
+  for (const [spellings, [now, ...others]] of groupsOf([oldRest, allNew], (place) => lastingName(place) || undefined))
+    if (now && others.length === 0) for (const old of spellings) renames.found.set(old.name, now.name);
   const outside = oldRest.filter(({ name }) => isAbsolute(name) && !(root && name.startsWith(root)));
   renames.byEnding([outside, newRest.filter(hasFiles)], 1);
   return renames.found;
@@ -191,7 +189,7 @@ export interface MatchInput {
   gone: readonly GoneFinding[];
   /** The current entries of this series on each other branch. */
   elsewhere: readonly IdentifiedResult[][];
-  /** What other branches lost in scans that ran after this one, and so still had when it ran. */
+  /** The findings that other branches still had when this scan ran, and that their later scans have lost. */
   lostSince?: readonly GoneFinding[];
   results: readonly Result[];
   isComplete: boolean;

@@ -4,7 +4,7 @@ import type { ScanChanges, Series, Snapshot } from '../../ledger/sources.ts';
 import type { Project } from '../../model/project.ts';
 import type { Rules, ScanCounts } from '../../model/result.ts';
 import { ANY_TOOL, type Scan } from '../../model/scan.ts';
-import type { Blobs, Collection } from '../../model/store.ts';
+import type { Blobs, Collection, Stored } from '../../model/store.ts';
 import { RetryLater } from '../../util/errors.ts';
 import { isPresent, mapConcurrently, sum } from '../../util/lists.ts';
 import { shortHash } from '../../util/text.ts';
@@ -101,6 +101,20 @@ function countsOf({ snapshot, changes }: Comparison, before: Snapshot | undefine
   };
 }
 
+/** What changed in the scans of other branches that ran after this one and were recorded first. Only matching needs it. */
+async function changesOfLaterScans(
+  store: SnapshotStore,
+  scan: NewScan,
+  others: Stored<Series>[],
+): Promise<ScanChanges[]> {
+  if (scan.identified) return [];
+  const laterScans = others
+    .flatMap(({ value }) => value.scans)
+    .filter(({ ranAt = 0 }) => ranAt > (scan.ranAt ?? Infinity));
+  const blobs = laterScans.flatMap(({ changes }) => changes ?? []);
+  return (await mapConcurrently(blobs, 1, (blob) => store.scanChanges.get(blob))).filter(isPresent);
+}
+
 /** Undefined if another scan of the series was recorded meanwhile. */
 async function tryToRecord(
   store: SnapshotStore,
@@ -121,11 +135,7 @@ async function tryToRecord(
   const others = onAllBranches.filter((one) => one !== stored);
   const elsewhere = await mapConcurrently(others, 1, ({ value }) => store.snapshots.get(value.snapshot));
   if (!elsewhere.every(isPresent)) return undefined;
-  const overtaking = others
-    .flatMap(({ value }) => value.scans)
-    .filter(({ ranAt = 0 }) => ranAt > (scan.ranAt ?? Infinity));
-  const blobs = scan.identified ? [] : overtaking.flatMap(({ changes }) => changes ?? []);
-  const later = (await mapConcurrently(blobs, 1, (blob) => store.scanChanges.get(blob))).filter(isPresent);
+  const later = await changesOfLaterScans(store, scan, others);
   const comparison = compare(scan, { before, elsewhere, later }, `${projectId} ${scanMode}`, now);
   const hasChanges = comparison.changes.new.length + comparison.changes.resolved.length > 0;
   const changes = hasChanges ? await store.scanChanges.put(comparison.changes) : undefined;
